@@ -1,0 +1,1 @@
+"""Layout, traffic rules, motion, messages and the two hosts. Private to zonefleet."""

@@ -1,0 +1,247 @@
+"""The records of events.jsonl: a run in the coordinator's order. `t` is in simulated seconds."""
+
+from typing import Literal
+
+from msgspec import Struct, field
+
+from zonefleet_core.curves import Point
+from zonefleet_core.messages import Action, Message
+
+FORMAT = 1
+
+LaneTurn = tuple[str, str]
+"""A turn, by the names of its two lanes."""
+
+
+class _Record(Struct, tag_field="kind", omit_defaults=True):
+    t: float
+
+
+class LaneRecord(Struct, omit_defaults=True):
+    """A lane of a `layout` record."""
+
+    start: str | None = field(name="from")
+    end: str = field(name="to")
+    zones: tuple[str, ...]
+    reversed: bool = False
+
+
+class Shapes(Struct):
+    """Polylines in metres, in the direction of travel."""
+
+    zones: dict[str, tuple[Point, ...]]
+    turns: list[tuple[str, str, tuple[Point, ...]]]
+    """The end zone, the start zone and the path between them."""
+
+
+class LayoutRecord(_Record, tag="layout"):
+    """The whole guide-path. The SET records that follow a change of it belong to that change."""
+
+    format: int
+    depots: tuple[str, ...]
+    lanes: dict[str, LaneRecord]
+    turns: list[LaneTurn]
+    conflicts: list[tuple[LaneTurn, LaneTurn]]
+    splits: tuple[str, ...] = ()
+    """Start zones that are split. The rear half of `z` is `z~`."""
+    shapes: Shapes | None = None
+    """All shapes in the first record; in later ones, those that differ from the first."""
+
+
+class StationRecord(Struct):
+    """A crane, a stacker or a plant's station, and where vehicles stop for it."""
+
+    kind: Literal["crane", "stacker", "station"]
+    zones: tuple[str, ...]
+    points: tuple[Point, ...]
+
+
+class Begin(_Record, tag="begin"):
+    """What the run is. It follows the first layout."""
+
+    scenario: str
+    seed: int
+    jobs_total: int
+    vehicle: dict[str, float]
+    depots: dict[str, Point]
+    stations: dict[str, StationRecord]
+    control: str = "zones"
+
+
+class _State(_Record, gc=False):
+    vehicle: str
+    holds: tuple[str, ...]
+    next: str | None
+
+
+class _Claim(_State):
+    wait_ms: int = 0
+    """From the claim's arrival to its grant."""
+    token_ms: int = 0
+    """The part of that which was spent waiting for the crossing token."""
+    rtt_ms: int = 0
+
+
+class Lea(_Claim, tag="LEA"):
+    """A vehicle that was IN claims a zone."""
+
+
+class Goa(_Claim, tag="GOA"):
+    """A vehicle that was MOVING claims a third zone."""
+
+
+class Arr(_State, tag="ARR"):
+    """A vehicle's rear has entered `holds[0]`."""
+
+    speed_mm_s: int = 0
+
+
+class Set(_State, tag="SET"):
+    """Any other change of a vehicle's state."""
+
+    broken: bool = False
+    """It cannot move, and takes no part in the operation graph, until a SET says otherwise."""
+    trapped: bool = False
+    """It counts as `broken` only because wrecks have shut it in."""
+    front_mm: int | None = None
+    """From the start of `holds[0]` to its leading end, where that is known and new."""
+    backwards: bool = False
+
+
+class Wait(_Record, tag="wait"):
+    """A claim is held up, or held up for a new reason. The vehicle's next claim ends it."""
+
+    vehicle: str
+    zone: str
+    reason: Literal["zone", "turn", "cycle", "token", "emergency"]
+    zones: tuple[str, ...] = ()
+    """The zone, the conflicting turn, or the black cycle that the claim would close."""
+    vehicles: tuple[str, ...] = ()
+
+
+class Ordered(_Record, tag="order"):
+    """A vehicle has a new order."""
+
+    vehicle: str
+    action: Action
+    zone: str | None
+    job: str | None = None
+    station: str | None = None
+    dwell_ms: int = 0
+    short_mm: int = 0
+
+
+class Moved(_Record, tag="moved"):
+    """A container or load has changed hands."""
+
+    job: str
+    to: Literal["machine", "buffer", "vehicle", "depot"]
+    place: str
+    """The machine's, the zone's, the vehicle's or the depot's name."""
+
+
+class Delivered(_Record, tag="delivered"):
+    """A job is done."""
+
+    job: str
+
+
+class Stranded(_Record, tag="stranded"):
+    """A job that the run ended without."""
+
+    job: str
+    why: str
+
+
+class MachineState(_Record, tag="machine"):
+    """A crane or stacker changes state. `waiting` is for a buffer or a container."""
+
+    machine: str
+    state: Literal["working", "waiting", "idle", "down"]
+
+
+class Cycle(_Record, tag="cycle"):
+    """A crane or stacker has finished a cycle, with any wait to set down."""
+
+    machine: str
+    drawn_s: float
+
+
+class Breakdown(_Record, tag="breakdown"):
+    """A vehicle has become a wreck, by its own report or by silence."""
+
+    vehicle: str
+    case: Literal["F1", "F2", "F3", "F4", "F5", "F6"]
+    silent: bool = False
+
+
+class Emergency(_Record, tag="emergency"):
+    """A step of an emergency scheme. `subject` is a vehicle, a lane or a zone."""
+
+    step: Literal[
+        "suspend", "isolate", "reverse", "split", "trap", "remove", "rejoin", "restore", "resume"
+    ]
+    subject: str = ""
+
+
+class Metered(_Record, tag="meter"):
+    """What a vehicle has lost and resent since its last such record."""
+
+    vehicle: str
+    resends: int = 0
+    traffic_ms: int = 0
+    network_ms: int = 0
+
+
+class Refused(_Record, tag="refused"):
+    """Messages that were refused since the last such record for this sender and reason."""
+
+    sender: str
+    reason: str
+    count: int = 1
+
+
+class Restart(_Record, tag="restart"):
+    """An agent has started again. `token` stands for a crossing token that was recovered."""
+
+    agent: str
+
+
+class End(_Record, tag="end"):
+    """The last record of a run that was not cut short.
+
+    `stranded`: what is left is out of every vehicle's reach. `stalled`: work was under way, but
+    nothing came of it for `jobs.stall_s`.
+    """
+
+    outcome: Literal["done", "stranded", "stalled"]
+
+
+Event = (
+    LayoutRecord
+    | Begin
+    | Lea
+    | Goa
+    | Arr
+    | Set
+    | Wait
+    | Ordered
+    | Moved
+    | Delivered
+    | Stranded
+    | MachineState
+    | Cycle
+    | Breakdown
+    | Emergency
+    | Metered
+    | Refused
+    | Restart
+    | End
+)
+
+
+class Events(Message, frozen=True):
+    """Records on the bus: the run as it goes, or a snapshot that sums up the run so far."""
+
+    t: float
+    records: list[Event]

@@ -1,0 +1,231 @@
+"""What agents say to each other. Each message is its sender's whole state, never a change,
+so loss, repeats and reordering do no harm. docs/protocol.md is the reference.
+"""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+VERSION = 1
+ZONE_BYTES = 31
+
+U32 = Annotated[int, Meta(ge=0, le=2**32 - 1)]
+Zone = Annotated[str, Meta(min_length=1, max_length=ZONE_BYTES)]
+Action = Literal["park", "wait", "pick", "drop"]
+
+
+class _Part(Struct, frozen=True, omit_defaults=True, gc=False):
+    pass
+
+
+class Message(_Part, frozen=True):
+    """The topic says which kind a message is."""
+
+    v: int
+
+
+class Leg(Struct, frozen=True, array_like=True, gc=False):
+    """A granted zone, with the turn that leads into it (0 mm long if there is none)."""
+
+    zone: Zone
+    turn_mm: U32
+    turn_mm_s: U32
+    zone_mm: U32
+    zone_mm_s: U32
+    at_crossing: bool
+
+
+class Order(_Part, frozen=True):
+    """Where to stop next, and what to do there.
+
+    The stop is `short_mm` before the end of `zone`. If `after` is set, it counts only when the
+    vehicle comes from that zone. With no `zone` there is nowhere to go, but the vehicle must keep
+    moving. Only `pick` and `drop` dwell and are reported done. A vehicle stays at its stop until
+    the order changes.
+    """
+
+    n: U32
+    action: Action
+    zone: Zone | None = None
+    after: Zone | None = None
+    short_mm: U32 = 0
+    dwell_ms: U32 = 0
+
+
+class Placement(_Part, frozen=True):
+    """Where a vehicle stands when it starts afresh, and the figures that it drives by."""
+
+    front_mm: U32
+    """From the start of the first leg's zone to the vehicle's leading end."""
+    span_mm: U32
+    accel_mm_s2: U32
+    brake_mm_s2: U32
+    heartbeat_ms: U32
+    clock_permille: U32
+    """Simulated milliseconds per second of wall time. All times in messages are simulated."""
+    go_ahead: bool
+    held_token: bool
+    backwards: bool = False
+    """Whether it now leads with the other end than when it left the depot."""
+
+
+class Meter(_Part, frozen=True):
+    """A vehicle's own totals since it booted."""
+
+    resends: U32 = 0
+    traffic_ms: U32 = 0
+    network_ms: U32 = 0
+
+
+class Report(Message, frozen=True):
+    """Vehicle to coordinator: "I have released all before `at`, and want one after `upto`"."""
+
+    boot: U32
+    """Differs from boot to boot: a counter or a random number."""
+    seq: U32
+    run: U32 = 0
+    epoch: U32 = 0
+    layout: U32 = 0
+    placed: U32 = 0
+    """The placement in force. 0 says: I know nothing, tell me what I hold."""
+    ack: U32 = 0
+    """The `seq` of the newest authority taken."""
+    at: U32 = 0
+    """The number of the rearmost zone still held. Raising it is ARR."""
+    upto: U32 = 0
+    """The number of the last zone known to be granted."""
+    next: Zone | None = None
+    """The zone to follow `upto`. If absent, the coordinator's guide chooses."""
+    claim: bool = False
+    ping: U32 = 0
+    """If not 0, the coordinator answers at once with this as `pong`."""
+    front_mm: U32 = 0
+    """From the start of zone `at` to the leading end."""
+    speed_mm_s: U32 = 0
+    done: U32 = 0
+    """The `n` of the last pick or drop carried out."""
+    token: U32 = 0
+    """Hands back the crossing token of the newest authority."""
+    settled: U32 = 0
+    """The `halt` that was obeyed, once at rest at the end of the last granted zone."""
+    broken: bool = False
+    """At rest and unable to move. It stays set until an authority has said `wreck`."""
+    rtt_ms: U32 = 0
+    meter: Meter | None = None
+
+
+class Authority(Message, frozen=True):
+    """Coordinator to vehicle: "you hold these zones, numbered from `at`"."""
+
+    run: U32
+    """Names the journal. A vehicle obeys only the run that first placed it since it booted."""
+    epoch: U32
+    """Rises when the coordinator restarts. Authorities are ordered by `epoch`, then `seq`."""
+    seq: U32
+    boot: U32
+    placed: U32
+    at: U32
+    legs: Annotated[tuple[Leg, ...], Meta(max_length=3)]
+    """Empty while the vehicle is off the guide-path."""
+    order: Order | None = None
+    ack: U32 = 0
+    """The `seq` of the newest report taken."""
+    pong: U32 = 0
+    confirm: bool = False
+    """Sent unasked, and resent until a report acknowledges it."""
+    layout: U32 = 0
+    """0 while the guide-path is as drawn. Otherwise vehicles leave `next` to the coordinator."""
+    placement: Placement | None = None
+    """Present until a report shows that `placed` was taken."""
+    waited_ms: U32 = 0
+    """How long traffic held up the last grant."""
+    token: U32 = 0
+    """If not 0, the global crossing token, to be handed back at once."""
+    halt: U32 = 0
+    """If not 0, nothing more is granted: drive to the end of the last leg and report `settled`."""
+    wreck: bool = False
+    refused: str | None = None
+    """Why the report that this answers was not, or not wholly, accepted."""
+
+
+class Progress(Message, frozen=True):
+    """Crane or stacker to coordinator."""
+
+    boot: U32
+    seq: U32
+    task: U32 = 0
+    """The last cycle that it was told to run; 0 after a restart."""
+    done: U32 = 0
+    cycle_ms: U32 = 0
+    """The drawn time of cycle `done`."""
+    down: bool = False
+
+
+class Task(Message, frozen=True):
+    """Coordinator to crane or stacker: run cycle `n` unless it is `done`."""
+
+    n: U32
+    done: U32
+    boot: U32 = 0
+    ack: U32 = 0
+    """The `seq` of the newest progress taken from `boot`."""
+
+
+class Wreck(_Part, frozen=True):
+    """A vehicle that is out of service."""
+
+    vehicle: str
+    incident: U32
+    """Numbers the run's breakdowns, from 1."""
+    state: Literal["stopping", "removable", "isolated", "parked", "removed"]
+    """`stopping`: the emergency is under way. `removable`: all traffic stands, and waits for the
+    crew. `parked`: it broke in a depot."""
+    silent: bool = False
+
+
+class Status(Message, frozen=True):
+    """The coordinator's heartbeat, to everyone."""
+
+    run: U32
+    epoch: U32
+    t: float
+    jobs_total: U32
+    jobs_done: U32
+    vehicles: U32
+    """How many have joined."""
+    wrecks: tuple[Wreck, ...] = ()
+    finished: bool = False
+
+
+class Congestion(Message, frozen=True):
+    """How many vehicles stand in each lane. Advice for routing only."""
+
+    queues: dict[str, int]
+
+
+class Command(Message, frozen=True):
+    """To the coordinator. `removed` is the crew's word that a wreck is off the guide-path."""
+
+    do: Literal["status", "snapshot", "removed"]
+    vehicle: str = ""
+    incident: U32 = 0
+
+
+class Fault(Message, frozen=True):
+    """Breakdown injector to a vehicle, crane or stacker: whether it is broken now."""
+
+    broken: bool
+
+
+class Inject(Message, frozen=True):
+    """From a user to the injectors.
+
+    `break`, `repair` and `remove` take an agent as `target`; `network` takes a preset or a
+    one-way delay in milliseconds as `value`, for `target` or, with none, for every vehicle.
+    """
+
+    do: Literal["break", "repair", "remove", "network"]
+    target: str = ""
+    value: str = ""
+    for_s: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
+    """How long it lasts. 0 leaves that to the scenario."""

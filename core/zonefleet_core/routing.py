@@ -1,0 +1,68 @@
+"""Online routing: one lane at a time, from travel time and congestion."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from msgspec import Struct
+
+from zonefleet_core.plugins import load_policy
+from zonefleet_core.routes import Routes, Stop
+from zonefleet_core.scenario import RoutingSpec
+
+
+class Option(Struct, frozen=True, gc=False):
+    """A lane that a vehicle could take next, and that leads on to its stop."""
+
+    lane: str
+    travel_s: float
+    """To the stop by this lane, with no traffic."""
+    queue: int
+    """How many vehicles stood in the lane at the last count; 0 for the stop's own lane."""
+
+
+RoutingPolicy = Callable[[Sequence[Option]], Option]
+"""Chooses one of two or more options."""
+
+
+class Navigator:
+    """Chooses next zones, for a vehicle or for the coordinator's guide."""
+
+    def __init__(self, routes: Routes, spec: RoutingSpec) -> None:
+        self.routes = routes
+        self.queues: Mapping[str, int] = {}
+        self._queue_s = spec.queue_s
+        built_in: dict[str, RoutingPolicy] = {
+            "congestion": self._least_delay,
+            "shortest": _shortest,
+        }
+        self._policy = load_policy("routing.policy", spec.policy, built_in)
+        self._wandered = 0
+
+    def next_zone(self, zone: str, stop: Stop | None) -> str | None:
+        """The neighbour of `zone` to take towards `stop`, or any if there is no way to it."""
+        layout = self.routes.layout
+        neighbours = layout.neighbours.get(zone)
+        if not neighbours:
+            return None
+        if len(neighbours) == 1:
+            return neighbours[0]
+        options = []
+        if stop is not None:
+            goal = layout.lane_of.get(stop.after or stop.zone)
+            for start_zone, travel_s in self.routes.options(zone, stop):
+                if travel_s < math.inf:
+                    lane = layout.lane_of[start_zone]
+                    queue = 0 if lane is goal else self.queues.get(lane.name, 0)
+                    options.append(Option(lane.name, travel_s, queue))
+        if not options:
+            self._wandered += 1
+            return neighbours[self._wandered % len(neighbours)]
+        chosen = self._policy(options) if len(options) > 1 else options[0]
+        return layout.lanes[chosen.lane].zones[0]
+
+    def _least_delay(self, options: Sequence[Option]) -> Option:
+        return min(options, key=lambda option: option.travel_s + self._queue_s * option.queue)
+
+
+def _shortest(options: Sequence[Option]) -> Option:
+    return min(options, key=lambda option: option.travel_s)

@@ -1,0 +1,173 @@
+"""A scenario, as its file spells it. docs/scenarios.md is the reference."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from zonefleet_core.fault_spec import FaultSpec
+from zonefleet_core.layout_spec import LayoutSpec
+from zonefleet_core.network_spec import NetworkSpec
+from zonefleet_core.spec import (
+    MOST_JOBS,
+    MOST_VEHICLES,
+    AgentName,
+    Metres,
+    Moment,
+    Period,
+    Rate,
+    Seconds,
+    Spec,
+)
+
+Band = tuple[Period, Period, Annotated[float, Meta(gt=0, le=1e6)]]
+"""The shortest and the longest time of a uniform band, and its weight."""
+Bands = Annotated[tuple[Band, ...], Meta(min_length=1)]
+
+
+class VehicleSpec(Spec, frozen=True):
+    """The size and the motion of every vehicle."""
+
+    length_m: Metres = 10.0
+    width_m: Metres = 4.0
+    clearance_m: Annotated[float, Meta(ge=0, le=100)] = 0.0
+    """Kept free before and behind the body."""
+    speed_m_s: Rate = 6.0
+    turn_speed_m_s: Rate = 3.0
+    accel_m_s2: Rate = 0.5
+    brake_m_s2: Rate = 2.5
+    handling_s: Seconds = 20.0
+
+    @property
+    def span_m(self) -> float:
+        """The length of guide-path that a vehicle takes up."""
+        return self.length_m + 2 * self.clearance_m
+
+    @property
+    def cornering_m_s(self) -> float:
+        """The speed in turns, which is never above the speed on a straight."""
+        return min(self.speed_m_s, self.turn_speed_m_s)
+
+
+class FleetSpec(Spec, frozen=True):
+    """Which vehicles there are: `agv-1`, `agv-2` and so on."""
+
+    vehicles: Annotated[int, Meta(ge=1, le=MOST_VEHICLES)] = 8
+    external: tuple[AgentName, ...] = ()
+    """Vehicles that are left to outside clients. A name that is not in the fleet adds one."""
+    open: bool = False
+    """Admit a vehicle of any name."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every vehicle that the scenario names."""
+        numbered = (f"agv-{n}" for n in range(1, self.vehicles + 1))
+        return tuple(dict.fromkeys((*numbered, *self.external)))
+
+
+class TrafficSpec(Spec, frozen=True):
+    """How zones are cut, asked for and granted."""
+
+    zone_m: Metres = 14.0
+    go_ahead: bool = True
+    ask: Literal["late", "early"] = "late"
+    """As late as the measured round trip allows, or at the earliest moment."""
+    token: Literal["central", "held"] = "central"
+    token_lease_s: Period = 5.0
+    heartbeat_s: Period = 10.0
+    silence_s: Period = 60.0
+    control: Literal["zones", "time-windows", "locking", "free-flow"] = "zones"
+    """Anything but `zones` is a baseline for comparison, and needs `--virtual`."""
+
+
+class RoutingSpec(Spec, frozen=True):
+    """How a vehicle chooses its next lane."""
+
+    policy: str = "congestion"
+    """`congestion`, `shortest`, or `module:name` for a policy of your own."""
+    queue_s: Seconds = 10.0
+    """What `congestion` adds to a lane for each vehicle that stands in it."""
+
+
+class TerminalSpec(Spec, frozen=True):
+    """A generated container terminal."""
+
+    cranes: Annotated[int, Meta(ge=1, le=100)] = 4
+    stackers: Annotated[int, Meta(ge=1, le=400)] = 16
+    roads: Literal["grid", "loop"] = "grid"
+    stack_pitch_m: Metres = 42.0
+    """Cranes stand twice as far apart."""
+    quay_to_yard_m: Metres = 150.0
+
+
+class GridSpec(Spec, frozen=True):
+    """A generated Manhattan plant."""
+
+    columns: Annotated[int, Meta(ge=2, le=200)] = 6
+    rows: Annotated[int, Meta(ge=2, le=200)] = 6
+    lane_zones: Annotated[int, Meta(ge=2, le=100)] = 5
+    stations: Annotated[int, Meta(ge=2, le=10_000)] = 12
+    depots: Annotated[int, Meta(ge=1, le=1000)] = 2
+
+
+class CraneSpec(Spec, frozen=True):
+    """Every quay crane."""
+
+    lift: Literal["single", "tandem"] = "single"
+    cycle_s: Bands = ((30.0, 100.0, 1.0),)
+
+
+class StackerSpec(Spec, frozen=True):
+    """Every yard stacker."""
+
+    cycle_s: Bands = ((120.0, 240.0, 1.0),)
+
+
+class Transport(Spec, frozen=True):
+    """A plant's job: one load from one station to another."""
+
+    name: str
+    origin: str = field(name="from")
+    destination: str = field(name="to")
+    release_s: Moment = 0.0
+
+
+class JobSpec(Spec, frozen=True):
+    """The work to be done."""
+
+    count: Annotated[int, Meta(ge=1, le=MOST_JOBS)] | None = None
+    """By default all of `list`, or else 100."""
+    direction: Literal["discharge", "load"] = "discharge"
+    dispatch: str = "nearest"
+    """A built-in rule, or `module:name` for a policy of your own."""
+    file: str | None = None
+    """A CSV file of a plant's jobs. Reading the scenario turns it into `list`."""
+    list: tuple[Transport, ...] = ()
+    stall_s: Period = 3600.0
+    """A run in which no job gets any further for this long ends as stalled."""
+
+    @property
+    def total(self) -> int:
+        """How many jobs the run has."""
+        return self.count or len(self.list) or 100
+
+
+class Scenario(Spec, frozen=True):
+    """One run. Exactly one of `terminal`, `grid` and `layout` gives the guide-path."""
+
+    format: Literal[1] = 1
+    name: str = ""
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
+    speed: Annotated[float, Meta(ge=0.001, le=10_000)] = 1.0
+    """Simulated seconds per second of wall time, in a live run."""
+    terminal: TerminalSpec | None = None
+    grid: GridSpec | None = None
+    layout: LayoutSpec | None = None
+    vehicle: VehicleSpec = VehicleSpec()
+    fleet: FleetSpec = FleetSpec()
+    traffic: TrafficSpec = TrafficSpec()
+    routing: RoutingSpec = RoutingSpec()
+    crane: CraneSpec = CraneSpec()
+    stacker: StackerSpec = StackerSpec()
+    jobs: JobSpec = JobSpec()
+    network: NetworkSpec = NetworkSpec()
+    faults: FaultSpec = FaultSpec()

@@ -1,0 +1,26 @@
+"""What all tables of a scenario file have in common."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from zonefleet_core import topics
+
+MOST_VEHICLES = 10_000
+MOST_JOBS = 10_000_000
+MOST_ZONES = 500_000
+
+# The upper bounds also keep out inf and nan, and keep every value inside a message's fields.
+Metres = Annotated[float, Meta(ge=0.01, le=10_000)]
+Rate = Annotated[float, Meta(ge=0.001, le=1000)]
+Seconds = Annotated[float, Meta(ge=0, le=1e6)]
+Period = Annotated[float, Meta(ge=0.1, le=1e6)]
+Moment = Annotated[float, Meta(ge=0, le=1e9)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]
+Place = tuple[Coordinate, Coordinate]
+AgentName = Annotated[str, Meta(pattern=f"^{topics.NAME.pattern}$(?!\\n)")]
+
+
+class Spec(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A table of a scenario file. An unknown key is an error."""

@@ -1,0 +1,51 @@
+"""The ground that a vehicle covers, and the turn conflicts that follow from it."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import shapely
+
+from zonefleet_core.curves import Path, Point
+from zonefleet_core.geometry import Geometry, body
+from zonefleet_core.layout import Layout, Turn
+from zonefleet_core.scenario import VehicleSpec
+
+_STEPS_PER_LENGTH = 8
+_TOUCH_M = 0.002
+
+
+def swept_area(path: Path, from_m: float, to_m: float, vehicle: VehicleSpec) -> shapely.Geometry:
+    """The ground covered while a vehicle's front moves between two distances along `path`."""
+    straight = max(path.headings()) - min(path.headings()) < 1e-6
+    steps = math.ceil((to_m - from_m) / vehicle.length_m * _STEPS_PER_LENGTH)
+    steps = 1 if straight else max(steps, 1)
+    bodies = [body(path, from_m + (to_m - from_m) * i / steps, vehicle) for i in range(steps + 1)]
+    moves = shapely.multipoints([bodies[i] + bodies[i + 1] for i in range(steps)])
+    # Shrunk by a hair, so that bodies which only touch do not count as overlapping.
+    return shapely.union_all(shapely.convex_hull(moves)).buffer(-_TOUCH_M, join_style="mitre")
+
+
+def turn_way(geometry: Geometry, turn: Turn) -> Path:
+    """A turn with one span of each of its zones: all that a body is on while in the crossing."""
+    span_m, way = geometry.vehicle.span_m, geometry.way(turn)
+    start_m = geometry.zones[turn[0]].length - span_m
+    return way.part(start_m, start_m + 2 * span_m + geometry.turn(turn).length)
+
+
+def swept_conflicts(layout: Layout, geometry: Geometry) -> Iterator[tuple[Turn, Turn]]:
+    """The pairs of turns at each crossing whose swept areas overlap."""
+    vehicle = geometry.vehicle
+    # Generated layouts repeat a few shapes of crossing many times.
+    known: dict[tuple[tuple[Point, ...], ...], list[tuple[int, int]]] = {}
+    for turns in layout.crossings().values():
+        ways = [turn_way(geometry, turn).points for turn in turns]
+        x0, y0 = ways[0][0]
+        shape = tuple(tuple((round(x - x0, 4), round(y - y0, 4)) for x, y in way) for way in ways)
+        if shape not in known:
+            paths = map(Path, shape)
+            areas = [swept_area(path, vehicle.span_m, path.length, vehicle) for path in paths]
+            shapely.prepare(areas)
+            pairs = combinations(range(len(turns)), 2)
+            known[shape] = [(i, j) for i, j in pairs if shapely.intersects(areas[i], areas[j])]
+        yield from ((turns[i], turns[j]) for i, j in known[shape])

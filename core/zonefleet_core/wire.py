@@ -1,0 +1,60 @@
+"""Messages as MessagePack bytes."""
+
+from typing import Any
+
+import msgspec
+
+from zonefleet_core import messages
+from zonefleet_core.events import Events
+
+MOST_BYTES = 1024
+"""The size limit of every message to or from a vehicle, crane or stacker, but congestion."""
+
+_KINDS: dict[str, type[messages.Message]] = {
+    "report": messages.Report,
+    "authority": messages.Authority,
+    "progress": messages.Progress,
+    "task": messages.Task,
+    "fault": messages.Fault,
+    "command": messages.Command,
+    "inject": messages.Inject,
+    "status": messages.Status,
+    "congestion": messages.Congestion,
+    "events": Events,
+    "snapshot": Events,
+}
+_UNLIMITED = ("status", "congestion", "events", "snapshot")
+_DECODERS = {kind: msgspec.msgpack.Decoder(struct) for kind, struct in _KINDS.items()}
+_VERSION_ONLY = msgspec.msgpack.Decoder(messages.Message)
+
+encode = msgspec.msgpack.Encoder().encode
+
+
+class WireError(Exception):
+    """A payload is no message. `reason` is one of a few words, fit for counting."""
+
+    def __init__(self, reason: str, detail: str) -> None:
+        super().__init__(f"{reason}: {detail}")
+        self.reason = reason
+
+
+def decode(topic: str, payload: bytes) -> Any:
+    """The message that `payload` holds, of the kind that the topic's last level names."""
+    kind = topic.rpartition("/")[2]
+    if kind not in _DECODERS:
+        raise WireError("unknown topic", topic)
+    if len(payload) > MOST_BYTES and kind not in _UNLIMITED:
+        raise WireError("oversized", f"{len(payload)} bytes, and the limit is {MOST_BYTES}")
+    try:
+        try:
+            message = _DECODERS[kind].decode(payload)
+        except msgspec.ValidationError:
+            # Another version may have other fields, and then the version is the cause.
+            message = _VERSION_ONLY.decode(payload)
+            if message.v == messages.VERSION:
+                raise
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise WireError("malformed", str(error)) from None
+    if message.v != messages.VERSION:
+        raise WireError("wrong version", f"{message.v}, and this is {messages.VERSION}")
+    return message
