@@ -1,0 +1,1 @@
+"""Vehicles, cranes, stackers, fault injectors and bridges. Private to zonefleet."""

@@ -1,0 +1,167 @@
+"""A vehicle's end of the protocol, whatever moves it: numbering, resends and the round trip."""
+
+from zonefleet_core import topics
+from zonefleet_core.agent import NEVER, Agent
+from zonefleet_core.messages import VERSION, Authority, Leg, Meter, Order, Placement, Report
+
+_U32 = 2**32 - 1
+_LEAST_RESEND_S = 0.5
+_MOST_BACKOFF = 8
+_FIRST_HEARTBEAT_S = 4.0
+
+
+class Link(Agent):
+    """Keeps what the coordinator has granted, and reports until it has been heard.
+
+    A subclass moves the vehicle. It passes each authority to `take`, sets the fields below, calls
+    `report` when they change, and calls `repeat` when `report_at` has come.
+    """
+
+    def __init__(self, name: str, boot: int, *subscriptions: str) -> None:
+        super().__init__(name, topics.authority(name), *subscriptions)
+        # What the coordinator has said.
+        self.placement: Placement | None = None
+        self.legs: list[Leg] = []
+        self.order: Order | None = None
+        self.halt = self.layout = 0
+        # What the vehicle says.
+        self.at = self.done = self.settled = 0
+        self.next: str | None = None
+        self.claim = False
+        self.meter = Meter()
+        self.broken = False
+        """Set by `fail`. It may be cleared at any time."""
+        self.owes_breakdown = False
+        """Until the coordinator knows of a breakdown, even a repaired vehicle must not move."""
+
+        self.report_at = NEVER
+        self.round_trip_s = 0.0
+        """A round trip that few exceed."""
+        self._topic = topics.report(name)
+        self._boot = boot
+        self._seq = self._run = self._epoch = self._placed = self._ack = self._token = 0
+        self._unheard = 0
+        """The `seq` of the last report that must be answered, until it is."""
+        self._backoff = 1
+        self._heartbeat_s = _FIRST_HEARTBEAT_S
+        self._rtt_ms = 0
+        self._mean_ms: float | None = None
+        self._spread_ms = 0.0
+
+    def placed(self, now: float, placement: Placement) -> None:
+        """Start afresh, at rest, in `legs`. They are empty off the guide-path."""
+        raise NotImplementedError
+
+    def granted(self, now: float, leg: Leg, waited_s: float) -> None:
+        """`leg` has been added to `legs`. It need not be the zone that was asked for."""
+        raise NotImplementedError
+
+    def revoked(self) -> None:
+        """The last of `legs` is gone. That happens only to a vehicle that reported a breakdown."""
+        raise NotImplementedError
+
+    def whereabouts(self, now: float) -> tuple[int, int]:
+        """The front's distance from the start of zone `at`, and the speed, in mm and mm/s."""
+        raise NotImplementedError
+
+    def take(self, now: float, authority: Authority) -> bool:
+        """Take an authority, unless it is stale or not for this boot. Says whether it was."""
+        if authority.epoch == self._epoch:
+            if authority.seq <= self._ack:
+                return False
+        elif authority.epoch < self._epoch:
+            return False
+        if authority.boot != self._boot or (self._run and authority.run != self._run):
+            return False
+        if authority.placed != self._placed:
+            if authority.placement is None:
+                return False
+            self._start_afresh(now, authority, authority.placement)
+        else:
+            self._take_legs(now, authority)
+        self._epoch, self._ack, self._token = authority.epoch, authority.seq, authority.token
+        self.order, self.halt, self.layout = authority.order, authority.halt, authority.layout
+        if authority.wreck:
+            self.owes_breakdown = False
+        if authority.pong:
+            self._measure((_stamp(now) - authority.pong) & _U32)
+        if self._unheard and authority.ack >= self._unheard:
+            self._unheard, self._backoff = 0, 1
+            self.report_at = now + self._heartbeat_s
+        return True
+
+    def fail(self) -> None:
+        """Note a breakdown, once the vehicle is at rest and `at` is up to date."""
+        self.broken = self.owes_breakdown = True
+        self.claim = False
+        self.settled = 0
+
+    def report(self, now: float, urgent: bool = True) -> None:
+        """Send the state. If `urgent`, ask for an answer and resend until there is one."""
+        self._seq += 1
+        if urgent:
+            self._unheard = self._seq
+            self.report_at = now + self._resend_s()
+        self._send(now, urgent)
+
+    def repeat(self, now: float) -> None:
+        """Resend what has not been answered, or else send a heartbeat."""
+        if not self._unheard:
+            self.report(now)
+            return
+        if self._placed:
+            meter = self.meter
+            self.meter = Meter(meter.resends + 1, meter.traffic_ms, meter.network_ms)
+        self._seq += 1
+        self._backoff = min(2 * self._backoff, _MOST_BACKOFF)
+        self.report_at = now + self._resend_s()
+        self._send(now, True)
+
+    def _send(self, now: float, ping: bool) -> None:
+        front_mm, speed_mm_s = self.whereabouts(now) if self.legs else (0, 0)
+        # By position: this runs twice for every zone that any vehicle passes.
+        report = Report(
+            VERSION, self._boot, self._seq, self._run, self._epoch, self.layout, self._placed,
+            self._ack, self.at, self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
+            self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,
+            self.settled, self.broken or self.owes_breakdown, self._rtt_ms, self.meter,
+        )  # fmt: skip
+        self.outbox.append((self._topic, report))
+
+    def _start_afresh(self, now: float, authority: Authority, placement: Placement) -> None:
+        self._run, self._placed = authority.run, authority.placed
+        self._heartbeat_s = placement.heartbeat_ms / 1000
+        self.placement, self.at, self.legs = placement, authority.at, list(authority.legs)
+        self.next, self.claim, self.settled = None, False, 0
+        self.placed(now, placement)
+
+    def _take_legs(self, now: float, authority: Authority) -> None:
+        legs = self.legs
+        held = authority.legs[self.at - authority.at :]
+        while len(legs) < len(held):
+            legs.append(held[len(legs)])
+            self.next, self.claim = None, False
+            self.granted(now, legs[-1], authority.waited_ms / 1000)
+        if authority.wreck and 0 < len(held) < len(legs):
+            legs.pop()
+            self.next = None
+            self.revoked()
+
+    def _measure(self, rtt_ms: int) -> None:
+        # The estimator of TCP (RFC 6298), but the first sample is taken to have no spread.
+        self._rtt_ms = rtt_ms
+        if self._mean_ms is None:
+            self._mean_ms = rtt_ms
+        elif rtt_ms or self._mean_ms:
+            self._spread_ms += (abs(rtt_ms - self._mean_ms) - self._spread_ms) / 4
+            self._mean_ms += (rtt_ms - self._mean_ms) / 8
+        if self._mean_ms:
+            self.round_trip_s = (self._mean_ms + 4 * self._spread_ms + 1) / 1000
+
+    def _resend_s(self) -> float:
+        wait_s = self.round_trip_s + _LEAST_RESEND_S * self._backoff
+        return wait_s if wait_s < self._heartbeat_s else self._heartbeat_s
+
+
+def _stamp(now: float) -> int:
+    return int(now * 1000 + 1.5) & _U32 or 1

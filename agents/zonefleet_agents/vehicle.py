@@ -1,0 +1,222 @@
+"""The simulated vehicle: it follows its orders, routes itself, and stays inside what it holds."""
+
+from typing import Any
+
+from zonefleet_agents.link import Link
+from zonefleet_core import topics
+from zonefleet_core.agent import NEVER
+from zonefleet_core.messages import Authority, Congestion, Fault, Leg, Meter, Order, Placement
+from zonefleet_core.motion import Motion, Stretch
+from zonefleet_core.routes import Stop
+from zonefleet_core.routing import Navigator
+from zonefleet_core.site import Site
+
+
+class Vehicle(Link):
+    """Distances are millimetres on an odometer that each placement sets anew."""
+
+    def __init__(self, name: str, site: Site, boot: int = 1) -> None:
+        super().__init__(name, boot, topics.fault(name), topics.CONGESTION)
+        self._navigator = Navigator(site.routes, site.scenario.routing)
+        self._asks_early = site.scenario.traffic.ask == "early"
+        self._motion = Motion(1, 1, 0, 0)
+        self._ends: list[int] = []
+        """Where each of `legs` ends."""
+        self._stretches: list[Stretch] = []
+        self._span_mm = self._most_held = 0
+        self._held_token = False
+        self._goal: Stop | None = None
+        self._stop_mm: int | None = None
+        """Where the order's stop is, once it lies in a granted zone."""
+        self._arrive_at = self._ask_at = self._finish_at = self._settle_at = NEVER
+        self._asked_at = self._finished_at = 0.0
+
+    def start(self, now: float) -> None:
+        self.report(now)
+        self.wake_at = self.report_at
+
+    def receive(self, now: float, topic: str, message: Any) -> None:
+        if type(message) is Congestion:
+            self._navigator.queues = message.queues
+            return
+        if self.wake_at < now:
+            self.wake(now)
+        if type(message) is Authority:
+            self._take_authority(now, message)
+        else:
+            self._take_fault(now, message)
+
+    def wake(self, now: float) -> None:
+        self._act(now, False, False)
+
+    def whereabouts(self, now: float) -> tuple[int, int]:
+        position, speed = self._motion.state(now)
+        return int(position + 0.5) - self._ends[0] + self.legs[0].zone_mm, int(speed + 0.5)
+
+    def placed(self, now: float, placement: Placement) -> None:
+        self._span_mm, self._held_token = placement.span_mm, placement.held_token
+        self._most_held = 3 if placement.go_ahead else 2
+        self._motion = Motion(placement.accel_mm_s2, placement.brake_mm_s2, now, placement.front_mm)
+        self._ends, self._stretches = [], []
+        self._stop_mm, self._finish_at = None, NEVER
+        for leg in self.legs:
+            self._append(leg)
+
+    def granted(self, now: float, leg: Leg, waited_s: float) -> None:
+        if now > self._motion.brake_at and now > self._asked_at:
+            self._count_loss(now, leg, waited_s)
+        self._append(leg)
+        if self._finish_at == NEVER and not self._awaits_order():
+            self._stop_mm = None  # The grant crossed an order to park or wait: it must move on.
+
+    def revoked(self) -> None:
+        self._ends.pop()
+        self._stretches = [stretch for stretch in self._stretches if stretch[0] < self._ends[-1]]
+        self._stretches.append((self._ends[-1], self.legs[-1].zone_mm_s))
+
+    def _take_authority(self, now: float, authority: Authority) -> None:
+        order, layout, stuck = self.order, self.layout, self.owes_breakdown
+        if not self.take(now, authority):
+            return
+        new_order = self.order != order
+        if new_order:
+            self._take_order(now, order)
+        news = stuck and not self.owes_breakdown
+        if new_order or self.layout != layout:
+            self.next = None
+            news = news or self.claim
+        if self.halt:
+            self.claim = False
+        self._drive(now)
+        news = news or authority.token != 0 or authority.placement is not None
+        self._act(now, news, authority.confirm)
+
+    def _take_order(self, now: float, before: Order | None) -> None:
+        if before is not None and before.n == self.done and now > self._finished_at:
+            self._add_loss(0.0, now - self._finished_at)
+        order = self.order
+        self._goal = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
+        self._stop_mm, self._finish_at = None, NEVER
+        self.claim = False
+
+    def _take_fault(self, now: float, fault: Fault) -> None:
+        if fault.broken == self.broken:
+            return
+        if fault.broken:
+            self._motion.freeze(now)
+            self._stop_mm, self._finish_at = None, NEVER
+            self.fail()
+        else:
+            self.broken = False
+        self._drive(now)
+        self._act(now, True, False)
+
+    def _append(self, leg: Leg) -> None:
+        ends, stretches = self._ends, self._stretches
+        end = ends[-1] if ends else 0
+        if leg.turn_mm and ends:
+            end += leg.turn_mm
+            if stretches[-1][1] == leg.turn_mm_s:
+                stretches.pop()
+            stretches.append((end, leg.turn_mm_s))
+        end += leg.zone_mm
+        if stretches and stretches[-1][1] == leg.zone_mm_s:
+            stretches.pop()
+        stretches.append((end, leg.zone_mm_s))
+        ends.append(end)
+
+    def _drive(self, now: float) -> None:
+        """Plan the motion to the order's stop, or else to the end of what is held."""
+        if self.broken or self.owes_breakdown or not self.legs:
+            self._arrive_at = self._ask_at = self._settle_at = NEVER
+            return
+        goal, motion = self._goal, self._motion
+        if self._stop_mm is None and goal is not None and self.legs[-1].zone == goal.zone:
+            self._find_stop(now, goal)
+        stop_mm = self._stop_mm
+        if stop_mm is None or (self.halt and self._awaits_order()):
+            stop_mm = self._ends[-1]
+        if stop_mm != motion.stop:
+            motion.plan(now, self._stretches, stop_mm)
+        if self._stop_mm is not None and self._finish_at == NEVER:
+            order = self.order
+            if order and order.action in ("pick", "drop") and order.n != self.done:
+                self._finish_at = max(now, motion.rest_at) + order.dwell_ms / 1000
+        settling = self.halt and self.halt != self.settled and stop_mm == self._ends[-1]
+        self._settle_at = motion.rest_at if settling else NEVER
+        self._schedule()
+
+    def _find_stop(self, now: float, goal: Stop) -> None:
+        legs, stop_mm = self.legs, self._ends[-1] - goal.short_mm
+        by_its_turn = goal.after is None or (len(legs) > 1 and legs[-2].zone == goal.after)
+        if by_its_turn and (not goal.short_mm or self._motion.can_stop(now, stop_mm)):
+            self._stop_mm, self.claim = stop_mm, False
+
+    def _awaits_order(self) -> bool:
+        return self.order is None or self.order.n == self.done
+
+    def _schedule(self) -> None:
+        """Work out when the next ARR and the next claim are due."""
+        legs, motion = self.legs, self._motion
+        self._arrive_at = self._ask_at = NEVER
+        if len(legs) > 1:
+            inside_mm = self._ends[1] - legs[1].zone_mm + self._span_mm
+            if inside_mm <= motion.stop:
+                self._arrive_at = motion.time_at(inside_mm)
+        if self.claim or self.halt or self._stop_mm is not None or len(legs) >= self._most_held:
+            return
+        if self.order is not None and self.order.n != self.done:
+            trips = 2 if self._held_token and legs[-1].at_crossing else 1
+            self._ask_at = (
+                -NEVER if self._asks_early else motion.brake_at - trips * self.round_trip_s
+            )
+
+    def _act(self, now: float, urgent: bool, tell: bool) -> None:
+        """Do all that is due, and send one report for it."""
+        if self._finish_at <= now and self.order is not None:
+            self.done, self._finish_at, self._finished_at = self.order.n, NEVER, now
+            self._drive(now)
+            urgent = True
+        while self._arrive_at <= now:
+            del self.legs[0], self._ends[0]
+            self.at += 1
+            while self._stretches[0][0] < self._ends[0] - self.legs[0].zone_mm:
+                del self._stretches[0]
+            self._schedule()
+            # A claim that is soon to follow repeats the ARR, so it needs no answer of its own.
+            tell, urgent = True, urgent or self._ask_at == NEVER
+        if self._ask_at <= now:
+            self.claim, self._ask_at, self._asked_at, urgent = True, NEVER, now, True
+        if self._settle_at <= now:
+            self.settled, self._settle_at, urgent = self.halt, NEVER, True
+        if urgent or tell:
+            if self.next is None and not self.layout and (self.claim or len(self.legs) == 1):
+                self.next = self._navigator.next_zone(self.legs[-1].zone, self._goal)
+            self.report(now, urgent)
+        if self.report_at <= now:
+            self.repeat(now)
+        self.wake_at = min(
+            self._arrive_at, self._ask_at, self._finish_at, self._settle_at, self.report_at
+        )
+
+    def _count_loss(self, now: float, leg: Leg, waited_s: float) -> None:
+        """Count what the wait for `leg` has cost, against a grant that came in time."""
+        assert self.placement is not None
+        since = max(self._motion.brake_at, self._asked_at)
+        top, accel = leg.turn_mm_s or leg.zone_mm_s, self.placement.accel_mm_s2
+
+        def behind_s(time: float) -> float:
+            position, speed = self._motion.state(time)
+            return time - position / top + max(top - speed, 0) ** 2 / (2 * accel * top)
+
+        lost_s = max(behind_s(now) - behind_s(since), 0.0)
+        traffic_s = lost_s * min(waited_s / (now - since), 1)
+        self._add_loss(traffic_s, lost_s - traffic_s)
+
+    def _add_loss(self, traffic_s: float, network_s: float) -> None:
+        meter = self.meter
+        self.meter = Meter(
+            meter.resends,
+            meter.traffic_ms + round(traffic_s * 1000),
+            meter.network_ms + round(network_s * 1000),
+        )

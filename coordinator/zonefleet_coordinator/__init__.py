@@ -1,0 +1,1 @@
+"""Tokens, grants, dispatch and emergencies. Private to zonefleet."""

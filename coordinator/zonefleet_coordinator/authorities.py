@@ -1,0 +1,93 @@
+"""Telling vehicles what they hold, and repeating what they did not ask for until they confirm."""
+
+from collections.abc import Callable
+from typing import Any
+
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.journal import DutyRow, RunRow
+from zonefleet_coordinator.token import CrossingToken
+from zonefleet_core.agent import NEVER
+from zonefleet_core.geometry import mm
+from zonefleet_core.messages import VERSION, Authority, Placement
+from zonefleet_core.scenario import Scenario
+
+_RESEND_S = 0.5
+_MOST_RESEND_S = 8.0
+
+
+class Authorities:
+    """Every authority is a vehicle's whole state, so the newest is all that matters."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        run: RunRow,
+        duties: dict[str, DutyRow],
+        token: CrossingToken | None,
+        send: Callable[[tuple[str, Any]], None],
+    ) -> None:
+        self._scenario, self._run, self._duties, self._token = scenario, run, duties, token
+        self._send = send
+        self.layout = 0
+        """0 while the guide-path is as drawn."""
+        self.unconfirmed: dict[Member, tuple[int, float]] = {}
+        """The `seq` that a vehicle has yet to acknowledge, and when to resend."""
+        self.resend_at = NEVER
+
+    def answer(self, member: Member, pong: int, refused: str | None = None) -> None:
+        """Answer a report. If this is lost, the vehicle asks again."""
+        row, run, token = member.row, self._run, self._token
+        duty = self._duties.get(member.name)
+        member.seq_out += 1
+        # By position: this runs for every zone that any vehicle passes.
+        authority = Authority(
+            VERSION, run.run, run.epoch, member.seq_out, row.boot, row.placed, row.at, row.legs,
+            duty.order if duty else None, member.seq_in, pong, member in self.unconfirmed,
+            self.layout, None if member.placement_taken else self._placement(member),
+            member.waited_ms, token.fence if token and token.holder == member.name else 0,
+            row.halt, row.wreck is not None, refused,
+        )  # fmt: skip
+        self._send((member.topic, authority))
+
+    def tell(self, now: float, member: Member, pong: int = 0) -> None:
+        """Send news that the vehicle must confirm."""
+        self._expect(now, member, member.seq_out + 1)
+        self.answer(member, pong)
+
+    def confirmed(self, member: Member, ack: int) -> None:
+        """Take the `ack` of a report."""
+        if ack >= self.unconfirmed[member][0]:
+            del self.unconfirmed[member]
+            if not self.unconfirmed:
+                self.resend_at = NEVER
+
+    def resend(self, now: float) -> None:
+        """Repeat what is overdue."""
+        self.resend_at = NEVER
+        for member, (seq, due_at) in list(self.unconfirmed.items()):
+            if due_at <= now:
+                self._expect(now, member, seq)
+                self.answer(member, 0)
+            else:
+                self.resend_at = min(self.resend_at, due_at)
+
+    def _expect(self, now: float, member: Member, seq: int) -> None:
+        # The longer a vehicle has been silent, the less often it is called.
+        wait_s = _RESEND_S + member.rtt_ms / 1000 + (now - member.heard_at) / 16
+        due_at = now + min(wait_s, _MOST_RESEND_S)
+        self.unconfirmed[member] = seq, due_at
+        self.resend_at = min(self.resend_at, due_at)
+
+    def _placement(self, member: Member) -> Placement:
+        scenario = self._scenario
+        return Placement(
+            front_mm=member.row.front_mm,
+            span_mm=mm(scenario.vehicle.span_m),
+            accel_mm_s2=mm(scenario.vehicle.accel_m_s2),
+            brake_mm_s2=mm(scenario.vehicle.brake_m_s2),
+            heartbeat_ms=round(scenario.traffic.heartbeat_s * 1000),
+            clock_permille=round(scenario.speed * 1000),
+            go_ahead=scenario.traffic.go_ahead,
+            held_token=self._token is not None,
+            backwards=member.row.backwards,
+        )

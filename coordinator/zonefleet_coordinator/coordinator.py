@@ -1,0 +1,459 @@
+"""The coordinator: the agent that ties grants, emergencies and dispatch to the bus."""
+
+from collections import Counter
+from typing import Any, Literal
+
+from zonefleet_coordinator import records
+from zonefleet_coordinator.authorities import Authorities
+from zonefleet_coordinator.dispatch.base import Dispatch
+from zonefleet_coordinator.dispatch.discharging import Discharging
+from zonefleet_coordinator.dispatch.loading import Loading
+from zonefleet_coordinator.dispatch.plant import PlantDispatch
+from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
+from zonefleet_coordinator.emergencies import Emergencies
+from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_coordinator.grants import Grants
+from zonefleet_coordinator.journal import JobRow, Journal, RunRow, VehicleRow
+from zonefleet_coordinator.reports import Reports
+from zonefleet_coordinator.token import CrossingToken
+from zonefleet_core import topics
+from zonefleet_core.agent import NEVER, Agent
+from zonefleet_core.events import (
+    End,
+    Event,
+    Events,
+    MachineState,
+    Moved,
+    Refused,
+    Restart,
+    Stranded,
+)
+from zonefleet_core.messages import VERSION, Command, Congestion, Meter, Progress, Report, Status
+from zonefleet_core.routes import Routes, Stop
+from zonefleet_core.routing import Navigator
+from zonefleet_core.site import Site
+from zonefleet_core.spec import MOST_VEHICLES
+from zonefleet_core.traffic import Traffic
+
+TICK_S = 5.0
+_MOST_REPORTS_PER_TICK = 500
+_MOST_SENDERS_NAMED = 100
+_CONGESTION_TICKS = 2
+_RETRY_TICKS = 6
+_METER_TICKS = 60
+
+
+class Coordinator(Agent):
+    """Owns the tokens, the zone table and the operation graph. Its clock is the run's clock.
+
+    `run` names a new run; if `journal` has rows, their run is resumed in a new epoch. After each
+    call the host stores what `journal` has gathered, and only then sends the outbox.
+    """
+
+    def __init__(
+        self, site: Site, journal: Journal, run: int = 1, traffic: Traffic | None = None
+    ) -> None:
+        scenario = site.scenario
+        self._relayed = scenario.network.relayed
+        reports = topics.report("+", self._relayed)
+        super().__init__(
+            "coordinator", reports, topics.progress("+"), topics.COMMAND, topics.STATUS
+        )
+        self.site, self.journal = site, journal
+        self.run = next(
+            (row for row in journal.restored if isinstance(row, RunRow)), RunRow(run, 0)
+        )
+        self.run.epoch += 1
+        self.rival: Status | None = None
+        """Another coordinator with a better right to the site. This one then does nothing more."""
+        self.traffic = traffic or Traffic(site.layout, scenario.traffic.go_ahead)
+        held = scenario.traffic.token == "held"
+        token = CrossingToken(scenario.traffic.token_lease_s) if held else None
+        self.fleet = Fleet(self.traffic, site.geometry, journal)
+        self.grants = Grants(self.fleet, journal, token)
+        self.emergencies = Emergencies(
+            site, self.run, self.fleet, self.grants, journal, self._take_stock
+        )
+        self.dispatch = self._new_dispatch()
+        self.navigator = Navigator(site.routes, scenario.routing)
+        self._reports = Reports(
+            self.fleet, self.grants, self.emergencies, self.dispatch, self.guide
+        )
+        self._authorities = Authorities(
+            scenario, self.run, self.dispatch.duties, token, self.outbox.append
+        )
+        self._named = frozenset(scenario.fleet.names)
+        self._by_topic: dict[str, Member] = {}
+        self._refused: Counter[tuple[str, str]] = Counter()
+        self._ticks = 0
+        self._tick_at = self._echo_at = self._busy_at = 0.0
+
+    @property
+    def finished(self) -> bool:
+        """Whether the run is over."""
+        return self.run.outcome is not None
+
+    def start(self, now: float) -> None:
+        t = _rounded(now)
+        self._tick_at = self._echo_at = self._busy_at = self.dispatch.progress_at = now
+        self.journal.changed["run"] = self.run
+        if self.run.epoch == 1:
+            self.journal.events.extend(self._opening(t))
+            self.dispatch.advance(t)
+        elif not self.finished:
+            self._resume(t)
+        self.wake(now)
+
+    def receive(self, now: float, topic: str, message: Any) -> None:
+        kind = type(message)
+        if kind is Status:
+            self._take_status(now, message)
+        elif self.rival is not None:
+            return
+        elif kind is Command:
+            self._take_command(now, message)
+        elif self.run.outcome is not None:
+            return
+        elif kind is Report:
+            self._take_report(now, topic, message)
+        else:
+            self._take_progress(now, topics.name_in(topic), message)
+
+    def reject(self, now: float, topic: str, reason: str) -> None:
+        self._refuse(topics.name_in(topic) if "/" in topic else topic, reason)
+
+    def wake(self, now: float) -> None:
+        if self.rival is not None:
+            self.wake_at = NEVER
+            return
+        if self.finished:
+            self.outbox.append((topics.STATUS, self._status(now)))
+            self.wake_at = now + TICK_S
+            return
+        t = _rounded(now)
+        if self._authorities.resend_at <= now:
+            self._authorities.resend(now)
+        if self.grants.token is not None and self.grants.token.expires_at <= now:
+            self.grants.recover_token(t)
+        if self.dispatch.wake_at <= now:
+            self.dispatch.advance(max(t, self.dispatch.wake_at))
+        if self._tick_at <= now:
+            self._tick(now, t)
+        self._flush(now)
+
+    def guide(self, member: Member) -> str | None:
+        """The zone to follow a vehicle's last, on the way to its order's stop."""
+        duty = self.dispatch.duties.get(member.name)
+        order = duty.order if duty else None
+        stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
+        return self.navigator.next_zone(member.row.legs[-1].zone, stop)
+
+    def _new_dispatch(self) -> Dispatch:
+        if self.site.spec.stations:
+            return PlantDispatch(self.site, self.traffic, self.journal)
+        kind = Discharging if self.site.scenario.jobs.direction == "discharge" else Loading
+        return kind(self.site, self.traffic, self.journal, self.outbox)
+
+    def _opening(self, t: float) -> list[Event]:
+        layout = records.layout_record(t, self.site.layout)
+        layout.shapes = records.shapes(self.site.layout, self.site.geometry)
+        return [layout, records.begin_record(t, self.site)]
+
+    def _resume(self, t: float) -> None:
+        self.journal.events.append(Restart(t, self.name))
+        for row in self.journal.restored:
+            if isinstance(row, VehicleRow):
+                member = self._admit(t, row)
+                self.traffic.place(row.name, member.holds, row.next)
+                self.fleet.news[member] = None
+        self._take_stock(t)
+        halted = any(member.row.halt for member in self.fleet.members.values())
+        if halted or self.traffic.layout is not self.site.layout:
+            self.emergencies.begin(t)
+
+    def _admit(self, now: float, row: VehicleRow) -> Member:
+        member = self.fleet.members[row.name] = Member(row, self._relayed, now)
+        self._by_topic[topics.report(row.name, self._relayed)] = member
+        return member
+
+    def _take_report(self, now: float, topic: str, report: Report) -> None:
+        t = int(now * 1000 + 0.5) / 1000
+        member = self._by_topic.get(topic) or self._welcome(t, topics.name_in(topic), report)
+        if member is None:
+            return
+        row, authorities = member.row, self._authorities
+        member.reports += 1
+        if member.reports > _MOST_REPORTS_PER_TICK:
+            self._refuse(member.name, "flooding")
+            return
+        if report.run != self.run.run and report.run:
+            self._refuse(member.name, "of another run")
+            return
+        if report.boot != row.boot:
+            self._reboot(t, member, report.boot)
+        elif report.seq <= member.seq_in:
+            return
+        member.heard_at, member.rtt_ms = now, report.rtt_ms
+        if report.placed != row.placed or report.epoch != self.run.epoch:
+            # Not acknowledged, so that the vehicle says it again once it is up to date.
+            authorities.tell(now, member, report.ping)
+            self.fleet.news.pop(member, None)
+            self._flush(now)
+            return
+        member.seq_in, member.placement_taken = report.seq, True
+        if report.meter is not None:
+            member.meter = report.meter
+        if member in authorities.unconfirmed:
+            authorities.confirmed(member, report.ack)
+        refused = self._reports.take(t, member, report, authorities.layout)
+        if refused is not None:
+            self._refuse(member.name, refused)
+        self._flush(now, member, report.ping, refused)
+
+    def _welcome(self, t: float, name: str, report: Report) -> Member | None:
+        has_room = self.site.scenario.fleet.open and len(self.fleet.members) < MOST_VEHICLES
+        fit = topics.NAME.fullmatch(name) and name not in self.site.stations
+        if report.run not in (0, self.run.run):
+            self._refuse(name, "of another run")
+        elif name in self._named or (has_room and fit):
+            member = self._admit(t, VehicleRow(name, report.boot))
+            self.fleet.park(t, member)
+            if len(self.fleet.members) == 1:
+                self._busy_at = t
+                self.dispatch.progress_at = max(t, self.dispatch.progress_at)
+            self.dispatch.join(t, name)
+            return member
+        else:
+            self._refuse(name, "unknown vehicle")
+        return None
+
+    def _reboot(self, t: float, member: Member, boot: int) -> None:
+        """A vehicle has lost its memory. It keeps all that it held."""
+        row = member.row
+        self.journal.events.append(Restart(t, member.name))
+        self.fleet.read_meter(t, member)
+        row.boot, member.seq_in = boot, 0
+        row.metered = member.meter = Meter()
+        self.grants.withdraw(t, member.name)
+        front_mm = 0
+        if row.legs:
+            # It is somewhere in its zones: at the last report, if that was plausible.
+            first, *others = row.legs
+            span_mm = round(self.site.scenario.vehicle.span_m * 1000)
+            end_mm = first.zone_mm + sum(leg.turn_mm + leg.zone_mm for leg in others)
+            front_mm = min(max(row.front_mm, span_mm), end_mm)
+        self.fleet.place(t, member, row.legs, row.next, front_mm)
+
+    def _take_progress(self, now: float, name: str, progress: Progress) -> None:
+        dispatch = self.dispatch
+        if not isinstance(dispatch, TerminalDispatch) or name not in dispatch.machines.rows:
+            self._refuse(name, "unknown machine")
+        elif dispatch.machines.hear(name, progress):
+            t = _rounded(now)
+            row = dispatch.machines.rows[name]
+            if row.n > row.done:
+                dispatch.machines.show(t, row, "working")
+            dispatch.advance(t)
+            self._flush(now)
+
+    def _take_command(self, now: float, command: Command) -> None:
+        t = _rounded(now)
+        if command.do == "snapshot":
+            self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, self._snapshot(t))))
+        elif command.do == "status":
+            self.outbox.append((topics.STATUS, self._status(now)))
+        elif not self.finished:
+            self.emergencies.removed(t, command.vehicle, command.incident)
+            self._flush(now)
+
+    def _take_status(self, now: float, status: Status) -> None:
+        run = self.run
+        if (status.run, status.epoch) == (run.run, run.epoch):
+            self._echo_at = now
+        elif status.run == run.run:
+            if status.epoch > run.epoch:
+                self.rival = status
+        elif not status.finished and not self.finished:
+            # Of two runs on one site, the one that more vehicles obey stays; then the older.
+            mine = len(self.fleet.members), now > status.t + TICK_S, run.run
+            if (status.vehicles, status.t > now + TICK_S, status.run) > mine:
+                self.rival = status
+
+    def _take_stock(self, t: float) -> None:
+        """Bring routing and dispatch into line with the layout and the wrecks."""
+        layout, site = self.traffic.layout, self.site
+        as_drawn = layout is site.layout
+        if as_drawn:
+            self.navigator.routes = site.routes
+        elif self.navigator.routes.layout is not layout:
+            self.navigator.routes = Routes(layout, self.fleet.geometry, site.buffers)
+        self._authorities.layout = 0 if as_drawn else self.run.layouts
+        serving = [name for name, member in self.fleet.members.items() if member.in_service]
+        self.dispatch.review(t, serving, self.navigator.routes)
+        self._tick_at = min(self._tick_at, t)
+
+    def _flush(
+        self, now: float, asker: Member | None = None, ping: int = 0, refused: str | None = None
+    ) -> None:
+        """Send each vehicle that has news one authority, and set the timer."""
+        dispatch, authorities, news = self.dispatch, self._authorities, self.fleet.news
+        if dispatch.reordered:
+            news.update((self.fleet.members[name], None) for name in dispatch.reordered)
+            dispatch.reordered.clear()
+        if asker is not None and (ping or refused):
+            token = self.grants.token
+            if ping:
+                news.pop(asker, None)
+            if token is not None and token.holder == asker.name:
+                authorities.tell(now, asker, ping)
+            else:
+                authorities.answer(asker, ping, refused)
+        if news:
+            for member in news:
+                authorities.tell(now, member)
+            news.clear()
+        if dispatch.work.delivered == self.site.scenario.jobs.total and not self.finished:
+            self._finish(now, "done")
+        wake_at = min(self._tick_at, authorities.resend_at, dispatch.wake_at)
+        token = self.grants.token
+        self.wake_at = wake_at if token is None else min(wake_at, token.expires_at)
+
+    def _tick(self, now: float, t: float) -> None:
+        self._ticks += 1
+        self._watch_silence(now, t)
+        if isinstance(self.dispatch, TerminalDispatch):
+            self.dispatch.machines.resend()
+        if self._ticks % _CONGESTION_TICKS == 0:
+            self._publish_congestion()
+        if self._ticks % _RETRY_TICKS == 0 and self.traffic.layout is not self.site.layout:
+            self.emergencies.retry(t)
+            self._take_stock(t)
+        elif self.dispatch.policy.early:
+            self.dispatch.advance(t)
+        if self._ticks % _METER_TICKS == 0:
+            self._read_meters(t)
+        self._record_refusals(t)
+        self._tick_at = now + TICK_S
+        self._watch_progress(now)
+        self.outbox.append((topics.STATUS, self._status(now)))
+
+    def _watch_silence(self, now: float, t: float) -> None:
+        # If its own heartbeat does not come back, it is the coordinator that cannot hear.
+        deaf = now - self._echo_at > 2.5 * TICK_S
+        overdue = now - self.site.scenario.traffic.silence_s
+        for member in self.fleet.members.values():
+            member.reports = 0
+            if deaf:
+                member.heard_at = now
+            elif member.heard_at < overdue:
+                if member.row.wreck is None:
+                    self.emergencies.wreck(t, member, silent=True)
+                else:
+                    self.emergencies.note_silence(member, True)
+
+    def _watch_progress(self, now: float) -> None:
+        """End a run that can get no further."""
+        scenario, dispatch = self.site.scenario, self.dispatch
+        if not self.fleet.members:
+            return
+        if now - dispatch.progress_at > scenario.jobs.stall_s:
+            self._finish(now, "stalled")
+        elif dispatch.busy(now) or self.emergencies.under_way or self._may_get_help():
+            self._busy_at = now
+        elif now - max(self._busy_at, dispatch.progress_at) > 2 * scenario.traffic.silence_s:
+            self._finish(now, "stranded")
+
+    def _may_get_help(self) -> bool:
+        """Whether a vehicle is yet to join, or a wreck to be repaired or removed."""
+        mends = self.site.scenario.faults.recovery != "isolate" and bool(self.emergencies.wrecks())
+        absent = not self.dispatch.serving and not self._named <= self.fleet.members.keys()
+        return mends or absent or self.emergencies.provisional
+
+    def _finish(self, now: float, outcome: Literal["done", "stranded", "stalled"]) -> None:
+        t, events = _rounded(now), self.journal.events
+        self._read_meters(t)
+        self._record_refusals(t)
+        events.extend(
+            Stranded(t, job.name, _whereabouts(job)) for job in self.dispatch.jobs.values()
+        )
+        events.extend(Stranded(t, name, "not started") for name in self.dispatch.unopened())
+        events.append(End(t, outcome))
+        self.run.outcome = outcome
+        self.journal.changed["run"] = self.run
+        self.outbox.append((topics.STATUS, self._status(now)))
+
+    def _status(self, now: float) -> Status:
+        return Status(
+            VERSION,
+            self.run.run,
+            self.run.epoch,
+            _rounded(now),
+            self.site.scenario.jobs.total,
+            self.dispatch.work.delivered,
+            len(self.fleet.members),
+            self.emergencies.wrecks() if self.run.incidents else (),
+            self.finished,
+        )
+
+    def _publish_congestion(self) -> None:
+        lane_of = self.traffic.layout.lane_of
+        queues: dict[str, int] = {}
+        for holds in self.traffic.holds.values():
+            if len(holds) == 1 and holds[0] in lane_of:
+                lane = lane_of[holds[0]].name
+                queues[lane] = queues.get(lane, 0) + 1
+        if queues != self.navigator.queues:
+            self.navigator.queues = queues
+            self.outbox.append((topics.CONGESTION, Congestion(VERSION, queues)))
+
+    def _snapshot(self, t: float) -> list[Event]:
+        dispatch = self.dispatch
+        snapshot = self._opening(t)
+        if self.traffic.layout is not self.site.layout:
+            snapshot.append(self.emergencies.layout_record(t))
+        for member in self.fleet.members.values():
+            snapshot.append(state := self.fleet.record(t, member))
+            state.front_mm = member.row.front_mm
+        snapshot += (
+            dispatch.order_record(t, duty) for duty in dispatch.duties.values() if duty.order
+        )
+        snapshot += (_last_move(t, job, self.site) for job in dispatch.jobs.values())
+        if isinstance(dispatch, TerminalDispatch):
+            snapshot += (MachineState(t, *entry) for entry in dispatch.machines.states.items())
+        return [*snapshot, *self.grants.waits()]
+
+    def _read_meters(self, t: float) -> None:
+        for member in self.fleet.members.values():
+            self.fleet.read_meter(t, member)
+
+    def _refuse(self, sender: str, reason: str) -> None:
+        known = sender in self.fleet.members or len(self._refused) < _MOST_SENDERS_NAMED
+        self._refused[sender[:64] if known else "others", reason] += 1
+
+    def _record_refusals(self, t: float) -> None:
+        if self._refused:
+            self.journal.events.extend(Refused(t, *key, n) for key, n in self._refused.items())
+            self._refused.clear()
+
+
+def _rounded(now: float) -> float:
+    return int(now * 1000 + 0.5) / 1000
+
+
+def _last_move(t: float, job: JobRow, site: Site) -> Moved:
+    if job.at == "vehicle":
+        return Moved(t, job.name, "vehicle", job.vehicle or "")
+    if job.at in ("source", "sink"):
+        return Moved(
+            t, job.name, "machine", job.origin if job.at == "source" else job.destination or ""
+        )
+    zone = (job.target or job.stops[0]).zone
+    return Moved(t, job.name, "depot" if zone in site.map.depots else "buffer", zone)
+
+
+def _whereabouts(job: JobRow) -> str:
+    if job.at == "vehicle":
+        return f"on {job.vehicle}"
+    if job.at == "ready":
+        return f"cut off in {job.stops[0].zone}"
+    return f"at {job.origin if job.at == 'source' else job.destination}"

@@ -1,0 +1,1 @@
+"""Who carries what. Traffic control knows nothing of this package."""

@@ -1,0 +1,90 @@
+"""Dispatch rules: which idle vehicle fetches which load, and where a loaded one goes."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+from msgspec import Struct
+
+
+class Pickup(Struct, frozen=True):
+    """A container or load that no vehicle has been sent for."""
+
+    job: str
+    station: str
+    """Where it is fetched."""
+    serves: str
+    """The crane whose container it is; in a plant, the same as `station`."""
+    assigned: int
+    """How many vehicles already work for `serves`."""
+    ready_in_s: float
+    """Negative once it waits. Before that it is a guess, from the machine's mean cycle."""
+    ready: bool = True
+
+
+class Drop(Struct, frozen=True):
+    """A station that has room for a load."""
+
+    station: str
+    travel_s: float
+    assigned: int
+    """How many vehicles are on their way to it."""
+    queued: int
+    """How many containers wait in its buffers."""
+
+
+TravelTime = Callable[[str, Pickup], float]
+"""From a vehicle to a pickup, with no traffic. Infinite if no way leads there."""
+
+
+class DispatchPolicy:
+    """Nearest vehicle first; a loaded vehicle goes where the fewest others are going.
+
+    Subclass it for a rule of your own. Whatever a rule answers, buffers stay reserved and
+    containers in stowage order, so it can cause neither a collision nor a deadlock.
+    """
+
+    early = False
+    """If set, `assign` is also offered containers that a machine has yet to set down, and is
+    asked again every few seconds. A vehicle that comes too soon waits before the buffer."""
+
+    def assign(
+        self, vehicles: Sequence[str], pickups: Sequence[Pickup], travel_s: TravelTime
+    ) -> Iterable[tuple[str, Pickup]]:
+        """Pair idle vehicles with pickups, which come most urgent first. Any may be left out."""
+        idle = list(vehicles)
+        for pickup in pickups:
+            if not idle:
+                return
+            if vehicle := take_nearest(idle, pickup, travel_s):
+                yield vehicle, pickup
+
+    def choose(self, drops: Sequence[Drop]) -> Drop:
+        """Where a loaded vehicle goes."""
+        return min(drops, key=lambda drop: (drop.assigned, drop.travel_s))
+
+
+class Inventory(DispatchPolicy):
+    """The crane or stacker with the fewest vehicles assigned gets the next one."""
+
+    def assign(
+        self, vehicles: Sequence[str], pickups: Sequence[Pickup], travel_s: TravelTime
+    ) -> Iterable[tuple[str, Pickup]]:
+        idle, waiting = list(vehicles), list(pickups)
+        added: Counter[str] = Counter()
+        while idle and waiting:
+            pickup = min(waiting, key=lambda pickup: pickup.assigned + added[pickup.serves])
+            waiting.remove(pickup)
+            if vehicle := take_nearest(idle, pickup, travel_s):
+                added[pickup.serves] += 1
+                yield vehicle, pickup
+
+
+def take_nearest(idle: list[str], pickup: Pickup, travel_s: TravelTime) -> str | None:
+    """Take the vehicle that is nearest to `pickup` out of `idle`, if any can get there."""
+    times_s = [travel_s(vehicle, pickup) for vehicle in idle]
+    best_s = min(times_s, default=math.inf)
+    return idle.pop(times_s.index(best_s)) if best_s < math.inf else None
+
+
+BUILT_IN: dict[str, type[DispatchPolicy]] = {"nearest": DispatchPolicy, "inventory": Inventory}

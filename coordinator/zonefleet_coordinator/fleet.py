@@ -1,0 +1,147 @@
+"""The vehicles as the coordinator knows them, and every change to what they hold."""
+
+from zonefleet_coordinator.journal import Journal, VehicleRow
+from zonefleet_core import topics
+from zonefleet_core.events import Arr, Goa, Lea, Metered, Set
+from zonefleet_core.geometry import Geometry
+from zonefleet_core.messages import Leg, Meter
+from zonefleet_core.traffic import Traffic
+
+
+class Member:
+    """A vehicle's row, and the state of the talk with it, which a restart may forget."""
+
+    __slots__ = (
+        "heard_at",
+        "key",
+        "meter",
+        "name",
+        "placement_taken",
+        "reports",
+        "row",
+        "rtt_ms",
+        "seq_in",
+        "seq_out",
+        "settled",
+        "topic",
+        "waited_ms",
+    )
+
+    def __init__(self, row: VehicleRow, relayed: bool, now: float) -> None:
+        self.row, self.name, self.key = row, row.name, f"vehicle/{row.name}"
+        self.topic = topics.authority(row.name, relayed)
+        self.heard_at = now
+        self.seq_in = self.seq_out = self.reports = self.rtt_ms = self.waited_ms = 0
+        self.placement_taken = self.settled = False
+        self.meter = row.metered
+
+    @property
+    def holds(self) -> tuple[str, ...]:
+        """Its zones, rearmost first."""
+        return tuple(leg.zone for leg in self.row.legs)
+
+    @property
+    def in_service(self) -> bool:
+        """Whether it can take orders."""
+        return self.row.wreck is None and not self.row.trapped
+
+
+class Fleet:
+    """Keeps the zone table, the journal and the events in step."""
+
+    def __init__(self, traffic: Traffic, geometry: Geometry, journal: Journal) -> None:
+        self.traffic, self.geometry = traffic, geometry
+        self.members: dict[str, Member] = {}
+        self.news: dict[Member, None] = {}
+        """The vehicles that must be sent an authority."""
+        self._changed, self._events = journal.changed, journal.events
+
+    def note(self, member: Member) -> None:
+        """Journal a changed row, and tell the vehicle."""
+        self._changed[member.key] = member.row
+        self.news[member] = None
+
+    def grant(self, t: float, member: Member, zone: str, wait_ms: int, token_ms: int) -> None:
+        """LEA or GOA."""
+        row, name = member.row, member.name
+        self.traffic.claim(name, zone)
+        row.legs = legs = (*row.legs, self.geometry.leg(row.legs[-1].zone, zone))
+        row.next, member.waited_ms = None, wait_ms
+        kind = Lea if len(legs) == 2 else Goa
+        holds = self.traffic.holds[name]
+        self._events.append(kind(t, name, holds, None, wait_ms, token_ms, member.rtt_ms))
+        self._changed[member.key] = row
+        self.news[member] = None
+
+    def arrive(self, t: float, member: Member, next_zone: str | None, speed_mm_s: int) -> None:
+        """ARR."""
+        row, name, traffic = member.row, member.name, self.traffic
+        traffic.arrive(name, next_zone)
+        row.at += 1
+        row.legs, row.next = row.legs[1:], traffic.next[name]
+        self._changed[member.key] = row
+        if row.wreck is None:
+            self._events.append(Arr(t, name, traffic.holds[name], row.next, speed_mm_s))
+        else:
+            self._events.append(self.record(t, member))
+
+    def set(self, t: float, member: Member, legs: tuple[Leg, ...], next_zone: str | None) -> None:
+        """Change a state outright, and leave the vehicle's numbering of its zones as it is."""
+        member.row.legs, member.row.next = legs, next_zone
+        self.traffic.place(member.name, member.holds, next_zone)
+        self._changed[member.key] = member.row
+        self._events.append(self.record(t, member))
+
+    def place(
+        self, t: float, member: Member, legs: tuple[Leg, ...], next_zone: str | None, front_mm: int
+    ) -> None:
+        """Make a vehicle start afresh. Until it has, nothing that it reports is acted on."""
+        member.row.placed += 1
+        member.row.front_mm = front_mm
+        member.placement_taken = member.settled = False
+        self.set(t, member, legs, next_zone)
+        self.news[member] = None
+
+    def park(self, t: float, member: Member) -> None:
+        """Put a vehicle that is not on the guide-path into a depot, one with a way out if any."""
+        layout = self.traffic.layout
+        depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
+        leg = self.geometry.leg(None, depots[list(self.members).index(member.name) % len(depots)])
+        self.place(t, member, (leg,), None, leg.zone_mm)
+
+    def halt(self, member: Member) -> None:
+        """Tell a vehicle to settle. It is granted nothing until `release`."""
+        if not member.row.halt:
+            member.row.halt = member.row.halts = member.row.halts + 1
+            member.settled = False
+            self.note(member)
+
+    def release(self, member: Member) -> None:
+        """End a halt."""
+        if member.row.halt:
+            member.row.halt, member.settled = 0, False
+            self.note(member)
+
+    def record(self, t: float, member: Member) -> Set:
+        """A vehicle's state as a SET."""
+        row = member.row
+        still = not member.placement_taken or not member.in_service
+        return Set(
+            t,
+            member.name,
+            member.holds,
+            row.next,
+            broken=bool(row.legs) and not member.in_service,
+            trapped=row.trapped,
+            front_mm=row.front_mm if still and row.legs else None,
+            backwards=row.backwards,
+        )
+
+    def read_meter(self, t: float, member: Member) -> None:
+        """Record what a vehicle has counted since the last reading."""
+        new, old = member.meter, member.row.metered
+        if new != old:
+            gains = (max(getattr(new, f) - getattr(old, f), 0) for f in Meter.__struct_fields__)
+            self._events.append(Metered(t, member.name, *gains))
+            member.row.metered = new
+            self._changed[member.key] = member.row

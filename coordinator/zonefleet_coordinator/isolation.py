@@ -1,0 +1,171 @@
+"""Cutting wrecks out of the guide-path: steps 3 to 5 of the emergency scheme.
+
+The result depends on the drawn layout and the wrecks alone, not on the order in which they broke
+or were repaired. Restoring a layout is therefore isolating fewer wrecks.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import takewhile
+
+from msgspec import Struct, structs
+
+from zonefleet_core.geometry import rear_half, whole
+from zonefleet_core.layout import Lane, Layout, Turn
+
+
+class Obstacle(Struct, frozen=True):
+    """The zones that a wreck holds and the turns that it uses."""
+
+    zones: tuple[str, ...]
+    turns: tuple[Turn, ...] = ()
+
+
+def isolate(
+    drawn: Layout,
+    obstacles: Collection[Obstacle],
+    splits: tuple[str, ...],
+    can_split: Callable[[str], bool],
+) -> tuple[Layout, tuple[str, ...]]:
+    """The layout around the obstacles, and its split zones: `splits`, and any that A4 asks for.
+
+    Zones from which no way leads on, forwards or backwards, are left out.
+    """
+    if not obstacles and not splits:
+        return drawn, ()
+    layout = _Surgery(drawn, obstacles, splits, can_split).layout()
+    needed = tuple(zone for zone in _against_a4(layout, drawn) if can_split(zone))
+    return isolate(drawn, obstacles, splits + needed, can_split) if needed else (layout, splits)
+
+
+def _against_a4(layout: Layout, drawn: Layout) -> Iterator[str]:
+    feeders: dict[str, list[str]] = {}
+    for end_zone, start_zone in layout.turns:
+        if start_zone in layout.at_crossing:
+            feeders.setdefault(start_zone, []).append(end_zone)
+    for zone, ends in feeders.items():
+        changed = any((end, zone) not in drawn.turns for end in ends)
+        if changed and (len(ends) > 1 or zone in ends):
+            yield zone
+
+
+class _Surgery:
+    def __init__(
+        self,
+        drawn: Layout,
+        obstacles: Collection[Obstacle],
+        splits: Collection[str],
+        can_split: Callable[[str], bool],
+    ) -> None:
+        self.drawn, self.can_split = drawn, can_split
+        self.blocked_turns: set[Turn] = set()
+        self.blocked_crossings: set[str | None] = set()
+        """A new turn conflicts with every turn of its crossing, a wreck's included."""
+        for obstacle in obstacles:
+            for turn in obstacle.turns:
+                self._block(turn)
+        self.whole: dict[str, Lane] = {}
+        """The lanes that may still be entered."""
+        self.ahead: dict[str, Lane] = {}
+        self.behind: list[Lane] = []
+        blocked = {zone for obstacle in obstacles for zone in obstacle.zones}
+        for lane in drawn.lanes.values():
+            if lane.zones[0] in splits:
+                lane = structs.replace(lane, zones=(rear_half(lane.zones[0]), *lane.zones))
+            self._cut(lane, blocked)
+        self.leaving: dict[str | None, list[str]] = {}
+        for lane in self.whole.values():
+            self.leaving.setdefault(lane.start, []).append(lane.name)
+
+    def layout(self) -> Layout:
+        self._drop_dead_ends()
+        forward = [*self.whole.values(), *self.ahead.values()]
+        backward = [
+            Lane(lane.name, None, lane.start, lane.zones[::-1], reversed=True)
+            for lane in self.behind
+            if lane.start is not None
+            and (lane.start in self.drawn.depots or self._new_targets(lane.start))
+        ]
+        kept = {old: new for lane in forward for old, new in self._kept_turns(lane)}
+        conflicts = [
+            (new, kept[rival])
+            for old, new in kept.items()
+            for rival in self.drawn.turns[old]
+            if rival in kept
+        ]
+        has_turn = {end_zone for end_zone, _ in kept}
+        turnless = [lane for lane in forward if lane.zones[-1] not in has_turn] + backward
+        turns = list(kept.values())
+        there: dict[str, list[Turn]] = {}
+        for turn in turns:
+            there.setdefault(self.drawn.lane_of[turn[0]].end, []).append(turn)
+        for lane in turnless:
+            for zone in () if lane.end in self.drawn.depots else self._new_targets(lane.end):
+                turn = lane.zones[-1], zone
+                conflicts += ((turn, other) for other in there.setdefault(lane.end, []))
+                there[lane.end].append(turn)
+                turns.append(turn)
+        return Layout(self.drawn.depots, forward + backward, turns, conflicts)
+
+    def _block(self, turn: Turn) -> None:
+        drawn, as_drawn = self.drawn, (turn[0], whole(turn[1]))
+        source, crossing = drawn.lane_of[whole(turn[0])], drawn.lane_of[as_drawn[1]].start
+        self.blocked_crossings.add(crossing)
+        # On a lane that returns to its crossing, a new turn can pass for a drawn one.
+        if as_drawn in drawn.turns and source.start != source.end:
+            self.blocked_turns.update((as_drawn, *drawn.turns[as_drawn]))
+        else:
+            self.blocked_turns.update(t for t in drawn.turns if drawn.lane_of[t[0]].end == crossing)
+
+    def _cut(self, lane: Lane, blocked: Collection[str]) -> None:
+        def free_run(zones: Iterable[str]) -> tuple[str, ...]:
+            return tuple(takewhile(lambda zone: zone not in blocked, zones))
+
+        behind = free_run(lane.zones)
+        if behind == lane.zones:
+            self.whole[lane.name] = lane
+            return
+        if behind:
+            self.behind.append(structs.replace(lane, zones=behind))
+        if ahead := free_run(reversed(lane.zones))[::-1]:
+            name = lane.name + "+"
+            while name in self.drawn.lanes or name in self.ahead:
+                name += "+"
+            self.ahead[name] = Lane(name, None, lane.end, ahead)
+
+    def _drop_dead_ends(self) -> None:
+        """A lane with no way on must be left backwards, which may end the lanes before it."""
+        while dead := [
+            lane
+            for lane in (*self.whole.values(), *self.ahead.values())
+            if not self._leads_on(lane)
+        ]:
+            for lane in dead:
+                if self.ahead.pop(lane.name, None) is None:
+                    self.behind.append(self.whole.pop(lane.name))
+
+    def _leads_on(self, lane: Lane) -> bool:
+        return bool(
+            lane.end in self.drawn.depots or self._kept_turns(lane) or self._new_targets(lane.end)
+        )
+
+    def _kept_turns(self, lane: Lane) -> list[tuple[Turn, Turn]]:
+        """The drawn turns out of `lane` that remain, as drawn and as they are now."""
+        end_zone, drawn = lane.zones[-1], self.drawn
+        return [
+            ((end_zone, zone), (end_zone, self.whole[drawn.lane_of[zone].name].zones[0]))
+            for zone in drawn.neighbours[end_zone]
+            if end_zone in drawn.at_crossing
+            and (end_zone, zone) not in self.blocked_turns
+            and drawn.lane_of[zone].name in self.whole
+        ]
+
+    def _new_targets(self, crossing: str) -> list[str]:
+        """The start zones that a new turn at `crossing` may lead to."""
+        if crossing in self.blocked_crossings:
+            return []
+        lanes = (self.whole[name] for name in self.leaving.get(crossing, ()) if name in self.whole)
+        return [
+            lane.zones[0]
+            for lane in lanes
+            if len(lane.zones) > 1 or lane.end in self.drawn.depots or self.can_split(lane.zones[0])
+        ]

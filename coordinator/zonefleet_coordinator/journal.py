@@ -1,0 +1,131 @@
+"""What the coordinator must not forget, as rows that each replace the last of their key.
+
+Rows are the live state: whoever changes one notes it. The host stores `Journal.take()` before it
+sends the messages of the same step, and gives the stored rows back after a restart.
+"""
+
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+from zonefleet_core.events import Event, LayoutRecord
+from zonefleet_core.messages import Leg, Meter, Order, Wreck
+from zonefleet_core.routes import Stop
+
+FORMAT = 1
+
+
+class _Row(Struct, omit_defaults=True, tag_field="row"):
+    pass
+
+
+class RunRow(_Row, tag="run"):
+    """The run as a whole."""
+
+    run: int
+    epoch: int = 1
+    incidents: int = 0
+    layouts: int = 0
+    """How often the guide-path has changed."""
+    outcome: Literal["done", "stranded", "stalled"] | None = None
+
+
+class LayoutRow(_Row, tag="layout"):
+    """The guide-path, while it is not as drawn."""
+
+    layout: LayoutRecord
+
+
+class VehicleRow(_Row, tag="vehicle"):
+    """What a vehicle has been granted."""
+
+    name: str
+    boot: int = 0
+    placed: int = 0
+    at: int = 0
+    legs: tuple[Leg, ...] = ()
+    next: str | None = None
+    front_mm: int = 0
+    backwards: bool = False
+    against: bool = False
+    """Whether it faced against the drawn direction when it was last wrecked or trapped."""
+    halt: int = 0
+    halts: int = 0
+    wreck: Wreck | None = None
+    trapped: bool = False
+    metered: Meter = Meter()
+
+
+class DutyRow(_Row, tag="duty"):
+    """What a vehicle has been told to do."""
+
+    vehicle: str
+    order: Order | None = None
+    job: str | None = None
+
+
+class JobRow(_Row, tag="job"):
+    """A job that has been opened and not yet delivered."""
+
+    name: str
+    origin: str
+    at: Literal["source", "ready", "vehicle", "dropped", "sink"]
+    """`source` and `sink` are machines; `ready` waits for a vehicle at one of `stops`."""
+    stops: tuple[Stop, ...] = ()
+    destination: str | None = None
+    target: Stop | None = None
+    """Where it is to be dropped, once that is reserved."""
+    vehicle: str | None = None
+    crane: str | None = None
+    ready_at: float = 0.0
+    """Since when it is ready; at its source, a guess at when it will be."""
+    number: int = 0
+
+
+class MachineRow(_Row, tag="machine"):
+    """A crane or stacker."""
+
+    name: str
+    n: int = 0
+    done: int = 0
+    cycle_ms: int = 0
+    jobs: tuple[str, ...] = ()
+    """The containers of cycle `n`, until it has let go of them."""
+    down: bool = False
+
+
+class WorkRow(_Row, tag="work"):
+    """How far the list of jobs has got."""
+
+    opened: dict[str, int] = {}
+    """How many jobs have been opened: for each crane, or under "" in a plant."""
+    delivered: int = 0
+
+
+Row = RunRow | LayoutRow | VehicleRow | DutyRow | JobRow | MachineRow | WorkRow
+
+_encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Row).decode
+
+
+class Journal:
+    """The rows and the events that the host has not yet taken."""
+
+    def __init__(self, stored: dict[str, bytes] | None = None) -> None:
+        self.restored: list[Row] = [_decode(row) for row in (stored or {}).values()]
+        self.changed: dict[str, Row | None] = {}
+        """By key. None deletes a row."""
+        self.events: list[Event] = []
+
+    def take(self) -> dict[str, bytes | None]:
+        """The changed rows, encoded. Apply them to the stored ones in order, all or none."""
+        rows = {key: None if row is None else _encode(row) for key, row in self.changed.items()}
+        self.changed.clear()
+        return rows
+
+    def take_events(self) -> list[Event]:
+        """The events since the last call."""
+        events = self.events.copy()
+        self.events.clear()
+        return events

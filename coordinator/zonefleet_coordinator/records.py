@@ -1,0 +1,85 @@
+"""The records that describe a site and its layouts."""
+
+from msgspec import structs
+
+from zonefleet_core import events
+from zonefleet_core.curves import Path, Point
+from zonefleet_core.events import Begin, LaneRecord, LaneTurn, LayoutRecord, Shapes, StationRecord
+from zonefleet_core.geometry import Geometry
+from zonefleet_core.layout import Lane, Layout, Turn
+from zonefleet_core.site import Site
+
+
+def begin_record(t: float, site: Site) -> Begin:
+    """What the run is."""
+    scenario = site.scenario
+    stations = {
+        name: StationRecord(
+            station.kind,
+            tuple(stop.zone for stop in station.stops),
+            tuple(_rounded(site.point(stop)) for stop in station.stops),
+        )
+        for name, station in site.stations.items()
+    }
+    vehicle = structs.asdict(scenario.vehicle)
+    return Begin(
+        t,
+        scenario.name,
+        scenario.seed,
+        scenario.jobs.total,
+        vehicle,
+        site.spec.depots,
+        stations,
+        scenario.traffic.control,
+    )
+
+
+def layout_record(t: float, layout: Layout, splits: tuple[str, ...] = ()) -> LayoutRecord:
+    """A layout in the words of events.jsonl, without its shapes."""
+    lane_of = layout.lane_of
+    named = {turn: (lane_of[turn[0]].name, lane_of[turn[1]].name) for turn in layout.turns}
+    lanes = {
+        name: LaneRecord(lane.start, lane.end, lane.zones, lane.reversed)
+        for name, lane in layout.lanes.items()
+    }
+    conflicts = [(named[one], named[other]) for one, other in layout.conflicts()]
+    return LayoutRecord(
+        t, events.FORMAT, layout.depots, lanes, list(named.values()), conflicts, splits
+    )
+
+
+def recorded_layout(record: LayoutRecord) -> Layout:
+    """The layout that `layout_record` was given."""
+
+    def turn(lanes: LaneTurn) -> Turn:
+        return record.lanes[lanes[0]].zones[-1], record.lanes[lanes[1]].zones[0]
+
+    return Layout(
+        record.depots,
+        (Lane(name, n.start, n.end, n.zones, n.reversed) for name, n in record.lanes.items()),
+        map(turn, record.turns),
+        ((turn(one), turn(other)) for one, other in record.conflicts),
+    )
+
+
+def shapes(layout: Layout, geometry: Geometry, known: Site | None = None) -> Shapes:
+    """The shapes of a layout, but for those that it shares with the site as drawn."""
+    zones = {
+        zone: _points(path)
+        for zone, path in geometry.zones.items()
+        if known is None or known.geometry.zones.get(zone) is not path
+    }
+    turns = [
+        (*turn, _points(geometry.turn(turn)))
+        for turn in layout.turns
+        if known is None or turn not in known.map.turns or turn[0] in zones
+    ]
+    return Shapes(zones, turns)
+
+
+def _points(path: Path) -> tuple[Point, ...]:
+    return tuple(map(_rounded, path.points))
+
+
+def _rounded(point: Point) -> Point:
+    return round(point[0], 3), round(point[1], 3)
