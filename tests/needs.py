@@ -1,0 +1,22 @@
+"""System packages that some tests need."""
+
+import os
+import shutil
+
+import pytest
+
+
+def need(available, what):
+    """Skip the test if something is missing. CI installs everything, so there it fails."""
+    if not available:
+        if os.environ.get("CI"):
+            pytest.fail(f"{what} is missing")
+        pytest.skip(f"{what} is missing")
+
+
+def program(*names):
+    """The path of the first of these programs that is installed."""
+    search = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin"])
+    found = next(filter(None, (shutil.which(name, path=search) for name in names)), None)
+    need(found, names[0])
+    return found

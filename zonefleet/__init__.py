@@ -1,0 +1,1 @@
+"""A simulator and traffic controller for fleets of automated guided vehicles."""

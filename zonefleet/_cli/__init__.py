@@ -1,0 +1,56 @@
+"""The command line. Each command is the function `command` of one module here."""
+
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from zonefleet_core.errors import InputError
+
+_MODULES = {
+    "run": "run",
+    "check": "check",
+    "audit": "audit",
+    "view": "view",
+    "study": "study",
+    "import": "importing",
+    "agent": "agent",
+    "broker": "broker",
+    "credentials": "credentials",
+    "inject": "inject",
+    "tap": "tap",
+    "conform": "conform",
+    "campaign": "campaign",
+    "schema": "schema",
+}
+
+
+def main() -> None:
+    """Exit with 0 if all is well, 1 if a run or a check failed, and 2 for bad input."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    # Only the command that is called is imported, so that each starts quickly.
+    called = [name for name in sys.argv[1:2] if name in _MODULES]
+    for name in called or _MODULES:
+        app.command(name)(import_module(f"{__name__}.{_MODULES[name]}").command)
+    try:
+        app(prog_name="zonefleet")
+    except InputError as error:
+        print(f"zonefleet: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"zonefleet {version('zonefleet')}")
+        raise typer.Exit
+
+
+def _options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate and control fleets of automated guided vehicles."""
