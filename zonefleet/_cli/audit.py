@@ -1,0 +1,29 @@
+"""`zonefleet audit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zonefleet._record.audit import audit
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")],
+) -> None:
+    """Check a recorded run for collisions, deadlocks, and lost or doubled jobs."""
+    found = audit(folder)
+    print(
+        f"{found.claims:,} claims by {found.vehicles:,} vehicles: "
+        f"{found.collisions} collisions, {found.deadlocks} deadlocks"
+    )
+    print(
+        f"{found.jobs_done:,} of {found.jobs_total:,} jobs done, {found.jobs_stranded:,} stranded"
+    )
+    if found.outcome == "cut short":
+        print("The run was cut short, and is checked as far as it got.")
+    for problem in found.problems:
+        print(problem)
+    passed = not found.problems and not found.jobs_stranded
+    print("passed" if passed else "failed")
+    raise typer.Exit(0 if passed else 1)

@@ -1,0 +1,198 @@
+"""The independent check of the traffic: collisions and deadlocks, from the records alone.
+
+It shares no code with the rules that grant zones, and keeps its own picture of the guide-path.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+from zonefleet_core.events import Arr, Goa, LayoutRecord, Lea, Set
+
+_Turn = tuple[str, str]
+
+
+class TrafficChecker:
+    """Follows every vehicle's state. `complain` is told of each thing that is wrong."""
+
+    def __init__(self, complain: Callable[[float, str], None]) -> None:
+        self._complain = complain
+        self.collisions = self.deadlocks = 0
+        self.shared_zones = False
+        """For the free-flow baseline, whose vehicles pass through each other."""
+        self.unchecked: list[str] = []
+        """Vehicles that were SET. One change may take several SETs, so cycles are sought after."""
+        self.holds: dict[str, tuple[str, ...]] = {}
+        self.holder: dict[str, str] = {}
+        self._broken: set[str] = set()
+        self._arcs: dict[str, str | None] = {}
+        """The operation graph between black zones: where the arc out of each one leads."""
+        self._users: dict[_Turn, str] = {}
+        self._depots: set[str] = set()
+        self._ahead: dict[str, set[str]] = {}
+        self._fixed_arc: dict[str, str] = {}
+        self._rivals: dict[_Turn, set[_Turn]] = {}
+
+    def layout(self, record: LayoutRecord) -> None:
+        """Take a new guide-path."""
+        lanes, old_rivals = record.lanes, self._rivals
+        self._depots = set(record.depots)
+        self._fixed_arc = {}
+        for lane in lanes.values():
+            self._fixed_arc.update(pairwise(lane.zones))
+            if lane.end in self._depots:
+                self._fixed_arc[lane.zones[-1]] = lane.end
+        self._ahead = {zone: {ahead} for zone, ahead in self._fixed_arc.items()}
+        for lane in lanes.values():
+            if lane.start in self._depots:
+                self._ahead.setdefault(lane.start, set()).add(lane.zones[0])
+        turn_of = {(a, b): (lanes[a].zones[-1], lanes[b].zones[0]) for a, b in record.turns}
+        self._rivals = {turn: set() for turn in turn_of.values()}
+        for end_zone, start_zone in self._rivals:
+            self._ahead.setdefault(end_zone, set()).add(start_zone)
+        for one, other in record.conflicts:
+            self._rivals[turn_of[one]].add(turn_of[other])
+            self._rivals[turn_of[other]].add(turn_of[one])
+        # A wreck's turn leaves the layout, but the wreck still stands in the crossing.
+        for turn in self._users.keys() - self._rivals.keys():
+            self._rivals[turn] = old_rivals.get(turn, set())
+            for rival in self._rivals[turn] & self._rivals.keys():
+                self._rivals[rival].add(turn)
+        for zone in self._arcs.keys() & self._fixed_arc.keys():
+            self._arcs[zone] = self._fixed_arc[zone]
+        self.unchecked += self.holds
+
+    def claim(self, record: Lea | Goa) -> None:
+        """LEA or GOA."""
+        vehicle, holds = record.vehicle, record.holds
+        before = self.holds.get(vehicle, ())
+        if (
+            holds[:-1] != before
+            or len(before) != (1 if type(record) is Lea else 2)
+            or holds[-1] not in self._ahead.get(before[-1], ())
+            or vehicle in self._broken
+        ):
+            self._illegal(record)
+            return
+        self.holds[vehicle] = holds
+        if self.shared_zones:
+            return
+        black, zone = holds[-2:]
+        arc = self._arcs.pop(black, None)
+        if arc is not None and arc != zone:
+            self._complain(record.t, f"{vehicle} leaves for {zone}, but was committed to {arc}")
+        if (black, zone) in self._rivals:
+            self._use(record.t, vehicle, (black, zone))
+        if zone not in self._depots:
+            self._occupy(record.t, vehicle, zone)
+            arc = self._arcs[zone] = self._fixed_arc.get(zone)
+            if arc in self._arcs:
+                self._seek_cycle(record.t, zone)
+
+    def arrive(self, record: Arr) -> None:
+        """ARR."""
+        vehicle, holds = record.vehicle, record.holds
+        before = self.holds.get(vehicle, ())
+        if not holds or before[1:] != holds:
+            self._illegal(record)
+            return
+        self.holds[vehicle] = holds
+        if self.holder.get(before[0]) == vehicle:
+            del self.holder[before[0]]
+        self._users.pop((before[0], holds[0]), None)
+        if len(holds) == 1 and holds[0] in self._arcs:
+            if record.next not in self._ahead.get(holds[0], ()):
+                self._complain(record.t, f"{vehicle} is in {holds[0]} with no neighbour as next")
+            self._arcs[holds[0]] = record.next
+            if record.next in self._arcs:
+                self._seek_cycle(record.t, holds[0])
+
+    def set(self, record: Set | Lea | Goa | Arr) -> None:
+        """Any other change of state."""
+        vehicle, holds = record.vehicle, record.holds
+        before = self.holds.get(vehicle, ())
+        for zone in before:
+            if self.holder.get(zone) == vehicle:
+                del self.holder[zone]
+                self._arcs.pop(zone, None)
+        for turn in pairwise(before):
+            self._users.pop(turn, None)
+        self.holds[vehicle] = holds
+        self._broken.discard(vehicle)
+        if isinstance(record, Set) and record.broken:
+            self._broken.add(vehicle)
+        if self.shared_zones:
+            return
+        for zone in holds:
+            if zone not in self._depots:
+                self._occupy(record.t, vehicle, zone)
+        for turn in pairwise(holds):
+            if turn in self._rivals:
+                self._use(record.t, vehicle, turn)
+        if holds and holds[-1] not in self._depots and vehicle not in self._broken:
+            self._arcs[holds[-1]] = self._fixed_arc.get(holds[-1], record.next)
+            self.unchecked.append(vehicle)
+
+    def check_sets(self, t: float) -> None:
+        """Seek black cycles through the vehicles that were SET."""
+        found = self.deadlocks
+        for vehicle in self.unchecked:
+            if self.deadlocks == found and self.holds[vehicle]:
+                self._seek_cycle(t, self.holds[vehicle][-1])
+        self.unchecked.clear()
+
+    def check_end(self, t: float) -> None:
+        """A deadlock needs no black cycle: it is enough that every claim would close one."""
+        self.check_sets(t)
+        out = {v: h for v, h in self.holds.items() if set(h) - self._depots}
+        if self.deadlocks or self.shared_zones or any(self._in_the_way(v) for v in self._broken):
+            return
+        healthy = [holds for vehicle, holds in out.items() if vehicle not in self._broken]
+        if healthy and all(len(holds) == 1 and self._is_stuck(holds[0]) for holds in healthy):
+            self.deadlocks += 1
+            self._complain(t, f"deadlock: none of {len(healthy)} vehicles may move")
+
+    def _in_the_way(self, wreck: str) -> bool:
+        return any(zone in self._ahead and zone not in self._depots for zone in self.holds[wreck])
+
+    def _is_stuck(self, zone: str) -> bool:
+        wanted = self._arcs.get(zone)
+        if wanted is None or wanted in self.holder:
+            return True
+        after = {**self._arcs, wanted: self._fixed_arc.get(wanted)}
+        del after[zone]
+        return zone not in self._fixed_arc and _cycle(after, wanted) is not None
+
+    def _illegal(self, record: Lea | Goa | Arr) -> None:
+        before = list(self.holds.get(record.vehicle, ()))
+        kind = type(record).__name__.upper()
+        text = f"{kind} cannot take {record.vehicle} from {before} to {list(record.holds)}"
+        self._complain(record.t, text)
+        self.set(record)
+
+    def _occupy(self, t: float, vehicle: str, zone: str) -> None:
+        if zone in self.holder:
+            self.collisions += 1
+            self._complain(t, f"collision (C1): {vehicle} and {self.holder[zone]} hold {zone}")
+        self.holder[zone] = vehicle
+
+    def _use(self, t: float, vehicle: str, turn: _Turn) -> None:
+        for rival in sorted(self._rivals[turn] & self._users.keys()):
+            if self._users[rival] != vehicle:
+                self.collisions += 1
+                turns = f"{' to '.join(turn)} and {' to '.join(rival)}"
+                self._complain(t, f"collision (C2): {vehicle} and {self._users[rival]} use {turns}")
+        self._users[turn] = vehicle
+
+    def _seek_cycle(self, t: float, zone: str) -> None:
+        if (cycle := _cycle(self._arcs, zone)) is not None:
+            self.deadlocks += 1
+            self._complain(t, f"deadlock: black cycle through {', '.join(cycle)}")
+
+
+def _cycle(arcs: dict[str, str | None], start: str) -> list[str] | None:
+    seen: dict[str, None] = {}
+    zone: str | None = start
+    while zone is not None and zone in arcs and zone not in seen:
+        seen[zone] = None
+        zone = arcs[zone]
+    return list(seen) if seen and zone == start else None

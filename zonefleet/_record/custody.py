@@ -1,0 +1,53 @@
+"""The independent check of the jobs: nothing is lost, doubled or put where it cannot be."""
+
+from collections.abc import Callable
+
+from zonefleet_core.events import Delivered, End, Moved, Stranded
+
+
+class CustodyChecker:
+    """Follows every container. `holder` is the traffic checker's table of held zones."""
+
+    def __init__(self, complain: Callable[[float, str], None], holder: dict[str, str]) -> None:
+        self._complain, self._holder = complain, holder
+        self.delivered: set[str] = set()
+        self.stranded: dict[str, str] = {}
+        self._places: dict[str, Moved] = {}
+        self._full: set[tuple[str, str]] = set()
+
+    def move(self, record: Moved) -> None:
+        """A container changes hands."""
+        t, job, place = record.t, record.job, (record.to, record.place)
+        if job in self.delivered:
+            self._complain(t, f"{job} moves after it was delivered")
+        before = self._lift(job)
+        if record.to in ("buffer", "vehicle"):
+            if place in self._full:
+                self._complain(t, f"{job} is put on {record.place}, which has a load already")
+            self._full.add(place)
+        if before is not None and {before.to, record.to} == {"machine", "buffer"}:
+            zone = record.place if record.to == "buffer" else before.place
+            if zone in self._holder:
+                self._complain(t, f"a machine handles {job} in {zone}, under {self._holder[zone]}")
+        self._places[job] = record
+
+    def close(self, record: Delivered | Stranded) -> None:
+        """A job is over, one way or the other."""
+        if record.job in self.delivered or record.job in self.stranded:
+            self._complain(record.t, f"{record.job} is delivered or stranded a second time")
+        elif isinstance(record, Stranded):
+            self.stranded[record.job] = record.why
+        else:
+            self.delivered.add(record.job)
+        self._lift(record.job)
+
+    def check_end(self, record: End, jobs_total: int) -> None:
+        """Every job must be accounted for."""
+        if (closed := len(self.delivered) + len(self.stranded)) != jobs_total:
+            self._complain(record.t, f"{closed} jobs are delivered or stranded, of {jobs_total}")
+
+    def _lift(self, job: str) -> Moved | None:
+        before = self._places.pop(job, None)
+        if before is not None:
+            self._full.discard((before.to, before.place))
+        return before

@@ -1,0 +1,137 @@
+"""Checking and counting the records of a run, in one pass."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from zonefleet._record.checker import TrafficChecker
+from zonefleet._record.custody import CustodyChecker
+from zonefleet._record.summary import Outcome, Percentiles, Summary
+from zonefleet_core import events
+from zonefleet_core.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
+
+_MOST_PROBLEMS = 20
+
+
+class Tally:
+    """All that is known of a run so far."""
+
+    def __init__(self) -> None:
+        self.problems: list[str] = []
+        self.traffic = TrafficChecker(self._complain)
+        self.custody = CustodyChecker(self._complain, self.traffic.holder)
+        self._begin: events.Begin | None = None
+        self._end: events.End | None = None
+        self._t = self._delivered_at = self._crane_time_s = 0.0
+        self._round_trips_ms: dict[int, int] = {}
+        self._token_waits_ms: Counter[int] = Counter()
+        self._drawn_s: dict[str, float] = {}
+        self._meter: Counter[str] = Counter()
+        self._emergencies: Counter[str] = Counter()
+        self._restarts: Counter[str] = Counter()
+        self._refusals: Counter[str] = Counter()
+
+    def add(self, records: Iterable[Event]) -> None:
+        """Take the next records."""
+        traffic, round_trips_ms = self.traffic, self._round_trips_ms
+        for record in records:
+            if type(record) is Set:
+                traffic.set(record)
+            elif traffic.unchecked:
+                traffic.check_sets(self._t)
+            self._t = record.t
+            if type(record) is Arr:
+                traffic.arrive(record)
+            elif type(record) is Lea or type(record) is Goa:
+                traffic.claim(record)
+                round_trips_ms[record.rtt_ms] = round_trips_ms.get(record.rtt_ms, 0) + 1
+                if record.token_ms:
+                    self._token_waits_ms[record.token_ms] += 1
+            elif type(record) is Moved:
+                self.custody.move(record)
+            elif type(record) not in (Set, Ordered, Wait):
+                self._add_rare(record)
+
+    def summary(self, processes: int, wall_s: float) -> Summary:
+        """The figures, taking the last record as the end of the run."""
+        traffic, begin, done = self.traffic, self._begin, len(self.custody.delivered)
+        traffic.check_end(self._t)
+        outcome: Outcome = self._end.outcome if self._end else "cut short"
+        outcome = (
+            "collision" if traffic.collisions else "deadlock" if traffic.deadlocks else outcome
+        )
+        has_cranes = begin is not None and any(s.kind == "crane" for s in begin.stations.values())
+        return Summary(
+            scenario=begin.scenario if begin else "",
+            seed=begin.seed if begin else 0,
+            outcome=outcome,
+            jobs_total=begin.jobs_total if begin else done + len(self.custody.stranded),
+            jobs_done=done,
+            jobs_stranded=len(self.custody.stranded),
+            makespan_s=self._delivered_at,
+            collisions=traffic.collisions,
+            deadlocks=traffic.deadlocks,
+            breakdowns=sum(n for name, n in self._emergencies.items() if name.startswith("F")),
+            claims=sum(self._round_trips_ms.values()),
+            vehicles=len(traffic.holds),
+            processes=processes,
+            wall_s=round(wall_s, 3),
+            crane_time_s=self._crane_time_s if has_cranes else None,
+            crane_limit_s=round(max(self._drawn_s.values(), default=0.0), 3)
+            if has_cranes
+            else None,
+            round_trip_ms=_percentiles(self._round_trips_ms),
+            token_wait_ms=_percentiles(self._token_waits_ms),
+            resends=self._meter["resends"],
+            lost_to_traffic_s=self._meter["traffic_ms"] / 1000,
+            lost_to_network_s=self._meter["network_ms"] / 1000,
+            stranded=dict(self.custody.stranded),
+            emergencies=dict(sorted(self._emergencies.items())),
+            restarts=dict(self._restarts),
+            refusals=dict(self._refusals),
+            problems=tuple(self.problems),
+        )
+
+    def _add_rare(self, record: Event) -> None:
+        match record:
+            case events.Cycle(t, machine, drawn_s):
+                if self._begin and self._begin.stations[machine].kind == "crane":
+                    self._crane_time_s = t
+                    self._drawn_s[machine] = self._drawn_s.get(machine, 0.0) + drawn_s
+            case events.Delivered():
+                self._delivered_at = record.t
+                self.custody.close(record)
+            case events.Metered(_, _, resends, traffic_ms, network_ms):
+                self._meter.update(resends=resends, traffic_ms=traffic_ms, network_ms=network_ms)
+            case events.Stranded():
+                self.custody.close(record)
+            case events.LayoutRecord():
+                self.traffic.layout(record)
+            case events.Begin():
+                self._begin = record
+                self.traffic.shared_zones = record.control == "free-flow"
+            case events.Breakdown(case=name) | events.Emergency(step=name):
+                self._emergencies[name] += 1
+            case events.Restart():
+                self._restarts[record.agent] += 1
+            case events.Refused():
+                self._refusals[record.reason] += record.count
+            case events.End():
+                self._end = record
+                if self._begin is not None:
+                    self.custody.check_end(record, self._begin.jobs_total)
+
+    def _complain(self, t: float, text: str) -> None:
+        if len(self.problems) < _MOST_PROBLEMS:
+            self.problems.append(f"at {t:.3f} s: {text}")
+
+
+def _percentiles(counts: dict[int, int]) -> Percentiles:
+    total = sum(counts.values())
+    if not total:
+        return Percentiles()
+    ranks, found, seen = [0.5 * total, 0.9 * total, 0.99 * total], list[int](), 0
+    for value in sorted(counts):
+        seen += counts[value]
+        found += [value] * (sum(rank <= seen for rank in ranks) - len(found))
+    mean = round(sum(value * n for value, n in counts.items()) / total, 1)
+    return Percentiles(total, mean, found[0], found[1], found[2], max(counts))

@@ -1,0 +1,96 @@
+"""A whole run in one process, in simulated time."""
+
+import time
+from collections.abc import Callable
+from heapq import heappop, heappush
+from typing import Any
+
+from zonefleet._record.recorder import Recorder
+from zonefleet._record.summary import Summary
+from zonefleet._roster import make_agent, roster
+from zonefleet_coordinator.coordinator import Coordinator
+from zonefleet_coordinator.journal import Journal
+from zonefleet_core.site import Site
+from zonefleet_core.virtual import VirtualHost
+
+_STEP_S = 60.0
+
+
+class Simulation:
+    """The agents of a site on the virtual host, with the checker watching."""
+
+    def __init__(self, site: Site, recorder: Recorder | None = None) -> None:
+        self._started_at = time.perf_counter()
+        self.site, self.recorder = site, recorder or Recorder()
+        self._roster = roster(site)
+        self._stored: dict[str, bytes] = {}
+        self._boots = 1
+        self._returns: list[tuple[float, str]] = []
+        self.coordinator = self._new_coordinator()
+        self.host = VirtualHost([self.coordinator])
+        for name, kind in self._roster.items():
+            self.host.add(make_agent(kind, name, site))
+
+    @property
+    def over(self) -> bool:
+        """Whether the run has ended, or the checker has found a collision or a deadlock."""
+        return self.coordinator.finished or self.recorder.failed
+
+    def run(self, progress: Callable[[float, int], Any] | None = None) -> Summary:
+        """Run to the end. `progress` is told the time and the jobs done, now and then."""
+        while not self.over:
+            self.step(_STEP_S)
+            if progress is not None:
+                progress(self.host.now, self.coordinator.dispatch.work.delivered)
+        return self.summary()
+
+    def summary(self) -> Summary:
+        """The figures so far."""
+        return self.recorder.summary(1, time.perf_counter() - self._started_at)
+
+    def step(self, seconds: float) -> None:
+        """Run on for a while."""
+        until = self.host.now + seconds
+        while self._returns and self._returns[0][0] <= until:
+            at, name = heappop(self._returns)
+            self.host.run(at)
+            self._bring_back(name)
+        self.host.run(until)
+        self.recorder.add(self.coordinator.journal.take_events())
+
+    def restart(self, name: str, down_s: float) -> None:
+        """Kill an agent or the `broker` now, and start it again after `down_s`."""
+        if name == "broker":
+            self.host.bus_up = False
+        else:
+            self.host.remove(name)
+        if all(name != waiting for _, waiting in self._returns):
+            heappush(self._returns, (self.host.now + down_s, name))
+
+    def store_journal(self) -> None:
+        """Do as a live host does after every call. Here that is only needed before a crash."""
+        for key, row in self.coordinator.journal.take().items():
+            if row is None:
+                self._stored.pop(key, None)
+            else:
+                self._stored[key] = row
+
+    def _bring_back(self, name: str) -> None:
+        self._boots += 1
+        if name == "broker":
+            self.host.bus_up = True
+        elif name == "coordinator":
+            self.recorder.add(self.coordinator.journal.take_events())
+            self.store_journal()
+            self.coordinator = self._new_coordinator()
+            self.host.add(self.coordinator)
+        else:
+            self.host.add(make_agent(self._roster[name], name, self.site, self._boots))
+
+    def _new_coordinator(self) -> Coordinator:
+        journal = Journal(self._stored)
+        if self.site.scenario.traffic.control == "zones":
+            return Coordinator(self.site, journal)
+        from zonefleet._baselines import baseline
+
+        return baseline(self.site, journal)
