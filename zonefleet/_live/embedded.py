@@ -1,0 +1,22 @@
+"""The embedded broker: `python -m zonefleet._live.embedded HOST PORT` runs amqtt."""
+
+import asyncio
+import logging
+import sys
+
+from amqtt.broker import Broker
+
+
+async def _serve(host: str, port: str) -> None:
+    bind = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    config = {
+        "listeners": {"default": {"type": "tcp", "bind": bind}},
+        "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+    }
+    await Broker(config).start()
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.ERROR)
+    asyncio.run(_serve(*sys.argv[1:]))
