@@ -1,17 +1,177 @@
-"""The `[network]` table of a scenario."""
+"""The `[network]` table of a scenario. docs/faults.md is the reference."""
 
-from zonefleet_core.spec import Spec
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, structs
+
+from zonefleet_core.spec import AgentName, Moment, Period, Seconds, Share, Spec
+
+MOST_DELAY_MS = 1_000_000
+LOST = -1.0
+"""The round trip of a trace's sample that got no answer."""
+
+Millis = Annotated[float, Meta(ge=0, le=MOST_DELAY_MS)]
+Jitter = Literal["normal", "uniform", "exponential", "lognormal", "pareto"]
+Direction = Literal["up", "down", "both"]
+Sample = tuple[Moment, Annotated[float, Meta(ge=LOST, le=MOST_DELAY_MS)]]
+"""A time in seconds, and the round trip in milliseconds from then on."""
 
 
-class NetworkSpec(Spec, frozen=True):
+class Conditions(Struct, frozen=True):
+    """What one direction of one vehicle's link is like at one moment."""
+
+    delay_ms: tuple[float, float] | None = (0.0, 0.0)
+    """None stands for the trace."""
+    jitter_ms: float = 0.0
+    jitter: Jitter = "normal"
+    loss: float = 0.0
+    duplicate: float = 0.0
+    reorder: bool = False
+    outage_s: tuple[float, float] = (0.0, 0.0)
+    outage_every_s: float = 60.0
+    outage_drops: bool = False
+
+
+PRESETS = {
+    "ideal": Conditions(),
+    "5g": Conditions((4, 10), loss=0.0001, outage_s=(0.03, 0.03)),
+    "lte": Conditions((15, 50), loss=0.001, outage_s=(0.04, 0.04)),
+    "wifi": Conditions((5, 30), loss=0.005, outage_s=(0.05, 0.05), outage_every_s=30),
+    "bad-wifi": Conditions((10, 200), loss=0.03, outage_s=(0.5, 4.7), outage_every_s=30),
+    "hostile": Conditions(
+        (0, 2000),
+        loss=0.2,
+        duplicate=0.1,
+        reorder=True,
+        outage_s=(5, 30),
+        outage_every_s=120,
+        outage_drops=True,
+    ),
+    "partition": Conditions(loss=1),
+}
+_RANGES = ("delay_ms", "outage_s")
+
+
+def preset_conditions(preset: str | float) -> Conditions:
+    """What a preset's name or a one-way delay stands for. Raises `ValueError` for other text."""
+    if preset in PRESETS:
+        return PRESETS[str(preset)]
+    try:
+        delay_ms = float(preset)
+    except ValueError:
+        delay_ms = -1.0
+    if not 0 <= delay_ms <= MOST_DELAY_MS:
+        raise ValueError(
+            f"the preset {preset!r} is neither one of {', '.join(PRESETS)}, "
+            f"nor a one-way delay from 0 to {MOST_DELAY_MS} ms"
+        )
+    return Conditions((delay_ms, delay_ms))
+
+
+class _LinkSpec(Spec, frozen=True):
+    preset: str | float | None = None
+    """A preset's name, or a one-way delay in milliseconds. The keys below alter it."""
+    delay_ms: Millis | tuple[Millis, Millis] | None = None
+    """One way: a constant, or a uniform range."""
+    jitter_ms: Millis | None = None
+    jitter: Jitter | None = None
+    loss: Share | None = None
+    duplicate: Share | None = None
+    reorder: bool | None = None
+    """Whether a message may overtake an earlier one."""
+    outage_s: Seconds | tuple[Seconds, Seconds] | None = None
+    outage_every_s: Period | None = None
+    outage_drops: bool | None = None
+    """Whether an outage loses messages. Otherwise it holds them back until it ends."""
+
+    def __post_init__(self) -> None:
+        if self.preset is not None:
+            preset_conditions(self.preset)
+        for key in _RANGES:
+            value = getattr(self, key)
+            if isinstance(value, tuple) and value[0] > value[1]:
+                raise ValueError(f"{key} must be [least, most], and {value[0]:g} is the greater")
+
+    def over(self, conditions: Conditions) -> Conditions:
+        """`conditions`, or the preset if there is one, with the keys that are set."""
+        if self.preset is not None:
+            conditions = preset_conditions(self.preset)
+        keys = {
+            key: (value, value) if key in _RANGES and not isinstance(value, tuple) else value
+            for key in Conditions.__struct_fields__
+            if (value := getattr(self, key)) is not None
+        }
+        return structs.replace(conditions, **keys)
+
+
+class NetworkRule(_LinkSpec, frozen=True):
+    """Other conditions for some vehicles, one direction or some time. Later rules win."""
+
+    vehicles: Annotated[tuple[AgentName, ...], Meta(min_length=1)] | None = None
+    """By default all."""
+    direction: Direction = "both"
+    """`up` is from the vehicle to the coordinator."""
+    from_s: Moment = 0.0
+    until_s: Moment | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.until_s is not None and self.until_s <= self.from_s:
+            raise ValueError("until_s must be later than from_s")
+        if all(getattr(self, key) is None for key in _LinkSpec.__struct_fields__):
+            raise ValueError("the rule changes nothing: give it a preset, or a key such as loss")
+
+    def covers(self, vehicle: str, direction: Direction, t: float) -> bool:
+        """Whether the rule is in force."""
+        return (
+            self.from_s <= t
+            and (self.until_s is None or t < self.until_s)
+            and self.direction in ("both", direction)
+            and (self.vehicles is None or vehicle in self.vehicles)
+        )
+
+
+class NetworkSpec(_LinkSpec, frozen=True):
     """What the network injector does to the messages of vehicles."""
 
     preset: str | float = "ideal"
-    """A preset's name, or a one-way delay in milliseconds."""
+    """A preset's name, or a one-way delay in milliseconds. The other keys alter it."""
+    trace: str | None = None
+    """A CSV file of measured round trips. Reading the scenario turns it into `trace_samples`."""
+    trace_samples: tuple[Sample, ...] = ()
+    trace_staggered: bool = False
+    """Start each vehicle at a random point of the trace."""
+    rules: tuple[NetworkRule, ...] = ()
     relay: bool = False
     """Route messages through the injector even if it has nothing to do yet."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.delay_ms is not None and (self.trace or self.trace_samples):
+            raise ValueError("give either delay_ms or a trace")
+        for (earlier, _), (later, _) in pairwise(self.trace_samples):
+            if later <= earlier:
+                raise ValueError(f"the trace's times must rise, but {later:g} follows {earlier:g}")
+        if any(LOST < rtt_ms < 0 for _, rtt_ms in self.trace_samples):
+            raise ValueError("a round trip of the trace must be 0 or more, or -1 for a lost one")
+        if self.trace_samples and all(rtt_ms == LOST for _, rtt_ms in self.trace_samples):
+            raise ValueError("every sample of the trace is lost")
 
     @property
     def relayed(self) -> bool:
         """Whether the network injector runs."""
-        return self.relay or self != NetworkSpec()
+        return self != _UNTOUCHED
+
+    def conditions_for(self, vehicle: str, direction: Direction, t: float) -> Conditions:
+        """What holds for one direction of a vehicle's link at the time `t`."""
+        conditions = self.over(Conditions())
+        if self.trace_samples:
+            conditions = structs.replace(conditions, delay_ms=None)
+        for rule in self.rules:
+            if rule.covers(vehicle, direction, t):
+                conditions = rule.over(conditions)
+        return conditions
+
+
+_UNTOUCHED = NetworkSpec()

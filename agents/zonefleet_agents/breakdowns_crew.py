@@ -1,0 +1,129 @@
+"""The recovery crew: who is broken, and when each is mended or removed. Times are the run's."""
+
+from collections.abc import Callable
+from typing import Any
+
+from msgspec import Struct
+
+from zonefleet_core import topics
+from zonefleet_core.agent import NEVER
+from zonefleet_core.messages import VERSION, Command, Fault, Wreck
+from zonefleet_core.scenario import Scenario
+
+
+class _Case(Struct):
+    """One spell out of service."""
+
+    since: float
+    held: bool
+    """Whether it is kept broken. Silence, or an outside client's own failure, is not our doing."""
+    mend_at: float | None = None
+    """None leaves it to the recovery mode."""
+    mended: bool = False
+    wreck: Wreck | None = None
+    state_since: float = NEVER
+    """Since when the wreck is in its state."""
+    remove_now: bool = False
+    removal_sent: bool = False
+
+
+class Crew:
+    """Says all that matters again at each heartbeat, so a lost message only delays it."""
+
+    def __init__(self, scenario: Scenario, send: Callable[[tuple[str, Any]], None]) -> None:
+        self._faults, self._silence_s = scenario.faults, scenario.traffic.silence_s
+        self._send = send
+        self._cases: dict[str, _Case] = {}
+        self._told: dict[str, bool] = {}
+
+    def is_sound(self, name: str) -> bool:
+        """Whether it is neither broken nor still a wreck."""
+        return name not in self._cases
+
+    def break_down(self, t: float, name: str, for_s: float | None) -> None:
+        """Break a vehicle or a machine as of `t`. A second fault can only prolong the first."""
+        case, mend_at = self._cases.get(name), None if for_s is None else t + for_s
+        if case is None or case.mended or not case.held:
+            self._cases[name] = _Case(t, True, mend_at)
+            self._tell(name, True)
+        elif mend_at is not None and case.mend_at is not None:
+            case.mend_at = max(case.mend_at, mend_at)
+
+    def mend(self, t: float, name: str) -> None:
+        """Mend it at the time `t`, whatever the recovery mode would do."""
+        self._cases.setdefault(name, _Case(t, False)).mend_at = t
+
+    def reassure(self, name: str) -> None:
+        """End any fault that an earlier start of the injector has left it with."""
+        self._tell(name, False)
+
+    def remove(self, name: str) -> str:
+        """Remove a wreck as soon as traffic allows. Returns why that cannot be done, if so."""
+        case = self._cases.get(name)
+        if case is None:
+            return f"{name} is not a wreck: break it first"
+        if case.wreck is not None and case.wreck.state == "parked":
+            return f"{name} broke down in a depot, where it blocks nothing"
+        case.remove_now = True
+        return ""
+
+    def take_stock(self, t: float, wrecks: tuple[Wreck, ...]) -> None:
+        """Take the coordinator's list, and repeat what may have been lost."""
+        listed = {wreck.vehicle: wreck for wreck in wrecks}
+        for name, case in list(self._cases.items()):
+            wreck = listed.get(name)
+            if case.mended or not case.held:
+                another = wreck and case.wreck and wreck.incident != case.wreck.incident
+                if wreck is None or another:
+                    del self._cases[name]
+            elif wreck is None:
+                case.wreck = None  # It has rebooted and rejoined, and is about to break again.
+        for name, wreck in listed.items():
+            case = self._cases.setdefault(name, _Case(t, False))
+            old, case.wreck, case.removal_sent = case.wreck, wreck, False
+            if old is None or (old.incident, old.state) != (wreck.incident, wreck.state):
+                case.state_since = t
+        for name, broken in self._told.items():
+            self._tell(name, broken)
+
+    def work(self, t: float) -> float:
+        """Do what is due. Returns when the next thing is."""
+        next_t = NEVER
+        for name, case in self._cases.items():
+            mend_at = self._mend_at(case)
+            if not case.mended and mend_at <= t:
+                case.mended, case.mend_at = True, mend_at
+                self._tell(name, False)
+            remove_at = self._remove_at(case, mend_at)
+            if case.wreck is not None and remove_at <= t:
+                case.removal_sent = True
+                self._send((topics.COMMAND, Command(VERSION, "removed", name, case.wreck.incident)))
+            next_t = min(next_t, *(at if at > t else NEVER for at in (mend_at, remove_at)))
+        return next_t
+
+    def _mend_at(self, case: _Case) -> float:
+        faults, wreck = self._faults, case.wreck
+        if case.mend_at is not None:
+            return case.mend_at
+        if wreck is None or faults.recovery == "isolate":
+            return NEVER
+        if faults.recovery == "repair" or wreck.state == "parked":
+            return case.since + faults.repair_s
+        return case.state_since + faults.repair_s if wreck.state == "removed" else NEVER
+
+    def _remove_at(self, case: _Case, mend_at: float) -> float:
+        faults, wreck = self._faults, case.wreck
+        if wreck is None or wreck.state not in ("removable", "isolated") or case.removal_sent:
+            return NEVER
+        if case.remove_now:
+            return case.since
+        if faults.recovery == "remove":
+            return case.state_since + faults.removal_s
+        if faults.recovery == "repair":
+            # A mended vehicle that can be heard needs some time to settle and rejoin.
+            return mend_at + faults.removal_s + (0.0 if wreck.silent else self._silence_s)
+        return NEVER
+
+    def _tell(self, name: str, broken: bool) -> None:
+        self._told[name] = broken
+        self._send((topics.fault(name), Fault(VERSION, broken)))

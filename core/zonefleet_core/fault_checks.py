@@ -1,0 +1,69 @@
+"""What `[network]` and `[faults]` must have in common with the rest of their scenario."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from zonefleet_core.errors import InputError
+from zonefleet_core.fault_spec import ScriptedFault
+from zonefleet_core.network_spec import Conditions, Direction, NetworkSpec
+from zonefleet_core.site import Site
+
+_DIRECTIONS: tuple[Direction, ...] = ("up", "down")
+
+
+def check_faults(site: Site) -> None:
+    """Raise `InputError`, with the key at fault, for what the injectors could never carry out."""
+    _check_network(site)
+    faults = site.scenario.faults
+    for key in ("crane_mtbf_s", "stacker_mtbf_s"):
+        if getattr(faults, key) is not None and not site.spec.cranes:
+            raise InputError(f"faults.{key}: this site has no cranes or stackers")
+    fleet = site.scenario.fleet
+    for key in ("breakdowns", "vehicle_mtbf_s"):
+        if getattr(faults, key) and set(fleet.names) <= set(fleet.external):
+            raise InputError(f"faults.{key}: every vehicle is external; name one in faults.script")
+    for index, fault in enumerate(faults.script):
+        _check_scripted(site, f"faults.script[{index}]", fault)
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """The words for a name that is not among the `known`."""
+    close = get_close_matches(name, list(known), n=1)
+    return f"there is no {what} {name!r}" + (f"; did you mean {close[0]!r}?" if close else "")
+
+
+def _check_network(site: Site) -> None:
+    network, fleet = site.scenario.network, site.scenario.fleet
+    names = set(fleet.names)
+    for index, rule in enumerate(network.rules):
+        for name in rule.vehicles or ():
+            if name not in names and not fleet.open:
+                problem = unknown("vehicle", name, fleet.names)
+                raise InputError(f"network.rules[{index}].vehicles: {problem}")
+    edges = {0.0, *(t for rule in network.rules for t in (rule.from_s, rule.until_s or 0.0))}
+    if not any(_joins(network, name, t) for name in fleet.names for t in edges):
+        raise InputError("network: every message is lost, so no vehicle could ever join")
+
+
+def _joins(network: NetworkSpec, vehicle: str, t: float) -> bool:
+    return all(_passes(network.conditions_for(vehicle, way, t)) for way in _DIRECTIONS)
+
+
+def _passes(link: Conditions) -> bool:
+    return link.loss < 1 and not (link.outage_drops and link.outage_s[0] >= link.outage_every_s)
+
+
+def _check_scripted(site: Site, key: str, fault: ScriptedFault) -> None:
+    scenario, roads = site.scenario, site.map
+    machines = (*site.spec.cranes, *site.spec.stackers)
+    targets = (*scenario.fleet.names, *machines)
+    if fault.target is not None and fault.target not in targets and not scenario.fleet.open:
+        problem = unknown("vehicle, crane or stacker", fault.target, targets)
+        raise InputError(f"{key}.target: {problem}")
+    if fault.place is not None:
+        places = (*roads.neighbours, *roads.lanes, *roads.crossings())
+        if fault.target in machines:
+            raise InputError(f"{key}.place: {fault.target!r} does not move; give only at_s")
+        if fault.place not in places:
+            problem = unknown("zone, depot, lane or crossing", fault.place, places)
+            raise InputError(f"{key}.place: {problem}")
