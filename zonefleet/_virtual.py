@@ -56,7 +56,7 @@ class Simulation:
             self.host.run(at)
             self._bring_back(name)
         self.host.run(until)
-        self.recorder.add(self.coordinator.journal.take_events())
+        self._store()
 
     def restart(self, name: str, down_s: float) -> None:
         """Kill an agent or the `broker` now, and start it again after `down_s`."""
@@ -67,8 +67,9 @@ class Simulation:
         if all(name != waiting for _, waiting in self._returns):
             heappush(self._returns, (self.host.now + down_s, name))
 
-    def store_journal(self) -> None:
-        """Do as a live host does after every call. Here that is only needed before a crash."""
+    def _store(self) -> None:
+        """A live host does this after every call. Here no crash can come in the middle of one."""
+        self.recorder.add(self.coordinator.journal.take_events())
         for key, row in self.coordinator.journal.take().items():
             if row is None:
                 self._stored.pop(key, None)
@@ -80,8 +81,7 @@ class Simulation:
         if name == "broker":
             self.host.bus_up = True
         elif name == "coordinator":
-            self.recorder.add(self.coordinator.journal.take_events())
-            self.store_journal()
+            self._store()
             self.coordinator = self._new_coordinator()
             self.host.add(self.coordinator)
         else:

@@ -77,6 +77,8 @@ class Link(Agent):
             if authority.placement is None:
                 return False
             self._start_afresh(now, authority, authority.placement)
+        elif authority.at > self.at:
+            return False
         else:
             self._take_legs(now, authority)
         self._epoch, self._ack, self._token = authority.epoch, authority.seq, authority.token
@@ -110,12 +112,19 @@ class Link(Agent):
             self.report(now)
             return
         if self._placed:
-            meter = self.meter
-            self.meter = Meter(meter.resends + 1, meter.traffic_ms, meter.network_ms)
+            self.count(resends=1)
         self._seq += 1
         self._backoff = min(2 * self._backoff, _MOST_BACKOFF)
         self.report_at = now + self._resend_s()
         self._send(now, True)
+
+    def count(self, resends: int = 0, traffic_s: float = 0.0, network_s: float = 0.0) -> None:
+        """Add to the meter, which stops at the largest number that a report can carry."""
+        self.meter = Meter(
+            min(self.meter.resends + resends, _U32),
+            min(self.meter.traffic_ms + round(traffic_s * 1000), _U32),
+            min(self.meter.network_ms + round(network_s * 1000), _U32),
+        )
 
     def _send(self, now: float, ping: bool) -> None:
         front_mm, speed_mm_s = self.whereabouts(now) if self.legs else (0, 0)

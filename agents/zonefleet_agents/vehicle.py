@@ -5,7 +5,7 @@ from typing import Any
 from zonefleet_agents.link import Link
 from zonefleet_core import topics
 from zonefleet_core.agent import NEVER
-from zonefleet_core.messages import Authority, Congestion, Fault, Leg, Meter, Order, Placement
+from zonefleet_core.messages import Authority, Congestion, Fault, Leg, Order, Placement
 from zonefleet_core.motion import Motion, Stretch
 from zonefleet_core.routes import Stop
 from zonefleet_core.routing import Navigator
@@ -78,13 +78,14 @@ class Vehicle(Link):
         order, layout, stuck = self.order, self.layout, self.owes_breakdown
         if not self.take(now, authority):
             return
+        claimed = self.claim
         new_order = self.order != order
         if new_order:
             self._take_order(now, order)
         news = stuck and not self.owes_breakdown
         if new_order or self.layout != layout:
             self.next = None
-            news = news or self.claim
+            news = news or claimed
         if self.halt:
             self.claim = False
         self._drive(now)
@@ -93,7 +94,7 @@ class Vehicle(Link):
 
     def _take_order(self, now: float, before: Order | None) -> None:
         if before is not None and before.n == self.done and now > self._finished_at:
-            self._add_loss(0.0, now - self._finished_at)
+            self.count(network_s=now - self._finished_at)
         order = self.order
         self._goal = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
         self._stop_mm, self._finish_at = None, NEVER
@@ -211,12 +212,4 @@ class Vehicle(Link):
 
         lost_s = max(behind_s(now) - behind_s(since), 0.0)
         traffic_s = lost_s * min(waited_s / (now - since), 1)
-        self._add_loss(traffic_s, lost_s - traffic_s)
-
-    def _add_loss(self, traffic_s: float, network_s: float) -> None:
-        meter = self.meter
-        self.meter = Meter(
-            meter.resends,
-            meter.traffic_ms + round(traffic_s * 1000),
-            meter.network_ms + round(network_s * 1000),
-        )
+        self.count(traffic_s=traffic_s, network_s=lost_s - traffic_s)

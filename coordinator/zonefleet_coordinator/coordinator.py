@@ -19,6 +19,7 @@ from zonefleet_coordinator.token import CrossingToken
 from zonefleet_core import topics
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.events import (
+    Emergency,
     End,
     Event,
     Events,
@@ -190,6 +191,10 @@ class Coordinator(Agent):
             self._refuse(member.name, "of another run")
             return
         if report.boot != row.boot:
+            # A straggler from an earlier boot counts only if the later one has fallen silent.
+            lively = now - member.heard_at < 2 * self.site.scenario.traffic.heartbeat_s
+            if lively and report.boot in member.old_boots:
+                return
             self._reboot(t, member, report.boot)
         elif report.seq <= member.seq_in:
             return
@@ -232,6 +237,7 @@ class Coordinator(Agent):
         row = member.row
         self.journal.events.append(Restart(t, member.name))
         self.fleet.read_meter(t, member)
+        member.old_boots = (row.boot, *member.old_boots[:7])
         row.boot, member.seq_in = boot, 0
         row.metered = member.meter = Meter()
         self.grants.withdraw(t, member.name)
@@ -420,6 +426,8 @@ class Coordinator(Agent):
         snapshot += (_last_move(t, job, self.site) for job in dispatch.jobs.values())
         if isinstance(dispatch, TerminalDispatch):
             snapshot += (MachineState(t, *entry) for entry in dispatch.machines.states.items())
+        if self.emergencies.under_way:
+            snapshot.append(Emergency(t, "suspend"))
         return [*snapshot, *self.grants.waits()]
 
     def _read_meters(self, t: float) -> None:

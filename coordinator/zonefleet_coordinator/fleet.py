@@ -17,6 +17,7 @@ class Member:
         "meter",
         "name",
         "placement_taken",
+        "old_boots",
         "reports",
         "row",
         "rtt_ms",
@@ -34,6 +35,7 @@ class Member:
         self.seq_in = self.seq_out = self.reports = self.rtt_ms = self.waited_ms = 0
         self.placement_taken = self.settled = False
         self.meter = row.metered
+        self.old_boots: tuple[int, ...] = ()
 
     @property
     def holds(self) -> tuple[str, ...]:

@@ -31,6 +31,10 @@ def begin_record(t: float, site: Site) -> Begin:
         site.spec.depots,
         stations,
         scenario.traffic.control,
+        dict(site.geometry.speed_limits_m_s),
+        str(scenario.network.preset),
+        scenario.network.relayed,
+        scenario.faults.recovery,
     )
 
 

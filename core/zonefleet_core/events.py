@@ -66,6 +66,12 @@ class Begin(_Record, tag="begin"):
     depots: dict[str, Point]
     stations: dict[str, StationRecord]
     control: str = "zones"
+    speed_limits_m_s: dict[str, float] = {}
+    """By zone, where its lane has a limit of its own."""
+    network: str = "ideal"
+    relayed: bool = False
+    """Whether the network injector runs."""
+    recovery: str = "repair"
 
 
 class _State(_Record, gc=False):

@@ -34,7 +34,7 @@ class Geometry:
         self.vehicle = vehicle
         self.zones = zones
         self._turns = dict(turns)
-        self._speed_limits_m_s = speed_limits_m_s
+        self.speed_limits_m_s = speed_limits_m_s
         self._at_crossing = at_crossing
         self._legs: dict[tuple[str | None, str], Leg] = {}
 
@@ -57,7 +57,7 @@ class Geometry:
             # Twice the span, so that no body reaches from an entry-lane to an exit-lane.
             return Leg(zone, 0, 0, 2 * mm(vehicle.span_m), mm(vehicle.cornering_m_s), False)
         path = self.zones[zone]
-        limit_m_s = min(vehicle.speed_m_s, self._speed_limits_m_s.get(whole(zone), math.inf))
+        limit_m_s = min(vehicle.speed_m_s, self.speed_limits_m_s.get(whole(zone), math.inf))
 
         def speed_mm_s(headings: list[float]) -> int:
             return mm(min(limit_m_s, vehicle.cornering_m_s) if turns_off(headings) else limit_m_s)
@@ -102,7 +102,7 @@ class Geometry:
             for a, b in layout.turns
             if a not in backwards and (a, whole(b)) in self._turns
         }
-        return Geometry(self.vehicle, zones, turns, self._speed_limits_m_s, layout.at_crossing)
+        return Geometry(self.vehicle, zones, turns, self.speed_limits_m_s, layout.at_crossing)
 
 
 def body(path: Path, front_m: float, vehicle: VehicleSpec) -> list[Point]:

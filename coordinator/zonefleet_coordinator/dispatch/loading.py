@@ -7,6 +7,8 @@ from zonefleet_core.routes import Stop
 
 _AHEAD = 2
 """How many containers may be under way beyond those that a crane has buffers for."""
+_ENOUGH = 6
+"""How many cycles' worth of containers a crane should have on their way."""
 
 
 class Loading(TerminalDispatch):
@@ -31,18 +33,19 @@ class Loading(TerminalDispatch):
         return zone not in self.usable and zone in self.traffic.holder
 
     def _next_fetch(self, source: MachineRow) -> list[str]:
-        cranes = [crane for crane in self.stowage if self.left(crane)]
-        if not cranes or not (free := self.free_buffers(source.name)):
+        if not (free := self.free_buffers(source.name)):
             return []
-
-        def urgency(crane: str) -> tuple[int, float]:
-            near_s = min(
-                self.routes.travel_s(free[0].zone, s) for s in self.site.stations[crane].stops
+        # The crane with the fewest containers to come, until all have enough; then the nearest.
+        wanting = [
+            (
+                min(len(self._queue(crane)) // self.lift, _ENOUGH),
+                min(self.onward_s(stop, crane) for stop in free),
+                crane,
             )
-            return len(self._queue(crane)) // self.lift, near_s
-
-        served = [crane for crane in cranes if self.buffers(crane)]
-        return [min(served, key=urgency)] if served else []
+            for crane in self.stowage
+            if self.left(crane) and self.buffers(crane)
+        ]
+        return [min(wanting)[2]] if wanting else []
 
     def _next_lift(self, sink: MachineRow) -> list[JobRow]:
         lying = sorted(self.lying_at(sink.name), key=lambda job: job.number)

@@ -71,6 +71,11 @@ class TerminalDispatch(Dispatch):
         """Those of them that are empty and not reserved."""
         return [stop for stop in self.buffers(machine) if stop.zone not in self.taken]
 
+    def onward_s(self, buffer: Stop, sink: str | None) -> float:
+        """The time from a buffer to a sink, if that is known yet."""
+        stops = self.site.stations[sink].stops if sink else ()
+        return min((self.routes.travel_s(buffer.zone, stop) for stop in stops), default=0.0)
+
     def lying_at(self, sink: str) -> list[JobRow]:
         """The containers that have been dropped for a sink."""
         jobs = (self.taken.get(stop.zone) for stop in self.site.stations[sink].stops)
@@ -182,7 +187,8 @@ class TerminalDispatch(Dispatch):
         before = job.stops
         if before:
             del self.taken[before[0].zone]
-        free = sorted(self.free_buffers(row.name), key=lambda s: s.zone in self.traffic.holder)
+        free, held = self.free_buffers(row.name), self.traffic.holder
+        free.sort(key=lambda stop: (stop.zone in held, self.onward_s(stop, job.destination)))
         job.stops = tuple(free[:1])
         if job.stops:
             self.taken[job.stops[0].zone] = job
