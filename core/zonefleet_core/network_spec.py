@@ -12,6 +12,9 @@ LOST = -1.0
 """The round trip of a trace's sample that got no answer."""
 
 Millis = Annotated[float, Meta(ge=0, le=MOST_DELAY_MS)]
+# Not tuple[X, X]: in a union with a bounded number, that crashes msgspec 0.23.
+_MillisRange = Annotated[tuple[Millis, ...], Meta(min_length=2, max_length=2)]
+_SecondsRange = Annotated[tuple[Seconds, ...], Meta(min_length=2, max_length=2)]
 Jitter = Literal["normal", "uniform", "exponential", "lognormal", "pareto"]
 Direction = Literal["up", "down", "both"]
 Sample = tuple[Moment, Annotated[float, Meta(ge=LOST, le=MOST_DELAY_MS)]]
@@ -72,7 +75,7 @@ def preset_conditions(preset: str | float) -> Conditions:
 class _LinkSpec(Spec, frozen=True):
     preset: str | float | None = None
     """A preset's name, or a one-way delay in milliseconds. The keys below alter it."""
-    delay_ms: Millis | tuple[Millis, Millis] | None = None
+    delay_ms: Millis | _MillisRange | None = None
     """One way: a constant, or a uniform range."""
     jitter_ms: Millis | None = None
     jitter: Jitter | None = None
@@ -80,7 +83,7 @@ class _LinkSpec(Spec, frozen=True):
     duplicate: Share | None = None
     reorder: bool | None = None
     """Whether a message may overtake an earlier one."""
-    outage_s: Seconds | tuple[Seconds, Seconds] | None = None
+    outage_s: Seconds | _SecondsRange | None = None
     outage_every_s: Period | None = None
     outage_drops: bool | None = None
     """Whether an outage loses messages. Otherwise it holds them back until it ends."""
