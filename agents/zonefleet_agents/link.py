@@ -39,7 +39,7 @@ class Link(Agent):
         """A round trip that few exceed."""
         self._topic = topics.report(name)
         self._boot = boot
-        self._seq = self._run = self._epoch = self._placed = self._ack = self._token = 0
+        self._seq = self._run = self._epoch = self.placement_number = self._ack = self._token = 0
         self._unheard = 0
         """The `seq` of the last report that must be answered, until it is."""
         self._backoff = 1
@@ -73,7 +73,7 @@ class Link(Agent):
             return False
         if authority.boot != self._boot or (self._run and authority.run != self._run):
             return False
-        if authority.placed != self._placed:
+        if authority.placed != self.placement_number:
             if authority.placement is None:
                 return False
             self._start_afresh(now, authority, authority.placement)
@@ -111,7 +111,7 @@ class Link(Agent):
         if not self._unheard:
             self.report(now)
             return
-        if self._placed:
+        if self.placement_number:
             self.count(resends=1)
         self._seq += 1
         self._backoff = min(2 * self._backoff, _MOST_BACKOFF)
@@ -130,7 +130,7 @@ class Link(Agent):
         front_mm, speed_mm_s = self.whereabouts(now) if self.legs else (0, 0)
         # By position: this runs twice for every zone that any vehicle passes.
         report = Report(
-            VERSION, self._boot, self._seq, self._run, self._epoch, self.layout, self._placed,
+            VERSION, self._boot, self._seq, self._run, self._epoch, self.layout, self.placement_number,
             self._ack, self.at, self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
             self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,
             self.settled, self.broken or self.owes_breakdown, self._rtt_ms, self.meter,
@@ -138,7 +138,7 @@ class Link(Agent):
         self.outbox.append((self._topic, report))
 
     def _start_afresh(self, now: float, authority: Authority, placement: Placement) -> None:
-        self._run, self._placed = authority.run, authority.placed
+        self._run, self.placement_number = authority.run, authority.placed
         self._heartbeat_s = placement.heartbeat_ms / 1000
         self.placement, self.at, self.legs = placement, authority.at, list(authority.legs)
         self.next, self.claim, self.settled = None, False, 0

@@ -399,6 +399,7 @@ class Coordinator(Agent):
             len(self.fleet.members),
             self.emergencies.wrecks() if self.run.incidents else (),
             self.finished,
+            self.run.incidents,
         )
 
     def _publish_congestion(self) -> None:

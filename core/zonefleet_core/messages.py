@@ -195,6 +195,8 @@ class Status(Message, frozen=True):
     """How many have joined."""
     wrecks: tuple[Wreck, ...] = ()
     finished: bool = False
+    incidents: U32 = 0
+    """How many breakdowns there have been."""
 
 
 class Congestion(Message, frozen=True):
@@ -229,3 +231,13 @@ class Inject(Message, frozen=True):
     value: str = ""
     for_s: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
     """How long it lasts. 0 leaves that to the scenario."""
+    n: U32 = 0
+    """Comes back in the answer."""
+
+
+class Injected(Message, frozen=True):
+    """An injector's answer to `Inject`."""
+
+    n: U32
+    refused: str = ""
+    """Why it cannot be done."""

@@ -11,6 +11,7 @@ EVENTS = "events"
 SNAPSHOT = "snapshot"
 COMMAND = "command"
 INJECT = "inject"
+INJECTED = "injected"
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,62}")
 """What may name a site or an agent: text that is safe in topics, file names and access rules."""

@@ -18,6 +18,7 @@ _KINDS: dict[str, type[messages.Message]] = {
     "fault": messages.Fault,
     "command": messages.Command,
     "inject": messages.Inject,
+    "injected": messages.Injected,
     "status": messages.Status,
     "congestion": messages.Congestion,
     "events": Events,

@@ -1,0 +1,1 @@
+"""The fault campaign: many seeds, each a random layout under every kind of fault."""

@@ -1,0 +1,73 @@
+"""`zonefleet campaign`."""
+
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import track
+
+from zonefleet._campaign.trial import Trial, run_trial, scenario_for
+from zonefleet._files.scenarios import dump_scenario
+from zonefleet._record.summary import write_summary
+from zonefleet_core.errors import InputError
+
+_COUNTED = ("F1", "F2", "F3", "F4", "F5", "F6", "reverse", "split", "trap", "remove", "restore")
+
+
+def command(
+    seeds: Annotated[int, typer.Option(min=1, help="How many seeds to run.")] = 1000,
+    first: Annotated[int, typer.Option(min=0, help="The first seed.")] = 1,
+    replay: Annotated[int | None, typer.Option(min=0, help="Run only this seed.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A new folder to record the replay in.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="By default one per core.")] = None,
+) -> None:
+    """Run random layouts under a hostile network, breakdowns and crashes, and check each."""
+    if replay is not None:
+        trials = [_replay(replay, out)]
+    elif out is not None:
+        raise InputError("--out records one seed: name it with --replay")
+    else:
+        with ProcessPoolExecutor(workers) as pool:
+            running = pool.map(run_trial, range(first, first + seeds), chunksize=4)
+            console = Console(stderr=True)
+            trials = list(track(running, "seeds", seeds, console=console, transient=True))
+    _print_counts(trials)
+    for trial in trials:
+        if trial.faults:
+            print(f"seed {trial.seed} failed: {'; '.join(trial.faults[:3])}")
+            print(f"  zonefleet campaign --replay {trial.seed} --out seed-{trial.seed}")
+    raise typer.Exit(any(trial.faults for trial in trials))
+
+
+def _replay(seed: int, out: Path | None) -> Trial:
+    if out is None:
+        return run_trial(seed)
+    try:
+        out.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(f"--out {out}: {error.strerror}") from None
+    (out / "scenario.toml").write_text(dump_scenario(scenario_for(seed)), encoding="utf-8")
+    trial = run_trial(seed, out / "events.jsonl")
+    if trial.summary is not None:
+        write_summary(out, trial.summary)
+    return trial
+
+
+def _print_counts(trials: list[Trial]) -> None:
+    summaries = [trial.summary for trial in trials if trial.summary is not None]
+    steps = sum((Counter(summary.emergencies) for summary in summaries), Counter[str]())
+    restarts = sum((Counter(summary.restarts) for summary in summaries), Counter[str]())
+    tokens, coordinators = restarts.pop("token", 0), restarts.pop("coordinator", 0)
+    print(f"{len(trials):,} seeds, {sum(bool(trial.faults) for trial in trials):,} failed")
+    for name in "collisions", "deadlocks", "claims", "jobs_done", "jobs_stranded":
+        print(f"  {name.replace('_', ' '):<22}{sum(getattr(s, name) for s in summaries):>10,}")
+    counts = {name: steps[name] for name in _COUNTED} | {
+        "vehicle reboots": restarts.total(),
+        "coordinator restarts": coordinators,
+        "tokens recovered": tokens,
+    }
+    for name, count in counts.items():
+        print(f"  {name:<22}{count:>10,}")
