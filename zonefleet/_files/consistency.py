@@ -1,0 +1,88 @@
+"""What must hold between the keys of a scenario, beyond the range of each."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from zonefleet._files.policies import look_for_policies_in
+from zonefleet._files.wording import shown, suggestion
+from zonefleet_coordinator.dispatch.base import dispatch_policy
+from zonefleet_core.errors import InputError
+from zonefleet_core.routing import Navigator
+from zonefleet_core.scenario import CraneSpec, Scenario, StackerSpec
+from zonefleet_core.site import Site
+from zonefleet_core.spec import MOST_VEHICLES
+
+_HEARTBEATS_PER_SILENCE = 3
+_RESERVED = "coordinator", "network", "breakdowns", "broker"
+
+
+def check_consistency(site: Site) -> None:
+    """Raise `InputError`, with the key, for the first thing that is wrong."""
+    scenario = site.scenario
+    by_kind = _plant(site) if site.spec.stations else _terminal(scenario)
+    for problems in _fleet(scenario), by_kind:
+        for problem in problems:
+            raise InputError(problem)
+    if names_own_policy(scenario):
+        look_for_policies_in(Path.cwd())
+    dispatch_policy(scenario.jobs.dispatch)
+    Navigator(site.routes, scenario.routing)
+
+
+def names_own_policy(scenario: Scenario) -> bool:
+    """Whether a module of the user's is needed."""
+    return ":" in scenario.jobs.dispatch or ":" in scenario.routing.policy
+
+
+def _fleet(scenario: Scenario) -> Iterator[str]:
+    fleet, traffic = scenario.fleet, scenario.traffic
+    if len(fleet.names) > MOST_VEHICLES:
+        yield f"fleet.external: the fleet has more than the limit of {MOST_VEHICLES:,} vehicles"
+    for name in _RESERVED:
+        if name in fleet.external:
+            yield f"fleet.external: {name!r} cannot name a vehicle"
+    if traffic.silence_s < _HEARTBEATS_PER_SILENCE * traffic.heartbeat_s:
+        yield (
+            f"traffic.silence_s: {traffic.silence_s:g} must be at least {_HEARTBEATS_PER_SILENCE} "
+            f"times traffic.heartbeat_s, which is {traffic.heartbeat_s:g}, "
+            "or one lost heartbeat would take a vehicle out of service"
+        )
+
+
+def _terminal(scenario: Scenario) -> Iterator[str]:
+    for table, bands in ("crane", scenario.crane.cycle_s), ("stacker", scenario.stacker.cycle_s):
+        for index, (low_s, high_s, _) in enumerate(bands):
+            if low_s > high_s:
+                yield (
+                    f"{table}.cycle_s[{index}]: {low_s:g} is above {high_s:g}; "
+                    "a band is [shortest, longest, weight]"
+                )
+    if scenario.jobs.list:
+        yield "jobs.list: only a plant has a job list, and this layout has cranes"
+
+
+def _plant(site: Site) -> Iterator[str]:
+    scenario, jobs = site.scenario, site.scenario.jobs
+    for key, given in (
+        ("crane", scenario.crane != CraneSpec()),
+        ("stacker", scenario.stacker != StackerSpec()),
+        ("jobs.direction", jobs.direction != "discharge"),
+    ):
+        if given:
+            yield f"{key}: applies only to a terminal, and this layout has stations"
+    if jobs.list and jobs.total > len(jobs.list):
+        yield f"jobs.count: {jobs.total:,} is more than the {len(jobs.list):,} jobs of the list"
+    names: set[str] = set()
+    for index, job in enumerate(jobs.list):
+        key = f"jobs.list[{index}]"
+        for end, station in ("from", job.origin), ("to", job.destination):
+            if station not in site.stations:
+                hint = suggestion(station, site.stations)
+                yield f"{key}.{end}: there is no station {shown(station)}; {hint}"
+        if job.origin == job.destination:
+            yield f"{key}.to: the job starts and ends at {shown(job.origin)}"
+        if not job.name:
+            yield f"{key}.name: must not be empty"
+        if job.name in names:
+            yield f"{key}.name: an earlier job is also named {shown(job.name)}"
+        names.add(job.name)

@@ -1,0 +1,171 @@
+"""From a built-in name or a file, and the user's overrides, to a checked site."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from zonefleet._files.consistency import check_consistency, names_own_policy
+from zonefleet._files.jobs import read_jobs
+from zonefleet._files.policies import look_for_policies_in
+from zonefleet._files.toml import check_format, convert, parse_toml, read_toml
+from zonefleet._files.wording import shown, suggestion
+from zonefleet._files.writing import dump_scenario as dump_scenario
+from zonefleet_core.errors import InputError
+from zonefleet_core.generators import layout_spec
+from zonefleet_core.scenario import Scenario
+from zonefleet_core.site import Site
+
+Overrides = Mapping[str, object]
+"""Values by dotted key, such as `fleet.vehicles`. None puts a key back to its default."""
+
+_FORMAT = 1
+_SET = "--set"
+_LISTED_VIOLATIONS = 10
+
+
+def built_in_folder() -> Path:
+    """Inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return packed if (packed := package / "_scenarios").is_dir() else package.parent / "scenarios"
+
+
+def built_in_names() -> list[str]:
+    """The scenarios that come with zonefleet."""
+    return sorted(path.stem for path in built_in_folder().glob("*.toml"))
+
+
+def load_site(source: str | Path, overrides: Overrides = {}) -> Site:
+    """A site that is fit to run."""
+    return site_from(load_scenario(source, overrides), str(source), overrides)
+
+
+def load_scenario(source: str | Path, overrides: Overrides = {}) -> Scenario:
+    """A scenario whose every key is in range, with the files that it names read into it.
+
+    Unlike `load_site`, it imports no policy, and so runs none of the user's code.
+    """
+    path = _find(source)
+    data = read_toml(path)
+    check_format(data, _FORMAT, str(source))
+    scenario = convert(data, Scenario, str(source))
+    scenario = _assign(replace(scenario, name=scenario.name or path.stem), overrides)
+    with blaming(str(source), overrides):
+        scenario = _inline(scenario, path.parent, overrides)
+    if names_own_policy(scenario):
+        look_for_policies_in(path.parent)
+    return scenario
+
+
+def with_overrides(scenario: Scenario, overrides: Overrides) -> Scenario:
+    """A changed copy. Files are named from the working folder."""
+    scenario = _assign(scenario, overrides)
+    with blaming(_SET):
+        return _inline(scenario, Path(), overrides)
+
+
+def site_from(scenario: Scenario, source_name: str, overrides: Overrides = {}) -> Site:
+    """A site that is fit to run. `overrides`, already applied, only serve to place the blame."""
+    with blaming(source_name, overrides):
+        site = Site(scenario)
+        if fatal := [str(violation) for violation in site.violations() if violation.fatal]:
+            lines = fatal[:_LISTED_VIOLATIONS]
+            if len(fatal) > len(lines):
+                lines.append(f"and {len(fatal) - len(lines):,} more, which `zonefleet check` lists")
+            raise InputError("layout: " + "\n  ".join(lines))
+        check_consistency(site)
+    return site
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
+    """`KEY=VALUE` pairs. A value is TOML, or else it is text."""
+    overrides: dict[str, object] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not key or not equals:
+            raise InputError(f"{_SET}: {shown(assignment)} is not KEY=VALUE, as in jobs.count=50")
+        try:
+            (overrides[key],) = parse_toml(f"value = {text}", _SET).values()
+        except (InputError, ValueError):
+            overrides[key] = text
+    return overrides
+
+
+@contextmanager
+def blaming(source_name: str, overrides: Overrides = {}) -> Iterator[None]:
+    """Put the file before an error that starts with a key, or `--set` if that gave the key."""
+    try:
+        yield
+    except InputError as error:
+        given = any(re.match(rf"{re.escape(key)}[:.\[]", str(error)) for key in overrides)
+        raise InputError(f"{_SET if given else source_name}: {error}") from None
+
+
+def _find(source: str | Path) -> Path:
+    """A file goes before a built-in name, but a folder, such as that of a run, does not."""
+    path, names = Path(source), built_in_names()
+    if os.path.exists(path) and not os.path.isdir(path):  # noqa: PTH110, PTH112 (they never raise)
+        return path
+    if str(source) in names:
+        return built_in_folder() / f"{source}.toml"
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"{source}: this is a folder; name a scenario file")
+    nearby = [str(file) for file in Path().glob("*.toml") if file.name != "pyproject.toml"]
+    if len(path.parts) > 1:
+        raise InputError(f"{source}: no such file")
+    hint = suggestion(str(source), [*names, *sorted(nearby)])
+    raise InputError(f"{source}: no such file or built-in scenario; {hint}")
+
+
+def _assign(scenario: Scenario, overrides: Overrides) -> Scenario:
+    if not overrides:
+        return scenario
+    data = msgspec.to_builtins(scenario)
+    for key, value in overrides.items():
+        *tables, last = _key_parts(key)
+        table = data
+        for name in tables:
+            table = table.setdefault(_spelled(name, table), {})
+            if not isinstance(table, dict):
+                raise InputError(f"{_SET}: {key}: {name} is not a table")
+        if value is None:
+            table.pop(_spelled(last, table), None)
+        else:
+            table[_spelled(last, table)] = msgspec.to_builtins(value, enc_hook=_builtin)
+    return convert(data, Scenario, _SET)
+
+
+def _key_parts(key: str) -> list[str]:
+    """As in TOML, a part that holds a dot is put in quotes."""
+    return [part.strip("\"'") for part in re.findall(r""""[^"]*"|'[^']*'|[^.]+""", key)] or [key]
+
+
+def _spelled(name: str, table: dict[str, Any]) -> str:
+    return name.casefold() if name not in table and name.casefold() in table else name
+
+
+def _builtin(value: Any) -> object:
+    """Callers of the Python API pass paths and NumPy's numbers."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
+    def path(key: str, name: str) -> Path:
+        # A scenario that was written on Windows should run anywhere.
+        return Path(name) if key in overrides else folder / name.replace("\\", "/")
+
+    if (name := scenario.jobs.file) is not None:
+        if scenario.jobs.list and "jobs.file" not in overrides:
+            raise InputError("jobs.file: give either this or jobs.list")
+        stations = layout_spec(scenario).stations
+        with blaming("jobs.file"):
+            if not stations:
+                raise InputError("only a plant has a job list, and this layout has no stations")
+            jobs = read_jobs(path("jobs.file", name), stations)
+        scenario = replace(scenario, jobs=replace(scenario.jobs, file=None, list=jobs))
+    return scenario

@@ -1,0 +1,172 @@
+"""CSV files as spreadsheets save them, in any country."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+
+from msgspec import Struct
+
+from zonefleet._files.text import read_text
+from zonefleet._files.wording import shown
+from zonefleet_core.errors import InputError
+
+MOST_ROWS = 1_000_000
+
+# The comma is last: in a file of one column it is a decimal comma.
+_DELIMITERS = ";\t|,"
+_MOST_TITLE_ROWS = 30
+_SPACING = re.compile(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}\b)")
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{other}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)"
+        r"(?:[eE][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+"""A number as it is written with each decimal mark, with or without marks between thousands."""
+
+Columns = Mapping[str, Sequence[str]]
+"""The name of each column, with other headers that mean the same."""
+
+
+class Table(Struct):
+    """The columns that were asked for and found. Cells are trimmed, and blank rows left out."""
+
+    source_name: str
+    delimiter: str
+    lines: list[int]
+    """The line of the file on which each row ends."""
+    columns: dict[str, list[str]]
+    ignored: list[str]
+    """The headers of the other columns."""
+
+    def error(self, row: int, column: str, problem: str) -> InputError:
+        """An error that names a cell."""
+        return InputError(f"{self.source_name}: line {self.lines[row]}: {column}: {problem}")
+
+    def numbers(self, column: str, low: float, high: float) -> list[float | None]:
+        """A column's numbers, with None for an empty cell. One decimal mark holds for them all."""
+        cells = [_SPACING.sub("", cell).replace("−", "-") for cell in self.columns[column]]
+        mark = self._decimal_mark(column, cells)
+        plain = str.maketrans({".": None, ",": None} | {mark: "."})
+        numbers = [float(cell.translate(plain)) if cell else None for cell in cells]
+        for row, number in enumerate(numbers):
+            if number is not None and not low <= number <= high:
+                problem = f"must be from {low:,.0f} up to {high:,.0f}, not {shown(cells[row])}"
+                raise self.error(row, column, problem)
+        return numbers
+
+    def _decimal_mark(self, column: str, cells: list[str]) -> str:
+        proof: dict[str, int] = {}
+        doubtful = None
+        for row, cell in enumerate(cells):
+            marks = [mark for mark, number in _NUMBER.items() if number.fullmatch(cell)]
+            if cell and not marks:
+                raise self.error(row, column, f"{shown(cell)} is not a number")
+            if len(marks) == 1:
+                proof.setdefault(marks[0], row)
+            elif doubtful is None and ("." in cell or "," in cell):
+                doubtful = row
+        if len(proof) == 2:
+            first, second = proof.values()
+            problem = f"{cells[second]} and {cells[first]} of line {self.lines[first]}"
+            raise self.error(second, column, f"{problem} have different decimal marks")
+        if proof or doubtful is None:
+            return next(iter(proof), ".")
+        usual, unusual = ",." if self.delimiter == ";" else ".,"
+        for row, cell in enumerate(cells):
+            if unusual in cell:
+                whole = cell.replace(unusual, "")
+                problem = f"{cell} may mean {whole} or have decimals; write {whole} or {cell}0"
+                raise self.error(row, column, problem)
+        return usual
+
+
+def read_table(
+    path: Path | str, columns: Columns, required: Collection[str], bare: str | None = None
+) -> Table:
+    """The rows below the header. A file of one number a line needs none: it is column `bare`."""
+    text, source_name = read_text(path), str(path)
+    if text.count("\n") > 2 * MOST_ROWS:
+        raise _too_long(source_name)
+    names = {_plain(word): name for name, others in columns.items() for word in (name, *others)}
+    for delimiter in _DELIMITERS:
+        rows = _rows(text, delimiter, source_name)
+        for _, cells in _first(rows):
+            header = [names.get(_plain(cell)) for cell in cells]
+            if all(name in header for name in required):
+                ignored = [cell for cell, name in zip(cells, header, strict=True) if not name]
+                # The delimiter of one column is only a guess, and says nothing of decimal marks.
+                table = Table(source_name, delimiter if len(cells) > 1 else "", [], {}, ignored)
+                return _filled(table, header, rows)
+    top = list(_first(_rows(text, ";", source_name)))
+    if not top:
+        raise InputError(f"{source_name}: the file is empty")
+    if bare and any(number.fullmatch(top[0][1][0]) for number in _NUMBER.values()):
+        return _filled(Table(source_name, "", [], {}, []), [bare], _rows(text, ";", source_name))
+    raise InputError(
+        f"{source_name}: found no header with the column(s) {', '.join(required)}; "
+        f"line {top[0][0]} is {shown(';'.join(top[0][1]))}"
+    )
+
+
+_Rows = Iterator[tuple[int, list[str]]]
+
+
+def _rows(text: str, delimiter: str, source_name: str) -> _Rows:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 0
+    try:
+        for row in reader:
+            if reader.line_num > line + 1 and row[-1].endswith("\n"):
+                raise csv.Error("a quote is never closed")
+            line = reader.line_num
+            cells = [cell.strip().strip("\u200b\ufeff") for cell in row]
+            if any(cells):
+                yield line, cells
+    except csv.Error as error:
+        raise InputError(f"{source_name}: line {line + 1}: {error}") from None
+
+
+def _first(rows: _Rows) -> _Rows:
+    """The rows that may be the header. With the wrong delimiter they may not even parse."""
+    try:
+        yield from islice(rows, _MOST_TITLE_ROWS)
+    except InputError:
+        return
+
+
+def _filled(table: Table, header: list[str | None], rows: _Rows) -> Table:
+    for name in filter(None, header):
+        if name in table.columns:
+            raise InputError(f"{table.source_name}: two columns give {name!r}")
+        table.columns[name] = []
+    for line, cells in rows:
+        if cells[0].startswith("#") and not any(cells[1:]):
+            continue
+        if any(cells[len(header) :]):
+            raise InputError(
+                f"{table.source_name}: line {line}: {len(cells)} cells, but {len(header)} "
+                "column(s); put quotes round a cell that holds a separator or a decimal comma"
+            )
+        if len(table.lines) == MOST_ROWS:
+            raise _too_long(table.source_name)
+        table.lines.append(line)
+        for index, column in enumerate(header):
+            if column:
+                table.columns[column].append(cells[index] if index < len(cells) else "")
+    if not table.lines:
+        raise InputError(f"{table.source_name}: there are no rows below the header")
+    return table
+
+
+def _plain(header: str) -> str:
+    """`Release (s)` and `release_s` are the same header."""
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+def _too_long(source_name: str) -> InputError:
+    return InputError(f"{source_name}: more than the limit of {MOST_ROWS:,} rows")
