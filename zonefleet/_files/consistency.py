@@ -7,6 +7,7 @@ from zonefleet._files.policies import look_for_policies_in
 from zonefleet._files.wording import shown, suggestion
 from zonefleet_coordinator.dispatch.base import dispatch_policy
 from zonefleet_core.errors import InputError
+from zonefleet_core.fault_checks import check_faults
 from zonefleet_core.routing import Navigator
 from zonefleet_core.scenario import CraneSpec, Scenario, StackerSpec
 from zonefleet_core.site import Site
@@ -23,6 +24,7 @@ def check_consistency(site: Site) -> None:
     for problems in _fleet(scenario), by_kind:
         for problem in problems:
             raise InputError(problem)
+    check_faults(site)
     if names_own_policy(scenario):
         look_for_policies_in(Path.cwd())
     dispatch_policy(scenario.jobs.dispatch)

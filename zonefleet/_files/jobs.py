@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 
-from zonefleet._files.tables import Table, read_table
+from zonefleet._files.tables import LATEST_S, Table, read_table
 from zonefleet._files.wording import shown, suggestion
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario import Transport
@@ -15,7 +15,6 @@ _COLUMNS = {
     "to": ("destination", "target", "drop"),
     "release_s": ("release", "release time", "release time s", "time_s"),
 }
-_LATEST_S = 1e9
 
 
 def read_jobs(path: Path, stations: Collection[str]) -> tuple[Transport, ...]:
@@ -23,7 +22,7 @@ def read_jobs(path: Path, stations: Collection[str]) -> tuple[Transport, ...]:
     table = read_table(path, _COLUMNS, required=("from", "to"))
     count = len(table.lines)
     if "release_s" in table.columns:
-        releases_s = table.numbers("release_s", 0, _LATEST_S)
+        releases_s = table.numbers("release_s", 0, LATEST_S)
     else:
         releases_s = [None] * count
         for header in table.ignored:

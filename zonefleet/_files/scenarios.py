@@ -12,8 +12,10 @@ from msgspec.structs import replace
 
 from zonefleet._files.consistency import check_consistency, names_own_policy
 from zonefleet._files.jobs import read_jobs
+from zonefleet._files.limits import check_size
 from zonefleet._files.policies import look_for_policies_in
 from zonefleet._files.toml import check_format, convert, parse_toml, read_toml
+from zonefleet._files.traces import read_trace
 from zonefleet._files.wording import shown, suggestion
 from zonefleet._files.writing import dump_scenario as dump_scenario
 from zonefleet_core.errors import InputError
@@ -24,6 +26,7 @@ from zonefleet_core.site import Site
 Overrides = Mapping[str, object]
 """Values by dotted key, such as `fleet.vehicles`. None puts a key back to its default."""
 
+_NONE: Overrides = {}
 _FORMAT = 1
 _SET = "--set"
 _LISTED_VIOLATIONS = 10
@@ -40,12 +43,12 @@ def built_in_names() -> list[str]:
     return sorted(path.stem for path in built_in_folder().glob("*.toml"))
 
 
-def load_site(source: str | Path, overrides: Overrides = {}) -> Site:
+def load_site(source: str | Path, overrides: Overrides = _NONE) -> Site:
     """A site that is fit to run."""
     return site_from(load_scenario(source, overrides), str(source), overrides)
 
 
-def load_scenario(source: str | Path, overrides: Overrides = {}) -> Scenario:
+def load_scenario(source: str | Path, overrides: Overrides = _NONE) -> Scenario:
     """A scenario whose every key is in range, with the files that it names read into it.
 
     Unlike `load_site`, it imports no policy, and so runs none of the user's code.
@@ -69,10 +72,10 @@ def with_overrides(scenario: Scenario, overrides: Overrides) -> Scenario:
         return _inline(scenario, Path(), overrides)
 
 
-def site_from(scenario: Scenario, source_name: str, overrides: Overrides = {}) -> Site:
+def site_from(scenario: Scenario, source_name: str, overrides: Overrides = _NONE) -> Site:
     """A site that is fit to run. `overrides`, already applied, only serve to place the blame."""
     with blaming(source_name, overrides):
-        site = Site(scenario)
+        site = draw_site(scenario)
         if fatal := [str(violation) for violation in site.violations() if violation.fatal]:
             lines = fatal[:_LISTED_VIOLATIONS]
             if len(fatal) > len(lines):
@@ -80,6 +83,12 @@ def site_from(scenario: Scenario, source_name: str, overrides: Overrides = {}) -
             raise InputError("layout: " + "\n  ".join(lines))
         check_consistency(site)
     return site
+
+
+def draw_site(scenario: Scenario) -> Site:
+    """A site that is within the limits and can be drawn, but may be unfit to run."""
+    check_size(scenario)
+    return Site(scenario)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
@@ -97,7 +106,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
 
 
 @contextmanager
-def blaming(source_name: str, overrides: Overrides = {}) -> Iterator[None]:
+def blaming(source_name: str, overrides: Overrides = _NONE) -> Iterator[None]:
     """Put the file before an error that starts with a key, or `--set` if that gave the key."""
     try:
         yield
@@ -168,4 +177,11 @@ def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
                 raise InputError("only a plant has a job list, and this layout has no stations")
             jobs = read_jobs(path("jobs.file", name), stations)
         scenario = replace(scenario, jobs=replace(scenario.jobs, file=None, list=jobs))
+    if (name := scenario.network.trace) is not None:
+        if scenario.network.trace_samples and "network.trace" not in overrides:
+            raise InputError("network.trace: give either this or network.trace_samples")
+        with blaming("network.trace"):
+            samples = read_trace(path("network.trace", name))
+        network = replace(scenario.network, trace=None, trace_samples=samples)
+        scenario = replace(scenario, network=network)
     return scenario

@@ -14,8 +14,9 @@ from zonefleet._files.wording import shown
 from zonefleet_core.errors import InputError
 
 MOST_ROWS = 1_000_000
+LATEST_S = 1e9
+"""The latest moment that a scenario can hold."""
 
-# The comma is last: in a file of one column it is a decimal comma.
 _DELIMITERS = ";\t|,"
 _MOST_TITLE_ROWS = 30
 _SPACING = re.compile(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}\b)")
@@ -85,10 +86,8 @@ class Table(Struct):
         return usual
 
 
-def read_table(
-    path: Path | str, columns: Columns, required: Collection[str], bare: str | None = None
-) -> Table:
-    """The rows below the header. A file of one number a line needs none: it is column `bare`."""
+def read_table(path: Path | str, columns: Columns, required: Collection[str]) -> Table:
+    """The rows below the first one that names all the `required` columns."""
     text, source_name = read_text(path), str(path)
     if text.count("\n") > 2 * MOST_ROWS:
         raise _too_long(source_name)
@@ -99,16 +98,12 @@ def read_table(
             header = [names.get(_plain(cell)) for cell in cells]
             if all(name in header for name in required):
                 ignored = [cell for cell, name in zip(cells, header, strict=True) if not name]
-                # The delimiter of one column is only a guess, and says nothing of decimal marks.
-                table = Table(source_name, delimiter if len(cells) > 1 else "", [], {}, ignored)
-                return _filled(table, header, rows)
+                return _filled(Table(source_name, delimiter, [], {}, ignored), header, rows)
     top = list(_first(_rows(text, ";", source_name)))
     if not top:
         raise InputError(f"{source_name}: the file is empty")
-    if bare and any(number.fullmatch(top[0][1][0]) for number in _NUMBER.values()):
-        return _filled(Table(source_name, "", [], {}, []), [bare], _rows(text, ";", source_name))
     raise InputError(
-        f"{source_name}: found no header with the column(s) {', '.join(required)}; "
+        f"{source_name}: found no header with the columns {', '.join(required)}; "
         f"line {top[0][0]} is {shown(';'.join(top[0][1]))}"
     )
 
@@ -150,7 +145,7 @@ def _filled(table: Table, header: list[str | None], rows: _Rows) -> Table:
         if any(cells[len(header) :]):
             raise InputError(
                 f"{table.source_name}: line {line}: {len(cells)} cells, but {len(header)} "
-                "column(s); put quotes round a cell that holds a separator or a decimal comma"
+                "columns; put quotes round a cell that holds a separator or a decimal comma"
             )
         if len(table.lines) == MOST_ROWS:
             raise _too_long(table.source_name)

@@ -93,9 +93,9 @@ def _western(data: bytes, source_name: str, first: int) -> str:
         )
     text = data.decode("cp1252")
     logging.getLogger("zonefleet").warning(
-        "%s: not UTF-8, so read as Windows-1252: line %d has %r. If that is wrong, save it as UTF-8",
+        "%s: not UTF-8, so read as Windows-1252, with %r in line %d. If wrong, save it as UTF-8",
         source_name,
-        data.count(b"\n", 0, first) + 1,
         text[first],
+        data.count(b"\n", 0, first) + 1,
     )
     return text

@@ -24,8 +24,8 @@ def dump_scenario(scenario: Scenario) -> str:
         if (table := getattr(scenario, name)) is not None:
             data[name] = _plain(table, defaults=True)
     # The guide-path may be long, so it goes below the settings.
-    order = sorted(data, key=lambda name: name == "layout")
-    return "\n".join(_table({name: data[name] for name in order}, ())) + "\n"
+    order = sorted(Scenario.__struct_fields__, key=lambda name: name == "layout")
+    return "\n".join(_table({name: data[name] for name in order if name in data}, ())) + "\n"
 
 
 def _plain(value: Any, defaults: bool = False) -> Any:

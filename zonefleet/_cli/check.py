@@ -1,0 +1,100 @@
+"""`zonefleet check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zonefleet._files.consistency import check_consistency
+from zonefleet._files.scenarios import blaming, draw_site, load_scenario, parse_assignments
+from zonefleet._files.text import write_text
+from zonefleet_core.assumptions import Violation
+from zonefleet_core.errors import InputError
+from zonefleet_core.site import Site
+
+
+def command(
+    source: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A TOML file or a built-in name.")
+    ],
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in jobs.count=50."),
+    ] = None,
+    svg: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the layout and what is wrong with it.")
+    ] = None,
+    graph: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the zone graph as GraphML.")
+    ] = None,
+) -> None:
+    """Check a scenario and its layout, without running it."""
+    # Imported late, so that --help does without shapely.
+    from zonefleet._record.overlap import overlaps
+
+    _check_targets(source, svg, graph)
+    overrides = parse_assignments(assignments or ())
+    scenario = load_scenario(source, overrides)
+    with blaming(source, overrides):
+        site = draw_site(scenario)
+        violations = site.violations()
+        fatal = sum(violation.fatal for violation in violations)
+        if not fatal:
+            check_consistency(site)
+    touching = [] if fatal else overlaps(site)
+    print(*_sizes(site), sep="\n")
+    for violation in (*touching, *violations):
+        print(f"{'error' if violation.fatal else 'warning'}: {violation}")
+    _write(site, [*touching, *violations], svg, graph)
+    if fatal:
+        raise InputError(f"{source}: layout: {_count(fatal, 'error')}, the first {violations[0]}")
+    if touching:
+        print(f"failed: vehicles can overlap in {_count(len(touching), 'place')}")
+        raise typer.Exit(1)
+    if violations:
+        print(f"passed with {_count(len(violations), 'warning')}: no two vehicles can overlap")
+    else:
+        print("passed: A1 to A7 hold, and no two vehicles can overlap")
+
+
+def _check_targets(source: str, *targets: Path | None) -> None:
+    taken = {Path(source).resolve()}
+    for target in filter(None, targets):
+        if target.resolve() in taken or target.suffix.lower() in (".toml", ".csv"):
+            raise InputError(f"{target}: writing this would replace another file of yours")
+        taken.add(target.resolve())
+
+
+def _sizes(site: Site) -> list[str]:
+    roads, spec, scenario = site.map, site.spec, site.scenario
+    layout = {
+        "zone": len(roads.lane_of),
+        "lane": len(roads.lanes),
+        "crossing": len(roads.crossings()),
+        "turn": len(roads.turns),
+        "depot": len(roads.depots),
+    }
+    work = {
+        "crane": len(spec.cranes),
+        "stacker": len(spec.stackers),
+        "station": len(spec.stations),
+        "vehicle": len(scenario.fleet.names),
+        "job": scenario.jobs.total,
+    }
+    lines = [", ".join(_count(n, noun) for noun, n in part.items() if n) for part in (layout, work)]
+    return [f"{scenario.name}: {lines[0]}", lines[1]]
+
+
+def _write(site: Site, violations: list[Violation], svg: Path | None, graph: Path | None) -> None:
+    if svg is not None:
+        from zonefleet._viewer.svg import layout_svg
+
+        write_text(svg, layout_svg(site, violations))
+    if graph is not None:
+        from zonefleet._files.graphml import zone_graphml
+
+        write_text(graph, zone_graphml(site))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
