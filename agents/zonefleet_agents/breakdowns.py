@@ -8,13 +8,23 @@ from zonefleet_agents.run_clock import RunClock
 from zonefleet_core import topics
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.fault_checks import unknown
-from zonefleet_core.messages import VERSION, Authority, Command, Inject, Leg, Report, Status
+from zonefleet_core.messages import (
+    VERSION,
+    Authority,
+    Command,
+    Inject,
+    Injected,
+    Leg,
+    Report,
+    Status,
+)
 from zonefleet_core.site import Site
 
 _LATE_S = 10.0
 """If vehicles have joined and the run is older than this, a start is taken for a restart."""
 _EARLY_S = 1e-6
 """Converting between two clocks must not leave a timer a hair short of its time."""
+_NO_RELAY = "this run has no network injector: start it with --set network.relay=true"
 
 
 class BreakdownInjector(Agent):
@@ -50,8 +60,10 @@ class BreakdownInjector(Agent):
         elif kind is Report:
             self._take_report(now, topics.name_in(topic), message)
         elif message.do != "network":
-            self._take_inject(now + self._clock.offset_s, message)
+            self._answer(message, self._take_inject(now + self._clock.offset_s, message))
             self.wake(now)
+        elif not self._site.scenario.network.relayed:
+            self._answer(message, _NO_RELAY)
 
     def wake(self, now: float) -> None:
         t = now + self._clock.offset_s + _EARLY_S
@@ -89,23 +101,25 @@ class BreakdownInjector(Agent):
         """Pass over what an earlier start must have done, but see its faults to their end."""
         t, crew, timetable = status.t, self._crew, self._timetable
         ends = dict.fromkeys(self._machines, t)
-        scripted = 0
+        unexplained = status.incidents
         while timetable.next_t < min(t, self._until_s):
             at, name, for_s = timetable.pop()
-            scripted += name not in self._machines
             if name in self._machines:
                 for_s = for_s or self._faults.outage_s
+            elif not status.incidents:
+                self._break(t, name, for_s)  # Nothing has broken yet, so this one was missed.
+                continue
+            else:
+                unexplained -= 1
             if for_s is not None:
                 ends[name] = max(ends.get(name, t), at + for_s)
-        incidents = max((wreck.incident for wreck in status.wrecks), default=0)
-        sprung = [fault for fault in self._traps if (fault.at_s or 0.0) < t]
-        for fault in sprung[: max(incidents - scripted, 0)]:
+        armed = [fault for fault in self._traps if (fault.at_s or 0.0) < t]
+        for fault in armed[: max(unexplained, 0)]:
             self._traps.remove(fault)
-            scripted += 1
             for wreck in status.wrecks:
                 if fault.for_s is not None and fault.target in (None, wreck.vehicle):
                     ends.setdefault(wreck.vehicle, t + fault.for_s)
-        self._quota.skip(max(incidents - scripted, 0))
+        self._quota.skip(max(unexplained - len(armed), 0))
         for name, end in ends.items():
             if end > t:
                 crew.break_down(t, name, end - t)
@@ -161,6 +175,9 @@ class BreakdownInjector(Agent):
         if for_s is None and name in self._machines:
             for_s = self._faults.outage_s
         self._crew.break_down(t, name, for_s)
+
+    def _answer(self, inject: Inject, refused: str) -> None:
+        self.outbox.append((topics.INJECTED, Injected(VERSION, inject.n, refused)))
 
     def _take_inject(self, t: float, inject: Inject) -> str:
         """Returns why it cannot be done, if so."""

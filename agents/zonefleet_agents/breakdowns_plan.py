@@ -6,6 +6,7 @@ from itertools import count
 
 from zonefleet_core.agent import NEVER, stream
 from zonefleet_core.fault_spec import ScriptedFault
+from zonefleet_core.geometry import whole
 from zonefleet_core.layout import Layout
 from zonefleet_core.messages import Authority, Leg
 from zonefleet_core.site import Site
@@ -140,7 +141,7 @@ def is_at(fault: ScriptedFault, legs: tuple[Leg, ...], roads: Layout) -> bool:
     zones = [leg.zone for leg in legs[:2]]
     if fault.place in roads.neighbours:
         return fault.place in zones
-    lanes = [roads.lane_of[zone] for zone in zones if zone in roads.lane_of]
     if fault.place in roads.lanes:
-        return bool(zones) and [lane.name for lane in lanes] == [fault.place] * len(zones)
-    return len(lanes) == 2 and legs[0].at_crossing and lanes[1].start == fault.place
+        return bool(zones) and whole(zones[0]) in roads.lanes[fault.place].zones
+    ahead = roads.lane_of.get(whole(zones[1])) if zones[1:] and legs[0].at_crossing else None
+    return ahead is not None and ahead.start == fault.place

@@ -9,7 +9,7 @@ from zonefleet_agents.run_clock import RunClock
 from zonefleet_core import topics, wire
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.fault_checks import unknown
-from zonefleet_core.messages import VERSION, Command, Inject, Status
+from zonefleet_core.messages import VERSION, Command, Inject, Injected, Status
 from zonefleet_core.network_spec import Conditions, Direction, preset_conditions
 from zonefleet_core.site import Site
 from zonefleet_core.spec import MOST_VEHICLES
@@ -113,15 +113,16 @@ class NetworkInjector(Agent):
         return link
 
     def _take_control(self, now: float, topic: str, message: Any) -> None:
-        if isinstance(message, bytes | bytearray):
+        if type(message) is bytes:
             try:
-                message = wire.decode(topic, bytes(message))
+                message = wire.decode(topic, message)
             except wire.WireError:
                 return
         if type(message) is Status:
             self._take_status(now, message)
         elif message.do == "network":
-            self._take_inject(now + self._clock.offset_s, message)
+            refused = self._take_inject(now + self._clock.offset_s, message)
+            self.outbox.append((topics.INJECTED, Injected(VERSION, message.n, refused)))
 
     def _take_status(self, now: float, status: Status) -> None:
         clock = self._clock
