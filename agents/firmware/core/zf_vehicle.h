@@ -1,0 +1,84 @@
+/* A zonefleet vehicle: it decides what to report, and how far and how fast the drive may go.
+ *
+ * It has no heap, no clock and no I/O, and is not thread-safe. In each control period:
+ *
+ *     for each payload that has come in:
+ *         if (zf_decode_authority(payload, size, &authority) == ZF_OK)
+ *             zf_vehicle_take(&vehicle, now_ms, &authority);
+ *     demand = zf_vehicle_update(&vehicle, &sensors);
+ *     if (zf_vehicle_report(&vehicle, now_ms, &report))
+ *         publish(payload, zf_encode_report(&report, payload, sizeof payload));
+ *
+ * `now_ms` may start anywhere, and may wrap.
+ */
+#ifndef ZF_VEHICLE_H
+#define ZF_VEHICLE_H
+
+#include "zf_link.h"
+
+/* The longest time between two calls of zf_vehicle_update, plus the drive's time to react. */
+#ifndef ZF_REACTION_MS
+#define ZF_REACTION_MS 20u
+#endif
+
+/* A vehicle that rests this close to a stop has reached it. The protocol allows up to 100. */
+#ifndef ZF_STOP_TOLERANCE_MM
+#define ZF_STOP_TOLERANCE_MM 20u
+#endif
+
+/* What the hardware knows. */
+typedef struct {
+    uint32_t odometer_mm; /* Rises with all travel, whichever end leads. It may wrap. */
+    uint32_t speed_mm_s;  /* 0 only at rest. */
+    uint32_t handled;     /* The last `handle` of a demand that has been carried out. */
+    bool broken;
+} zf_sensors;
+
+/* What the hardware is to do. */
+typedef struct {
+    uint32_t go_mm;      /* Come to rest after this distance, and never beyond it. */
+    uint32_t speed_mm_s; /* Go no faster. It falls in time for every limit and stop ahead. */
+    uint32_t handle;     /* If not 0, the `n` of `order`: pick or drop now. */
+} zf_demand;
+
+/* A port may read these fields, but not write them. */
+typedef struct {
+    zf_link link;
+    zf_placement placement;
+    zf_leg legs[ZF_MOST_LEGS]; /* The zones that it holds, numbered from `at`. */
+    unsigned leg_count;
+    struct {
+        uint32_t n, short_mm, dwell_ms;
+        zf_action action;
+        bool is_in_last_leg; /* The last leg is the order's zone, by the turn that it names. */
+    } order;
+    uint32_t at, layout, token, halt, settled, done;
+    uint32_t front_mm, stop_mm; /* From the start of zone `at`. */
+    uint32_t odometer_mm, speed_mm_s;
+    bool has_odometer;
+    bool has_stop; /* The order's stop lies in a granted zone, at `stop_mm`. */
+    bool claim, broken;
+    bool owes_breakdown; /* Until the coordinator knows of it, even a repaired vehicle stands. */
+} zf_vehicle;
+
+typedef enum {
+    ZF_IGNORED, /* Stale, repeated, or meant for another boot or run. */
+    ZF_TAKEN,
+    ZF_PLACED /* Taken, and the vehicle starts afresh, at rest: see `placement`. */
+} zf_outcome;
+
+/* `boot` must differ from that of every earlier start: a stored counter, or a random number. */
+void zf_vehicle_init(zf_vehicle *vehicle, uint32_t boot);
+
+zf_outcome zf_vehicle_take(zf_vehicle *vehicle, uint32_t now_ms, const zf_authority *authority);
+
+zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors);
+
+/* Whether a report is due. Call it after an update. A report that cannot be sent may be dropped. */
+bool zf_vehicle_report(zf_vehicle *vehicle, uint32_t now_ms, zf_report *report);
+
+/* Corrects the position at the last update, counted from the start of zone `at`. A real vehicle
+ * calls this after ZF_PLACED, and whenever it has a better fix than the odometer's. */
+void zf_vehicle_locate(zf_vehicle *vehicle, uint32_t front_mm);
+
+#endif

@@ -1,0 +1,73 @@
+/* A vehicle's two messages, and their bytes. docs/protocol.md explains every field. */
+#ifndef ZF_WIRE_H
+#define ZF_WIRE_H
+
+#include "zf_msgpack.h"
+
+#define ZF_VERSION 1
+#define ZF_MOST_BYTES 1024  /* No authority is longer. */
+#define ZF_REPORT_BYTES 320 /* No report that zf_encode_report makes is longer. */
+#define ZF_ZONE_BYTES 31
+#define ZF_MOST_LEGS 3
+
+/* A zone's name, with no terminator. Size 0 stands for no zone. */
+typedef struct {
+    uint8_t size;
+    char bytes[ZF_ZONE_BYTES];
+} zf_zone;
+
+typedef struct {
+    zf_zone zone;
+    uint32_t turn_mm, turn_mm_s;
+    uint32_t zone_mm, zone_mm_s;
+    bool at_crossing;
+} zf_leg;
+
+typedef enum { ZF_NO_ORDER, ZF_PARK, ZF_WAIT, ZF_PICK, ZF_DROP } zf_action;
+
+typedef struct {
+    uint32_t n;
+    zf_action action;
+    zf_zone zone, after;
+    uint32_t short_mm, dwell_ms;
+} zf_order;
+
+typedef struct {
+    uint32_t front_mm, span_mm;
+    uint32_t accel_mm_s2, brake_mm_s2;
+    uint32_t heartbeat_ms, clock_permille;
+    bool go_ahead, held_token, backwards;
+} zf_placement;
+
+typedef struct {
+    uint32_t run, epoch, seq, boot, placed, at;
+    uint32_t ack, pong, layout, waited_ms, token, halt;
+    zf_leg legs[ZF_MOST_LEGS];
+    unsigned leg_count;
+    zf_order order;
+    zf_placement placement;
+    bool has_placement, confirm, wreck;
+    zf_text refused; /* Points into the payload. */
+} zf_authority;
+
+typedef struct {
+    uint32_t resends, traffic_ms, network_ms;
+} zf_meter;
+
+typedef struct {
+    uint32_t boot, seq, run, epoch, layout, placed, ack, at, upto;
+    uint32_t ping, front_mm, speed_mm_s, done, token, settled, rtt_ms;
+    zf_zone next;
+    zf_meter meter;
+    bool claim, broken;
+} zf_report;
+
+typedef enum { ZF_OK, ZF_OVERSIZED, ZF_MALFORMED, ZF_WRONG_VERSION } zf_status;
+
+/* Safe on any bytes. `authority` means nothing unless the result is ZF_OK. */
+zf_status zf_decode_authority(const uint8_t *payload, size_t size, zf_authority *authority);
+
+/* Returns the size of the payload, or 0 if `capacity` is too small. */
+size_t zf_encode_report(const zf_report *report, uint8_t *payload, size_t capacity);
+
+#endif

@@ -1,0 +1,77 @@
+#include "sim_vehicle.h"
+
+void sim_init(sim_vehicle *sim, uint32_t boot, uint32_t now_ms)
+{
+    *sim = (sim_vehicle){.now_ms = now_ms, .stepped_ms = now_ms};
+    zf_vehicle_init(&sim->vehicle, boot);
+}
+
+void sim_advance(sim_vehicle *sim, uint32_t now_ms)
+{
+    sim->now_ms = now_ms;
+    for (; now_ms - sim->stepped_ms >= SIM_STEP_MS; sim->stepped_ms += SIM_STEP_MS) {
+        sim_drive_step(&sim->drive, &sim->vehicle);
+    }
+    zf_vehicle_update(&sim->vehicle, &sim->drive.sensors);
+}
+
+zf_outcome sim_take_authority(sim_vehicle *sim, const zf_authority *authority)
+{
+    zf_outcome outcome = zf_vehicle_take(&sim->vehicle, sim->now_ms, authority);
+    if (outcome == ZF_PLACED) {
+        sim_drive_freeze(&sim->drive);
+    }
+    return outcome;
+}
+
+/* All that the vehicle needs of a fault or a status. */
+typedef struct {
+    uint32_t run;
+    bool flag, valid;
+} notice;
+
+static notice read_notice(const uint8_t *payload, size_t size, const char *flag, bool required)
+{
+    enum { V, FLAG, RUN };
+    const char *const keys[] = {"v", flag, "run"};
+    zf_reader reader = {payload, size, false};
+    zf_map map = zf_read_map(&reader, keys, ZF_COUNT(keys), required ? FLAG + 1 : V + 1);
+    notice out = {0, false, false};
+    for (unsigned key; zf_next_key(&reader, &map, &key);) {
+        switch (key) {
+        case V: out.valid = zf_read_u32(&reader) == ZF_VERSION; break;
+        case FLAG: out.flag = zf_read_bool(&reader); break;
+        case RUN: out.run = zf_read_u32(&reader); break;
+        }
+    }
+    out.valid = out.valid && zf_is_read(&reader);
+    return out;
+}
+
+void sim_take_fault(sim_vehicle *sim, const uint8_t *payload, size_t size)
+{
+    notice broken = read_notice(payload, size, "broken", true);
+    if (broken.valid) {
+        sim->drive.sensors.broken = broken.flag;
+    }
+    if (sim->drive.sensors.broken) {
+        sim_drive_freeze(&sim->drive);
+    }
+}
+
+bool sim_is_finished(const sim_vehicle *sim, const uint8_t *payload, size_t size)
+{
+    notice finished = read_notice(payload, size, "finished", false);
+    uint32_t run = sim->vehicle.link.run;
+    return finished.valid && finished.flag && (run == 0 || run == finished.run);
+}
+
+size_t sim_report(sim_vehicle *sim, uint8_t payload[ZF_REPORT_BYTES])
+{
+    zf_report report;
+    zf_vehicle_update(&sim->vehicle, &sim->drive.sensors);
+    if (!zf_vehicle_report(&sim->vehicle, sim->now_ms, &report)) {
+        return 0;
+    }
+    return zf_encode_report(&report, payload, ZF_REPORT_BYTES);
+}
