@@ -18,8 +18,12 @@ FOREIGN = "/"
 
 Its payloads are bytes, and it is subscribed to with QoS 1.
 """
-MOST_LAG_S = 0.5
-"""In simulated seconds, the lag beyond which a machine does not keep up."""
+_MOST_SIMULATED_LAG_S = 0.5
+
+
+def is_lagging(lag_s: float, speed: float) -> bool:
+    """Whether a lag, in wall time, is enough to distort a run."""
+    return lag_s * speed > _MOST_SIMULATED_LAG_S
 
 
 def new_boot() -> int:

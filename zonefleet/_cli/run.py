@@ -1,0 +1,135 @@
+"""`zonefleet run`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from zonefleet._cli.connection import PANEL, CaFile, CertFile, KeyFile, PasswordFile, User
+from zonefleet._cli.telling import progress_bar, tell_summary, tell_where
+from zonefleet._files.scenarios import parse_assignments
+from zonefleet._record.summary import Summary, read_summary
+from zonefleet._run import Request, follow
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def _flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
+def command(
+    scenario: Annotated[
+        str,
+        typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in name such as demo."),
+    ],
+    virtual: Annotated[bool, _flag("--virtual", "One process, as fast as it can go.")] = False,
+    vehicles: Annotated[int | None, _option("N", "The size of the fleet.")] = None,
+    jobs: Annotated[int | None, _option("N", "How many containers or loads.")] = None,
+    seed: Annotated[int | None, _option("N", "The source of all that is random.")] = None,
+    speed: Annotated[float | None, _option("X", "Simulated seconds per second.")] = None,
+    network: Annotated[str | None, _option("PRESET|ONE_WAY_MS", "The vehicles' network.")] = None,
+    token: Annotated[
+        Literal["central", "held"] | None, typer.Option(help="Where the crossing token is taken.")
+    ] = None,
+    breakdowns: Annotated[int | None, _option("N", "Breakdowns at random moments.")] = None,
+    recovery: Annotated[
+        Literal["remove", "isolate", "repair"] | None, typer.Option(help="What a wreck leads to.")
+    ] = None,
+    external: Annotated[
+        list[str] | None, _option("ID", "Leave this vehicle to an outside client. Repeatable.")
+    ] = None,
+    view: Annotated[bool, _flag("--view", "Show the run in a browser.")] = False,
+    assignments: Annotated[
+        list[str] | None, _option("KEY=VALUE", "Change a key of the scenario. Repeatable.", "--set")
+    ] = None,
+    no_events: Annotated[bool, _flag("--no-events", "Keep no events and no report.")] = False,
+    out: Annotated[Path | None, _option("DIR", "An empty folder. Default: runs/NAME-N.")] = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL|embedded",
+            help="Default: start Mosquitto if it is installed, else the embedded broker.",
+            rich_help_panel=PANEL,
+        ),
+    ] = None,
+    site: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Topics are zonefleet/NAME/... Default: a new name.",
+            rich_help_panel=PANEL,
+        ),
+    ] = None,
+    user: User = None,
+    password_file: PasswordFile = None,
+    ca_file: CaFile = None,
+    cert_file: CertFile = None,
+    key_file: KeyFile = None,
+) -> None:
+    """Run a scenario, with each agent in its own process or in virtual time."""
+    request = Request(
+        scenario,
+        virtual,
+        {
+            "vehicles": vehicles,
+            "jobs": jobs,
+            "seed": seed,
+            "speed": speed,
+            "network": network,
+            "token": token,
+            "breakdowns": breakdowns,
+            "recovery": recovery,
+            "external": external,
+            "overrides": parse_assignments(assignments or ()),
+            "view": view,
+            "events": not no_events,
+            "out": out,
+            "broker": broker,
+            "site": site,
+            "user": user,
+            "password_file": password_file,
+            "ca_file": ca_file,
+            "cert_file": cert_file,
+            "key_file": key_file,
+        },
+    )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        summary = _simulate(request) if virtual else _launch(request)
+    except KeyboardInterrupt:
+        if request.folder is not None and (request.folder / "summary.json").exists():
+            tell_summary(read_summary(request.folder), request.folder)
+        raise typer.Exit(1) from None
+    assert request.folder is not None
+    tell_summary(summary, request.folder)
+    if virtual:
+        request.show_replay()
+    elif view and not no_events:
+        print(f"Replay it with: zonefleet view {request.folder}")
+    raise typer.Exit(0 if summary.ok else 1)
+
+
+def _simulate(request: Request) -> Summary:
+    folder = request.make_folder()
+    with progress_bar(request.site.scenario.jobs.total) as bar:
+        return request.simulate(folder, bar)
+
+
+def _launch(request: Request) -> Summary:
+    from zonefleet_core.live import is_lagging
+
+    scenario = request.site.scenario
+    with request.launch() as live:
+        tell_where(live.url, live.site, scenario.fleet.external)
+        request.show_live(live)
+        with progress_bar(scenario.jobs.total) as bar:
+
+            def progress(time_s: float, jobs_done: int) -> None:
+                behind = f", not keeping up: {live.lag_s * 1000:,.0f} ms late"
+                bar(time_s, jobs_done, behind if is_lagging(live.lag_s, scenario.speed) else "")
+
+            return follow(live, progress)

@@ -1,0 +1,108 @@
+"""What a run shows in the terminal. Text from files is printed as it is, never as markup."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Protocol
+
+from zonefleet._record.summary import Percentiles, Summary
+from zonefleet_core import topics
+
+_MOST_NAMED = 20
+
+
+class Bar(Protocol):
+    """Moves the progress bar."""
+
+    def __call__(self, time_s: float, jobs_done: int, note: str = "") -> None: ...
+
+
+@contextmanager
+def progress_bar(jobs_total: int) -> Iterator[Bar]:
+    """A bar on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda time_s, jobs_done, note="": None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = (
+        BarColumn(),
+        TextColumn("{task.completed:,}/{task.total:,} jobs"),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task("", total=jobs_total)
+        yield lambda time_s, jobs_done, note="": progress.update(
+            task, completed=jobs_done, description=f"{_clock(time_s)} simulated{note}"
+        )
+
+
+def tell_where(url: str, site: str, external: tuple[str, ...]) -> None:
+    """Where outside clients find a live run."""
+    print(f"Broker {url}, site {site}", flush=True)
+    for name in external:
+        prefix = topics.prefix(site)
+        print(f"{name} is left to an outside client, which may join at any time:")
+        print(f"  publish to    {prefix}{topics.report(name)}")
+        print(f"  subscribe to  {prefix}{topics.authority(name)}", flush=True)
+
+
+def tell_summary(summary: Summary, folder: Path) -> None:
+    """The figures of a run, and what went wrong."""
+    name = summary.scenario or "run"
+    lines = [f"{name}: {summary.outcome}, {summary.jobs_done:,} of {summary.jobs_total:,} jobs"]
+    lines += (f"  {label:<14}{text}" for label, text in _figures(summary) if text)
+    stranded = list(summary.stranded.items())
+    lines += (f"Stranded: {job}, {why}" for job, why in stranded[:_MOST_NAMED])
+    if len(stranded) > _MOST_NAMED:
+        lines.append(f"Stranded: {len(stranded) - _MOST_NAMED:,} more, named in summary.json")
+    lines += (f"Problem: {problem}" for problem in summary.problems)
+    if summary.lagged and summary.lag_s is not None:
+        lines.append(
+            f"Warning: this machine did not keep up. Agents ran {summary.lag_s * 1000:,.1f} ms"
+            " late, which distorts the times. Lower --speed, or use --virtual."
+        )
+    lines.append(f"Results are in {folder}")
+    for line in lines:
+        # Names come from files and from the bus, and must not steer the terminal.
+        text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
+        encoding = sys.stdout.encoding or "ascii"
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
+    s = summary
+    yield "makespan", f"{_clock(s.makespan_s)} ({s.makespan_s:,.1f} s simulated)"
+    if s.crane_time_s and s.crane_limit_s:
+        yield "crane time", f"{s.crane_time_s:,.1f} s; {s.crane_limit_s:,.1f} s with no waiting"
+    yield "traffic", f"{s.claims:,} claims by {s.vehicles:,} vehicles"
+    yield "safety", f"{s.collisions} collisions, {s.deadlocks} deadlocks, {s.breakdowns} breakdowns"
+    yield "round trip", _spread(s.round_trip_ms)
+    yield "token wait", _spread(s.token_wait_ms)
+    yield "resends", f"{s.resends:,}"
+    lost = f"{s.lost_to_traffic_s:,.1f} s to traffic, {s.lost_to_network_s:,.1f} s to the network"
+    yield "time lost", lost
+    yield "emergencies", _counts(s.emergencies)
+    yield "restarts", _counts(s.restarts)
+    yield "refused", _counts(s.refusals)
+    processes = "1 process" if s.processes == 1 else f"{s.processes:,} processes"
+    lag = "" if s.lag_s is None else f", lag {s.lag_s * 1000:,.1f} ms"
+    yield "wall time", f"{s.wall_s:,.1f} s in {processes}{lag}"
+
+
+def _spread(ms: Percentiles) -> str:
+    if not ms.max:
+        return "0 ms"
+    return f"median {ms.p50:,} ms, 90% {ms.p90:,} ms, 99% {ms.p99:,} ms, longest {ms.max:,} ms"
+
+
+def _counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items())
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

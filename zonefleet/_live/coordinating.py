@@ -1,0 +1,227 @@
+"""The coordinator's process: it stores what was decided before it says so, and can resume."""
+
+import asyncio
+import contextlib
+import hashlib
+import time
+from pathlib import Path
+from typing import Protocol
+
+import msgspec
+from msgspec import structs
+
+from zonefleet._live.journal_file import JournalFile, locked
+from zonefleet._live.serving import Log
+from zonefleet._record.recorder import Recorder
+from zonefleet._record.summary import Summary
+from zonefleet._roster import roster
+from zonefleet._run_folder import EVENTS, JOURNAL, write_results, write_scenario
+from zonefleet_coordinator.coordinator import Coordinator
+from zonefleet_coordinator.journal import Journal
+from zonefleet_core import topics, wire
+from zonefleet_core.errors import InputError
+from zonefleet_core.events import Event, Events
+from zonefleet_core.live import LiveHost, is_lagging, new_boot
+from zonefleet_core.messages import VERSION, Command, Status
+from zonefleet_core.mqtt import Address, Connection
+from zonefleet_core.site import Site
+
+_LISTEN_S = 1.0
+_BATCH_S = 0.1
+_CLOCK_BATCHES = 5
+_FAREWELLS = 4
+
+
+class Onlooker(Protocol):
+    """What a supervisor adds to the coordinator's process."""
+
+    async def ready(self) -> None:
+        """Return when the run's clock may start."""
+
+    def progress(self, status: Status, lag_s: float) -> None:
+        """Hear the coordinator's status before anyone else does, and its lag."""
+
+    def lag_s(self) -> float:
+        """The lag of the whole run."""
+
+
+class CoordinatorHost(LiveHost):
+    """Writes the events and then the journal before each sending."""
+
+    def __init__(
+        self,
+        site: Site,
+        address: Address,
+        site_name: str,
+        folder: Path,
+        log: Log,
+        onlooker: Onlooker | None,
+    ) -> None:
+        digest = hashlib.sha256(msgspec.json.encode(site.scenario)).hexdigest()
+        self.file = JournalFile(folder / JOURNAL, digest)
+        self.recorder = Recorder(folder / EVENTS, self.file.last.events_bytes)
+        self.coordinator = Coordinator(site, Journal(self.file.rows), new_boot())
+        super().__init__(self.coordinator, address, site_name, site.scenario.speed, log)
+        self.onlooker = onlooker
+        self._events_bytes = self.file.last.events_bytes
+        self._batch: list[Event] = []
+        self._status: Status | None = None
+
+    def resume(self) -> None:
+        """Start the clock. The fleet drove on while the coordinator was down, so that counts."""
+        last, resumed = self.file.last, bool(self.file.rows)
+        down_s = max(time.time() - last.written_at, 0.0)
+        now = last.t + down_s * self.speed if resumed else 0.0
+        if not resumed:
+            self.file.begin()
+        self.log("resumed" if resumed else "begun", t=round(now, 3), run=self.coordinator.run.run)
+        self.start(now)
+
+    def hear(self, status: Status) -> None:
+        # Its own heartbeat waits in the same queues as the vehicles' reports.
+        run = self.coordinator.run
+        if (status.run, status.epoch) == (run.run, run.epoch):
+            self.lag.add((self.now - status.t) / self.speed)
+
+    def before_sending(self) -> None:
+        coordinator = self.coordinator
+        journal = coordinator.journal
+        if coordinator.rival is not None:
+            coordinator.outbox.clear()
+            self.stop()
+            return
+        if journal.events:
+            events = journal.take_events()
+            self.recorder.add(events)
+            self._events_bytes = self.recorder.flush()
+            self._batch += events
+        elif not journal.changed and not coordinator.outbox:
+            return
+        self.file.append(self.now, self._events_bytes, journal.take())
+        for _, message in coordinator.outbox:
+            if type(message) is Status:
+                self._note(message)
+        if coordinator.finished or self.recorder.failed:
+            self.stop()
+
+    async def broadcast(self) -> None:
+        """Publish the records for viewers, and an empty batch now and then as a clock."""
+        while True:
+            for tick in range(_CLOCK_BATCHES):
+                await asyncio.sleep(_BATCH_S)
+                if self._batch or not tick:
+                    self._send_batch()
+
+    async def say_farewell(self) -> None:
+        """Tell everyone that the run is over, a few times, since any one message may be lost."""
+        assert self._status is not None
+        status = structs.replace(self._status, finished=True)
+        self._note(status)
+        if self._batch:
+            self._send_batch()
+        for _ in range(_FAREWELLS):
+            self.send(topics.STATUS, status)
+            await asyncio.sleep(_BATCH_S)
+
+    def _note(self, status: Status) -> None:
+        self._status = status
+        if self.onlooker is not None:
+            self.onlooker.progress(status, self.lag.seconds)
+
+    def _send_batch(self) -> None:
+        self.send(topics.EVENTS, Events(VERSION, round(self.now, 3), self._batch))
+        self._batch = []
+
+
+async def coordinate(
+    site: Site,
+    address: Address,
+    site_name: str,
+    folder: Path,
+    log: Log,
+    *,
+    patience_s: float,
+    listen: bool = True,
+    events: bool = True,
+    onlooker: Onlooker | None = None,
+) -> Summary:
+    """Begin the run of `folder`, or resume it. If cancelled, it still writes the results.
+
+    `listen`: first make sure that no other coordinator is at work on the site.
+    """
+    try:
+        with locked(folder):
+            if listen:
+                await _look_for_rival(address, site_name, patience_s)
+            host = CoordinatorHost(site, address, site_name, folder, log, onlooker)
+            with contextlib.closing(host.file), contextlib.closing(host.recorder):
+                if not (folder / "scenario.toml").exists():
+                    write_scenario(folder, site.scenario)
+                async with host:
+                    await host.connect(patience_s)
+                    if onlooker is not None:
+                        await onlooker.ready()
+                    return await _see_through(host, site_name, folder, events)
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: {error.strerror}") from None
+
+
+async def _see_through(
+    host: CoordinatorHost, site_name: str, folder: Path, events: bool
+) -> Summary:
+    def conclude() -> Summary:
+        host.stop()
+        summary = _summary(host)
+        write_results(folder, summary, events)
+        host.log("ended", outcome=summary.outcome, lag_s=summary.lag_s, lagged=summary.lagged)
+        return summary
+
+    for stale in ("summary.json", "report.html"):
+        (folder / stale).unlink(missing_ok=True)
+    host.resume()
+    broadcasting = asyncio.create_task(host.broadcast())
+    try:
+        await host.wait()
+        if host.coordinator.rival is None:
+            await host.say_farewell()
+    except asyncio.CancelledError:
+        conclude()
+        raise
+    finally:
+        broadcasting.cancel()
+    summary = conclude()
+    if host.coordinator.rival is not None:
+        raise InputError(f"site {site_name!r}: another coordinator has taken over; this one stops")
+    return summary
+
+
+def _summary(host: CoordinatorHost) -> Summary:
+    lag_s = host.lag.seconds if host.onlooker is None else host.onlooker.lag_s()
+    coordinator = host.coordinator
+    others = sum(kind != "vehicle" for kind in roster(coordinator.site).values())
+    processes = 1 + others + len(coordinator.fleet.members)
+    summary = host.recorder.summary(processes, max(time.time() - host.file.header.began_at, 0.0))
+    return structs.replace(summary, lag_s=round(lag_s, 4), lagged=is_lagging(lag_s, host.speed))
+
+
+async def _look_for_rival(address: Address, site_name: str, patience_s: float) -> None:
+    prefix, heard = topics.prefix(site_name), asyncio.Event()
+
+    def receive(topic: str, payload: bytes) -> None:
+        with contextlib.suppress(wire.WireError):
+            if not wire.decode(topic, payload).finished:
+                heard.set()
+
+    connection = Connection(address, "coordinator", [prefix + topics.STATUS], receive)
+    await connection.open(patience_s)
+    try:
+        connection.publish(prefix + topics.COMMAND, wire.encode(Command(VERSION, "status")))
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(heard.wait(), _LISTEN_S)
+    finally:
+        await connection.close()
+    if heard.is_set():
+        raise InputError(
+            f"site {site_name!r}: another coordinator is at work on {address.url};"
+            " stop it, or choose another site"
+        )

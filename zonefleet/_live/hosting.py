@@ -1,0 +1,36 @@
+"""Running any agent but the coordinator."""
+
+from collections.abc import Callable
+from typing import cast
+
+from zonefleet._live.plan import Plan
+from zonefleet._live.serving import Log
+from zonefleet._roster import Kind, make_agent
+from zonefleet_core.live import LiveHost, new_boot
+from zonefleet_core.mqtt import Address
+from zonefleet_core.site import Site
+
+
+async def host_agent(
+    plan: Plan,
+    name: str,
+    site: Site,
+    address: Address,
+    log: Log,
+    patience_s: float,
+    connected: Callable[[LiveHost], None] = LiveHost.start,
+) -> None:
+    """Return when the run is over. Unless `connected` starts the agent, its first message does."""
+    kind = plan.agents[name]
+    if kind == "vda5050":
+        from zonefleet._live_vda import run_bridge
+
+        await run_bridge(name, site, address, plan.site, log, patience_s)
+        return
+    agent = make_agent(cast(Kind, kind), name, site, new_boot())
+    host = LiveHost(agent, address, plan.site, plan.scenario.speed, log)
+    async with host:
+        await host.connect(patience_s)
+        connected(host)
+        await host.wait()
+    log("ended", lag_s=round(host.lag.seconds, 4))

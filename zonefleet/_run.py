@@ -1,0 +1,221 @@
+"""Running a scenario: what `zonefleet run` does, for Python."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
+
+from zonefleet._files.scenarios import load_site
+from zonefleet._interrupts import interrupts_deferred
+from zonefleet._record.recorder import Recorder
+from zonefleet._record.summary import Summary
+from zonefleet._roster import roster
+from zonefleet._run_folder import EVENTS, empty_folder, safe_name, write_results, write_scenario
+from zonefleet_core.errors import InputError
+from zonefleet_core.scenario import Scenario
+
+if TYPE_CHECKING:
+    from zonefleet._live.launcher import LiveRun
+    from zonefleet_core.mqtt_address import Address
+
+Progress = Callable[[float, int], object]
+"""Is told the simulated time and the jobs done, now and then."""
+File = str | os.PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    """The options of `zonefleet run`. None leaves a value as it is."""
+
+    vehicles: int | None
+    jobs: int | None
+    seed: int | None
+    speed: float | None
+    network: str | float | None
+    token: Literal["central", "held"] | None
+    breakdowns: int | None
+    recovery: Literal["remove", "isolate", "repair"] | None
+    external: Sequence[str] | None
+    overrides: Mapping[str, object] | None
+    """As `--set`: values by dotted key."""
+    view: bool
+    events: bool
+    out: File | None
+    broker: str | None
+    site: str | None
+    user: str | None
+    password: str | None
+    password_file: File | None
+    ca_file: File | None
+    cert_file: File | None
+    key_file: File | None
+
+
+_KEYS = {
+    "vehicles": "fleet.vehicles",
+    "jobs": "jobs.count",
+    "seed": "seed",
+    "speed": "speed",
+    "network": "network.preset",
+    "token": "traffic.token",
+    "breakdowns": "faults.breakdowns",
+    "recovery": "faults.recovery",
+}
+_FILES = ("password_file", "ca_file", "cert_file", "key_file")
+_PROGRESS_S = 0.2
+
+
+def run(
+    scenario: File,
+    *,
+    virtual: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Summary:
+    """Run a built-in scenario or a file to its end, and write the run's folder.
+
+    Bad input raises `InputError`. A run that goes wrong does not raise: see `Summary.ok`.
+    """
+    request = Request(scenario, virtual, options)
+    if virtual:
+        summary = request.simulate(request.make_folder(), progress)
+        request.show_replay()
+        return summary
+    with request.launch() as live:
+        request.show_live(live)
+        return follow(live, progress)
+
+
+@contextmanager
+def start(scenario: File, **options: Unpack[Options]) -> Iterator["LiveRun"]:
+    """A live run in the background. It is under way on entry, and is ended on exit."""
+    with Request(scenario, False, options).launch() as live:
+        yield live
+
+
+def follow(live: "LiveRun", progress: Progress | None) -> Summary:
+    """Wait for the end of a live run."""
+    while True:
+        try:
+            return live.wait(_PROGRESS_S)
+        except TimeoutError:
+            if progress is not None:
+                progress(live.time_s, live.jobs_done)
+
+
+def check_fit_for_live(scenario: Scenario) -> None:
+    """Raise `InputError` for a scenario that only virtual time can run."""
+    if scenario.traffic.control != "zones":
+        control = scenario.traffic.control
+        raise InputError(f"traffic.control: {control!r} is a baseline, and needs --virtual")
+
+
+class Request:
+    """A scenario with its options, checked. Nothing is written until it is run."""
+
+    def __init__(self, source: File, virtual: bool, options: Options) -> None:
+        if unknown := sorted(options.keys() - Options.__annotations__.keys()):
+            raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+        self._options, self._events = options, options.get("events", True)
+        self.site = load_site(
+            source if isinstance(source, str) else Path(source), _overrides(options, virtual)
+        )
+        self.folder: Path | None = None
+        scenario = self.site.scenario
+        if not virtual:
+            check_fit_for_live(scenario)
+        elif scenario.fleet.external:
+            raise InputError("fleet.external: an outside vehicle cannot join a --virtual run")
+        elif options.get("broker") or options.get("site"):
+            raise InputError("--broker and --site have no meaning with --virtual")
+        elif options.get("view") and not self._events:
+            raise InputError("--view replays a --virtual run from its events: drop --no-events")
+
+    def make_folder(self) -> Path:
+        """Make the run's folder, with the scenario in it."""
+        out = self._options.get("out")
+        self.folder = empty_folder(None if out is None else Path(out), self.site.scenario)
+        write_scenario(self.folder, self.site.scenario)
+        return self.folder
+
+    def simulate(self, folder: Path, progress: Progress | None) -> Summary:
+        """Run in virtual time. On Ctrl-C the results so far are written."""
+        from zonefleet._virtual import Simulation
+
+        with closing(Recorder(folder / EVENTS if self._events else None)) as recorder:
+            simulation = Simulation(self.site, recorder)
+            with interrupts_deferred() as check_interrupt:
+
+                def between_steps(time_s: float, jobs_done: int) -> None:
+                    check_interrupt()
+                    if progress is not None:
+                        progress(time_s, jobs_done)
+
+                try:
+                    simulation.run(between_steps)
+                finally:
+                    summary = simulation.summary()
+                    if recorder.flush() or not self._events:
+                        write_results(folder, summary, self._events)
+        return summary
+
+    def show_live(self, live: "LiveRun") -> None:
+        """With `view`, say where the page is, and open it."""
+        if live.view_url is not None:
+            from zonefleet._viewer.server import show
+
+            show(live.view_url)
+
+    def show_replay(self) -> None:
+        """With `view`, serve the finished run until Ctrl-C."""
+        if self._options.get("view") and self.folder is not None:
+            from zonefleet._viewer import server
+
+            with server.serve_replay(self.folder) as url:
+                server.show(url)
+                server.wait()
+
+    @contextmanager
+    def launch(self) -> Iterator["LiveRun"]:
+        """Run as processes."""
+        from zonefleet._live import launcher, plan
+        from zonefleet_core.live import checked_name
+
+        options, scenario = self._options, self.site.scenario
+        name = options.get("site")
+        name = f"{safe_name(scenario)}-{os.urandom(3).hex()}" if name is None else name
+        checked_name(name, "site")
+        broker = self._broker()
+        agents = {plan.COORDINATOR: plan.COORDINATOR, **roster(self.site)}
+        folder = self.make_folder()
+        whole = plan.Plan(scenario, agents, name, broker, folder.absolute(), self._events)
+        with launcher.launch(whole, folder) as live, ExitStack() as stack:
+            if options.get("view"):
+                from zonefleet._viewer.server import serve_live
+
+                live.view_url = stack.enter_context(serve_live(live.address, name))
+            yield live
+
+    def _broker(self) -> "Address | Literal['embedded'] | None":
+        from zonefleet_core.mqtt_address import Address
+
+        options = self._options
+        given: Mapping[str, object] = options
+        url, user, password = options.get("broker"), options.get("user"), options.get("password")
+        files = {key: Path(str(given[key])) for key in _FILES if given.get(key)}
+        if url is None or url == "embedded":
+            if user or password or files:
+                raise InputError("a user, a password or a certificate needs --broker URL")
+            return None if url is None else "embedded"
+        return Address.parse(url, user=user, password=password, **files)
+
+
+def _overrides(options: Options, virtual: bool) -> dict[str, object]:
+    given: Mapping[str, object] = options
+    found = dict(options.get("overrides") or {})
+    found.update((key, given[name]) for name, key in _KEYS.items() if given.get(name) is not None)
+    if external := options.get("external"):
+        found["fleet.external"] = [external] if isinstance(external, str) else list(external)
+    if options.get("view") and not virtual:
+        found["network.relay"] = True
+    return found
