@@ -1,0 +1,151 @@
+"""From a plan to a guide-path that satisfies A1 to A4 and on which no two bodies overlap."""
+
+import copy
+from collections.abc import Collection, Iterator, Sequence
+
+from msgspec.structs import replace
+
+from zonefleet._importing.bays import Bay, Ground, most_central
+from zonefleet._importing.clearing import is_clear
+from zonefleet._importing.crossings import Crossings
+from zonefleet._importing.directions import drop_dead_ends, give_directions, two_way_paths
+from zonefleet._importing.draft import Draft
+from zonefleet._importing.naming import Names
+from zonefleet._importing.plan import Arc, Ends, Plan
+from zonefleet._importing.tracks import SLACK_M, Stretch, Track, lay_tracks
+from zonefleet_core.curves import Path
+from zonefleet_core.errors import InputError
+from zonefleet_core.layout_spec import LayoutSpec
+from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.spec import MOST_ZONES
+
+_DEPOT_REACH = 2.0
+"""How many spans from a parking point its lanes may end."""
+
+
+class _NoLanes(Exception):
+    """Some depots turned out to have no room for their lanes."""
+
+    def __init__(self, depots: Collection[str]) -> None:
+        self.depots = depots
+
+
+def convert(plan: Plan, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
+    """The layout for a plan whose points can all be reached. Decisions go to `plan.notes`."""
+    served = {point for points in plan.stations.values() for point in points}
+    two_way = two_way_paths(plan, vehicle.width_m)
+    drop_dead_ends(plan, two_way, {*served, *plan.parking})
+    give_directions(plan, two_way)
+    _check_size(plan, zone_m)
+    # A parking point is a depot as it lies if it can be, else gets a bay, else is given up.
+    needs_bay = {start for start, _ in two_way}
+    no_room: set[str] = set()
+    while True:
+        trial, shared = _copy(plan), set(two_way)
+        depots, bays = _place_depots(trial, vehicle, needs_bay, no_room)
+        drop_dead_ends(trial, shared, {*served, *depots})
+        try:
+            layout = _settle(trial, shared, depots, vehicle, zone_m)
+        except _NoLanes as failure:
+            needs_bay.update(failure.depots)
+            no_room.update(bays[depot].point for depot in failure.depots if depot in bays)
+        else:
+            plan.notes = trial.notes
+            return layout
+
+
+def _check_size(plan: Plan, zone_m: float) -> None:
+    length_m = sum(arc.line.length for arc in plan.arcs.values())
+    if length_m > MOST_ZONES * zone_m:
+        raise InputError(
+            f"its {length_m / 1000:,.0f} km of paths would make more than {MOST_ZONES:,} zones "
+            f"of {zone_m:g} m; check its units, and the vehicle's size"
+        )
+
+
+def _copy(plan: Plan) -> Plan:
+    trial = copy.copy(plan)
+    trial.points, trial.arcs = dict(plan.points), dict(plan.arcs)
+    trial.notes = copy.deepcopy(plan.notes)
+    return trial
+
+
+def _place_depots(
+    plan: Plan, vehicle: VehicleSpec, needs_bay: Collection[str], no_room: Collection[str]
+) -> tuple[dict[str, str], dict[str, Bay]]:
+    """The points that are depots, with their names, and the bays that were added for some."""
+    ground, names = Ground(plan, vehicle), Names(plan.points)
+    depots = {point: name for point, name in plan.parking.items() if point not in needs_bay}
+    plan.note("Made depots of parking points", depots.values())
+    bays: dict[str, Bay] = {}
+
+    def add_bay(point: str, name: str, decision: str) -> bool:
+        bay = None if point in no_room else ground.place_bay(point)
+        if bay is not None:
+            depot, origin = names.take(name), plan.points[point]
+            plan.points[depot], depots[depot], bays[depot] = bay.place, name, bay
+            plan.arcs[point, depot] = Arc(f"{name} in", Path((origin, bay.entry)))
+            plan.arcs[depot, point] = Arc(f"{name} out", Path((bay.exit, origin)))
+            x, y = bay.place
+            plan.note(decision, [f"{name} at ({x:.1f}, {y:.1f}) beside {point}"])
+        return bay is not None
+
+    for point, name in plan.parking.items():
+        beside = "Put depots beside parking points, on two short lanes that are not in the file"
+        if point in needs_bay and not add_bay(point, name, beside):
+            plan.note("Made no depot of parking points that have no room for its lanes", [name])
+    added = "Added a depot, on two short lanes that are not in the file"
+    if not depots and not any(add_bay(point, "depot", added) for point in most_central(plan)):
+        raise InputError("none of its points has free ground beside it for a depot")
+    return depots, bays
+
+
+def _settle(
+    plan: Plan, two_way: set[Ends], depots: dict[str, str], vehicle: VehicleSpec, zone_m: float
+) -> LayoutSpec:
+    """Draft and check until all is well. Each round takes ground from the lanes, so it ends."""
+    tracks = lay_tracks(plan, two_way, depots, vehicle)
+    while True:
+        lanes = {track: list(track.stretches(vehicle.span_m + SLACK_M)) for track in tracks}
+        if failed := set(_cut_off(lanes, depots, vehicle)):
+            raise _NoLanes(failed)
+        crossings = Crossings(tracks, [lane for row in lanes.values() for lane in row], depots)
+        missed = crossings.pass_stations(plan.stations)
+        if short := crossings.short_lanes(2 * vehicle.span_m + SLACK_M):
+            for lane in short:
+                lane.track.block(lane.from_m, lane.to_m)
+            continue
+        draft = Draft(plan, crossings, vehicle, zone_m)
+        if is_clear(draft, draft.layout(depots), vehicle, zone_m):
+            layout = replace(draft.layout(depots), stations=draft.stations(missed))
+            _note_outcome(plan, tracks, crossings, draft)
+            names = zip(depots.values(), layout.depots, strict=True)
+            plan.note("Renamed depots", (f"{old} → {new}" for old, new in names if old != new))
+            return layout
+
+
+def _cut_off(
+    lanes: dict[Track, list[Stretch]], depots: Collection[str], vehicle: VehicleSpec
+) -> Iterator[str]:
+    """The depots that some track of theirs has no lane close to."""
+    reach_m = _DEPOT_REACH * vehicle.span_m
+    for track, row in lanes.items():
+        start, end = track.points[0], track.points[-1]
+        if start in depots and (not row or row[0].from_m > reach_m):
+            yield start
+        if end in depots and (not row or track.line.length - row[-1].to_m > reach_m):
+            yield end
+
+
+def _note_outcome(plan: Plan, tracks: Sequence[Track], crossings: Crossings, draft: Draft) -> None:
+    on_lanes = {id(arc) for lane in draft.lanes for arc in lane.arcs()}
+    driven = {node for way in crossings.turns.values() for node in way} | set(crossings.on_lanes)
+    absorbed = (
+        arc.name for t in tracks if not t.two_way for arc in t.arcs if id(arc) not in on_lanes
+    )
+    plan.note("Absorbed into crossings the paths that have no room for a lane", absorbed)
+    unused = (point for point in plan.points if point not in driven)
+    plan.note("Left out points inside crossings that no turn needs", unused)
+    tips = (lane.track.points[-1] for lane in draft.lanes if lane.track.two_way)
+    plan.note("Gave dead ends a lane of one zone, where a vehicle stands clear of others", tips)
+    plan.note("Merged crossings whose turns touch", draft.merges)

@@ -1,0 +1,54 @@
+"""From a file to a plan, whichever format and encoding it is in."""
+
+import codecs
+import re
+from pathlib import Path
+
+from zonefleet._files.text import decode, read_bytes
+from zonefleet._importing.lif import read_lif
+from zonefleet._importing.opentcs import read_opentcs
+from zonefleet._importing.plan import Plan
+from zonefleet_core.errors import InputError
+
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
+
+
+def read_layout_text(path: Path) -> str:
+    """The file's text. A code page that an XML declaration names is believed, unless the file is
+    UTF-8: editors that convert a file leave its declaration as it was."""
+    data = read_bytes(path)
+    declared = _DECLARED.match(data)
+    encoding = declared[1].decode() if declared else "utf-8"
+    if not encoding.lower().startswith(("utf", "us-ascii")) and not _is_utf8(data):
+        try:
+            data = data.decode(_superset(encoding)).encode()
+        except LookupError:
+            raise InputError(f"{path}: it declares the unknown encoding {encoding!r}") from None
+        except UnicodeError:
+            raise InputError(
+                f"{path}: it declares {encoding}, but is not; save it as UTF-8"
+            ) from None
+    return decode(data, str(path))
+
+
+def read_plan(text: str, vehicle_type: str | None) -> Plan:
+    """The format shows in the first character, whatever the file is called."""
+    text = text.lstrip()
+    if text.startswith(("{", "[")):
+        return read_lif(text, vehicle_type)
+    if not text.startswith("<"):
+        what = "neither an openTCS plant model (XML) nor a LIF file (JSON)" if text else "empty"
+        raise InputError(f"it is {what}")
+    if vehicle_type is not None:
+        raise InputError("--vehicle-type is for LIF files; an openTCS model has no vehicle types")
+    return read_opentcs(text)
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.decode(errors="ignore").encode() == data
+
+
+def _superset(encoding: str) -> str:
+    """Windows writes its own code pages under the names of the standards that they extend."""
+    name = codecs.lookup(encoding).name
+    return {"iso8859-1": "cp1252", "gb2312": "gb18030", "shift_jis": "cp932"}.get(name, name)

@@ -1,0 +1,132 @@
+"""From a layout file to a scenario file."""
+
+import os
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+
+from zonefleet._files.scenarios import blaming, dump_scenario, site_from
+from zonefleet._files.text import write_text
+from zonefleet._files.toml import convert as validated
+from zonefleet._files.toml import parse_toml
+from zonefleet._importing.converting import convert
+from zonefleet._importing.directions import keep_reachable
+from zonefleet._importing.plan import Plan
+from zonefleet._importing.reading import read_layout_text, read_plan
+from zonefleet._importing.sizing import choose_vehicle, zone_length_m
+from zonefleet_core.errors import InputError
+from zonefleet_core.scenario import FleetSpec, Scenario, TrafficSpec
+from zonefleet_core.site import Site
+from zonefleet_core.spec import MOST_VEHICLES
+
+_VEHICLES = 4
+_CAUSES = ("Left out paths", "Left out stations", "Left out locked", "Took stations", "Imported")
+"""The decisions that may be why a layout is refused."""
+
+
+def import_layout(
+    file: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    vehicle_length_m: float | None = None,
+    vehicle_width_m: float | None = None,
+    vehicle_type: str | None = None,
+    stations: Iterable[str] = (),
+    overwrite: bool = False,
+) -> list[str]:
+    """Convert an openTCS plant model or a LIF file to the scenario file `out`.
+
+    `stations` names points to make stations of, besides the file's own. Returns the decisions
+    that were made. Raises `InputError`, and writes nothing, if the layout cannot be used.
+    """
+    file, out = Path(file), Path(out)
+    text = read_layout_text(file)
+    _check_free(out, file, overwrite)
+    with blaming(str(file)):
+        plan = read_plan(text, vehicle_type)
+        _add_stations(plan, stations)
+        scenario = _scenario(plan, file.stem, vehicle_length_m, vehicle_width_m)
+    toml = dump_scenario(scenario)
+    # What is written must run as it is, so it is read back first.
+    source = f"the scenario for {file}"
+    _note_totals(plan, site_from(validated(parse_toml(toml, source), Scenario, source), source))
+    decisions = [_sentence(decision, names) for decision, names in plan.notes.items()]
+    _check_free(out, file, overwrite)
+    write_text(out, _comments(file, decisions) + toml)
+    return decisions
+
+
+def _check_free(out: Path, file: Path, overwrite: bool) -> None:
+    if os.path.exists(out) and out.samefile(file):  # noqa: PTH110 (it never raises)
+        raise InputError(f"{out}: this is the layout file itself; choose another name")
+    if os.path.lexists(out) and not overwrite:
+        raise InputError(f"{out}: it exists already; choose another name, or give --overwrite")
+
+
+def _add_stations(plan: Plan, points: Iterable[str]) -> None:
+    for point in points:
+        if point not in plan.points:
+            raise InputError(f"--station: there is no point {point!r}")
+        plan.add_station(point, [point])
+        plan.note("Made stations of points, as asked", [point])
+
+
+def _scenario(plan: Plan, name: str, length_m: float | None, width_m: float | None) -> Scenario:
+    try:
+        keep_reachable(plan)
+    except InputError as error:
+        causes = (
+            _sentence(d, names, 5) for d, names in plan.notes.items() if d.startswith(_CAUSES)
+        )
+        raise InputError("\n  ".join((str(error), *causes))) from None
+    vehicle = choose_vehicle(plan, length_m, width_m)
+    zone_m = zone_length_m(vehicle)
+    fleet = FleetSpec(min(plan.vehicles, MOST_VEHICLES) or _VEHICLES)
+    plan.say(f"Fleet of {fleet.vehicles}: {'as in the file' if plan.vehicles else 'a default'}")
+    return Scenario(
+        name=_printable(plan.name or name),
+        layout=convert(plan, vehicle, zone_m),
+        vehicle=vehicle,
+        fleet=fleet,
+        traffic=TrafficSpec(zone_m),
+    )
+
+
+def _note_totals(plan: Plan, site: Site) -> None:
+    layout = site.map
+    counts = {
+        "lanes": layout.lanes,
+        "zones": layout.lane_of,
+        "crossings": layout.crossings(),
+        "turns": layout.turns,
+        "depots": layout.depots,
+        "stations": site.stations,
+    }
+    plan.say("Result: " + ", ".join(f"{what} {len(all_of):,}" for what, all_of in counts.items()))
+
+
+def _sentence(decision: str, names: Iterable[str], most: int | None = None) -> str:
+    listed = list(names)
+    if most is not None and len(listed) > most:
+        listed[most:] = [f"and {len(listed) - most:,} more"]
+    return _printable(f"{decision}: {', '.join(listed)}." if listed else f"{decision}.")
+
+
+def _printable(text: str) -> str:
+    """With line breaks and control codes spelled out, so that a name cannot end a comment."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def _comments(file: Path, decisions: list[str]) -> str:
+    lines = [f"# Imported from {_printable(file.name)} by `zonefleet import`, which decided:"]
+    for decision in decisions:
+        lines += textwrap.wrap(
+            decision,
+            100,
+            initial_indent="# - ",
+            subsequent_indent="#   ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    lines.append("# The lanes are laid out for this vehicle. For a larger one, import again.")
+    return "\n".join(lines) + "\n\n"

@@ -1,0 +1,62 @@
+"""The vehicle's figures and the length of a zone, from the flags, the file, or defaults."""
+
+import math
+import statistics
+
+from zonefleet._importing.plan import Plan
+from zonefleet_core.errors import InputError
+from zonefleet_core.scenario import VehicleSpec
+
+_LENGTH_M = 1.0
+_SHORTEST_GUESS_M = 0.5
+_WIDTH_SHARE = 0.7
+_SPEED_M_S = 1.0
+_SIZES_M = 0.05, 100.0
+_CLEARANCE_SHARE = 0.25
+"""Of the width. It keeps bodies in neighbouring zones apart in bends of up to 50°."""
+_ZONE_SPANS = 1.4
+
+
+def choose_vehicle(plan: Plan, length_m: float | None, width_m: float | None) -> VehicleSpec:
+    """The vehicle to lay the guide-path out for."""
+    usual_m = statistics.median(arc.line.length for arc in plan.arcs.values())
+    guess_m = min(_LENGTH_M, max(_SHORTEST_GUESS_M, math.floor(usual_m * 5) / 10))
+    length_m = _size(plan, "length", length_m, plan.length_m, guess_m)
+    width_m = _size(plan, "width", width_m, plan.width_m, max(_WIDTH_SHARE * length_m, _SIZES_M[0]))
+    limits_m_s = [arc.speed_m_s for arc in plan.arcs.values() if arc.speed_m_s < math.inf]
+    stated_m_s = plan.speed_m_s or max(limits_m_s, default=None)
+    speed_m_s = min(max(stated_m_s or _SPEED_M_S, 0.001), 1000.0)
+    source = "from the file" if stated_m_s else "a guess, since the file gives none"
+    plan.say(f"Vehicle speed {speed_m_s:g} m/s: {source}")
+    vehicle = VehicleSpec(
+        length_m, width_m, round(_CLEARANCE_SHARE * width_m, 3), speed_m_s, speed_m_s
+    )
+    plan.say(
+        f"Chose {vehicle.clearance_m:g} m of clearance and zones of {zone_length_m(vehicle):g} m; "
+        f"acceleration, braking and {vehicle.handling_s:g} s at each station are the defaults"
+    )
+    return vehicle
+
+
+def zone_length_m(vehicle: VehicleSpec) -> float:
+    """Long enough to hold a vehicle, and for it to keep its speed if it can go ahead."""
+    braking_m = vehicle.speed_m_s**2 / (2 * vehicle.brake_m_s2)
+    return min(math.ceil(max(_ZONE_SPANS * vehicle.span_m, braking_m) * 10) / 10, 10_000.0)
+
+
+def _size(plan: Plan, what: str, given: float | None, stated: float | None, guess: float) -> float:
+    flag = f"--vehicle-{what}"
+    if given is not None:
+        size_m, source = given, "as given"
+    elif stated is not None:
+        size_m, source = stated, "the largest in the file"
+    else:
+        size_m, source = guess, f"a guess, since the file gives none; set it with {flag}"
+    least_m, most_m = _SIZES_M
+    if not least_m <= size_m <= most_m:
+        raise InputError(
+            f"a vehicle {what} of {size_m:g} m ({source}) is not between "
+            f"{least_m:g} and {most_m:g} m; give it in metres with {flag}"
+        )
+    plan.say(f"Vehicle {what} {size_m:.4g} m: {source}")
+    return round(size_m, 3)

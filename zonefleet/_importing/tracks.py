@@ -1,0 +1,160 @@
+"""Tracks run from junction to junction. Lanes are the stretches of them where a vehicle can wait."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+
+import shapely
+
+from zonefleet._importing.plan import Arc, Ends, Plan
+from zonefleet_core.curves import Path, Point
+from zonefleet_core.errors import InputError
+from zonefleet_core.scenario import VehicleSpec
+
+SLACK_M = 0.01
+"""Added to lengths that must hold, because the scenario's points are whole millimetres."""
+MOST_CONTACTS = 2_000_000
+_SHARP_RAD = math.radians(50)
+_BATCH = 64
+
+
+@dataclass(eq=False)
+class Track:
+    """One direction of the paths between two junctions, dead ends or depots."""
+
+    points: list[str]
+    arcs: list[Arc]
+    two_way: bool
+    line: Path = field(init=False)
+    marks_m: list[float] = field(init=False)
+    """How far along `line` each of `points` is."""
+    blocked_m: list[tuple[float, float]] = field(default_factory=list)
+    """Stretches that must lie inside a crossing."""
+
+    def __post_init__(self) -> None:
+        self.line = Path(point for arc in self.arcs for point in arc.line.points)
+        self.marks_m = [0.0, *accumulate(arc.line.length for arc in self.arcs)]
+
+    def block(self, from_m: float, to_m: float) -> None:
+        """Keep lanes off a stretch."""
+        self.blocked_m.append((from_m - SLACK_M, to_m + SLACK_M))
+
+    def stretches(self, least_m: float) -> Iterator["Stretch"]:
+        """What is not blocked, if it is long enough."""
+        free_m = 0.0
+        for from_m, to_m in sorted([*self.blocked_m, (self.line.length, math.inf)]):
+            if from_m - free_m >= least_m:
+                yield Stretch(self, free_m, from_m)
+            free_m = max(free_m, to_m)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The part of a track that becomes a lane. On a two-way track it is the tip of a spur."""
+
+    track: Track
+    from_m: float
+    to_m: float
+
+    @property
+    def length_m(self) -> float:
+        return self.to_m - self.from_m
+
+    def arcs(self) -> list[Arc]:
+        """The paths that it lies on."""
+        marks_m = self.track.marks_m
+        first, last = bisect_right(marks_m, self.from_m) - 1, bisect_left(marks_m, self.to_m)
+        return self.track.arcs[first:last]
+
+
+def lay_tracks(
+    plan: Plan, two_way: Collection[Ends], depots: Collection[str], vehicle: VehicleSpec
+) -> list[Track]:
+    """The plan's tracks, blocked where they plainly touch. `clearing` settles the rest."""
+    ahead, behind = defaultdict(list), defaultdict(list)
+    for start, end in plan.arcs:
+        ahead[start].append(end)
+        behind[end].append(start)
+
+    def is_plain(point: str) -> bool:
+        shared = [(point, other) in two_way for other in (*ahead[point], *behind[point])]
+        return point not in depots and shared in ([False] * 2, [True] * 4)
+
+    tracks = []
+    for ends in plan.arcs:
+        if not is_plain(ends[0]):
+            points = list(ends)
+            while is_plain(points[-1]):
+                options = ahead[points[-1]]
+                points.append(options[-1] if options[0] == points[-2] else options[0])
+            track = Track(points, [plan.arcs[step] for step in pairwise(points)], ends in two_way)
+            _block_ends(track, len(ahead[points[-1]]) == 1 == len(behind[points[-1]]), vehicle)
+            _block_corners(track, vehicle)
+            tracks.append(track)
+    _block_contacts(tracks, vehicle)
+    return tracks
+
+
+def nearby_pairs(shapes: Sequence[shapely.Geometry]) -> Iterator[tuple[int, int]]:
+    """Each pair of shapes whose bounding boxes meet."""
+    tree, count = shapely.STRtree(shapes), 0
+    for first in range(0, len(shapes), _BATCH):
+        pairs = tree.query(shapes[first : first + _BATCH]).T
+        count += len(pairs)
+        if count > 2 * MOST_CONTACTS:
+            raise InputError(f"its paths lie close together in more than {MOST_CONTACTS:,} places")
+        yield from ((first + i, j) for i, j in pairs.tolist() if first + i < j)
+
+
+def shadow_m(ground: shapely.Geometry, line: Sequence[Point]) -> tuple[float, float]:
+    """From where to where along `line` some ground lies."""
+    corners = shapely.points(shapely.get_coordinates(ground))
+    along_m = shapely.line_locate_point(shapely.linestrings(line), corners)
+    return float(along_m.min()), float(along_m.max())
+
+
+def _block_ends(track: Track, dead_end: bool, vehicle: VehicleSpec) -> None:
+    length_m = track.line.length
+    if not track.two_way:
+        track.block(0, 0)
+        track.block(length_m, length_m)
+    else:
+        # One vehicle can wait at the tip of a spur. Nobody waits where two directions share a path.
+        track.block(0, max(length_m - vehicle.span_m - 3 * SLACK_M, 0) if dead_end else length_m)
+
+
+def _block_corners(track: Track, vehicle: VehicleSpec) -> None:
+    """In a sharp bend a vehicle swings into the next zone, so the bend becomes a crossing."""
+    marks_m = list(accumulate(math.dist(a, b) for a, b in pairwise(track.line.points)))[:-1]
+    bends = [abs(math.remainder(b - a, math.tau)) for a, b in pairwise(track.line.headings())]
+    turned = [0.0, *accumulate(bends)]
+    for mark_m in marks_m:
+        first = bisect_left(marks_m, mark_m - vehicle.length_m / 2)
+        last = bisect_right(marks_m, mark_m + vehicle.length_m / 2)
+        if turned[last] - turned[first] > _SHARP_RAD:
+            track.block(mark_m - vehicle.width_m / 2, mark_m + vehicle.width_m / 2)
+
+
+def _block_contacts(tracks: list[Track], vehicle: VehicleSpec) -> None:
+    segments = []
+    for track in tracks:
+        lines = list(pairwise(track.line.points))
+        marks_m = pairwise([0.0, *accumulate(math.dist(*line) for line in lines)])
+        segments += [(track, line, *marks) for line, marks in zip(lines, marks_m, strict=True)]
+    if not segments:
+        return
+    centre_lines = shapely.linestrings([line for _, line, _, _ in segments])
+    strips = shapely.buffer(centre_lines, vehicle.width_m / 2 - SLACK_M / 4, cap_style="flat")
+    for i, j in nearby_pairs(strips.tolist()):
+        (one, _, _, end_m), (other, _, start_m, _) = segments[i], segments[j]
+        if one is other and start_m - end_m < 2 * vehicle.span_m:
+            continue
+        if one.two_way and other.two_way and one.points[:2] == other.points[:-3:-1]:
+            continue
+        if not (ground := strips[i].intersection(strips[j])).is_empty:
+            for track, line, from_m, _ in segments[i], segments[j]:
+                first_m, last_m = shadow_m(ground, line)
+                track.block(from_m + first_m, from_m + last_m)
