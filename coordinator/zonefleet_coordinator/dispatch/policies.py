@@ -27,6 +27,7 @@ class Drop(Struct, frozen=True):
 
     station: str
     travel_s: float
+    """With no traffic, and with 30 s added if another vehicle is bound for the buffer's lane."""
     assigned: int
     """How many vehicles are on their way to it."""
     queued: int
@@ -80,6 +81,37 @@ class Inventory(DispatchPolicy):
                 yield vehicle, pickup
 
 
+class LookAhead(DispatchPolicy):
+    """Sends a vehicle so that it comes as its container does, and keeps trips short."""
+
+    early = True
+    margin_s = 15.0
+    """How much too soon a vehicle may come: about what speeding up and traffic cost it."""
+    rank_s = 5.0
+    """How much nearer a pickup must be for each more urgent one that it goes before."""
+    queue_s = 5.0
+    """How much nearer a stacker must be for each container more that it has to stack."""
+
+    def assign(
+        self, vehicles: Sequence[str], pickups: Sequence[Pickup], travel_s: TravelTime
+    ) -> Iterable[tuple[str, Pickup]]:
+        pairs = sorted(
+            (max(time_s, pickup.ready_in_s) + self.rank_s * rank, rank, vehicle)
+            for rank, pickup in enumerate(pickups)
+            for vehicle in vehicles
+            if pickup.ready_in_s - self.margin_s <= (time_s := travel_s(vehicle, pickup)) < math.inf
+        )
+        idle, waiting = set(vehicles), set(range(len(pickups)))
+        for _, rank, vehicle in pairs:
+            if vehicle in idle and rank in waiting:
+                idle.remove(vehicle)
+                waiting.remove(rank)
+                yield vehicle, pickups[rank]
+
+    def choose(self, drops: Sequence[Drop]) -> Drop:
+        return min(drops, key=lambda d: d.travel_s + self.queue_s * (d.assigned + d.queued))
+
+
 def take_nearest(idle: list[str], pickup: Pickup, travel_s: TravelTime) -> str | None:
     """Take the vehicle that is nearest to `pickup` out of `idle`, if any can get there."""
     times_s = [travel_s(vehicle, pickup) for vehicle in idle]
@@ -87,4 +119,8 @@ def take_nearest(idle: list[str], pickup: Pickup, travel_s: TravelTime) -> str |
     return idle.pop(times_s.index(best_s)) if best_s < math.inf else None
 
 
-BUILT_IN: dict[str, type[DispatchPolicy]] = {"nearest": DispatchPolicy, "inventory": Inventory}
+BUILT_IN: dict[str, type[DispatchPolicy]] = {
+    "nearest": DispatchPolicy,
+    "inventory": Inventory,
+    "look-ahead": LookAhead,
+}
