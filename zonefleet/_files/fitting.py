@@ -40,6 +40,8 @@ def fit(value: Any, kind: types.Type, key: str) -> Any:
         case types.IntType() | types.FloatType():
             if (number := _number(value, kind)) is not None:
                 return number
+            if isinstance(value, str) and re.fullmatch(r"[-\d.]+", value):
+                raise _misfit(value, kind, key, "; leave out the quotes")
         case types.StrType() if isinstance(value, str):
             if _long_enough(value, kind) and re.search(kind.pattern or "", value):
                 return value

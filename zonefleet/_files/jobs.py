@@ -48,9 +48,11 @@ def _stations(table: Table, column: str, stations: Collection[str]) -> list[str]
     found = []
     for row, cell in enumerate(table.columns[column]):
         matches = [cell] if cell in stations else alike.get(_folded(cell), [])
-        if len(matches) != 1:
+        if len(matches) > 1:
+            raise table.error(row, column, f"{cell!r} may be {' or '.join(map(repr, matches))}")
+        if not matches:
             problem = f"there is no station {shown(cell)}" if cell else "the cell is empty"
-            raise table.error(row, column, f"{problem}; {suggestion(cell, matches or stations)}")
+            raise table.error(row, column, f"{problem}; {suggestion(cell, stations)}")
         found.append(matches[0])
     return found
 

@@ -19,6 +19,8 @@ LATEST_S = 1e9
 
 _DELIMITERS = ";\t|,"
 _MOST_TITLE_ROWS = 30
+_END = "\0"
+"""Put after the last line. A quote that is left open takes it into its cell."""
 _SPACING = re.compile(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}\b)")
 _NUMBER = {
     mark: re.compile(
@@ -112,11 +114,13 @@ _Rows = Iterator[tuple[int, list[str]]]
 
 
 def _rows(text: str, delimiter: str, source_name: str) -> _Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
     line = 0
     try:
         for row in reader:
-            if reader.line_num > line + 1 and row[-1].endswith("\n"):
+            if row == [_END]:
+                return
+            if row and row[-1].endswith(_END):
                 raise csv.Error("a quote is never closed")
             line = reader.line_num
             cells = [cell.strip().strip("\u200b\ufeff") for cell in row]

@@ -85,17 +85,17 @@ def _marked_encoding(data: bytes) -> str | None:
 def _western(data: bytes, source_name: str, first: int) -> str:
     if b"\0" in data:
         raise InputError(f"{source_name}: this is not a text file")
-    if found := _NOT_WESTERN.search(data):
-        line = data.count(b"\n", 0, found.start()) + 1
+    line = data.count(b"\n", 0, first) + 1
+    if _NOT_WESTERN.search(data):
         raise InputError(
-            f"{source_name}: the file is not UTF-8, and line {line} does not look like "
-            "Windows-1252; save it as UTF-8"
+            f"{source_name}: line {line} is not UTF-8, and the file does not look like "
+            "Windows-1252 either; save it as UTF-8"
         )
     text = data.decode("cp1252")
     logging.getLogger("zonefleet").warning(
         "%s: not UTF-8, so read as Windows-1252, with %r in line %d. If wrong, save it as UTF-8",
         source_name,
         text[first],
-        data.count(b"\n", 0, first) + 1,
+        line,
     )
     return text
