@@ -1,0 +1,79 @@
+"""`zonefleet view`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zonefleet._cli import connection
+from zonefleet_core.errors import InputError
+from zonefleet_core.mqtt_address import Address
+
+_BROKER_PATIENCE_S = 5.0
+
+
+def command(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="[DIR]", help="A run to replay. Without it, watch a broker."),
+    ] = None,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to serve the page.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="0 takes a free port.")
+    ] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page, if there is a screen.")] = True,
+    read_only: Annotated[
+        bool, typer.Option("--read-only", help="Let nobody inject faults from the page.")
+    ] = False,
+    report: Annotated[
+        bool, typer.Option("--report", help="Only write DIR/report.html anew.")
+    ] = False,
+    broker: connection.BrokerUrl = connection.DEFAULT_BROKER,
+    site: connection.SiteName = connection.DEFAULT_SITE,
+    user: connection.User = None,
+    password_file: connection.PasswordFile = None,
+    ca_file: connection.CaFile = None,
+    cert_file: connection.CertFile = None,
+    key_file: connection.KeyFile = None,
+) -> None:
+    """Replay a recorded run, or watch a live one, in a web page."""
+    from zonefleet._viewer import server
+
+    if report:
+        _write_report(folder)
+        return
+    if folder is not None:
+        serving = server.serve_replay(folder, host, port)
+    else:
+        from zonefleet_core.live import checked_name
+
+        address = Address.parse(
+            broker,
+            user=user,
+            password_file=password_file,
+            ca_file=ca_file,
+            cert_file=cert_file,
+            key_file=key_file,
+        )
+        site = checked_name(site, "site")
+        serving = server.serve_live(
+            address, site, host, port, read_only=read_only, patience_s=_BROKER_PATIENCE_S
+        )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with serving as url:
+        server.show(url, browser)
+        server.wait()
+
+
+def _write_report(folder: Path | None) -> None:
+    from zonefleet._viewer.report import write_report
+
+    if folder is None:
+        raise InputError("--report needs the folder of a run")
+    try:
+        print(write_report(folder))
+    except OSError as error:
+        raise InputError(f"{folder / 'report.html'}: {error.strerror}") from None

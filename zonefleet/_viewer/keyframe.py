@@ -1,0 +1,92 @@
+"""The few records that sum up a run so far, so that a page can start anywhere in it."""
+
+from zonefleet._viewer.ground import Change, Ground
+from zonefleet_core import events
+from zonefleet_core.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
+
+Shown = Event | Change
+"""A record as the page gets it."""
+
+
+class Keyframe:
+    """It only picks records. What they mean is for page/scene.js alone to say."""
+
+    def __init__(self, ground: Ground) -> None:
+        self.jobs_done = 0
+        self._ground = ground
+        self._change: Change | None = None
+        self._trails: dict[str, list[Event]] = {}
+        """For each vehicle, its order and all since the last record that fixed its place."""
+        self._wrecked_in: dict[str, Change | None] = {}
+        """A wreck's place is measured in the layout of its breakdown."""
+        self._orders: dict[str, Ordered] = {}
+        self._waits: dict[str, Wait] = {}
+        self._loads: dict[str, Moved] = {}
+        self._latest: dict[tuple[type, str], Event] = {}
+
+    def add(self, record: Event) -> Shown:
+        """Take the next record, and return it as the page should get it."""
+        if type(record) is Arr:
+            self._start_trail(record)
+        elif type(record) is Goa or type(record) is Lea:
+            self._trails.setdefault(record.vehicle, []).append(record)
+            self._waits.pop(record.vehicle, None)
+        elif type(record) is events.LayoutRecord:
+            self._change = self._ground.change(record)
+            return self._change
+        else:
+            self._add_rare(record)
+        return record
+
+    def records(self) -> list[Shown]:
+        """Records that leave a fresh scene as all so far would."""
+        found: list[Shown] = []
+        in_force = None
+        for vehicle in sorted(self._trails, key=lambda name: name not in self._wrecked_in):
+            change = self._wrecked_in.get(vehicle, self._change)
+            if change is not in_force:
+                found.append(change or _AS_DRAWN)
+                in_force = change
+            found += self._trails[vehicle]
+        if self._change is not in_force:
+            found.append(self._change or _AS_DRAWN)
+        return [*found, *self._waits.values(), *self._loads.values(), *self._latest.values()]
+
+    def _start_trail(self, record: Arr | Set) -> None:
+        order = self._orders.get(record.vehicle)
+        self._trails[record.vehicle] = [record] if order is None else [order, record]
+
+    def _add_rare(self, record: Event) -> None:
+        match record:
+            case Wait():
+                self._waits[record.vehicle] = record
+            case Ordered():
+                self._orders[record.vehicle] = record
+                self._trails.setdefault(record.vehicle, []).append(record)
+            case Moved():
+                self._loads[record.job] = record
+            case Set():
+                self._set(record)
+            case events.Delivered():
+                self._loads.pop(record.job, None)
+                self.jobs_done += 1
+            case events.MachineState(machine=name) | events.Breakdown(vehicle=name):
+                self._latest[type(record), name] = record
+            case events.Emergency(step="suspend" | "resume") | events.End():
+                self._latest[type(record), ""] = record
+
+    def _set(self, record: Set) -> None:
+        vehicle = record.vehicle
+        if record.front_mm is not None or not record.holds:
+            self._start_trail(record)
+        else:
+            self._trails.setdefault(vehicle, []).append(record)
+        if record.broken:
+            self._wrecked_in[vehicle] = self._change
+        else:
+            self._wrecked_in.pop(vehicle, None)
+        if record.broken or not record.holds:
+            self._waits.pop(vehicle, None)
+
+
+_AS_DRAWN = Change(0.0, [], [], (), events.Shapes({}, []), {})

@@ -1,0 +1,61 @@
+// Throughput, crane waiting and round trips over time.
+
+import { blankContext, byId, element, setText } from "./dom.js";
+import { clamp, count } from "./format.js";
+import { palette } from "./palette.js";
+
+const CHARTS = [
+  { key: "jobs_per_hour", title: "Throughput", unit: " jobs/h", colour: palette.blue },
+  { key: "crane_waiting_percent", title: "Crane waiting", unit: "%", colour: palette.orange },
+  { key: "round_trip_ms", title: "Round trip", unit: " ms", colour: palette.purple },
+];
+const LEAST_BINS = 20;
+const AXIS_PIXELS = 34;
+
+export class Charts {
+  constructor(ground) {
+    const hasCranes = ground.machines.some(({ kind }) => kind === "crane");
+    this.charts = CHARTS.filter(({ key }) => hasCranes || !key.startsWith("crane")).map((chart) => ({
+      ...chart,
+      value: element("b"),
+      canvas: element("canvas", { role: "img", ariaLabel: `${chart.title} over time` }),
+    }));
+    const figure = ({ title, value, canvas }) =>
+      element("figure", {}, element("figcaption", {}, title, value), canvas);
+    byId("charts").replaceChildren(...this.charts.map(figure));
+  }
+
+  /** Bins after the time `t` are pale. A live run's last bin is still filling, so it is too. */
+  show(curves, t, live) {
+    for (const chart of this.charts) {
+      const values = curves[chart.key];
+      const last = Math.max(values.length - (live ? 2 : 1), 0);
+      const now = clamp(Math.floor((t - curves.start_s) / curves.bin_s), 0, last);
+      setText(chart.value, values[now] === null ? "–" : count(values[now]) + chart.unit);
+      draw(chart, values, now, live ? Math.max(values.length, LEAST_BINS) : values.length);
+    }
+  }
+}
+
+function draw({ canvas, colour }, values, now, bins) {
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+  const context = blankContext(canvas, width, height);
+  const most = Math.max(1, ...values);
+  const power = 10 ** Math.floor(Math.log10(most));
+  const top = Math.ceil(most / power) * power;
+  const [floor, span, pitch] = [height - 6, height - 12, (width - AXIS_PIXELS) / bins];
+  Object.assign(context, { font: "10px system-ui, sans-serif", textAlign: "right", textBaseline: "middle" });
+  for (const share of [0, 1]) {
+    context.fillStyle = palette.rule;
+    context.fillRect(AXIS_PIXELS, floor - share * span, width, 1);
+    context.fillStyle = palette.muted;
+    context.fillText(count(share * top), AXIS_PIXELS - 5, floor - share * span + 1);
+  }
+  context.fillStyle = colour;
+  values.forEach((value, index) => {
+    const bar = (value / top) * span;
+    context.globalAlpha = index > now ? 0.25 : 1;
+    context.fillRect(AXIS_PIXELS + index * pitch, floor - bar, Math.max(pitch - 1, 1), bar);
+  });
+  context.globalAlpha = 1;
+}

@@ -1,0 +1,95 @@
+// Held zones, vehicles and their loads.
+
+import { palette } from "./palette.js";
+import { toneOf } from "./why.js";
+
+const LEAST_VEHICLE_PIXELS = 5;
+const LEAST_NAMED_PIXELS = 30;
+const FILLS = { running: palette.sky, waiting: palette.yellow, down: palette.vermilion };
+
+/** Each vehicle that is in view, with its pose. */
+export function vehiclesInView(scene, camera) {
+  const found = [];
+  for (const vehicle of scene.vehicles.values()) {
+    const pose = vehicle.pose(scene.t);
+    if (pose && camera.sees({ west: pose.x, east: pose.x, south: pose.y, north: pose.y })) {
+      found.push({ vehicle, pose });
+    }
+  }
+  return found;
+}
+
+export function drawHeldZones(pen, scene) {
+  const [turns, grey, black] = [[], [], []];
+  for (const { way } of scene.vehicles.values()) {
+    way.forEach(({ leg }, index) => {
+      (index === way.length - 1 ? black : grey).push(leg.path);
+      if (index && leg.turn) turns.push(leg.turn);
+    });
+  }
+  if (pen.detailed) pen.lines(turns, palette.grey, pen.laneWidth * 0.4);
+  pen.zones(grey, palette.grey);
+  pen.zones(black, palette.ink);
+}
+
+export function drawVehicles(pen, scene, seen) {
+  const { length_m, width_m } = scene.ground.vehicle;
+  const length = Math.max(pen.vehicleLength, LEAST_VEHICLE_PIXELS);
+  const width = Math.max((length * width_m) / length_m, 3);
+  for (const { vehicle, pose } of seen) {
+    const tone = toneOf(scene, vehicle);
+    const loaded = scene.loads("vehicle", vehicle.name).length > 0;
+    pen.context.globalAlpha = pose.showing;
+    pen.at(pose, (context) => {
+      if (pen.detailed) {
+        outline(context, length, width);
+        pen.finish(FILLS[tone], palette.ink, 0.75);
+        if (loaded) drawLoad(pen, length, width);
+        if (tone === "down") drawCross(pen, width);
+      } else {
+        context.fillStyle = tone === "running" ? palette.blue : tone === "waiting" ? palette.orange : FILLS.down;
+        context.fillRect(-length / 2, -width / 2, length, width);
+      }
+    });
+    if (tone === "down") pen.ring(pose, length * 0.6 + 6, palette.vermilion, 2);
+  }
+  pen.context.globalAlpha = 1;
+}
+
+export function drawNames(pen, seen) {
+  if (pen.vehicleLength < LEAST_NAMED_PIXELS) return;
+  for (const { vehicle, pose } of seen) {
+    if (pose.showing) drawName(pen, vehicle.name, pose, { fill: "#ffffffd9", ink: palette.ink });
+  }
+}
+
+/** A name above a vehicle, or below it if that place is taken. */
+export function drawName(pen, name, pose, style, away = null) {
+  const [left, top] = pen.camera.toScreen(pose.x, pose.y);
+  const upright = Math.abs(Math.sin(pose.heading ?? 0));
+  const gap = 10 + (away ?? Math.max(pen.laneWidth, upright * pen.vehicleLength) / 2);
+  return pen.label(name, left, top - gap, style) ?? pen.label(name, left, top + gap, style);
+}
+
+/** A container, about the origin, for a vehicle of this size. */
+export function drawLoad(pen, length, width) {
+  pen.context.beginPath();
+  pen.context.rect(-0.38 * length, -0.3 * width, 0.62 * length, 0.6 * width);
+  pen.finish(palette.blue, width > 8 ? palette.paper : null, 0.75);
+}
+
+function outline(context, length, width) {
+  const [ahead, aside, nose] = [length / 2, width / 2, Math.min(width / 3, length / 5)];
+  context.beginPath();
+  context.roundRect(-ahead, -aside, length, width, [nose / 4, nose * 1.3, nose * 1.3, nose / 4]);
+}
+
+function drawCross(pen, width) {
+  const reach = width * 0.4;
+  pen.context.beginPath();
+  for (const side of [-reach, reach]) {
+    pen.context.moveTo(-reach, side);
+    pen.context.lineTo(reach, -side);
+  }
+  pen.finish(null, palette.paper, Math.max(width / 6, 1.2));
+}

@@ -1,0 +1,110 @@
+// A run as it goes. The picture runs a moment behind it, so that records are here before they are due.
+
+import { get, pause, post } from "./api.js";
+import { clamp, count } from "./format.js";
+import { Ground } from "./ground.js";
+import { Scene } from "./scene.js";
+
+const POLL_MS = 150;
+const RETRY_MS = 2000;
+const BEHIND_S = 0.6; // Of wall time, as are the next three.
+const JUMP_S = 3;
+const SILENT_S = 3;
+const REMARK_S = 5;
+
+export class Live {
+  live = true;
+  scene = null;
+  /** The vehicle whose messages are wanted. */
+  watched = null;
+  #news = { run: 0, count: 0 };
+  #heardAt = 0;
+  #queue = [];
+  #tapped = null;
+  #trouble = "";
+  #remark = { text: "", until: 0 };
+
+  constructor({ site, read_only, presets }) {
+    Object.assign(this, { site, presets, readOnly: read_only });
+  }
+
+  async open() {
+    await this.#poll();
+    this.#keepPolling();
+  }
+
+  get canInject() {
+    return !this.readOnly && !this.#news.finished;
+  }
+
+  get curves() {
+    return this.#news.curves;
+  }
+
+  get jobsDone() {
+    return this.#news.jobs_done;
+  }
+
+  get network() {
+    return this.#news.network || (this.ground.begin.network ?? "ideal");
+  }
+
+  get mode() {
+    const { finished, speed } = this.#news;
+    if (finished) return "Finished";
+    return this.scene && speed >= 1.5 ? `Live · ${count(speed)}×` : "Live";
+  }
+
+  get notice() {
+    const news = this.#news;
+    if (performance.now() < this.#remark.until) return this.#remark.text;
+    if (this.#trouble && news.finished) return "The run has ended. Replay it with: zonefleet view DIR";
+    if (this.#trouble || news.trouble) return this.#trouble || news.trouble;
+    if (!this.scene) return `Waiting for a run on site ${this.site}…`;
+    return news.silence_s > SILENT_S ? "The coordinator is silent." : "";
+  }
+
+  messagesOf(name) {
+    return name === this.#tapped ? this.#news.messages : [];
+  }
+
+  async inject(wish) {
+    try {
+      await post("inject", wish);
+    } catch (error) {
+      this.#remark = { text: error.message, until: performance.now() + 1000 * REMARK_S };
+    }
+  }
+
+  tick(elapsedS) {
+    const { scene } = this;
+    if (!scene) return;
+    const { t, speed } = this.#news;
+    const sinceS = (performance.now() - this.#heardAt) / 1000;
+    const due = this.#news.finished ? t : Math.min(t + (sinceS - BEHIND_S) * speed, t);
+    const lateS = (due - scene.t) / speed;
+    const next = lateS > JUMP_S ? due : scene.t + elapsedS * speed * clamp(1 + lateS, 0, 2);
+    this.#queue.splice(0, scene.advance(Math.max(Math.min(next, t), scene.t), this.#queue, 0));
+  }
+
+  async #keepPolling() {
+    while (!(this.#trouble && this.#news.finished)) {
+      await pause(this.#trouble ? RETRY_MS : POLL_MS);
+      this.#trouble = await this.#poll().then(() => "", (error) => error.message);
+      this.tick(0); // A hidden tab gets no frames.
+    }
+  }
+
+  async #poll() {
+    const [last, vehicle] = [this.#news, this.watched ?? ""];
+    const news = await get("news", { run: last.run, after: last.count ?? 0, vehicle });
+    if (news.run && news.run !== last.run) this.ground = new Ground(await get("ground"));
+    [this.#news, this.#heardAt, this.#tapped] = [news, performance.now(), vehicle];
+    if (!news.run) this.scene = null;
+    else if (news.keyframe) {
+      this.scene = new Scene(this.ground, news.keyframe);
+      this.scene.t = news.t;
+      this.#queue = [];
+    } else this.#queue = this.#queue.concat(news.records);
+  }
+}

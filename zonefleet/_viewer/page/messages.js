@@ -1,0 +1,42 @@
+// A vehicle's records and messages, each in a line.
+
+const words = (...parts) => parts.filter(Boolean).join(", ");
+
+export function describeRecord(record) {
+  const { kind, holds = [] } = record;
+  switch (kind) {
+    case "LEA":
+    case "GOA":
+      return words(`${kind} ${holds.at(-1)}`, record.wait_ms && `after ${(record.wait_ms / 1000).toFixed(1)} s`);
+    case "ARR":
+      return words(`ARR ${holds[0]}`, `${((record.speed_mm_s ?? 0) / 1000).toFixed(1)} m/s`);
+    case "SET":
+      return words(`SET ${holds.join(" ") || "no zones"}`, record.next && `next ${record.next}`, record.broken && "broken");
+    case "wait":
+      return `Claim on ${record.zone} waits (${record.reason})`;
+    case "order":
+      return words(`Order: ${record.action}`, record.job, record.zone && `at ${record.zone}`);
+    default:
+      return `Breakdown ${record.case}`;
+  }
+}
+
+export function describeMessage({ kind, body, error }) {
+  if (error) return `${kind === "report" ? "↑" : "↓"} ${error}`;
+  if (kind === "report") {
+    return words(
+      `↑ report ${body.seq}`,
+      body.claim && `claims ${body.next ?? "the next zone"}`,
+      `${((body.speed_mm_s ?? 0) / 1000).toFixed(1)} m/s`,
+      body.broken && "broken",
+      body.settled && "settled",
+    );
+  }
+  return words(
+    `↓ authority ${body.seq}`,
+    body.legs.length ? `up to ${body.legs.at(-1)[0]}` : "no zones",
+    body.token && "token",
+    body.halt && "halt",
+    body.refused && `refused: ${body.refused}`,
+  );
+}

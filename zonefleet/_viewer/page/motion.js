@@ -1,0 +1,65 @@
+// The quickest way to a stop, as in zonefleet_core/motion.py: metres and seconds.
+
+export class Motion {
+  constructor(accel, brake) {
+    Object.assign(this, { accel, brake });
+    this.rest(0, 0);
+  }
+
+  rest(t, position) {
+    this.phases = [];
+    this.stop = position;
+    this.restAt = t;
+  }
+
+  state(t) {
+    if (t >= this.restAt || !this.phases.length) return { position: this.stop, speed: 0 };
+    const phase = this.phases.findLast((each) => each.start <= t) ?? this.phases[0];
+    const elapsed = Math.max(t - phase.start, 0);
+    const gained = phase.accel * elapsed;
+    return {
+      position: phase.position + (phase.speed + gained / 2) * elapsed,
+      speed: phase.speed + gained,
+    };
+  }
+
+  /** Drive from a state, within the `{end, limit}` of each stretch, to rest at `stop`. */
+  plan(t, { position, speed }, stretches, stop) {
+    const { accel, brake } = this;
+    this.rest(t, Math.max(stop, position));
+    const add = (rate, seconds) => {
+      if (seconds <= 1e-9) return;
+      this.phases.push({ start: this.restAt, position, speed, accel: rate });
+      this.restAt += seconds;
+      position += (speed + (rate * seconds) / 2) * seconds;
+      speed += rate * seconds;
+    };
+    for (const { end, limit, most } of this.#ahead(position, stretches, stop)) {
+      const length = end - position;
+      const leaving = Math.min(most, Math.sqrt(speed ** 2 + 2 * accel * length));
+      const squared = 2 * accel * brake * length + brake * speed ** 2 + accel * leaving ** 2;
+      const peak = Math.min(Math.sqrt(squared / (accel + brake)), limit);
+      speed = Math.min(speed, peak);
+      add(accel, (peak - speed) / accel);
+      add(0, (end - (peak ** 2 - leaving ** 2) / (2 * brake) - position) / peak);
+      add(-brake, (peak - leaving) / brake);
+      [position, speed] = [end, leaving];
+    }
+  }
+
+  /** Each stretch up to `stop`, with the most speed that it may be left at. */
+  #ahead(position, stretches, stop) {
+    const ahead = [];
+    let [end, most] = [stop, 0];
+    for (let index = stretches.length - 1; index >= 0 && end > position + 1e-9; index -= 1) {
+      const start = index ? stretches[index - 1].end : position;
+      if (start >= stop) continue;
+      const { limit } = stretches[index];
+      most = Math.min(most, limit);
+      ahead.unshift({ end, limit, most });
+      most = Math.min(Math.sqrt(most ** 2 + 2 * this.brake * (end - start)), limit);
+      end = start;
+    }
+    return ahead;
+  }
+}

@@ -1,0 +1,66 @@
+// Polylines in metres, as in zonefleet_core/curves.py.
+
+const TURNING_RAD = (20 * Math.PI) / 180;
+
+export class Path {
+  constructor(points) {
+    this.points = [points[0]];
+    this.marks = [0];
+    this.length = 0;
+    for (const point of points) {
+      const last = this.points.at(-1);
+      const step = Math.hypot(point[0] - last[0], point[1] - last[1]);
+      if (step > 1e-6) {
+        this.points.push(point);
+        this.marks.push((this.length += step));
+      }
+    }
+    this.box = boxAround(this.points);
+  }
+
+  /** The point at a distance along the path, which runs on straight beyond its ends. */
+  point(along) {
+    const { points, marks } = this;
+    if (points.length === 1) return points[0];
+    let index = 1;
+    while (index < points.length - 1 && marks[index] < along) index += 1;
+    const [from, to] = [points[index - 1], points[index]];
+    const share = (along - marks[index - 1]) / (marks[index] - marks[index - 1]);
+    return [from[0] + share * (to[0] - from[0]), from[1] + share * (to[1] - from[1])];
+  }
+
+  /** The middle and the heading of a body whose ends are on the path. */
+  pose(along, length = 0.1) {
+    return poseBetween(this.point(along - length / 2), this.point(along + length / 2));
+  }
+
+  part(start, end) {
+    const inner = this.points.filter((_, i) => start < this.marks[i] && this.marks[i] < end);
+    return new Path([this.point(start), ...inner, this.point(end)]);
+  }
+
+  headings() {
+    return this.points.slice(1).map((point, i) => poseBetween(this.points[i], point).heading);
+  }
+}
+
+export function poseBetween([x0, y0], [x1, y1]) {
+  return { x: (x0 + x1) / 2, y: (y0 + y1) / 2, heading: Math.atan2(y1 - y0, x1 - x0) };
+}
+
+export function boxAround(points, margin = 0) {
+  const box = { west: Infinity, south: Infinity, east: -Infinity, north: -Infinity };
+  for (const [x, y] of points) {
+    box.west = Math.min(box.west, x - margin);
+    box.south = Math.min(box.south, y - margin);
+    box.east = Math.max(box.east, x + margin);
+    box.north = Math.max(box.north, y + margin);
+  }
+  return box;
+}
+
+/** Whether driving these headings in turn is a turn, which a vehicle must slow for. */
+export function turnsOff(headings) {
+  const bend = (a, b) => Math.abs(Math.atan2(Math.sin(b - a), Math.cos(b - a)));
+  return headings.slice(1).reduce((sum, b, i) => sum + bend(headings[i], b), 0) > TURNING_RAD;
+}

@@ -1,0 +1,49 @@
+// The quickest way to a vehicle's stop. It chooses lane by lane, so traffic may send it another.
+
+const PASSING_S = 60; // As in zonefleet_core/routes.py: through traffic avoids buffers and depots.
+
+let known = { key: null, layout: null, legs: null };
+
+/** The legs after those that the vehicle holds; null if it has no stop, or no way to it. */
+export function routeOf({ layout }, vehicle) {
+  const { order, holds, next } = vehicle;
+  if (!order?.zone || !holds.length || vehicle.broken) return null;
+  if (vehicle.atGoal) return [];
+  const first = vehicle.wait?.zone ?? next;
+  const key = JSON.stringify([holds.at(-1), first, order.zone, order.after]);
+  if (known.key !== key || known.layout !== layout) {
+    known = { key, layout, legs: search(layout, holds.at(-1), first, order) };
+  }
+  return known.legs;
+}
+
+function search(layout, start, first, goal) {
+  const { buffers, depots } = layout.ground;
+  const choices = layout.neighbours(start);
+  const frontier = [];
+  const settled = new Set();
+  const push = (before, from, zone) => {
+    if (zone === goal.zone && goal.after && from !== goal.after) return;
+    const leg = layout.leg(from, zone);
+    const passing = buffers.has(zone) || depots.has(zone) ? PASSING_S : 0;
+    const turnS = leg.turn ? leg.turnLength / leg.turnLimit : 0;
+    frontier.push({ before, leg, s: (before?.s ?? 0) + turnS + leg.length / leg.limit + passing });
+  };
+  for (const zone of choices.includes(first) ? [first] : choices) push(null, start, zone);
+  while (frontier.length) {
+    const nearest = frontier.reduce((best, step, i) => (step.s < frontier[best].s ? i : best), 0);
+    const [step] = frontier.splice(nearest, 1);
+    const { zone } = step.leg;
+    if (zone === goal.zone) return legsTo(step);
+    if (settled.has(zone)) continue;
+    settled.add(zone);
+    for (const ahead of layout.neighbours(zone)) push(step, zone, ahead);
+  }
+  return null;
+}
+
+function legsTo(last) {
+  const legs = [];
+  for (let step = last; step; step = step.before) legs.push(step.leg);
+  return legs.reverse();
+}

@@ -1,0 +1,95 @@
+// The state of a run at one moment, built from its records: the same for live and replay.
+
+import { Layout } from "./ground.js";
+import { Vehicle } from "./vehicle.js";
+
+export class Scene {
+  t = 0;
+  applied = 0;
+  vehicles = new Map();
+  machines = new Map();
+  /** The last `moved` record of each job, and the jobs at each place. */
+  #moves = new Map();
+  #loads = new Map();
+  suspended = false;
+  outcome = null;
+
+  constructor(ground, keyframe, jobsDone = 0) {
+    Object.assign(this, { ground, layout: ground.asDrawn });
+    for (const record of keyframe) this.apply(record);
+    this.jobsDone = jobsDone;
+  }
+
+  /** The jobs on a vehicle or a machine, or in a buffer or a depot. */
+  loads(to, place) {
+    return this.#loads.get(`${to}/${place}`) ?? [];
+  }
+
+  /** Apply the records from index `next` up to the time `t`. Returns the index to go on from. */
+  advance(t, records, next) {
+    while (next < records.length && records[next].t <= t) this.apply(records[next++]);
+    this.t = t;
+    return next;
+  }
+
+  apply(record) {
+    this.applied += 1;
+    const vehicle = record.vehicle === undefined ? null : this.#vehicle(record.vehicle);
+    if (record.kind !== "meter") vehicle?.remember(record);
+    switch (record.kind) {
+      case "LEA":
+      case "GOA":
+        if (record.holds.length) vehicle.claim(record, this.layout);
+        break;
+      case "ARR":
+        if (record.holds.length) vehicle.arrive(record, this.layout);
+        break;
+      case "SET":
+        vehicle.set(record, this.layout);
+        break;
+      case "order":
+        vehicle.takeOrder(record);
+        break;
+      case "wait":
+        vehicle.wait = record;
+        break;
+      case "breakdown":
+        vehicle.breakdown = record;
+        break;
+      case "moved":
+        this.#move(record.job, `${record.to}/${record.place}`);
+        break;
+      case "delivered":
+        this.#move(record.job, null);
+        this.jobsDone += 1;
+        break;
+      case "machine":
+        this.machines.set(record.machine, record);
+        break;
+      case "change":
+        this.layout = new Layout(this.ground, record);
+        break;
+      case "emergency":
+        if (record.step === "suspend") this.suspended = true;
+        if (record.step === "resume") this.suspended = false;
+        break;
+      case "end":
+        this.outcome = record.outcome;
+        break;
+    }
+  }
+
+  #vehicle(name) {
+    if (!this.vehicles.has(name)) this.vehicles.set(name, new Vehicle(name, this.ground.vehicle));
+    return this.vehicles.get(name);
+  }
+
+  #move(job, place) {
+    const from = this.#moves.get(job);
+    if (from) this.#loads.set(from, this.#loads.get(from).filter((other) => other !== job));
+    this.#moves.delete(job);
+    if (place === null) return;
+    this.#moves.set(job, place);
+    this.#loads.set(place, [...(this.#loads.get(place) ?? []), job]);
+  }
+}

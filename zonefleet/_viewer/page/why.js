@@ -1,0 +1,127 @@
+// What a vehicle or a machine is doing, and why. A sentence is a list of texts and `{link}`s.
+
+import { duration } from "./format.js";
+
+const MOST_NAMED = 8;
+const link = (name) => ({ link: name });
+
+/** The `wait` record that holds a vehicle up now. No record marks a claim that is withdrawn. */
+export function hindrance(scene, vehicle) {
+  const { wait } = vehicle;
+  if (!wait || vehicle.atGoal) return null;
+  if (wait.reason === "emergency") return scene.suspended ? wait : null;
+  const inTheWay = (name) => scene.vehicles.get(name)?.holds.some((z) => wait.zones.includes(z));
+  return (wait.vehicles ?? []).every(inTheWay) ? wait : null;
+}
+
+export function toneOf(scene, vehicle) {
+  if (vehicle.broken || !vehicle.holds.length) return "down";
+  if (hindrance(scene, vehicle)) return "waiting";
+  return vehicle.way.some(({ leg }) => leg.path) ? "running" : "idle";
+}
+
+/** A headline, a sentence that explains it, and since when it holds, if that is known. */
+export function explain(scene, vehicle) {
+  const wait = hindrance(scene, vehicle);
+  if (wait) return { since: wait.t, ...explainWait(wait) };
+  if (toneOf(scene, vehicle) === "down") return explainWreck(vehicle);
+  const { order, holds, motion } = vehicle;
+  const resting = scene.t >= motion.restAt;
+  if (vehicle.atGoal && (resting || !vehicle.way[0].leg.path && holds.length === 1)) {
+    return explainStop(scene, vehicle);
+  }
+  if (!order) return { state: "Parked", reason: ["It has had no order yet."] };
+  if (resting && scene.suspended) return { state: "Halted", reason: [EMERGENCY] };
+  if (resting && !scene.outcome) {
+    const reason = ["Nothing is in its way. Its claim or the grant is still on the network."];
+    return { state: "Awaiting a grant", reason };
+  }
+  const to = order.station ?? order.zone;
+  const state = {
+    pick: `Fetching ${order.job}`,
+    drop: `Carrying ${order.job}`,
+    wait: `Going to wait for ${order.job}`,
+    park: "Going to park",
+  }[order.action];
+  return { state, reason: [to ? `It is on its way to ${to}.` : "It keeps moving, to block nobody."] };
+}
+
+/** What is at the head of the queue that a vehicle is in. */
+export function rootCause(scene, vehicle) {
+  const chain = [vehicle];
+  for (;;) {
+    const ahead = scene.vehicles.get(hindrance(scene, chain.at(-1))?.vehicles?.[0]);
+    if (!ahead || chain.includes(ahead)) break;
+    chain.push(ahead);
+  }
+  if (chain.length === 1) return [];
+  const head = chain.at(-1);
+  const state = explain(scene, head).state.replace(/^./, (letter) => letter.toLowerCase());
+  const lead = chain.length > 2 ? `At the head of this queue of ${chain.length}, ` : "";
+  return [lead, link(head.name), ` is ${state}.`];
+}
+
+export function explainMachine(scene, { name }) {
+  const record = scene.machines.get(name);
+  const [state, reason] = MACHINE_STATES[record?.state ?? "idle"];
+  return { state, reason: [reason], tone: record?.state ?? "idle", since: record?.t };
+}
+
+const EMERGENCY = "A wreck is being dealt with, and traffic is suspended until that is done.";
+const MACHINE_STATES = {
+  working: ["Working", "It is in the middle of a cycle."],
+  waiting: ["Waiting", "It needs a free buffer or a container to go on."],
+  idle: ["Idle", "It has nothing to do."],
+  down: ["Down", "It is out of service."],
+};
+
+function explainWait({ reason, zone, zones = [], vehicles = [] }) {
+  const other = link(vehicles[0]);
+  const others = vehicles.slice(0, MOST_NAMED).flatMap((name, i) => [i ? ", " : "", link(name)]);
+  if (vehicles.length > MOST_NAMED) others.push(` and ${vehicles.length - MOST_NAMED} more`);
+  const [state, ...sentence] = {
+    zone: ["Waiting for a zone", `It needs zone ${zone}, which `, other, " holds."],
+    turn: [
+      "Waiting for a turn",
+      `Its turn into ${zone} conflicts with the turn that `,
+      other,
+      ` is using, from ${zones[0]} to ${zones[1]}.`,
+    ],
+    cycle: [
+      "Waiting to avoid a deadlock",
+      `Zone ${zone} is free, but taking it would close a black cycle of ${zones.length} zones with `,
+      ...others,
+      ".",
+    ],
+    token: ["Waiting for the token", `Its claim on ${zone} is in line for the crossing token.`],
+    emergency: ["Waiting out an emergency", EMERGENCY],
+  }[reason];
+  return { state, reason: sentence };
+}
+
+function explainWreck({ holds, trapped, breakdown }) {
+  const zones = holds.join(" and ");
+  if (!holds.length) return { state: "Removed", reason: ["It is off the guide-path for repair."] };
+  if (trapped) return { state: "Shut in", reason: [`Wrecks leave it no way out of ${zones}.`] };
+  const since = breakdown?.t;
+  if (breakdown?.silent) {
+    return { state: "Silent", since, reason: [`It may be anywhere in ${zones}, so it keeps them.`] };
+  }
+  return { state: "Broken down", since, reason: [`It cannot move, and keeps ${zones}.`] };
+}
+
+function explainStop(scene, { name, order, motion }) {
+  const place = order.station ?? order.zone;
+  if (order.action === "wait") {
+    return { state: "Standing by", reason: [`It waits in ${order.zone} for ${order.job}.`] };
+  }
+  if (order.action === "park") {
+    const [job] = scene.loads("vehicle", name);
+    const why = job ? `There is nowhere to drop ${job} yet.` : "There is no job for it.";
+    return { state: `Parked in ${order.zone}`, reason: [why] };
+  }
+  const leftS = Math.max(motion.restAt, order.t) + (order.dwell_ms ?? 0) / 1000 - scene.t;
+  const left = leftS > 0 ? `with ${duration(leftS)} to go` : "and awaits its next order";
+  const state = `${order.action === "pick" ? "Picking up" : "Setting down"} ${order.job}`;
+  return { state, reason: [`It stands at ${place}, ${left}.`] };
+}

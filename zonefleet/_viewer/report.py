@@ -1,0 +1,149 @@
+"""report.html: a run on one page that needs no other file, no script and no network."""
+
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from zonefleet._record.audit import audit
+from zonefleet._record.summary import Summary, read_summary
+from zonefleet._viewer import charts, palette
+from zonefleet._viewer.congestion import congestion_map
+from zonefleet._viewer.figures import Figures
+from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.markup import Markup, clock, tag
+from zonefleet._viewer.opening import open_run
+
+_MOST_ROWS = 200
+_TIME_COLOURS = (
+    palette.SKY,
+    palette.BLUE,
+    palette.ORANGE,
+    palette.PURPLE,
+    palette.GREY,
+    palette.VERMILION,
+)
+_HEAD = Markup(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">"
+    '<link rel="icon" href="data:,">'
+)
+
+
+def write_report(folder: Path) -> Path:
+    """Write report.html from events.jsonl. With no summary.json, the figures are counted anew."""
+    ground, records = open_run(folder)
+    figures = Figures(ground.begin, records)
+    summary = read_summary(folder) if (folder / "summary.json").exists() else audit(folder)
+    style = Markup(files(__package__).joinpath("report.css").read_text("utf-8"))
+    page = tag(
+        "html",
+        tag("head", _HEAD, tag("title", f"{summary.scenario} · zonefleet"), tag("style", style)),
+        tag(
+            "body",
+            tag(
+                "main",
+                _header(summary),
+                *(tag("p", text, class_="warning") for text in _warnings(summary)),
+                tag("dl", *_headlines(summary)),
+                tag("div", *_sections(ground, figures, summary), class_="sections"),
+            ),
+        ),
+        lang="en",
+    )
+    draft = folder / "report.html.part"
+    draft.write_text(f"<!doctype html>\n{page}\n", "utf-8")
+    return draft.replace(folder / "report.html")
+
+
+def _header(summary: Summary) -> Markup:
+    facts = f"{summary.vehicles:,} vehicles · seed {summary.seed}"
+    if summary.processes:
+        processes = "1 process" if summary.processes == 1 else f"{summary.processes:,} processes"
+        facts += f" · {processes} · {summary.wall_s:,.1f} s of wall time"
+    return tag(
+        "header",
+        tag("h1", summary.scenario),
+        tag("span", summary.outcome, class_="outcome ok" if summary.ok else "outcome"),
+        tag("p", facts),
+    )
+
+
+def _warnings(summary: Summary) -> Iterator[str]:
+    if summary.outcome == "cut short":
+        yield "The run was cut short. The figures go as far as it got."
+    if summary.lagged:
+        yield "The machine did not keep up with the run, so its times are not to be trusted."
+    yield from summary.problems
+
+
+def _headlines(summary: Summary) -> Iterator[Markup]:
+    def figure(name: str, value: str, note: str) -> Markup:
+        return tag("div", tag("dt", name), tag("dd", value, tag("small", note)))
+
+    stranded = f", {summary.jobs_stranded:,} stranded" if summary.jobs_stranded else ""
+    yield figure("Jobs done", f"{summary.jobs_done:,}", f"of {summary.jobs_total:,}{stranded}")
+    yield figure("Makespan", clock(summary.makespan_s), "simulated time")
+    per_hour = 3600 * summary.jobs_done / summary.makespan_s if summary.makespan_s else 0.0
+    yield figure("Throughput", f"{per_hour:,.1f}", "jobs an hour")
+    if summary.crane_time_s and summary.crane_limit_s:
+        ratio = summary.crane_time_s / summary.crane_limit_s
+        yield figure("Crane time", f"{ratio:.3f} ×", "that with no waiting")
+    yield figure("Collisions", f"{summary.collisions:,}", f"in {summary.claims:,} claims")
+    yield figure("Deadlocks", f"{summary.deadlocks:,}", f"with {summary.breakdowns:,} breakdowns")
+
+
+def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Markup]:
+    curves, marks = figures.series.curves(figures.end_s), figures.series.marks
+    each = f"in bins of {curves.bin_s / 60:g} min"
+    faults = " Triangles mark faults." if any(mark.kind == "fault" for mark in marks) else ""
+
+    def over_time(title: str, note: str, values: Sequence[float | None], colour: str) -> Markup:
+        chart = charts.over_time(title, curves, values, marks, colour)
+        return _section(title, f"{note}, {each}.{faults}", chart)
+
+    yield over_time("Throughput", "Jobs an hour", curves.jobs_per_hour, palette.BLUE)
+    title = "Where the vehicles' time went"
+    spent = charts.shares(title, figures.time_spent_s(), _TIME_COLOURS)
+    yield _section(title, "Summed over the fleet. Hold-ups include slowing and restarting.", spent)
+    yield _section(
+        "Congestion",
+        "How long claims on each zone were held up, over the whole run. White zones held up none.",
+        congestion_map(ground, figures.waited_s),
+        wide=True,
+    )
+    trips = summary.round_trip_ms
+    yield _section(
+        "Round trips",
+        f"Share of claims by the vehicle's round trip, in ms. Median {trips.p50:,}, "
+        f"99th percentile {trips.p99:,}, longest {trips.max:,}; {summary.resends:,} resends.",
+        charts.histogram("Round trips", figures.round_trips_ms),
+    )
+    if summary.crane_time_s is None:
+        yield over_time("Round trips over time", "Mean in ms", curves.round_trip_ms, palette.PURPLE)
+    else:
+        waiting = curves.crane_waiting_percent
+        yield over_time("Crane waiting", "Percent of the cranes' time", waiting, palette.ORANGE)
+    rows = [(clock(mark.t), f"{mark.subject} {mark.text}".strip()) for mark in marks]
+    yield _table("Faults", ("Time", "What happened"), rows)
+    if summary.stranded:
+        yield _table("Stranded jobs", ("Job", "Where it is"), list(summary.stranded.items()))
+    if summary.refusals:
+        rows = [(reason, f"{count:,}") for reason, count in summary.refusals.items()]
+        yield _table("Refused messages", ("Reason", "Messages"), rows)
+
+
+def _table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> Markup:
+    if not rows:
+        return _section(title, "None.", wide=True)
+    note = f"The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else ""
+    table = tag(
+        "table",
+        tag("tr", *(tag("th", column) for column in columns)),
+        *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows[:_MOST_ROWS]),
+    )
+    return _section(title, note, table, wide=True)
+
+
+def _section(title: str, note: str, *content: Markup, wide: bool = False) -> Markup:
+    return tag("section", tag("h2", title), tag("p", note), *content, class_="wide" * wide)

@@ -1,0 +1,133 @@
+"""A layout as SVG, to scale, with north up."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from zonefleet._viewer import palette
+from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.markup import Markup, tag
+from zonefleet_core.curves import Path, Point
+
+WIDTH = 1200
+_MOST_HEIGHT = 900
+_MARGIN = 36
+_LEAST_DETAILED_WIDTH = 2.5
+_MOST_LABELS = 60
+
+
+class Sheet:
+    """Draws in units of about a pixel, so that text is the same size on every layout."""
+
+    def __init__(self, ground: Ground) -> None:
+        self._ground = ground
+        xs, ys = zip(*ground.points() or [(0.0, 0.0)], strict=True)
+        wide_m, high_m = max(max(xs) - min(xs), 1.0), max(max(ys) - min(ys), 1.0)
+        self._scale: float = min((WIDTH - 2 * _MARGIN) / wide_m, _MOST_HEIGHT / high_m)
+        self._middle_m: Point = (min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2
+        self.height = round(high_m * self._scale) + 2 * _MARGIN + 24
+        self.lane_width = max(ground.begin.vehicle["width_m"] * self._scale, 1.0)
+        self._detailed = self.lane_width >= _LEAST_DETAILED_WIDTH
+
+    def at(self, point: Point) -> Point:
+        """Where a point of the site is on the sheet."""
+        x_m, y_m = point[0] - self._middle_m[0], point[1] - self._middle_m[1]
+        return WIDTH / 2 + x_m * self._scale, (self.height - 24) / 2 - y_m * self._scale
+
+    def lines(
+        self, shapes: Iterable[Sequence[Point]], colour: str, width: float, title: str = ""
+    ) -> Markup:
+        """Polylines as one path. `title` shows under the pointer."""
+        outline = "".join(
+            "M" + " ".join("{:.1f},{:.1f}".format(*self.at(point)) for point in shape)
+            for shape in shapes
+        )
+        hint = [tag("title", title)] if title else []
+        return tag("path", *hint, d=outline, fill="none", stroke=colour, stroke_width=width)
+
+    def roads(self) -> Iterator[Markup]:
+        """The ground, the turns, and the lanes with their zones and directions."""
+        shapes, width = self._ground.shapes, self.lane_width
+        yield tag("rect", width=WIDTH, height=self.height, rx=8, fill=palette.GROUND)
+        turns = (s if self._detailed else (s[0], s[-1]) for _, _, s in shapes.turns)
+        yield self.lines(turns, palette.ROAD, width)
+        for name, lane in self._ground.lanes.items():
+            line = [shapes.zones[lane.zones[0]][0]]
+            line += (point for zone in lane.zones for point in shapes.zones[zone][1:])
+            yield self.lines([line], "#fff", width, name)
+        if self._detailed:
+            paths = [Path(shape) for shape in shapes.zones.values()]
+            yield self.lines(map(self._border, paths), palette.GREY, 0.8)
+            starts = (Path(shapes.zones[lane.zones[0]]) for lane in self._ground.lanes.values())
+            yield self.lines(map(self._arrow, starts), palette.GREY, 1)
+
+    def places(self) -> Iterator[Markup]:
+        """Depots, stations and the scale."""
+        begin = self._ground.begin
+        named = len(begin.stations) + len(begin.depots) <= _MOST_LABELS
+        for name, reach_m in self._ground.depot_reach_m().items():
+            x, y = self.at(begin.depots[name])
+            yield _frame(name, [(x, y)], max(reach_m * self._scale, 3), "#fff")
+            if named:
+                yield label(name, x, y + 4)
+        for name, station in begin.stations.items():
+            spots = [self.at(point) for point in station.points]
+            reach = max(0.6 * begin.vehicle["length_m"] * self._scale, 2)
+            together = all(math.dist(spots[0], spot) < 8 * reach for spot in spots)
+            for group in [spots] if together else [[spot] for spot in spots]:
+                yield _frame(name, group, reach, "none")
+                xs, ys = zip(*group, strict=True)
+                below = ys[0] > self.height / 2
+                y = max(ys) + reach + 13 if below else min(ys) - reach - 5
+                if named:
+                    yield label(name, (min(xs) + max(xs)) / 2, y)
+        yield self._scale_bar()
+
+    def _border(self, zone: Path) -> list[Point]:
+        return self._across(zone, zone.length, 0.0)[::2]
+
+    def _arrow(self, zone: Path) -> list[Point]:
+        return self._across(zone, zone.length / 2, 0.5)
+
+    def _across(self, zone: Path, along_m: float, sweep: float) -> list[Point]:
+        """Three points across a zone, the outer two swept back."""
+        (x0, y0), (x, y) = zone.point(along_m - 0.01), zone.point(along_m)
+        heading = math.atan2(y - y0, x - x0)
+        half_m = self._ground.begin.vehicle["width_m"] * (0.5 - 0.3 * sweep)
+        dx, dy = half_m * math.cos(heading), half_m * math.sin(heading)
+        back_x, back_y = x - 2 * sweep * dx, y - 2 * sweep * dy
+        return [(back_x - dy, back_y + dx), (x, y), (back_x + dy, back_y - dx)]
+
+    def _scale_bar(self) -> Markup:
+        length_m = round_step(60 / self._scale)
+        length, y = length_m * self._scale, self.height - 14
+        return tag(
+            "g",
+            tag("path", d=f"M16,{y - 4}v4h{length:.1f}v-4", fill="none", stroke=palette.MUTED),
+            label(f"{length_m:g} m", 22 + length, y + 1, "start"),
+        )
+
+
+def label(text: str, x: float, y: float, anchor: str = "middle") -> Markup:
+    """Small text."""
+    return tag("text", text, x=x, y=y, text_anchor=anchor, font_size=12, fill=palette.MUTED)
+
+
+def round_step(least: float) -> float:
+    """The smallest of 1, 2 and 5 times a power of ten that is at least `least`."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= least)
+
+
+def _frame(name: str, spots: list[Point], reach: float, fill: str) -> Markup:
+    xs, ys = zip(*spots, strict=True)
+    return tag(
+        "rect",
+        tag("title", name),
+        x=min(xs) - reach,
+        y=min(ys) - reach,
+        width=max(xs) - min(xs) + 2 * reach,
+        height=max(ys) - min(ys) + 2 * reach,
+        rx=min(4, reach / 2),
+        fill=fill,
+        stroke=palette.MUTED,
+    )

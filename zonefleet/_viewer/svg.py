@@ -1,0 +1,120 @@
+"""The drawing that `zonefleet check` makes: a layout, with its violations marked."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+from zonefleet._viewer import palette
+from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.markup import Markup, tag
+from zonefleet._viewer.sheet import WIDTH, Sheet
+from zonefleet_coordinator import records
+from zonefleet_core.assumptions import Violation
+from zonefleet_core.curves import Path, Point
+from zonefleet_core.site import Site
+
+_MOST_LISTED = 50
+_LINE_HEIGHT = 22
+_LINE_LETTERS = 160
+
+
+def layout_svg(site: Site, violations: Sequence[Violation] = ()) -> str:
+    """A whole SVG file. Each violation has a numbered mark, and a line under the drawing."""
+    layout = records.layout_record(0.0, site.map)
+    layout.shapes = records.shapes(site.map, site.geometry)
+    ground = Ground.of(layout, records.begin_record(0.0, site))
+    sheet = Sheet(ground)
+    key, height = _key(violations, sheet.height + 28)
+    drawing = tag(
+        "svg",
+        tag("title", site.scenario.name),
+        tag("rect", width=WIDTH, height=height, fill="#fff"),
+        *sheet.roads(),
+        *_lanes_at_fault(sheet, ground, violations),
+        *sheet.places(),
+        *_marks(sheet, ground, violations),
+        *key,
+        xmlns="http://www.w3.org/2000/svg",
+        viewBox=f"0 0 {WIDTH} {height}",
+        font_family="system-ui, sans-serif",
+    )
+    return f"{drawing}\n"
+
+
+def _is_of_a_lane(violation: Violation, ground: Ground) -> bool:
+    # A lane may share its name with a crossing, a depot or a station.
+    return violation.rule not in ("A5", "A7", "reach") and violation.place in ground.lanes
+
+
+def _lanes_at_fault(
+    sheet: Sheet, ground: Ground, violations: Sequence[Violation]
+) -> Iterator[Markup]:
+    for violation in sorted(violations, key=lambda violation: violation.fatal):
+        if _is_of_a_lane(violation, ground):
+            shapes = (ground.shapes.zones[zone] for zone in ground.lanes[violation.place].zones)
+            yield sheet.lines(shapes, _colour(violation), max(sheet.lane_width, 2), str(violation))
+
+
+def _marks(sheet: Sheet, ground: Ground, violations: Sequence[Violation]) -> Iterator[Markup]:
+    places = _places(ground)
+    taken: dict[Point, int] = defaultdict(int)
+    for number, violation in enumerate(violations, 1):
+        if _is_of_a_lane(violation, ground):
+            zones = ground.lanes[violation.place].zones
+            path = Path(ground.shapes.zones[zones[len(zones) // 2]])
+            point = violation.near or path.point(path.length / 2)
+        elif violation.place in places:
+            point = places[violation.place]
+        else:
+            continue
+        x, y = sheet.at(point)
+        yield _badge(number, violation, x + 20 * taken[point], y)
+        taken[point] += 1
+
+
+def _places(ground: Ground) -> dict[str, Point]:
+    """Where each crossing, station and depot is."""
+    ends: dict[str, list[Point]] = defaultdict(list)
+    for lane in ground.lanes.values():
+        ends[lane.end].append(ground.shapes.zones[lane.zones[-1]][-1])
+        if lane.start is not None:
+            ends[lane.start].append(ground.shapes.zones[lane.zones[0]][0])
+    crossings = {
+        name: (fmean(x for x, _ in points), fmean(y for _, y in points))
+        for name, points in ends.items()
+    }
+    stations = {name: station.points[0] for name, station in ground.begin.stations.items()}
+    return stations | crossings | ground.begin.depots
+
+
+def _key(violations: Sequence[Violation], y: int) -> tuple[list[Markup], int]:
+    """The list under the drawing, and where it ends."""
+    parts = []
+    for number, violation in enumerate(violations[:_MOST_LISTED], 1):
+        parts.append(_badge(number, violation, 26, y - 4))
+        for line in textwrap.wrap(str(violation), _LINE_LETTERS):
+            parts.append(tag("text", line, x=44, y=y, font_size=13, fill=palette.INK))
+            y += _LINE_HEIGHT
+    if len(violations) > _MOST_LISTED or not violations:
+        rest = f"and {len(violations) - _MOST_LISTED:,} more" if violations else "No violations."
+        parts.append(tag("text", rest, x=16, y=y, font_size=13, fill=palette.INK))
+        y += _LINE_HEIGHT
+    return parts, y
+
+
+def _badge(number: int, violation: Violation, x: float, y: float) -> Markup:
+    """Square if the violation is fatal and round if not, so that colour is not the only sign."""
+    corner = 2 if violation.fatal else 9
+    fill, ink = _colour(violation), "#fff" if violation.fatal else palette.INK
+    return tag(
+        "g",
+        tag("title", str(violation)),
+        tag("rect", x=x - 9, y=y - 9, width=18, height=18, rx=corner, fill=fill, stroke=ink),
+        tag("text", str(number), x=x, y=y + 4, text_anchor="middle", font_size=11, fill=ink),
+        class_="violation",
+    )
+
+
+def _colour(violation: Violation) -> str:
+    return palette.VERMILION if violation.fatal else palette.YELLOW

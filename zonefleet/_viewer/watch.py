@@ -1,0 +1,187 @@
+"""The live view on the bus: one more subscriber, which nobody waits for."""
+
+import asyncio
+import threading
+import time
+from collections import deque
+from collections.abc import Coroutine, Mapping
+from typing import Any, TypeVar
+
+import msgspec
+
+from zonefleet._viewer.feed import Feed
+from zonefleet._viewer.web import Rejected, Reply, json_reply, number
+from zonefleet_core import topics, wire
+from zonefleet_core.errors import InputError
+from zonefleet_core.messages import VERSION, Command, Inject
+from zonefleet_core.mqtt import Address, Connection
+from zonefleet_core.network_spec import PRESETS
+
+_T = TypeVar("_T")
+_NAME = "viewer"
+_MOST_TAPS = 8
+_TAP_LEASE_S = 3.0
+_KEPT_MESSAGES = 12
+
+
+class _Wish(msgspec.Struct, forbid_unknown_fields=True):
+    """What a button asks for."""
+
+    do: str
+    target: str = ""
+    value: str = ""
+
+
+class _Tap:
+    """One vehicle's messages, subscribed to only while a page has it selected."""
+
+    def __init__(self) -> None:
+        self.wanted_at = time.monotonic()
+        self.messages: deque[dict[str, object]] = deque(maxlen=_KEPT_MESSAGES)
+
+
+class Watch:
+    """Follows a site from a thread of its own, which alone touches the feed."""
+
+    def __init__(self, broker: Address, site: str, read_only: bool, patience_s: float) -> None:
+        self._broker, self._site, self._read_only = broker, site, read_only
+        self._prefix = topics.prefix(site)
+        self._feed = Feed()
+        self._taps: dict[str, _Tap] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._trouble = self._network = ""
+        heard = topics.STATUS, topics.EVENTS, topics.SNAPSHOT, topics.INJECT
+        filters = [self._prefix + topic for topic in heard]
+        self._connection = Connection(broker, _NAME, filters, self._receive, changed=self._changed)
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        try:
+            self._call(self._connection.open(patience_s))
+        except BaseException:
+            self.close()
+            raise
+
+    def get(self, route: str, query: Mapping[str, str]) -> Reply:
+        """Answer the page."""
+        if route == "mode":
+            presets = list(PRESETS)
+            mode = {"site": self._site, "read_only": self._read_only, "presets": presets}
+            return json_reply({"live": True, **mode})
+        if route == "ground" and (ground := self._feed.ground) is not None:
+            return json_reply(ground.for_page())
+        if route == "news":
+            run, after = number(query, "run"), number(query, "after")
+            return self._call(self._news(run, after, query.get("vehicle", "")))
+        raise Rejected(404, "there is no such thing in this run")
+
+    def post(self, route: str, body: bytes) -> Reply:
+        """Pass a button's wish on to the injectors."""
+        if route != "inject":
+            raise Rejected(404, "there is no such thing in this run")
+        if self._read_only:
+            raise Rejected(403, "this viewer is read-only")
+        return self._call(self._inject(_checked(body)))
+
+    def close(self) -> None:
+        """Leave the bus."""
+        self._call(self._leave())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def _call(self, work: Coroutine[Any, Any, _T]) -> _T:
+        if self._loop.is_closed():
+            work.close()
+            raise Rejected(503, "the viewer has stopped")
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    async def _leave(self) -> None:
+        await self._connection.close()
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*others, return_exceptions=True)
+
+    async def _news(self, run: int, after: int, vehicle: str) -> Reply:
+        news = self._feed.news(time.monotonic(), run, after)
+        extra = {"trouble": self._trouble, "network": self._network}
+        return json_reply({**news, **extra, "messages": self._messages(vehicle)})
+
+    async def _inject(self, inject: Inject) -> Reply:
+        if not self._connection.connected:
+            raise Rejected(503, "the broker cannot be reached")
+        self._connection.publish(self._prefix + topics.INJECT, wire.encode(inject))
+        return json_reply({})
+
+    def _changed(self, trouble: str | None) -> None:
+        self._trouble = f"Broker {self._broker.url}: {trouble}" if trouble else ""
+        if trouble is None:
+            self._feed.lose_step()
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        if self._feed.wants_snapshot(time.monotonic()):
+            ask = wire.encode(Command(VERSION, "snapshot"))
+            self._connection.publish(self._prefix + topics.COMMAND, ask)
+
+    def _receive(self, whole_topic: str, payload: bytes) -> None:
+        topic, now = whole_topic.removeprefix(self._prefix), time.monotonic()
+        try:
+            message = wire.decode(topic, payload)
+            if topic == topics.EVENTS:
+                self._feed.take_events(now, message)
+            elif topic == topics.SNAPSHOT:
+                self._feed.take_snapshot(now, message)
+            elif topic == topics.STATUS:
+                self._feed.take_status(now, message)
+                self._catch_up()
+                self._trouble = ""
+            elif message.do == "network" and not (message.target or message.for_s):
+                self._network = message.value
+        except (wire.WireError, InputError) as error:
+            if topic != topics.INJECT:
+                self._trouble = f"A message on {whole_topic} was refused: {error}"
+
+    def _messages(self, vehicle: str) -> list[dict[str, object]]:
+        if vehicle not in self._taps:
+            if not topics.NAME.fullmatch(vehicle) or len(self._taps) >= _MOST_TAPS:
+                return []
+            self._taps[vehicle] = _Tap()
+            task = self._loop.create_task(self._listen(vehicle, self._taps[vehicle]))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
+        self._taps[vehicle].wanted_at = time.monotonic()
+        return list(self._taps[vehicle].messages)
+
+    async def _listen(self, vehicle: str, tap: _Tap) -> None:
+        def keep(topic: str, payload: bytes) -> None:
+            entry = {"t": self._feed.t(time.monotonic()), "kind": topic.rpartition("/")[2]}
+            try:
+                tap.messages.append({**entry, "body": wire.decode(topic, payload)})
+            except wire.WireError as error:
+                tap.messages.append({**entry, "error": str(error)})
+
+        filters = [self._prefix + topic(vehicle) for topic in (topics.report, topics.authority)]
+        try:
+            async with Connection(self._broker, _NAME, filters, keep):
+                while (left_s := tap.wanted_at + _TAP_LEASE_S - time.monotonic()) > 0:
+                    await asyncio.sleep(left_s)
+        except InputError as error:
+            tap.messages.append({"t": 0.0, "kind": "report", "error": str(error)})
+            await asyncio.sleep(_TAP_LEASE_S)
+        finally:
+            del self._taps[vehicle]
+
+
+def _checked(body: bytes) -> Inject:
+    try:
+        wish = msgspec.json.decode(body, type=_Wish)
+        inject = msgspec.convert({"v": VERSION, **msgspec.structs.asdict(wish)}, Inject)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise Rejected(400, str(error)) from None
+    if inject.do == "network" and inject.value not in PRESETS:
+        raise Rejected(400, f"the network must be one of {', '.join(PRESETS)}")
+    if (inject.do != "network" or inject.target) and not topics.NAME.fullmatch(inject.target):
+        raise Rejected(400, "the target must name a vehicle, a crane or a stacker")
+    return inject
