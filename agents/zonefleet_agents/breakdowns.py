@@ -3,7 +3,7 @@
 from typing import Any
 
 from zonefleet_agents.breakdowns_crew import Crew
-from zonefleet_agents.breakdowns_plan import Quota, Timetable, at_work, is_at, own_vehicles
+from zonefleet_agents.breakdowns_plan import Quota, Timetable, is_at, own_vehicles
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core import topics
 from zonefleet_core.agent import NEVER, Agent
@@ -132,10 +132,11 @@ class BreakdownInjector(Agent):
             self._spring_trap(now, name, authority.legs)
         if not self._quota.open:
             return
-        if at_work(authority) and (before is None or before.order != authority.order):
-            self._quota.count_order()
-            self.wake(now)
-        elif self._wants_victim and self._may_break(name):
+        news = self._quota.watch(before, authority)
+        if self._wants_victim and self._may_break(name):
+            self._quota.postpone(now + self._clock.offset_s + _EARLY_S)
+            news = True
+        if news:
             self.wake(now)
 
     def _take_report(self, now: float, name: str, report: Report) -> None:
@@ -161,15 +162,16 @@ class BreakdownInjector(Agent):
         if t >= self._until_s:
             return NEVER
         while (next_t := self._quota.next_t(t)) <= t:
-            name = self._quota.choose(self._seen, self._may_break)
-            if name is None:
+            exposed = {name: seen for name, seen in self._seen.items() if self._may_break(name)}
+            if not exposed:
                 self._wants_victim = True
                 return NEVER
-            self._break(t, name, None)
+            self._break(t, self._quota.choose(exposed), None)
         return next_t
 
     def _may_break(self, name: str) -> bool:
-        return name in self._own and self._crew.is_sound(name) and not self._seen[name].wreck
+        sound = name in self._own and self._crew.is_sound(name)
+        return sound and self._quota.is_exposed(self._seen[name])
 
     def _break(self, t: float, name: str, for_s: float | None) -> None:
         if for_s is None and name in self._machines:

@@ -1,6 +1,6 @@
 """When and where things break. Times are the run's."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from heapq import heappop, heappush
 from itertools import count
 
@@ -82,7 +82,7 @@ class Quota:
         self._depots = site.map.depots
         # A wreck that stays may take a job with it, whose orders never come.
         self._orders_lost = 2 if faults.recovery == "isolate" else 0
-        until_s = NEVER if faults.until_s is None else faults.until_s
+        self._until_s = until_s = NEVER if faults.until_s is None else faults.until_s
         shares = sorted(_SPREAD * (1 - random.random()) for _ in range(faults.breakdowns))
         self._marks = [(share * self._all_orders, share * until_s) for share in reversed(shares)]
         """After how many orders, or at the latest when, each falls due. The next comes last."""
@@ -100,9 +100,15 @@ class Quota:
         if self._marks:
             self._orders = self._marks[-1][0]
 
-    def count_order(self) -> None:
-        """A vehicle was told to pick or drop."""
-        self._orders += 1
+    def watch(self, before: Authority | None, after: Authority) -> bool:
+        """Count the work that a vehicle's new authority shows. Says whether there was any."""
+        was = before.order if before is not None and _at_work(before) else None
+        if was is not None and after.wreck:
+            self._orders -= 1  # It will be given again, to this vehicle or another.
+        elif _at_work(after) and after.order != was:
+            self._orders += 1
+            return True
+        return False
 
     def next_t(self, t: float) -> float:
         """When the next one is due, as far as is known at `t`. It may be overdue."""
@@ -114,26 +120,30 @@ class Quota:
             return t
         return min(due[0] if due else NEVER, marks[-1][1] if marks else NEVER)
 
-    def choose(self, seen: dict[str, Authority], may_break: Callable[[str], bool]) -> str | None:
-        """Take the next breakdown's victim, if a vehicle is on the guide-path and sure to stay."""
-        names = [
-            name
-            for name, authority in seen.items()
-            if authority.legs and authority.legs[-1].zone not in self._depots and may_break(name)
-        ]
+    def is_exposed(self, authority: Authority) -> bool:
+        """Whether the vehicle is on the guide-path, and cannot get into a depot unseen."""
+        legs = authority.legs
+        return bool(legs) and legs[-1].zone not in self._depots and not authority.wreck
+
+    def postpone(self, t: float) -> None:
+        """Draw new lags for the overdue. They would all strike at the mouth of a depot."""
+        most_s = min(_MOST_LAG_S, (self._until_s - t) / 2)
+        self._due = sorted(at if at > t else t + most_s * self._random.random() for at in self._due)
+
+    def choose(self, exposed: dict[str, Authority]) -> str:
+        """Take the victim of the breakdown that is due."""
+        names = list(exposed)
         if self._orders >= self._all_orders:
             # The run cannot end before the breakdown of a vehicle at work is known.
-            names = [name for name in names if at_work(seen[name])] or names
-        if not names:
-            return None
+            names = [name for name in names if _at_work(exposed[name])] or names
         heappop(self._due)
         self._orders += self._orders_lost
         return self._random.choice(names)
 
 
-def at_work(authority: Authority) -> bool:
-    """Whether the order is to pick or drop."""
-    return authority.order is not None and authority.order.action in ("pick", "drop")
+def _at_work(authority: Authority) -> bool:
+    order = authority.order
+    return order is not None and order.action in ("pick", "drop") and not authority.wreck
 
 
 def is_at(fault: ScriptedFault, legs: tuple[Leg, ...], roads: Layout) -> bool:
