@@ -1,0 +1,150 @@
+"""`zonefleet conform`."""
+
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from zonefleet._cli import connection as options
+from zonefleet._conform.cases import select
+from zonefleet._conform.verdicts import Verdict, junit, tally
+from zonefleet._live.brokers import Broker
+from zonefleet_core.errors import InputError
+from zonefleet_core.mqtt_address import Address
+
+if TYPE_CHECKING:
+    from zonefleet._conform.session import Session
+
+_COMMAND_SPEED = 25.0
+_INTERRUPTED = 130
+
+
+def command(
+    client: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[-- COMMAND...]",
+            help="Starts the client. {broker}, {host}, {port}, {site}, {vehicle} and {speed} are "
+            "filled in, and set as ZONEFLEET_BROKER and so on. With none, a device is awaited.",
+        ),
+    ] = None,
+    case: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Run only this case. Repeatable.")
+    ] = None,
+    skip: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Leave this case out. Repeatable.")
+    ] = None,
+    list_cases: Annotated[bool, typer.Option("--list", help="Print the cases, and end.")] = False,
+    junit_file: Annotated[
+        Path | None, typer.Option("--junit", metavar="FILE", help="Write JUnit XML.")
+    ] = None,
+    vehicle: Annotated[str, typer.Option(metavar="ID", help="The client's name.")] = "agv-1",
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X",
+            min=0.1,
+            max=1000,
+            help=f"Simulated seconds per second: {_COMMAND_SPEED:g} for a command, 1 for a device.",
+        ),
+    ] = None,
+    patience: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", min=0, help="For each step, on top of the time to drive it."
+        ),
+    ] = 30.0,
+    host: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Where its own broker listens: by default loopback."),
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, max=65535, help="Its own broker's: by default any free."),
+    ] = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", help="Use this broker, and start none.", rich_help_panel=options.PANEL
+        ),
+    ] = None,
+    site: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="Topics are zonefleet/NAME/...", rich_help_panel=options.PANEL
+        ),
+    ] = "conform",
+    user: options.User = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
+) -> None:
+    """Take a vehicle's client through the protocol, case by case, and say which rule it breaks."""
+    from zonefleet._conform.session import Session
+    from zonefleet_core.live import checked_name
+
+    cases = select(case or (), skip or ())
+    if list_cases:
+        print("\n".join(f"{case.name:25} {case.story}" for case in cases))
+        return
+    speed = round(speed or (_COMMAND_SPEED if client else 1.0), 3)
+    if math.isnan(speed + patience):
+        raise InputError("--speed and --patience must be numbers")
+    where: Broker | Address
+    if broker is None:
+        where = Broker(host=host or "127.0.0.1", port=port or 0)
+    elif host or port:
+        raise InputError("--host and --port are for the runner's own broker, not with --broker")
+    else:
+        where = Address.parse(
+            broker,
+            user=user,
+            password_file=password_file,
+            ca_file=ca_file,
+            cert_file=cert_file,
+            key_file=key_file,
+        )
+    site, vehicle = checked_name(site, "site"), checked_name(vehicle, "vehicle")
+    _examine(Session(client or (), cases, where, site, vehicle, speed, patience), junit_file)
+
+
+def _examine(session: "Session", junit_file: Path | None) -> None:
+    from zonefleet._live.serving import serve
+
+    verdicts: list[Verdict] = []
+
+    def listening(address: Address) -> None:
+        own = session.broker
+        url = Address(own.host, own.port).url if isinstance(own, Broker) else address.url
+        if not session.command:
+            print(f"Waiting for {session.vehicle} on {url}, site {session.site}", flush=True)
+
+    def judged(verdict: Verdict) -> None:
+        verdicts.append(verdict)
+        print(verdict, flush=True)
+
+    _write_junit(junit_file, None)  # A path that cannot be written fails now, not at the end.
+    serve(session.run(listening, judged))
+    left = session.cases[len(verdicts) :]
+    verdicts += (Verdict(case.name, skipped="interrupted") for case in left)
+    _write_junit(junit_file, verdicts)
+    passed, failed, skipped = tally(verdicts)
+    print(f"{passed} passed, {failed} failed, {skipped} skipped")
+    if left:
+        raise typer.Exit(_INTERRUPTED)
+    if not passed and not failed:
+        print("zonefleet: none of these cases can run here", file=sys.stderr)
+    raise typer.Exit(1 if failed or not passed else 0)
+
+
+def _write_junit(path: Path | None, verdicts: list[Verdict] | None) -> None:
+    if path is None:
+        return
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(b"" if verdicts is None else junit(verdicts))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None

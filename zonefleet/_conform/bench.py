@@ -1,0 +1,231 @@
+"""The verbs that cases are written in. A case is a generator that yields whenever it waits."""
+
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, Literal
+
+from msgspec.structs import replace
+
+from zonefleet._conform.monitor import rests
+from zonefleet._conform.peer import Peer
+from zonefleet._conform.rules import Rule, Violation, require
+from zonefleet_core.messages import Action, Authority, Leg, Order, Placement, Report
+
+Script = Generator[None, None, None]
+Errand = Literal["broker", "client"]
+"""What a case may need its host to restart."""
+
+SPAN_MM = 10_000
+HEARTBEAT_MS = 10_000
+DWELL_MS = 20_000
+_NO_HEARTBEAT_MS = 10**9
+"""Most cases have no heartbeat, which would make up for a report that a client fails to send."""
+_DRIVING_S = 60.0
+"""More than any step of a case takes to drive."""
+_PROBE_S = 1.0
+
+
+@dataclass(frozen=True)
+class Case:
+    """The script's name is the case's, and its docstring says what happens."""
+
+    script: Callable[["Bench"], Script]
+    restarts: Errand | None = None
+
+    @property
+    def name(self) -> str:
+        """As the command line spells it."""
+        return self.script.__name__.replace("_", "-")
+
+    @property
+    def story(self) -> str:
+        """One sentence."""
+        return self.script.__doc__ or ""
+
+
+def zone(name: str, length_mm: int = 14_000, turn_mm: int = 0, crossing: bool = False) -> Leg:
+    """A leg with the limits of the built-in terminals."""
+    return Leg(name, turn_mm, 3000 if turn_mm else 0, length_mm, 6000, crossing)
+
+
+class Bench:
+    """A client has `patience_s` for each step, on top of the time to drive it."""
+
+    def __init__(self, peer: Peer, speed: float, patience_s: float) -> None:
+        self.peer = peer
+        self.errand: Errand | None = None
+        """The host carries it out, and then clears it."""
+        self.limit_s = _DRIVING_S + patience_s
+        self.figures = Placement(
+            0, SPAN_MM, 2000, 2500, _NO_HEARTBEAT_MS, round(speed * 1000), True, False
+        )
+        self._orders = self._halts = 0
+
+    @property
+    def state(self) -> Authority:
+        """What the coordinator would say now."""
+        return self.peer.state
+
+    @property
+    def report(self) -> Report:
+        """The newest report since the vehicle was placed."""
+        assert self.peer.report is not None
+        return self.peer.report
+
+    def wait(self, rule: Rule, what: str, ready: Callable[[], object]) -> Script:
+        """Go on once `ready()` is true. If that takes too long, `rule` is broken."""
+        deadline = self.peer.now + self.limit_s
+        while not ready():
+            if self.peer.now > deadline:
+                rule, event = self.peer.suspect or (rule, "")
+                raise Violation(rule, f"after {event}, " * bool(event) + f"it never {what}")
+            yield
+
+    def until(self, rule: Rule, what: str, holds: Callable[[Report], object]) -> Script:
+        """Wait for a report that `holds`."""
+        yield from self.wait(rule, what, lambda: self.peer.report and holds(self.report))
+
+    def probing(self, script: Script) -> Script:
+        """Run `script`, and keep asking for reports, so as to see how the vehicle moves."""
+        due = self.peer.now + _PROBE_S
+        for _ in script:
+            if self.peer.now >= due:
+                self.peer.tell()
+                due = self.peer.now + _PROBE_S
+            yield
+
+    def pause(self, time_s: float) -> Script:
+        """Give the client time to do what it should not."""
+        end = self.peer.now + time_s
+        while self.peer.now < end:
+            yield
+
+    def restart(self, errand: Errand) -> Script:
+        """Have the host restart the broker or the client."""
+        self.peer.transcript.add(self.peer.now, "restart", f"of the {errand}")
+        if errand == "client":
+            self.peer.forget_client()
+        self.errand = errand
+        while self.errand is not None:
+            yield
+
+    def contact(self) -> Script:
+        """Wait for a client that has just started."""
+        yield from self.wait("alive", "reported", lambda: self.peer.latest)
+
+    def confirm(self, rule: Rule = "answer", **changes: Any) -> Script:
+        """Change the state, and wait until the vehicle has taken it."""
+        seq = self.peer.tell(**changes)
+        yield from self.until(rule, f"acknowledged authority {seq}", lambda r: r.ack >= seq)
+
+    def place(self, *legs: Leg, front_mm: int | None = None, **changes: Any) -> Script:
+        """Start afresh, by default with no order at the end of the first leg.
+
+        `changes` are fields of the placement or of the authority.
+        """
+        figures = {key: changes.pop(key) for key in Placement.__struct_fields__ if key in changes}
+        if front_mm is None:
+            front_mm = legs[0].zone_mm if legs else 0
+        fields = {"legs": legs, "order": None, "halt": 0, "wreck": False, "token": 0, **changes}
+        self.peer.place(replace(self.figures, front_mm=front_mm, **figures), **fields)
+        yield from self.until("placement", "reported the new `placed`", lambda report: True)
+
+    def order(self, action: Action, goal: str, after: str | None = None, short_mm: int = 0) -> None:
+        """Give a new order."""
+        assert self.peer.latest is not None
+        self._orders = max(self._orders, self.peer.latest.done) + 1
+        dwell_ms = DWELL_MS if action in ("pick", "drop") else 0
+        self.peer.tell(order=Order(self._orders, action, goal, after, short_mm, dwell_ms))
+
+    def grant(self, leg: Leg) -> None:
+        """Add a zone to what the vehicle holds."""
+        self.peer.tell(legs=(*self.state.legs, leg), token=0)
+
+    def halt(self, **changes: Any) -> None:
+        """Tell the vehicle to settle."""
+        self._halts += 1
+        self.peer.tell(halt=self._halts, **changes)
+
+    def claims(self, report: Report) -> bool:
+        """Whether `report` wants the zone after all that have been granted."""
+        return report.claim and report.upto == self._last
+
+    def arrived(self, report: Report) -> bool:
+        """Whether `report` holds only the last zone granted."""
+        return report.at == self._last
+
+    def is_done(self, report: Report) -> bool:
+        """Whether `report` has carried out the order in force."""
+        return self.state.order is not None and report.done == self.state.order.n
+
+    def await_claim(self, rule: Rule = "claim") -> Script:
+        """Wait until the vehicle wants its next zone."""
+        what = f"claimed the zone after {self.state.legs[-1].zone!r}"
+        yield from self.until(rule, what, self.claims)
+
+    def await_done(self) -> Script:
+        """Wait for the pick or drop."""
+        yield from self.until("done", "reported the order `done`", self.is_done)
+
+    def await_settled(self) -> Script:
+        """Wait until the halt has been obeyed."""
+        halt = self.state.halt
+        what = f"reported `settled` {halt}"
+        yield from self.until("halt", what, lambda r: r.settled == halt and not r.broken)
+
+    def await_rest(self, rule: Rule) -> Script:
+        """Wait until the vehicle stands at the end of what it holds."""
+        legs = self.state.legs[-1:]
+        what = f"came to rest at the end of {legs[0].zone!r}"
+        yield from self.probing(
+            self.until(rule, what, lambda r: self.arrived(r) and rests(r, legs))
+        )
+
+    def drive(self, *legs: Leg) -> Script:
+        """Grant these zones, each when it is claimed."""
+        for leg in legs:
+            yield from self.await_claim()
+            self.grant(leg)
+
+    def finish(self, *legs: Leg) -> Script:
+        """Grant these zones, of which the last is the order's, and see the vehicle stay there."""
+        yield from self.drive(*legs)
+        yield from self.await_rest("stop")
+        yield from self.confirm()
+        require(not self.report.claim, "stop", "it claims a zone at its stop")
+
+    def await_go_ahead(self) -> Script:
+        """Lead the vehicle along until it claims a third zone.
+
+        A client that was held up may have arrived before it could ask, so it gets many chances.
+        """
+        deadline = self.peer.now + self.limit_s
+        for number in count(2):
+            yield from self.await_claim()
+            if self.report.at < self.report.upto:
+                return
+            require(self.peer.now < deadline, "claim", "it never claimed while it held two zones")
+            self.grant(zone(f"a.{number}", SPAN_MM))
+
+    def await_reports(self, rule: Rule, what: str, times: int) -> Script:
+        """Wait for reports that no authority has called for."""
+        yield from self.until("answer", "confirmed", lambda r: r.ack >= self.peer.told)
+        for _ in range(times):
+            yield from self._await_later(rule, what, self.report.seq)
+
+    def tempt(self, rule: Rule, baits: Iterable[tuple[str, Authority | bytes]]) -> Script:
+        """Send each bait, by its description, and see that nothing comes of it."""
+        for description, bait in baits:
+            self.peer.suspect = rule, description
+            self.peer.send_aside(bait, description)
+            yield from self.pause(_PROBE_S)
+            yield from self.confirm()
+        self.peer.suspect = None
+
+    def _await_later(self, rule: Rule, what: str, seq: int) -> Script:
+        yield from self.until(rule, what, lambda report: report.seq > seq)
+
+    @property
+    def _last(self) -> int:
+        return self.state.at + len(self.state.legs) - 1

@@ -1,0 +1,131 @@
+"""The agent that plays the cases, one after another, against one client."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from typing import Any
+
+from zonefleet._conform.bench import HEARTBEAT_MS, Bench, Case, Errand, Script, zone
+from zonefleet._conform.peer import RUN, Peer
+from zonefleet._conform.rules import Violation
+from zonefleet._conform.verdicts import Failure, Verdict
+from zonefleet_core import topics, wire
+from zonefleet_core.agent import NEVER, Agent
+from zonefleet_core.errors import InputError
+from zonefleet_core.messages import VERSION, Status
+
+_TICK_S = 1.0
+_STATUS_TICKS = 5
+_CANNOT_RESTART = {
+    "broker": "the broker is not the runner's own",
+    "client": "the client is not the runner's own",
+}
+
+
+class Examiner(Agent):
+    """Its host carries out `bench.errand`, for those that it says it `can_restart`.
+
+    A client that cannot be restarted is a device, and is awaited for as long as it takes.
+    """
+
+    raw = True
+
+    def __init__(
+        self,
+        vehicle: str,
+        cases: Sequence[Case],
+        can_restart: Collection[Errand],
+        speed: float,
+        patience_s: float,
+    ) -> None:
+        # By this name, the coordinator's credentials fit it.
+        super().__init__("coordinator", topics.report(vehicle), topics.STATUS)
+        self._peer = Peer(vehicle, self.outbox.append)
+        self.bench = Bench(self._peer, speed, patience_s)
+        self.verdicts: list[Verdict] = []
+        self.finished = False
+        self.client_end: str | None = None
+        """The host sets this to how the client's process has ended."""
+        self._cases, self._can_restart, self._speed = cases, can_restart, speed
+        self._script = self._examine()
+        self._ticks = 0
+
+    def start(self, now: float) -> None:
+        self.wake(now)
+
+    def receive(self, now: float, topic: str, message: Any) -> None:
+        if topic == topics.STATUS:
+            _refuse_to_meddle(message)
+        elif not self.finished:
+            self._peer.now = now
+            try:
+                self._peer.hear(message)
+            except Violation as violation:
+                self._go_on(violation)
+            else:
+                self._go_on()
+            self._peer.answer_ping()
+
+    def wake(self, now: float) -> None:
+        self._peer.now = now
+        self._peer.repeat()
+        end, self.client_end = self.client_end, None
+        if end is None:
+            self._go_on()
+        else:
+            rule, event = self._peer.suspect or ("alive", "")
+            self._go_on(Violation(rule, f"after {event}, " * bool(event) + f"it {end}"))
+        if self._ticks % _STATUS_TICKS == 0:
+            status = Status(VERSION, RUN, self._peer.state.epoch, round(now, 3), 0, 0, 1)
+            self.outbox.append((topics.STATUS, wire.encode(status)))
+        self._ticks += 1
+        self.wake_at = NEVER if self.finished else now + _TICK_S
+
+    def _go_on(self, violation: Violation | None = None) -> None:
+        try:
+            if violation is None:
+                next(self._script)
+            else:
+                self._script.throw(violation)
+        except StopIteration:
+            self.finished = True
+
+    def _examine(self) -> Script:
+        peer, failed, unreachable = self._peer, False, False
+        for case in self._cases:
+            if unreachable:
+                self.verdicts.append(Verdict(case.name, skipped="the client cannot be reached"))
+            elif case.restarts and case.restarts not in self._can_restart:
+                self.verdicts.append(Verdict(case.name, skipped=_CANNOT_RESTART[case.restarts]))
+            else:
+                began, failure = peer.now, None
+                try:
+                    yield from self._prepare(failed)
+                    began = peer.now
+                    yield from case.script(self.bench)
+                except Violation as violation:
+                    failure = Failure(violation.rule, violation.detail, peer.transcript.lines())
+                failed, unreachable = failure is not None, peer.latest is None
+                self.verdicts.append(Verdict(case.name, (peer.now - began) / self._speed, failure))
+        if not unreachable and "client" not in self._can_restart:
+            # With a heartbeat, so that the next examination finds the device.
+            with suppress(Violation):
+                yield from self._prepare(failed)
+                yield from self.bench.place(zone("depot"), heartbeat_ms=HEARTBEAT_MS)
+
+    def _prepare(self, failed: bool) -> Script:
+        """Keep what went wrong in one case out of the next, as far as that can be done."""
+        peer, is_ours = self._peer, "client" in self._can_restart
+        peer.begin_case()
+        if failed and is_ours:
+            yield from self.bench.restart("client")
+        elif failed and peer.latest is not None:
+            peer.rise_above(peer.latest)
+        while not is_ours and peer.latest is None:
+            yield
+        yield from self.bench.contact()
+
+
+def _refuse_to_meddle(payload: bytes) -> None:
+    with suppress(wire.WireError):
+        if wire.decode(topics.STATUS, payload).run != RUN:
+            raise InputError("--site: a coordinator is running there; choose another site")
