@@ -1,5 +1,7 @@
 """What is drawn under the vehicles: the layout as drawn, and how an emergency changes it."""
 
+from collections.abc import Sequence
+
 from msgspec import Struct, structs
 
 from zonefleet_coordinator.records import recorded_layout
@@ -8,6 +10,21 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.events import Begin, LaneRecord, LayoutRecord, Shapes
 
 Neighbours = dict[str, tuple[str, ...]]
+
+
+class Box(Struct, frozen=True):
+    """An upright rectangle, in metres."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def around(cls, points: Sequence[Point], margin_m: float = 0.0) -> "Box":
+        """The smallest that holds `points`, with a margin."""
+        xs, ys = zip(*points or [(0.0, 0.0)], strict=True)
+        return cls(min(xs) - margin_m, min(ys) - margin_m, max(xs) + margin_m, max(ys) + margin_m)
 
 
 class Change(Struct, tag_field="kind", tag="change"):
@@ -36,7 +53,8 @@ class Ground(Struct):
 
     def for_page(self) -> dict[str, object]:
         """All that page/ground.js needs."""
-        return {**structs.asdict(self), "depot_reach_m": self.depot_reach_m()}
+        boxes = {"depot_boxes": self.depot_boxes(), "station_boxes": self.station_boxes()}
+        return {**structs.asdict(self), **boxes, "box": self.box()}
 
     def change(self, layout: LayoutRecord) -> Change:
         """How `layout` differs from this one."""
@@ -50,27 +68,39 @@ class Ground(Struct):
             {zone: ahead for zone, ahead in now.items() if self.neighbours.get(zone) != ahead},
         )
 
-    def depot_reach_m(self) -> dict[str, float]:
-        """Half the side of the square that stands for each depot: out to its lanes, if near."""
-        length_m, zones = self.begin.vehicle["length_m"], self.shapes.zones
-        reach_m = dict.fromkeys(self.begin.depots, 0.7 * length_m)
+    def depot_boxes(self) -> dict[str, Box]:
+        """The square that stands for each depot. It reaches its lanes, if they are near."""
+        length_m, zones, depots = (
+            self.begin.vehicle["length_m"],
+            self.shapes.zones,
+            self.begin.depots,
+        )
+        reach_m = dict.fromkeys(depots, 0.7 * length_m)
         for lane in self.lanes.values():
             ends = (lane.start, zones[lane.zones[0]][0]), (lane.end, zones[lane.zones[-1]][-1])
             for depot, (x, y) in ends:
                 if depot in reach_m:
-                    at_x, at_y = self.begin.depots[depot]
-                    away_m = min(max(abs(x - at_x), abs(y - at_y)), 2 * length_m)
-                    reach_m[depot] = max(reach_m[depot], away_m)
-        return reach_m
+                    away_m = max(abs(x - depots[depot][0]), abs(y - depots[depot][1]))
+                    reach_m[depot] = max(reach_m[depot], min(away_m, 2 * length_m))
+        return {depot: Box.around([point], reach_m[depot]) for depot, point in depots.items()}
 
-    def points(self) -> list[Point]:
-        """Enough points to frame the drawing by."""
+    def station_boxes(self) -> dict[str, list[Box]]:
+        """One frame around a station's stops if they are close together, or else one each."""
+        length_m, boxes = self.begin.vehicle["length_m"], {}
+        for name, station in self.begin.stations.items():
+            whole = Box.around(station.points)
+            together = max(whole.east - whole.west, whole.north - whole.south) < 8 * length_m
+            groups = [station.points] if together else [(point,) for point in station.points]
+            boxes[name] = [Box.around(group, 0.54 * length_m) for group in groups]
+        return boxes
+
+    def box(self) -> Box:
+        """The whole drawing."""
         points = [point for shape in self.shapes.zones.values() for point in shape]
         points += (point for _, _, shape in self.shapes.turns for point in shape)
-        for depot, reach_m in self.depot_reach_m().items():
-            x, y = self.begin.depots[depot]
-            points += (x - reach_m, y - reach_m), (x + reach_m, y + reach_m)
-        return points
+        for box in self.depot_boxes().values():
+            points += (box.west, box.south), (box.east, box.north)
+        return Box.around(points, self.begin.vehicle["width_m"] / 2)
 
 
 def _neighbours(layout: LayoutRecord) -> Neighbours:

@@ -1,10 +1,10 @@
-"""Colours, as in page/palette.js: Okabe and Ito's set, which colour-blind readers tell apart."""
+"""Colours, as in page/style.css: Okabe and Ito's set, which colour-blind readers tell apart."""
 
 INK = "#1b2733"
 MUTED = "#56636f"
 RULE = "#d5dce3"
-GROUND = "#dfe6ec"
-ROAD = "#ccd6df"
+GROUND = "#dae2ea"
+ROAD = "#c8d3de"
 GREY = "#9aa5b0"
 
 SKY = "#56b4e9"

@@ -88,7 +88,7 @@ def _headlines(summary: Summary) -> Iterator[Markup]:
     yield figure("Throughput", f"{per_hour:,.1f}", "jobs an hour")
     if summary.crane_time_s and summary.crane_limit_s:
         ratio = summary.crane_time_s / summary.crane_limit_s
-        yield figure("Crane time", f"{ratio:.3f} ×", "that with no waiting")
+        yield figure("Crane time", f"{ratio:.3f} ×", "the time with no waits")
     yield figure("Collisions", f"{summary.collisions:,}", f"in {summary.claims:,} claims")
     yield figure("Deadlocks", f"{summary.deadlocks:,}", f"with {summary.breakdowns:,} breakdowns")
 

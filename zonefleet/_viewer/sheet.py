@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from zonefleet._viewer import palette
-from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.ground import Box, Ground
 from zonefleet._viewer.markup import Markup, tag
 from zonefleet_core.curves import Path, Point
 
@@ -20,10 +20,10 @@ class Sheet:
 
     def __init__(self, ground: Ground) -> None:
         self._ground = ground
-        xs, ys = zip(*ground.points() or [(0.0, 0.0)], strict=True)
-        wide_m, high_m = max(max(xs) - min(xs), 1.0), max(max(ys) - min(ys), 1.0)
-        self._scale: float = min((WIDTH - 2 * _MARGIN) / wide_m, _MOST_HEIGHT / high_m)
-        self._middle_m: Point = (min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2
+        box = ground.box()
+        wide_m, high_m = box.east - box.west, box.north - box.south
+        self._scale = min((WIDTH - 2 * _MARGIN) / wide_m, _MOST_HEIGHT / high_m)
+        self._middle_m = (box.west + box.east) / 2, (box.south + box.north) / 2
         self.height = round(high_m * self._scale) + 2 * _MARGIN + 24
         self.lane_width = max(ground.begin.vehicle["width_m"] * self._scale, 1.0)
         self._detailed = self.lane_width >= _LEAST_DETAILED_WIDTH
@@ -64,23 +64,36 @@ class Sheet:
         """Depots, stations and the scale."""
         begin = self._ground.begin
         named = len(begin.stations) + len(begin.depots) <= _MOST_LABELS
-        for name, reach_m in self._ground.depot_reach_m().items():
+        for name, box in self._ground.depot_boxes().items():
+            yield self._frame(name, box, "#fff")
             x, y = self.at(begin.depots[name])
-            yield _frame(name, [(x, y)], max(reach_m * self._scale, 3), "#fff")
             if named:
                 yield label(name, x, y + 4)
-        for name, station in begin.stations.items():
-            spots = [self.at(point) for point in station.points]
-            reach = max(0.6 * begin.vehicle["length_m"] * self._scale, 2)
-            together = all(math.dist(spots[0], spot) < 8 * reach for spot in spots)
-            for group in [spots] if together else [[spot] for spot in spots]:
-                yield _frame(name, group, reach, "none")
-                xs, ys = zip(*group, strict=True)
-                below = ys[0] > self.height / 2
-                y = max(ys) + reach + 13 if below else min(ys) - reach - 5
-                if named:
-                    yield label(name, (min(xs) + max(xs)) / 2, y)
+        for name, boxes in self._ground.station_boxes().items():
+            yield from (self._frame(name, box, "none") for box in boxes)
+            below = boxes[0].north < self._middle_m[1]
+            edge_m = boxes[0].south if below else boxes[0].north
+            x, y = self.at(((boxes[0].west + boxes[0].east) / 2, edge_m))
+            if named:
+                yield label(name, x, y + 14 if below else y - 6)
         yield self._scale_bar()
+
+    def _frame(self, name: str, box: Box, fill: str) -> Markup:
+        (left, top), (right, bottom) = (
+            self.at((box.west, box.north)),
+            self.at((box.east, box.south)),
+        )
+        return tag(
+            "rect",
+            tag("title", name),
+            x=left,
+            y=top,
+            width=right - left,
+            height=bottom - top,
+            rx=min(4, (right - left) / 4),
+            fill=fill,
+            stroke=palette.MUTED,
+        )
 
     def _border(self, zone: Path) -> list[Point]:
         return self._across(zone, zone.length, 0.0)[::2]
@@ -116,18 +129,3 @@ def round_step(least: float) -> float:
     """The smallest of 1, 2 and 5 times a power of ten that is at least `least`."""
     power = 10.0 ** math.floor(math.log10(least))
     return next(step * power for step in (1, 2, 5, 10) if step * power >= least)
-
-
-def _frame(name: str, spots: list[Point], reach: float, fill: str) -> Markup:
-    xs, ys = zip(*spots, strict=True)
-    return tag(
-        "rect",
-        tag("title", name),
-        x=min(xs) - reach,
-        y=min(ys) - reach,
-        width=max(xs) - min(xs) + 2 * reach,
-        height=max(ys) - min(ys) + 2 * reach,
-        rx=min(4, reach / 2),
-        fill=fill,
-        stroke=palette.MUTED,
-    )

@@ -1,6 +1,7 @@
 """The live view on the bus: one more subscriber, which nobody waits for."""
 
 import asyncio
+import secrets
 import threading
 import time
 from collections import deque
@@ -22,6 +23,7 @@ _NAME = "viewer"
 _MOST_TAPS = 8
 _TAP_LEASE_S = 3.0
 _KEPT_MESSAGES = 12
+_ANSWER_S = 5.0
 
 
 class _Wish(msgspec.Struct, forbid_unknown_fields=True):
@@ -49,8 +51,9 @@ class Watch:
         self._feed = Feed()
         self._taps: dict[str, _Tap] = {}
         self._tasks: set[asyncio.Task[None]] = set()
+        self._answers: dict[int, asyncio.Future[str]] = {}
         self._trouble = self._network = ""
-        heard = topics.STATUS, topics.EVENTS, topics.SNAPSHOT, topics.INJECT
+        heard = topics.STATUS, topics.EVENTS, topics.SNAPSHOT, topics.INJECT, topics.INJECTED
         filters = [self._prefix + topic for topic in heard]
         self._connection = Connection(broker, _NAME, filters, self._receive, changed=self._changed)
         self._loop = asyncio.new_event_loop()
@@ -111,8 +114,14 @@ class Watch:
     async def _inject(self, inject: Inject) -> Reply:
         if not self._connection.connected:
             raise Rejected(503, "the broker cannot be reached")
+        answer = self._answers[inject.n] = self._loop.create_future()
         self._connection.publish(self._prefix + topics.INJECT, wire.encode(inject))
-        return json_reply({})
+        try:
+            return json_reply({"refused": await asyncio.wait_for(answer, _ANSWER_S)})
+        except TimeoutError:
+            return json_reply({"refused": "no injector has answered"})
+        finally:
+            del self._answers[inject.n]
 
     def _changed(self, trouble: str | None) -> None:
         self._trouble = f"Broker {self._broker.url}: {trouble}" if trouble else ""
@@ -137,10 +146,13 @@ class Watch:
                 self._feed.take_status(now, message)
                 self._catch_up()
                 self._trouble = ""
+            elif topic == topics.INJECTED:
+                if message.n in self._answers and not self._answers[message.n].done():
+                    self._answers[message.n].set_result(message.refused)
             elif message.do == "network" and not (message.target or message.for_s):
                 self._network = message.value
         except (wire.WireError, InputError) as error:
-            if topic != topics.INJECT:
+            if topic not in (topics.INJECT, topics.INJECTED):
                 self._trouble = f"A message on {whole_topic} was refused: {error}"
 
     def _messages(self, vehicle: str) -> list[dict[str, object]]:
@@ -177,7 +189,8 @@ class Watch:
 def _checked(body: bytes) -> Inject:
     try:
         wish = msgspec.json.decode(body, type=_Wish)
-        inject = msgspec.convert({"v": VERSION, **msgspec.structs.asdict(wish)}, Inject)
+        fields = {"v": VERSION, "n": secrets.randbits(32), **msgspec.structs.asdict(wish)}
+        inject = msgspec.convert(fields, Inject)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise Rejected(400, str(error)) from None
     if inject.do == "network" and inject.value not in PRESETS:

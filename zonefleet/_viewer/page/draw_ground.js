@@ -18,8 +18,6 @@ export function drawGround(pen, layout) {
   } else {
     pen.lines(lanes.map(({ line }) => line), palette.paper, pen.laneWidth);
   }
-  const closed = layout.closed.map((zone) => layout.zone(zone));
-  pen.lines(closed, palette.vermilion, pen.laneWidth, [2, 2]);
   for (const { box } of ground.depots.values()) pen.box(box, palette.paper, palette.grey);
   drawScale(pen);
 }
@@ -48,9 +46,7 @@ function drawDirections(pen, layout, lanes) {
     }
   }
   for (const path of layout.reversed.map((zone) => layout.zone(zone))) {
-    for (const share of [0.2, 0.8]) {
-      pen.chevron(path.pose(share * path.length), size * 1.3, palette.purple, 2);
-    }
+    pen.chevron(path.pose(path.length * (named ? 0.15 : 0.5)), size * 1.3, palette.purple, 2);
   }
 }
 

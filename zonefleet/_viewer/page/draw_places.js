@@ -2,7 +2,6 @@
 
 import { drawLoad } from "./draw_traffic.js";
 import { palette } from "./palette.js";
-import { boxAround } from "./path.js";
 
 const STYLES = {
   working: { fill: palette.green, ink: palette.paper, stroke: palette.green },
@@ -17,15 +16,14 @@ export function drawStations(pen, scene) {
   const { ground } = scene;
   for (const station of ground.stations.values()) {
     const { stroke } = STYLES[stateOf(scene, station)];
-    for (const box of framesOf(ground, station)) {
+    for (const box of station.boxes) {
       if (pen.camera.sees(box)) pen.box(box, null, stroke, pen.detailed ? 1.5 : 1);
     }
   }
   const width = ground.vehicle.width_m * pen.camera.scale;
   for (const [zone, pose] of ground.buffers) {
-    if (scene.loads("buffer", zone).length) {
-      pen.at(pose, () => drawLoad(pen, pen.vehicleLength * 1.1, width * 1.2));
-    }
+    const full = scene.loads("buffer", zone).length > 0;
+    if (full || pen.detailed) pen.at(pose, () => drawLoad(pen, pen.vehicleLength, width, full));
   }
 }
 
@@ -35,7 +33,7 @@ export function labelStations(pen, scene) {
   const middle = (ground.box.south + ground.box.north) / 2;
   const labels = [];
   for (const station of pen.detailed ? ground.stations.values() : ground.machines) {
-    const [box] = framesOf(ground, station);
+    const [box] = station.boxes;
     if (!pen.camera.sees(box)) continue;
     const state = stateOf(scene, station);
     const down = box.north < middle ? 1 : -1;
@@ -43,11 +41,14 @@ export function labelStations(pen, scene) {
     const spelled = station.kind !== "station" && pen.vehicleLength >= LEAST_SPELLED_PIXELS;
     const mark = state === "down" ? "× " : "";
     const text = spelled ? `${station.name} ${state}` : mark + station.name;
-    const label = pen.label(text, left, edge + 11 * down, STYLES[state]);
-    if (label && station.kind !== "station") labels.push({ name: station.name, ...label });
+    const row = (pixels) => pen.label(text, left, edge + pixels * down, STYLES[state]);
+    const label = row(11) ?? row(29);
+    if (!label || station.kind === "station") continue;
+    labels.push({ name: station.name, ...label });
+    const beyond = down > 0 ? label.bottom : label.top;
     scene.loads("machine", station.name).forEach((_, index) => {
       pen.context.fillStyle = palette.blue;
-      pen.context.fillRect(left - 6, edge + (25 + 7 * index) * down - 2.5, 12, 5);
+      pen.context.fillRect(left - 6, beyond + (6 + 7 * index) * down - 2.5, 12, 5);
     });
   }
   return labels;
@@ -68,16 +69,3 @@ export function labelDepots(pen, scene) {
 }
 
 const stateOf = (scene, { name }) => scene.machines.get(name)?.state ?? "idle";
-
-const frames = new WeakMap();
-
-/** One frame around all the stops if they are close together, or else one around each. */
-function framesOf({ vehicle }, station) {
-  if (!frames.has(station)) {
-    const reach = 0.65 * vehicle.length_m;
-    const whole = boxAround(station.points, reach);
-    const together = Math.max(whole.east - whole.west, whole.north - whole.south) < 8 * reach;
-    frames.set(station, together ? [whole] : station.points.map((p) => boxAround([p], reach)));
-  }
-  return frames.get(station);
-}

@@ -6,6 +6,8 @@ import { toneOf } from "./why.js";
 const LEAST_VEHICLE_PIXELS = 5;
 const LEAST_NAMED_PIXELS = 30;
 const FILLS = { running: palette.sky, waiting: palette.yellow, down: palette.vermilion };
+/** For vehicles so small that they have no outline to stand out by. */
+const SPECKS = { running: palette.sky, waiting: palette.orange, down: palette.vermilion };
 
 /** Each vehicle that is in view, with its pose. */
 export function vehiclesInView(scene, camera) {
@@ -30,6 +32,9 @@ export function drawHeldZones(pen, scene) {
   if (pen.detailed) pen.lines(turns, palette.grey, pen.laneWidth * 0.4);
   pen.zones(grey, palette.grey);
   pen.zones(black, palette.ink);
+  const closed = scene.layout.closed.map((zone) => scene.layout.zone(zone));
+  const stripe = Math.max(pen.laneWidth / 8, 1.5);
+  pen.lines(closed, palette.vermilion, pen.laneWidth, [stripe, stripe]);
 }
 
 export function drawVehicles(pen, scene, seen) {
@@ -47,7 +52,7 @@ export function drawVehicles(pen, scene, seen) {
         if (loaded) drawLoad(pen, length, width);
         if (tone === "down") drawCross(pen, width);
       } else {
-        context.fillStyle = tone === "running" ? palette.blue : tone === "waiting" ? palette.orange : FILLS.down;
+        context.fillStyle = SPECKS[tone];
         context.fillRect(-length / 2, -width / 2, length, width);
       }
     });
@@ -71,11 +76,12 @@ export function drawName(pen, name, pose, style, away = null) {
   return pen.label(name, left, top - gap, style) ?? pen.label(name, left, top + gap, style);
 }
 
-/** A container, about the origin, for a vehicle of this size. */
-export function drawLoad(pen, length, width) {
+/** A container, or the place for one, about the origin, for a vehicle of this size. */
+export function drawLoad(pen, length, width, present = true) {
   pen.context.beginPath();
   pen.context.rect(-0.38 * length, -0.3 * width, 0.62 * length, 0.6 * width);
-  pen.finish(palette.blue, width > 8 ? palette.paper : null, 0.75);
+  if (present) pen.finish(palette.blue, width > 8 ? palette.paper : null, 0.75);
+  else pen.finish(null, palette.grey, 0.75);
 }
 
 function outline(context, length, width) {

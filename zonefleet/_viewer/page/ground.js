@@ -1,6 +1,6 @@
 // The site: what never changes (Ground), and the guide-path in force (Layout).
 
-import { Path, boxAround, turnsOff } from "./path.js";
+import { Path, turnsOff } from "./path.js";
 
 const mapOf = (object, make = (value) => value) =>
   new Map(Object.entries(object ?? {}).map(([name, value]) => [name, make(value, name)]));
@@ -8,8 +8,8 @@ const turnKey = (from, to) => `${from}\n${to}`;
 const turnsOf = (shapes) => new Map(shapes.turns.map(([a, b, line]) => [turnKey(a, b), new Path(line)]));
 
 export class Ground {
-  constructor({ begin, lanes, shapes, neighbours, depot_reach_m }) {
-    this.begin = begin;
+  constructor({ begin, lanes, shapes, neighbours, box, depot_boxes, station_boxes }) {
+    Object.assign(this, { begin, box });
     const vehicle = { clearance_m: 0, turn_speed_m_s: Infinity, ...begin.vehicle };
     this.vehicle = { ...vehicle, span_m: vehicle.length_m + 2 * vehicle.clearance_m };
     this.zones = mapOf(shapes.zones, (points) => new Path(points));
@@ -20,17 +20,11 @@ export class Ground {
       const paths = zones.map((zone) => this.zones.get(zone));
       return { zones, paths, line: new Path(paths.flatMap((path) => path.points)) };
     });
-    const reaches = mapOf(depot_reach_m);
-    this.depots = mapOf(begin.depots, (point, name) => ({
-      name,
-      point,
-      box: boxAround([point], reaches.get(name)),
-    }));
-    this.stations = mapOf(begin.stations, (station, name) => ({ name, ...station }));
+    const [squares, frames] = [mapOf(depot_boxes), mapOf(station_boxes)];
+    this.depots = mapOf(begin.depots, (point, name) => ({ name, point, box: squares.get(name) }));
+    this.stations = mapOf(begin.stations, (it, name) => ({ ...it, name, boxes: frames.get(name) }));
     this.machines = [...this.stations.values()].filter(({ kind }) => kind !== "station");
     this.buffers = new Map(this.machines.flatMap((machine) => this.#buffersOf(machine)));
-    const boxes = [...this.zones.values(), ...this.turns.values(), ...this.depots.values()];
-    this.box = boxAround(boxes.flatMap(({ box }) => [[box.west, box.south], [box.east, box.north]]));
     this.asDrawn = new Layout(this);
   }
 

@@ -32,7 +32,7 @@ export class Inspector {
   }
 
   #part(part) {
-    if (part.link === undefined) return part;
+    if (typeof part === "string") return part;
     return element("button", { className: "link", onclick: () => this.select(part.link) }, part.link);
   }
 

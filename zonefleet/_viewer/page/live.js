@@ -58,7 +58,7 @@ export class Live {
   get notice() {
     const news = this.#news;
     if (performance.now() < this.#remark.until) return this.#remark.text;
-    if (this.#trouble && news.finished) return "The run has ended. Replay it with: zonefleet view DIR";
+    if (news.finished) return "The run has ended. Replay it with: zonefleet view DIR";
     if (this.#trouble || news.trouble) return this.#trouble || news.trouble;
     if (!this.scene) return `Waiting for a run on site ${this.site}…`;
     return news.silence_s > SILENT_S ? "The coordinator is silent." : "";
@@ -69,11 +69,11 @@ export class Live {
   }
 
   async inject(wish) {
-    try {
-      await post("inject", wish);
-    } catch (error) {
-      this.#remark = { text: error.message, until: performance.now() + 1000 * REMARK_S };
-    }
+    const text = await post("inject", wish).then(
+      ({ refused }) => refused && `Not done: ${refused}.`,
+      (error) => error.message,
+    );
+    this.#remark = { text, until: text ? performance.now() + 1000 * REMARK_S : 0 };
   }
 
   tick(elapsedS) {

@@ -48,15 +48,10 @@ export function poseBetween([x0, y0], [x1, y1]) {
   return { x: (x0 + x1) / 2, y: (y0 + y1) / 2, heading: Math.atan2(y1 - y0, x1 - x0) };
 }
 
-export function boxAround(points, margin = 0) {
-  const box = { west: Infinity, south: Infinity, east: -Infinity, north: -Infinity };
-  for (const [x, y] of points) {
-    box.west = Math.min(box.west, x - margin);
-    box.south = Math.min(box.south, y - margin);
-    box.east = Math.max(box.east, x + margin);
-    box.north = Math.max(box.north, y + margin);
-  }
-  return box;
+function boxAround(points) {
+  const [xs, ys] = [points.map(([x]) => x), points.map(([, y]) => y)];
+  const [least, most] = [(a, b) => Math.min(a, b), (a, b) => Math.max(a, b)];
+  return { west: xs.reduce(least), south: ys.reduce(least), east: xs.reduce(most), north: ys.reduce(most) };
 }
 
 /** Whether driving these headings in turn is a turn, which a vehicle must slow for. */

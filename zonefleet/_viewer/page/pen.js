@@ -80,8 +80,8 @@ export class Pen {
   /** Text about a point of the screen, unless it would cover other text. Returns its box. */
   label(text, left, top, { fill = null, ink = palette.muted, stroke = null } = {}) {
     const { context } = this;
-    context.font = "600 11px system-ui, sans-serif";
-    const half = context.measureText(text).width / 2 + 4;
+    context.font = "11px system-ui, sans-serif";
+    const half = context.measureText(text).width / 2 + 3;
     const box = { text, left: left - half, right: left + half, top: top - 8, bottom: top + 8 };
     const covers = (other) =>
       box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom;
