@@ -130,8 +130,9 @@ class Link(Agent):
         front_mm, speed_mm_s = self.whereabouts(now) if self.legs else (0, 0)
         # By position: this runs twice for every zone that any vehicle passes.
         report = Report(
-            VERSION, self._boot, self._seq, self._run, self._epoch, self.layout, self.placement_number,
-            self._ack, self.at, self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
+            VERSION, self._boot, self._seq, self._run, self._epoch, self.layout,
+            self.placement_number, self._ack, self.at,
+            self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
             self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,
             self.settled, self.broken or self.owes_breakdown, self._rtt_ms, self.meter,
         )  # fmt: skip

@@ -211,5 +211,7 @@ class Vehicle(Link):
             return time - position / top + max(top - speed, 0) ** 2 / (2 * accel * top)
 
         lost_s = max(behind_s(now) - behind_s(since), 0.0)
-        traffic_s = lost_s * min(waited_s / (now - since), 1)
+        # `waited_s` is in whole milliseconds, so a smaller remainder is no sign of delay.
+        share = 1.0 if now - since - waited_s < 0.002 else waited_s / (now - since)
+        traffic_s = lost_s * share
         self.count(traffic_s=traffic_s, network_s=lost_s - traffic_s)

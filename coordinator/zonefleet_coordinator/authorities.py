@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import DutyRow, RunRow
 from zonefleet_coordinator.token import CrossingToken
 from zonefleet_core.agent import NEVER
@@ -22,12 +22,13 @@ class Authorities:
         self,
         scenario: Scenario,
         run: RunRow,
+        fleet: Fleet,
         duties: dict[str, DutyRow],
         token: CrossingToken | None,
         send: Callable[[tuple[str, Any]], None],
     ) -> None:
         self._scenario, self._run, self._duties, self._token = scenario, run, duties, token
-        self._send = send
+        self._fleet, self._send = fleet, send
         self.layout = 0
         """0 while the guide-path is as drawn."""
         self.unconfirmed: dict[Member, tuple[int, float]] = {}
@@ -90,4 +91,5 @@ class Authorities:
             go_ahead=scenario.traffic.go_ahead,
             held_token=self._token is not None,
             backwards=member.row.backwards,
+            against=self._fleet.faces_against(member),
         )

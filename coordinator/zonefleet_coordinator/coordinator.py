@@ -1,7 +1,7 @@
 """The coordinator: the agent that ties grants, emergencies and dispatch to the bus."""
 
 from collections import Counter
-from typing import Any, Literal
+from typing import Any
 
 from zonefleet_coordinator import records
 from zonefleet_coordinator.authorities import Authorities
@@ -11,23 +11,20 @@ from zonefleet_coordinator.dispatch.loading import Loading
 from zonefleet_coordinator.dispatch.plant import PlantDispatch
 from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
 from zonefleet_coordinator.emergencies import Emergencies
+from zonefleet_coordinator.ending import Outcome, Watchdog
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.grants import Grants
-from zonefleet_coordinator.journal import JobRow, Journal, RunRow, VehicleRow
+from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
 from zonefleet_coordinator.reports import Reports
+from zonefleet_coordinator.snapshot import snapshot
 from zonefleet_coordinator.token import CrossingToken
 from zonefleet_core import topics
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.events import (
-    Emergency,
     End,
-    Event,
     Events,
-    MachineState,
-    Moved,
     Refused,
     Restart,
-    Stranded,
 )
 from zonefleet_core.messages import VERSION, Command, Congestion, Meter, Progress, Report, Status
 from zonefleet_core.routes import Routes, Stop
@@ -81,13 +78,14 @@ class Coordinator(Agent):
             self.fleet, self.grants, self.emergencies, self.dispatch, self.guide
         )
         self._authorities = Authorities(
-            scenario, self.run, self.dispatch.duties, token, self.outbox.append
+            scenario, self.run, self.fleet, self.dispatch.duties, token, self.outbox.append
         )
+        self._watchdog = Watchdog(scenario, self.fleet, self.dispatch, self.emergencies)
         self._named = frozenset(scenario.fleet.names)
         self._by_topic: dict[str, Member] = {}
         self._refused: Counter[tuple[str, str]] = Counter()
         self._ticks = 0
-        self._tick_at = self._echo_at = self._busy_at = 0.0
+        self._tick_at = self._echo_at = 0.0
 
     @property
     def finished(self) -> bool:
@@ -96,10 +94,10 @@ class Coordinator(Agent):
 
     def start(self, now: float) -> None:
         t = _rounded(now)
-        self._tick_at = self._echo_at = self._busy_at = self.dispatch.progress_at = now
+        self._tick_at = self._echo_at = now
         self.journal.changed["run"] = self.run
         if self.run.epoch == 1:
-            self.journal.events.extend(self._opening(t))
+            self.journal.events.extend(records.opening(t, self.site))
             self.dispatch.advance(t)
         elif not self.finished:
             self._resume(t)
@@ -154,11 +152,6 @@ class Coordinator(Agent):
             return PlantDispatch(self.site, self.traffic, self.journal)
         kind = Discharging if self.site.scenario.jobs.direction == "discharge" else Loading
         return kind(self.site, self.traffic, self.journal, self.outbox)
-
-    def _opening(self, t: float) -> list[Event]:
-        layout = records.layout_record(t, self.site.layout)
-        layout.shapes = records.shapes(self.site.layout, self.site.geometry)
-        return [layout, records.begin_record(t, self.site)]
 
     def _resume(self, t: float) -> None:
         self.journal.events.append(Restart(t, self.name))
@@ -223,9 +216,6 @@ class Coordinator(Agent):
         elif name in self._named or (has_room and fit):
             member = self._admit(t, VehicleRow(name, report.boot))
             self.fleet.park(t, member)
-            if len(self.fleet.members) == 1:
-                self._busy_at = t
-                self.dispatch.progress_at = max(t, self.dispatch.progress_at)
             self.dispatch.join(t, name)
             return member
         else:
@@ -265,7 +255,8 @@ class Coordinator(Agent):
     def _take_command(self, now: float, command: Command) -> None:
         t = _rounded(now)
         if command.do == "snapshot":
-            self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, self._snapshot(t))))
+            state = snapshot(t, self.fleet, self.grants, self.emergencies, self.dispatch)
+            self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, list(state))))
         elif command.do == "status":
             self.outbox.append((topics.STATUS, self._status(now)))
         elif not self.finished:
@@ -340,7 +331,8 @@ class Coordinator(Agent):
             self._read_meters(t)
         self._record_refusals(t)
         self._tick_at = now + TICK_S
-        self._watch_progress(now)
+        if outcome := self._watchdog.verdict(now):
+            self._finish(now, outcome)
         self.outbox.append((topics.STATUS, self._status(now)))
 
     def _watch_silence(self, now: float, t: float) -> None:
@@ -357,32 +349,11 @@ class Coordinator(Agent):
                 else:
                     self.emergencies.note_silence(member, True)
 
-    def _watch_progress(self, now: float) -> None:
-        """End a run that can get no further."""
-        scenario, dispatch = self.site.scenario, self.dispatch
-        if not self.fleet.members:
-            return
-        if now - dispatch.progress_at > scenario.jobs.stall_s:
-            self._finish(now, "stalled")
-        elif dispatch.busy(now) or self.emergencies.under_way or self._may_get_help():
-            self._busy_at = now
-        elif now - max(self._busy_at, dispatch.progress_at) > 2 * scenario.traffic.silence_s:
-            self._finish(now, "stranded")
-
-    def _may_get_help(self) -> bool:
-        """Whether a vehicle is yet to join, or a wreck to be repaired or removed."""
-        mends = self.site.scenario.faults.recovery != "isolate" and bool(self.emergencies.wrecks())
-        absent = not self.dispatch.serving and not self._named <= self.fleet.members.keys()
-        return mends or absent or self.emergencies.provisional
-
-    def _finish(self, now: float, outcome: Literal["done", "stranded", "stalled"]) -> None:
+    def _finish(self, now: float, outcome: Outcome) -> None:
         t, events = _rounded(now), self.journal.events
         self._read_meters(t)
         self._record_refusals(t)
-        events.extend(
-            Stranded(t, job.name, _whereabouts(job)) for job in self.dispatch.jobs.values()
-        )
-        events.extend(Stranded(t, name, "not started") for name in self.dispatch.unopened())
+        events.extend(self._watchdog.stranded(t))
         events.append(End(t, outcome))
         self.run.outcome = outcome
         self.journal.changed["run"] = self.run
@@ -413,24 +384,6 @@ class Coordinator(Agent):
             self.navigator.queues = queues
             self.outbox.append((topics.CONGESTION, Congestion(VERSION, queues)))
 
-    def _snapshot(self, t: float) -> list[Event]:
-        dispatch = self.dispatch
-        snapshot = self._opening(t)
-        if self.traffic.layout is not self.site.layout:
-            snapshot.append(self.emergencies.layout_record(t))
-        for member in self.fleet.members.values():
-            snapshot.append(state := self.fleet.record(t, member))
-            state.front_mm = member.row.front_mm
-        snapshot += (
-            dispatch.order_record(t, duty) for duty in dispatch.duties.values() if duty.order
-        )
-        snapshot += (_last_move(t, job, self.site) for job in dispatch.jobs.values())
-        if isinstance(dispatch, TerminalDispatch):
-            snapshot += (MachineState(t, *entry) for entry in dispatch.machines.states.items())
-        if self.emergencies.under_way:
-            snapshot.append(Emergency(t, "suspend"))
-        return [*snapshot, *self.grants.waits()]
-
     def _read_meters(self, t: float) -> None:
         for member in self.fleet.members.values():
             self.fleet.read_meter(t, member)
@@ -447,22 +400,3 @@ class Coordinator(Agent):
 
 def _rounded(now: float) -> float:
     return int(now * 1000 + 0.5) / 1000
-
-
-def _last_move(t: float, job: JobRow, site: Site) -> Moved:
-    if job.at == "vehicle":
-        return Moved(t, job.name, "vehicle", job.vehicle or "")
-    if job.at in ("source", "sink"):
-        return Moved(
-            t, job.name, "machine", job.origin if job.at == "source" else job.destination or ""
-        )
-    zone = (job.target or job.stops[0]).zone
-    return Moved(t, job.name, "depot" if zone in site.map.depots else "buffer", zone)
-
-
-def _whereabouts(job: JobRow) -> str:
-    if job.at == "vehicle":
-        return f"on {job.vehicle}"
-    if job.at == "ready":
-        return f"cut off in {job.stops[0].zone}"
-    return f"at {job.origin if job.at == 'source' else job.destination}"

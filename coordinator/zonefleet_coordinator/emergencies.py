@@ -62,7 +62,7 @@ class Emergencies:
         row = member.row
         legs = row.legs if silent else row.legs[:2]
         if not row.trapped:
-            row.against = self._faces_against(legs[-1].zone)
+            row.against = self._is_reversed(legs[-1].zone)
         case = _case(member.holds[:2], self._site.layout, legs[0].at_crossing)
         self._run.incidents += 1
         self._journal.changed["run"] = self._run
@@ -166,11 +166,7 @@ class Emergencies:
 
     def _plan(self) -> Plan:
         vehicles = {
-            name: Standing(
-                member.holds,
-                member.row.next,
-                member.row.against if member.row.trapped else self._faces_against(member.holds[-1]),
-            )
+            name: Standing(member.holds, member.row.next, self._fleet.faces_against(member))
             for name, member in self._fleet.members.items()
             if member.row.wreck is None
         }
@@ -195,12 +191,7 @@ class Emergencies:
         """Steps 3 to 7."""
         members = self._fleet.members
         old_layout, old_splits = self._traffic.layout, self.splits
-        facing = {
-            name: members[name].row.against
-            if members[name].row.trapped
-            else self._faces_against(members[name].holds[-1])
-            for name in plan.affected
-        }
+        facing = {name: self._fleet.faces_against(members[name]) for name in plan.affected}
         changed = self._differs(plan) or plan.splits != old_splits
         if changed:
             self._change_layout(t, plan)
@@ -270,7 +261,7 @@ class Emergencies:
         if zone in self._site.layout.depots:
             front_mm = leg.zone_mm
         else:
-            flips = not row.trapped and against != self._faces_against(zone)
+            flips = not row.trapped and against != self._is_reversed(zone)
             row.backwards ^= flips
             front_mm = self._front_mm(before, leg, against, flips)
         self._fleet.place(t, member, (leg,), plan.traffic.next.get(name), front_mm)
@@ -283,7 +274,7 @@ class Emergencies:
         ahead_mm = max(new.zone_mm - old.zone_mm, 0) if in_first_half else 0
         return ahead_mm + span_mm if flips else new.zone_mm - ahead_mm
 
-    def _faces_against(self, zone: str) -> bool:
+    def _is_reversed(self, zone: str) -> bool:
         lane = self._traffic.layout.lane_of.get(zone)
         return lane is not None and lane.reversed
 

@@ -124,6 +124,13 @@ class Fleet:
             member.row.halt, member.settled = 0, False
             self.note(member)
 
+    def faces_against(self, member: Member) -> bool:
+        """Whether a vehicle drives its last zone against the drawn direction."""
+        if not member.in_service:
+            return member.row.against
+        lane = self.traffic.layout.lane_of.get(member.row.legs[-1].zone)
+        return lane is not None and lane.reversed
+
     def record(self, t: float, member: Member) -> Set:
         """A vehicle's state as a SET."""
         row = member.row

@@ -10,8 +10,14 @@ from zonefleet_core.layout import Lane, Layout, Turn
 from zonefleet_core.site import Site
 
 
-def begin_record(t: float, site: Site) -> Begin:
-    """What the run is."""
+def opening(t: float, site: Site) -> tuple[LayoutRecord, Begin]:
+    """The first two records of a run."""
+    layout = layout_record(t, site.layout)
+    layout.shapes = shapes(site.layout, site.geometry)
+    return layout, _begin(t, site)
+
+
+def _begin(t: float, site: Site) -> Begin:
     scenario = site.scenario
     stations = {
         name: StationRecord(

@@ -16,6 +16,8 @@ class Violation(Struct, frozen=True):
     rule: str
     place: str
     text: str
+    near: tuple[float, float] | None = None
+    """The spot, for a miss that has one."""
 
     @property
     def fatal(self) -> bool:

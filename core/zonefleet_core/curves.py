@@ -1,7 +1,7 @@
 """Polylines in the plane, in metres, and the curves that join them."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from itertools import accumulate, pairwise
 
@@ -36,8 +36,11 @@ class Path:
 
     def part(self, start: float, end: float) -> "Path":
         """The stretch between two distances along the path."""
-        inner = (p for p, mark in zip(self.points, self._marks, strict=True) if start < mark < end)
-        return Path((self.point(start), *inner, self.point(end)))
+        return Path((self.point(start), *self.bends(start, end), self.point(end)))
+
+    def bends(self, start: float, end: float) -> tuple[Point, ...]:
+        """The path's own points between two distances along it."""
+        return self.points[bisect_right(self._marks, start) : bisect_left(self._marks, end)]
 
     def reverse(self) -> "Path":
         """The same line, driven the other way."""

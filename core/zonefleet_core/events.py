@@ -135,6 +135,7 @@ class Ordered(_Record, tag="order"):
     station: str | None = None
     dwell_ms: int = 0
     short_mm: int = 0
+    after: str | None = None
 
 
 class Moved(_Record, tag="moved"):

@@ -112,7 +112,10 @@ def body(path: Path, front_m: float, vehicle: VehicleSpec) -> list[Point]:
     """
     front_m -= vehicle.clearance_m
     (x1, y1), (x0, y0) = path.point(front_m), path.point(front_m - vehicle.length_m)
-    heading = math.atan2(y1 - y0, x1 - x0)
+    # At the tip of a spur the path doubles back, and both ends fall on one spot.
+    at_tip = math.hypot(x1 - x0, y1 - y0) < 0.001
+    x2, y2 = path.point(front_m - vehicle.length_m / 2) if at_tip else (x1, y1)
+    heading = math.atan2(y2 - y0, x2 - x0)
     x, y, cos, sin = (x0 + x1) / 2, (y0 + y1) / 2, math.cos(heading), math.sin(heading)
     ahead, aside = vehicle.length_m / 2, vehicle.width_m / 2
     corners = (ahead, aside), (-ahead, aside), (-ahead, -aside), (ahead, -aside)

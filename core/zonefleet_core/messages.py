@@ -67,6 +67,8 @@ class Placement(_Part, frozen=True):
     held_token: bool
     backwards: bool = False
     """Whether it now leads with the other end than when it left the depot."""
+    against: bool = False
+    """Whether it drives its last leg's zone against the direction in which that was drawn."""
 
 
 class Meter(_Part, frozen=True):

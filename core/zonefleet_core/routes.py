@@ -55,18 +55,13 @@ class Routes:
             for _, following, turn_s in onward:
                 cost_s = self._through_s[index] + turn_s + _PASSING_S * avoided
                 self._feeders[following].append((index, cost_s))
-        self._tables: dict[tuple[str, str | None], Sequence[float]] = {}
+        self._tables: dict[Stop, Sequence[float]] = {}
 
     def options(self, zone: str, stop: Stop) -> list[tuple[str, float]]:
         """The neighbours of a depot or an end zone, each with the time to `stop` by way of it."""
-        table = self._tables.get((stop.zone, stop.after)) or self._table(stop)
-        return [
-            (
-                start_zone,
-                turn_s + (0.0 if zone == stop.after and start_zone == stop.zone else table[i]),
-            )
-            for start_zone, i, turn_s in self._onward[self._place[zone][0]]
-        ]
+        table = self._tables.get(stop) or self._table(stop)
+        onward = self._onward[self._place[zone][0]]
+        return [(start_zone, turn_s + table[index]) for start_zone, index, turn_s in onward]
 
     def travel_s(self, zone: str, stop: Stop) -> float:
         """From the end of `zone` to `stop`; infinite if no way leads there."""
@@ -75,8 +70,8 @@ class Routes:
             return math.inf
         (index, passed_s), (goal_index, goal_s) = self._place[zone], self._place[goal]
         if index == goal_index and passed_s <= goal_s:
-            return goal_s - passed_s
-        table = self._tables.get((stop.zone, stop.after)) or self._table(stop)
+            return goal_s - passed_s + self._along_turn_s(stop)
+        table = self._tables.get(stop) or self._table(stop)
         best_s = math.inf
         for _, following, turn_s in self._onward[index]:
             if turn_s + table[following] < best_s:
@@ -91,6 +86,12 @@ class Routes:
         return (
             (stop.after, stop.zone) in self.layout.turns if stop.after else stop.zone in self._place
         )
+
+    def _along_turn_s(self, stop: Stop) -> float:
+        if stop.after is None:
+            return 0.0
+        leg = self._geometry.leg(stop.after, stop.zone)
+        return (leg.turn_mm + leg.zone_mm - stop.short_mm) / leg.turn_mm_s
 
     def _turn_s(self, zone: str, following: str) -> float:
         leg = self._geometry.leg(zone, following)
@@ -107,7 +108,7 @@ class Routes:
         frontier = []
         if self._exists(stop):
             index, time_s = self._place[stop.after or stop.zone]
-            table[index] = time_s
+            table[index] = time_s = time_s + self._along_turn_s(stop)
             frontier.append((time_s, index))
         while frontier:
             time_s, index = heappop(frontier)
@@ -116,5 +117,5 @@ class Routes:
                     if time_s + cost_s < table[feeder]:
                         table[feeder] = time_s + cost_s
                         heappush(frontier, (time_s + cost_s, feeder))
-        packed = self._tables[stop.zone, stop.after] = array("d", table)
+        packed = self._tables[stop] = array("d", table)
         return packed

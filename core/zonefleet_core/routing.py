@@ -46,6 +46,8 @@ class Navigator:
             return None
         if len(neighbours) == 1:
             return neighbours[0]
+        if stop is not None and zone == stop.after and stop.zone in neighbours:
+            return stop.zone
         options = []
         if stop is not None:
             goal = layout.lane_of.get(stop.after or stop.zone)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import pairwise
 
 import shapely
 
@@ -17,11 +17,13 @@ _TOUCH_M = 0.002
 
 def swept_area(path: Path, from_m: float, to_m: float, vehicle: VehicleSpec) -> shapely.Geometry:
     """The ground covered while a vehicle's front moves between two distances along `path`."""
-    straight = max(path.headings()) - min(path.headings()) < 1e-6
-    steps = math.ceil((to_m - from_m) / vehicle.length_m * _STEPS_PER_LENGTH)
-    steps = 1 if straight else max(steps, 1)
-    bodies = [body(path, from_m + (to_m - from_m) * i / steps, vehicle) for i in range(steps + 1)]
-    moves = shapely.multipoints([bodies[i] + bodies[i + 1] for i in range(steps)])
+    steps = max(math.ceil((to_m - from_m) / vehicle.length_m * _STEPS_PER_LENGTH), 1)
+    step_m = (to_m - from_m) / steps
+    fronts_m = (from_m + i * step_m for i in range(1, steps))
+    # One hull covers a straight stretch exactly, so only poses near a bend are needed.
+    curved_m = [m for m in fronts_m if path.bends(max(m - vehicle.span_m - step_m, 0), m + step_m)]
+    bodies = [body(path, front_m, vehicle) for front_m in (from_m, *curved_m, to_m)]
+    moves = shapely.multipoints([one + other for one, other in pairwise(bodies)])
     # Shrunk by a hair, so that bodies which only touch do not count as overlapping.
     return shapely.union_all(shapely.convex_hull(moves)).buffer(-_TOUCH_M, join_style="mitre")
 
@@ -45,7 +47,6 @@ def swept_conflicts(layout: Layout, geometry: Geometry) -> Iterator[tuple[Turn, 
         if shape not in known:
             paths = map(Path, shape)
             areas = [swept_area(path, vehicle.span_m, path.length, vehicle) for path in paths]
-            shapely.prepare(areas)
-            pairs = combinations(range(len(turns)), 2)
-            known[shape] = [(i, j) for i, j in pairs if shapely.intersects(areas[i], areas[j])]
+            pairs = shapely.STRtree(areas).query(areas, "intersects").T.tolist()
+            known[shape] = sorted((i, j) for i, j in pairs if i < j)
         yield from ((turns[i], turns[j]) for i, j in known[shape])

@@ -44,6 +44,24 @@ def random_layout(random: Random, work: Literal["plant", "terminal"]) -> LayoutS
     return LayoutSpec(depots, lanes, crossings, (), conflicts, cranes, stackers)
 
 
+def tight_layout(random: Random) -> LayoutSpec:
+    """A ring of four zones whose only relief is the lane `side`: what a split is needed for."""
+    lanes = {
+        "a": LaneSpec("Y", "X", zones=2),
+        "b": LaneSpec("X", "Y", zones=2),
+        "side": LaneSpec("Y", "X", zones=2),
+        "out": LaneSpec("Y", "D", zones=1),
+        "home": LaneSpec("D", "Y", zones=1),
+    }
+    stations = {
+        "ring": StationSpec((random.choice(("a.1", "a.2", "b.1")),), service_s=5),
+        "slow": StationSpec(("side.1",), service_s=random.uniform(20, 90)),
+    }
+    crossings = {"X": _around(0, _RING_M), "Y": _around(0.5, _RING_M)}
+    depots = {"D": _around(0.5, _DEPOTS_M)}
+    return LayoutSpec(depots, lanes, crossings, conflicts="all", stations=stations)
+
+
 def _around(share: float, radius_m: float) -> tuple[float, float]:
     angle = math.tau * share
     return round(radius_m * math.cos(angle), 1), round(radius_m * math.sin(angle), 1)

@@ -6,7 +6,7 @@ from random import Random
 import msgspec
 from msgspec import Struct
 
-from zonefleet._campaign.layouts import random_layout
+from zonefleet._campaign.layouts import random_layout, tight_layout
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
 from zonefleet._virtual import Simulation
@@ -32,13 +32,17 @@ def scenario_for(seed: int) -> Scenario:
     """The layout, the fleet, the work and the breakdowns of a seed."""
     random = stream(seed, "campaign", "scenario")
     vehicles = random.randint(3, 12)
-    kind = random.choice(("plant", "plant", "plant", "terminal", "generated"))
-    guide_path = (
-        {"terminal": {"cranes": 2, "stackers": 4}}
-        if kind == "generated"
-        else {"layout": random_layout(random, "plant" if kind == "plant" else "terminal")}
-    )
-    script = [_breakdown(random, vehicles) for _ in range(random.randint(0, 5))]
+    kind = random.choice(("plant", "plant", "tight", "terminal", "generated"))
+    guide_path: dict[str, object] = {"terminal": {"cranes": 2, "stackers": 4}}
+    places = ["west", "east"]
+    if kind == "tight":
+        guide_path, places = {"layout": tight_layout(random)}, ["side", "side.1"]
+    elif kind != "generated":
+        layout = random_layout(random, "plant" if kind == "plant" else "terminal")
+        guide_path = {"layout": layout}
+        places = [name for name, lane in layout.lanes.items() if lane.end in layout.depots]
+        places += layout.depots
+    script = [_breakdown(random, vehicles, places) for _ in range(random.randint(0, 5))]
     tables = {
         **guide_path,
         "name": f"campaign-{seed}",
@@ -59,7 +63,7 @@ def scenario_for(seed: int) -> Scenario:
             "script": script,
         },
     }
-    if kind != "plant":
+    if kind in ("terminal", "generated"):
         tables["crane"] = {"lift": random.choice(("single", "tandem"))}
         tables["jobs"] = {
             "count": 16,
@@ -92,9 +96,11 @@ def run_trial(seed: int, events: Path | None = None) -> Trial:
     return Trial(seed, (*summary.problems, *faults), summary)
 
 
-def _breakdown(random: Random, vehicles: int) -> dict[str, object]:
+def _breakdown(random: Random, vehicles: int, places: list[str]) -> dict[str, object]:
     # Times bunch together, so that some wrecks come during the emergency of another.
     at_s = random.choice((150, 400, 700)) + random.uniform(0, random.choice((20, 300)))
+    if random.random() < 0.4:  # Chance alone seldom hits a depot's gate.
+        return {"place": random.choice(places), "at_s": round(at_s, 1)}
     return {"target": f"agv-{random.randint(1, vehicles)}", "at_s": round(at_s, 1)}
 
 

@@ -21,7 +21,7 @@ def overlaps(site: Site) -> list[Violation]:
 
 def layout_overlaps(layout: Layout, geometry: Geometry) -> list[Violation]:
     """The same for any layout, such as one that isolates a wreck."""
-    held, areas = zip(*_areas(layout, geometry), strict=True)
+    held, areas = zip(*held_areas(layout, geometry), strict=True)
     found: dict[tuple[str, str], Violation] = {}
     for i, j in shapely.STRtree(areas).query(areas, "intersects").T.tolist():
         one, other = held[i], held[j]
@@ -33,11 +33,11 @@ def layout_overlaps(layout: Layout, geometry: Geometry) -> list[Violation]:
                     f"a vehicle {_where(one)} and one {_where(other)} "
                     f"can overlap near ({spot.x:.1f}, {spot.y:.1f})"
                 )
-                found[lanes] = Violation("overlap", lanes[0], text)
+                found[lanes] = Violation("overlap", lanes[0], text, (spot.x, spot.y))
     return list(found.values())
 
 
-def _areas(layout: Layout, geometry: Geometry) -> Iterator[tuple[_Held, shapely.Geometry]]:
+def held_areas(layout: Layout, geometry: Geometry) -> Iterator[tuple[_Held, shapely.Geometry]]:
     """The ground that a body can cover while it is on just one zone, or just two."""
     vehicle = geometry.vehicle
     span_m = vehicle.span_m

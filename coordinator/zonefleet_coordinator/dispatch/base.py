@@ -78,9 +78,13 @@ class Dispatch(ABC):
         """Where a vehicle may wait for a job that is not ready."""
         return None
 
-    def busy(self, t: float) -> bool:
+    def busy(self) -> bool:
         """Whether anything is under way that could get a job further."""
         return any(duty.order and duty.order.action != "park" for duty in self.serving.values())
+
+    def has_homeless(self) -> bool:
+        """Whether a vehicle in service can reach no depot."""
+        return any(self._depot(name, None) is None for name in self.serving)
 
     def review(self, t: float, serving: list[str], routes: Routes) -> None:
         """Take stock of who is in service and what can be reached, and change orders to suit."""
@@ -183,6 +187,7 @@ class Dispatch(ABC):
             station,
             order.dwell_ms,
             order.short_mm,
+            order.after,
         )
 
     def order_pick(self, t: float, duty: DutyRow, job: JobRow) -> None:

@@ -28,8 +28,8 @@ class PlantDispatch(Dispatch):
     def unopened(self) -> Iterator[str]:
         return (self._transport(n).name for n in range(self.work.opened.get("", 0), self._total))
 
-    def busy(self, t: float) -> bool:
-        return self.wake_at < NEVER or super().busy(t)
+    def busy(self) -> bool:
+        return self.wake_at < NEVER or super().busy()
 
     def _transport(self, index: int) -> Transport:
         if self._listed:

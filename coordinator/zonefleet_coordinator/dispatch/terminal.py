@@ -55,9 +55,9 @@ class TerminalDispatch(Dispatch):
         for crane in self.stowage:
             yield from (f"c-{number}" for number in self.left(crane))
 
-    def busy(self, t: float) -> bool:
+    def busy(self) -> bool:
         machines = self.machines.rows.values()
-        return super().busy(t) or any(row.n > row.done or row.down for row in machines)
+        return super().busy() or any(row.n > row.done or row.down for row in machines)
 
     def left(self, crane: str) -> range:
         """The numbers of a crane's containers that no machine has fetched yet."""

@@ -1,0 +1,75 @@
+"""When a run is over: all is delivered, or nothing more can be."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from zonefleet_coordinator.dispatch.base import Dispatch
+from zonefleet_coordinator.emergencies import Emergencies
+from zonefleet_coordinator.fleet import Fleet
+from zonefleet_coordinator.journal import JobRow
+from zonefleet_core.events import Stranded
+from zonefleet_core.messages import Wreck
+from zonefleet_core.scenario import Scenario
+
+Outcome = Literal["done", "stranded", "stalled"]
+
+
+class Watchdog:
+    """Ends a run that can get no further, so that none hangs."""
+
+    def __init__(
+        self, scenario: Scenario, fleet: Fleet, dispatch: Dispatch, emergencies: Emergencies
+    ) -> None:
+        self._scenario, self._fleet = scenario, fleet
+        self._dispatch, self._emergencies = dispatch, emergencies
+        faults = scenario.faults
+        self._planned = faults.breakdowns + len(faults.script)
+        scripted_s = max((fault.for_s or 0.0 for fault in faults.script), default=0.0)
+        self._mending_s = max(faults.repair_s + faults.removal_s, scripted_s)
+        self._busy_at: float | None = None
+        self._excused_until = 0.0
+        self._incident = 0
+
+    def verdict(self, now: float) -> Outcome | None:
+        """The outcome, if it is time to give up. The clocks start with the first vehicle."""
+        scenario, dispatch = self._scenario, self._dispatch
+        if self._busy_at is None or not self._fleet.members:
+            self._busy_at = self._excused_until = now
+        wrecks = self._emergencies.wrecks()
+        # Planned breakdowns come to an end, so each earns time. Endless ones must not.
+        for wreck in wrecks:
+            if self._incident < wreck.incident <= self._planned:
+                self._incident, self._excused_until = wreck.incident, now + self._mending_s
+        if now - max(dispatch.progress_at, self._excused_until) > scenario.jobs.stall_s:
+            # Vehicles that have no depot left keep circling, and may shut others out for good.
+            return "stranded" if dispatch.has_homeless() else "stalled"
+        if dispatch.busy() or self._emergencies.under_way or self._may_get_help(wrecks):
+            self._busy_at = now
+        elif now - max(self._busy_at, dispatch.progress_at) > 2 * scenario.traffic.silence_s:
+            return "stranded"
+        return None
+
+    def stranded(self, t: float) -> Iterator[Stranded]:
+        """Every job that is not delivered, and where it is."""
+        dispatch = self._dispatch
+        yield from (Stranded(t, job.name, self._whereabouts(job)) for job in dispatch.jobs.values())
+        yield from (Stranded(t, name, "not started") for name in dispatch.unopened())
+
+    def _may_get_help(self, wrecks: tuple[Wreck, ...]) -> bool:
+        """Whether a vehicle is yet to join, or a wreck to be repaired or removed."""
+        scenario, members = self._scenario, self._fleet.members
+        timed = {fault.target for fault in scenario.faults.script if fault.for_s is not None}
+        mended = any(
+            scenario.faults.recovery != "isolate" or timed & {wreck.vehicle, None}
+            for wreck in wrecks
+        )
+        absent = not self._dispatch.serving and any(n not in members for n in scenario.fleet.names)
+        return mended or absent or self._emergencies.provisional
+
+    def _whereabouts(self, job: JobRow) -> str:
+        if job.at == "vehicle":
+            return f"on {job.vehicle}"
+        if job.at == "ready":
+            zone = job.stops[0].zone
+            return f"{'waiting' if zone in self._dispatch.usable else 'cut off'} in {zone}"
+        return f"at {job.origin if job.at == 'source' else job.destination}"

@@ -1,0 +1,43 @@
+"""The state of a run as records, for a viewer that joins late."""
+
+from collections.abc import Iterator
+
+from zonefleet_coordinator.dispatch.base import Dispatch
+from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
+from zonefleet_coordinator.emergencies import Emergencies
+from zonefleet_coordinator.fleet import Fleet
+from zonefleet_coordinator.grants import Grants
+from zonefleet_coordinator.journal import JobRow
+from zonefleet_coordinator.records import opening
+from zonefleet_core.events import Emergency, Event, MachineState, Moved
+
+
+def snapshot(
+    t: float, fleet: Fleet, grants: Grants, emergencies: Emergencies, dispatch: Dispatch
+) -> Iterator[Event]:
+    """Records that lead from nothing to the present state."""
+    site = dispatch.site
+    yield from opening(t, site)
+    if fleet.traffic.layout is not site.layout:
+        yield emergencies.layout_record(t)
+    for member in fleet.members.values():
+        state = fleet.record(t, member)
+        state.front_mm = member.row.front_mm
+        yield state
+    yield from (dispatch.order_record(t, duty) for duty in dispatch.duties.values() if duty.order)
+    yield from (_last_move(t, job, site.map.depots) for job in dispatch.jobs.values())
+    if isinstance(dispatch, TerminalDispatch):
+        yield from (MachineState(t, *entry) for entry in dispatch.machines.states.items())
+    if emergencies.under_way:
+        yield Emergency(t, "suspend")
+    yield from grants.waits()
+
+
+def _last_move(t: float, job: JobRow, depots: tuple[str, ...]) -> Moved:
+    if job.at == "vehicle":
+        return Moved(t, job.name, "vehicle", job.vehicle or "")
+    if job.at in ("source", "sink"):
+        machine = job.origin if job.at == "source" else job.destination
+        return Moved(t, job.name, "machine", machine or "")
+    zone = (job.target or job.stops[0]).zone
+    return Moved(t, job.name, "depot" if zone in depots else "buffer", zone)
