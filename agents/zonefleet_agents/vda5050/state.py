@@ -1,0 +1,158 @@
+"""What a vehicle says, in any version. Fields that the bridge has no use for are not checked."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from zonefleet_core.curves import Point
+
+MOST_BYTES = 2**20
+_MOST_TEXT = 200
+
+_Number = Annotated[float, Meta(ge=-1e9, le=1e9)]
+
+
+class _Part(Struct, frozen=True, rename="camel"):
+    pass
+
+
+class Position(_Part, frozen=True):
+    """Version 2 says `positionInitialized` where version 3 says `localized`."""
+
+    x: _Number
+    y: _Number
+    map_id: str
+    position_initialized: bool = False
+    localized: bool = False
+
+
+class _Velocity(_Part, frozen=True):
+    vx: _Number | None = None
+    vy: _Number | None = None
+
+
+class _Safety(_Part, frozen=True):
+    e_stop: str = "NONE"
+    active_emergency_stop: str = "NONE"
+    field_violation: bool = False
+
+
+class _Reference(_Part, frozen=True):
+    reference_key: str
+    reference_value: str | int
+
+
+class Error(_Part, frozen=True):
+    """An entry of `errors`."""
+
+    error_type: str
+    error_level: str
+    error_description: str | None = None
+    error_references: tuple[_Reference, ...] | None = None
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, (self.error_type, self.error_description)))[:_MOST_TEXT]
+
+    def reference(self, key: str) -> str | None:
+        """The value of one of its references."""
+        found = (r.reference_value for r in self.error_references or () if r.reference_key == key)
+        return next(map(str, found), None)
+
+
+class _Action(_Part, frozen=True):
+    action_id: str
+    action_status: str
+
+
+class State(_Part, frozen=True):
+    """The topic `state`. Its `headerId` is not read: it starts again when the vehicle does."""
+
+    version: str
+    order_id: str
+    order_update_id: int
+    last_node_id: str
+    last_node_sequence_id: int
+    node_states: tuple[_Part, ...]
+    edge_states: tuple[_Part, ...]
+    action_states: tuple[_Action, ...]
+    driving: bool
+    operating_mode: str
+    errors: tuple[Error, ...]
+    safety_state: _Safety
+    instant_action_states: tuple[_Action, ...] = ()
+    agv_position: Position | None = None
+    mobile_robot_position: Position | None = None
+    velocity: _Velocity | None = None
+    loads: tuple[_Part, ...] | None = None
+    """Absent if the vehicle cannot tell."""
+
+    @property
+    def position(self) -> Position | None:
+        """Where it is said to be, whether or not that can be trusted."""
+        return self.agv_position or self.mobile_robot_position
+
+    @property
+    def point(self) -> Point | None:
+        """Where it is, if it knows."""
+        position = self.position
+        if position is None or not (position.position_initialized or position.localized):
+            return None
+        return position.x, position.y
+
+    @property
+    def speed_m_s(self) -> float:
+        """0 if it does not say."""
+        velocity = self.velocity
+        return abs(complex(velocity.vx or 0, velocity.vy or 0)) if velocity else 0.0
+
+    @property
+    def idle(self) -> bool:
+        """Whether it is at rest, with nothing left of any order."""
+        ended = all(a.action_status in ("FINISHED", "FAILED") for a in self.action_states)
+        return ended and not (self.driving or self.node_states or self.edge_states)
+
+    @property
+    def automatic(self) -> bool:
+        """Whether it is the bridge's to command."""
+        return self.operating_mode in ("AUTOMATIC", "SEMIAUTOMATIC")
+
+    @property
+    def fault(self) -> str | None:
+        """Why it can take no order now."""
+        if fatal := self.error("FATAL"):
+            return f"fatal error {fatal}"
+        if {self.safety_state.e_stop, self.safety_state.active_emergency_stop} != {"NONE"}:
+            return "emergency stop"
+        return None if self.automatic else f"operating mode {self.operating_mode[:_MOST_TEXT]}"
+
+    def error(self, level: str) -> Error | None:
+        """The first error of a level."""
+        return next((error for error in self.errors if error.error_level == level), None)
+
+    def statuses(self) -> dict[str, str]:
+        """The status of every action by its id, instant actions included."""
+        actions = *self.action_states, *self.instant_action_states
+        return {action.action_id: action.action_status for action in actions}
+
+
+class Connection(_Part, frozen=True):
+    """The topic `connection`. A will was written long ago, so its header says nothing."""
+
+    connection_state: Literal[
+        "ONLINE", "OFFLINE", "CONNECTIONBROKEN", "CONNECTION_BROKEN", "HIBERNATING"
+    ]
+
+
+_DECODERS = {"state": msgspec.json.Decoder(State), "connection": msgspec.json.Decoder(Connection)}
+
+
+def decode(kind: str, payload: bytes) -> State | Connection | str:
+    """The message on the topic `kind`, or else why `payload` is none."""
+    if len(payload) > MOST_BYTES:
+        return f"{len(payload)} bytes, and the limit is {MOST_BYTES}"
+    try:
+        message: State | Connection = _DECODERS[kind].decode(payload)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        return str(error)[:_MOST_TEXT]
+    return message

@@ -1,0 +1,92 @@
+"""Where in its zones a vehicle is, by the nodes that it has passed and the position it gives."""
+
+import math
+from collections.abc import Sequence
+
+from zonefleet_agents.vda5050.track import TOLERANCE_M, Node, Section, Surveyor, locate, node_at
+from zonefleet_core.curves import Point
+from zonefleet_core.messages import Leg
+from zonefleet_core.site import Site
+
+
+class Whereabouts:
+    """The sections that a vehicle holds, and its place on them."""
+
+    def __init__(self, site: Site) -> None:
+        self.surveyor = Surveyor(site)
+        self.sections: list[Section] = []
+        self.along_m = 0.0
+        """Where it was last found."""
+        self.found = False
+        """Whether its last state put it on the sections."""
+        vehicle = site.scenario.vehicle
+        self._half_m = vehicle.span_m / 2
+        self._stray_m = max(TOLERANCE_M, vehicle.width_m / 4)
+
+    @property
+    def front_m(self) -> float:
+        """From the start of the first zone to the leading end."""
+        first = self.sections[0]
+        if first.line is None:
+            return max(first.leg.zone_mm / 1000 + self.along_m - first.stop_m, 0.0)
+        return max(self.along_m + self._half_m - first.entry_m, 0.0)
+
+    def place(self, legs: Sequence[Leg], against: bool, front_m: float) -> None:
+        """Start afresh. `front_m` is only the coordinator's guess."""
+        self.sections = self._survey(legs, against) if legs else []
+        self.found = False
+        if legs:
+            guess_m = front_m - self._half_m if self.sections[0].line else 0.0
+            self.along_m = min(guess_m, self.sections[-1].stop_m)
+
+    def append(self, leg: Leg) -> None:
+        """Add a granted zone."""
+        self.sections.append(self.surveyor.after(self.sections[-1], leg))
+
+    def find(self, point: Point | None, base: Sequence[Node]) -> None:
+        """Take a position, with what is left of the vehicle's base if it has one."""
+        if point is None or not self.sections:
+            self.found = False
+        elif base:
+            self._follow(point, base)
+        else:
+            self._search(point)
+
+    def pose(self, backwards: bool) -> tuple[Node, float]:
+        """Where the vehicle should be, and its heading there."""
+        node = node_at(self.sections, self.along_m)
+        (x0, y0), (x1, y1) = node_at(self.sections, self.along_m - 0.1).point, node.point
+        return node, math.remainder(math.atan2(y1 - y0, x1 - x0) + math.pi * backwards, math.tau)
+
+    def _follow(self, point: Point, base: Sequence[Node]) -> None:
+        passed_m, next_m = base[0].along_m, base[:2][-1].along_m
+        off_m, along_m = locate(self.sections, point, passed_m - TOLERANCE_M, next_m)
+        self.found = off_m <= self._stray_m
+        if not self.found:
+            return
+        # A node counts only if the position bears it out.
+        if locate(self.sections, point, passed_m, passed_m)[0] <= TOLERANCE_M:
+            self.along_m = passed_m
+        else:
+            self.along_m = along_m - off_m if along_m < passed_m else along_m
+
+    def _search(self, point: Point) -> None:
+        sections = self.sections
+        first = sections[0]
+        if first.line is None and self.surveyor.is_in_depot(first.leg.zone, point):
+            self.sections = self._survey([s.leg for s in sections], False, point)
+            self.along_m, self.found = 0.0, True
+            return
+        low_m = first.entry_m + self._half_m if first.line else first.start_m
+        off_m, along_m = locate(sections, point, low_m, sections[-1].stop_m)
+        self.found = off_m <= self._stray_m
+        if self.found:
+            self.along_m = along_m
+
+    def _survey(
+        self, legs: Sequence[Leg], against: bool, parked: Point | None = None
+    ) -> list[Section]:
+        sections = [self.surveyor.first(legs[0], against, parked)]
+        for leg in legs[1:]:
+            sections.append(self.surveyor.after(sections[-1], leg))
+        return sections
