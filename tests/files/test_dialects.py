@@ -35,7 +35,7 @@ def test_a_scenario_reads_the_same_in_any_encoding(saved, caplog, encoding, newl
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ("a\nцифры".encode("cp1251"), "line 2 is not UTF-8"),
+        ("a\nшлюзы".encode("cp1251"), "line 2 is not UTF-8"),
         ("仓库一".encode("gbk"), "save it as UTF-8"),
         ("Süd\n".encode() + b"\xe9", "line 2 is not UTF-8"),
         ("abc".encode("utf-16")[:-1], "it starts as UTF-16"),

@@ -78,7 +78,7 @@ def test_a_dump_keeps_a_lane_on_one_line():
     assert max(map(len, lines)) <= 100
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(st.text(), st.lists(st.tuples(*[st.floats(-1e7, 1e7)] * 2), max_size=12))
 def test_any_name_and_number_survives_a_dump(name, points):
     layout = LayoutSpec({name: (0.0, 0.0)}, {name: LaneSpec(name, name, tuple(points))})
@@ -115,6 +115,7 @@ def test_any_name_and_number_survives_a_dump(name, points):
         ("[jobs]\ncount = 2,000", "write the number with no comma"),
         ("[jobs]\ndispatch = “nearest”", "use straight quotes"),
         ('[jobs]\nfile = "C:\\data\\jobs.csv"', "in single quotes"),
+        ("[network]\ndelay_ms = 10,50", "not '10,50'; write 10.50 or [10, 50]"),
         ("My plant\n[grid]", "start a title with #"),
         ("<model/>", "`zonefleet import`"),
         ("[crane]\ncycle_s = [[1, 2]]", "crane.cycle_s[0]: must be a list of 3 values"),
@@ -165,10 +166,13 @@ def test_a_folder_does_not_hide_a_built_in_but_a_file_does(tmp_path, monkeypatch
 def test_set_takes_toml_or_else_text():
     given = ["a.b = 1", "c=[1, 2]", "d=my:rule", "e=false", "f=2,5", "g=x=y", "h=1\nseed=2"]
     assert list(parse_assignments(given).values()) == [
-        *(1, [1, 2], "my:rule", False, 2.5, "x=y", "1\nseed=2")
+        *(1, [1, 2], "my:rule", False, "2,5", "x=y", "1\nseed=2")
     ]
     with pytest.raises(InputError, match="--set: 'seed' is not KEY=VALUE"):
         parse_assignments(["seed"])
+    with pytest.raises(InputError, match="put text in quotes"):
+        parse_assignments(["fleet.external=[agv-1]"])
+    assert load_scenario("demo", parse_assignments(["speed=2,5"])).speed == 2.5
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,8 @@ def _one_of(value: Any, kind: types.UnionType, key: str) -> Any:
     alike = [member for member in members if _has_shape(value, member)]
     if alike or len(members) == 1:
         return fit(value, (alike or members)[0], key)
+    if isinstance(value, str) and (parts := DECIMAL_COMMA.fullmatch(value)):
+        raise _misfit(value, kind, key, parts.expand(r"; write \1.\2 or [\1, \2]"))
     raise _misfit(value, kind, key)
 
 

@@ -101,6 +101,11 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
         try:
             (overrides[key],) = parse_toml(f"value = {text}", _SET).values()
         except (InputError, ValueError):
+            if text.startswith(("[", "{")):
+                raise InputError(
+                    f"{_SET}: {key}: {shown(text)} is not TOML; "
+                    "put text in quotes, and keep the shell from removing them"
+                ) from None
             overrides[key] = text
     return overrides
 

@@ -38,7 +38,7 @@ def read_toml(path: Path | str) -> dict[str, Any]:
 
 
 def parse_toml(text: str, source_name: str) -> dict[str, Any]:
-    """The tables of a text. A number that is alone after its key may have a decimal comma."""
+    """The tables of a text. A lone `2,5` stays text: only `convert` knows if it is a number."""
     too_deep = InputError(f"{source_name}: nested deeper than the limit of {MOST_NESTING} levels")
     if _DEEP_KEY.search(text):
         raise too_deep
@@ -46,7 +46,7 @@ def parse_toml(text: str, source_name: str) -> dict[str, Any]:
         try:
             data = tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            data = tomllib.loads(_COMMA_VALUE.sub(r"\1\2.\3", text))
+            data = tomllib.loads(_COMMA_VALUE.sub(r"\1'\2,\3'", text))
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
