@@ -1,6 +1,5 @@
 """From a plan to a guide-path that satisfies A1 to A4 and on which no two bodies overlap."""
 
-import copy
 from collections.abc import Collection, Iterator, Sequence
 
 from msgspec.structs import replace
@@ -8,10 +7,16 @@ from msgspec.structs import replace
 from zonefleet._importing.bays import Bay, Ground, most_central
 from zonefleet._importing.clearing import is_clear
 from zonefleet._importing.crossings import Crossings
-from zonefleet._importing.directions import drop_dead_ends, give_directions, two_way_paths
+from zonefleet._importing.directions import (
+    drop_dead_ends,
+    give_directions,
+    simplify_curves,
+    two_way_paths,
+)
 from zonefleet._importing.draft import Draft
 from zonefleet._importing.naming import Names
 from zonefleet._importing.plan import Arc, Ends, Plan
+from zonefleet._importing.thinning import is_dense, thin
 from zonefleet._importing.tracks import SLACK_M, Stretch, Track, lay_tracks
 from zonefleet_core.curves import Path
 from zonefleet_core.errors import InputError
@@ -32,18 +37,19 @@ class _NoLanes(Exception):
 
 def convert(plan: Plan, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
     """The layout for a plan whose points can all be reached. Decisions go to `plan.notes`."""
-    served = {point for points in plan.stations.values() for point in points}
-    two_way = two_way_paths(plan, vehicle.width_m)
-    drop_dead_ends(plan, two_way, {*served, *plan.parking})
-    give_directions(plan, two_way)
     _check_size(plan, zone_m)
+    simplify_curves(plan, vehicle.width_m)
+    trial = plan.copy()
+    if is_dense(lay_tracks(trial, _direct(trial, vehicle), plan.parking, vehicle), vehicle):
+        thin(plan, vehicle)
+    two_way = _direct(plan, vehicle)
     # A parking point is a depot as it lies if it can be, else gets a bay, else is given up.
     needs_bay = {start for start, _ in two_way}
     no_room: set[str] = set()
     while True:
-        trial, shared = _copy(plan), set(two_way)
+        trial, shared = plan.copy(), set(two_way)
         depots, bays = _place_depots(trial, vehicle, needs_bay, no_room)
-        drop_dead_ends(trial, shared, {*served, *depots})
+        drop_dead_ends(trial, shared, {*plan.served, *depots})
         try:
             layout = _settle(trial, shared, depots, vehicle, zone_m)
         except _NoLanes as failure:
@@ -63,11 +69,12 @@ def _check_size(plan: Plan, zone_m: float) -> None:
         )
 
 
-def _copy(plan: Plan) -> Plan:
-    trial = copy.copy(plan)
-    trial.points, trial.arcs = dict(plan.points), dict(plan.arcs)
-    trial.notes = copy.deepcopy(plan.notes)
-    return trial
+def _direct(plan: Plan, vehicle: VehicleSpec) -> set[Ends]:
+    """Give the paths their directions, and return those that stay two-way."""
+    two_way = two_way_paths(plan, vehicle.width_m)
+    drop_dead_ends(plan, two_way, {*plan.served, *plan.parking})
+    give_directions(plan, two_way)
+    return two_way
 
 
 def _place_depots(
@@ -95,7 +102,9 @@ def _place_depots(
         if point in needs_bay and not add_bay(point, name, beside):
             plan.note("Made no depot of parking points that have no room for its lanes", [name])
     added = "Added a depot, on two short lanes that are not in the file"
-    if not depots and not any(add_bay(point, "depot", added) for point in most_central(plan)):
+    # Traffic to a depot would get in the way of a station, so other points are tried first.
+    choice = sorted(most_central(plan), key=plan.served.__contains__)
+    if not depots and not any(add_bay(point, "depot", added) for point in choice):
         raise InputError("none of its points has free ground beside it for a depot")
     return depots, bays
 
@@ -146,6 +155,8 @@ def _note_outcome(plan: Plan, tracks: Sequence[Track], crossings: Crossings, dra
     plan.note("Absorbed into crossings the paths that have no room for a lane", absorbed)
     unused = (point for point in plan.points if point not in driven)
     plan.note("Left out points inside crossings that no turn needs", unused)
+    corridors = (" ↔ ".join(t.points) for t in tracks if t.two_way and t.points < t.points[::-1])
     tips = (lane.track.points[-1] for lane in draft.lanes if lane.track.two_way)
     plan.note("Gave dead ends a lane of one zone, where a vehicle stands clear of others", tips)
+    plan.note("Kept paths two-way, inside crossings, as there is no way round", corridors)
     plan.note("Merged crossings whose turns touch", draft.merges)

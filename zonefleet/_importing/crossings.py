@@ -122,9 +122,8 @@ class Crossings:
     def _gates(self, search: Search[Node]) -> Iterator[Gate]:
         """The gates that a search comes to, but for its starts and those of spurs' tips."""
         for node in search:
-            if not isinstance(node, str) and not self._is_tip(node[1]):
-                if len(search.way_to(node)) > 1:
-                    yield node
+            if not (isinstance(node, str) or self._is_tip(node[1]) or search.began_at(node)):
+                yield node
 
     def _is_tip(self, number: int) -> bool:
         return self.lanes[number].track.two_way

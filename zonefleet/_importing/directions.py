@@ -6,30 +6,35 @@ from itertools import pairwise, zip_longest
 import networkx as nx
 import shapely
 
-from zonefleet._importing.plan import Ends, Plan
+from zonefleet._importing.plan import Arc, Ends, Plan
 from zonefleet._importing.search import Search
+from zonefleet_core.curves import Path
 from zonefleet_core.errors import InputError
 
 _LISTED = 5
+_CURVE_SHARE = 0.02
+"""How far a lane may stray from a drawn curve, as a share of the vehicle's width."""
 
 
 def keep_reachable(plan: Plan) -> None:
     """Keep the part with the most stations in which every point can be reached from every other."""
     if not plan.points:
         raise InputError("it has no points")
-    if len(plan.stations) < 2:
-        has = f"only one station, {next(iter(plan.stations))!r}" if plan.stations else "no station"
-        raise InputError(f"it has {has}, and jobs need two; name more with --station POINT")
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(plan.points)
     graph.add_edges_from(plan.arcs)
     parts = [part for part in nx.strongly_connected_components(graph) if len(part) > 1]
+    if not parts:
+        raise InputError("its paths form no round trip, so no vehicle could come back from a job")
+    if len(plan.stations) < 2:
+        has = f"only one station, {next(iter(plan.stations))!r}" if plan.stations else "no station"
+        raise InputError(f"it has {has}, and jobs need two; name more with --station POINT")
     part_of = {point: index for index, part in enumerate(parts) for point in part}
     served = [0] * len(parts)
     for points in plan.stations.values():
         for index in {part_of[point] for point in points if point in part_of}:
             served[index] += 1
-    if max(served, default=0) < 2:
+    if max(served) < 2:
         names = ", ".join(map(repr, list(plan.stations)[:_LISTED]))
         raise InputError(
             f"no vehicle can drive from one of its stations ({names}"
@@ -39,16 +44,25 @@ def keep_reachable(plan: Plan) -> None:
     plan.keep_points(parts[best], "that vehicles could not get to and back from")
 
 
+def simplify_curves(plan: Plan, width_m: float) -> None:
+    """Leave out the points of curves that make no difference to a vehicle of this width."""
+    for ends, arc in plan.arcs.items():
+        if len(arc.line.points) > 2:
+            line = shapely.LineString(arc.line.points).simplify(_CURVE_SHARE * width_m)
+            plan.arcs[ends] = Arc(arc.name, Path((x, y) for x, y in line.coords), arc.speed_m_s)
+
+
 def two_way_paths(plan: Plan, width_m: float) -> set[Ends]:
     """Both directions of each two-way path. Opposite paths that lie apart are one-way paths."""
     found = set()
     for (start, end), arc in plan.arcs.items():
-        if back := plan.arcs.get((end, start)):
-            there, home = arc.line.points, back.line.points
-            if max(len(there), len(home)) <= 2 or (
-                shapely.hausdorff_distance(*map(shapely.LineString, (there, home))) < width_m
-            ):
-                found.add((start, end))
+        if start < end and (back := plan.arcs.get((end, start))):
+            # The first point is doubled, since a path may have no length.
+            there, home = (
+                shapely.LineString([a.line.points[0], *a.line.points]) for a in (arc, back)
+            )
+            if there.hausdorff_distance(home) < width_m:
+                found |= {(start, end), (end, start)}
     return found
 
 
@@ -82,8 +96,6 @@ def give_directions(plan: Plan, two_way: set[Ends]) -> None:
                     two_way -= {(start, end), (end, start)}
                     del plan.arcs[end, start], onward[end][start]
                     plan.note("Gave two-way paths one direction", [f"{start} → {end}"])
-    corridors = (f"{a} ↔ {b}" for a, b in plan.arcs if (a, b) in two_way and a < b)
-    plan.note("Kept paths two-way, inside crossings, since there is no way round", corridors)
 
 
 def _onward(plan: Plan) -> dict[str, dict[str, float]]:

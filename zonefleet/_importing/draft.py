@@ -34,7 +34,7 @@ class Draft:
         names = Names()
         self.names = [names.take(_middle([arc.name for arc in n.arcs()])) for n in self.lanes]
         self._served: dict[int, list[float]] = defaultdict(list)
-        for point in dict.fromkeys(p for points in plan.stations.values() for p in points):
+        for point in sorted(plan.served):
             if point in crossings.on_lanes:
                 number, along_m = crossings.on_lanes[point]
                 self._served[number].append(along_m)
@@ -147,7 +147,7 @@ class Draft:
 
     def _passing(self) -> dict[str, dict[int, TurnStop]]:
         """For each station's point, a stop on the shortest turn past it from each in-lane."""
-        served = {point for points in self._plan.stations.values() for point in points}
+        served = self._plan.served
         found: dict[str, dict[int, TurnStop]] = defaultdict(dict)
         for pair in sorted(self._ways, key=lambda pair: Path(self._ways[pair]).length):
             for node, along_m in self._crossings.marks_m(self._crossings.turns[pair]):

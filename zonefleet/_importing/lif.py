@@ -143,7 +143,7 @@ def _read_stations(plan: Plan, stations: list[Table], actions: dict[str, set[str
             plan.parking.update((node, name) for node in nodes if node in plan.points)
         else:
             plan.add_station(name, nodes)
-    in_stations = {node for nodes in plan.stations.values() for node in nodes}
+    in_stations = plan.served
     for node, done in actions.items():
         if node in in_stations or node in plan.parking:
             continue

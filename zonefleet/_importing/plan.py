@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from zonefleet_core.curves import Path, Point
 from zonefleet_core.errors import InputError
@@ -42,6 +42,16 @@ class Plan:
     speed_m_s: float | None = None
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
     """Each decision, and the names that it applies to."""
+
+    @property
+    def served(self) -> set[str]:
+        """The points of all stations."""
+        return {point for points in self.stations.values() for point in points}
+
+    def copy(self) -> "Plan":
+        """A plan to try something out on."""
+        notes = {decision: dict(names) for decision, names in self.notes.items()}
+        return replace(self, points=dict(self.points), arcs=dict(self.arcs), notes=notes)
 
     def say(self, decision: str) -> None:
         """Record a decision about the whole layout."""

@@ -30,6 +30,10 @@ class Search(Generic[Node]):
                 for following, step_m in self._steps(node):
                     heappush(frontier, (distance_m + step_m, next(order), following, node))
 
+    def began_at(self, node: Node) -> bool:
+        """Whether a node that has been reached is one of the starts."""
+        return self._before[node] is None
+
     def way_to(self, node: Node) -> list[Node]:
         """The nodes from a start to one that has been reached."""
         way = [node]

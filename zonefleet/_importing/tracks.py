@@ -1,4 +1,4 @@
-"""Tracks run from junction to junction. Lanes are the stretches of them where a vehicle can wait."""
+"""Tracks run from junction to junction. Lanes are their stretches where vehicles can wait."""
 
 import math
 from bisect import bisect_left, bisect_right
