@@ -1,0 +1,86 @@
+"""What a study reads off a run."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from zonefleet._record.summary import Summary
+from zonefleet._study.tasks import Setting
+
+MeasureName = Literal[
+    "jobs_per_hour",
+    "jobs_per_crane_hour",
+    "loss_percent",
+    "makespan_h",
+    "crane_time_h",
+    "crane_ratio",
+    "traffic_s_per_job",
+    "network_s_per_job",
+    "deadlock_percent",
+    "area_ha",
+]
+
+
+class Run(NamedTuple):
+    """A run that gave a summary."""
+
+    summary: Summary
+    setting: Setting
+    first: Summary | None
+    """The run of the same seed at the first point of the curve."""
+
+
+class Measure(NamedTuple):
+    """`read` gives None for a run that says nothing about it."""
+
+    label: str
+    read: Callable[[Run], float | None]
+    of_cranes: bool = False
+
+
+def _rate(summary: Summary | None) -> float | None:
+    """Jobs per hour. A terminal's hours are those of its cranes, which keep the vessel waiting."""
+    if summary is None or summary.outcome not in ("done", "stranded"):
+        return None
+    time_s = summary.crane_time_s or summary.makespan_s
+    return 3600 * summary.jobs_done / time_s if time_s else 0.0
+
+
+def _share(part: float | None, whole: float | None) -> float | None:
+    return part / whole if part is not None and whole else None
+
+
+def _loss_percent(run: Run) -> float | None:
+    kept = _share(_rate(run.summary), _rate(run.first))
+    return None if kept is None else 100 * (1 - kept)
+
+
+def _if_done(read: Callable[[Summary], float | None]) -> Callable[[Run], float | None]:
+    return lambda run: read(run.summary) if run.summary.outcome == "done" else None
+
+
+MEASURES: dict[MeasureName, Measure] = {
+    "jobs_per_hour": Measure("jobs per hour", lambda run: _rate(run.summary)),
+    "jobs_per_crane_hour": Measure(
+        "containers per crane-hour",
+        lambda run: _share(_rate(run.summary), run.setting.cranes),
+        True,
+    ),
+    "loss_percent": Measure("throughput lost, %", _loss_percent),
+    "makespan_h": Measure("makespan, h", _if_done(lambda s: s.makespan_s / 3600)),
+    "crane_time_h": Measure(
+        "crane time, h", _if_done(lambda s: _share(s.crane_time_s, 3600)), True
+    ),
+    "crane_ratio": Measure(
+        "crane time / its limit", _if_done(lambda s: _share(s.crane_time_s, s.crane_limit_s)), True
+    ),
+    "traffic_s_per_job": Measure(
+        "lost to traffic, s per job", _if_done(lambda s: s.lost_to_traffic_s / s.jobs_done)
+    ),
+    "network_s_per_job": Measure(
+        "lost to the network, s per job", _if_done(lambda s: s.lost_to_network_s / s.jobs_done)
+    ),
+    "deadlock_percent": Measure(
+        "runs that deadlock, %", lambda run: 100.0 * (run.summary.outcome == "deadlock")
+    ),
+    "area_ha": Measure("area of the guide-path, ha", lambda run: run.setting.area_m2 / 10_000),
+}

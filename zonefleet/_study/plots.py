@@ -1,0 +1,126 @@
+"""A figure as a picture: a panel for each measure, with 95% confidence intervals."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Picture
+from matplotlib.ticker import MaxNLocator
+
+from zonefleet._study.design import Figure, as_text
+from zonefleet._study.evidence import Curves, Sample
+from zonefleet._study.findings import BUDGET_PERCENT, SATURATED, is_latency
+from zonefleet._study.limits import marks, token_jobs_per_hour_s
+from zonefleet._study.measures import MEASURES, MeasureName
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+_COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
+_MARKERS = "os^Dv"
+_LIMIT: dict[str, Any] = {"color": "0.45", "linewidth": 0.9, "linestyle": "--", "zorder": 1}
+_KEY_LABELS = {
+    "fleet.vehicles": "vehicles",
+    "traffic.zone_m": "zone length, m",
+    "faults.breakdowns": "breakdowns",
+    "network.preset": "network",
+}
+_MOST_COLUMNS = 3
+
+
+def plot(path: Path, figure: Figure, curves: Curves) -> None:
+    """Write a PNG file."""
+    columns = min(len(figure.measures), _MOST_COLUMNS)
+    rows = math.ceil(len(figure.measures) / columns)
+    with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
+        picture = Picture((1.2 + 4.2 * columns, 0.8 + 3.4 * rows), dpi=110, layout="constrained")
+        picture.suptitle(figure.title, wrap=True)
+        for index, measure in enumerate(figure.measures, 1):
+            panel = _Panel(picture.add_subplot(rows, columns, index), figure, measure)
+            handles = [panel.draw(i, samples) for i, samples in enumerate(curves.values())]
+            panel.finish(curves)
+        if any(curves):
+            picture.legend(
+                handles, list(curves), loc="outside lower center", ncols=2 * columns, frameon=False
+            )
+        picture.savefig(path)
+
+
+class _Panel:
+    def __init__(self, axes: Axes, figure: Figure, measure: MeasureName) -> None:
+        self._axes, self._figure, self._measure = axes, figure, measure
+        self._names = list(dict.fromkeys(as_text(point.x) for point in figure.points))
+        self._scale, self._label = 1.0, _KEY_LABELS.get(figure.key, figure.key)
+        cranes, *others = {point.setting.cranes for point in figure.points}
+        per_crane = "jobs_per_crane_hour" in figure.measures
+        if is_latency(figure):
+            self._scale, self._label = 1 / 500, "round trip, s"
+        elif figure.key == "fleet.vehicles" and per_crane and not others:
+            self._scale, self._label = 1 / cranes, "vehicles per crane"
+
+    def draw(self, index: int, samples: list[Sample]) -> Any:
+        found = [(s, e) for s in samples if (e := s.estimate(self._measure)) is not None]
+        return self._axes.errorbar(
+            [self._x(sample, index) for sample, _ in found],
+            [e.mean for _, e in found],
+            [
+                [0.0 if e.low is None else max(e.mean - e.low, 0.0) for _, e in found],
+                [0.0 if e.high is None else max(e.high - e.mean, 0.0) for _, e in found],
+            ],
+            color=_COLOURS[index % len(_COLOURS)],
+            marker=_MARKERS[index % len(_MARKERS)],
+            markersize=4,
+            linewidth=1.3 if self._figure.numeric else 0,
+            elinewidth=0.9,
+            capsize=2,
+        )
+
+    def finish(self, curves: Curves) -> None:
+        axes, figure = self._axes, self._figure
+        axes.set(xlabel=self._label, ylabel=MEASURES[self._measure].label)
+        axes.grid(color="0.92")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.ticklabel_format(axis="y", useOffset=False)
+        if not figure.numeric:
+            axes.set_xticks(range(len(self._names)), self._names)
+            axes.set_xlim(-0.5, len(self._names) - 0.5)
+        elif all(float(point.x * self._scale).is_integer() for point in figure.points):
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        if self._measure == "crane_ratio":
+            self._near_threshold(SATURATED, 1.0, 1.1)
+        elif self._measure == "loss_percent" and is_latency(figure):
+            self._near_threshold(BUDGET_PERCENT, 0.0, 12.0)
+        elif self._measure == "jobs_per_hour" and is_latency(figure):
+            self._token_limits(curves)
+        for text, x in marks(figure).items() if self._measure != "area_ha" else ():
+            axes.axvline(x * self._scale, **_LIMIT)
+            axes.annotate(
+                text, (x * self._scale, 0), (3, 4), ("data", "axes fraction"), "offset points",
+                rotation=90, color=_LIMIT["color"], size=8,
+            )  # fmt: skip
+
+    def _x(self, sample: Sample, curve: int) -> float:
+        if self._figure.numeric:
+            return float(sample.point.x * self._scale)
+        count = len(self._figure.curves)
+        return self._names.index(as_text(sample.point.x)) + (curve - (count - 1) / 2) * 0.5 / count
+
+    def _near_threshold(self, threshold: float, least: float, most: float) -> None:
+        """Draw a finding's threshold. Enlarge around it, if another panel shows the whole."""
+        self._axes.axhline(threshold, **_LIMIT)
+        if self._measure != self._figure.measures[0] and self._axes.get_ylim()[1] > most:
+            self._axes.set_ylim(least - (most - least) / 5, most)
+
+    def _token_limits(self, curves: Curves) -> None:
+        axes = self._axes
+        axes.set_ylim(bottom=0)
+        axes.autoscale(False)
+        limits = [limit for samples in curves.values() if (limit := token_jobs_per_hour_s(samples))]
+        longest_s = max(point.x for point in self._figure.points) * self._scale
+        if limits:
+            trips_s = [longest_s * step / 100 for step in range(1, 101)]
+            most = [max(limits) / trip_s for trip_s in trips_s]
+            axes.plot(
+                trips_s, most, **{**_LIMIT, "linestyle": ":"}, label="a crossing per round trip"
+            )
+            axes.legend(loc="lower right", frameon=False, fontsize=8)
