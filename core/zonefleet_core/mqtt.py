@@ -136,7 +136,7 @@ class Connection:
             except UnicodeDecodeError:
                 continue
             if self._wanted(topic):
-                self._receive(topic, message.payload)
+                self._receive(topic, bytes(message.payload))
         self._drained()
 
     def _is_subscribed(self, topic: str) -> bool:

@@ -13,21 +13,27 @@ import typer
 
 from zonefleet._cli import connection as options
 from zonefleet._cli.telling import tell_summary
-from zonefleet._files.scenarios import load_site, parse_assignments
+from zonefleet._files.scenarios import load_scenario, load_site, parse_assignments
 from zonefleet._live.hosting import host_agent
 from zonefleet._live.launcher import Launch
 from zonefleet._live.plan import COORDINATOR, Plan
 from zonefleet._live.serving import open_log, serve
+from zonefleet._record.summary import read_summary
 from zonefleet._roster import roster
 from zonefleet._run import check_fit_for_live
 from zonefleet._run_folder import JOURNAL, LOCK, LOGS, empty_folder
 from zonefleet_core.errors import InputError
 from zonefleet_core.live import checked_name
 from zonefleet_core.mqtt import Address
+from zonefleet_core.scenario import Scenario
 from zonefleet_core.site import Site
 
 Kind = Literal["coordinator", "vehicle", "crane", "stacker", "network", "breakdowns", "vda5050"]
 _MOST_LISTED = 8
+
+
+def _vda(metavar: str | None, text: str, *names: str) -> object:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="VDA 5050")
 
 
 def command(
@@ -64,6 +70,24 @@ def command(
     ca_file: options.CaFile = None,
     cert_file: options.CertFile = None,
     key_file: options.KeyFile = None,
+    manufacturer: Annotated[str | None, _vda("TEXT", "The vehicle's, as in its topics.")] = None,
+    serial: Annotated[str | None, _vda("TEXT", "Its serial number. Default: ID.")] = None,
+    vda_version: Annotated[str | None, _vda("2.0|2.1|3.0", "Default: 2.1.")] = None,
+    vda_interface: Annotated[
+        str | None, _vda("TEXT", "Its topics' first level. Default: uagv, or vda5050 for 3.0.")
+    ] = None,
+    action_parameter: Annotated[
+        list[str] | None, _vda("KEY=VALUE", "A parameter of pick and drop. Repeatable.")
+    ] = None,
+    simulated: Annotated[
+        bool,
+        _vda(None, "The vehicle is a simulation: put it where it should be.", "--simulated"),
+    ] = False,
+    vda_broker: Annotated[
+        str | None, _vda("URL", "The vehicle's broker, if it is another.")
+    ] = None,
+    vda_password_file: Annotated[Path | None, _vda("FILE", "The password there.")] = None,
+    vda_ca_file: Annotated[Path | None, _vda("FILE", "Who signed its certificate.")] = None,
 ) -> None:
     """Run agents of one kind on a broker, each in its own process, until the run is over."""
     address = Address.parse(
@@ -78,7 +102,23 @@ def command(
     loaded = load_site(scenario, parse_assignments(assignments or ()))
     check_fit_for_live(loaded.scenario)
     names = _names(kind, ids or [], loaded)
-    plan = Plan(loaded.scenario, dict.fromkeys(names, kind), site, address, out, patience_s=wait)
+    given = {
+        "manufacturer": manufacturer,
+        "serial": serial,
+        "version": vda_version,
+        "interface": vda_interface,
+        "action_parameters": action_parameter,
+        "simulated": simulated,
+        "broker": _other_broker(vda_broker, vda_password_file, vda_ca_file),
+    }
+    bridge = {key: value for key, value in given.items() if value}
+    if bridge and kind != "vda5050":
+        raise InputError(f"the VDA 5050 options have no meaning for a {kind}")
+    if serial and len(names) > 1:
+        raise InputError("--serial names one vehicle: give one ID")
+    agents: dict[str, str] = dict.fromkeys(names, kind)
+    bridge.setdefault("manufacturer", None)
+    plan = Plan(loaded.scenario, agents, site, address, out, patience_s=wait, bridge=bridge)
     if kind == COORDINATOR:
         _coordinate(plan, loaded, address)
     elif len(names) == 1:
@@ -86,6 +126,16 @@ def command(
         serve(host_agent(plan, names[0], loaded, address, log, wait))
     elif names:
         _supervise(plan)
+
+
+def _other_broker(
+    url: str | None, password_file: Path | None, ca_file: Path | None
+) -> Address | None:
+    if url is not None:
+        return Address.parse(url, password_file=password_file, ca_file=ca_file)
+    if password_file or ca_file:
+        raise InputError("--vda-password-file and --vda-ca-file need --vda-broker")
+    return None
 
 
 def _names(kind: Kind, ids: list[str], site: Site) -> list[str]:
@@ -125,6 +175,8 @@ def _coordinate(plan: Plan, site: Site, address: Address) -> None:
     folder = plan.folder
     if folder is None or not (folder / JOURNAL).is_file():
         folder = empty_folder(folder, plan.scenario, may_hold=(LOGS, LOCK, f"{JOURNAL}.part"))
+    else:
+        _check_resumable(folder, plan.scenario)
     log = open_log(COORDINATOR, folder, echo=True)
     summary = serve(coordinate(site, address, plan.site, folder, log, patience_s=plan.patience_s))
     if summary is None:
@@ -132,6 +184,14 @@ def _coordinate(plan: Plan, site: Site, address: Address) -> None:
     else:
         tell_summary(summary, folder)
     raise typer.Exit(0 if summary is not None and summary.ok else 1)
+
+
+def _check_resumable(folder: Path, scenario: Scenario) -> None:
+    stored = folder / "scenario.toml"
+    if stored.exists() and load_scenario(stored) != scenario:
+        raise InputError(f"{folder}: it is a run of another scenario; resume it with {stored}")
+    if (folder / "summary.json").exists() and read_summary(folder).outcome != "cut short":
+        raise InputError(f"{folder}: the run in this folder is over; choose another, or remove it")
 
 
 def _supervise(plan: Plan) -> None:

@@ -94,8 +94,8 @@ class Broker:
                 self.stop()
                 raise
         self.stop()
-        where = f"; see {self._log}" if self._log else ""
-        raise InputError(f"broker: {self.kind} did not start on {self.url}{where}")
+        said = self._log.read_text(errors="replace").splitlines()[-1:] if self._log else []
+        raise InputError(": ".join([f"broker: {self.kind} did not start on {self.url}", *said]))
 
     def stop(self) -> None:
         """End it at once, as a crash would. It stores nothing."""

@@ -2,12 +2,10 @@
 
 import asyncio
 import contextlib
-import hashlib
 import time
 from pathlib import Path
 from typing import Protocol
 
-import msgspec
 from msgspec import structs
 
 from zonefleet._live.journal_file import JournalFile, locked
@@ -57,8 +55,7 @@ class CoordinatorHost(LiveHost):
         log: Log,
         onlooker: Onlooker | None,
     ) -> None:
-        digest = hashlib.sha256(msgspec.json.encode(site.scenario)).hexdigest()
-        self.file = JournalFile(folder / JOURNAL, digest)
+        self.file = JournalFile(folder / JOURNAL)
         self.recorder = Recorder(folder / EVENTS, self.file.last.events_bytes)
         self.coordinator = Coordinator(site, Journal(self.file.rows), new_boot())
         super().__init__(self.coordinator, address, site_name, site.scenario.speed, log)

@@ -25,7 +25,7 @@ async def host_agent(
     if kind == "vda5050":
         from zonefleet._live_vda import run_bridge
 
-        await run_bridge(name, site, address, plan.site, log, patience_s)
+        await run_bridge(name, site, address, plan.site, log, patience_s, **plan.bridge)
         return
     agent = make_agent(cast(Kind, kind), name, site, new_boot())
     host = LiveHost(agent, address, plan.site, plan.scenario.speed, log)

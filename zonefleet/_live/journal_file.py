@@ -31,8 +31,6 @@ _encode = msgspec.msgpack.Encoder().encode
 class Header(Struct, frozen=True):
     """What holds for the whole run."""
 
-    scenario: str
-    """A digest, so that the run is not resumed as another."""
     began_at: float
     """Unix time."""
 
@@ -61,22 +59,18 @@ def locked(folder: Path) -> Iterator[None]:
 class JournalFile:
     """Opens the journal at `path`, or makes a new one. `rows` and `last` are what it holds."""
 
-    def __init__(self, path: Path, scenario: str) -> None:
+    def __init__(self, path: Path) -> None:
         self._path = path
-        self.header = Header(scenario, time.time())
+        self.header = Header(time.time())
         self.rows: dict[str, bytes] = {}
         self.last = Step(0.0, self.header.began_at, 0, {})
         if path.exists():
             self._read()
-            if self.header.scenario != scenario:
-                raise InputError(
-                    f"{path}: it is of another scenario; resume with {path.parent}/scenario.toml"
-                )
         self._file = self._rewrite()
 
     def begin(self) -> None:
         """Note that the run's clock starts now."""
-        self.header = Header(self.header.scenario, time.time())
+        self.header = Header(time.time())
         self._compact()
 
     def append(self, t: float, events_bytes: int, rows: dict[str, bytes | None]) -> None:

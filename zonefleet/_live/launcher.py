@@ -62,6 +62,7 @@ class Launch:
         with contextlib.suppress(BrokenPipeError):
             self._lifeline.close()
         self._process.terminate()
+        self._process.send_signal(signal.SIGCONT)
         self._process.wait()
         # If the supervisor was killed, its agents are still in its group.
         for number in (signal.SIGCONT, signal.SIGTERM, signal.SIGKILL):
@@ -190,7 +191,7 @@ def launch(plan: Plan, folder: Path) -> Iterator[LiveRun]:
         yield run
     finally:
         run._wind_up()
-        if launched.state.bad_input and not launched.state.begun:
+        if run._summary is None and not launched.failure:
             _clear(folder)
 
 

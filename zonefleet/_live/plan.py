@@ -1,8 +1,9 @@
 """What the launcher and the supervisor's process tell each other."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from msgspec import Struct
 
@@ -27,6 +28,8 @@ class Plan:
     folder: Path | None
     events: bool = True
     patience_s: float = 0.0
+    bridge: dict[str, Any] = field(default_factory=dict)
+    """The options of VDA 5050 bridges."""
     start_method: str = START_METHOD
 
 

@@ -1,0 +1,93 @@
+"""The journal on disk."""
+
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from live_runs import assert_sound
+from zonefleet._files.scenarios import load_site
+from zonefleet._live.coordinating import CoordinatorHost
+from zonefleet._live.journal_file import JournalFile
+from zonefleet._roster import make_agent, roster
+from zonefleet._run_folder import write_results
+from zonefleet_core.errors import InputError
+from zonefleet_core.mqtt import Address
+from zonefleet_core.virtual import VirtualHost
+
+FORMAT_1 = Path(__file__).parent / "format-1"
+
+
+def reopened(path):
+    with closing(JournalFile(path)) as journal:
+        return journal.last.t, journal.last.events_bytes, journal.rows
+
+
+@pytest.fixture
+def written(tmp_path):
+    """A journal of two steps: its path, and its size after each."""
+    path = tmp_path / "journal"
+    with closing(JournalFile(path)) as journal:
+        journal.append(1.0, 10, {"a": b"1", "b": b"2"})
+        first = path.stat().st_size
+        journal.append(2.0, 20, {"a": None, "c": b"3"})
+    return path, first, path.stat().st_size
+
+
+def test_a_step_that_is_cut_anywhere_counts_for_nothing(written):
+    path, first, second = written
+    whole = path.read_bytes()
+    assert reopened(path) == (2.0, 20, {"b": b"2", "c": b"3"})
+    for size in range(first, second):
+        path.write_bytes(whole[:size])
+        with closing(JournalFile(path)) as journal:
+            assert journal.last.events_bytes == 10
+            journal.append(3.0, 30, {"d": b"4"})
+        assert reopened(path) == (3.0, 30, {"a": b"1", "b": b"2", "d": b"4"})
+
+
+def test_any_damaged_byte_is_refused_and_the_file_is_kept(written):
+    path, _, size = written
+    whole = path.read_bytes()
+    for at in range(size):
+        damaged = whole[:at] + bytes([whole[at] ^ 0x40]) + whole[at + 1 :]
+        path.write_bytes(damaged)
+        with pytest.raises(InputError):
+            reopened(path)
+        assert path.read_bytes() == damaged
+
+
+def test_a_newer_format_is_refused(written):
+    path, _, _ = written
+    path.write_bytes(path.read_bytes().replace(b"journal 1", b"journal 2"))
+    with pytest.raises(InputError, match="upgrade zonefleet"):
+        reopened(path)
+
+
+def test_the_file_stays_bounded(tmp_path):
+    path = tmp_path / "journal"
+    with closing(JournalFile(path)) as journal:
+        for step in range(1000):
+            journal.append(step, step, {f"row-{step % 3}": b"%10000d" % step})
+            assert path.stat().st_size < 1.1 * 2**20
+    assert reopened(path) == (999, 999, {f"row-{n % 3}": b"%10000d" % n for n in (997, 998, 999)})
+
+
+def test_a_run_that_was_killed_in_format_1_can_be_finished(tmp_path):
+    folder = shutil.copytree(FORMAT_1, tmp_path / "run")
+    site = load_site(folder / "scenario.toml")
+    live = CoordinatorHost(site, Address("unused"), "site", folder, print, None)
+    coordinator, recorder = live.coordinator, live.recorder
+    assert coordinator.run.epoch == 2
+    host = VirtualHost()
+    host.now = live.file.last.t
+    host.add(coordinator)
+    assert any(len(holds) > 1 for holds in coordinator.traffic.holds.values())
+    for name, kind in roster(site).items():
+        host.add(make_agent(kind, name, site))
+    assert host.run_until(lambda: coordinator.finished, 60, 10_000)
+    with closing(live.file), closing(recorder):
+        recorder.add(coordinator.journal.take_events())
+    write_results(folder, summary := recorder.summary(1, 0), events=True)
+    assert_sound(folder, summary)
