@@ -81,18 +81,27 @@ class Surveyor:
         self._site, self._drawn = site, site.geometry
         self._half_m = site.scenario.vehicle.span_m / 2
 
-    def first(self, leg: Leg, against: bool, parked: Point | None = None) -> Section:
-        """The section of a placement. In a depot it is the point where the vehicle is `parked`."""
-        if leg.zone in self._site.spec.depots:
-            point = parked or self._site.spec.depots[leg.zone]
-            return Section(leg, None, False, Path([point]), 0.0, 0.0, 0.0, 0.0)
-        return self._on_lane(leg, self._line(leg, against), against, (), 0.0)
+    def survey(
+        self, legs: Sequence[Leg], against: bool, parked: Point | None = None
+    ) -> list[Section]:
+        """The sections of a placement. One in a depot starts where the vehicle is `parked`."""
+        first, depots = legs[0], self._site.spec.depots
+        if first.zone in depots:
+            path = Path([parked or depots[first.zone]])
+            sections = [Section(first, None, False, path, 0.0, 0.0, 0.0, 0.0)]
+        else:
+            against = self._runs_against(first, legs[1]) if len(legs) > 1 else against
+            sections = [self._on_lane(first, self._line(first, against), against, (), 0.0)]
+        for leg in legs[1:]:
+            sections.append(self.after(sections[-1], leg))
+        return sections
 
     def after(self, before: Section, leg: Leg) -> Section:
         """The section that follows `before`."""
         if leg.zone in self._site.spec.depots:
             return self._in_depot(before, leg)
-        against = self._runs_against(before, leg)
+        # No turn and no depot leads into a reversed lane.
+        against = before.against and not before.leg.at_crossing
         line = self._line(leg, against)
         way: Sequence[Point] = before.path.points[-1:]
         if before.line is None:
@@ -123,13 +132,16 @@ class Surveyor:
             line = line.part(line.length / 2, line.length)
         return line.reverse() if against else line
 
-    def _runs_against(self, before: Section, leg: Leg) -> bool:
-        # No turn and no depot leads into a reversed lane, so it is left, but never entered.
-        if before.line is None or before.leg.at_crossing:
-            return False
-        zones = self._site.map.lane_of[whole(leg.zone)].zones
-        order = (rear_half(zones[0]), *zones)
-        return order.index(leg.zone) < order.index(before.leg.zone)
+    def _runs_against(self, leg: Leg, following: Leg) -> bool:
+        """Whether `leg` is driven against its drawn direction, to judge by where it leads."""
+        lane_of = self._site.map.lane_of
+        lane, onward = lane_of[whole(leg.zone)], lane_of.get(whole(following.zone))
+        if onward is lane and not leg.at_crossing:
+            order = rear_half(lane.zones[0]), *lane.zones
+            return order.index(following.zone) < order.index(leg.zone)
+        if lane.start == lane.end:
+            return leg.zone != lane.zones[-1]
+        return lane.start == (following.zone if onward is None else onward.start)
 
     def _on_lane(
         self, leg: Leg, line: Path, against: bool, way: Sequence[Point], start_m: float

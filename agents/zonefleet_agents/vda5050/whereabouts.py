@@ -33,7 +33,7 @@ class Whereabouts:
 
     def place(self, legs: Sequence[Leg], against: bool, front_m: float) -> None:
         """Start afresh. `front_m` is only the coordinator's guess."""
-        self.sections = self._survey(legs, against) if legs else []
+        self.sections = self.surveyor.survey(legs, against) if legs else []
         self.found = False
         if legs:
             guess_m = front_m - self._half_m if self.sections[0].line else 0.0
@@ -74,7 +74,7 @@ class Whereabouts:
         sections = self.sections
         first = sections[0]
         if first.line is None and self.surveyor.is_in_depot(first.leg.zone, point):
-            self.sections = self._survey([s.leg for s in sections], False, point)
+            self.sections = self.surveyor.survey([s.leg for s in sections], False, point)
             self.along_m, self.found = 0.0, True
             return
         low_m = first.entry_m + self._half_m if first.line else first.start_m
@@ -82,11 +82,3 @@ class Whereabouts:
         self.found = off_m <= self._stray_m
         if self.found:
             self.along_m = along_m
-
-    def _survey(
-        self, legs: Sequence[Leg], against: bool, parked: Point | None = None
-    ) -> list[Section]:
-        sections = [self.surveyor.first(legs[0], against, parked)]
-        for leg in legs[1:]:
-            sections.append(self.surveyor.after(sections[-1], leg))
-        return sections

@@ -1,0 +1,33 @@
+"""The bridge's reading of an altered layout, against the geometry that the coordinator uses."""
+
+import math
+import random
+
+from building import site_of
+from zonefleet_agents.vda5050.track import Surveyor, nodes
+from zonefleet_coordinator.isolation import Obstacle, isolate
+
+
+def test_nodes_lie_on_reversed_lanes_split_zones_and_new_turns():
+    site, draws = site_of("demo"), random.Random(1)
+    surveyor, drawn, seen = Surveyor(site), site.layout, set()
+    starts = [lane.zones[0] for lane in drawn.lanes.values()]
+    for _ in range(12):
+        wrecks = [Obstacle((zone,)) for zone in draws.sample(list(drawn.lane_of), 4)]
+        forced = tuple(draws.sample(starts, 20))
+        layout, splits = isolate(drawn, wrecks, forced, site.geometry.can_split)
+        geometry = site.geometry.altered(layout, splits)
+        for zone in layout.lane_of:
+            zones = [zone]
+            for _ in range(draws.randrange(3)):
+                onward = [z for z in layout.neighbours[zones[-1]] if z in layout.lane_of]
+                zones += draws.sample(onward, min(len(onward), 1))
+            legs = list(map(geometry.leg, [None, *zones], zones))
+            sections = surveyor.survey(legs, layout.lane_of[zones[-1]].reversed)
+            way = geometry.way(zones)
+            assert math.isclose(sections[-1].stop_m, way.length - 5)
+            for node in nodes(sections, 0, sections[-1].stop_m):
+                assert math.dist(node.point, way.point(node.along_m)) < 1e-6, zones
+            turns = any(leg.turn_mm for leg in legs)
+            seen.add((layout.lane_of[zone].reversed, zone.endswith("~"), turns))
+    assert len(seen) == 8
