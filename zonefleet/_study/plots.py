@@ -92,7 +92,7 @@ class _Panel:
             self._near_threshold(BUDGET_PERCENT, 0.0, 12.0)
         elif self._measure == "jobs_per_hour" and is_latency(figure):
             self._token_limits(curves)
-        for text, x in marks(figure).items() if self._measure != "area_ha" else ():
+        for text, x in marks(figure).items() if self._measure == figure.measures[0] else ():
             axes.axvline(x * self._scale, **_LIMIT)
             axes.annotate(
                 text, (x * self._scale, 0), (3, 4), ("data", "axes fraction"), "offset points",

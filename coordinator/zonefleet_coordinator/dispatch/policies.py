@@ -89,14 +89,18 @@ class LookAhead(DispatchPolicy):
     """How much too soon a vehicle may come: about what speeding up and traffic cost it."""
     rank_s = 5.0
     """How much nearer a pickup must be for each more urgent one that it goes before."""
+    loading_rank_s = 40.0
+    """The same when loading, where one late container holds up all that are stowed after it."""
     queue_s = 5.0
     """How much nearer a stacker must be for each container more that it has to stack."""
 
     def assign(
         self, vehicles: Sequence[str], pickups: Sequence[Pickup], travel_s: TravelTime
     ) -> Iterable[tuple[str, Pickup]]:
+        loading = any(pickup.station != pickup.serves for pickup in pickups)
+        rank_s = self.loading_rank_s if loading else self.rank_s
         pairs = sorted(
-            (max(time_s, pickup.ready_in_s) + self.rank_s * rank, rank, vehicle)
+            (max(time_s, pickup.ready_in_s) + rank_s * rank, rank, vehicle)
             for rank, pickup in enumerate(pickups)
             for vehicle in vehicles
             if pickup.ready_in_s - self.margin_s <= (time_s := travel_s(vehicle, pickup)) < math.inf
