@@ -1,0 +1,124 @@
+import re
+from xml.etree import ElementTree
+
+import pytest
+
+from building import site_of
+from watched_runs import EAST, RING, record, records_of
+from zonefleet._record.summary import read_summary
+from zonefleet._viewer.figures import Figures
+from zonefleet._viewer.opening import open_run
+from zonefleet._viewer.report import write_report
+from zonefleet._viewer.series import Series
+from zonefleet._viewer.svg import layout_svg
+from zonefleet_core.assumptions import Violation
+from zonefleet_core.events import Begin, Delivered, Goa, MachineState, StationRecord
+
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+def figures_of(folder):
+    ground, records = open_run(folder)
+    return Figures(ground.begin, records)
+
+
+def test_the_report_is_one_file_whose_names_stay_text(tab, ring):
+    tab.page.goto(write_report(ring).as_uri())
+    assert len(tab.requests) == 1
+    assert tab.page.locator("script, img, a").count() == 0
+    assert tab.text("h1") == "</title><script>alert(1)</script>"
+    assert tab.page.locator("h2").all_inner_texts() == [
+        "Throughput",
+        "Where the vehicles' time went",
+        "Congestion",
+        "Round trips",
+        "Round trips over time",
+        "Faults",
+    ]
+    assert f"in {read_summary(ring).claims:,} claims" in tab.text("dl")
+    assert f"{records_of(ring, 'breakdown')[0]['vehicle']} broke down" in tab.text("table")
+    hints = tab.page.locator("[aria-label='Congestion map'] title").all_text_contents()
+    assert any(hint.startswith(f"{EAST}.1: ") for hint in hints)
+
+
+@pytest.mark.parametrize("lines", [2, 500])
+def test_a_run_that_was_cut_short_gets_a_report(ring, tmp_path, lines):
+    kept = (ring / "events.jsonl").read_bytes().splitlines(True)[:lines]
+    (tmp_path / "events.jsonl").write_bytes(b"".join([*kept, b'{"kind":"GO']))
+    assert "The run was cut short." in write_report(tmp_path).read_text()
+
+
+def test_the_figures_agree_with_the_run(tmp_path):
+    parked = []
+
+    def count_parked(simulation):
+        coordinator = simulation.coordinator
+        inside = (
+            name
+            for name, holds in coordinator.traffic.holds.items()
+            if len(holds) == 1 and holds[0] in simulation.site.map.depots
+        )
+        parked.append(sum(name not in coordinator.grants.claims for name in inside))
+
+    record(tmp_path, "demo", {"network.preset": "lte"}, count_parked, 0.5)
+    figures, summary = figures_of(tmp_path), read_summary(tmp_path)
+    spent_s = figures.time_spent_s()
+    assert sum(spent_s.values()) == pytest.approx(8 * figures.end_s, abs=8)
+    assert spent_s["Picking and dropping"] == 24 * 2 * 20
+    assert spent_s["Held up by traffic"] == summary.lost_to_traffic_s > 0
+    assert spent_s["Parked"] == pytest.approx(0.5 * sum(parked), rel=0.02)
+    assert sum(figures.round_trips_ms.values()) == summary.claims
+    held_up_s = sum(record.get("wait_ms", 0) for record in records_of(tmp_path)) / 1000
+    assert sum(figures.waited_s.values()) == pytest.approx(held_up_s, rel=0.05)
+
+
+def test_time_out_of_service(ring):
+    broke_at = records_of(ring, "breakdown")[0]["t"]
+    back_at = records_of(ring, "emergency", step="restore")[0]["t"]
+    assert figures_of(ring).time_spent_s()["Out of service"] >= back_at - broke_at - 0.001
+
+
+def test_bins_widen_and_lose_nothing():
+    crane = StationRecord("crane", (), ())
+    series = Series(Begin(0.0, "", 1, 0, {}, {}, {"qc-1": crane, "qc-2": crane}))
+    for minute in range(600):
+        series.add(MachineState(60.0 * minute, "qc-1", "waiting"))
+        series.add(Goa(60.0 * minute + 1, "agv-1", (), None, rtt_ms=40))
+        series.add(MachineState(60.0 * minute + 30, "qc-1", "working"))
+        series.add(Delivered(60.0 * minute + 31, "job"))
+    curves = series.curves(36_000.0)
+    assert 30 <= len(curves.jobs_per_hour) <= 60
+    assert set(curves.jobs_per_hour) == {60}
+    assert set(curves.crane_waiting_percent) == {25}
+    assert set(curves.round_trip_ms) == {40}
+
+
+def test_the_drawing_marks_and_lists_each_violation():
+    site = site_of(RING)
+    violations = [
+        Violation("overlap", EAST, "two <vehicles> \x01 touch", (0.0, -90.0)),
+        Violation("A4", EAST, "too short"),
+        Violation("A5", "X", "one way out"),
+        Violation("reach", "D", "cut off"),
+    ]
+    root = ElementTree.fromstring(layout_svg(site, violations))
+    badges = [group for group in root.iter(f"{SVG}g") if group.get("class") == "violation"]
+    assert [badge[2].text for badge in badges] == list("12341234")
+    assert "overlap: two <vehicles> \ufffd touch" in [text.text for text in root.iter(f"{SVG}text")]
+    # The spot of the overlap is the depot's, so the two marks stand side by side.
+    assert badges[0][1].get("y") == badges[3][1].get("y")
+    assert badges[0][1].get("x") != badges[3][1].get("x")
+    assert "No violations." in layout_svg(site, [])
+
+
+def test_the_drawing_is_to_scale():
+    site = site_of("demo")
+    drawing = layout_svg(site, [])
+
+    def drawn_per_metre(lane):
+        outline = re.search(rf'd="M([^"]+)"[^>]*><title>{lane}</title>', drawing)[1].split()
+        first, last = (complex(*map(float, outline[end].split(","))) for end in (0, -1))
+        length_m = sum(site.geometry.zones[zone].length for zone in site.map.lanes[lane].zones)
+        return abs(last - first) / length_m
+
+    assert drawn_per_metre("quay1a") == pytest.approx(drawn_per_metre("q1up"), rel=0.01)
