@@ -7,7 +7,7 @@ import signal
 import socket
 import sys
 from pathlib import Path
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 import typer
 
@@ -37,7 +37,7 @@ def _vda(metavar: str | None, text: str, *names: str) -> object:
 
 
 def command(
-    kind: Annotated[Kind, typer.Argument(metavar="KIND", help=", ".join(get_args(Kind)))],
+    kind: Annotated[Kind, typer.Argument(metavar="KIND", help="What the agents are.")],
     scenario: Annotated[
         str,
         typer.Option(
@@ -47,7 +47,7 @@ def command(
     ids: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[ID]...", help="Names; all for each of the kind; auto for the host's name."
+            metavar="ID", help="Names, or 'all', or 'auto' for a vehicle named after the host."
         ),
     ] = None,
     assignments: Annotated[

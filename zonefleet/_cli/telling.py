@@ -1,7 +1,7 @@
 """What a run shows in the terminal. Text from files is printed as it is, never as markup."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
@@ -66,8 +66,12 @@ def tell_summary(summary: Summary, folder: Path) -> None:
             " late, which distorts the times. Lower --speed, or use --virtual."
         )
     lines.append(f"Results are in {folder}")
+    print_plain(lines)
+
+
+def print_plain(lines: Iterable[str]) -> None:
+    """Escape what is not printable: names from files and the bus must not steer the terminal."""
     for line in lines:
-        # Names come from files and from the bus, and must not steer the terminal.
         text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
         encoding = sys.stdout.encoding or "ascii"
         print(text.encode(encoding, "backslashreplace").decode(encoding))
