@@ -41,8 +41,9 @@ def command(
         fatal = sum(violation.fatal for violation in violations)
         if not fatal:
             check_consistency(site)
+    # The sizes go out first, since a large layout keeps the geometric check busy for a while.
+    print(*_sizes(site), sep="\n", flush=True)
     touching = [] if fatal else overlaps(site)
-    print(*_sizes(site), sep="\n")
     for violation in (*touching, *violations):
         print(f"{'error' if violation.fatal else 'warning'}: {violation}")
     _write(site, [*touching, *violations], svg, graph)
