@@ -1,0 +1,55 @@
+"""`zonefleet credentials`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zonefleet._cli import connection
+
+_MOST_LISTED = 12
+
+
+def command(
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A file or a built-in name.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="A new folder, or one to bring up to date.")
+    ] = Path("broker_config/credentials"),
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario."),
+    ] = None,
+    external: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="One more vehicle. Repeatable.")
+    ] = None,
+    agv: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID=TOPIC",
+            help="A VDA 5050 vehicle, as in agv-1=uagv/v2/acme/0017. Its bridge is the user ID, "
+            "and the vehicle is ID.agv. Repeatable.",
+        ),
+    ] = None,
+    renew: Annotated[
+        list[str] | None, typer.Option(metavar="USER", help="Replace a password. Repeatable.")
+    ] = None,
+    prune: Annotated[
+        bool, typer.Option("--prune", help="Revoke the users in DIR that are no longer named.")
+    ] = False,
+    site: connection.SiteName = connection.DEFAULT_SITE,
+) -> None:
+    """Make a password for every agent, and Mosquitto's password file and access rules."""
+    from zonefleet._access.folder import ACL, PASSWORDS, write_credentials
+    from zonefleet._access.rules import users
+    from zonefleet._files.scenarios import load_site, parse_assignments
+
+    loaded = load_site(scenario, parse_assignments(assignments or ()))
+    rights = users(loaded, external or (), agv or ())
+    changes = write_credentials(out, rights, site, renew or (), prune)
+    print(f"{len(rights):,} users for site {site}, each with {out / 'USER.password'}")
+    for what, names in changes._asdict().items():
+        if names:
+            more = len(names) - _MOST_LISTED
+            listed = ", ".join(ascii(name)[1:-1] for name in names[:_MOST_LISTED])
+            print(f"  {what:<9}{listed}" + (f" and {more:,} more" if more > 0 else ""))
+    print(f"Wrote {out / PASSWORDS} and {out / ACL}. A running Mosquitto reads them on SIGHUP.")

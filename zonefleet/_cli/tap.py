@@ -1,0 +1,151 @@
+"""`zonefleet tap`."""
+
+import asyncio
+import json
+import os
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import typer
+
+from zonefleet._cli import connection
+from zonefleet._live import whereabouts
+from zonefleet._live.serving import serve
+from zonefleet_core import topics, wire
+from zonefleet_core.errors import InputError
+from zonefleet_core.live import checked_name
+from zonefleet_core.mqtt import Address, Connection
+
+_OF_AGENTS = ("report", "authority", "progress", "task", "fault")
+_OF_SITE = ("status", "congestion", "events", "snapshot", "command", "inject", "injected")
+_SHOWN_BYTES = 48
+_LOOK_EVERY_S = 0.2
+
+Entry = dict[str, Any]
+
+
+def command(
+    agents: Annotated[
+        list[str] | None,
+        typer.Option("--agent", metavar="ID", help="Only to and from this agent. Repeatable."),
+    ] = None,
+    kinds: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--kind", metavar="KIND", help=f"Only {', '.join(_OF_AGENTS + _OF_SITE)}. Repeatable."
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    count: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Stop after so many messages.")
+    ] = None,
+    run: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A live run's folder, in place of --broker and --site."),
+    ] = None,
+    broker: connection.BrokerUrl = connection.DEFAULT_BROKER,
+    site: connection.SiteName = connection.DEFAULT_SITE,
+    user: connection.User = None,
+    password_file: connection.PasswordFile = None,
+    ca_file: connection.CaFile = None,
+    cert_file: connection.CertFile = None,
+    key_file: connection.KeyFile = None,
+) -> None:
+    """Print a site's messages, decoded, until Ctrl-C. It sends nothing."""
+    filters = _filters(agents or (), kinds or ())
+    if run is not None:
+        found = whereabouts.read_whereabouts(run)
+        broker, site = found.broker, found.site
+    address = Address.parse(
+        broker,
+        user=user,
+        password_file=password_file,
+        ca_file=ca_file,
+        cert_file=cert_file,
+        key_file=key_file,
+    )
+    tap = _Tap(address, checked_name(site, "site"), _json_line if as_json else _text_line, count)
+    serve(tap.listen(filters, run))
+
+
+def _filters(agents: Sequence[str], kinds: Sequence[str]) -> list[str]:
+    for kind in kinds:
+        if kind not in _OF_AGENTS + _OF_SITE:
+            raise InputError(f"--kind {kind!r}: use one of {', '.join(_OF_AGENTS + _OF_SITE)}")
+    for name in agents:
+        if checked_name(name, "--agent") in ("coordinator", "network", "breakdowns"):
+            raise InputError(f"--agent {name}: name a vehicle, crane or stacker, or use --kind")
+    if not kinds:
+        return [f"+/{name}/#" for name in agents] or ["#"]
+    own = [f"+/{name}/{kind}" for name in agents or ["+"] for kind in kinds if kind in _OF_AGENTS]
+    return own + [kind for kind in kinds if kind in _OF_SITE]
+
+
+class _Tap:
+    def __init__(
+        self, address: Address, site: str, spell: Callable[[Entry], str], count: int | None
+    ) -> None:
+        self._address, self._prefix = address, topics.prefix(site)
+        self._spell, self._left = spell, count
+        self._done = asyncio.Event()
+
+    async def listen(self, filters: list[str], run: Path | None) -> None:
+        wanted = [self._prefix + topic for topic in filters]
+        async with Connection(self._address, "tap", wanted, self._receive, changed=self._changed):
+            while not self._done.is_set() and (run is None or (run / whereabouts.FILE).exists()):
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._done.wait(), _LOOK_EVERY_S)
+
+    def _changed(self, trouble: str | None) -> None:
+        state = trouble or f"listening to {self._prefix}"
+        print(_printable(f"Broker {self._address.url}: {state}"), file=sys.stderr, flush=True)
+
+    def _receive(self, topic: str, payload: bytes) -> None:
+        if self._done.is_set():
+            return
+        try:
+            print(self._spell(_entry(topic.removeprefix(self._prefix), payload)), flush=True)
+        except OSError as error:
+            if not isinstance(error, BrokenPipeError):
+                print(f"zonefleet: cannot write: {error.strerror}", file=sys.stderr)
+            # Python would try again as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            self._done.set()
+        if self._left is not None:
+            self._left -= 1
+            if not self._left:
+                self._done.set()
+
+
+def _entry(topic: str, payload: bytes) -> Entry:
+    time = datetime.now().astimezone().isoformat(timespec="milliseconds")
+    entry = {"format": 1, "time": time, "topic": topic, "bytes": len(payload)}
+    try:
+        message = wire.decode(topic, payload)
+    except wire.WireError as error:
+        return {**entry, "error": str(error), "hex": payload[: wire.MOST_BYTES].hex()}
+    # By way of msgspec's JSON, which writes null for a number that JSON does not have.
+    return {**entry, "message": json.loads(msgspec.json.encode(message))}
+
+
+def _json_line(value: object) -> str:
+    """All in printable ASCII."""
+    return json.dumps(value, separators=(",", ":"))
+
+
+def _text_line(entry: Entry) -> str:
+    if "message" in entry:
+        body = " ".join(f"{key}={_json_line(value)}" for key, value in entry["message"].items())
+    else:
+        start = entry["hex"][: 2 * _SHOWN_BYTES] + "..." * (entry["bytes"] > _SHOWN_BYTES)
+        body = f"UNDECODABLE {entry['error']} ({entry['bytes']} bytes: {start})"
+    return _printable(f"{entry['time'][11:23]} {entry['topic']:<26} {body}")
+
+
+def _printable(text: str) -> str:
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
