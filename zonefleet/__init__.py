@@ -1,1 +1,64 @@
-"""A simulator and traffic controller for fleets of automated guided vehicles."""
+"""A simulator and traffic controller for fleets of automated guided vehicles.
+
+These names are the whole public API. Each is imported when it is first used, because every
+agent's process imports this package and most need none of them.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from zonefleet._importing import import_layout
+    from zonefleet._live.launcher import LiveRun
+    from zonefleet._record.audit import audit
+    from zonefleet._record.summary import Percentiles, Summary
+    from zonefleet._run import Options, run, start
+    from zonefleet._study.findings import Finding
+    from zonefleet._study.running import StudyResult, study
+    from zonefleet_coordinator.dispatch.policies import DispatchPolicy, Drop, Pickup, TravelTime
+    from zonefleet_core.errors import InputError
+    from zonefleet_core.routing import LaneOption
+
+__all__ = [
+    "DispatchPolicy",
+    "Drop",
+    "Finding",
+    "InputError",
+    "LaneOption",
+    "LiveRun",
+    "Options",
+    "Percentiles",
+    "Pickup",
+    "StudyResult",
+    "Summary",
+    "TravelTime",
+    "audit",
+    "import_layout",
+    "run",
+    "start",
+    "study",
+]
+
+_HOMES = {
+    "zonefleet._importing": ("import_layout",),
+    "zonefleet._live.launcher": ("LiveRun",),
+    "zonefleet._record.audit": ("audit",),
+    "zonefleet._record.summary": ("Percentiles", "Summary"),
+    "zonefleet._run": ("Options", "run", "start"),
+    "zonefleet._study.findings": ("Finding",),
+    "zonefleet._study.running": ("StudyResult", "study"),
+    "zonefleet_coordinator.dispatch.policies": ("DispatchPolicy", "Drop", "Pickup", "TravelTime"),
+    "zonefleet_core.errors": ("InputError",),
+    "zonefleet_core.routing": ("LaneOption",),
+}
+
+if not _TYPE_CHECKING:  # So that a type checker still reports a mistyped name.
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(_import_module(module), name)
+        raise AttributeError(f"module 'zonefleet' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

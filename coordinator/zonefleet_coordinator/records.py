@@ -14,10 +14,11 @@ def opening(t: float, site: Site) -> tuple[LayoutRecord, Begin]:
     """The first two records of a run."""
     layout = layout_record(t, site.layout)
     layout.shapes = shapes(site.layout, site.geometry)
-    return layout, _begin(t, site)
+    return layout, begin_record(t, site)
 
 
-def _begin(t: float, site: Site) -> Begin:
+def begin_record(t: float, site: Site) -> Begin:
+    """What the run is."""
     scenario = site.scenario
     stations = {
         name: StationRecord(

@@ -10,7 +10,7 @@ from zonefleet_core.routes import Routes, Stop
 from zonefleet_core.scenario import RoutingSpec
 
 
-class Option(Struct, frozen=True, gc=False):
+class LaneOption(Struct, frozen=True, gc=False):
     """A lane that a vehicle could take next, and that leads on to its stop."""
 
     lane: str
@@ -20,7 +20,7 @@ class Option(Struct, frozen=True, gc=False):
     """How many vehicles stood in the lane at the last count; 0 for the stop's own lane."""
 
 
-RoutingPolicy = Callable[[Sequence[Option]], Option]
+RoutingPolicy = Callable[[Sequence[LaneOption]], LaneOption]
 """Chooses one of two or more options."""
 
 
@@ -55,16 +55,16 @@ class Navigator:
                 if travel_s < math.inf:
                     lane = layout.lane_of[start_zone]
                     queue = 0 if lane is goal else self.queues.get(lane.name, 0)
-                    options.append(Option(lane.name, travel_s, queue))
+                    options.append(LaneOption(lane.name, travel_s, queue))
         if not options:
             self._wandered += 1
             return neighbours[self._wandered % len(neighbours)]
         chosen = self._policy(options) if len(options) > 1 else options[0]
         return layout.lanes[chosen.lane].zones[0]
 
-    def _least_delay(self, options: Sequence[Option]) -> Option:
+    def _least_delay(self, options: Sequence[LaneOption]) -> LaneOption:
         return min(options, key=lambda option: option.travel_s + self._queue_s * option.queue)
 
 
-def _shortest(options: Sequence[Option]) -> Option:
+def _shortest(options: Sequence[LaneOption]) -> LaneOption:
     return min(options, key=lambda option: option.travel_s)

@@ -120,7 +120,8 @@ def _storm(simulation: Simulation, random: Random) -> list[str]:
 
 def _trespassers(simulation: Simulation) -> list[str]:
     """The checker sees what was granted. This sees whether the vehicles keep to it."""
-    members, found = simulation.coordinator.fleet.members, []
+    members = simulation.coordinator.fleet.members
+    found: list[str] = []
     for name, agent in simulation.host.agents.items():
         if isinstance(agent, Vehicle) and name in members:
             row = members[name].row
