@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 
 import shapely
@@ -17,6 +18,18 @@ _TOUCH_M = 0.002
 
 def swept_area(path: Path, from_m: float, to_m: float, vehicle: VehicleSpec) -> shapely.Geometry:
     """The ground covered while a vehicle's front moves between two distances along `path`."""
+    # Generated layouts repeat a few shapes many times.
+    x0, y0 = origin = path.points[0]
+    shape = tuple((round(x - x0, 5), round(y - y0, 5)) for x, y in path.points)
+    area = _swept_shape(shape, round(from_m, 5), round(to_m, 5), vehicle)
+    return shapely.transform(area, lambda points: points + origin)
+
+
+@lru_cache(maxsize=4096)
+def _swept_shape(
+    shape: tuple[Point, ...], from_m: float, to_m: float, vehicle: VehicleSpec
+) -> shapely.Geometry:
+    path = Path(shape)
     steps = max(math.ceil((to_m - from_m) / vehicle.length_m * _STEPS_PER_LENGTH), 1)
     step_m = (to_m - from_m) / steps
     fronts_m = (from_m + i * step_m for i in range(1, steps))
@@ -38,7 +51,6 @@ def turn_way(geometry: Geometry, turn: Turn) -> Path:
 def swept_conflicts(layout: Layout, geometry: Geometry) -> Iterator[tuple[Turn, Turn]]:
     """The pairs of turns at each crossing whose swept areas overlap."""
     vehicle = geometry.vehicle
-    # Generated layouts repeat a few shapes of crossing many times.
     known: dict[tuple[tuple[Point, ...], ...], list[tuple[int, int]]] = {}
     for turns in layout.crossings().values():
         ways = [turn_way(geometry, turn).points for turn in turns]

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint exhaustive campaign install-test benchmarks
+
+demo: $(VENV)/installed
+	$(BIN)/zonefleet run demo
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# These take minutes each, and are not part of `make test`.
+exhaustive: $(VENV)/installed-dev
+	EXHAUSTIVE=1 $(BIN)/pytest -s tests/model/test_isolation.py -k every_state
+
+campaign: $(VENV)/installed
+	$(BIN)/zonefleet campaign --seeds 1000
+
+install-test: $(VENV)/installed-dev
+	INSTALL_TESTS=1 $(BIN)/pytest tests/deploy/test_install.py
+
+benchmarks: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/installed
