@@ -81,6 +81,7 @@ class Coordinator(Agent):
             scenario, self.run, self.fleet, self.dispatch.duties, token, self.outbox.append
         )
         self._watchdog = Watchdog(scenario, self.fleet, self.dispatch, self.emergencies)
+        self._jobs_total = scenario.jobs.total
         self._named = frozenset(scenario.fleet.names)
         self._by_topic: dict[str, Member] = {}
         self._refused: Counter[tuple[str, str]] = Counter()
@@ -309,11 +310,11 @@ class Coordinator(Agent):
             for member in news:
                 authorities.tell(now, member)
             news.clear()
-        if dispatch.work.delivered == self.site.scenario.jobs.total and not self.finished:
+        if dispatch.work.delivered == self._jobs_total and not self.finished:
             self._finish(now, "done")
-        wake_at = min(self._tick_at, authorities.resend_at, dispatch.wake_at)
         token = self.grants.token
-        self.wake_at = wake_at if token is None else min(wake_at, token.expires_at)
+        expires_at = NEVER if token is None else token.expires_at
+        self.wake_at = min(self._tick_at, authorities.resend_at, dispatch.wake_at, expires_at)
 
     def _tick(self, now: float, t: float) -> None:
         self._ticks += 1
@@ -365,7 +366,7 @@ class Coordinator(Agent):
             self.run.run,
             self.run.epoch,
             _rounded(now),
-            self.site.scenario.jobs.total,
+            self._jobs_total,
             self.dispatch.work.delivered,
             len(self.fleet.members),
             self.emergencies.wrecks() if self.run.incidents else (),

@@ -121,8 +121,11 @@ class TerminalDispatch(Dispatch):
             for job in self.jobs.values()
             for stop in ((job.target,) if job.target else job.stops)
         }
+        fed = {job.destination for job in self.taken.values() if job.at == "dropped"}
         for row in self.sinks:
-            if row.n == row.done:
+            # Most stackers are idle most of the time, and then there is nothing to work out.
+            resting = self.machines.states.get(row.name) == "idle" and not row.down
+            if row.n == row.done and (row.name in fed or not resting):
                 self._run_sink(t, row)
         for row in self.sources:
             self._run_source(t, row)
