@@ -117,13 +117,16 @@ def _cause(error: OSError, wanted: str) -> str:
 
 
 def _read_password(path: Path) -> str:
+    password: str | None
     try:
         with path.open(encoding="utf-8-sig") as file:
             password = file.readline(4096).rstrip("\r\n")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:
-        raise InputError(f"{path}: a password file must be UTF-8 text") from None
+        password = None
+    if password is None or "\0" in password:
+        raise InputError(f"{path}: a password file must be UTF-8 text")
     if not password:
         raise InputError(f"{path}: the first line must hold the password, and is empty")
     return password

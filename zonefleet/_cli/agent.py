@@ -111,7 +111,7 @@ def command(
         "simulated": simulated,
         "broker": _other_broker(vda_broker, vda_password_file, vda_ca_file),
     }
-    bridge = {key: value for key, value in given.items() if value}
+    bridge: dict[str, object] = {key: value for key, value in given.items() if value}
     if bridge and kind != "vda5050":
         raise InputError(f"the VDA 5050 options have no meaning for a {kind}")
     if serial and len(names) > 1:
