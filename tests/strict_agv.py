@@ -33,7 +33,7 @@ class StrictAgv(Agent):
     def reboot(self):
         self.order, self.last, self.joint = None, ("", 0), None
         self.nodes, self.edges, self.actions, self.instants, self.errors = [], [], {}, {}, []
-        self.running, self.cancelled, self.driving = None, False, False
+        self.running, self.cancelled, self.cleared, self.driving = None, False, False, False
         self._header, self._said, self._said_at, self._moved_at = 0, None, -math.inf, 0.0
 
     def start(self, now):
@@ -69,6 +69,9 @@ class StrictAgv(Agent):
             return
         if self.order and ids[0] == self.order["orderId"]:
             assert ids[1] == self.order["orderUpdateId"] + 1 and not self.cancelled
+            if self.cleared:
+                self._complain("orderUpdateError", orderId=ids[0])
+                return
             assert nodes[0] == self.joint, "an update starts at the end of the base, unchanged"
         elif ids[1] or not self._is_on(nodes[0]):
             self._complain("orderUpdateError", orderId=ids[0])
@@ -77,7 +80,7 @@ class StrictAgv(Agent):
             assert not self.nodes and not self.running, "a new order needs an idle vehicle"
             assert nodes[0]["sequenceId"] == 0 and not nodes[0]["actions"]
             self.actions, self.instants, self.last = {}, {}, (nodes[0]["nodeId"], 0)
-        self.order, self.cancelled, self.errors = order, False, []
+        self.order, self.cancelled, self.cleared, self.errors = order, False, False, []
         self.accepted.append(order)
         self.nodes = [node for node in self.nodes if node["released"]] + nodes[1:]
         self.edges = [edge for edge in self.edges if edge["released"]] + edges
@@ -97,6 +100,7 @@ class StrictAgv(Agent):
                 return
             if self.nodes or self.running:
                 self.clear()
+                self.cancelled = True
             else:
                 status = "FAILED"
                 self._complain("noOrderToCancel", actionId=action["actionId"])
@@ -109,7 +113,7 @@ class StrictAgv(Agent):
 
     def clear(self):
         self.nodes, self.edges, self.running = [], [], None
-        self.cancelled, self.driving = True, False
+        self.cleared, self.driving = True, False
         self.actions = {i: s if s == "FINISHED" else "FAILED" for i, s in self.actions.items()}
 
     def _complain(self, kind, **references):

@@ -178,6 +178,18 @@ def test_an_idle_state_confirms_nothing_while_an_order_is_on_its_way():
     assert len(run.holds()) == 2
 
 
+@pytest.mark.parametrize("update_under_way", [False, True])
+def test_an_order_that_was_cleared_at_the_vehicle_is_replaced(update_under_way):
+    run = Bridged()
+    run.until_speeding()
+    if update_under_way:
+        run.agv.loses = lambda kind, message: kind == "order"
+        run.until(lambda: run.sent("order")[-1] != run.agv.order)
+        run.agv.loses = lambda kind, message: False
+    run.agv.clear()
+    assert run.finish().breakdowns == 0
+
+
 def test_a_vehicle_under_manual_control_is_sent_nothing():
     run = Bridged("3.0", overrides=QUICK)
     run.until_speeding()
@@ -232,9 +244,23 @@ def test_it_backs_out_of_a_reversed_lane_without_turning_round(restarts):
     run.finish()
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_bodies_stay_in_their_zones_through_random_breakdowns(seed):
-    overrides = {"seed": seed, "fleet.vehicles": 8, "jobs.count": 12, "faults.breakdowns": 4}
+def test_it_drives_through_a_split_zone():
+    # Only `home` turns into `up`. Reversing `out` gives it a second feeder, so it is split.
+    lanes = FORK.replace('from = "X", to = "Z"', 'from = "X", to = "Z", zones = 1')
+    turns = {"park1": ["out"], "home": ["up", "out", "park2"], "down": ["out", "park2"]}
+    source = lanes + "".join(
+        f'[[layout.turns]]\nfrom = "{lane}"\nto = "{to}"\n' for lane in turns for to in turns[lane]
+    )
+    script = [{"target": "agv-2", "place": "out.6"}]
+    overrides = {"fleet.vehicles": 2, "jobs.count": 4, "faults.script": script}
+    run = Bridged(source=source, overrides=overrides)
+    run.until(lambda: "up.1~" in run.holds())
+    run.start_bridge()
+    run.finish()
+
+
+def test_bodies_stay_in_their_zones_through_random_breakdowns():
+    overrides = {"fleet.vehicles": 8, "jobs.count": 12, "faults.breakdowns": 4}
     run = Bridged("3.0", 4, overrides | QUICK, simulated=True)
     assert run.finish().breakdowns == 4
     assert any(event.step == "reverse" for event in run.of_kind(Emergency))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from bridged import Bridged
 from zonefleet._live_vda import _parameter
 from zonefleet_agents.vda5050.dialect import Agv
-from zonefleet_agents.vda5050.state import MOST_BYTES
+from zonefleet_agents.vda5050.state import MOST_BYTES, decode
 from zonefleet_core.errors import InputError
 
 GARBAGE = [
@@ -62,6 +62,11 @@ def test_no_value_in_a_state_stops_the_bridge(version, data):
         run.host.publish(run.agv.prefix + "state", json.dumps(state).encode())
         run.wait(1)
     assert run.holds() and not run.simulation.over
+
+
+def test_a_byte_order_mark_is_passed_over():
+    payload = json.dumps({"connectionState": "ONLINE"}).encode("utf-8-sig")
+    assert decode("connection", payload).connection_state == "ONLINE"
 
 
 def test_another_version_is_named_in_the_log():

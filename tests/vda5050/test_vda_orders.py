@@ -140,7 +140,7 @@ def test_an_update_is_stitched_at_the_end_of_the_base_not_of_the_horizon():
 def test_a_zone_stays_held_until_the_rear_is_clear():
     run = Bridged()
     run.until_speeding()
-    # Half a metre at a time, so that it says where it is at every place on the way.
+    # Slowly, so that it covers only half a metre between two looks.
     for edge in run.agv.edges:
         edge["maxSpeed"] = 1.0
     rear, following = run.holds()[:2]

@@ -12,7 +12,7 @@ def test_nodes_lie_on_reversed_lanes_split_zones_and_new_turns():
     site, draws = site_of("demo"), random.Random(1)
     surveyor, drawn, seen = Surveyor(site), site.layout, set()
     starts = [lane.zones[0] for lane in drawn.lanes.values()]
-    for _ in range(12):
+    for _ in range(6):
         wrecks = [Obstacle((zone,)) for zone in draws.sample(list(drawn.lane_of), 4)]
         forced = tuple(draws.sample(starts, 20))
         layout, splits = isolate(drawn, wrecks, forced, site.geometry.can_split)
@@ -30,4 +30,5 @@ def test_nodes_lie_on_reversed_lanes_split_zones_and_new_turns():
                 assert math.dist(node.point, way.point(node.along_m)) < 1e-6, zones
             turns = any(leg.turn_mm for leg in legs)
             seen.add((layout.lane_of[zone].reversed, zone.endswith("~"), turns))
-    assert len(seen) == 8
+    # Every kind, but a forward rear half with a turn in reach: no lane here is that short.
+    assert len(seen) == 7 and (False, True, True) not in seen

@@ -211,8 +211,14 @@ class Pilot:
             del self.base[:passed]
         if critical := state.error("CRITICAL"):
             self.failure = f"critical error {critical}"
-        elif self.idle and (len(self.base) > 1 or self.handling is not None):
+        elif state.idle and self._has_work_left():
             self.cancel(now)  # Its order was cleared, at the vehicle or by someone else.
+
+    def _has_work_left(self) -> bool:
+        """Whether any of what the vehicle has confirmed is yet to be done."""
+        if self._unconfirmed is not None:
+            return bool(self._sequence < self._unconfirmed["nodes"][0]["sequenceId"])
+        return len(self.base) > 1 or self.handling is not None
 
     def _forget(self) -> None:
         self.base, self.handling, self._action_id = [], None, ""

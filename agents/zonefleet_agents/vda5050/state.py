@@ -1,5 +1,6 @@
 """What a vehicle says, in any version. Fields that the bridge has no use for are not checked."""
 
+from codecs import BOM_UTF8
 from typing import Annotated, Literal
 
 import msgspec
@@ -152,7 +153,7 @@ def decode(kind: str, payload: bytes) -> State | Connection | str:
     if len(payload) > MOST_BYTES:
         return f"{len(payload)} bytes, and the limit is {MOST_BYTES}"
     try:
-        message: State | Connection = _DECODERS[kind].decode(payload)
+        message: State | Connection = _DECODERS[kind].decode(payload.removeprefix(BOM_UTF8))
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         return str(error)[:_MOST_TEXT]
     return message
