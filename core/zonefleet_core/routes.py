@@ -44,6 +44,8 @@ class Routes:
                 time_s += leg.zone_mm / leg.zone_mm_s
                 self._place[zone] = index, time_s
             self._through_s.append(time_s)
+        self._passing_s: list[float] = []
+        """For each waypoint, what it costs to drive through on the way to another."""
         self._feeders: list[list[tuple[int, float]]] = [[] for _ in chains]
         for index, zones in enumerate(chains):
             last = zones[-1]
@@ -52,16 +54,24 @@ class Routes:
             ]
             self._onward.append(onward)
             avoided = last in layout.depots or any(zone in buffers for zone in zones)
+            self._passing_s.append(self._through_s[index] + _PASSING_S * avoided)
             for _, following, turn_s in onward:
-                cost_s = self._through_s[index] + turn_s + _PASSING_S * avoided
-                self._feeders[following].append((index, cost_s))
+                self._feeders[following].append((index, self._passing_s[index] + turn_s))
         self._tables: dict[Stop, Sequence[float]] = {}
 
     def options(self, zone: str, stop: Stop) -> list[tuple[str, float]]:
-        """The neighbours of a depot or an end zone, each with the time to `stop` by way of it."""
+        """The ways on from a depot or an end zone, each with the time to `stop` by way of it.
+
+        Only lanes that end nearer to the stop count, so no choice among them can go in circles.
+        """
         table = self._tables.get(stop) or self._table(stop)
         onward = self._onward[self._place[zone][0]]
-        return [(start_zone, turn_s + table[index]) for start_zone, index, turn_s in onward]
+        best_s = min(turn_s + table[index] for _, index, turn_s in onward)
+        return [
+            (start_zone, turn_s + table[index])
+            for start_zone, index, turn_s in onward
+            if table[index] - self._passing_s[index] < best_s - 1e-6
+        ]
 
     def travel_s(self, zone: str, stop: Stop) -> float:
         """From the end of `zone` to `stop`; infinite if no way leads there."""

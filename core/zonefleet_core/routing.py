@@ -1,6 +1,5 @@
 """Online routing: one lane at a time, from travel time and congestion."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 
 from msgspec import Struct
@@ -11,7 +10,7 @@ from zonefleet_core.scenario import RoutingSpec
 
 
 class LaneOption(Struct, frozen=True, gc=False):
-    """A lane that a vehicle could take next, and that leads on to its stop."""
+    """A lane that a vehicle could take next, and that ends nearer to its stop."""
 
     lane: str
     travel_s: float
@@ -52,10 +51,9 @@ class Navigator:
         if stop is not None:
             goal = layout.lane_of.get(stop.after or stop.zone)
             for start_zone, travel_s in self.routes.options(zone, stop):
-                if travel_s < math.inf:
-                    lane = layout.lane_of[start_zone]
-                    queue = 0 if lane is goal else self.queues.get(lane.name, 0)
-                    options.append(LaneOption(lane.name, travel_s, queue))
+                lane = layout.lane_of[start_zone]
+                queue = 0 if lane is goal else self.queues.get(lane.name, 0)
+                options.append(LaneOption(lane.name, travel_s, queue))
         if not options:
             self._wandered += 1
             return neighbours[self._wandered % len(neighbours)]
