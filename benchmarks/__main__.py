@@ -1,0 +1,20 @@
+"""`python -m benchmarks [runs] [study] [coordinator] [fleet]`. Run it on a quiet machine."""
+
+import sys
+
+from benchmarks import live, virtual
+
+PARTS = {
+    "runs": virtual.runs,
+    "study": virtual.study,
+    "coordinator": live.coordinator,
+    "fleet": live.fleet,
+}
+
+if __name__ == "__main__":
+    if unknown := [name for name in sys.argv[1:] if name not in PARTS]:
+        sys.exit(f"{unknown[0]!r} is none of {', '.join(PARTS)}")
+    print("| What | Figure | Baseline | Ratio | Target | |\n|---|---|---|---|---|---|")
+    for name in sys.argv[1:] or PARTS:
+        for row in PARTS[name]():
+            print(row, flush=True)

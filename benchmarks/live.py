@@ -1,0 +1,92 @@
+"""The live coordinator, and a large fleet of processes, on Mosquitto."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import psutil
+
+import zonefleet
+from benchmarks import load
+from benchmarks.measuring import ZONEFLEET, Row
+from zonefleet._live.brokers import Broker, find_mosquitto
+
+SPELL_S = 5.0
+ROUNDS = 3
+FLEET, FLEET_S = 200, 300.0
+PLANT = {"grid.columns": 14, "grid.rows": 14, "grid.stations": 60, "grid.depots": 8}
+
+
+@contextmanager
+def loaded(echo: bool) -> Iterator[load.Load]:
+    """A broker, a responder, and vehicles that have joined it."""
+    if find_mosquitto() is None:
+        sys.exit("The live benchmarks need Mosquitto.")
+    with tempfile.TemporaryDirectory() as folder, Broker() as broker:
+        scenario = Path(folder, "rings.toml")
+        scenario.write_text(load.scenario())
+        command = [*ZONEFLEET, "agent", "coordinator", "--scenario", str(scenario)]
+        command += ["--broker", broker.url, "--site", load.SITE, "--out", f"{folder}/run"]
+        if echo:
+            command = [sys.executable, "-m", "benchmarks.echo", str(broker.port)]
+        with (
+            subprocess.Popen(
+                command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            ) as child,
+            closing(load.Load(broker.port, echo)) as vehicles,
+        ):
+            try:
+                vehicles.join()
+                yield vehicles
+            finally:
+                child.kill()
+
+
+def coordinator() -> Iterator[Row]:
+    """Each figure is the median of some rounds, in which the two responders take turns."""
+    rates: dict[bool, list[float]] = {False: [], True: []}
+    tails_ms: dict[bool, list[float]] = {False: [], True: []}
+    for echo in (False, True) * ROUNDS:
+        with loaded(echo) as vehicles:
+            rates[echo].append(vehicles.flat_out(SPELL_S))
+            trips = vehicles.paced(rates[False][-1] / 2, SPELL_S)
+            tails_ms[echo].append(1000 * statistics.quantiles(trips, n=100)[-1])
+    ours, bare = (statistics.median(rates[echo]) for echo in (False, True))
+    figures = f"{ours:,.0f}", f"{bare:,.0f} by a paho echo"
+    yield Row(
+        "Requests a second, journal on", *figures, ours / bare, "at least 0.6×", ours >= 0.6 * bare
+    )
+    ours, bare = (statistics.median(tails_ms[echo]) for echo in (False, True))
+    figures = f"{ours:.2f} ms", f"{bare:.2f} ms for the echo"
+    yield Row(
+        "Grant time at half that load, p99", *figures, ours / bare, "at most 2×", ours <= 2 * bare
+    )
+
+
+def fleet() -> Iterator[Row]:
+    """200 vehicle processes that all have work, in real time."""
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        with zonefleet.start(
+            "grid-1000", vehicles=FLEET, speed=1, overrides=PLANT, out=folder
+        ) as run:
+            connected_s = time.perf_counter() - started
+            while run.time_s < FLEET_S:
+                time.sleep(1)
+            vehicles = [psutil.Process(pid) for name, pid in run.pids.items() if name[:4] == "agv-"]
+            most_mb = max(process.memory_full_info().pss for process in vehicles) / 2**20
+            summary = run.stop()
+        audited = zonefleet.audit(folder)
+    fleet = f"{len(vehicles)} vehicle processes"
+    met = connected_s <= 15 and summary.vehicles == FLEET
+    yield Row(f"{fleet}: all connected", f"{connected_s:.1f} s", target="15 s", met=met)
+    yield Row(f"{fleet}: largest PSS", f"{most_mb:.1f} MB", target="12 MB", met=most_mb <= 12)
+    lag = f"{1000 * (summary.lag_s or 0):.1f} ms"
+    yield Row(f"{fleet}: lag over 5 minutes", lag, target="no warning", met=not summary.lagged)
+    found = f"{audited.claims:,} claims, {len(audited.problems)} problems"
+    yield Row(f"{fleet}: audit", found, target="passes", met=not audited.problems)

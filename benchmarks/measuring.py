@@ -1,0 +1,44 @@
+"""Timing whole processes, and the rows of the table."""
+
+import os
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+ZONEFLEET = (sys.executable, "-m", "zonefleet")
+
+
+class Row(NamedTuple):
+    """One figure beside its baseline. `met` is None where there is no target."""
+
+    what: str
+    figure: str
+    baseline: str = ""
+    ratio: float | None = None
+    target: str = ""
+    met: bool | None = None
+
+    def __str__(self) -> str:
+        ratio = "" if self.ratio is None else f"{self.ratio:.2f}×"
+        verdict = {True: "met", False: "missed", None: ""}[self.met]
+        return f"| {' | '.join((*self[:3], ratio, self.target, verdict))} |"
+
+
+class Cost(NamedTuple):
+    """What a process took, from its start to its end."""
+
+    wall_s: float
+    peak_mb: float
+
+
+def measure(*arguments: object) -> Cost:
+    """Run the `zonefleet` command, which must succeed."""
+    command = [*ZONEFLEET, *map(str, arguments)]
+    started = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return Cost(time.perf_counter() - started, usage.ru_maxrss / 1024)

@@ -1,0 +1,105 @@
+"""Virtual runs and studies."""
+
+import tempfile
+import time
+from collections.abc import Generator, Iterator
+from pathlib import Path
+
+import simpy
+
+from benchmarks.measuring import Cost, Row, measure
+from zonefleet._record.summary import read_summary
+
+USUAL = ("discharge-2000", "--vehicles", 17)
+STUDY = """
+format = 1
+scenario = "discharge-2000"
+seeds = 4
+[vary]
+"fleet.vehicles" = [14, 17]
+"""
+
+
+def simpy_cycles_per_s() -> float:
+    """50 processes that each sleep, put a request in a Store and wait for the reply."""
+    environment = simpy.Environment()
+    requests = simpy.Store(environment)
+    cycles = 0
+
+    def client(pause: float) -> Generator[simpy.Event, object, None]:
+        nonlocal cycles
+        while True:
+            yield environment.timeout(pause)
+            yield requests.put(reply := environment.event())
+            yield reply
+            cycles += 1
+
+    def server() -> Generator[simpy.Event, simpy.Event, None]:
+        while True:
+            (yield requests.get()).succeed()
+
+    for index in range(50):
+        environment.process(client(1 + index / 100))
+    environment.process(server())
+    started = time.perf_counter()
+    environment.run(4000)
+    return cycles / (time.perf_counter() - started)
+
+
+def run(*arguments: object, repeats: int = 1) -> tuple[Cost, int]:
+    """The cost of the quickest of some virtual runs, and their claims."""
+    costs = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as folder:
+            costs.append(measure("run", *arguments, "--virtual", "--out", folder))
+            claims = read_summary(Path(folder)).claims
+    return min(costs), claims
+
+
+def runs() -> Iterator[Row]:
+    """The cost of a claim, and how it and the memory grow."""
+    cycles = max(simpy_cycles_per_s() for _ in range(3))
+    usual, claims = run(*USUAL, "--no-events", repeats=3)
+    rate = claims / usual.wall_s
+    yield Row(
+        "Claims a second, `discharge-2000`",
+        f"{rate:,.0f}",
+        f"{cycles:,.0f} SimPy cycles",
+        rate / cycles,
+        "at least 0.5×",
+        rate / cycles >= 0.5,
+    )
+    empty, _ = run(*USUAL, "--no-events", "--jobs", 1, repeats=3)
+    allowed_s = claims / (0.5 * cycles)
+    yield Row(
+        "Start-up alone: the same with one job",
+        f"{empty.wall_s:.2f} s",
+        f"{allowed_s:.2f} s, all that 0.5× allows",
+        empty.wall_s / allowed_s,
+    )
+    recorded, _ = run(*USUAL, repeats=3)
+    ratio = recorded.wall_s / usual.wall_s
+    times = f"{recorded.wall_s:.2f} s", f"{usual.wall_s:.2f} s without"
+    yield Row("With events and the report", *times, ratio, "at most 1.5×", ratio <= 1.5)
+    grid, grid_claims = run("grid-1000", "--no-events")
+    ratio = grid.wall_s / grid_claims * rate
+    costs = f"{grid.wall_s / grid_claims * 1e6:.0f} µs", f"{1e6 / rate:.0f} µs with 17 vehicles"
+    yield Row("Cost of a claim, `grid-1000`", *costs, ratio, "at most 2×", ratio <= 2)
+    long, _ = run(*USUAL, "--no-events", "--jobs", 20_000)
+    ratio = long.peak_mb / usual.peak_mb
+    sizes = f"{long.peak_mb:.0f} MB", f"{usual.peak_mb:.0f} MB with 2,000"
+    met = ratio <= 1.2 and long.peak_mb < 300
+    yield Row("Peak memory with 20,000 jobs", *sizes, ratio, "at most 1.2×, and 300 MB", met)
+
+
+def study() -> Iterator[Row]:
+    """Eight whole runs, on one core and on two."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.toml")
+        path.write_text(STUDY)
+        one, two = (
+            measure("study", path, "--workers", count, "--out", Path(folder, str(count))).wall_s
+            for count in (1, 2)
+        )
+    times = f"{two:.1f} s", f"{one:.1f} s on one"
+    yield Row("Speed of a study on two cores", *times, one / two, "at least 1.7×", one / two >= 1.7)
