@@ -10,11 +10,13 @@ from xml.sax.saxutils import quoteattr
 from zonefleet._files.scenarios import load_site
 from zonefleet._importing import import_layout
 from zonefleet._record.overlap import overlaps
+from zonefleet._record.recorder import Recorder
+from zonefleet._virtual import Simulation
 
 
 @dataclass
 class Plant:
-    """`paths` is like "a>b>c c=d": `>` is one-way and `=` two-way. A station has its point's name."""
+    """`paths` is like "a>b>c c=d": `>` is one-way and `=` two-way. Stations are named as points."""
 
     points: dict
     paths: str
@@ -110,3 +112,12 @@ def imported(folder, content, **options):
     site = load_site(folder / "out.toml")
     assert overlaps(site) == []
     return site, "\n".join(decisions)
+
+
+def run(folder, overrides):
+    """Run what `imported` wrote, which must end well. Returns the summary and the events."""
+    recorder = Recorder(folder / "events.jsonl")
+    summary = Simulation(load_site(folder / "out.toml", overrides), recorder).run()
+    recorder.close()
+    assert (summary.jobs_done, summary.collisions, summary.deadlocks) == (summary.jobs_total, 0, 0)
+    return summary, list(map(json.loads, (folder / "events.jsonl").read_bytes().splitlines()))

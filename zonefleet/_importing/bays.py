@@ -42,7 +42,7 @@ class Ground:
         self._swing_m = (vehicle.length_m + math.hypot(vehicle.length_m, vehicle.width_m)) / 2
         self._swing_m = max(self._swing_m, 1.1 * vehicle.width_m)
         self._cell_m = 2 * ((max(_DISTANCES) + 1) * self._swing_m + vehicle.span_m)
-        self._bays: dict[tuple[int, int], list[shapely.Geometry]] = {}
+        self._bays: dict[tuple[int, int], list[shapely.MultiLineString]] = {}
 
     def place_bay(self, point: str) -> Bay | None:
         """The closest bay beside a point whose zones nothing else comes near, if there is one."""

@@ -118,7 +118,7 @@ def _settle(
         lanes = {track: list(track.stretches(vehicle.span_m + SLACK_M)) for track in tracks}
         if failed := set(_cut_off(lanes, depots, vehicle)):
             raise _NoLanes(failed)
-        crossings = Crossings(tracks, [lane for row in lanes.values() for lane in row], depots)
+        crossings = Crossings(lanes, depots, plan.served)
         missed = crossings.pass_stations(plan.stations)
         if short := crossings.short_lanes(2 * vehicle.span_m + SLACK_M):
             for lane in short:
@@ -148,13 +148,15 @@ def _cut_off(
 
 def _note_outcome(plan: Plan, tracks: Sequence[Track], crossings: Crossings, draft: Draft) -> None:
     on_lanes = {id(arc) for lane in draft.lanes for arc in lane.arcs()}
-    driven = {node for way in crossings.turns.values() for node in way} | set(crossings.on_lanes)
-    absorbed = (
-        arc.name for t in tracks if not t.two_way for arc in t.arcs if id(arc) not in on_lanes
+    driven = {piece.track for way in crossings.turns.values() for piece in crossings.pieces(way)}
+    driven.update(lane.track for lane in draft.lanes)
+    one_way = (
+        arc for track in tracks if track in driven and not track.two_way for arc in track.arcs
     )
-    plan.note("Absorbed into crossings the paths that have no room for a lane", absorbed)
-    unused = (point for point in plan.points if point not in driven)
-    plan.note("Left out points inside crossings that no turn needs", unused)
+    absorbed = (arc.name for arc in one_way if id(arc) not in on_lanes)
+    plan.note("Absorbed paths that have no room for a lane into crossings or depots", absorbed)
+    unused = (arc.name for track in tracks if track not in driven for arc in track.arcs)
+    plan.note("Left out paths inside crossings that no turn needs", unused)
     corridors = (" ↔ ".join(t.points) for t in tracks if t.two_way and t.points < t.points[::-1])
     tips = (lane.track.points[-1] for lane in draft.lanes if lane.track.two_way)
     plan.note("Gave dead ends a lane of one zone, where a vehicle stands clear of others", tips)

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice, pairwise, product
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import networkx as nx
 
@@ -21,39 +21,38 @@ _MOST_TURNS = 6
 """An in-lane turns to this many of the nearest out-lanes, so that large crossings stay small."""
 
 
+class Piece(NamedTuple):
+    """The part of a track between two nodes."""
+
+    track: Track
+    line: Path
+
+
 class Crossings:
     """The turns between lanes, such that each lane can be reached from every other."""
 
     def __init__(
-        self, tracks: Sequence[Track], lanes: Sequence[Stretch], depots: Collection[str]
+        self, lanes: Mapping[Track, list[Stretch]], depots: Collection[str], served: set[str]
     ) -> None:
-        self.lanes = lanes
+        self.lanes: list[Stretch] = []
         self.turns: dict[LanePair, list[Node]] = {}
         """The way of each turn, from the end of one lane to the start of the other."""
         self.depot_at: dict[Gate, str] = {}
         self.on_lanes: dict[str, tuple[int, float]] = {}
-        """The points that lie on a lane, or between it and its depot: which, and how far along."""
-        self._pieces: dict[Node, dict[Node, Path]] = defaultdict(dict)
-        self._behind: dict[Node, dict[Node, Path]] = defaultdict(dict)
-        numbers = defaultdict(list)
-        for number, lane in enumerate(lanes):
-            numbers[lane.track].append(number)
-        for track in tracks:
-            self._cut(track, numbers[track], depots)
+        """Stations' points on a lane, or between it and its depot: which, and how far along."""
+        self._served = served
+        self._pieces: dict[Node, dict[Node, Piece]] = defaultdict(dict)
+        self._behind: dict[Node, dict[Node, Piece]] = defaultdict(dict)
+        for track, stretches in lanes.items():
+            self.lanes += stretches
+            self._cut(track, range(len(self.lanes) - len(stretches), len(self.lanes)), depots)
         self._add_nearest_turns()
         while self._join_parts():
             pass
 
-    def line(self, way: Sequence[Node]) -> Path:
-        """The path along a way."""
-        return Path(point for a, b in pairwise(way) for point in self._pieces[a][b].points)
-
-    def marks_m(self, way: Sequence[Node]) -> Iterator[tuple[Node, float]]:
-        """Each node of a way but the first, and how far along it is."""
-        along_m = 0.0
-        for a, b in pairwise(way):
-            along_m += self._pieces[a][b].length
-            yield b, along_m
+    def pieces(self, way: Sequence[Node]) -> Iterator[Piece]:
+        """What is driven along a way."""
+        return (self._pieces[a][b] for a, b in pairwise(way))
 
     def short_lanes(self, two_zones_m: float) -> list[Stretch]:
         """The lanes that A4 wants two zones of, and that have no room for them."""
@@ -71,7 +70,6 @@ class Crossings:
 
         Returns those that no turn can be led past as well as its others, each with a turn near it.
         """
-        served = {point for points in stations.values() for point in points}
         passed = {*self.on_lanes, *(node for way in self.turns.values() for node in way)}
         missed = {}
         for name, points in stations.items():
@@ -79,33 +77,28 @@ class Crossings:
                 ways = self._ways_past(points[0])
                 # A new turn harms nobody. One that exists takes all its traffic on the detour.
                 for pair in sorted(ways, key=self.turns.__contains__):
-                    if way := self._with_stations(self.turns.get(pair, []), ways[pair], served):
+                    if way := self._with_stations(self.turns.get(pair, []), ways[pair]):
                         self.turns[pair] = way
-                        passed.update(node for node in way if node in served)
+                        passed.update(node for node in way if node in self._served)
                         break
                 else:
                     missed[name] = next(iter(ways))
         return missed
 
-    def _cut(self, track: Track, numbers: list[int], depots: Collection[str]) -> None:
+    def _cut(self, track: Track, numbers: range, depots: Collection[str]) -> None:
         """Add the parts of a track that lie between its lanes."""
-        marks: list[tuple[float, Node]] = list(zip(track.marks_m, track.points, strict=True))
-        for number in numbers:
-            lane = self.lanes[number]
-            marks += [(lane.from_m, ("start", number)), (lane.to_m - 1e-6, ("end", number))]
-        marks.sort(key=lambda mark: mark[0])
-        if track.points[-1] in depots:
-            self.depot_at["end", numbers[-1]] = track.points[-1]
+        start, end = track.points[0], track.points[-1]
         on_lane = before = None
-        if track.points[0] in depots:
-            self.depot_at["start", numbers[0]] = track.points[0]
+        if end in depots:
+            self.depot_at["end", numbers[-1]] = end
+        if start in depots:
+            self.depot_at["start", numbers[0]] = start
             on_lane = numbers[0]
-            del marks[0]
-        for along_m, node in marks:
+        # A station in a depot is served on the way in, so the first mark is passed over.
+        for along_m, node in self._marks(track, numbers)[start in depots :]:
             if on_lane is None:
                 if before is not None:
-                    piece = track.line.part(before[0], along_m)
-                    self._pieces[before[1]][node] = self._behind[node][before[1]] = piece
+                    self._link(before[1], node, Piece(track, track.line.part(before[0], along_m)))
                 on_lane = None if isinstance(node, str) else node[1]
             elif isinstance(node, str):
                 self.on_lanes.setdefault(node, (on_lane, along_m - self.lanes[on_lane].from_m))
@@ -113,11 +106,30 @@ class Crossings:
                 on_lane = None
             before = along_m, node
         if track.two_way and numbers:
-            self.on_lanes[track.points[-1]] = numbers[0], self.lanes[numbers[0]].length_m
+            self.on_lanes[end] = numbers[0], self.lanes[numbers[0]].length_m
+
+    def _marks(self, track: Track, numbers: range) -> list[tuple[float, Node]]:
+        """A track's ends, its stations' points and its lanes' ends, in order."""
+        ends = track.points[0], track.points[-1]
+        marks: list[tuple[float, Node]] = [
+            (along_m, point)
+            for along_m, point in zip(track.marks_m, track.points, strict=True)
+            if point in ends or point in self._served
+        ]
+        for number in numbers:
+            lane = self.lanes[number]
+            # A hair short, so that the lane of a spur ends before its tip whatever the rounding.
+            marks += [(lane.from_m, ("start", number)), (lane.to_m - 1e-6, ("end", number))]
+        return sorted(marks, key=lambda mark: mark[0])
+
+    def _link(self, start: Node, end: Node, piece: Piece) -> None:
+        rival = self._pieces[start].get(end)
+        if rival is None or piece.line.length < rival.line.length:
+            self._pieces[start][end] = self._behind[end][start] = piece
 
     def _search(self, starts: Sequence[Node], backwards: bool = False) -> Search[Node]:
         graph = self._behind if backwards else self._pieces
-        return Search(starts, lambda node: ((n, piece.length) for n, piece in graph[node].items()))
+        return Search(starts, lambda node: ((n, p.line.length) for n, p in graph[node].items()))
 
     def _gates(self, search: Search[Node]) -> Iterator[Gate]:
         """The gates that a search comes to, but for its starts and those of spurs' tips."""
@@ -132,10 +144,10 @@ class Crossings:
         # A spur's tip gets one turn into it and no more, so A4 lets it do with one zone.
         for number in range(len(self.lanes)):
             search = self._search([("end", number)])
-            for gate in islice(self._gates(search), _MOST_TURNS):
+            for gate in islice((g for g in self._gates(search) if g[1] != number), _MOST_TURNS):
                 self.turns[number, gate[1]] = search.way_to(gate)
             search = self._search([("start", number)], backwards=True)
-            for gate in islice(self._gates(search), 1):
+            for gate in islice((g for g in self._gates(search) if g[1] != number), 1):
                 self.turns.setdefault((gate[1], number), search.way_to(gate)[::-1])
 
     def _join_parts(self) -> bool:
@@ -168,8 +180,9 @@ class Crossings:
             )
         }
 
-    def _with_stations(self, old: list[Node], new: list[Node], served: set[str]) -> list[Node]:
+    def _with_stations(self, old: list[Node], new: list[Node]) -> list[Node]:
         """The shortest way that keeps the stations of `old` in order and adds those of `new`."""
+        served = self._served
         if served.isdisjoint(old):
             return new
         added = [node for node in dict.fromkeys(new) if node in served and node not in old]
@@ -178,7 +191,7 @@ class Crossings:
         for first, last in pairwise([0, *calls, len(old) - 1]):
             if detour := self._way_by([old[first], *added, old[last]]):
                 way = old[:first] + detour + old[last + 1 :]
-                length_m = sum(self._pieces[a][b].length for a, b in pairwise(way))
+                length_m = sum(piece.line.length for piece in self.pieces(way))
                 if length_m < best_m:
                     best, best_m = way, length_m
         return best

@@ -81,7 +81,8 @@ class Draft:
         zone_ends = {n: self._zone_ends_m(self._specs[n]) for n in self._served}
         stations = {}
         for name, points in plan.stations.items():
-            zones, turns = [], []
+            zones: list[str] = []
+            turns: list[TurnStop] = []
             for point in points:
                 if point in self._crossings.on_lanes:
                     number, along_m = self._crossings.on_lanes[point]
@@ -141,7 +142,8 @@ class Draft:
 
     def _turn_points(self, pair: LanePair) -> tuple[Point, ...]:
         """A turn's path with both its ends, and at least one point between to keep it as it is."""
-        line = self._crossings.line(self._crossings.turns[pair])
+        pieces = self._crossings.pieces(self._crossings.turns[pair])
+        line = Path(point for piece in pieces for point in piece.line.points)
         inner = _tidy(line.points)[1:-1] or (_rounded(line.point(line.length / 2)),)
         return self._specs[pair[0]].points[-1], *inner, self._specs[pair[1]].points[0]
 
@@ -150,12 +152,15 @@ class Draft:
         served = self._plan.served
         found: dict[str, dict[int, TurnStop]] = defaultdict(dict)
         for pair in sorted(self._ways, key=lambda pair: Path(self._ways[pair]).length):
-            for node, along_m in self._crossings.marks_m(self._crossings.turns[pair]):
+            way = self._crossings.turns[pair]
+            marks_m = accumulate(piece.line.length for piece in self._crossings.pieces(way))
+            for node, along_m in zip(way[1:], marks_m, strict=True):
                 if isinstance(node, str) and node in served:
                     found[node].setdefault(pair[0], self._turn_stop(pair, along_m))
         return found
 
     def _turn_stop(self, pair: LanePair, along_m: float) -> TurnStop:
+        """The stop that has a vehicle's middle at a place on a turn, or as near as can be."""
         last_m = math.floor(Path(self._ways[pair]).length * 1000) / 1000
         at_m = min(round(along_m + self._vehicle.span_m / 2, 3), last_m)
         return TurnStop(self.names[pair[0]], self.names[pair[1]], max(at_m, SLACK_M))

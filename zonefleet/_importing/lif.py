@@ -9,7 +9,8 @@ import re
 from collections import Counter
 from typing import Any
 
-from zonefleet._importing.plan import MOST_CONTROL_POINTS, MOST_DEPTH, Ends, Plan, number
+from zonefleet._files.toml import MOST_NESTING
+from zonefleet._importing.plan import MOST_CONTROL_POINTS, Ends, Plan, number
 from zonefleet._importing.splines import nurbs
 from zonefleet_core.curves import Point
 from zonefleet_core.errors import InputError
@@ -18,6 +19,7 @@ Table = dict[str, Any]
 """A JSON object, with its keys in lower case."""
 
 _PARKING = re.compile(r"\b(park(ing)?|dwell(ing)?|charg(e|er|ing))\b", re.IGNORECASE)
+_HALF_CHARACTER = re.compile(r"[\ud800-\udfff]")
 _HANDLING = {"pick", "drop"}
 _CURVE_MISS_M = 0.25
 _LEVEL_GAP_M = 10.0
@@ -49,7 +51,7 @@ def read_lif(text: str, vehicle_type: str | None) -> Plan:
 
 
 def _parse(text: str) -> Table:
-    too_deep = InputError(f"it is nested more than {MOST_DEPTH} deep")
+    too_deep = InputError(f"it is nested more than {MOST_NESTING} deep")
     try:
         root = json.loads(text, object_pairs_hook=lambda pairs: {k.lower(): v for k, v in pairs})
     except RecursionError:
@@ -57,9 +59,11 @@ def _parse(text: str) -> Table:
     except ValueError as error:
         raise InputError(f"it is not well-formed JSON: {error}") from None
     level = [root]
-    for _ in range(MOST_DEPTH + 1):
+    for _ in range(MOST_NESTING + 1):
         nests = [nest for nest in level if isinstance(nest, dict | list)]
         level = [v for nest in nests for v in (nest.values() if isinstance(nest, dict) else nest)]
+        if any(_HALF_CHARACTER.search(text) for text in level if isinstance(text, str)):
+            raise InputError("it has a \\u escape that is only half of a character")
     if nests:
         raise too_deep
     return root if isinstance(root, dict) else {}

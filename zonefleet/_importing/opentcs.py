@@ -7,11 +7,13 @@ from xml.etree.ElementTree import Element
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, iterparse
 
-from zonefleet._importing.plan import MOST_CONTROL_POINTS, MOST_DEPTH, Ends, Plan, number
+from zonefleet._files.toml import MOST_NESTING
+from zonefleet._importing.plan import MOST_CONTROL_POINTS, Ends, Plan, number
 from zonefleet._importing.splines import bezier
 from zonefleet_core.curves import Point
 from zonefleet_core.errors import InputError
 
+MOST_ELEMENTS = 3_000_000
 _NEWEST_FORMAT = 7
 _LENGTH_TOLERANCE = 0.1
 
@@ -43,13 +45,16 @@ def read_opentcs(text: str) -> Plan:
 
 
 def _parse(text: str) -> Element:
-    depth = 0
+    depth = count = 0
     try:
         for event, element in iterparse(io.StringIO(text), ("start", "end")):
             element.tag = element.tag.rpartition("}")[2]
             depth += 1 if event == "start" else -1
-            if depth > MOST_DEPTH:
-                raise InputError(f"it is nested more than {MOST_DEPTH} deep")
+            count += event == "start"
+            if count > MOST_ELEMENTS:
+                raise InputError(f"it has more than {MOST_ELEMENTS:,} elements")
+            if depth > MOST_NESTING:
+                raise InputError(f"it is nested more than {MOST_NESTING} deep")
     except DefusedXmlException:
         raise InputError("it declares XML entities, which are never expanded") from None
     except ParseError as error:
@@ -65,7 +70,7 @@ class _Drawing:
         layout = model.find("visualLayout")
         scales = {} if layout is None else layout.attrib
         self._scale = [number(scales.get(key, 50), key) / 1000 for key in ("scaleX", "scaleY")]
-        # Before format 0.0.4 the picture is kept apart from the points and paths.
+        # Old formats keep the picture apart from the points and paths.
         self._apart = {
             element.get("visualizedObjectName"): {p.get("name"): p.get("value") for p in element}
             for element in model.iterfind("visualLayout/modelLayoutElement")

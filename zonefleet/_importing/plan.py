@@ -10,7 +10,7 @@ from zonefleet_core.errors import InputError
 MOST_POINTS = 50_000
 MOST_PATHS = 200_000
 MOST_CONTROL_POINTS = 1000
-MOST_DEPTH = 64
+MOST_CURVE_POINTS = 2_000_000
 _FURTHEST_M = 9e6
 
 Ends = tuple[str, str]
@@ -42,6 +42,7 @@ class Plan:
     speed_m_s: float | None = None
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
     """Each decision, and the names that it applies to."""
+    _curve_points: int = 0
 
     @property
     def served(self) -> set[str]:
@@ -79,6 +80,9 @@ class Plan:
         if len(self.arcs) == MOST_PATHS:
             raise InputError(f"it has more than {MOST_PATHS:,} paths")
         via = [_on_earth(place, f"the curve of {name!r}") for place in via]
+        self._curve_points += len(via)
+        if self._curve_points > MOST_CURVE_POINTS:
+            raise InputError(f"its curves need more than {MOST_CURVE_POINTS:,} points")
         arc = Arc(name, Path((self.points[start], *via, self.points[end])), speed_m_s)
         if ends in self.arcs:
             arc, spare = sorted((self.arcs[ends], arc), key=lambda arc: arc.line.length)

@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from pathlib import Path
 
 from zonefleet._files.scenarios import blaming, dump_scenario, site_from
@@ -94,7 +94,7 @@ def _scenario(plan: Plan, name: str, length_m: float | None, width_m: float | No
 
 def _note_totals(plan: Plan, site: Site) -> None:
     layout = site.map
-    counts = {
+    counts: dict[str, Sized] = {
         "lanes": layout.lanes,
         "zones": layout.lane_of,
         "crossings": layout.crossings(),
