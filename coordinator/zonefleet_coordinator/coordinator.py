@@ -1,9 +1,9 @@
 """The coordinator: the agent that ties grants, emergencies and dispatch to the bus."""
 
-from collections import Counter
 from typing import Any
 
 from zonefleet_coordinator import records
+from zonefleet_coordinator.attendance import Attendance
 from zonefleet_coordinator.authorities import Authorities
 from zonefleet_coordinator.dispatch.base import Dispatch
 from zonefleet_coordinator.dispatch.discharging import Discharging
@@ -15,6 +15,7 @@ from zonefleet_coordinator.ending import Outcome, Watchdog
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.grants import Grants
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
+from zonefleet_coordinator.refusals import Refusals
 from zonefleet_coordinator.reports import Reports
 from zonefleet_coordinator.snapshot import snapshot
 from zonefleet_coordinator.token import CrossingToken
@@ -23,19 +24,16 @@ from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.events import (
     End,
     Events,
-    Refused,
     Restart,
 )
-from zonefleet_core.messages import VERSION, Command, Congestion, Meter, Progress, Report, Status
+from zonefleet_core.messages import VERSION, Command, Congestion, Progress, Report, Status
 from zonefleet_core.routes import Routes, Stop
 from zonefleet_core.routing import Navigator
 from zonefleet_core.site import Site
-from zonefleet_core.spec import MOST_VEHICLES
 from zonefleet_core.traffic import Traffic
 
 TICK_S = 5.0
 _MOST_REPORTS_PER_TICK = 500
-_MOST_SENDERS_NAMED = 100
 _CONGESTION_TICKS = 2
 _RETRY_TICKS = 6
 _METER_TICKS = 60
@@ -52,8 +50,7 @@ class Coordinator(Agent):
         self, site: Site, journal: Journal, run: int = 1, traffic: Traffic | None = None
     ) -> None:
         scenario = site.scenario
-        self._relayed = scenario.network.relayed
-        reports = topics.report("+", self._relayed)
+        reports = topics.report("+", scenario.network.relayed)
         super().__init__(
             "coordinator", reports, topics.progress("+"), topics.COMMAND, topics.STATUS
         )
@@ -82,9 +79,8 @@ class Coordinator(Agent):
         )
         self._watchdog = Watchdog(scenario, self.fleet, self.dispatch, self.emergencies)
         self._jobs_total = scenario.jobs.total
-        self._named = frozenset(scenario.fleet.names)
-        self._by_topic: dict[str, Member] = {}
-        self._refused: Counter[tuple[str, str]] = Counter()
+        self._attendance = Attendance(site, self.fleet, self.grants, self.emergencies, journal)
+        self._refusals = Refusals()
         self._ticks = 0
         self._tick_at = self._echo_at = 0.0
 
@@ -120,7 +116,7 @@ class Coordinator(Agent):
             self._take_progress(now, topics.name_in(topic), message)
 
     def reject(self, now: float, topic: str, reason: str) -> None:
-        self._refuse(topics.name_in(topic) if "/" in topic else topic, reason)
+        self._refusals.add(topics.name_in(topic) if "/" in topic else topic, reason)
 
     def wake(self, now: float) -> None:
         if self.rival is not None:
@@ -158,7 +154,7 @@ class Coordinator(Agent):
         self.journal.events.append(Restart(t, self.name))
         for row in self.journal.restored:
             if isinstance(row, VehicleRow):
-                member = self._admit(t, row)
+                member = self._attendance.admit(t, row)
                 self.traffic.place(row.name, member.holds, row.next)
                 self.fleet.news[member] = None
         self._take_stock(t)
@@ -166,30 +162,22 @@ class Coordinator(Agent):
         if halted or self.traffic.layout is not self.site.layout:
             self.emergencies.begin(t)
 
-    def _admit(self, now: float, row: VehicleRow) -> Member:
-        member = self.fleet.members[row.name] = Member(row, self._relayed, now)
-        self._by_topic[topics.report(row.name, self._relayed)] = member
-        return member
-
     def _take_report(self, now: float, topic: str, report: Report) -> None:
         t = int(now * 1000 + 0.5) / 1000
-        member = self._by_topic.get(topic) or self._welcome(t, topics.name_in(topic), report)
-        if member is None:
+        if report.run != self.run.run and report.run:
+            self._refusals.add(topics.name_in(topic), "of another run")
+            return
+        member = self._attendance.by_topic.get(topic)
+        if member is None and (member := self._welcome(t, topics.name_in(topic), report)) is None:
             return
         row, authorities = member.row, self._authorities
         member.reports += 1
         if member.reports > _MOST_REPORTS_PER_TICK:
-            self._refuse(member.name, "flooding")
-            return
-        if report.run != self.run.run and report.run:
-            self._refuse(member.name, "of another run")
+            self._refusals.add(member.name, "flooding")
             return
         if report.boot != row.boot:
-            # A straggler from an earlier boot counts only if the later one has fallen silent.
-            lively = now - member.heard_at < 2 * self.site.scenario.traffic.heartbeat_s
-            if lively and report.boot in member.old_boots:
+            if not self._attendance.reboot(t, member, report.boot):
                 return
-            self._reboot(t, member, report.boot)
         elif report.seq <= member.seq_in:
             return
         member.heard_at, member.rtt_ms = now, report.rtt_ms
@@ -206,45 +194,22 @@ class Coordinator(Agent):
             authorities.confirmed(member, report.ack)
         refused = self._reports.take(t, member, report, authorities.layout)
         if refused is not None:
-            self._refuse(member.name, refused)
+            self._refusals.add(member.name, refused)
         self._flush(now, member, report.ping, refused)
 
     def _welcome(self, t: float, name: str, report: Report) -> Member | None:
-        has_room = self.site.scenario.fleet.open and len(self.fleet.members) < MOST_VEHICLES
-        fit = topics.NAME.fullmatch(name) and name not in self.site.stations
-        if report.run not in (0, self.run.run):
-            self._refuse(name, "of another run")
-        elif name in self._named or (has_room and fit):
-            member = self._admit(t, VehicleRow(name, report.boot))
-            self.fleet.park(t, member)
-            self.dispatch.join(t, name)
-            return member
-        else:
-            self._refuse(name, "unknown vehicle")
-        return None
-
-    def _reboot(self, t: float, member: Member, boot: int) -> None:
-        """A vehicle has lost its memory. It keeps all that it held."""
-        row = member.row
-        self.journal.events.append(Restart(t, member.name))
-        self.fleet.read_meter(t, member)
-        member.old_boots = (row.boot, *member.old_boots[:7])
-        row.boot, member.seq_in = boot, 0
-        row.metered = member.meter = Meter()
-        self.grants.withdraw(t, member.name)
-        front_mm = 0
-        if row.legs:
-            # It is somewhere in its zones: at the last report, if that was plausible.
-            first, *others = row.legs
-            span_mm = round(self.site.scenario.vehicle.span_m * 1000)
-            end_mm = first.zone_mm + sum(leg.turn_mm + leg.zone_mm for leg in others)
-            front_mm = min(max(row.front_mm, span_mm), end_mm)
-        self.fleet.place(t, member, row.legs, row.next, front_mm)
+        if not self._attendance.may_join(name):
+            self._refusals.add(name, "unknown vehicle")
+            return None
+        member = self._attendance.admit(t, VehicleRow(name, report.boot))
+        self.fleet.park(t, member)
+        self.dispatch.join(t, name)
+        return member
 
     def _take_progress(self, now: float, name: str, progress: Progress) -> None:
         dispatch = self.dispatch
         if not isinstance(dispatch, TerminalDispatch) or name not in dispatch.machines.rows:
-            self._refuse(name, "unknown machine")
+            self._refusals.add(name, "unknown machine")
         elif dispatch.machines.hear(name, progress):
             t = _rounded(now)
             row = dispatch.machines.rows[name]
@@ -318,7 +283,8 @@ class Coordinator(Agent):
 
     def _tick(self, now: float, t: float) -> None:
         self._ticks += 1
-        self._watch_silence(now, t)
+        # If its own heartbeat does not come back, it is the coordinator that cannot hear.
+        self._attendance.call_roll(t, deaf=now - self._echo_at > 2.5 * TICK_S)
         if isinstance(self.dispatch, TerminalDispatch):
             self.dispatch.machines.resend()
         if self._ticks % _CONGESTION_TICKS == 0:
@@ -330,30 +296,16 @@ class Coordinator(Agent):
             self.dispatch.advance(t)
         if self._ticks % _METER_TICKS == 0:
             self._read_meters(t)
-        self._record_refusals(t)
+        self.journal.events.extend(self._refusals.take(t))
         self._tick_at = now + TICK_S
         if outcome := self._watchdog.verdict(now):
             self._finish(now, outcome)
         self.outbox.append((topics.STATUS, self._status(now)))
 
-    def _watch_silence(self, now: float, t: float) -> None:
-        # If its own heartbeat does not come back, it is the coordinator that cannot hear.
-        deaf = now - self._echo_at > 2.5 * TICK_S
-        overdue = now - self.site.scenario.traffic.silence_s
-        for member in self.fleet.members.values():
-            member.reports = 0
-            if deaf:
-                member.heard_at = now
-            elif member.heard_at < overdue:
-                if member.row.wreck is None:
-                    self.emergencies.wreck(t, member, silent=True)
-                else:
-                    self.emergencies.note_silence(member, True)
-
     def _finish(self, now: float, outcome: Outcome) -> None:
         t, events = _rounded(now), self.journal.events
         self._read_meters(t)
-        self._record_refusals(t)
+        events.extend(self._refusals.take(t))
         events.extend(self._watchdog.stranded(t))
         events.append(End(t, outcome))
         self.run.outcome = outcome
@@ -388,15 +340,6 @@ class Coordinator(Agent):
     def _read_meters(self, t: float) -> None:
         for member in self.fleet.members.values():
             self.fleet.read_meter(t, member)
-
-    def _refuse(self, sender: str, reason: str) -> None:
-        known = sender in self.fleet.members or len(self._refused) < _MOST_SENDERS_NAMED
-        self._refused[sender[:64] if known else "others", reason] += 1
-
-    def _record_refusals(self, t: float) -> None:
-        if self._refused:
-            self.journal.events.extend(Refused(t, *key, n) for key, n in self._refused.items())
-            self._refused.clear()
 
 
 def _rounded(now: float) -> float:

@@ -101,6 +101,19 @@ def test_a_silent_vehicle_keeps_its_zones_becomes_a_wreck_and_rejoins():
     assert story.records(Emergency, step="rejoin", subject=name)
 
 
+def test_a_vehicle_that_talks_but_will_not_settle_does_not_hold_up_the_site():
+    story = Story("demo")
+    story.step(200)
+    name = on_the_road(story)
+    vehicle = story.host.agents[name]
+    take = vehicle.take
+    vehicle.take = lambda now, authority: take(now, msgspec.structs.replace(authority, halt=0))
+    story.coordinator.fleet.halt(story.coordinator.fleet.members[name])
+    story.inject("break", next(n for n in story.coordinator.traffic.holder.values() if n != name))
+    story.finish()
+    assert story.records(Breakdown, vehicle=name)
+
+
 def test_a_vehicle_that_reboots_with_no_memory_learns_what_it_holds():
     story = Story("demo")
     name = on_the_road(story)

@@ -1,0 +1,93 @@
+"""Who is there: vehicles that join, reboot, fall silent or do not obey."""
+
+from zonefleet_coordinator.emergencies import Emergencies
+from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_coordinator.grants import Grants
+from zonefleet_coordinator.journal import Journal, VehicleRow
+from zonefleet_core import topics
+from zonefleet_core.events import Restart
+from zonefleet_core.geometry import mm
+from zonefleet_core.messages import Meter
+from zonefleet_core.site import Site
+from zonefleet_core.spec import MOST_VEHICLES
+
+_OLD_BOOTS = 8
+
+
+class Attendance:
+    """A time-out here makes a wreck, which keeps its zones. So no clock bears on safety."""
+
+    def __init__(
+        self, site: Site, fleet: Fleet, grants: Grants, emergencies: Emergencies, journal: Journal
+    ) -> None:
+        self._site, self._scenario, self._events = site, site.scenario, journal.events
+        self._fleet, self._grants, self._emergencies = fleet, grants, emergencies
+        self._named = frozenset(site.scenario.fleet.names)
+        self._longest_dwell_s = max(station.service_s for station in site.stations.values())
+        self._halted_at: dict[Member, float] = {}
+        self.by_topic: dict[str, Member] = {}
+
+    def may_join(self, name: str) -> bool:
+        """Whether the scenario has a place for a vehicle of this name."""
+        if name in self._named:
+            return True
+        has_room = self._scenario.fleet.open and len(self._fleet.members) < MOST_VEHICLES
+        return has_room and bool(topics.NAME.fullmatch(name)) and name not in self._site.stations
+
+    def admit(self, now: float, row: VehicleRow) -> Member:
+        """Enter a vehicle that is new, or that the journal tells of."""
+        relayed = self._scenario.network.relayed
+        member = self._fleet.members[row.name] = Member(row, relayed, now)
+        self.by_topic[topics.report(row.name, relayed)] = member
+        return member
+
+    def reboot(self, t: float, member: Member, boot: int) -> bool:
+        """Tell a vehicle that has lost its memory what it holds, unless `boot` is an old one."""
+        # An old boot counts again once the later one is silent: that may have been the straggler.
+        lively = t - member.heard_at < 2 * self._scenario.traffic.heartbeat_s
+        if lively and boot in member.old_boots:
+            return False
+        row = member.row
+        self._events.append(Restart(t, member.name))
+        self._fleet.read_meter(t, member)
+        member.old_boots = (row.boot, *member.old_boots)[:_OLD_BOOTS]
+        row.boot, member.seq_in = boot, 0
+        row.metered = member.meter = Meter()
+        self._grants.withdraw(t, member.name)
+        front_mm = 0
+        if row.legs:
+            # It is somewhere in its zones: at the last report, if that was plausible.
+            first, *others = row.legs
+            end_mm = first.zone_mm + sum(leg.turn_mm + leg.zone_mm for leg in others)
+            front_mm = min(max(row.front_mm, mm(self._scenario.vehicle.span_m)), end_mm)
+        self._fleet.place(t, member, row.legs, row.next, front_mm)
+        return True
+
+    def call_roll(self, t: float, deaf: bool) -> None:
+        """Give up on vehicles that are overdue. While the coordinator is `deaf`, none is."""
+        overdue = t - self._scenario.traffic.silence_s
+        halted_at, self._halted_at = self._halted_at, {}
+        for member in self._fleet.members.values():
+            member.reports = 0
+            row = member.row
+            if deaf:
+                member.heard_at = t
+            elif member.heard_at < overdue:
+                if row.wreck is None:
+                    self._emergencies.wreck(t, member, silent=True)
+                else:
+                    self._emergencies.note_silence(member, True)
+            elif row.halt and not member.settled and row.wreck is None:
+                # One that talks but will not settle would hold up the whole site for ever.
+                since = self._halted_at[member] = halted_at.get(member, t)
+                if since + self._settling_s(member) < overdue:
+                    self._emergencies.wreck(t, member, silent=True)
+
+    def _settling_s(self, member: Member) -> float:
+        """Ample time for a sound vehicle to finish a dwell and drive to the end of its zones."""
+        vehicle = self._scenario.vehicle
+        driving_s = sum(
+            leg.zone_mm / leg.zone_mm_s + leg.turn_mm / (leg.turn_mm_s or 1)
+            for leg in member.row.legs
+        )
+        return self._longest_dwell_s + 2 * (driving_s + vehicle.speed_m_s / vehicle.accel_m_s2)

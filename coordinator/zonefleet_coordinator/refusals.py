@@ -1,0 +1,27 @@
+"""Counting the messages that were not accepted."""
+
+from collections import Counter
+
+from zonefleet_core.events import Refused
+
+_MOST_COUNTS = 1000
+_MOST_NAME = 64
+
+
+class Refusals:
+    """Sums them up between two records, so that a flood cannot fill the memory or the disk."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[tuple[str, str]] = Counter()
+
+    def add(self, sender: str, reason: str) -> None:
+        """Count one. `sender` is whatever the topic said."""
+        key = sender[:_MOST_NAME], reason
+        has_room = key in self._counts or len(self._counts) < _MOST_COUNTS
+        self._counts[key if has_room else ("others", reason)] += 1
+
+    def take(self, t: float) -> list[Refused]:
+        """The counts since the last call."""
+        records = [Refused(t, *key, count) for key, count in self._counts.items()]
+        self._counts.clear()
+        return records
