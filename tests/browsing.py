@@ -14,7 +14,7 @@ _FLAGS = (
     "--disable-component-update",
     "--disable-sync",
 )
-_PATIENCE_S = 90
+_PATIENCE_S = 120
 
 
 @contextmanager

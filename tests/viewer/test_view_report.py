@@ -99,15 +99,17 @@ def test_the_drawing_marks_and_lists_each_violation():
         Violation("overlap", EAST, "two <vehicles> \x01 touch", (0.0, -90.0)),
         Violation("A4", EAST, "too short"),
         Violation("A5", "X", "one way out"),
-        Violation("reach", "D", "cut off"),
+        Violation("A7", "X", "all end at one crossing"),
     ]
     root = ElementTree.fromstring(layout_svg(site, violations))
     badges = [group for group in root.iter(f"{SVG}g") if group.get("class") == "violation"]
     assert [badge[2].text for badge in badges] == list("12341234")
     assert "overlap: two <vehicles> \ufffd touch" in [text.text for text in root.iter(f"{SVG}text")]
-    # The spot of the overlap is the depot's, so the two marks stand side by side.
-    assert badges[0][1].get("y") == badges[3][1].get("y")
-    assert badges[0][1].get("x") != badges[3][1].get("x")
+    (_, spot_y), (_, lane_y), *at_x = (
+        (float(badge[2].get("x")), float(badge[2].get("y"))) for badge in badges[:4]
+    )
+    assert spot_y > lane_y + 300
+    assert at_x[1] == pytest.approx((at_x[0][0] + 20, at_x[0][1]))
     assert "No violations." in layout_svg(site, [])
 
 

@@ -121,7 +121,15 @@ def test_the_command_serves_until_it_is_stopped(ring):
         assert process.wait() == 0
 
 
-def test_the_command_names_bad_input(tmp_path):
-    done = subprocess.run([*VIEW, tmp_path], capture_output=True, text=True)
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["."], "there is no events.jsonl"),
+        (["--run", "."], "no run is live"),
+        (["mqtt://127.0.0.1:1"], "--broker"),
+    ],
+)
+def test_the_command_names_bad_input(tmp_path, arguments, cause):
+    done = subprocess.run([*VIEW, *arguments], capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 2
-    assert "there is no events.jsonl" in done.stderr
+    assert cause in done.stderr

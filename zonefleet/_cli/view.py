@@ -1,6 +1,7 @@
 """`zonefleet view`."""
 
 import signal
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +32,10 @@ def command(
     report: Annotated[
         bool, typer.Option("--report", help="Only write DIR/report.html anew.")
     ] = False,
+    run: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Watch the run that is live in this folder."),
+    ] = None,
     broker: connection.BrokerUrl = connection.DEFAULT_BROKER,
     site: connection.SiteName = connection.DEFAULT_SITE,
     user: connection.User = None,
@@ -42,14 +47,22 @@ def command(
     """Replay a recorded run, or watch a live one, in a web page."""
     from zonefleet._viewer import server
 
+    if folder is not None and folder.parts[:1] in (("mqtt:",), ("mqtts:",)):
+        raise InputError("to watch a broker, give its URL with --broker")
+    if folder is not None and run is not None:
+        raise InputError("give either DIR, to replay it, or --run DIR, to watch it live")
     if report:
         _write_report(folder)
         return
     if folder is not None:
         serving = server.serve_replay(folder, host, port)
     else:
+        from zonefleet._live.whereabouts import read_whereabouts
         from zonefleet_core.live import checked_name
 
+        if run is not None:
+            whereabouts = read_whereabouts(run)
+            broker, site = whereabouts.broker, whereabouts.site
         address = Address.parse(
             broker,
             user=user,
@@ -63,7 +76,7 @@ def command(
             address, site, host, port, read_only=read_only, patience_s=_BROKER_PATIENCE_S
         )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with serving as url:
+    with suppress(KeyboardInterrupt), serving as url:
         server.show(url, browser)
         server.wait()
 

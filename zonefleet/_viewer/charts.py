@@ -33,6 +33,8 @@ def over_time(
         hint = f"{clock(start_s)} to {clock(end_s)}: {value or 0:,g}"
         parts.append(_bar(x_of(start_s), x_of(end_s), (value or 0.0) / top, colour, hint))
     parts += (label(clock(t), x_of(t), _BOTTOM + 17) for t in _ticks(curves.start_s, span_s))
+    if not any(values):
+        parts.append(label("0 throughout", (_LEFT + _RIGHT) / 2, _BOTTOM - 12))
     for mark in [mark for mark in marks if mark.kind == "fault"][:_MOST_FAULT_MARKS]:
         hint = tag("title", f"{clock(mark.t)} {mark.subject} {mark.text}")
         triangle = f"M{x_of(mark.t):.1f},{_TOP}l-4,-9h8z"
@@ -60,7 +62,7 @@ def shares(title: str, seconds: Mapping[str, float], colours: Sequence[str]) -> 
     """A labelled bar for each share of a whole."""
     total_s = max(sum(seconds.values()), 1e-9)
     left, width, pitch = 160, _WIDTH - 290, (_HEIGHT - 10) / len(seconds)
-    parts = []
+    parts: list[Markup] = []
     for index, (name, colour) in enumerate(zip(seconds, colours, strict=True)):
         share, y = seconds[name] / total_s, 10 + index * pitch
         parts += (

@@ -64,7 +64,7 @@ class Figures:
         record = None
         for record in records:
             if type(record) is Arr:
-                if record.holds[0] in depots and len(record.holds) == 1:
+                if len(record.holds) == 1 and record.holds[0] in depots:
                     parked.set(record.t, record.vehicle, record.vehicle not in waits)
             elif type(record) is Goa or type(record) is Lea:
                 claim(record.t, record.rtt_ms)

@@ -74,7 +74,7 @@ def _marks(sheet: Sheet, ground: Ground, violations: Sequence[Violation]) -> Ite
 
 
 def _places(ground: Ground) -> dict[str, Point]:
-    """Where each crossing, station and depot is."""
+    """Where to mark each crossing, station and depot."""
     ends: dict[str, list[Point]] = defaultdict(list)
     for lane in ground.lanes.values():
         ends[lane.end].append(ground.shapes.zones[lane.zones[-1]][-1])
@@ -85,7 +85,8 @@ def _places(ground: Ground) -> dict[str, Point]:
         for name, points in ends.items()
     }
     stations = {name: station.points[0] for name, station in ground.begin.stations.items()}
-    return stations | crossings | ground.begin.depots
+    depots = {name: (box.east, box.north) for name, box in ground.depot_boxes().items()}
+    return stations | crossings | depots
 
 
 def _key(violations: Sequence[Violation], y: int) -> tuple[list[Markup], int]:

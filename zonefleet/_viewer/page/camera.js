@@ -2,7 +2,7 @@
 
 import { clamp } from "./format.js";
 
-const MARGIN = 36;
+const MARGIN = 30;
 const MOST_VEHICLE_PIXELS = 300;
 
 export class Camera {
@@ -54,7 +54,10 @@ export class Camera {
   }
 
   toScreen(x, y) {
-    return [this.width / 2 + (x - this.x) * this.scale, this.height / 2 - (y - this.y) * this.scale];
+    return [
+      this.width / 2 + (x - this.x) * this.scale,
+      this.height / 2 - (y - this.y) * this.scale,
+    ];
   }
 
   toSite(left, top) {
@@ -69,12 +72,15 @@ export class Camera {
     const margin = this.ground.vehicle.length_m;
     const across = this.width / 2 / this.scale + margin;
     const up = this.height / 2 / this.scale + margin;
-    return east > this.x - across && west < this.x + across && north > this.y - up && south < this.y + up;
+    return (
+      east > this.x - across && west < this.x + across && north > this.y - up && south < this.y + up
+    );
   }
 
   #wholeScale() {
     const { west, south, east, north } = this.ground.box;
-    const room = (pixels) => Math.max(pixels - 2 * MARGIN, MARGIN);
-    return Math.min(room(this.width) / (east - west), room(this.height) / (north - south));
+    // Labels stand above and below the drawing, so it needs more room there.
+    const [across, up] = [this.width - MARGIN, this.height - 3 * MARGIN];
+    return Math.min(Math.max(across, 1) / (east - west), Math.max(up, 1) / (north - south));
   }
 }

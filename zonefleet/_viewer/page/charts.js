@@ -10,16 +10,19 @@ const CHARTS = [
   { key: "round_trip_ms", title: "Round trip", unit: " ms", colour: palette.purple },
 ];
 const LEAST_BINS = 20;
+const LEAST_TOP = 10;
 const AXIS_PIXELS = 34;
 
 export class Charts {
   constructor(ground) {
     const hasCranes = ground.machines.some(({ kind }) => kind === "crane");
-    this.charts = CHARTS.filter(({ key }) => hasCranes || !key.startsWith("crane")).map((chart) => ({
-      ...chart,
-      value: element("b"),
-      canvas: element("canvas", { role: "img", ariaLabel: `${chart.title} over time` }),
-    }));
+    this.charts = CHARTS.filter(({ key }) => hasCranes || !key.startsWith("crane")).map(
+      (chart) => ({
+        ...chart,
+        value: element("b"),
+        canvas: element("canvas", { role: "img", ariaLabel: `${chart.title} over time` }),
+      }),
+    );
     const figure = ({ title, value, canvas }) =>
       element("figure", {}, element("figcaption", {}, title, value), canvas);
     byId("charts").replaceChildren(...this.charts.map(figure));
@@ -40,17 +43,23 @@ export class Charts {
 function draw({ canvas, colour }, values, now, bins) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   const context = blankContext(canvas, width, height);
-  const most = Math.max(1, ...values);
+  const most = Math.max(LEAST_TOP, ...values);
   const power = 10 ** Math.floor(Math.log10(most));
   const top = Math.ceil(most / power) * power;
   const [floor, span, pitch] = [height - 6, height - 12, (width - AXIS_PIXELS) / bins];
-  Object.assign(context, { font: "10px system-ui, sans-serif", textAlign: "right", textBaseline: "middle" });
+  Object.assign(context, {
+    font: "10px system-ui, sans-serif",
+    textAlign: "right",
+    textBaseline: "middle",
+  });
   for (const share of [0, 1]) {
     context.fillStyle = palette.rule;
     context.fillRect(AXIS_PIXELS, floor - share * span, width, 1);
     context.fillStyle = palette.muted;
     context.fillText(count(share * top), AXIS_PIXELS - 5, floor - share * span + 1);
   }
+  if (values.includes(0) && !values.some(Boolean))
+    context.fillText("0 throughout", width, floor - 8);
   context.fillStyle = colour;
   values.forEach((value, index) => {
     const bar = (value / top) * span;

@@ -13,10 +13,17 @@ export function drawGround(pen, layout) {
   }
   drawCasings(pen, layout);
   if (pen.detailed) {
-    pen.zones(lanes.flatMap(({ paths }) => paths), palette.paper);
+    pen.zones(
+      lanes.flatMap(({ paths }) => paths),
+      palette.paper,
+    );
     drawDirections(pen, layout, lanes);
   } else {
-    pen.lines(lanes.map(({ line }) => line), palette.paper, pen.laneWidth);
+    pen.lines(
+      lanes.map(({ line }) => line),
+      palette.paper,
+      pen.laneWidth,
+    );
   }
   for (const { box } of ground.depots.values()) pen.box(box, palette.paper, palette.grey);
   drawScale(pen);
@@ -57,7 +64,13 @@ function drawScale(pen) {
   const metres = [1, 2, 5, 10].find((step) => step * power >= least) * power;
   const [length, top] = [metres * camera.scale, camera.height - 14.5];
   context.beginPath();
-  for (const [x, y] of [[0, -4], [0, 0], [length, 0], [length, -4]]) context.lineTo(16 + x, top + y);
+  for (const [x, y] of [
+    [0, -4],
+    [0, 0],
+    [length, 0],
+    [length, -4],
+  ])
+    context.lineTo(16 + x, top + y);
   pen.finish(null, palette.muted);
   pen.label(`${Number(metres.toPrecision(1))} m`, 16 + length / 2, top - 9);
 }

@@ -9,6 +9,8 @@ const STYLES = {
   idle: { fill: palette.paper, ink: palette.muted, stroke: palette.grey },
   down: { fill: palette.vermilion, ink: palette.paper, stroke: palette.vermilion },
 };
+const FEW_STATIONS = 40;
+const LEAST_NAMED_PIXELS = 12;
 const LEAST_SPELLED_PIXELS = 30;
 
 /** Frames around the stops of each station, and the containers in the buffers. */
@@ -31,13 +33,17 @@ export function drawStations(pen, scene) {
 export function labelStations(pen, scene) {
   const { ground } = scene;
   const middle = (ground.box.south + ground.box.north) / 2;
+  const named = ground.stations.size <= FEW_STATIONS || pen.vehicleLength >= LEAST_NAMED_PIXELS;
   const labels = [];
-  for (const station of pen.detailed ? ground.stations.values() : ground.machines) {
+  for (const station of named ? ground.stations.values() : ground.machines) {
     const [box] = station.boxes;
     if (!pen.camera.sees(box)) continue;
     const state = stateOf(scene, station);
     const down = box.north < middle ? 1 : -1;
-    const [left, edge] = pen.camera.toScreen((box.west + box.east) / 2, down > 0 ? box.south : box.north);
+    const [left, edge] = pen.camera.toScreen(
+      (box.west + box.east) / 2,
+      down > 0 ? box.south : box.north,
+    );
     const spelled = station.kind !== "station" && pen.vehicleLength >= LEAST_SPELLED_PIXELS;
     const mark = state === "down" ? "× " : "";
     const text = spelled ? `${station.name} ${state}` : mark + station.name;
@@ -63,8 +69,8 @@ export function labelDepots(pen, scene) {
     if (!pen.camera.sees(box) || (box.east - box.west) * pen.camera.scale < 24) continue;
     const [left, top] = pen.camera.toScreen(...point);
     const loads = scene.loads("depot", name).length;
-    pen.label(name, left, top - 8, { ink: palette.ink });
-    pen.label(`${counts.get(name) ?? 0} in${loads ? `, ${loads} loads` : ""}`, left, top + 8);
+    pen.label(name, left, top - 8, { fill: palette.paper, ink: palette.ink });
+    pen.label(`${counts.get(name) ?? 0} parked${loads ? `, ${loads} loads` : ""}`, left, top + 8);
   }
 }
 

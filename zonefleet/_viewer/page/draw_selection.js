@@ -44,16 +44,19 @@ export function drawRoute(pen, scene, vehicle) {
 
 /** What goes on top: rings and names for the vehicle and those in its way. */
 export function drawRings(pen, scene, vehicle) {
-  const radius = pen.vehicleLength * 0.6 + 6;
-  const mark = (one, colour, ink) => {
-    const place = one && placeOf(scene, one);
-    if (!place) return;
-    pen.ring(place, radius, palette.paper, 4);
-    pen.ring(place, radius, colour, 2);
-    drawName(pen, one.name, place, { fill: colour, ink }, radius);
-  };
-  mark(vehicle, palette.ink, palette.paper);
-  for (const name of hindrance(scene, vehicle)?.vehicles ?? []) {
-    mark(scene.vehicles.get(name), palette.orange, palette.ink);
+  const away = pen.vehicleLength * 0.6 + 6;
+  const others = (hindrance(scene, vehicle)?.vehicles ?? []).map((name) =>
+    scene.vehicles.get(name),
+  );
+  const marked = [vehicle, ...others]
+    .map((one) => ({ one, place: placeOf(scene, one) }))
+    .filter(({ place }) => place);
+  const middle = marked.reduce((sum, { place }) => sum + place.y, 0) / marked.length;
+  for (const { one, place } of marked) {
+    const [fill, ink] =
+      one === vehicle ? [palette.ink, palette.paper] : [palette.orange, palette.ink];
+    pen.ring(place, away, palette.paper, 4);
+    pen.ring(place, away, fill, 2);
+    drawName(pen, one.name, place, { fill, ink }, { away, side: place.y < middle - 1 ? -1 : 1 });
   }
 }

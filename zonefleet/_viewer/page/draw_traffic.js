@@ -22,6 +22,7 @@ export function vehiclesInView(scene, camera) {
 }
 
 export function drawHeldZones(pen, scene) {
+  if (pen.vehicleLength < LEAST_VEHICLE_PIXELS / 2) return; // The vehicles would cover them.
   const [turns, grey, black] = [[], [], []];
   for (const { way } of scene.vehicles.values()) {
     way.forEach(({ leg }, index) => {
@@ -68,11 +69,11 @@ export function drawNames(pen, seen) {
   }
 }
 
-/** A name above a vehicle, or below it if that place is taken. */
-export function drawName(pen, name, pose, style, away = null) {
+/** A name on one side of a vehicle (1 is above, -1 below), or on the other if that is taken. */
+export function drawName(pen, name, pose, style, { away = null, side = 1 } = {}) {
   const [left, top] = pen.camera.toScreen(pose.x, pose.y);
   const upright = Math.abs(Math.sin(pose.heading ?? 0));
-  const gap = 10 + (away ?? Math.max(pen.laneWidth, upright * pen.vehicleLength) / 2);
+  const gap = side * (10 + (away ?? Math.max(pen.laneWidth, upright * pen.vehicleLength) / 2));
   return pen.label(name, left, top - gap, style) ?? pen.label(name, left, top + gap, style);
 }
 

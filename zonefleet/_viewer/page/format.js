@@ -5,7 +5,8 @@ const grouped = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 
 export const count = (value) => grouped.format(value);
 
-export const clock = (t) => `${Math.floor(t / 3600)}:${twoDigits((t / 60) % 60)}:${twoDigits(t % 60)}`;
+export const clock = (t) =>
+  `${Math.floor(t / 3600)}:${twoDigits((t / 60) % 60)}:${twoDigits(t % 60)}`;
 
 export const duration = (s) => (s < 120 ? `${count(Math.max(s, 0))} s` : `${count(s / 60)} min`);
 

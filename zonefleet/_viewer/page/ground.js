@@ -5,7 +5,8 @@ import { Path, turnsOff } from "./path.js";
 const mapOf = (object, make = (value) => value) =>
   new Map(Object.entries(object ?? {}).map(([name, value]) => [name, make(value, name)]));
 const turnKey = (from, to) => `${from}\n${to}`;
-const turnsOf = (shapes) => new Map(shapes.turns.map(([a, b, line]) => [turnKey(a, b), new Path(line)]));
+const turnsOf = (shapes) =>
+  new Map(shapes.turns.map(([a, b, line]) => [turnKey(a, b), new Path(line)]));
 
 export class Ground {
   constructor({ begin, lanes, shapes, neighbours, box, depot_boxes, station_boxes }) {

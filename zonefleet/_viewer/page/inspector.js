@@ -21,10 +21,17 @@ export class Inspector {
     const tone = vehicle ? toneOf(scene, vehicle) : why.tone;
     setText(byId("name"), name);
     byId("why").className = tone;
-    setText(byId("state"), why.state + (why.since === undefined ? "" : ` · ${duration(scene.t - why.since)}`));
+    setText(
+      byId("state"),
+      why.state + (why.since === undefined ? "" : ` · ${duration(scene.t - why.since)}`),
+    );
     fill(byId("reason"), why.reason, (part) => this.#part(part));
     fill(byId("further"), vehicle ? rootCause(scene, vehicle) : [], (part) => this.#part(part));
-    fill(byId("facts"), vehicle ? vehicleFacts(scene, vehicle) : machineFacts(scene, machine), fact);
+    fill(
+      byId("facts"),
+      vehicle ? vehicleFacts(scene, vehicle) : machineFacts(scene, machine),
+      fact,
+    );
     byId("follow-control").hidden = !vehicle;
     this.#showActions(vehicle, tone === "down" && !vehicle?.trapped);
     this.#showMessages(vehicle);
@@ -33,7 +40,11 @@ export class Inspector {
 
   #part(part) {
     if (typeof part === "string") return part;
-    return element("button", { className: "link", onclick: () => this.select(part.link) }, part.link);
+    return element(
+      "button",
+      { className: "link", onclick: () => this.select(part.link) },
+      part.link,
+    );
   }
 
   #showActions(vehicle, broken) {
@@ -48,8 +59,13 @@ export class Inspector {
     const heard = vehicle ? this.source.messagesOf(vehicle.name) : [];
     const lines = heard.length
       ? heard.map((message) => [clock(message.t), describeMessage(message)])
-      : (vehicle?.recent ?? []).map((record) => [clock(record.t), describeRecord(record)]);
-    setText(byId("messages-title"), heard.length ? "Recent messages" : vehicle ? "Recent events" : "");
+      : (vehicle?.recent ?? [])
+          .toSorted((a, b) => a.t - b.t)
+          .map((record) => [clock(record.t), describeRecord(record)]);
+    setText(
+      byId("messages-title"),
+      heard.length ? "Recent messages" : vehicle ? "Recent events" : "",
+    );
     fill(byId("messages"), lines.reverse(), (line) =>
       element("li", {}, ...line.map((text) => element("span", {}, text))),
     );
@@ -62,18 +78,33 @@ function vehicleFacts(scene, vehicle) {
   const { order, holds, next, roundTripMs } = vehicle;
   const route = routeOf(scene, vehicle);
   const metres = route?.reduce((sum, leg) => sum + leg.turnLength + (leg.path ? leg.length : 0), 0);
-  const job = order?.job ? `${order.job}: ${order.action} at ${order.station ?? order.zone ?? "–"}` : "none";
+  const place = order?.station ?? order?.zone;
+  const job = order?.job ? order.job + (place ? `: ${order.action} at ${place}` : "") : "none";
   return [
     ["Job", job],
     ["Load", scene.loads("vehicle", vehicle.name).join(", ") || "empty"],
     ["Zones", (holds.join(" → ") || "none") + (next ? `, next ${next}` : "")],
-    ["Route", route?.length ? `${count(metres)} m to ${order.zone}` : route ? "its stop is granted" : "none"],
+    [
+      "Route",
+      route?.length
+        ? `${count(metres)} m to ${order.zone}`
+        : route
+          ? "its stop is granted"
+          : "none",
+    ],
     ["Speed", `${vehicle.motion.state(scene.t).speed.toFixed(1)} m/s`],
     ["Link", roundTripMs === null ? "–" : `${count(roundTripMs)} ms round trip`],
   ];
 }
 
 function machineFacts(scene, { name, kind, zones }) {
-  const buffer = (zone) => ["Buffer", `${zone}: ${scene.loads("buffer", zone).join(", ") || "empty"}`];
-  return [["Kind", kind], ["Load", scene.loads("machine", name).join(", ") || "empty"], ...zones.map(buffer)];
+  const buffer = (zone) => [
+    "Buffer",
+    `${zone}: ${scene.loads("buffer", zone).join(", ") || "empty"}`,
+  ];
+  return [
+    ["Kind", kind],
+    ["Load", scene.loads("machine", name).join(", ") || "empty"],
+    ...zones.map(buffer),
+  ];
 }

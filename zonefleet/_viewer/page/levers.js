@@ -18,10 +18,13 @@ export class Levers {
     const choice = byId("network");
     byId("network-control").hidden = false;
     choice.disabled = !canInject || !ground.begin.relayed;
-    choice.title = ground.begin.relayed ? "" : "Start the run with --set network.relay=true to change it.";
+    choice.title = ground.begin.relayed
+      ? ""
+      : "Start the run with --set network.relay=true to change it.";
     if (network === this.#network) return;
     this.#network = network;
-    const option = (value) => element("option", { value, disabled: !presets.includes(value) }, value);
+    const option = (value) =>
+      element("option", { value, disabled: !presets.includes(value) }, value);
     fill(choice, [...new Set([...presets, network])], option);
     choice.value = network;
   }

@@ -90,7 +90,10 @@ export class Live {
   async #keepPolling() {
     while (!(this.#trouble && this.#news.finished)) {
       await pause(this.#trouble ? RETRY_MS : POLL_MS);
-      this.#trouble = await this.#poll().then(() => "", (error) => error.message);
+      this.#trouble = await this.#poll().then(
+        () => "",
+        (error) => error.message,
+      );
       this.tick(0); // A hidden tab gets no frames.
     }
   }

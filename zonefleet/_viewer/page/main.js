@@ -49,7 +49,9 @@ class Page {
     if (now - this.#panelsAt < PANELS_EVERY_MS) return;
     this.#panelsAt = now;
     setText(byId("mode"), source.mode);
-    showNotice(source.notice || (source.scene?.suspended ? "Emergency: traffic is suspended." : ""));
+    showNotice(
+      source.notice || (source.scene?.suspended ? "Emergency: traffic is suspended." : ""),
+    );
     if (source.scene) this.#showPanels(source.scene);
   }
 
@@ -58,7 +60,8 @@ class Page {
     if (this.map?.camera.ground !== ground) {
       document.title = `${ground.begin.scenario} · zonefleet`;
       setText(byId("scenario"), ground.begin.scenario);
-      for (const item of document.querySelectorAll(".machines")) item.hidden = !ground.machines.length;
+      for (const item of document.querySelectorAll(".machines"))
+        item.hidden = !ground.machines.length;
       this.charts = new Charts(ground);
       this.map = new SiteMap(ground, (name) => this.select(name));
     }
@@ -94,8 +97,7 @@ function showNotice(text) {
 async function open() {
   const mode = await get("mode");
   const source = mode.live ? new Live(mode) : new Replay();
-  source.playing = !options.has("t");
-  await source.open(Number(options.get("t")) || 0);
+  await source.open(options.has("t") ? Number(options.get("t")) || 0 : null);
   return new Page(source);
 }
 

@@ -75,17 +75,25 @@ export class SiteMap {
     drawStations(pen, scene);
     drawVehicles(pen, scene, this.#seen);
     if (vehicle) drawRings(pen, scene, vehicle);
-    this.#labels = labelStations(pen, scene);
     labelDepots(pen, scene);
-    drawNames(pen, this.#seen.filter((each) => !pen.hasLabel(each.vehicle.name)));
+    this.#labels = labelStations(pen, scene);
+    drawNames(
+      pen,
+      this.#seen.filter((each) => !pen.hasLabel(each.vehicle.name)),
+    );
   }
 
   #nameAt(left, top) {
     const { camera } = this;
-    const label = this.#labels.find((b) => b.left < left && left < b.right && b.top < top && top < b.bottom);
+    const label = this.#labels.find(
+      (b) => b.left < left && left < b.right && b.top < top && top < b.bottom,
+    );
     if (label) return label.name;
     const [x, y] = camera.toSite(left, top);
-    let [name, nearest] = [null, Math.max(REACH_PIXELS / camera.scale, camera.ground.vehicle.length_m / 2)];
+    let [name, nearest] = [
+      null,
+      Math.max(REACH_PIXELS / camera.scale, camera.ground.vehicle.length_m / 2),
+    ];
     for (const { vehicle, pose } of this.#seen) {
       const away = Math.hypot(pose.x - x, pose.y - y);
       if (away < nearest) [name, nearest] = [vehicle.name, away];

@@ -7,11 +7,18 @@ export function describeRecord(record) {
   switch (kind) {
     case "LEA":
     case "GOA":
-      return words(`${kind} ${holds.at(-1)}`, record.wait_ms && `after ${(record.wait_ms / 1000).toFixed(1)} s`);
+      return words(
+        `${kind} ${holds.at(-1)}`,
+        record.wait_ms && `after ${(record.wait_ms / 1000).toFixed(1)} s`,
+      );
     case "ARR":
       return words(`ARR ${holds[0]}`, `${((record.speed_mm_s ?? 0) / 1000).toFixed(1)} m/s`);
     case "SET":
-      return words(`SET ${holds.join(" ") || "no zones"}`, record.next && `next ${record.next}`, record.broken && "broken");
+      return words(
+        `SET ${holds.join(" ") || "no zones"}`,
+        record.next && `next ${record.next}`,
+        record.broken && "broken",
+      );
     case "wait":
       return `Claim on ${record.zone} waits (${record.reason})`;
     case "order":

@@ -51,7 +51,12 @@ export function poseBetween([x0, y0], [x1, y1]) {
 function boxAround(points) {
   const [xs, ys] = [points.map(([x]) => x), points.map(([, y]) => y)];
   const [least, most] = [(a, b) => Math.min(a, b), (a, b) => Math.max(a, b)];
-  return { west: xs.reduce(least), south: ys.reduce(least), east: xs.reduce(most), north: ys.reduce(most) };
+  return {
+    west: xs.reduce(least),
+    south: ys.reduce(least),
+    east: xs.reduce(most),
+    north: ys.reduce(most),
+  };
 }
 
 /** Whether driving these headings in turn is a turn, which a vehicle must slow for. */

@@ -84,7 +84,10 @@ export class Pen {
     const half = context.measureText(text).width / 2 + 3;
     const box = { text, left: left - half, right: left + half, top: top - 8, bottom: top + 8 };
     const covers = (other) =>
-      box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom;
+      box.left < other.right &&
+      other.left < box.right &&
+      box.top < other.bottom &&
+      other.top < box.bottom;
     if (this.#labels.some(covers)) return null;
     this.#labels.push(box);
     context.beginPath();

@@ -22,12 +22,14 @@ export class Replay {
   #place = null;
   #trouble = "";
 
+  /** Play from the start, or else stand paused at `t`. */
   async open(t) {
+    this.playing = t === null;
     const [ground, timeline] = await Promise.all([get("ground"), get("timeline")]);
     Object.assign(this, { ground: new Ground(ground), timeline });
     const growing = this.#followTimeline().catch((error) => (this.#trouble = error.message));
     if (t > timeline.end_s) await growing;
-    this.seek(t);
+    this.seek(t ?? 0);
     await this.#fetch(this.#chunkAt(this.t), this.t);
   }
 
@@ -79,7 +81,10 @@ export class Replay {
   }
 
   #chunkAt(t) {
-    return Math.max(this.timeline.starts_s.findLastIndex((start) => start <= t), 0);
+    return Math.max(
+      this.timeline.starts_s.findLastIndex((start) => start <= t),
+      0,
+    );
   }
 
   /** One request at a time. A scrubber may have moved on by then, yet `t` is shown meanwhile. */

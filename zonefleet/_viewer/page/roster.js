@@ -26,7 +26,10 @@ export class Roster {
       list.replaceChildren(...rows);
     }
     const rest = found.length - rows.length;
-    setText(byId("more"), rest ? `and ${count(rest)} more` : found.length ? "" : "Nothing matches.");
+    setText(
+      byId("more"),
+      rest ? `and ${count(rest)} more` : found.length ? "" : "Nothing matches.",
+    );
   }
 
   #entries(scene) {

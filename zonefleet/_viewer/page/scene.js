@@ -86,7 +86,11 @@ export class Scene {
 
   #move(job, place) {
     const from = this.#moves.get(job);
-    if (from) this.#loads.set(from, this.#loads.get(from).filter((other) => other !== job));
+    if (from)
+      this.#loads.set(
+        from,
+        this.#loads.get(from).filter((other) => other !== job),
+      );
     this.#moves.delete(job);
     if (place === null) return;
     this.#moves.set(job, place);

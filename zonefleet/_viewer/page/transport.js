@@ -18,7 +18,8 @@ export class Transport {
     speed.onchange = () => (replay.speed = Number(speed.value));
     scrubber.oninput = () => replay.seek(scrubber.valueAsNumber);
     scrubber.onpointerdown = () => (this.#held = true);
-    for (const end of ["pointerup", "pointercancel"]) addEventListener(end, () => (this.#held = false));
+    for (const end of ["pointerup", "pointercancel"])
+      addEventListener(end, () => (this.#held = false));
     byId("play").onclick = () => this.#toggle();
     addEventListener("keydown", (event) => this.#press(event));
     byId("transport").hidden = false;

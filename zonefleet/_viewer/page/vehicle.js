@@ -83,7 +83,8 @@ export class Vehicle {
     const front = position - spec.clearance_m;
     const pose = poseBetween(this.#point(front - spec.length_m), this.#point(front));
     const depot = way.find(({ leg }) => !leg.path);
-    const metres = depot === way[0] ? position - outside.start : depot?.start + spec.span_m - position;
+    const metres =
+      depot === way[0] ? position - outside.start : depot?.start + spec.span_m - position;
     pose.showing = depot && !this.broken ? clamp(metres / spec.span_m, 0, 1) : 1;
     return pose;
   }

@@ -27,7 +27,7 @@ export function explain(scene, vehicle) {
   if (toneOf(scene, vehicle) === "down") return explainWreck(vehicle);
   const { order, holds, motion } = vehicle;
   const resting = scene.t >= motion.restAt;
-  if (vehicle.atGoal && (resting || !vehicle.way[0].leg.path && holds.length === 1)) {
+  if (vehicle.atGoal && (resting || (!vehicle.way[0].leg.path && holds.length === 1))) {
     return explainStop(scene, vehicle);
   }
   if (!order) return { state: "Parked", reason: ["It has had no order yet."] };
@@ -43,7 +43,10 @@ export function explain(scene, vehicle) {
     wait: `Going to wait for ${order.job}`,
     park: "Going to park",
   }[order.action];
-  return { state, reason: [to ? `It is on its way to ${to}.` : "It keeps moving, to block nobody."] };
+  return {
+    state,
+    reason: [to ? `It is on its way to ${to}.` : "It keeps moving, to block nobody."],
+  };
 }
 
 /** What is at the head of the queue that a vehicle is in. */
@@ -105,7 +108,11 @@ function explainWreck({ holds, trapped, breakdown }) {
   if (trapped) return { state: "Shut in", reason: [`Wrecks leave it no way out of ${zones}.`] };
   const since = breakdown?.t;
   if (breakdown?.silent) {
-    return { state: "Silent", since, reason: [`It may be anywhere in ${zones}, so it keeps them.`] };
+    return {
+      state: "Silent",
+      since,
+      reason: [`It may be anywhere in ${zones}, so it keeps them.`],
+    };
   }
   return { state: "Broken down", since, reason: [`It cannot move, and keeps ${zones}.`] };
 }
