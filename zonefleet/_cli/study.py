@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from zonefleet._cli.telling import print_plain
+
 if TYPE_CHECKING:
     from zonefleet._study.running import StudyResult
 
@@ -87,5 +89,4 @@ def _tell(result: "StudyResult") -> None:
     lines += (f"Failed: {failure}" for failure in result.failures[:_MOST_NAMED])
     if len(result.failures) > _MOST_NAMED:
         lines.append(f"Failed: {len(result.failures) - _MOST_NAMED:,} more, named in findings.md")
-    for line in (*lines, f"Results are in {result.folder}"):
-        print("".join(char if char.isprintable() else "?" for char in line))
+    print_plain([*lines, f"Results are in {result.folder}"])
