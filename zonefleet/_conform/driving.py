@@ -130,7 +130,12 @@ def lane_reversal(bench: Bench) -> Script:
     state = bench.state
     bench.peer.suspect = "placement", "its lane was reversed"
     yield from bench.place(
-        zone("a.2"), front_mm=SPAN_MM, backwards=True, order=state.order, layout=state.layout + 1
+        zone("a.2"),
+        front_mm=SPAN_MM,
+        backwards=True,
+        against=True,
+        order=state.order,
+        layout=state.layout + 1,
     )
     yield from bench.drive(zone("a.1"))
     bench.peer.suspect = None

@@ -128,6 +128,7 @@ def coordinator_restart(bench: Bench) -> Script:
     """The coordinator misses an arrival, and is back in a new `epoch` with the old placement."""
     peer, first = bench.peer, zone("a.1")
     yield from bench.place(first)
+    yield from bench.confirm(seq=_FAR_AHEAD)  # As after a long run, so that no resend catches up.
     bench.order("park", "a.3")
     yield from bench.drive(zone("a.2"))
     peer.deaf = True

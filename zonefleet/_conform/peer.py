@@ -110,10 +110,10 @@ class Peer:
         if self._is_straggler(report):
             return
         self.transcript.add(self.now, "report", report, "lost" * self.deaf)
-        before, self.latest = self.latest, report
-        if before is None:
+        if self.latest is None:
             self._meet(report)
             return
+        before, self.latest = self.latest, report
         try:
             self._check(before, report)
         except Violation as violation:
@@ -135,6 +135,7 @@ class Peer:
         other = f"it obeys run {report.run}; restart it, so that it can be examined"
         require(report.run in (0, RUN), "echo", other)
         self._sent.clear()
+        self.latest = report
         self.state = replace(self.state, boot=report.boot)
         self.rise_above(report)
 

@@ -9,11 +9,11 @@ import msgspec
 from zonefleet_core.messages import Message
 
 _COUNTERS = ("seq", "ack", "ping", "pong", "confirm", "rtt_ms", "meter")
-_MOST_LINES = 16
+_MOST_LINES = 12
 _MOST_BYTES_SHOWN = 48
 
 
-@dataclass
+@dataclass(eq=False)
 class _Line:
     t: float
     kind: str
@@ -23,7 +23,7 @@ class _Line:
 
 
 class Transcript:
-    """Keeps the last few messages. Of those that differ only in their counters, the newest."""
+    """The last few messages. Of a row that differs only in its counters, the first and the last."""
 
     def __init__(self, began: float) -> None:
         self._began = began
@@ -40,15 +40,16 @@ class Transcript:
         line = _Line(now - self._began, kind, f"({note}) {text}" if note else text, (gist, note))
         before = next((old for old in reversed(self._lines) if old.kind == kind), None)
         if before is not None and before.gist == line.gist:
-            self._lines.remove(before)
             line.repeats = before.repeats + 1
+            if before.repeats:
+                self._lines.remove(before)
         self._lines.append(line)
 
     def lines(self) -> tuple[str, ...]:
         """Oldest first, with simulated seconds since the case began."""
         return tuple(
             f"{line.t:7.2f} {line.kind:9} {line.text}"
-            + (f" (after {line.repeats} like it)" if line.repeats else "")
+            + (f" (after {line.repeats} like it)" if line.repeats > 1 else "")
             for line in self._lines
         )
 

@@ -217,12 +217,13 @@ void zf_write_key(zf_writer *writer, const char *key)
     zf_write_text(writer, text);
 }
 
-void zf_write_map(zf_writer *writer, uint16_t pairs)
+void zf_write_small_map(zf_writer *writer, unsigned pairs)
 {
-    if (pairs < FIXARRAY - FIXMAP) {
-        put_number(writer, FIXMAP + (uint32_t)pairs, 1);
-    } else {
-        put_number(writer, MAP16, 1);
-        put_number(writer, pairs, 2);
-    }
+    put_number(writer, FIXMAP + pairs, 1);
+}
+
+void zf_write_map(zf_writer *writer, unsigned pairs)
+{
+    put_number(writer, MAP16, 1);
+    put_number(writer, pairs, 2);
 }

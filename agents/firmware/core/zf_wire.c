@@ -87,10 +87,10 @@ static void read_order(zf_reader *reader, zf_order *order)
 
 static bool read_placement(zf_reader *reader, zf_placement *placement)
 {
-    enum { FRONT, SPAN, ACCEL, BRAKE, HEARTBEAT, CLOCK, GO_AHEAD, HELD_TOKEN, BACKWARDS };
+    enum { FRONT, SPAN, ACCEL, BRAKE, HEARTBEAT, CLOCK, GO_AHEAD, HELD_TOKEN, BACKWARDS, AGAINST };
     static const char *const keys[] = {
         "front_mm", "span_mm", "accel_mm_s2", "brake_mm_s2", "heartbeat_ms", "clock_permille",
-        "go_ahead", "held_token", "backwards",
+        "go_ahead", "held_token", "backwards", "against",
     };
     *placement = (zf_placement){0};
     if (zf_read_nil(reader)) {
@@ -108,6 +108,7 @@ static bool read_placement(zf_reader *reader, zf_placement *placement)
         case GO_AHEAD: placement->go_ahead = zf_read_bool(reader); break;
         case HELD_TOKEN: placement->held_token = zf_read_bool(reader); break;
         case BACKWARDS: placement->backwards = zf_read_bool(reader); break;
+        case AGAINST: placement->against = zf_read_bool(reader); break;
         }
     }
     return true;
@@ -211,7 +212,7 @@ static unsigned put_meter(zf_writer *writer, const char *key, const zf_meter *me
         return 0;
     }
     zf_write_key(writer, key);
-    zf_write_map(writer, (uint16_t)pairs);
+    zf_write_small_map(writer, (unsigned)pairs);
     put_u32(writer, "resends", meter->resends);
     put_u32(writer, "traffic_ms", meter->traffic_ms);
     put_u32(writer, "network_ms", meter->network_ms);
@@ -246,9 +247,8 @@ static unsigned put_report(zf_writer *writer, const zf_report *report)
 
 size_t zf_encode_report(const zf_report *report, uint8_t *payload, size_t capacity)
 {
-    zf_writer nowhere = {NULL, 0, true}; /* A dry run counts the pairs for the map's header. */
-    zf_writer writer = {payload, capacity, false};
-    zf_write_map(&writer, (uint16_t)put_report(&nowhere, report));
-    put_report(&writer, report);
+    zf_writer writer = {payload, capacity, false}, header = writer;
+    zf_write_map(&writer, 0);
+    zf_write_map(&header, put_report(&writer, report));
     return writer.failed ? 0 : capacity - writer.left;
 }

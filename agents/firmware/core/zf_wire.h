@@ -36,7 +36,7 @@ typedef struct {
     uint32_t front_mm, span_mm;
     uint32_t accel_mm_s2, brake_mm_s2;
     uint32_t heartbeat_ms, clock_permille;
-    bool go_ahead, held_token, backwards;
+    bool go_ahead, held_token, backwards, against;
 } zf_placement;
 
 typedef struct {

@@ -10,7 +10,7 @@ static union {
     zf_report report;
 } message;
 
-static void listen(uint32_t now_ms)
+static void take_authorities(uint32_t now_ms)
 {
     for (size_t size; (size = board_receive(payload, sizeof payload)) > 0;) {
         if (zf_decode_authority(payload, size, &message.authority) == ZF_OK &&
@@ -34,7 +34,7 @@ int main(void)
     zf_vehicle_init(&vehicle, board_boot());
     for (;;) {
         uint32_t now_ms = board_tick();
-        listen(now_ms);
+        take_authorities(now_ms);
         control();
         if (zf_vehicle_report(&vehicle, now_ms, &message.report)) {
             board_publish(payload, zf_encode_report(&message.report, payload, sizeof payload));

@@ -31,7 +31,7 @@ void bad_input(const char *subject, const char *cause)
 static void print_help(void)
 {
     puts("Usage: zonefleet-vehicle [OPTION VALUE]... ID\n"
-         "A simulated vehicle on the zonefleet protocol core. ZONEFLEET_VEHICLE may give the ID.\n");
+         "A simulated vehicle on the protocol core. ZONEFLEET_VEHICLE may give the ID.\n");
     for (int i = 0; i < SETTINGS; i++) {
         printf("  %-16s %-24s %s\n", settings[i].flag, settings[i].variable, settings[i].help);
     }

@@ -3,7 +3,7 @@
  *   decode HEX           the authority's fields as a JSON array, or the zf_status as a number
  *   encode NUMBER... HEX the payload of a report: see `encode` for the order
  *   boot BOOT NOW_MS     starts the simulated vehicle
- *   authority|fault|wake NOW_MS HEX    the payload of the report that is then due, if any
+ *   authority|fault|wake NOW_MS HEX    the time until the next report, and the one now due, if any
  *   status NOW_MS HEX    1 if it ends the run, else 0
  */
 #include <inttypes.h>
@@ -84,7 +84,7 @@ static void print_authority(const zf_authority *a)
     }
     if (a->has_placement) {
         PRINT_NUMBERS(p->front_mm, p->span_mm, p->accel_mm_s2, p->brake_mm_s2, p->heartbeat_ms,
-                      p->clock_permille, p->go_ahead, p->held_token, p->backwards);
+                      p->clock_permille, p->go_ahead, p->held_token, p->backwards, p->against);
     }
     printf("]");
 }
@@ -126,6 +126,18 @@ static void encode(void)
     free(next.bytes);
 }
 
+/* Drives a copy on, so that a test need not call in every period. */
+static uint32_t quiet_ms(sim_vehicle copy)
+{
+    uint8_t out[ZF_REPORT_BYTES];
+    uint32_t time_ms = 0;
+    do {
+        time_ms += 5 * SIM_STEP_MS;
+        sim_advance(&copy, copy.now_ms + 5 * SIM_STEP_MS);
+    } while (time_ms < 1000 && sim_report(&copy, out) == 0);
+    return time_ms;
+}
+
 static void drive(sim_vehicle *sim, const char *command)
 {
     uint8_t out[ZF_REPORT_BYTES];
@@ -140,16 +152,19 @@ static void drive(sim_vehicle *sim, const char *command)
         } else if (zf_decode_authority(in.bytes, in.size, &authority) == ZF_OK) {
             sim_take_authority(sim, &authority);
         }
-        print_hex(out, sim_report(sim, out));
+        size_t size = sim_report(sim, out);
+        printf("%" PRIu32 " ", quiet_ms(*sim));
+        print_hex(out, size);
     }
     free(in.bytes);
 }
 
 int main(void)
 {
-    static char line[16384];
     static sim_vehicle sim;
-    while (fgets(line, sizeof line, stdin) != NULL) {
+    char *line = NULL;
+    size_t capacity = 0;
+    while (getline(&line, &capacity, stdin) > 0) {
         const char *command = strtok(line, " ");
         if (strcmp(command, "decode") == 0) {
             decode();
@@ -164,5 +179,6 @@ int main(void)
         printf("\n");
         fflush(stdout);
     }
+    free(line);
     return EXIT_SUCCESS;
 }

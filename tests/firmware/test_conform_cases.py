@@ -1,0 +1,79 @@
+"""The cases in virtual time: sound clients pass them all, and each mistake is found."""
+
+import random
+
+import pytest
+
+from building import site_of
+from faulty_vehicles import FAULTS
+from firmware_kit import CVehicle, examine
+from zonefleet._conform.cases import CASES
+from zonefleet._conform.rules import RULES
+from zonefleet_agents.vehicle import Vehicle
+
+
+@pytest.fixture(scope="module")
+def site():
+    return site_of("demo")
+
+
+def not_passed(verdicts):
+    assert list(verdicts) == [case.name for case in CASES]
+    return "\n".join(str(v) for v in verdicts.values() if v.failure or v.skipped)
+
+
+def stalls(seed):
+    """Now and then no CPU for up to 40 s: at the default speed, 1.6 s of wall time."""
+    draw = random.Random(seed)
+    return lambda now: draw.choice([0, 0, 0, 0, 0.3, 3, 40]) * draw.random()
+
+
+@pytest.mark.parametrize("ask", ["late", "early"])
+def test_the_python_vehicle_passes_every_case(ask):
+    site = site_of("demo", {"traffic.ask": ask})
+    assert not not_passed(examine(lambda boot: Vehicle("agv-1", site, boot)))
+
+
+def test_the_c_vehicle_passes_every_case(harness):
+    assert not not_passed(examine(lambda boot: CVehicle(harness, "agv-1", boot)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_starved_python_vehicle_passes_too(site, seed):
+    verdicts = examine(lambda n: Vehicle("agv-1", site, n), stalls=stalls(seed), patience_s=750)
+    assert not not_passed(verdicts)
+
+
+def test_a_starved_c_vehicle_passes_too(harness):
+    verdicts = examine(lambda n: CVehicle(harness, "agv-1", n), stalls=stalls(1), patience_s=750)
+    assert not not_passed(verdicts)
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_faulty_client_fails_its_case_by_its_rule(site, name):
+    kind, case, rule = FAULTS[name]
+    verdict = examine(lambda boot: kind("agv-1", site, boot), case)[case]
+    assert verdict.failure is not None
+    assert verdict.failure.rule == rule, str(verdict)
+    assert RULES[rule] in str(verdict)
+    assert any(" report " in line for line in verdict.failure.messages)
+
+
+def test_every_case_fails_some_client():
+    assert {case for _, case, _ in FAULTS.values()} == {case.name for case in CASES}
+
+
+@pytest.mark.parametrize("name", ["TakesStale", "KeepsTheToken", "ObeysAnyRun", "HangsOnGarbage"])
+def test_a_failure_does_not_spill_into_other_cases(site, name):
+    kind, case, _ = FAULTS[name]
+    verdicts = examine(lambda boot: kind("agv-1", site, boot))
+    assert [v.case for v in verdicts.values() if v.failure or v.skipped] == [case]
+
+
+def test_a_failure_shows_the_messages_that_broke_the_rule(site):
+    kind, case, _ = FAULTS["TakesStale"]
+    *_, bait, report = examine(lambda boot: kind("agv-1", site, boot), case)[case].failure.messages
+    assert "authority (a grant with a `seq` that it has had)" in bait
+    assert '["bait",0,0,14000,6000,false]' in bait
+    assert " report " in report
+    assert "upto=1" in report

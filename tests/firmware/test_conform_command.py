@@ -1,0 +1,131 @@
+"""`zonefleet conform`, with real clients on a real broker."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from xml.etree import ElementTree
+
+import psutil
+import pytest
+
+import needs
+from firmware_kit import ROOT
+from zonefleet._conform.cases import CASES
+from zonefleet._live.brokers import Broker
+from zonefleet._run import start
+
+ZONEFLEET = sys.executable, "-m", "zonefleet"
+FAULTY = sys.executable, str(ROOT / "tests/faulty_vehicles.py")
+ALL_PASSED = f"{len(CASES)} passed, 0 failed, 0 skipped"
+
+
+def conform(*arguments):
+    command = [*ZONEFLEET, "conform", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+@contextmanager
+def running(*command):
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def test_the_c_vehicle_passes_every_case(c_vehicle, tmp_path):
+    needs.program("mosquitto")
+    result = conform("--speed", 60, "--junit", tmp_path / "new/junit.xml", "--", c_vehicle)
+    assert result.stdout.splitlines()[-1] == ALL_PASSED, result.stdout
+    assert result.returncode == 0
+    suite = ElementTree.parse(tmp_path / "new/junit.xml").find("testsuite")
+    assert [case.get("name") for case in suite] == [case.name for case in CASES]
+    assert (suite.get("tests"), suite.get("failures")) == (str(len(CASES)), "0")
+
+
+def test_the_python_vehicle_passes_every_case():
+    agent = "agent", "vehicle", "{vehicle}", "--scenario", "demo", "--set", "speed={speed}"
+    result = conform("--speed", 60, "--", *ZONEFLEET, *agent)
+    assert result.stdout.splitlines()[-1] == ALL_PASSED, result.stdout
+    assert result.returncode == 0
+
+
+def test_a_failure_names_its_rule_and_spares_the_next_case(tmp_path):
+    cases = "--case", "halt", "--case", "stale-messages"
+    result = conform(*cases, "--junit", tmp_path / "junit.xml", "--", *FAULTY, "TakesStale")
+    assert result.returncode == 1
+    lines = result.stdout.splitlines()
+    assert lines[0] == "FAIL stale-messages"
+    assert lines[1].strip().startswith("Rule fresh: Ignore an authority that is not newer")
+    assert lines[-2:] == ["ok   halt", "1 passed, 1 failed, 0 skipped"]
+    (failure,) = ElementTree.parse(tmp_path / "junit.xml").iter("failure")
+    assert failure.get("type") == "fresh"
+    assert '"bait"' in failure.text
+
+
+def test_a_client_that_dies_fails_with_its_output_and_its_words_stay_text(tmp_path):
+    script = "import sys, os; print(sys.argv[1:], os.environ['ZONEFLEET_SITE'], '\\x1b<'); exit(3)"
+    words = "{vehicle} $HOME; {other}", "{host}"
+    junit = tmp_path / "junit.xml"
+    result = conform(
+        "--vehicle", "v7", "--junit", junit, "--", sys.executable, "-c", script, *words
+    )
+    assert result.returncode == 1
+    assert f"0 passed, 1 failed, {len(CASES) - 1} skipped" in result.stdout
+    (failure,) = ElementTree.parse(junit).iter("failure")
+    assert failure.get("message") == "it exited with status 3"
+    assert "['v7 $HOME; {other}', '127.0.0.1'] conform \ufffd<" in failure.text
+
+
+def test_a_device_on_another_broker_can_be_examined_twice(c_vehicle):
+    cases = "--case", "plain-trip", "--case", "broker-restart", "--case", "vehicle-restart"
+    with Broker("embedded") as broker:
+        place = "--broker", broker.url, "--site", "bench"
+        with running(c_vehicle, *place, "agv-1") as device:
+            for _ in range(2):
+                result = conform(*place, *cases, "--speed", 50)
+                assert result.stdout.startswith(f"Waiting for agv-1 on {broker.url}, site bench")
+                assert result.stdout.endswith("1 passed, 0 failed, 2 skipped\n"), result.stdout
+                assert result.returncode == 0
+            assert device.poll() is None
+
+
+def test_ctrl_c_leaves_results_and_no_process(c_vehicle, tmp_path):
+    junit = tmp_path / "junit.xml"
+    with running(
+        *ZONEFLEET, "conform", "--speed", "2", "--junit", junit, "--", c_vehicle
+    ) as runner:
+        assert runner.stdout.readline() == "ok   join\n"
+        children = psutil.Process(runner.pid).children(recursive=True)
+        os.kill(runner.pid, signal.SIGINT)
+        assert runner.wait() == 130
+    assert len(children) >= 2
+    assert not psutil.wait_procs(children, timeout=60)[1]
+    assert ElementTree.parse(junit).find("testsuite/testcase[last()]/skipped") is not None
+
+
+def test_it_keeps_out_of_a_running_site(tmp_path):
+    with start("demo", vehicles=1, external=["agv-1"], out=tmp_path / "run") as live:
+        result = conform("--broker", live.url, "--site", live.site)
+    assert result.returncode == 2
+    assert "a coordinator is running there" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["--case", "hault"], "did you mean 'halt'?"),
+        (["--case", "halt", "--skip", "halt"], "no case to run"),
+        (["--vehicle", "a/b"], "vehicle 'a/b'"),
+        (["--speed", "nan"], "must be numbers"),
+        (["--broker", "127.0.0.1", "--port", "1884"], "not with --broker"),
+        (["--junit", ROOT], "Is a directory"),
+        (["--", ROOT / "no-such-program"], "cannot run"),
+    ],
+)
+def test_bad_input_is_named(arguments, complaint):
+    result = conform(*arguments)
+    assert result.returncode == 2
+    assert complaint in result.stderr

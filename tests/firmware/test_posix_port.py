@@ -1,0 +1,104 @@
+"""The C vehicle's options, and its login to a broker."""
+
+import getpass
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+
+import needs
+from live_runs import until
+
+SECRET = "pass wörd"
+
+
+def run(*command, **variables):
+    environment = {**os.environ, **{f"ZONEFLEET_{k}": v for k, v in variables.items()}}
+    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=120)
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@pytest.fixture(scope="module")
+def locked(tmp_path_factory):
+    """A Mosquitto with TLS and passwords: its folder and its URL."""
+    folder = tmp_path_factory.mktemp("broker")
+    for name in "broker", "stranger":
+        request = (
+            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test "
+            f"-addext subjectAltName=IP:127.0.0.1 -keyout {name}.key -out {name}.crt"
+        )
+        subprocess.run([needs.program("openssl"), *request.split()], cwd=folder, check=True)
+    (folder / "users").write_text(f"agv-1:{SECRET}\ncoordinator:{SECRET}\n", encoding="utf-8")
+    subprocess.run([needs.program("mosquitto_passwd"), "-U", "users"], cwd=folder, check=True)
+    for name in "agv-1", "coordinator":
+        (folder / f"{name}.password").write_text(f"{SECRET}\r\n", encoding="utf-8-sig")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    (folder / "conf").write_text(
+        f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\nset_tcp_nodelay true\n"
+        "password_file users\ncertfile broker.crt\nkeyfile broker.key\n"
+    )
+    with subprocess.Popen([needs.program("mosquitto"), "-c", "conf"], cwd=folder) as broker:
+        try:
+            until(lambda: listens(port))
+            yield folder, f"mqtts://127.0.0.1:{port}"
+        finally:
+            broker.kill()
+
+
+def test_it_logs_in_over_tls(c_vehicle, locked):
+    folder, url = locked
+    result = run(
+        *(sys.executable, "-m", "zonefleet", "conform", "--broker", url, "--case", "halt"),
+        *("--", c_vehicle),
+        USER="{id}",
+        PASSWORD_FILE=f"{folder}/{{id}}.password",
+        CA_FILE=f"{folder}/broker.crt",
+    )
+    assert result.stdout == "ok   halt\n1 passed, 0 failed, 0 skipped\n", result.stderr
+
+
+@pytest.mark.parametrize(
+    ("password", "authority", "complaint"),
+    [("wrong", "broker.crt", "not authorised"), (SECRET, "stranger.crt", "TLS")],
+)
+def test_a_refused_login_ends_it(c_vehicle, locked, password, authority, complaint):
+    folder, url = locked
+    login = "--user", "agv-1", "--ca-file", folder / authority
+    result = run(c_vehicle, "--broker", url, *login, "agv-1", PASSWORD=password)
+    assert result.returncode == 2
+    assert complaint in result.stderr
+    assert password not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ("", "ID: give up to 63"),
+        ("a/b", "ID: give up to 63"),
+        ("a" * 64, "ID: give up to 63"),
+        ("a --site #", "site: give up to 63"),
+        ("a b", "b: unknown"),
+        ("a --password=secret", "--password: unknown"),
+        ("a --broker", "needs a value"),
+        ("a --broker mqtt://me:secret@127.0.0.1", "give a URL"),
+        ("a --broker http://127.0.0.1", "give a URL"),
+        ("a --broker 127.0.0.1:65536", "give a URL"),
+        ("a --broker 127.0.0.1:", "give a URL"),
+        ("a --broker [::1", "give a URL"),
+        ("a --user a --password-file no-such-file", "no-such-file: No such file"),
+        (f"a --user a --password-file {os.devnull}", "is empty"),
+        (f"a --ca-file {os.devnull}", "starts with mqtts://"),
+    ],
+)
+def test_bad_input_is_named(c_vehicle, arguments, complaint):
+    result = run(c_vehicle, *arguments.split())
+    assert result.returncode == 2
+    assert complaint in result.stderr
+    assert "secret" not in result.stderr

@@ -1,0 +1,170 @@
+"""The C vehicle's build and harness, and examinations in virtual time."""
+
+import subprocess
+from pathlib import Path
+
+import needs
+from zonefleet._conform.cases import select
+from zonefleet._conform.examiner import Examiner
+from zonefleet_core import topics, wire
+from zonefleet_core.agent import Agent
+from zonefleet_core.messages import Meter
+from zonefleet_core.virtual import VirtualHost
+
+ROOT = Path(__file__).parents[1]
+FIRMWARE = ROOT / "agents" / "firmware"
+MALFORMED, WRONG_VERSION, OVERSIZED = 2, 3, 1
+
+
+def make(folder, *words, source=FIRMWARE):
+    command = [needs.program("make"), "-s", "-C", source, f"BUILD={folder}", "WERROR=1", *words]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+class Harness:
+    """agents/firmware/test/harness.c. A finding of ASan or UBSan ends it, and fails the test."""
+
+    def __init__(self, program):
+        self._process = subprocess.Popen(
+            [program], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
+
+    def ask(self, *words):
+        print(*words, file=self._process.stdin, flush=True)
+        answer = self._process.stdout.readline()
+        assert answer, f"the harness died of: {words}"
+        return answer.strip()
+
+    def encode(self, report, capacity=320):
+        names = "boot seq run epoch layout placed ack at upto ping front_mm speed_mm_s done token"
+        numbers = [getattr(report, name) for name in (*names.split(), "settled", "rtt_ms")]
+        meter = report.meter or Meter()
+        numbers += meter.resends, meter.traffic_ms, meter.network_ms
+        numbers += int(report.claim), int(report.broken), capacity
+        return bytes.fromhex(self.ask("encode", *numbers, (report.next or "").encode().hex()))
+
+    def drive(self, command, now_ms, payload):
+        """The time until the next report, and the report that is due now, if any."""
+        quiet_ms, _, digits = self.ask(command, now_ms, payload.hex()).partition(" ")
+        return int(quiet_ms), wire.decode("report", bytes.fromhex(digits)) if digits else None
+
+    def close(self):
+        try:
+            self._process.communicate(timeout=60)
+        finally:
+            self._process.kill()
+        assert self._process.returncode == 0
+
+
+def with_short_header(payload):
+    """A map as the msgpack library starts it: in one byte, if it has at most 15 pairs."""
+    is_roomy = payload[:2] == b"\xde\x00" and payload[2] < 16
+    return bytes([0x80 + payload[2]]) + payload[3:] if is_roomy else payload
+
+
+def flat(a):
+    """An authority as the harness prints it."""
+
+    def text(value):
+        return (value or "").encode().hex()
+
+    fields = [len(a.legs), a.run, a.epoch, a.seq, a.boot, a.placed, a.at, a.ack, a.pong, a.confirm]
+    fields += a.layout, a.waited_ms, a.token, a.halt, a.wreck, text(a.refused)
+    for leg in a.legs:
+        fields += text(leg.zone), leg.turn_mm, leg.turn_mm_s, leg.zone_mm, leg.zone_mm_s
+        fields.append(leg.at_crossing)
+    if order := a.order:
+        action = 1 + ["park", "wait", "pick", "drop"].index(order.action)
+        fields += order.n, action, order.short_mm, order.dwell_ms
+        fields += text(order.zone), text(order.after)
+    if a.placement:
+        fields += (getattr(a.placement, name) for name in a.placement.__struct_fields__)
+    return fields
+
+
+class CVehicle(Agent):
+    """The C vehicle under the virtual host. Its 32-bit clock wraps after 20 s."""
+
+    raw = True
+    _CLOCK_MS = 2**32 - 20_000
+
+    def __init__(self, harness, name, boot=1):
+        super().__init__(name, topics.authority(name), topics.fault(name))
+        self._harness, self._boot = harness, boot
+
+    def start(self, now):
+        self._harness.ask("boot", self._boot, self._ms(now))
+        self.wake(now)
+
+    def receive(self, now, topic, message):
+        payload = message if isinstance(message, bytes) else wire.encode(message)
+        self._call(topic.rpartition("/")[2], now, payload)
+
+    def wake(self, now):
+        self._call("wake", now, b"")
+
+    def _call(self, command, now, payload):
+        quiet_ms, report = self._harness.drive(command, self._ms(now), payload)
+        self.wake_at = now + quiet_ms / 1000
+        if report is not None:
+            self.outbox.append((topics.report(self.name), report))
+
+    def _ms(self, now):
+        return (self._CLOCK_MS + int(now * 1000)) % 2**32
+
+
+class OnTheWire(Agent):
+    """Gives a client bytes, as a broker would. `stalls(now)` says for how long it gets no CPU."""
+
+    raw = True
+
+    def __init__(self, client, stalls=lambda now: 0):
+        super().__init__(client.name, *client.subscriptions)
+        self.client, self._stalls = client, stalls
+        self._inbox, self._stalled_until = [], 0.0
+
+    def start(self, now):
+        self.client.start(now)
+        self.wake(now)
+
+    def receive(self, now, topic, message):
+        self._inbox.append((topic, message))
+        self.wake(now)
+
+    def wake(self, now):
+        client = self.client
+        if now < self._stalled_until:
+            self.wake_at = self._stalled_until
+            return
+        while self._inbox:
+            topic, payload = self._inbox.pop(0)
+            try:
+                client.receive(now, topic, payload if client.raw else wire.decode(topic, payload))
+            except wire.WireError as error:
+                client.reject(now, topic, error.reason)
+        if client.wake_at <= now:
+            client.wake(now)
+        for topic, message in client.outbox:
+            self.outbox.append((topic, message if type(message) is bytes else wire.encode(message)))
+        client.outbox.clear()
+        self._stalled_until, self.wake_at = now + self._stalls(now), client.wake_at
+
+
+def examine(new_client, *names, stalls=lambda now: 0, patience_s=10):
+    """The verdicts by case. `new_client(boot)` makes a vehicle called agv-1."""
+    examiner = Examiner("agv-1", select(names), ("broker", "client"), 1, patience_s)
+    host, boot = VirtualHost([examiner]), 1
+    host.add(OnTheWire(new_client(boot), stalls))
+    while not examiner.finished:
+        host.run(host.now + 0.5)
+        if examiner.bench.errand == "broker":
+            host.bus_up = False
+            host.run(host.now + 5)
+            host.bus_up = True
+            if not getattr(host.agents["agv-1"].client, "subscribes_again", True):
+                host.agents["agv-1"].receive = lambda *_: None
+        elif examiner.bench.errand == "client":
+            boot += 1
+            host.add(OnTheWire(new_client(boot), stalls))
+        examiner.bench.errand = None
+    return {verdict.case: verdict for verdict in examiner.verdicts}
