@@ -185,6 +185,7 @@ def test_a_live_case_runs_as_processes(tmp_path):
     [
         (HEAD, "vary: missing"),
         ("vary.fleet.vehicles = [1]", "scenario: missing"),
+        (SMALL.replace("demo", "Demo"), "did you mean 'demo'"),
         ("format = 2", "upgrade zonefleet"),
         (HEAD + "sedes = 3", "did you mean 'seeds'"),
         (HEAD + "vary.fleet.vehicles = 4", "vary.fleet.vehicles: must be a list"),

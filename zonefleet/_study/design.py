@@ -10,7 +10,8 @@ from typing import Any
 
 from zonefleet._files.consistency import names_own_policy
 from zonefleet._files.policies import look_for_policies_in
-from zonefleet._files.scenarios import built_in_names, load_scenario, site_from
+from zonefleet._files.scenarios import built_in_folder, built_in_names, load_scenario, site_from
+from zonefleet._files.wording import suggestion
 from zonefleet._run import check_fit_for_live
 from zonefleet._run_folder import safe_name
 from zonefleet._study.measures import MEASURES, MeasureName
@@ -136,10 +137,8 @@ class _Designer:
         changes.update(self._overrides)
         if "seed" in map(str.casefold, changes):
             raise InputError("seed: all settings get the same seeds; use seeds and first_seed")
-        path = self._beside(source)
         try:
-            named = source in built_in_names() and not path.is_file()
-            scenario = load_scenario(source if named else path, changes)
+            scenario = load_scenario(self._scenario_file(source), changes)
             if names_own_policy(scenario):
                 look_for_policies_in(self._folder)
             site = site_from(scenario, source, changes)
@@ -153,6 +152,14 @@ class _Designer:
         if live:
             check_fit_for_live(scenario)
         return Setting(site, live)
+
+    def _scenario_file(self, source: str) -> Path:
+        if (path := self._beside(source)).is_file():
+            return path
+        if source in (names := built_in_names()):
+            return built_in_folder() / f"{source}.toml"
+        hint = suggestion(source, names)
+        raise InputError(f"scenario: there is no file {path}, nor such a built-in; {hint}")
 
     def _beside(self, name: str) -> Path:
         return self._folder / name.replace("\\", "/")
