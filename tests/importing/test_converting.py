@@ -164,9 +164,17 @@ def test_a_roomy_mesh_keeps_all_its_roads(tmp_path):
     assert len(site.map.lanes) == 24 and "Left out" not in decisions
 
 
+def test_crossings_are_named_after_their_points(tmp_path):
+    assert set(imported(tmp_path, FLYOVER)[0].map.crossings()) == {"a", "b", "c", "on a-b"}
+
+
 def test_the_same_file_gives_the_same_bytes_in_any_process(tmp_path):
-    (tmp_path / "p.xml").write_text(grid_plant(7, 6, 2, stations=6, parking=3).opentcs())
-    for seed in "12":
-        command = [sys.executable, "-m", "zonefleet", "import", "p.xml", "--out", seed]
+    plants = RING, FLYOVER, grid_plant(7, 6, 2, stations=6, parking=3), random_plant(3)
+    for number, plant in enumerate(plants):
+        (tmp_path / f"{number}.xml").write_text(plant.opentcs())
+    script = "import zonefleet as z\nfor n in range(4): z.import_layout(f'{n}.xml', f'{n}.SEED')"
+    for seed in "123":
+        command = [sys.executable, "-c", script.replace("SEED", seed)]
         subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": seed}, check=True)
-    assert (tmp_path / "1").read_bytes() == (tmp_path / "2").read_bytes()
+    for number in range(4):
+        assert len({(tmp_path / f"{number}.{seed}").read_bytes() for seed in "123"}) == 1

@@ -73,7 +73,7 @@ def _direct(plan: Plan, vehicle: VehicleSpec) -> set[Ends]:
     """Give the paths their directions, and return those that stay two-way."""
     two_way = two_way_paths(plan, vehicle.width_m)
     drop_dead_ends(plan, two_way, {*plan.served, *plan.parking})
-    give_directions(plan, two_way)
+    give_directions(plan, two_way, vehicle.speed_m_s)
     return two_way
 
 
@@ -127,7 +127,8 @@ def _settle(
         draft = Draft(plan, crossings, vehicle, zone_m)
         if is_clear(draft, draft.layout(depots), vehicle, zone_m):
             layout = replace(draft.layout(depots), stations=draft.stations(missed))
-            _note_outcome(plan, tracks, crossings, draft)
+            _note_paths(plan, tracks, crossings, vehicle)
+            plan.note("Merged crossings whose turns touch", draft.merges)
             names = zip(depots.values(), layout.depots, strict=True)
             plan.note("Renamed depots", (f"{old} → {new}" for old, new in names if old != new))
             return layout
@@ -146,19 +147,21 @@ def _cut_off(
             yield end
 
 
-def _note_outcome(plan: Plan, tracks: Sequence[Track], crossings: Crossings, draft: Draft) -> None:
-    on_lanes = {id(arc) for lane in draft.lanes for arc in lane.arcs()}
+def _note_paths(
+    plan: Plan, tracks: Sequence[Track], crossings: Crossings, vehicle: VehicleSpec
+) -> None:
+    """Say what became of the paths that are not plain lanes."""
+    on_lanes = {id(arc) for lane in crossings.lanes for arc in lane.arcs()}
     driven = {piece.track for way in crossings.turns.values() for piece in crossings.pieces(way)}
-    driven.update(lane.track for lane in draft.lanes)
-    one_way = (
-        arc for track in tracks if track in driven and not track.two_way for arc in track.arcs
-    )
-    absorbed = (arc.name for arc in one_way if id(arc) not in on_lanes)
+    driven.update(lane.track for lane in crossings.lanes)
+    inside = [(t, arc) for t in tracks if t in driven for arc in t.arcs if id(arc) not in on_lanes]
+    absorbed = (arc.name for track, arc in inside if not track.two_way)
     plan.note("Absorbed paths that have no room for a lane into crossings or depots", absorbed)
+    corridors = (" ↔ ".join(t.points) for t in tracks if t.two_way and t.points < t.points[::-1])
+    plan.note("Kept paths two-way, inside crossings, as there is no way round", corridors)
+    tips = (lane.track.points[-1] for lane in crossings.lanes if lane.track.two_way)
+    plan.note("Gave dead ends a lane of one zone, where a vehicle stands clear of others", tips)
+    slow = (arc.name for _, arc in inside if arc.speed_m_s < vehicle.speed_m_s)
+    plan.note("Ignored the speed limits of paths inside crossings", slow)
     unused = (arc.name for track in tracks if track not in driven for arc in track.arcs)
     plan.note("Left out paths inside crossings that no turn needs", unused)
-    corridors = (" ↔ ".join(t.points) for t in tracks if t.two_way and t.points < t.points[::-1])
-    tips = (lane.track.points[-1] for lane in draft.lanes if lane.track.two_way)
-    plan.note("Gave dead ends a lane of one zone, where a vehicle stands clear of others", tips)
-    plan.note("Kept paths two-way, inside crossings, as there is no way round", corridors)
-    plan.note("Merged crossings whose turns touch", draft.merges)

@@ -81,14 +81,17 @@ def drop_dead_ends(plan: Plan, two_way: set[Ends], wanted: Collection[str]) -> N
     plan.keep_points(graph, "on dead ends that lead to no station or depot")
 
 
-def give_directions(plan: Plan, two_way: set[Ends]) -> None:
+def give_directions(plan: Plan, two_way: set[Ends], speed_m_s: float) -> None:
     """Make every two-way path one-way, unless it is the only link between two parts.
 
-    Each takes the direction of the shortest round trip through it, and so do the others on that
+    Each takes the direction of a short round trip through it, and so do the others on that
     round trip. Whatever used one of them the other way can go round, so all stays reachable.
     """
     bridges = {frozenset(ends) for ends in nx.bridges(nx.Graph(list(plan.arcs)))}
-    onward = _onward(plan)
+    onward: dict[str, dict[str, float]] = {point: {} for point in plan.points}
+    for (start, end), arc in plan.arcs.items():
+        # A slow path counts as longer, since the slow direction is often driven in reverse.
+        onward[start][end] = arc.line.length * max(speed_m_s / arc.speed_m_s, 1)
     for ends in list(plan.arcs):
         if ends in two_way and frozenset(ends) not in bridges:
             for start, end in pairwise(_round_trip(onward, ends)):
@@ -96,13 +99,6 @@ def give_directions(plan: Plan, two_way: set[Ends]) -> None:
                     two_way -= {(start, end), (end, start)}
                     del plan.arcs[end, start], onward[end][start]
                     plan.note("Gave two-way paths one direction", [f"{start} → {end}"])
-
-
-def _onward(plan: Plan) -> dict[str, dict[str, float]]:
-    onward: dict[str, dict[str, float]] = {point: {} for point in plan.points}
-    for (start, end), arc in plan.arcs.items():
-        onward[start][end] = arc.line.length
-    return onward
 
 
 def _way_round(onward: dict[str, dict[str, float]], start: str, end: str) -> Search[str]:

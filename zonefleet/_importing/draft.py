@@ -169,11 +169,16 @@ class Draft:
         """A crossing is named after the point that most of its turns pass."""
         passed: dict[Gate, Counter[str]] = defaultdict(Counter)
         for (source, _), way in self._crossings.turns.items():
-            passed[self.crossing(source)].update(node for node in way if isinstance(node, str))
-        return {
-            root: points.most_common(1)[0][0] if points else f"on {self.names[root[1]]}"
-            for root, points in passed.items()
-        }
+            points = [node for node in way if isinstance(node, str)]
+            passed[self.crossing(source)].update(points or [self._place_after(source)])
+        return {root: points.most_common(1)[0][0] for root, points in passed.items()}
+
+    def _place_after(self, number: int) -> str:
+        """The corner that follows a lane, or else the path on which it ends."""
+        lane = self.lanes[number]
+        index = bisect_left(lane.track.marks_m, lane.to_m)
+        at_corner = lane.track.marks_m[index] - lane.to_m < self._vehicle.span_m
+        return lane.track.points[index] if at_corner else f"on {lane.arcs()[-1].name}"
 
 
 def _middle(names: Sequence[str]) -> str:
