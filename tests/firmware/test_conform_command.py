@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
 from xml.etree import ElementTree
 
 import psutil
@@ -12,27 +11,17 @@ import pytest
 
 import needs
 from firmware_kit import ROOT
+from live_runs import COMMAND, assert_refused, background, cli, until
 from zonefleet._conform.cases import CASES
 from zonefleet._live.brokers import Broker
 from zonefleet._run import start
 
-ZONEFLEET = sys.executable, "-m", "zonefleet"
 FAULTY = sys.executable, str(ROOT / "tests/faulty_vehicles.py")
 ALL_PASSED = f"{len(CASES)} passed, 0 failed, 0 skipped"
 
 
 def conform(*arguments):
-    command = [*ZONEFLEET, "conform", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True)
-
-
-@contextmanager
-def running(*command):
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
+    return cli("conform", *arguments)
 
 
 def test_the_c_vehicle_passes_every_case(c_vehicle, tmp_path):
@@ -47,7 +36,7 @@ def test_the_c_vehicle_passes_every_case(c_vehicle, tmp_path):
 
 def test_the_python_vehicle_passes_every_case():
     agent = "agent", "vehicle", "{vehicle}", "--scenario", "demo", "--set", "speed={speed}"
-    result = conform("--speed", 60, "--", *ZONEFLEET, *agent)
+    result = conform("--speed", 60, "--", *COMMAND, *agent)
     assert result.stdout.splitlines()[-1] == ALL_PASSED, result.stdout
     assert result.returncode == 0
 
@@ -83,20 +72,21 @@ def test_a_device_on_another_broker_can_be_examined_twice(c_vehicle):
     cases = "--case", "plain-trip", "--case", "broker-restart", "--case", "vehicle-restart"
     with Broker("embedded") as broker:
         place = "--broker", broker.url, "--site", "bench"
-        with running(c_vehicle, *place, "agv-1") as device:
+        device = subprocess.Popen([c_vehicle, *place, "agv-1"])
+        try:
             for _ in range(2):
                 result = conform(*place, *cases, "--speed", 50)
                 assert result.stdout.startswith(f"Waiting for agv-1 on {broker.url}, site bench")
                 assert result.stdout.endswith("1 passed, 0 failed, 2 skipped\n"), result.stdout
                 assert result.returncode == 0
-            assert device.poll() is None
+        finally:
+            device.terminate()
+        assert device.wait() == 0
 
 
 def test_ctrl_c_leaves_results_and_no_process(c_vehicle, tmp_path):
     junit = tmp_path / "junit.xml"
-    with running(
-        *ZONEFLEET, "conform", "--speed", "2", "--junit", junit, "--", c_vehicle
-    ) as runner:
+    with background("conform", "--speed", 2, "--junit", junit, "--", c_vehicle) as runner:
         assert runner.stdout.readline() == "ok   join\n"
         children = psutil.Process(runner.pid).children(recursive=True)
         os.kill(runner.pid, signal.SIGINT)
@@ -109,8 +99,9 @@ def test_ctrl_c_leaves_results_and_no_process(c_vehicle, tmp_path):
 def test_it_keeps_out_of_a_running_site(tmp_path):
     with start("demo", vehicles=1, external=["agv-1"], out=tmp_path / "run") as live:
         result = conform("--broker", live.url, "--site", live.site)
-    assert result.returncode == 2
-    assert "a coordinator is running there" in result.stderr
+        assert_refused(result, "a coordinator is running there")
+        since_s = live.time_s
+        until(lambda: live.time_s > since_s + 20)
 
 
 @pytest.mark.parametrize(
@@ -119,13 +110,11 @@ def test_it_keeps_out_of_a_running_site(tmp_path):
         (["--case", "hault"], "did you mean 'halt'?"),
         (["--case", "halt", "--skip", "halt"], "no case to run"),
         (["--vehicle", "a/b"], "vehicle 'a/b'"),
-        (["--speed", "nan"], "must be numbers"),
+        (["--patience", "nan"], "patience"),
         (["--broker", "127.0.0.1", "--port", "1884"], "not with --broker"),
         (["--junit", ROOT], "Is a directory"),
         (["--", ROOT / "no-such-program"], "cannot run"),
     ],
 )
 def test_bad_input_is_named(arguments, complaint):
-    result = conform(*arguments)
-    assert result.returncode == 2
-    assert complaint in result.stderr
+    assert_refused(conform(*arguments), complaint)

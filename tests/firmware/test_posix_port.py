@@ -1,15 +1,13 @@
 """The C vehicle's options, and its login to a broker."""
 
-import getpass
 import os
-import socket
 import subprocess
 import sys
 
 import pytest
 
 import needs
-from live_runs import until
+from deployed import make_certificate, mosquitto
 
 SECRET = "pass wörd"
 
@@ -19,37 +17,23 @@ def run(*command, **variables):
     return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=120)
 
 
-def listens(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
 @pytest.fixture(scope="module")
 def locked(tmp_path_factory):
     """A Mosquitto with TLS and passwords: its folder and its URL."""
     folder = tmp_path_factory.mktemp("broker")
-    for name in "broker", "stranger":
-        request = (
-            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test "
-            f"-addext subjectAltName=IP:127.0.0.1 -keyout {name}.key -out {name}.crt"
-        )
-        subprocess.run([needs.program("openssl"), *request.split()], cwd=folder, check=True)
+    (folder / "stranger").mkdir()
+    make_certificate(folder)
+    make_certificate(folder / "stranger")
     (folder / "users").write_text(f"agv-1:{SECRET}\ncoordinator:{SECRET}\n", encoding="utf-8")
     subprocess.run([needs.program("mosquitto_passwd"), "-U", "users"], cwd=folder, check=True)
     for name in "agv-1", "coordinator":
         (folder / f"{name}.password").write_text(f"{SECRET}\r\n", encoding="utf-8-sig")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
     (folder / "conf").write_text(
-        f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\nset_tcp_nodelay true\n"
-        "password_file users\ncertfile broker.crt\nkeyfile broker.key\n"
+        "set_tcp_nodelay true\nlistener 8883\npassword_file users\n"
+        "certfile tls/broker.crt\nkeyfile tls/broker.key\n"
     )
-    with subprocess.Popen([needs.program("mosquitto"), "-c", "conf"], cwd=folder) as broker:
-        try:
-            until(lambda: listens(port))
-            yield folder, f"mqtts://127.0.0.1:{port}"
-        finally:
-            broker.kill()
+    with mosquitto(folder, "-c", "conf") as (_, port):
+        yield folder, f"mqtts://127.0.0.1:{port}"
 
 
 def test_it_logs_in_over_tls(c_vehicle, locked):
@@ -59,18 +43,18 @@ def test_it_logs_in_over_tls(c_vehicle, locked):
         *("--", c_vehicle),
         USER="{id}",
         PASSWORD_FILE=f"{folder}/{{id}}.password",
-        CA_FILE=f"{folder}/broker.crt",
+        CA_FILE=f"{folder}/tls/broker.crt",
     )
     assert result.stdout == "ok   halt\n1 passed, 0 failed, 0 skipped\n", result.stderr
 
 
 @pytest.mark.parametrize(
     ("password", "authority", "complaint"),
-    [("wrong", "broker.crt", "not authorised"), (SECRET, "stranger.crt", "TLS")],
+    [("wrong", ".", "not authorised"), (SECRET, "stranger", "TLS")],
 )
 def test_a_refused_login_ends_it(c_vehicle, locked, password, authority, complaint):
     folder, url = locked
-    login = "--user", "agv-1", "--ca-file", folder / authority
+    login = "--user", "agv-1", "--ca-file", folder / authority / "tls/broker.crt"
     result = run(c_vehicle, "--broker", url, *login, "agv-1", PASSWORD=password)
     assert result.returncode == 2
     assert complaint in result.stderr

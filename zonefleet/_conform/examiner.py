@@ -5,16 +5,15 @@ from contextlib import suppress
 from typing import Any
 
 from zonefleet._conform.bench import HEARTBEAT_MS, Bench, Case, Errand, Script, zone
-from zonefleet._conform.peer import RUN, Peer
+from zonefleet._conform.peer import Peer
 from zonefleet._conform.rules import Violation
 from zonefleet._conform.verdicts import Failure, Verdict
 from zonefleet_core import topics, wire
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.errors import InputError
-from zonefleet_core.messages import VERSION, Status
+from zonefleet_core.messages import VERSION, Command
 
 _TICK_S = 1.0
-_STATUS_TICKS = 5
 _CANNOT_RESTART = {
     "broker": "the broker is not the runner's own",
     "client": "the client is not the runner's own",
@@ -47,15 +46,16 @@ class Examiner(Agent):
         """The host sets this to how the client's process has ended."""
         self._cases, self._can_restart, self._speed = cases, can_restart, speed
         self._script = self._examine()
-        self._ticks = 0
 
     def start(self, now: float) -> None:
+        # It sends no status of its own: a real coordinator might give way to it as to a rival.
+        self.outbox.append((topics.COMMAND, wire.encode(Command(VERSION, "status"))))
         self.wake(now)
 
     def receive(self, now: float, topic: str, message: Any) -> None:
         if topic == topics.STATUS:
-            _refuse_to_meddle(message)
-        elif not self.finished:
+            raise InputError("--site: a coordinator is running there; choose another site")
+        if not self.finished:
             self._peer.now = now
             try:
                 self._peer.hear(message)
@@ -74,10 +74,6 @@ class Examiner(Agent):
         else:
             rule, event = self._peer.suspect or ("alive", "")
             self._go_on(Violation(rule, f"after {event}, " * bool(event) + f"it {end}"))
-        if self._ticks % _STATUS_TICKS == 0:
-            status = Status(VERSION, RUN, self._peer.state.epoch, round(now, 3), 0, 0, 1)
-            self.outbox.append((topics.STATUS, wire.encode(status)))
-        self._ticks += 1
         self.wake_at = NEVER if self.finished else now + _TICK_S
 
     def _go_on(self, violation: Violation | None = None) -> None:
@@ -123,9 +119,3 @@ class Examiner(Agent):
         while not is_ours and peer.latest is None:
             yield
         yield from self.bench.contact()
-
-
-def _refuse_to_meddle(payload: bytes) -> None:
-    with suppress(wire.WireError):
-        if wire.decode(topics.STATUS, payload).run != RUN:
-            raise InputError("--site: a coordinator is running there; choose another site")

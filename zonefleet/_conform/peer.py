@@ -11,7 +11,7 @@ from zonefleet._conform.transcript import Transcript
 from zonefleet_core import topics, wire
 from zonefleet_core.messages import VERSION, Authority, Fault, Placement, Report
 
-RUN = int.from_bytes(b"conf")
+_RUN = int.from_bytes(b"conf")
 """Always the same, so that a device can be examined again without a restart."""
 _BURST, _MOST_PER_S = 500, 100
 
@@ -23,7 +23,7 @@ class Peer:
         self._vehicle, self._send = vehicle, send
         self.now = 0.0
         # `layout` is never 0, so that a client's own map does not matter.
-        self.state = Authority(VERSION, RUN, 1, 0, 0, 0, 0, (), layout=1)
+        self.state = Authority(VERSION, _RUN, 1, 0, 0, 0, 0, (), layout=1)
         self.latest: Report | None = None
         """The newest report of all, or None while no client is known."""
         self.report: Report | None = None
@@ -133,7 +133,7 @@ class Peer:
 
     def _meet(self, report: Report) -> None:
         other = f"it obeys run {report.run}; restart it, so that it can be examined"
-        require(report.run in (0, RUN), "echo", other)
+        require(report.run in (0, _RUN), "echo", other)
         self._sent.clear()
         self.latest = report
         self.state = replace(self.state, boot=report.boot)

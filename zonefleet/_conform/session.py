@@ -62,7 +62,6 @@ class Session:
             await asyncio.sleep(_POLL_S)
             if host.over:
                 await host.wait()
-                return
             while examiner.verdicts:
                 verdict = examiner.verdicts.pop(0)
                 if verdict.failure is not None and client is not None:
