@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/zonefleet run demo
 
-test: $(VENV)/installed-dev
+test: $(VENV)/installed-dev tests/vda5050/node_modules
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev
@@ -24,10 +24,15 @@ campaign: $(VENV)/installed
 	$(BIN)/zonefleet campaign --seeds 1000
 
 install-test: $(VENV)/installed-dev
-	INSTALL_TESTS=1 $(BIN)/pytest tests/deploy/test_install.py
+	INSTALL_TESTS=1 $(BIN)/pytest tests/deploy/test_installing.py
 
 benchmarks: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks
+
+# Without npm, the test that needs it is skipped.
+tests/vda5050/node_modules: tests/vda5050/package.json
+	if command -v npm >/dev/null; then \
+		npm install --silent --no-package-lock --prefix tests/vda5050 && touch $@; fi
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
