@@ -44,7 +44,8 @@ def test_they_finish_through_breakdowns_and_restarts_in_virtual_time(new_harness
 
 
 def test_the_demo_finishes_live_under_bad_wifi_with_a_breakdown(c_vehicle, tmp_path):
-    script = [{"target": "agv-1", "at_s": 120, "for_s": 90}]
+    # Every lane under a crane starts or ends at crossing Q2.
+    script = [{"target": "agv-1", "place": "Q2", "for_s": 90}]
     # Silence is given long enough that a loaded machine makes no wrecks of its own.
     overrides = {"faults.script": script, "traffic.silence_s": 600}
     options = {"vehicles": 4, "jobs": 8, "speed": 40, "network": "bad-wifi", "external": IN_C}
@@ -61,4 +62,5 @@ def test_the_demo_finishes_live_under_bad_wifi_with_a_breakdown(c_vehicle, tmp_p
     events = list(read_events(tmp_path / "run/events.jsonl"))
     breakdowns = [(e.vehicle, e.silent) for e in events if isinstance(e, Breakdown)]
     assert breakdowns == [("agv-1", False)]
+    assert "F1" not in summary.emergencies
     assert {e.place for e in events if isinstance(e, Moved) and e.to == "vehicle"} >= set(IN_C)

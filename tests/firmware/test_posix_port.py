@@ -86,3 +86,10 @@ def test_bad_input_is_named(c_vehicle, arguments, complaint):
     assert result.returncode == 2
     assert complaint in result.stderr
     assert "secret" not in result.stderr
+
+
+def test_a_password_file_in_utf_16_is_named(c_vehicle, tmp_path):
+    (tmp_path / "password").write_text(SECRET, encoding="utf-16")
+    result = run(c_vehicle, "a", "--user", "a", "--password-file", tmp_path / "password")
+    assert result.returncode == 2
+    assert "must be UTF-8" in result.stderr

@@ -108,6 +108,9 @@ static const char *read_password(const char *path)
     FILE *file = open_or_exit(path);
     bool has_line = fgets(line, sizeof line, file) != NULL;
     fclose(file);
+    if (strncmp(line, "\xff\xfe", 2) == 0 || strncmp(line, "\xfe\xff", 2) == 0) {
+        bad_input(path, "a password file must be UTF-8 text");
+    }
     line[strcspn(line, "\r\n")] = '\0';
     const char *password = line + (strncmp(line, "\xef\xbb\xbf", 3) == 0 ? 3 : 0);
     if (!has_line || *password == '\0') {
