@@ -7,8 +7,8 @@ from itertools import count
 from shapely import LineString, Point, STRtree
 
 from building import site_of
+from stories import Keeper
 from strict_agv import StrictAgv
-from zonefleet._record.recorder import Recorder
 from zonefleet._virtual import Simulation
 from zonefleet_agents.vda5050.bridge import Bridge
 from zonefleet_agents.vda5050.dialect import Agv
@@ -19,16 +19,6 @@ def _site(source, overrides):
     return site_of(source, json.loads(overrides))
 
 
-class _Keeping(Recorder):
-    def __init__(self):
-        super().__init__()
-        self.events = []
-
-    def add(self, records):
-        self.events += records
-        super().add(records)
-
-
 class Bridged:
     """After every step it checks that each body lies in the zones that its vehicle holds."""
 
@@ -36,8 +26,8 @@ class Bridged:
         self.names = [f"agv-{n}" for n in range(1, bridged + 1)]
         defaults = {"fleet.vehicles": bridged, "fleet.external": self.names, "jobs.count": 2}
         self.site = _site(source, json.dumps(defaults | (overrides or {})))
-        self.simulation = Simulation(self.site, _Keeping())
-        self.host, self.events = self.simulation.host, self.simulation.recorder.events
+        self.simulation = Simulation(self.site, Keeper())
+        self.host, self.events = self.simulation.host, self.simulation.recorder.records
         self.version, self._options, self._boots = version, options, count(1)
         self.agvs, self.bridges, self.watches = {}, {}, True
         self._shapes = {}

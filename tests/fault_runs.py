@@ -1,7 +1,7 @@
 """Virtual runs that keep their records, for the tests of the injectors."""
 
 from building import site_of
-from zonefleet._record.recorder import Recorder
+from stories import Keeper
 from zonefleet._virtual import Simulation
 from zonefleet_core import topics
 from zonefleet_core.agent import Agent
@@ -21,16 +21,6 @@ vehicles = 1
 list = [{ name = "j", from = "a", to = "b" }]
 """
 """One vehicle, and 700 m of straight lane before its first stop."""
-
-
-class Keeper(Recorder):
-    def __init__(self):
-        super().__init__()
-        self.records = []
-
-    def add(self, events):
-        self.records += events
-        super().add(events)
 
 
 class Listener(Agent):
