@@ -140,6 +140,15 @@ def test_a_depot_is_added_where_there_is_none(tmp_path):
     assert f"not in the file: depot at ({x:.1f}, {y:.1f}) beside " in decisions
 
 
+def test_a_depot_is_added_even_if_a_path_winds_round_every_point(tmp_path):
+    round_both = (2, 1.5), (-1.5, 1.5), (-1.5, -1.5), (3.5, -1.5), (3.5, 2), (-1, 2)
+    controls = "".join(f'<controlPoint x="{20 * x}" y="{-20 * y}"/>' for x, y in round_both)
+    drawn = f'<pathLayout connectionType="POLYPATH">{controls}</pathLayout></path>'
+    text = Plant({"s": (0, 0), "t": (2, 0)}, "t>s>t", "s t").opentcs().replace("</path>", drawn, 1)
+    assert math.dist(imported(tmp_path, text)[0].spec.depots["depot"], (1, 0)) > 4
+    run(tmp_path, {"jobs.count": 4})
+
+
 def test_unreachable_parts_are_left_out_by_name(tmp_path):
     points = {**SQUARE, "trap": (20, 0), "isle": (30, 0), "idle": (0, -5)}
     plant = Plant(points, RING.paths + " b>trap a=idle", "s t trap", parking="isle")

@@ -1,7 +1,7 @@
 """Depots that the file has no lanes for: a way in and a way out, added on free ground."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import shapely
@@ -15,6 +15,7 @@ _DIRECTIONS = 16
 _SPREAD_RAD = math.radians(25)
 _DISTANCES = (1.05, 1.4, 2.0, 3.0)
 """How far from its point a bay's zones may start, as multiples of a turning vehicle's swing."""
+_FAR_DISTANCES = (5.0, 10.0, 30.0, 100.0)
 
 
 @dataclass(frozen=True)
@@ -44,33 +45,38 @@ class Ground:
         self._cell_m = 2 * ((max(_DISTANCES) + 1) * self._swing_m + vehicle.span_m)
         self._bays: dict[tuple[int, int], list[shapely.MultiLineString]] = {}
 
-    def place_bay(self, point: str) -> Bay | None:
-        """The closest bay beside a point whose zones nothing else comes near, if there is one."""
+    def place_bay(self, point: str, far: bool) -> Bay | None:
+        """The closest bay beside a point whose zones nothing else comes near, if there is one.
+
+        A `far` bay, for when there is no other, may lie beyond other paths.
+        """
         x, y = origin = self._plan.points[point]
         column, row = int(x // self._cell_m), int(y // self._cell_m)
         cells = [(column + i, row + j) for i in (-1, 0, 1) for j in (-1, 0, 1)]
         neighbours = [bay for cell in cells for bay in self._bays.get(cell, ())]
-        for rays in self._shapes(origin):
-            whole = shapely.MultiLineString([(origin, far) for _, far in rays])
+        for rays in self._shapes(origin, _FAR_DISTANCES if far else _DISTANCES):
+            whole = shapely.MultiLineString([(origin, tip) for _, tip in rays])
             zones = shapely.MultiLineString(rays).buffer(
                 self._vehicle.width_m / 2, cap_style="flat"
             )
-            ways = shapely.MultiLineString([(_near(origin, far), far) for _, far in rays])
+            ways = shapely.MultiLineString([(_near(origin, tip), tip) for _, tip in rays])
             if (
                 not len(self._paths.query(zones, "dwithin", self._swing_m))
-                and not len(self._paths.query(ways, "intersects"))
+                and (far or not len(self._paths.query(ways, "intersects")))
                 and all(bay.distance(whole) > self._vehicle.width_m for bay in neighbours)
             ):
                 self._bays.setdefault((column, row), []).append(whole)
                 return Bay(point, rays[0][1], rays[1][1])
         return None
 
-    def _shapes(self, origin: Point) -> Iterator[list[tuple[Point, Point]]]:
+    def _shapes(
+        self, origin: Point, distances: Iterable[float]
+    ) -> Iterator[list[tuple[Point, Point]]]:
         """The two zones of each bay to try."""
         x, y = origin
         # Square to the axes first, as most plants are.
         steps = sorted(range(_DIRECTIONS), key=lambda step: -math.gcd(step, 4))
-        for distance in _DISTANCES:
+        for distance in distances:
             near_m = distance * self._swing_m
             far_m = near_m + self._vehicle.span_m + 4 * SLACK_M
             for step in steps:

@@ -86,8 +86,8 @@ def _place_depots(
     plan.note("Made depots of parking points", depots.values())
     bays: dict[str, Bay] = {}
 
-    def add_bay(point: str, name: str, decision: str) -> bool:
-        bay = None if point in no_room else ground.place_bay(point)
+    def add_bay(point: str, name: str, decision: str, far: bool = False) -> bool:
+        bay = None if point in no_room else ground.place_bay(point, far)
         if bay is not None:
             depot, origin = names.take(name), plan.points[point]
             plan.points[depot], depots[depot], bays[depot] = bay.place, name, bay
@@ -101,10 +101,11 @@ def _place_depots(
         beside = "Put depots beside parking points, on two short lanes that are not in the file"
         if point in needs_bay and not add_bay(point, name, beside):
             plan.note("Made no depot of parking points that have no room for its lanes", [name])
-    added = "Added a depot, on two short lanes that are not in the file"
+    added = "Added a depot, on two lanes that are not in the file"
     # Traffic to a depot would get in the way of a station, so other points are tried first.
     choice = sorted(most_central(plan), key=plan.served.__contains__)
-    if not depots and not any(add_bay(point, "depot", added) for point in choice):
+    tries = (add_bay(point, "depot", added, far) for far in (False, True) for point in choice)
+    if not depots and not any(tries):
         raise InputError("none of its points has free ground beside it for a depot")
     return depots, bays
 

@@ -36,9 +36,13 @@ def read_plan(text: str, vehicle_type: str | None) -> Plan:
     text = text.lstrip()
     if text.startswith(("{", "[")):
         return read_lif(text, vehicle_type)
+    if not text:
+        raise InputError("it is empty")
     if not text.startswith("<"):
-        what = "neither an openTCS plant model (XML) nor a LIF file (JSON)" if text else "empty"
-        raise InputError(f"it is {what}")
+        raise InputError(
+            f"it starts with {text[:20]!r}, "
+            "so it is neither an openTCS plant model (XML) nor a LIF file (JSON)"
+        )
     if vehicle_type is not None:
         raise InputError("--vehicle-type is for LIF files; an openTCS model has no vehicle types")
     return read_opentcs(text)
