@@ -58,8 +58,8 @@ def test_the_services_finish_a_run_through_a_restart_of_the_coordinator(services
 
         viewer, first = up("viewer"), up("coordinator")
         agents = [up(name) for name in services if name not in ("viewer", "coordinator", "vehicle")]
-        agents += [up("vehicle", host) for host in ("0a1b", "2c3d")]
         page, _, token = viewer.stdout.readline().split()[-1].partition("#token=")
+        agents += [up("vehicle", host) for host in ("0a1b", "2c3d")]
         until(lambda: records(folder, "moved", to="vehicle"))
         first.terminate()
         first.wait()

@@ -118,7 +118,9 @@ def test_a_fleet_runs_and_a_vehicle_cannot_speak_for_another(plant, tmp_path):
         return PREFIX + topics.report(name), wire.encode(Report(VERSION, boot=7, seq=1))
 
     folder = tmp_path / "run"
-    options = {"vehicles": 2, "jobs": 6, "network": 5, "external": ["agv-3", "absent"]}
+    # The vehicles that do the work start last, so that the run outlasts the other steps.
+    options = {"jobs": 2, "network": 5, "external": ["agv-1", "agv-2", "agv-3", "absent"]}
+    options["overrides"] = {"jobs.stall_s": 100_000}
     with start(
         small(tmp_path), broker=plant.url, site="yard", out=folder, **options, **plant.login
     ) as live:
@@ -129,12 +131,15 @@ def test_a_fleet_runs_and_a_vehicle_cannot_speak_for_another(plant, tmp_path):
         with closing(Watch(plant.address, "yard", False, 0.0)) as viewer:
             until(lambda: shows_the_layout(viewer))
         login = [f"--{key.replace('_', '-')}={value}" for key, value in plant.login.items()]
-        for command in ("tap", "--count", 1), ("inject", "break", "agv-1", "--for", 20):
+        for command in ("tap", "--count", 1), ("inject", "break", "qc-1", "--for", 20):
             result = cli(*command, "--run", folder, *login)
             assert result.returncode == 0, result.stderr
+        until(lambda: records(folder, "machine", state="down"))
+        where = "--broker", plant.url, "--site", "yard", "--scenario", folder / "scenario.toml"
+        result = cli("agent", "vehicle", "agv-1", "agv-2", *where, *login)
+        assert result.returncode == 0, result.stderr
         summary = live.wait()
     assert_sound(folder, summary)
-    assert summary.breakdowns >= 1
     written = b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
     assert not any(p.read_bytes().strip() in written for p in plant.secrets.glob("*.password"))
 
