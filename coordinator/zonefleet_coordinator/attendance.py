@@ -51,7 +51,7 @@ class Attendance:
         self._events.append(Restart(t, member.name))
         self._fleet.read_meter(t, member)
         member.old_boots = (row.boot, *member.old_boots)[:_OLD_BOOTS]
-        row.boot, member.seq_in = boot, 0
+        row.boot, row.rebooted, member.seq_in = boot, True, 0
         row.metered = member.meter = Meter()
         self._grants.withdraw(t, member.name)
         front_mm = 0

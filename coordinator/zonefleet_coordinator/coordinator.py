@@ -34,6 +34,7 @@ from zonefleet_core.traffic import Traffic
 
 TICK_S = 5.0
 _MOST_REPORTS_PER_TICK = 500
+_MOST_SNAPSHOTS_PER_TICK = 10
 _CONGESTION_TICKS = 2
 _RETRY_TICKS = 6
 _METER_TICKS = 60
@@ -210,6 +211,10 @@ class Coordinator(Agent):
         dispatch = self.dispatch
         if not isinstance(dispatch, TerminalDispatch) or name not in dispatch.machines.rows:
             self._refusals.add(name, "unknown machine")
+        elif self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
+            return
+        elif max(progress.task, progress.done) > dispatch.machines.rows[name].n:
+            self._refusals.add(name, "cycle never given")
         elif dispatch.machines.hear(name, progress):
             t = _rounded(now)
             row = dispatch.machines.rows[name]
@@ -220,11 +225,16 @@ class Coordinator(Agent):
 
     def _take_command(self, now: float, command: Command) -> None:
         t = _rounded(now)
+        most = _MOST_SNAPSHOTS_PER_TICK if command.do == "snapshot" else _MOST_REPORTS_PER_TICK
+        if self._refusals.floods(f"command {command.do}", most):
+            return
         if command.do == "snapshot":
             state = snapshot(t, self.fleet, self.grants, self.emergencies, self.dispatch)
             self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, list(state))))
         elif command.do == "status":
             self.outbox.append((topics.STATUS, self._status(now)))
+        elif command.vehicle not in self.fleet.members or command.incident > self.run.incidents:
+            self._refusals.add("command removed", "unknown wreck")
         elif not self.finished:
             self.emergencies.removed(t, command.vehicle, command.incident)
             self._flush(now)
@@ -284,7 +294,8 @@ class Coordinator(Agent):
     def _tick(self, now: float, t: float) -> None:
         self._ticks += 1
         # If its own heartbeat does not come back, it is the coordinator that cannot hear.
-        self._attendance.call_roll(t, deaf=now - self._echo_at > 2.5 * TICK_S)
+        deaf = now - self._echo_at > 2.5 * TICK_S
+        self._attendance.call_roll(t, deaf)
         if isinstance(self.dispatch, TerminalDispatch):
             self.dispatch.machines.resend()
         if self._ticks % _CONGESTION_TICKS == 0:
@@ -298,7 +309,7 @@ class Coordinator(Agent):
             self._read_meters(t)
         self.journal.events.extend(self._refusals.take(t))
         self._tick_at = now + TICK_S
-        if outcome := self._watchdog.verdict(now):
+        if outcome := self._watchdog.verdict(now, deaf):
             self._finish(now, outcome)
         self.outbox.append((topics.STATUS, self._status(now)))
 

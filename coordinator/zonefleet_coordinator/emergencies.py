@@ -60,7 +60,7 @@ class Emergencies:
     def wreck(self, t: float, member: Member, silent: bool) -> None:
         """Take a vehicle out of service. Silence frees nothing; a report frees a third zone."""
         row = member.row
-        legs = row.legs if silent else row.legs[:2]
+        legs = row.legs if silent or row.rebooted else row.legs[:2]
         if not row.trapped:
             row.against = self._is_reversed(legs[-1].zone)
         case = _case(member.holds[:2], self._site.layout, legs[0].at_crossing)
@@ -75,6 +75,8 @@ class Emergencies:
         self._fleet.halt(member)
         if state == "stopping":
             self.begin(t)
+        else:
+            self.advance(t)  # An emergency may have been waiting for this vehicle to settle.
         self._on_change(t)
 
     def note_silence(self, member: Member, silent: bool) -> None:
@@ -104,8 +106,8 @@ class Emergencies:
 
     def removed(self, t: float, vehicle: str, incident: int) -> None:
         """Free a wreck's zones on the crew's word."""
-        member = self._fleet.members.get(vehicle)
-        if member is None or (wreck := member.row.wreck) is None or wreck.incident != incident:
+        member = self._fleet.members[vehicle]
+        if (wreck := member.row.wreck) is None or wreck.incident != incident:
             return
         if wreck.state in ("removable", "isolated"):
             self._journal.events.append(Emergency(t, "remove", vehicle))

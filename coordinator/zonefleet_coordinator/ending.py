@@ -26,20 +26,32 @@ class Watchdog:
         self._planned = faults.breakdowns + len(faults.script)
         scripted_s = max((fault.for_s or 0.0 for fault in faults.script), default=0.0)
         self._mending_s = max(faults.repair_s + faults.removal_s, scripted_s)
+        outages = [
+            (fault.at_s, fault.at_s + (fault.for_s or faults.outage_s))
+            for fault in faults.script
+            if fault.at_s is not None and fault.target in dispatch.site.stations
+        ]
+        self._scripted = sorted(outages, reverse=True)
+        """When each outage of a machine that is yet to come starts and ends; the next is last."""
         self._busy_at: float | None = None
         self._excused_until = 0.0
         self._incident = 0
 
-    def verdict(self, now: float) -> Outcome | None:
-        """The outcome, if it is time to give up. The clocks start with the first vehicle."""
+    def verdict(self, now: float, deaf: bool) -> Outcome | None:
+        """The outcome, if it is time to give up. The clocks run only while vehicles are heard."""
         scenario, dispatch = self._scenario, self._dispatch
-        if self._busy_at is None or not self._fleet.members:
-            self._busy_at = self._excused_until = now
+        if self._busy_at is None or deaf or not self._fleet.members:
+            self._busy_at, self._excused_until = now, max(now, self._excused_until)
+        while self._scripted and self._scripted[-1][0] <= now:
+            self._excused_until = max(self._scripted.pop()[1], self._excused_until)
         wrecks = self._emergencies.wrecks()
         # Planned breakdowns come to an end, so each earns time. Endless ones must not.
         for wreck in wrecks:
             if self._incident < wreck.incident <= self._planned:
-                self._incident, self._excused_until = wreck.incident, now + self._mending_s
+                self._incident, self._excused_until = (
+                    wreck.incident,
+                    max(now + self._mending_s, self._excused_until),
+                )
         if now - max(dispatch.progress_at, self._excused_until) > scenario.jobs.stall_s:
             # Vehicles that have no depot left keep circling, and may shut others out for good.
             return "stranded" if dispatch.has_homeless() else "stalled"

@@ -79,7 +79,7 @@ class Fleet:
         """ARR."""
         row, name, traffic = member.row, member.name, self.traffic
         traffic.arrive(name, next_zone)
-        row.at += 1
+        row.at, row.rebooted = row.at + 1, False
         row.legs, row.next = row.legs[1:], traffic.next[name]
         self._changed[member.key] = row
         if row.wreck is None:

@@ -55,6 +55,8 @@ class VehicleRow(_Row, tag="vehicle"):
     wreck: Wreck | None = None
     trapped: bool = False
     metered: Meter = Meter()
+    rebooted: bool = False
+    """Since its last ARR. It may then be further on in its zones than it knows."""
 
 
 class DutyRow(_Row, tag="duty"):

@@ -13,6 +13,7 @@ class Refusals:
 
     def __init__(self) -> None:
         self._counts: Counter[tuple[str, str]] = Counter()
+        self._messages: Counter[str] = Counter()
 
     def add(self, sender: str, reason: str) -> None:
         """Count one. `sender` is whatever the topic said."""
@@ -20,8 +21,16 @@ class Refusals:
         has_room = key in self._counts or len(self._counts) < _MOST_COUNTS
         self._counts[key if has_room else ("others", reason)] += 1
 
+    def floods(self, sender: str, most: int) -> bool:
+        """Count a message of a known sender, and refuse it if it is one too many for this record."""
+        self._messages[sender] += 1
+        if self._messages[sender] > most:
+            self.add(sender, "flooding")
+        return self._messages[sender] > most
+
     def take(self, t: float) -> list[Refused]:
         """The counts since the last call."""
         records = [Refused(t, *key, count) for key, count in self._counts.items()]
         self._counts.clear()
+        self._messages.clear()
         return records

@@ -38,7 +38,7 @@ class Reports:
         if report.at < row.at:
             return "released zone held again"
         refused = None
-        duty = self._dispatch.serving.get(name)
+        duty = self._dispatch.duties.get(name)
         # Before the arrivals, which may release the stop's zone.
         if duty and duty.order and report.done == duty.order.n and not self._dispatch.done(t, duty):
             refused = "not at the stop"

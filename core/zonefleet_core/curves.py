@@ -15,7 +15,7 @@ _TURNING_RAD = math.radians(20)
 class Path:
     """A polyline that is measured from its first point."""
 
-    __slots__ = ("_marks", "length", "points")
+    __slots__ = ("length", "marks", "points")
 
     def __init__(self, points: Iterable[Point]) -> None:
         kept: list[Point] = []
@@ -23,24 +23,21 @@ class Path:
             if not kept or math.dist(kept[-1], point) > _SAME_M:
                 kept.append(point)
         self.points = tuple(kept)
-        self._marks = (0.0, *accumulate(math.dist(a, b) for a, b in pairwise(kept)))
-        self.length = self._marks[-1]
+        self.marks = (0.0, *accumulate(math.dist(a, b) for a, b in pairwise(kept)))
+        self.length = self.marks[-1]
 
     def point(self, along: float) -> Point:
         """The point at a distance along the path, which runs on straight beyond its ends."""
-        index = min(max(bisect_right(self._marks, along), 1), len(self.points) - 1)
+        index = min(max(bisect_right(self.marks, along), 1), len(self.points) - 1)
         (x0, y0), (x1, y1) = self.points[index - 1], self.points[index]
-        before, after = self._marks[index - 1], self._marks[index]
+        before, after = self.marks[index - 1], self.marks[index]
         share = (along - before) / (after - before) if index else 0.0
         return x0 + share * (x1 - x0), y0 + share * (y1 - y0)
 
     def part(self, start: float, end: float) -> "Path":
         """The stretch between two distances along the path."""
-        return Path((self.point(start), *self.bends(start, end), self.point(end)))
-
-    def bends(self, start: float, end: float) -> tuple[Point, ...]:
-        """The path's own points between two distances along it."""
-        return self.points[bisect_right(self._marks, start) : bisect_left(self._marks, end)]
+        inner = self.points[bisect_right(self.marks, start) : bisect_left(self.marks, end)]
+        return Path((self.point(start), *inner, self.point(end)))
 
     def reverse(self) -> "Path":
         """The same line, driven the other way."""

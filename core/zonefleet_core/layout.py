@@ -1,5 +1,6 @@
 """The guide-path as a graph: lanes of zones, joined by crossings and depots."""
 
+from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -60,6 +61,16 @@ class Layout:
                     found.add(zone)
                     frontier.append(zone)
         return found
+
+    def lasting(self) -> set[str]:
+        """The zones that traffic keeps coming to: those downstream of a depot or of a cycle."""
+        feeders = Counter(zone for ahead in self.neighbours.values() for zone in ahead)
+        feeders.update(self.depots)
+        drained = [zone for zone in self.neighbours if not feeders[zone]]
+        for zone in drained:  # The list grows.
+            feeders.subtract(self.neighbours[zone])
+            drained += (ahead for ahead in self.neighbours[zone] if not feeders[ahead])
+        return self.neighbours.keys() - drained
 
     def _neighbours(self) -> dict[str, tuple[str, ...]]:
         found: dict[str, list[str]] = {zone: [] for zone in (*self.depots, *self.lane_of)}

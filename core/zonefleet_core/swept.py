@@ -32,10 +32,12 @@ def _swept_shape(
     path = Path(shape)
     steps = max(math.ceil((to_m - from_m) / vehicle.length_m * _STEPS_PER_LENGTH), 1)
     step_m = (to_m - from_m) / steps
-    fronts_m = (from_m + i * step_m for i in range(1, steps))
     # One hull covers a straight stretch exactly, so only poses near a bend are needed.
-    curved_m = [m for m in fronts_m if path.bends(max(m - vehicle.span_m - step_m, 0), m + step_m)]
-    bodies = [body(path, front_m, vehicle) for front_m in (from_m, *curved_m, to_m)]
+    poses = {0, steps}
+    for bend_m in path.marks[1:-1] if step_m > 0 else ():
+        first, last = (bend_m - from_m) / step_m, (bend_m + vehicle.span_m - from_m) / step_m
+        poses.update(range(max(math.floor(first), 0), min(math.ceil(last), steps) + 1))
+    bodies = [body(path, from_m + pose * step_m, vehicle) for pose in sorted(poses)]
     moves = shapely.multipoints([one + other for one, other in pairwise(bodies)])
     # Shrunk by a hair, so that bodies which only touch do not count as overlapping.
     return shapely.union_all(shapely.convex_hull(moves)).buffer(-_TOUCH_M, join_style="mitre")

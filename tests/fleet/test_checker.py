@@ -8,14 +8,15 @@ import pytest
 
 from building import site_of
 from exhaustive import named_layout
+from stories import Story
 from zonefleet._record.audit import audit
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import write_summary
 from zonefleet._record.tally import Tally
 from zonefleet._virtual import Simulation
-from zonefleet_coordinator.records import layout_record
+from zonefleet_coordinator.records import layout_record, opening
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import Delivered, Lea, Moved, Set
+from zonefleet_core.events import Arr, Delivered, Goa, Lea, Moved, Set
 from zonefleet_core.traffic import Traffic
 
 RING = """
@@ -108,6 +109,30 @@ def test_a_deadlock_with_no_black_cycle_is_caught():
 )
 def test_what_cannot_have_happened_is_named(records, text):
     assert text in tally_of("loop", *records).problems[0]
+
+
+@pytest.mark.parametrize(
+    ("kinds", "text"),
+    [(Moved, "nobody has brought it"), ((Lea, Goa, Arr, Set), "where it is not")],
+)
+def test_jobs_that_are_done_with_nothing_moving_fail(kinds, text):
+    story, tally = Story("demo"), Tally()
+    story.finish()
+    tally.add(record for record in story.recorder.records if not isinstance(record, kinds))
+    assert text in tally.problems[0]
+
+
+@pytest.mark.parametrize(
+    ("states", "text"),
+    [
+        ([(("q1up.2",), None)], "no neighbour as next"),
+        ([(("q1up.1", "q1up.2"), None), (("q1up.2",), "y1up.1")], "loses q1up.1"),
+    ],
+)
+def test_a_set_cannot_hide_a_vehicle_from_the_check(states, text):
+    tally = Tally()
+    tally.add([*opening(0, site_of("demo")), *(Set(1, "v", *state) for state in states)])
+    assert text in tally.summary(1, 0).problems[0]
 
 
 def test_a_summary_that_the_events_do_not_bear_out_fails(tmp_path):

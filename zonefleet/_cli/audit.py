@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from zonefleet._printing import printable
 from zonefleet._record.audit import audit
 
 
@@ -23,7 +24,7 @@ def command(
     if found.outcome == "cut short":
         print("The run was cut short, and is checked as far as it got.")
     for problem in found.problems:
-        print(problem)
+        print(printable(problem))
     passed = not found.problems and not found.jobs_stranded
     print("passed" if passed else "failed")
     raise typer.Exit(0 if passed else 1)

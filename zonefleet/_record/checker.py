@@ -23,6 +23,9 @@ class TrafficChecker:
         """Vehicles that were SET. One change may take several SETs, so cycles are sought after."""
         self.holds: dict[str, tuple[str, ...]] = {}
         self.holder: dict[str, str] = {}
+        self.strict = False
+        """Whether the records are zonefleet's own, so that each SET must have a reason."""
+        self._layout_is_new = False
         self._broken: set[str] = set()
         self._arcs: dict[str, str | None] = {}
         """The operation graph between black zones: where the arc out of each one leads."""
@@ -60,6 +63,7 @@ class TrafficChecker:
         for zone in self._arcs.keys() & self._fixed_arc.keys():
             self._arcs[zone] = self._fixed_arc[zone]
         self.unchecked += self.holds
+        self._layout_is_new = bool(self.holds)
 
     def claim(self, record: Lea | Goa) -> None:
         """LEA or GOA."""
@@ -100,9 +104,8 @@ class TrafficChecker:
             del self.holder[before[0]]
         self._users.pop((before[0], holds[0]), None)
         if len(holds) == 1 and holds[0] in self._arcs:
-            if record.next not in self._ahead.get(holds[0], ()):
-                self._complain(record.t, f"{vehicle} is in {holds[0]} with no neighbour as next")
             self._arcs[holds[0]] = record.next
+            self._check_next(record.t, vehicle, holds[0])
             if record.next in self._arcs:
                 self._seek_cycle(record.t, holds[0])
 
@@ -110,6 +113,8 @@ class TrafficChecker:
         """Any other change of state."""
         vehicle, holds = record.vehicle, record.holds
         before = self.holds.get(vehicle, ())
+        if self.strict and isinstance(record, Set):
+            self._check_freed(record, before)
         for zone in before:
             if self.holder.get(zone) == vehicle:
                 del self.holder[zone]
@@ -136,9 +141,13 @@ class TrafficChecker:
         """Seek black cycles through the vehicles that were SET."""
         found = self.deadlocks
         for vehicle in self.unchecked:
-            if self.deadlocks == found and self.holds[vehicle]:
-                self._seek_cycle(t, self.holds[vehicle][-1])
+            holds = self.holds[vehicle]
+            if len(holds) == 1 and holds[0] in self._arcs:
+                self._check_next(t, vehicle, holds[0])
+            if self.deadlocks == found and holds:
+                self._seek_cycle(t, holds[-1])
         self.unchecked.clear()
+        self._layout_is_new = False
 
     def check_end(self, t: float) -> None:
         """A deadlock needs no black cycle: it is enough that every claim would close one."""
@@ -150,6 +159,17 @@ class TrafficChecker:
         if healthy and all(len(holds) == 1 and self._is_stuck(holds[0]) for holds in healthy):
             self.deadlocks += 1
             self._complain(t, f"deadlock: none of {len(healthy)} vehicles may move")
+
+    def _check_next(self, t: float, vehicle: str, zone: str) -> None:
+        if self._arcs[zone] not in self._ahead.get(zone, ()):
+            self._complain(t, f"{vehicle} is in {zone} with no neighbour as next")
+
+    def _check_freed(self, record: Set, before: tuple[str, ...]) -> None:
+        """Only a wreck, or a vehicle at rest in a changed layout, loses a zone without an ARR."""
+        kept = before[:2] if record.broken else before
+        excused = record.vehicle in self._broken or (self._layout_is_new and len(before) == 1)
+        if not excused and (freed := set(kept) - set(record.holds) - self._depots):
+            self._complain(record.t, f"{record.vehicle} loses {min(freed)} without having left it")
 
     def _in_the_way(self, wreck: str) -> bool:
         return any(zone in self._ahead and zone not in self._depots for zone in self.holds[wreck])

@@ -6,10 +6,17 @@ from zonefleet_core.events import Delivered, End, Moved, Stranded
 
 
 class CustodyChecker:
-    """Follows every container. `holder` is the traffic checker's table of held zones."""
+    """Follows every container. `holder` and `holds` are the traffic checker's tables."""
 
-    def __init__(self, complain: Callable[[float, str], None], holder: dict[str, str]) -> None:
-        self._complain, self._holder = complain, holder
+    def __init__(
+        self,
+        complain: Callable[[float, str], None],
+        holder: dict[str, str],
+        holds: dict[str, tuple[str, ...]],
+    ) -> None:
+        self._complain, self._holder, self._holds = complain, holder, holds
+        self.stops: set[str] = set()
+        """The zones of all stations, if the records say which they are."""
         self.delivered: set[str] = set()
         self.stranded: dict[str, str] = {}
         self._places: dict[str, Moved] = {}
@@ -29,6 +36,10 @@ class CustodyChecker:
             zone = record.place if record.to == "buffer" else before.place
             if zone in self._holder:
                 self._complain(t, f"a machine handles {job} in {zone}, under {self._holder[zone]}")
+        if record.to == "vehicle":
+            self._check_at(t, record.place, job, {before.place} if before else self.stops)
+        elif before is not None and before.to == "vehicle" and record.to != "depot":
+            self._check_at(t, before.place, job, {record.place})
         self._places[job] = record
 
     def close(self, record: Delivered | Stranded) -> None:
@@ -39,12 +50,21 @@ class CustodyChecker:
             self.stranded[record.job] = record.why
         else:
             self.delivered.add(record.job)
+            last = self._places.get(record.job)
+            if last is not None and last.to == "vehicle":
+                self._check_at(record.t, last.place, record.job, self.stops)
+            elif self.stops and (last is None or last.to != "machine"):
+                self._complain(record.t, f"{record.job} is delivered, but nobody has brought it")
         self._lift(record.job)
 
     def check_end(self, record: End, jobs_total: int) -> None:
         """Every job must be accounted for."""
         if (closed := len(self.delivered) + len(self.stranded)) != jobs_total:
             self._complain(record.t, f"{closed} jobs are delivered or stranded, of {jobs_total}")
+
+    def _check_at(self, t: float, vehicle: str, job: str, zones: set[str]) -> None:
+        if zones and zones.isdisjoint(self._holds.get(vehicle, ())):
+            self._complain(t, f"{vehicle} handles {job} where it is not")
 
     def _lift(self, job: str) -> Moved | None:
         before = self._places.pop(job, None)

@@ -18,7 +18,7 @@ class Tally:
     def __init__(self) -> None:
         self.problems: list[str] = []
         self.traffic = TrafficChecker(self._complain)
-        self.custody = CustodyChecker(self._complain, self.traffic.holder)
+        self.custody = CustodyChecker(self._complain, self.traffic.holder, self.traffic.holds)
         self._begin: events.Begin | None = None
         self._end: events.End | None = None
         self._t = self._delivered_at = self._crane_time_s = 0.0
@@ -107,7 +107,8 @@ class Tally:
             case events.LayoutRecord():
                 self.traffic.layout(record)
             case events.Begin():
-                self._begin = record
+                self._begin, self.traffic.strict = record, True
+                self.custody.stops = {z for s in record.stations.values() for z in s.zones}
                 self.traffic.shared_zones = record.control == "free-flow"
             case events.Breakdown(case=name) | events.Emergency(step=name):
                 self._emergencies[name] += 1

@@ -43,6 +43,8 @@ class Dispatch(ABC):
         """The vehicles that are in service."""
         self.usable = set(site.map.neighbours)
         """The zones that a vehicle can get to."""
+        self.lasting = self.usable
+        """Those of them that stay in reach once the cut lanes have drained."""
         self.reordered: list[str] = []
         """The vehicles whose order has changed. The coordinator empties it."""
         self.watched: set[str] = set()
@@ -80,7 +82,9 @@ class Dispatch(ABC):
 
     def busy(self) -> bool:
         """Whether anything is under way that could get a job further."""
-        return any(duty.order and duty.order.action != "park" for duty in self.serving.values())
+        working = (duty.order and duty.order.action != "park" for duty in self.serving.values())
+        leaving = (self.traffic.holder.get(zone) in self.serving for zone in self.watched)
+        return any(working) or any(leaving)
 
     def has_homeless(self) -> bool:
         """Whether a vehicle in service can reach no depot."""
@@ -90,10 +94,11 @@ class Dispatch(ABC):
         """Take stock of who is in service and what can be reached, and change orders to suit."""
         layout, holds = routes.layout, self.traffic.holds
         self.routes = routes
-        self.usable = set(layout.neighbours)
+        self.usable = self.lasting = set(layout.neighbours)
         if routes is not self.site.routes:
             self.usable = layout.reachable([*layout.depots, *(holds[name][-1] for name in serving)])
             self.usable.update(layout.depots)
+            self.lasting = self.usable & layout.lasting()
         self.serving = {name: self.duties.setdefault(name, DutyRow(name)) for name in serving}
         self._idle, self._holding = {}, {}
         for name, duty in self.duties.items():
@@ -133,6 +138,8 @@ class Dispatch(ABC):
         else:
             job.vehicle = duty.job = None
             self._dropped(t, job)
+        if duty.vehicle not in self.serving:
+            self._order(t, duty, "park", None)
         self._file(duty)
         self.advance(t)
         return True
@@ -224,6 +231,8 @@ class Dispatch(ABC):
     def _file(self, duty: DutyRow) -> None:
         """List a vehicle in service as idle or holding, if it is."""
         job = self.jobs.get(duty.job or "")
+        if duty.vehicle not in self.serving:
+            return
         if job is None:
             self._idle[duty.vehicle] = None
         elif job.at == "vehicle" and job.target is None and not self._unloading(duty):
@@ -244,6 +253,8 @@ class Dispatch(ABC):
                 and job.stops[0].zone in self.usable
                 and (self.routes.leads_to(holds[-1], stop))
             )
+        if order.action == "park" and not self.routes.layout.neighbours[order.zone]:
+            return self._depot(vehicle, None) == stop
         there = order.action != "park" and order.zone in holds and order.zone in self.usable
         return there or self.routes.leads_to(holds[-1], stop)
 
@@ -262,9 +273,12 @@ class Dispatch(ABC):
 
     def _take_back(self, t: float, duty: DutyRow) -> None:
         """Free the job of a vehicle that is out of service, if the load can be got at."""
-        if duty.order is not None and duty.order.action != "park":
+        holds, layout, order = self.traffic.holds[duty.vehicle], self.routes.layout, duty.order
+        if order is not None and order.action != "park":
+            # At its stop it may have done the work unheard, and nobody else can get there.
+            if order.action != "wait" and order.zone in holds and order.zone not in layout.depots:
+                return
             self._cancel(t, duty)
-        holds, layout = self.traffic.holds[duty.vehicle], self.routes.layout
         if duty.job is not None and all(zone in layout.depots for zone in holds):
             depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
             self._leave_in_depot(t, duty, holds[0] if holds else depots[0])

@@ -64,8 +64,8 @@ class TerminalDispatch(Dispatch):
         return self.stowage[crane][self.work.opened.get(crane, 0) :]
 
     def buffers(self, machine: str) -> list[Stop]:
-        """The buffers of a machine that vehicles can get to."""
-        return [stop for stop in self.site.stations[machine].stops if stop.zone in self.usable]
+        """The buffers of a machine that vehicles can keep getting to."""
+        return [stop for stop in self.site.stations[machine].stops if stop.zone in self.lasting]
 
     def free_buffers(self, machine: str) -> list[Stop]:
         """Those of them that are empty and not reserved."""
@@ -182,7 +182,7 @@ class TerminalDispatch(Dispatch):
                 self.watched.update(stop.zone for stop in self.site.stations[row.name].stops)
 
     def _suits(self, job: JobRow, finished: bool) -> bool:
-        if not job.stops or job.stops[0].zone not in self.usable:
+        if not job.stops or job.stops[0].zone not in self.lasting:
             return False
         return not finished or job.stops[0].zone not in self.traffic.holder
 
