@@ -90,14 +90,7 @@ def command(
     vda_ca_file: Annotated[Path | None, _vda("FILE", "Who signed its certificate.")] = None,
 ) -> None:
     """Run agents of one kind on a broker, each in its own process, until the run is over."""
-    address = Address.parse(
-        broker,
-        user=user,
-        password_file=password_file,
-        ca_file=ca_file,
-        cert_file=cert_file,
-        key_file=key_file,
-    )
+    address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
     checked_name(site, "site")
     loaded = load_site(scenario, parse_assignments(assignments or ()))
     check_fit_for_live(loaded.scenario)

@@ -99,14 +99,7 @@ def command(
     elif host or port:
         raise InputError("--host and --port are for the runner's own broker, not with --broker")
     else:
-        where = Address.parse(
-            broker,
-            user=user,
-            password_file=password_file,
-            ca_file=ca_file,
-            cert_file=cert_file,
-            key_file=key_file,
-        )
+        where = options.address(broker, user, password_file, ca_file, cert_file, key_file)
     site, vehicle = checked_name(site, "site"), checked_name(vehicle, "vehicle")
     _examine(Session(client or (), cases, where, site, vehicle, speed, patience), junit_file)
 

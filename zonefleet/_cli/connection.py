@@ -1,11 +1,11 @@
-"""The options of every command that connects to a broker. Pass them to `Address.parse`."""
+"""The options of every command that connects to a broker."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from zonefleet_core.mqtt_address import PASSWORD_VARIABLE
+from zonefleet_core.mqtt_address import PASSWORD_VARIABLE, Address
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 DEFAULT_SITE = "default"
@@ -32,3 +32,16 @@ CaFile = Annotated[
 ]
 CertFile = Annotated[Path | None, _option("FILE", "CERT_FILE", "A client certificate, as PEM.")]
 KeyFile = Annotated[Path | None, _option("FILE", "KEY_FILE", "The client certificate's key.")]
+
+
+def address(
+    url: str,
+    user: str | None,
+    password_file: Path | None,
+    ca_file: Path | None,
+    cert_file: Path | None,
+    key_file: Path | None,
+) -> Address:
+    """The broker that these options name."""
+    files = {"ca_file": ca_file, "cert_file": cert_file, "key_file": key_file}
+    return Address.parse(url, user=user, password=None, password_file=password_file, **files)

@@ -65,14 +65,7 @@ def command(
     if run is not None:
         whereabouts = read_whereabouts(run)
         broker, site = whereabouts.broker, whereabouts.site
-    address = Address.parse(
-        broker,
-        user=user,
-        password_file=password_file,
-        ca_file=ca_file,
-        cert_file=cert_file,
-        key_file=key_file,
-    )
+    address = connection.address(broker, user, password_file, ca_file, cert_file, key_file)
     t = asyncio.run(_Exchange(inject, address, checked_name(site, "site")).run(timeout_s))
     print(f"at {t:.0f} s: {action.value} {what}" + (f" for {vehicle}" if vehicle else ""))
 

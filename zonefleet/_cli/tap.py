@@ -16,6 +16,7 @@ import typer
 from zonefleet._cli import connection
 from zonefleet._live import whereabouts
 from zonefleet._live.serving import serve
+from zonefleet._printing import printable
 from zonefleet_core import topics, wire
 from zonefleet_core.errors import InputError
 from zonefleet_core.live import checked_name
@@ -61,14 +62,7 @@ def command(
     if run is not None:
         found = whereabouts.read_whereabouts(run)
         broker, site = found.broker, found.site
-    address = Address.parse(
-        broker,
-        user=user,
-        password_file=password_file,
-        ca_file=ca_file,
-        cert_file=cert_file,
-        key_file=key_file,
-    )
+    address = connection.address(broker, user, password_file, ca_file, cert_file, key_file)
     tap = _Tap(address, checked_name(site, "site"), _json_line if as_json else _text_line, count)
     serve(tap.listen(filters, run))
 
@@ -103,7 +97,7 @@ class _Tap:
 
     def _changed(self, trouble: str | None) -> None:
         state = trouble or f"listening to {self._prefix}"
-        print(_printable(f"Broker {self._address.url}: {state}"), file=sys.stderr, flush=True)
+        print(printable(f"Broker {self._address.url}: {state}"), file=sys.stderr, flush=True)
 
     def _receive(self, topic: str, payload: bytes) -> None:
         if self._done.is_set():
@@ -144,8 +138,4 @@ def _text_line(entry: Entry) -> str:
     else:
         start = entry["hex"][: 2 * _SHOWN_BYTES] + "..." * (entry["bytes"] > _SHOWN_BYTES)
         body = f"UNDECODABLE {entry['error']} ({entry['bytes']} bytes: {start})"
-    return _printable(f"{entry['time'][11:23]} {entry['topic']:<26} {body}")
-
-
-def _printable(text: str) -> str:
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return printable(f"{entry['time'][11:23]} {entry['topic']:<26} {body}")

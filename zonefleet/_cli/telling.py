@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
+from zonefleet._printing import printable
 from zonefleet._record.summary import Percentiles, Summary
 from zonefleet_core import topics
 
@@ -72,7 +73,7 @@ def tell_summary(summary: Summary, folder: Path) -> None:
 def print_plain(lines: Iterable[str]) -> None:
     """Escape what is not printable: names from files and the bus must not steer the terminal."""
     for line in lines:
-        text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
+        text = printable(line)
         encoding = sys.stdout.encoding or "ascii"
         print(text.encode(encoding, "backslashreplace").decode(encoding))
 

@@ -9,7 +9,6 @@ import typer
 
 from zonefleet._cli import connection
 from zonefleet_core.errors import InputError
-from zonefleet_core.mqtt_address import Address
 
 _BROKER_PATIENCE_S = 5.0
 
@@ -63,14 +62,7 @@ def command(
         if run is not None:
             whereabouts = read_whereabouts(run)
             broker, site = whereabouts.broker, whereabouts.site
-        address = Address.parse(
-            broker,
-            user=user,
-            password_file=password_file,
-            ca_file=ca_file,
-            cert_file=cert_file,
-            key_file=key_file,
-        )
+        address = connection.address(broker, user, password_file, ca_file, cert_file, key_file)
         site = checked_name(site, "site")
         serving = server.serve_live(
             address, site, host, port, read_only=read_only, patience_s=_BROKER_PATIENCE_S

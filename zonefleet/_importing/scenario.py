@@ -14,6 +14,7 @@ from zonefleet._importing.directions import keep_reachable
 from zonefleet._importing.plan import Plan
 from zonefleet._importing.reading import read_layout_text, read_plan
 from zonefleet._importing.sizing import choose_vehicle, zone_length_m
+from zonefleet._printing import printable
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario import FleetSpec, Scenario, TrafficSpec
 from zonefleet_core.site import Site
@@ -84,7 +85,7 @@ def _scenario(plan: Plan, name: str, length_m: float | None, width_m: float | No
     fleet = FleetSpec(min(plan.vehicles, MOST_VEHICLES) or _VEHICLES)
     plan.say(f"Fleet of {fleet.vehicles}: {'as in the file' if plan.vehicles else 'a default'}")
     return Scenario(
-        name=_printable(plan.name or name),
+        name=printable(plan.name or name),
         layout=convert(plan, vehicle, zone_m),
         vehicle=vehicle,
         fleet=fleet,
@@ -109,16 +110,11 @@ def _sentence(decision: str, names: Iterable[str], most: int | None = None) -> s
     listed = list(names)
     if most is not None and len(listed) > most:
         listed[most:] = [f"and {len(listed) - most:,} more"]
-    return _printable(f"{decision}: {', '.join(listed)}." if listed else f"{decision}.")
-
-
-def _printable(text: str) -> str:
-    """With line breaks and control codes spelled out, so that a name cannot end a comment."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return printable(f"{decision}: {', '.join(listed)}." if listed else f"{decision}.")
 
 
 def _comments(file: Path, decisions: list[str]) -> str:
-    lines = [f"# Imported from {_printable(file.name)} by `zonefleet import`, which decided:"]
+    lines = [f"# Imported from {printable(file.name)} by `zonefleet import`, which decided:"]
     for decision in decisions:
         lines += textwrap.wrap(
             decision,
