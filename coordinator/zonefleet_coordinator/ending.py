@@ -38,9 +38,9 @@ class Watchdog:
         self._incident = 0
 
     def verdict(self, now: float, deaf: bool) -> Outcome | None:
-        """The outcome, if it is time to give up. The clocks run only while vehicles are heard."""
+        """The outcome, if it is time to give up. The clocks start with the first vehicle."""
         scenario, dispatch = self._scenario, self._dispatch
-        if self._busy_at is None or deaf or not self._fleet.members:
+        if self._busy_at is None or not self._fleet.members:
             self._busy_at, self._excused_until = now, max(now, self._excused_until)
         while self._scripted and self._scripted[-1][0] <= now:
             self._excused_until = max(self._scripted.pop()[1], self._excused_until)
@@ -55,7 +55,7 @@ class Watchdog:
         if now - max(dispatch.progress_at, self._excused_until) > scenario.jobs.stall_s:
             # Vehicles that have no depot left keep circling, and may shut others out for good.
             return "stranded" if dispatch.has_homeless() else "stalled"
-        if dispatch.busy() or self._emergencies.under_way or self._may_get_help(wrecks):
+        if deaf or dispatch.busy() or self._emergencies.under_way or self._may_get_help(wrecks):
             self._busy_at = now
         elif now - max(self._busy_at, dispatch.progress_at) > 2 * scenario.traffic.silence_s:
             return "stranded"

@@ -22,7 +22,7 @@ class Refusals:
         self._counts[key if has_room else ("others", reason)] += 1
 
     def floods(self, sender: str, most: int) -> bool:
-        """Count a message of a known sender, and refuse it if it is one too many for this record."""
+        """Count a message of a known sender, and refuse it if it is one too many."""
         self._messages[sender] += 1
         if self._messages[sender] > most:
             self.add(sender, "flooding")

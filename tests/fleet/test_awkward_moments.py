@@ -93,6 +93,13 @@ def test_a_long_broker_outage_after_the_last_drop_strands_nothing():
     story.finish()
 
 
+def test_a_coordinator_that_never_hears_anything_again_gives_up():
+    story = Story("demo")
+    story.step(100)
+    story.restart("broker", 1e9)
+    assert story.run().outcome == "stalled"
+
+
 def test_a_slow_vehicle_that_is_leaving_a_buffer_strands_nothing():
     Story("demo", {"jobs.count": 1, "vehicle.speed_m_s": 0.07, "jobs.stall_s": 100_000}).finish()
 

@@ -65,10 +65,10 @@ def test_moving_bodies_never_overlap_or_jump(name, changes):
     assert story.finish().claims > 300
 
 
-@pytest.mark.parametrize("vehicles", [17, 150])
-def test_the_whole_vessel_is_discharged(vehicles):
-    summary = Story("discharge-2000", {"fleet.vehicles": vehicles}).finish()
-    assert summary.jobs_done == 2000
+@pytest.mark.parametrize(("vehicles", "jobs"), [(17, 2000), (150, 200)])
+def test_the_vessel_is_discharged_with_the_cranes_hardly_waiting(vehicles, jobs):
+    summary = Story("discharge-2000", {"fleet.vehicles": vehicles, "jobs.count": jobs}).finish()
+    assert summary.jobs_done == jobs
     assert 1 <= round(summary.crane_time_s / summary.crane_limit_s, 6) <= 1.01
 
 

@@ -8,7 +8,9 @@ from msgspec.msgpack import Ext
 from zonefleet_core.messages import VERSION, Authority
 from zonefleet_core.wire import MOST_BYTES, encode
 
-_UNKNOWN = {"seq": [None, True, -1, -70_000, 2**40, 1.5, "é", b"\xc1", Ext(7, b"abc"), {"at": {}}]}
+_UNKNOWN: dict[str, list[object]] = {
+    "seq": [None, True, -1, -70_000, 2**40, 1.5, "é", b"\xc1", Ext(7, b"abc"), {"at": {}}]
+}
 
 
 def spoiled(authority: Authority) -> dict[str, bytes]:

@@ -1,7 +1,7 @@
 """What a vehicle says, in any version. Fields that the bridge has no use for are not checked."""
 
 from codecs import BOM_UTF8
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct
@@ -145,7 +145,10 @@ class Connection(_Part, frozen=True):
     ]
 
 
-_DECODERS = {"state": msgspec.json.Decoder(State), "connection": msgspec.json.Decoder(Connection)}
+_DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
+    "state": msgspec.json.Decoder(State),
+    "connection": msgspec.json.Decoder(Connection),
+}
 
 
 def decode(kind: str, payload: bytes) -> State | Connection | str:

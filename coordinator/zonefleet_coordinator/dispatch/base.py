@@ -5,11 +5,12 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
 
+from zonefleet_coordinator.dispatch.ledger import Ledger
 from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy, Drop, Pickup
-from zonefleet_coordinator.journal import DutyRow, JobRow, Journal, WorkRow
+from zonefleet_coordinator.journal import DutyRow, JobRow, Journal
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import Delivered, Event, Moved, Ordered
+from zonefleet_core.events import Moved, Ordered
 from zonefleet_core.messages import Action, Order
 from zonefleet_core.plugins import load_policy
 from zonefleet_core.routes import Routes, Stop
@@ -25,20 +26,18 @@ def dispatch_policy(name: str) -> DispatchPolicy:
     return kind()
 
 
-class Dispatch(ABC):
-    """The ledger of jobs, and every vehicle's order. It only reads `traffic`.
+class Dispatch(Ledger, ABC):
+    """Every vehicle's order. It only reads `traffic`.
 
     Subclasses say which jobs there are, and where each may be dropped.
     """
 
     def __init__(self, site: Site, traffic: Traffic, journal: Journal) -> None:
-        self.site, self.traffic, self.journal = site, traffic, journal
+        super().__init__(journal)
+        self.site, self.traffic = site, traffic
         self.routes = site.routes
         self.policy = dispatch_policy(site.scenario.jobs.dispatch)
-        rows = journal.restored
-        self.work = next((row for row in rows if isinstance(row, WorkRow)), WorkRow())
-        self.jobs = {row.name: row for row in rows if isinstance(row, JobRow)}
-        self.duties = {row.vehicle: row for row in rows if isinstance(row, DutyRow)}
+        self.duties = {row.vehicle: row for row in journal.restored if isinstance(row, DutyRow)}
         self.serving: dict[str, DutyRow] = {}
         """The vehicles that are in service."""
         self.usable = set(site.map.neighbours)
@@ -50,8 +49,6 @@ class Dispatch(ABC):
         self.watched: set[str] = set()
         """Zones that work waits for. Call `advance` when a vehicle has left one."""
         self.wake_at = NEVER
-        self.progress_at = 0.0
-        """When a job last got further."""
         self._idle: dict[str, None] = {}
         self._holding: dict[str, None] = {}
         """Loaded vehicles that have nowhere to drop yet."""
@@ -153,30 +150,6 @@ class Dispatch(ABC):
             self._send_idle(t)
         elif self._holding and len(self._holding) == len(self.serving):
             self._make_room(t)
-
-    def log(self, t: float, job: JobRow, event: Event) -> None:
-        """Journal a job that has got further."""
-        self.note(job)
-        self.journal.events.append(event)
-        self.progress_at = t
-
-    def note(self, job: JobRow) -> None:
-        """Journal a changed job."""
-        self.journal.changed[f"job/{job.name}"] = job
-
-    def open(self, job: JobRow, counter: str) -> None:
-        """Put a job into the ledger."""
-        self.jobs[job.name] = job
-        self.work.opened[counter] = self.work.opened.get(counter, 0) + 1
-        self.journal.changed["work"] = self.work
-        self.note(job)
-
-    def deliver(self, t: float, job: JobRow) -> None:
-        """Take a job out of the ledger."""
-        self.log(t, job, Delivered(t, job.name))
-        del self.jobs[job.name]
-        self.work.delivered += 1
-        self.journal.changed.update({f"job/{job.name}": None, "work": self.work})
 
     def order_record(self, t: float, duty: DutyRow) -> Ordered:
         """A vehicle's order as an event."""
@@ -293,14 +266,13 @@ class Dispatch(ABC):
         """The depot to wait in: one with a way out, near the vehicle and its load's goal."""
         zone, routes = self.traffic.holds[vehicle][-1], self.routes
         goals = self.site.stations[job.destination].stops if job and job.destination else ()
-        best, best_s = None, math.inf
-        for depot in routes.layout.depots:
-            onward_s = min((routes.travel_s(depot, goal) for goal in goals), default=0.0)
-            time_s = routes.travel_s(zone, Stop(depot)) + min(onward_s, 1e6)
-            time_s += 0.0 if routes.layout.neighbours[depot] else 1e7
-            if time_s < best_s:
-                best, best_s = Stop(depot), time_s
-        return best
+        ranked = []
+        for index, depot in enumerate(routes.layout.depots):
+            if (time_s := routes.travel_s(zone, Stop(depot))) < math.inf:
+                onward_s = min((routes.travel_s(depot, goal) for goal in goals), default=0.0)
+                closed = not routes.layout.neighbours[depot]
+                ranked.append((closed, time_s + onward_s, index))
+        return Stop(routes.layout.depots[min(ranked)[-1]]) if ranked else None
 
     def _park(self, t: float, duty: DutyRow, job: JobRow | None = None) -> None:
         order = duty.order

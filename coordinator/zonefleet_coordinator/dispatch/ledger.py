@@ -1,0 +1,39 @@
+"""The jobs that are open, and the journalling of every change to them."""
+
+from zonefleet_coordinator.journal import JobRow, Journal, WorkRow
+from zonefleet_core.events import Delivered, Event
+
+
+class Ledger:
+    """The one record of where each container or load is."""
+
+    def __init__(self, journal: Journal) -> None:
+        self.journal = journal
+        self.work = next((row for row in journal.restored if isinstance(row, WorkRow)), WorkRow())
+        self.jobs = {row.name: row for row in journal.restored if isinstance(row, JobRow)}
+        self.progress_at = 0.0
+        """When a job last got further."""
+
+    def open(self, job: JobRow, counter: str) -> None:
+        """Put a job into the ledger."""
+        self.jobs[job.name] = job
+        self.work.opened[counter] = self.work.opened.get(counter, 0) + 1
+        self.journal.changed["work"] = self.work
+        self.note(job)
+
+    def note(self, job: JobRow) -> None:
+        """Journal a changed job."""
+        self.journal.changed[f"job/{job.name}"] = job
+
+    def log(self, t: float, job: JobRow, event: Event) -> None:
+        """Journal a job that has got further."""
+        self.note(job)
+        self.journal.events.append(event)
+        self.progress_at = t
+
+    def deliver(self, t: float, job: JobRow) -> None:
+        """Take a job out of the ledger."""
+        self.log(t, job, Delivered(t, job.name))
+        del self.jobs[job.name]
+        self.work.delivered += 1
+        self.journal.changed.update({f"job/{job.name}": None, "work": self.work})
