@@ -170,7 +170,8 @@ class Link(Agent):
 
     def _resend_s(self) -> float:
         wait_s = self.round_trip_s + _LEAST_RESEND_S * self._backoff
-        return wait_s if wait_s < self._heartbeat_s else self._heartbeat_s
+        # Asking faster than answers come would bury a coordinator that has fallen behind.
+        return wait_s if wait_s < self._heartbeat_s else max(self._heartbeat_s, self.round_trip_s)
 
 
 def _stamp(now: float) -> int:

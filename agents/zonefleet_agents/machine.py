@@ -23,6 +23,9 @@ class Machine(Agent):
         self._bands = scenario.crane.cycle_s if is_crane else scenario.stacker.cycle_s
         self._seed, self._boot = scenario.seed, boot
         self._seq = self._task = self._done = self._cycle_ms = 0
+        self._unheard = 0
+        """The `seq` of the last news, and `_news_at` its time."""
+        self._news_at = 0.0
         self._down = False
         self._left_s: float | None = None
         """What is left of the cycle, while it is down."""
@@ -40,7 +43,9 @@ class Machine(Agent):
     def wake(self, now: float) -> None:
         if self._done_at <= now:
             self._done, self._done_at = self._task, NEVER
-        self._report(now)
+            self._report(now)
+        else:
+            self._send(now)
 
     def _take_task(self, now: float, task: Task) -> None:
         if task.n > self._task:
@@ -50,7 +55,7 @@ class Machine(Agent):
                 self._left_s = self._cycle_ms / 1000
                 self._go_on(now)
             self._report(now)
-        elif task.boot == self._boot and task.ack == self._seq:
+        elif task.boot == self._boot and task.ack >= self._unheard:
             self._resend_at, self.wake_at = NEVER, self._done_at
         else:
             self._resend_at = min(self._resend_at, now + _RESEND_S)
@@ -75,10 +80,15 @@ class Machine(Agent):
         return round(random.uniform(low_s, high_s) * 1000)
 
     def _report(self, now: float) -> None:
+        self._unheard, self._news_at = self._seq + 1, now
+        self._send(now)
+
+    def _send(self, now: float) -> None:
         self._seq += 1
         progress = Progress(
             VERSION, self._boot, self._seq, self._task, self._done, self._cycle_ms, self._down
         )
         self.outbox.append((topics.progress(self.name), progress))
-        self._resend_at = now + _RESEND_S
+        # Ever less often, so as not to bury a coordinator that has fallen behind.
+        self._resend_at = now + max(_RESEND_S, (now - self._news_at) / 8)
         self.wake_at = min(self._done_at, self._resend_at)

@@ -75,7 +75,7 @@ class Authorities:
     def _expect(self, now: float, member: Member, seq: int) -> None:
         # The longer a vehicle has been silent, the less often it is called.
         wait_s = _RESEND_S + member.rtt_ms / 1000 + (now - member.heard_at) / 16
-        due_at = now + min(wait_s, _MOST_RESEND_S)
+        due_at = now + min(wait_s, max(_MOST_RESEND_S, member.rtt_ms / 1000))
         self.unconfirmed[member] = seq, due_at
         self.resend_at = min(self.resend_at, due_at)
 
