@@ -4,7 +4,6 @@ import tomllib
 
 from zonefleet._files.scenarios import load_site, site_from, with_overrides
 from zonefleet._files.toml import convert
-
 from zonefleet_core.scenario import Scenario
 
 
