@@ -64,8 +64,7 @@ class Load:
             if time.perf_counter() > deadline:
                 raise TimeoutError("the responder does not answer")
             self._send(list(waiting))
-            while answered := list(self._answers(0.5)):
-                waiting -= {n for n, _ in answered}
+            waiting -= self._answered_within(0.5)
 
     def flat_out(self, seconds: float) -> float:
         """Requests a second, when each vehicle asks again as soon as it is answered."""
@@ -75,8 +74,7 @@ class Load:
             answered = [n for n, _ in self._answers(1)]
             count += len(answered)
             self._send(answered)
-        while list(self._answers(0.3)):
-            pass
+        self._answered_within(0.5)
         return count / spent_s
 
     def paced(self, per_s: float, seconds: float) -> list[float]:
@@ -108,6 +106,12 @@ class Load:
             packets.append(_packet(0x30, self._topics[n] + wire.encode(report)))
             self._sent_at[n] = time.perf_counter()
         self._socket.sendall(b"".join(packets))
+
+    def _answered_within(self, seconds: float) -> set[int]:
+        answered, until = set[int](), time.perf_counter() + seconds
+        while (left_s := until - time.perf_counter()) > 0:
+            answered.update(n for n, _ in self._answers(left_s))
+        return answered
 
     def _answers(self, timeout_s: float) -> Iterator[tuple[int, float]]:
         if not select.select([self._socket], [], [], timeout_s)[0]:
