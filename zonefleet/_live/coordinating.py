@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import time
 from pathlib import Path
 from typing import Protocol
@@ -175,6 +176,8 @@ async def _see_through(
 
     for stale in ("summary.json", "report.html"):
         (folder / stale).unlink(missing_ok=True)
+    # A full collection would walk the layout and every module, and hold up all grants meanwhile.
+    gc.freeze()
     host.resume()
     broadcasting = asyncio.create_task(host.broadcast())
     try:
