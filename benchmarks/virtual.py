@@ -2,13 +2,16 @@
 
 import tempfile
 import time
+import timeit
 from collections.abc import Generator, Iterator
 from pathlib import Path
 
 import simpy
 
 from benchmarks.measuring import Cost, Row, measure
+from zonefleet._record.recorder import read_events
 from zonefleet._record.summary import read_summary
+from zonefleet._record.tally import Tally
 
 USUAL = ("discharge-2000", "--vehicles", 17)
 STUDY = """
@@ -56,6 +59,14 @@ def run(*arguments: object, repeats: int = 1) -> tuple[Cost, int]:
     return min(costs), claims
 
 
+def checking_s() -> float:
+    """What the independent checker takes for the records of the usual run."""
+    with tempfile.TemporaryDirectory() as folder:
+        measure("run", *USUAL, "--virtual", "--out", folder)
+        records = list(read_events(Path(folder, "events.jsonl")))
+    return min(timeit.repeat(lambda: Tally().add(records), number=1, repeat=3))
+
+
 def runs() -> Iterator[Row]:
     """The cost of a claim, and how it and the memory grow."""
     cycles = max(simpy_cycles_per_s() for _ in range(3))
@@ -71,12 +82,12 @@ def runs() -> Iterator[Row]:
     )
     empty, _ = run(*USUAL, "--no-events", "--jobs", 1, repeats=3)
     allowed_s = claims / (0.5 * cycles)
-    yield Row(
-        "Start-up alone: the same with one job",
-        f"{empty.wall_s:.2f} s",
-        f"{allowed_s:.2f} s, all that 0.5× allows",
-        empty.wall_s / allowed_s,
-    )
+    allowed = f"{allowed_s:.2f} s, all that 0.5× allows"
+    for what, spent_s in (
+        ("Start-up alone (one job)", empty.wall_s),
+        ("Checking alone", checking_s()),
+    ):
+        yield Row(what, f"{spent_s:.2f} s", allowed, spent_s / allowed_s)
     recorded, _ = run(*USUAL, repeats=3)
     ratio = recorded.wall_s / usual.wall_s
     times = f"{recorded.wall_s:.2f} s", f"{usual.wall_s:.2f} s without"
