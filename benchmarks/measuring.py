@@ -35,8 +35,12 @@ class Cost(NamedTuple):
 def measure(*arguments: object) -> Cost:
     """Run the `zonefleet` command, which must succeed."""
     command = [*ZONEFLEET, *map(str, arguments)]
+    # An installed package has its bytecode, so compiling is no part of a start.
+    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
     started = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
