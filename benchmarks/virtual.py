@@ -14,6 +14,13 @@ from zonefleet._record.summary import read_summary
 from zonefleet._record.tally import Tally
 
 USUAL = ("discharge-2000", "--vehicles", 17)
+ROUNDS = 5
+RUNS = {
+    "usual": (*USUAL, "--no-events"),
+    "recorded": USUAL,
+    "empty": (*USUAL, "--no-events", "--jobs", 1),
+    "grid": ("grid-1000", "--no-events"),
+}
 STUDY = """
 format = 1
 scenario = "discharge-2000"
@@ -49,14 +56,20 @@ def simpy_cycles_per_s() -> float:
     return cycles / (time.perf_counter() - started)
 
 
-def run(*arguments: object, repeats: int = 1) -> tuple[Cost, int]:
-    """The cost of the quickest of some virtual runs, and their claims."""
-    costs = []
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as folder:
-            costs.append(measure("run", *arguments, "--virtual", "--out", folder))
-            claims = read_summary(Path(folder)).claims
-    return min(costs), claims
+def run(*arguments: object) -> tuple[Cost, int]:
+    """The cost of a virtual run, and its claims."""
+    with tempfile.TemporaryDirectory() as folder:
+        cost = measure("run", *arguments, "--virtual", "--out", folder)
+        return cost, read_summary(Path(folder)).claims
+
+
+def best_of_rounds() -> tuple[float, dict[str, tuple[Cost, int]]]:
+    """SimPy's rate and each run's cost. They take turns, since a machine's speed drifts."""
+    rates, rounds = [], []
+    for _ in range(ROUNDS):
+        rates.append(simpy_cycles_per_s())
+        rounds.append({name: run(*arguments) for name, arguments in RUNS.items()})
+    return max(rates), {name: min(each[name] for each in rounds) for name in RUNS}
 
 
 def checking_s() -> float:
@@ -64,13 +77,13 @@ def checking_s() -> float:
     with tempfile.TemporaryDirectory() as folder:
         measure("run", *USUAL, "--virtual", "--out", folder)
         records = list(read_events(Path(folder, "events.jsonl")))
-    return min(timeit.repeat(lambda: Tally().add(records), number=1, repeat=3))
+    return min(timeit.repeat(lambda: Tally().add(records), number=1, repeat=ROUNDS))
 
 
 def runs() -> Iterator[Row]:
     """The cost of a claim, and how it and the memory grow."""
-    cycles = max(simpy_cycles_per_s() for _ in range(3))
-    usual, claims = run(*USUAL, "--no-events", repeats=3)
+    cycles, best = best_of_rounds()
+    usual, claims = best["usual"]
     rate = claims / usual.wall_s
     yield Row(
         "Claims a second, `discharge-2000`",
@@ -80,7 +93,7 @@ def runs() -> Iterator[Row]:
         "at least 0.5×",
         rate / cycles >= 0.5,
     )
-    empty, _ = run(*USUAL, "--no-events", "--jobs", 1, repeats=3)
+    empty, _ = best["empty"]
     allowed_s = claims / (0.5 * cycles)
     allowed = f"{allowed_s:.2f} s, all that 0.5× allows"
     for what, spent_s in (
@@ -88,15 +101,15 @@ def runs() -> Iterator[Row]:
         ("Checking alone", checking_s()),
     ):
         yield Row(what, f"{spent_s:.2f} s", allowed, spent_s / allowed_s)
-    recorded, _ = run(*USUAL, repeats=3)
+    recorded, _ = best["recorded"]
     ratio = recorded.wall_s / usual.wall_s
     times = f"{recorded.wall_s:.2f} s", f"{usual.wall_s:.2f} s without"
     yield Row("With events and the report", *times, ratio, "at most 1.5×", ratio <= 1.5)
-    grid, grid_claims = run("grid-1000", "--no-events")
+    grid, grid_claims = best["grid"]
     ratio = grid.wall_s / grid_claims * rate
     costs = f"{grid.wall_s / grid_claims * 1e6:.0f} µs", f"{1e6 / rate:.0f} µs with 17 vehicles"
     yield Row("Cost of a claim, `grid-1000`", *costs, ratio, "at most 2×", ratio <= 2)
-    long, _ = run(*USUAL, "--no-events", "--jobs", 20_000)
+    long, _ = run(*RUNS["usual"], "--jobs", 20_000)
     ratio = long.peak_mb / usual.peak_mb
     sizes = f"{long.peak_mb:.0f} MB", f"{usual.peak_mb:.0f} MB with 2,000"
     met = ratio <= 1.2 and long.peak_mb < 300
