@@ -116,14 +116,17 @@ def runs() -> Iterator[Row]:
     yield Row("Peak memory with 20,000 jobs", *sizes, ratio, "at most 1.2×, and 300 MB", met)
 
 
-def study() -> Iterator[Row]:
-    """Eight whole runs, on one core and on two."""
+def study_s(workers: int) -> float:
+    """What a study of eight whole runs takes."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.toml")
         path.write_text(STUDY)
-        one, two = (
-            measure("study", path, "--workers", count, "--out", Path(folder, str(count))).wall_s
-            for count in (1, 2)
-        )
+        return measure("study", path, "--workers", workers, "--out", Path(folder, "out")).wall_s
+
+
+def study() -> Iterator[Row]:
+    """One worker and two take turns, and the best of each counts."""
+    rounds = [(study_s(1), study_s(2)) for _ in range(ROUNDS)]
+    one, two = map(min, zip(*rounds, strict=True))
     times = f"{two:.1f} s", f"{one:.1f} s on one"
     yield Row("Speed of a study on two cores", *times, one / two, "at least 1.7×", one / two >= 1.7)
