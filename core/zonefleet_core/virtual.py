@@ -1,7 +1,7 @@
 """The virtual host: every agent in one process, on a heap of timers and a bus with no delay."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
@@ -97,14 +97,6 @@ class VirtualHost:
                 agent.wake(now)
                 mail.extend(agent.outbox)
                 agent.outbox.clear()
-
-    def run_until(self, condition: Callable[[], object], step_s: float, limit_s: float) -> bool:
-        """Run in steps until `condition` holds. False if the time `limit_s` comes first."""
-        while not condition():
-            if self.now >= limit_s:
-                return False
-            self.run(self.now + step_s)
-        return True
 
     def _arm(self, agent: Agent) -> None:
         if agent.wake_at < NEVER:

@@ -165,7 +165,8 @@ def test_of_two_coordinators_on_a_site_one_is_fenced_off(same_run):
     loser, winner = (first, second) if same_run else (second, first)
     assert loser.rival is not None
     assert winner.rival is None
-    assert story.host.run_until(lambda: winner.finished, 60, 10_000)
+    story.host.run(10_000)
+    assert winner.finished
     assert winner.run.outcome == "done"
     assert not any(isinstance(event, Lea) for event in loser.journal.events)
 

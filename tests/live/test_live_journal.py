@@ -86,7 +86,8 @@ def test_a_run_that_was_killed_in_format_1_can_be_finished(tmp_path):
     assert any(len(holds) > 1 for holds in coordinator.traffic.holds.values())
     for name, kind in roster(site).items():
         host.add(make_agent(kind, name, site))
-    assert host.run_until(lambda: coordinator.finished, 60, 10_000)
+    host.run(10_000)
+    assert coordinator.finished
     with closing(live.file), closing(recorder):
         recorder.add(coordinator.journal.take_events())
     write_results(folder, summary := recorder.summary(1, 0), events=True)
