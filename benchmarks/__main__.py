@@ -1,14 +1,15 @@
-"""`python -m benchmarks [runs] [study] [coordinator] [fleet]`. Run it on a quiet machine."""
+"""`python -m benchmarks [PART...]`. Run it on a quiet machine."""
 
 import sys
 
-from benchmarks import live, virtual
+from benchmarks import demand, live, virtual
 
 PARTS = {
     "runs": virtual.runs,
     "study": virtual.study,
     "coordinator": live.coordinator,
     "fleet": live.fleet,
+    "demand": demand.demand,
 }
 
 if __name__ == "__main__":
