@@ -16,7 +16,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# These take minutes each, and are not part of `make test`.
+# These are slow, and are not part of `make test`.
 exhaustive: $(VENV)/installed-dev
 	EXHAUSTIVE=1 $(BIN)/pytest -s tests/model/test_isolation.py -k every_state
 

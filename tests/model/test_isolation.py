@@ -107,7 +107,7 @@ def test_without_the_split_they_deadlock():
     assert deadlocks_without_the_split(full_rings()) > 0
 
 
-@pytest.mark.skipif(not os.environ.get("EXHAUSTIVE"), reason="takes minutes: make exhaustive")
+@pytest.mark.skipif(not os.environ.get("EXHAUSTIVE"), reason="slow: make exhaustive")
 @pytest.mark.timeout(3600)
 @pytest.mark.parametrize("vehicles", [4, 5])
 def test_every_state(vehicles):
