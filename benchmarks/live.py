@@ -13,11 +13,10 @@ import psutil
 
 import zonefleet
 from benchmarks import load
-from benchmarks.measuring import ZONEFLEET, Row
+from benchmarks.measuring import ROUNDS, ZONEFLEET, Row
 from zonefleet._live.brokers import Broker, find_mosquitto
 
 SPELL_S = 5.0
-ROUNDS = 5
 FLEET, FLEET_S = 200, 300.0
 PLANT = {"grid.columns": 14, "grid.rows": 14, "grid.stations": 60, "grid.depots": 8}
 

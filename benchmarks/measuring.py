@@ -7,6 +7,7 @@ import time
 from typing import NamedTuple
 
 ZONEFLEET = (sys.executable, "-m", "zonefleet")
+ROUNDS = 5
 
 
 class Row(NamedTuple):

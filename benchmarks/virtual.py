@@ -8,13 +8,12 @@ from pathlib import Path
 
 import simpy
 
-from benchmarks.measuring import Cost, Row, measure
+from benchmarks.measuring import ROUNDS, Cost, Row, measure
 from zonefleet._record.recorder import read_events
 from zonefleet._record.summary import read_summary
 from zonefleet._record.tally import Tally
 
 USUAL = ("discharge-2000", "--vehicles", 17)
-ROUNDS = 5
 RUNS = {
     "usual": (*USUAL, "--no-events"),
     "recorded": USUAL,
