@@ -1,9 +1,11 @@
 """Timing whole processes, and the rows of the table."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 ZONEFLEET = (sys.executable, "-m", "zonefleet")
@@ -35,7 +37,12 @@ class Cost(NamedTuple):
 
 def measure(*arguments: object) -> Cost:
     """Run the `zonefleet` command, which must succeed."""
-    command = [*ZONEFLEET, *map(str, arguments)]
+    # A child inherits its parent's peak memory, so the parent is a fresh, small process.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_cost, [*ZONEFLEET, *map(str, arguments)]).result()
+
+
+def _cost(command: list[str]) -> Cost:
     # An installed package has its bytecode, so compiling is no part of a start.
     env = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
     started = time.perf_counter()
