@@ -1,5 +1,7 @@
 """A vehicle's end of the protocol, whatever moves it: numbering, resends and the round trip."""
 
+from typing import Literal
+
 from zonefleet_core import topics
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.messages import VERSION, Authority, Leg, Meter, Order, Placement, Report
@@ -16,6 +18,9 @@ class Link(Agent):
     A subclass moves the vehicle. It passes each authority to `take`, sets the fields below, calls
     `report` when they change, and calls `repeat` when `report_at` has come.
     """
+
+    body: Literal["real", "simulated"] | None = None
+    """What it says of its body, until it has been placed."""
 
     def __init__(self, name: str, boot: int, *subscriptions: str) -> None:
         super().__init__(name, topics.authority(name), *subscriptions)
@@ -135,6 +140,7 @@ class Link(Agent):
             self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
             self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,
             self.settled, self.broken or self.owes_breakdown, self._rtt_ms, self.meter,
+            None if self.placement_number else self.body,
         )  # fmt: skip
         self.outbox.append((self._topic, report))
 

@@ -119,7 +119,7 @@ class Wait(_Record, tag="wait"):
 
     vehicle: str
     zone: str
-    reason: Literal["zone", "turn", "cycle", "token", "emergency"]
+    reason: Literal["zone", "turn", "cycle", "token", "emergency", "overrun", "priority"]
     zones: tuple[str, ...] = ()
     """The zone, the conflicting turn, or the black cycle that the claim would close."""
     vehicles: tuple[str, ...] = ()
@@ -208,6 +208,26 @@ class Refused(_Record, tag="refused"):
     count: int = 1
 
 
+class Breach(_Record, tag="violation"):
+    """A vehicle's report breaks a physical rule, by more than the tolerance."""
+
+    vehicle: str
+    rule: Literal["overrun", "speed", "release"]
+    excess: int
+    """In mm, or for `speed` in mm/s."""
+    zone: str
+
+
+class BodyFault(_Record, tag="body"):
+    """A simulated body touches the `other`, has jumped, or is on a `zone` that it does not hold."""
+
+    vehicle: str
+    fault: Literal["touch", "jump", "trespass"]
+    other: str = ""
+    zone: str = ""
+    near: Point | None = None
+
+
 class Restart(_Record, tag="restart"):
     """An agent has started again. `token` stands for a crossing token that was recovered."""
 
@@ -222,6 +242,8 @@ class End(_Record, tag="end"):
     """
 
     outcome: Literal["done", "stranded", "stalled"]
+    why: str = ""
+    """What held a stalled run up."""
 
 
 Event = (
@@ -242,6 +264,8 @@ Event = (
     | Emergency
     | Metered
     | Refused
+    | Breach
+    | BodyFault
     | Restart
     | End
 )

@@ -114,6 +114,8 @@ class Report(Message, frozen=True):
     """At rest and unable to move. It stays set until an authority has said `wreck`."""
     rtt_ms: U32 = 0
     meter: Meter | None = None
+    body: Literal["real", "simulated"] | None = None
+    """`simulated` promises to obey `removed` in a fault."""
 
 
 class Authority(Message, frozen=True):
@@ -183,6 +185,8 @@ class Wreck(_Part, frozen=True):
     """`stopping`: the emergency is under way. `removable`: all traffic stands, and waits for the
     crew. `parked`: it broke in a depot."""
     silent: bool = False
+    real: bool = False
+    """Its body may be real, so only an operator can say that it is gone."""
 
 
 class Status(Message, frozen=True):
@@ -219,6 +223,8 @@ class Fault(Message, frozen=True):
     """Breakdown injector to a vehicle, crane or stacker: whether it is broken now."""
 
     broken: bool
+    removed: U32 = 0
+    """If not 0, the crew has taken the vehicle off the guide-path, in this incident."""
 
 
 class Inject(Message, frozen=True):

@@ -75,6 +75,11 @@ class TrafficSpec(Spec, frozen=True):
     token_lease_s: Period = 5.0
     heartbeat_s: Period = 10.0
     silence_s: Period = 60.0
+    patience_s: Seconds = 20.0
+    """After a claim has waited this long for turns in use, newer claims make way for it."""
+    tolerance_m: Annotated[float, Meta(ge=0, le=100)] = 0.1
+    """How far a reported position may be beyond what the rules allow."""
+    speed_tolerance_m_s: Annotated[float, Meta(ge=0, le=100)] = 0.1
     control: Literal["zones", "time-windows", "locking", "free-flow"] = "zones"
     """Anything but `zones` is a baseline for comparison, and needs `--virtual`."""
 

@@ -60,6 +60,8 @@ def tell_summary(summary: Summary, folder: Path) -> None:
     lines += (f"Stranded: {job}, {why}" for job, why in stranded[:_MOST_NAMED])
     if len(stranded) > _MOST_NAMED:
         lines.append(f"Stranded: {len(stranded) - _MOST_NAMED:,} more, named in summary.json")
+    if summary.stalled_by:
+        lines.append(f"Stalled: {summary.stalled_by}")
     lines += (f"Problem: {problem}" for problem in summary.problems)
     if summary.lagged and summary.lag_s is not None:
         lines.append(
@@ -85,6 +87,9 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "crane time", f"{s.crane_time_s:,.1f} s; {s.crane_limit_s:,.1f} s with no waiting"
     yield "traffic", f"{s.claims:,} claims by {s.vehicles:,} vehicles"
     yield "safety", f"{s.collisions} collisions, {s.deadlocks} deadlocks, {s.breakdowns} breakdowns"
+    yield "broke", _counts(s.broke)
+    yield "fell silent", _counts(s.fell_silent)
+    yield "violations", "; ".join(f"{name}: {_counts(n)}" for name, n in s.violations.items())
     yield "round trip", _spread(s.round_trip_ms)
     yield "token wait", _spread(s.token_wait_ms)
     yield "resends", f"{s.resends:,}"

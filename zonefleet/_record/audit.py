@@ -12,7 +12,9 @@ from zonefleet._record.tally import Tally
 from zonefleet_core.errors import InputError
 from zonefleet_core.events import LayoutRecord
 
-_RECOUNTED = ("jobs_done", "jobs_stranded", "makespan_s", "collisions", "deadlocks", "claims")
+_RECOUNTED = (
+    "jobs_done", "jobs_stranded", "makespan_s", "collisions", "deadlocks", "claims", "violations"
+)  # fmt: skip
 
 
 def audit(folder: str | PathLike[str]) -> Summary:

@@ -58,13 +58,22 @@ class Summary(Struct, frozen=True, kw_only=True):
     restarts: dict[str, int] = {}
     refusals: dict[str, int] = {}
     """Refused messages, by reason."""
+    violations: dict[str, dict[str, int]] = {}
+    """Reports that broke a physical rule, by vehicle and rule."""
+    broke: dict[str, int] = {}
+    """Of `breakdowns`, by vehicle, those that it reported."""
+    fell_silent: dict[str, int] = {}
+    """The rest of them, in which it was not heard."""
+    stalled_by: str = ""
+    """In a stalled run, the vehicle at the head of the wait, and what it is doing."""
     problems: tuple[str, ...] = ()
     """The first things that the checker found wrong."""
 
     @property
     def ok(self) -> bool:
         """Whether every job is done and the checker found nothing."""
-        return self.outcome == "done" and self.jobs_done == self.jobs_total and not self.problems
+        done = self.outcome == "done" and self.jobs_done == self.jobs_total
+        return done and not self.problems and not self.violations
 
 
 def write_summary(folder: Path, summary: Summary) -> None:

@@ -10,6 +10,16 @@ from zonefleet_core import events
 from zonefleet_core.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
 
 _MOST_PROBLEMS = 20
+_BREACHES = {
+    "overrun": "its front is {excess:g} m beyond the end of {zone}",
+    "speed": "it is {excess:g} m/s over the limit in {zone}",
+    "release": "it released {zone} with {excess:g} m of its body still there",
+}
+_BODY_FAULTS = {
+    "touch": "collision: the bodies of {0.vehicle} and {0.other} overlap",
+    "jump": "the body of {0.vehicle} jumps",
+    "trespass": "the body of {0.vehicle} is in {0.zone}, which it does not hold",
+}
 
 
 class Tally:
@@ -29,6 +39,10 @@ class Tally:
         self._emergencies: Counter[str] = Counter()
         self._restarts: Counter[str] = Counter()
         self._refusals: Counter[str] = Counter()
+        self._violations: dict[str, Counter[str]] = {}
+        self._broke: Counter[str] = Counter()
+        self._fell_silent: Counter[str] = Counter()
+        self._touches = 0
 
     def add(self, records: Iterable[Event]) -> None:
         """Take the next records."""
@@ -56,9 +70,8 @@ class Tally:
         traffic, begin, done = self.traffic, self._begin, len(self.custody.delivered)
         traffic.check_end(self._t)
         outcome: Outcome = self._end.outcome if self._end else "cut short"
-        outcome = (
-            "collision" if traffic.collisions else "deadlock" if traffic.deadlocks else outcome
-        )
+        collisions = traffic.collisions + self._touches
+        outcome = "collision" if collisions else "deadlock" if traffic.deadlocks else outcome
         has_cranes = begin is not None and any(s.kind == "crane" for s in begin.stations.values())
         return Summary(
             scenario=begin.scenario if begin else "",
@@ -68,9 +81,9 @@ class Tally:
             jobs_done=done,
             jobs_stranded=len(self.custody.stranded),
             makespan_s=self._delivered_at,
-            collisions=traffic.collisions,
+            collisions=collisions,
             deadlocks=traffic.deadlocks,
-            breakdowns=sum(n for name, n in self._emergencies.items() if name.startswith("F")),
+            breakdowns=self._broke.total() + self._fell_silent.total(),
             claims=sum(self._round_trips_ms.values()),
             vehicles=len(traffic.holds),
             processes=processes,
@@ -88,6 +101,10 @@ class Tally:
             emergencies=dict(sorted(self._emergencies.items())),
             restarts=dict(self._restarts),
             refusals=dict(self._refusals),
+            violations={name: dict(rules) for name, rules in self._violations.items()},
+            broke=dict(self._broke),
+            fell_silent=dict(self._fell_silent),
+            stalled_by=self._end.why if self._end else "",
             problems=tuple(self.problems),
         )
 
@@ -110,8 +127,21 @@ class Tally:
                 self._begin, self.traffic.strict = record, True
                 self.custody.stops = {z for s in record.stations.values() for z in s.zones}
                 self.traffic.shared_zones = record.control == "free-flow"
-            case events.Breakdown(case=name) | events.Emergency(step=name):
-                self._emergencies[name] += 1
+            case events.Breakdown():
+                self._emergencies[record.case] += 1
+                (self._fell_silent if record.silent else self._broke)[record.vehicle] += 1
+            case events.Emergency():
+                self._emergencies[record.step] += 1
+            case events.Breach(t, vehicle, rule, excess, zone):
+                rules = self._violations.setdefault(vehicle, Counter())
+                rules[rule] += 1
+                if rules[rule] == 1:
+                    what = _BREACHES[rule].format(excess=excess / 1000, zone=zone)
+                    self._complain(t, f"{vehicle} breaks the rule {rule!r}: {what}")
+            case events.BodyFault():
+                self._touches += record.fault == "touch"
+                near = " near ({:.1f}, {:.1f})".format(*record.near) if record.near else ""
+                self._complain(record.t, _BODY_FAULTS[record.fault].format(record) + near)
             case events.Restart():
                 self._restarts[record.agent] += 1
             case events.Refused():
