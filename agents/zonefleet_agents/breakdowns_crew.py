@@ -35,6 +35,8 @@ class Crew:
         self._send = send
         self._cases: dict[str, _Case] = {}
         self._told: dict[str, bool] = {}
+        self._towed: dict[str, int] = {}
+        """The wrecks that have been taken away and are not back, each with its incident."""
 
     def is_sound(self, name: str) -> bool:
         """Whether it is neither broken nor still a wreck."""
@@ -78,8 +80,12 @@ class Crew:
                     del self._cases[name]
             elif wreck is None:
                 case.wreck = None  # It has rebooted and rejoined, and is about to break again.
+        self._towed = {name: n for name, n in self._towed.items() if name in listed}
         for name, wreck in listed.items():
             case = self._cases.setdefault(name, _Case(t, False))
+            if wreck.state == "removed":
+                self._towed[name] = wreck.incident
+                self._told.setdefault(name, False)
             old, case.wreck, case.removal_sent = case.wreck, wreck, False
             if old is None or (old.incident, old.state) != (wreck.incident, wreck.state):
                 case.state_since = t
@@ -97,6 +103,9 @@ class Crew:
             remove_at = self._remove_at(case, mend_at)
             if case.wreck is not None and remove_at <= t:
                 case.removal_sent = True
+                # The body goes first, and by no radio.
+                self._towed[name] = case.wreck.incident
+                self._tell(name, self._told.get(name, False))
                 self._send((topics.COMMAND, Command(VERSION, "removed", name, case.wreck.incident)))
             next_t = min(next_t, *(at if at > t else NEVER for at in (mend_at, remove_at)))
         return next_t
@@ -117,6 +126,8 @@ class Crew:
             return NEVER
         if case.remove_now:
             return case.since
+        if wreck.real:
+            return NEVER
         if faults.recovery == "remove":
             return case.state_since + faults.removal_s
         if faults.recovery == "repair":
@@ -126,4 +137,4 @@ class Crew:
 
     def _tell(self, name: str, broken: bool) -> None:
         self._told[name] = broken
-        self._send((topics.fault(name), Fault(VERSION, broken)))
+        self._send((topics.fault(name), Fault(VERSION, broken, self._towed.get(name, 0))))

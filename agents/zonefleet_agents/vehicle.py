@@ -15,11 +15,13 @@ from zonefleet_core.site import Site
 class Vehicle(Link):
     """Distances are millimetres on an odometer that each placement sets anew."""
 
+    body = "simulated"
+
     def __init__(self, name: str, site: Site, boot: int = 1) -> None:
         super().__init__(name, boot, topics.fault(name), topics.CONGESTION)
         self._navigator = Navigator(site.routes, site.scenario.routing)
         self._asks_early = site.scenario.traffic.ask == "early"
-        self._motion = Motion(1, 1, 0, 0)
+        self.motion = Motion(1, 1, 0, 0)
         self._ends: list[int] = []
         """Where each of `legs` ends."""
         self._stretches: list[Stretch] = []
@@ -29,7 +31,10 @@ class Vehicle(Link):
         self._stop_mm: int | None = None
         """Where the order's stop is, once it lies in a granted zone."""
         self._arrive_at = self._ask_at = self._finish_at = self._settle_at = NEVER
-        self._asked_at = self._finished_at = 0.0
+        self._asked_at = self._finished_at = self._renewed_at = self._halted_at = 0.0
+        self._towed = self._told_broken = False
+        self._removal = 0
+        """The last incident in which the crew took it away."""
 
     def start(self, now: float) -> None:
         self.report(now)
@@ -50,20 +55,26 @@ class Vehicle(Link):
         self._act(now, False, False)
 
     def whereabouts(self, now: float) -> tuple[int, int]:
-        position, speed = self._motion.state(now)
+        position, speed = self.motion.state(now)
         return int(position + 0.5) - self._ends[0] + self.legs[0].zone_mm, int(speed + 0.5)
 
     def placed(self, now: float, placement: Placement) -> None:
         self._span_mm, self._held_token = placement.span_mm, placement.held_token
         self._most_held = 3 if placement.go_ahead else 2
-        self._motion = Motion(placement.accel_mm_s2, placement.brake_mm_s2, now, placement.front_mm)
+        self.motion = Motion(placement.accel_mm_s2, placement.brake_mm_s2, now, placement.front_mm)
         self._ends, self._stretches = [], []
         self._stop_mm, self._finish_at = None, NEVER
         for leg in self.legs:
             self._append(leg)
+        if self._towed and not self.legs:
+            self._towed, self.broken = False, self._told_broken
+
+    def towed(self, now: float) -> None:
+        """The crew takes the body away. It counts as broken until the coordinator knows that."""
+        self._towed = True
 
     def granted(self, now: float, leg: Leg, waited_s: float) -> None:
-        if now > self._motion.brake_at and now > self._asked_at:
+        if now > self.motion.brake_at and now > self._asked_at:
             self._count_loss(now, leg, waited_s)
         self._append(leg)
         if self._finish_at == NEVER and not self._awaits_order():
@@ -76,8 +87,13 @@ class Vehicle(Link):
 
     def _take_authority(self, now: float, authority: Authority) -> None:
         order, layout, stuck = self.order, self.layout, self.owes_breakdown
+        epoch, halt = self.epoch, self.halt
         if not self.take(now, authority):
             return
+        if self.halt != halt:
+            self._count_halt(now, halt)
+        if self.layout != layout or self.epoch != epoch:
+            self._renewed_at = now
         claimed = self.claim
         new_order = self.order != order
         if new_order:
@@ -101,10 +117,15 @@ class Vehicle(Link):
         self.claim = False
 
     def _take_fault(self, now: float, fault: Fault) -> None:
-        if fault.broken == self.broken:
+        self._told_broken = fault.broken
+        if fault.removed > self._removal:
+            self._removal = fault.removed
+            if self.legs:
+                self.towed(now)
+        if (fault.broken or self._towed) == self.broken:
             return
-        if fault.broken:
-            self._motion.freeze(now)
+        if not self.broken:
+            self.motion.freeze(now)
             self._stop_mm, self._finish_at = None, NEVER
             self.fail()
         else:
@@ -131,7 +152,7 @@ class Vehicle(Link):
         if self.broken or self.owes_breakdown or not self.legs:
             self._arrive_at = self._ask_at = self._settle_at = NEVER
             return
-        goal, motion = self._goal, self._motion
+        goal, motion = self._goal, self.motion
         if self._stop_mm is None and goal is not None and self.legs[-1].zone == goal.zone:
             self._find_stop(now, goal)
         stop_mm = self._stop_mm
@@ -150,7 +171,7 @@ class Vehicle(Link):
     def _find_stop(self, now: float, goal: Stop) -> None:
         legs, stop_mm = self.legs, self._ends[-1] - goal.short_mm
         by_its_turn = goal.after is None or (len(legs) > 1 and legs[-2].zone == goal.after)
-        if by_its_turn and (not goal.short_mm or self._motion.can_stop(now, stop_mm)):
+        if by_its_turn and (not goal.short_mm or self.motion.can_stop(now, stop_mm)):
             self._stop_mm, self.claim = stop_mm, False
 
     def _awaits_order(self) -> bool:
@@ -158,7 +179,7 @@ class Vehicle(Link):
 
     def _schedule(self) -> None:
         """Work out when the next ARR and the next claim are due."""
-        legs, motion = self.legs, self._motion
+        legs, motion = self.legs, self.motion
         self._arrive_at = self._ask_at = NEVER
         if len(legs) > 1:
             inside_mm = self._ends[1] - legs[1].zone_mm + self._span_mm
@@ -200,17 +221,26 @@ class Vehicle(Link):
             self._arrive_at, self._ask_at, self._finish_at, self._settle_at, self.report_at
         )
 
+    def _count_halt(self, now: float, before: int) -> None:
+        """Standing still for another's emergency is time lost to traffic."""
+        if before and not self.halt and self.legs and not self._awaits_order():
+            since = max(self._halted_at, self.motion.rest_at, self._finished_at)
+            self.count(traffic_s=max(now - since, 0.0) if self._finish_at == NEVER else 0.0)
+        self._halted_at = now
+
     def _count_loss(self, now: float, leg: Leg, waited_s: float) -> None:
         """Count what the wait for `leg` has cost, against a grant that came in time."""
         assert self.placement is not None
-        since = max(self._motion.brake_at, self._asked_at)
+        since = max(self.motion.brake_at, self._asked_at)
         top, accel = leg.turn_mm_s or leg.zone_mm_s, self.placement.accel_mm_s2
 
         def behind_s(time: float) -> float:
-            position, speed = self._motion.state(time)
+            position, speed = self.motion.state(time)
             return time - position / top + max(top - speed, 0) ** 2 / (2 * accel * top)
 
         lost_s = max(behind_s(now) - behind_s(since), 0.0)
+        # The coordinator counts `waited_s` anew when it has forgotten the claim.
+        waited_s += max(self._renewed_at - self._asked_at, 0.0)
         # `waited_s` is in whole milliseconds, so a smaller remainder is no sign of delay.
         share = 1.0 if now - since - waited_s < 0.002 else waited_s / (now - since)
         traffic_s = lost_s * share

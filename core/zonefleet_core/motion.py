@@ -10,12 +10,12 @@ Stretch = tuple[float, float]
 class Motion:
     """The quickest way to a stop: phases of constant acceleration, then rest."""
 
-    __slots__ = ("_accel", "_brake", "_phases", "brake_at", "rest_at", "stop")
+    __slots__ = ("_accel", "_brake", "brake_at", "phases", "rest_at", "stop")
 
     def __init__(self, accel: float, brake: float, now: float, position: float) -> None:
         self._accel, self._brake = accel, brake
         # Each phase is its start time, position, speed and acceleration; the latest is first.
-        self._phases: list[tuple[float, float, float, float]] = []
+        self.phases: list[tuple[float, float, float, float]] = []
         self.stop = position
         self.brake_at = now
         """When the vehicle must start braking for `stop`."""
@@ -24,7 +24,7 @@ class Motion:
     def state(self, now: float) -> tuple[float, float]:
         """Position and speed."""
         if now < self.rest_at:
-            for start, position, speed, accel in self._phases:
+            for start, position, speed, accel in self.phases:
                 if start <= now:
                     gained = accel * (now - start)
                     return position + (speed + gained / 2) * (now - start), speed + gained
@@ -34,13 +34,13 @@ class Motion:
         """When the vehicle passes `place`, or comes to rest if that is sooner."""
         if place >= self.stop:
             return self.rest_at
-        for start, position, speed, accel in self._phases:
+        for start, position, speed, accel in self.phases:
             if position <= place:
                 if not accel:
                     return start + (place - position) / speed
                 squared = speed * speed + 2 * accel * (place - position)
                 return start + (sqrt(max(squared, 0.0)) - speed) / accel
-        return self._phases[-1][0] if self._phases else self.rest_at
+        return self.phases[-1][0] if self.phases else self.rest_at
 
     def can_stop(self, now: float, place: float) -> bool:
         """Whether braking from now on stops the vehicle at or before `place`."""
@@ -50,7 +50,7 @@ class Motion:
     def freeze(self, now: float) -> None:
         """Stop dead."""
         self.stop = self.state(now)[0]
-        self._phases = []
+        self.phases = []
         self.brake_at = self.rest_at = now
 
     def plan(self, now: float, stretches: Sequence[Stretch], stop: float) -> None:
@@ -86,7 +86,7 @@ class Motion:
                     brake_at = time
             position, speed = end, leaving
         phases.reverse()
-        self._phases, self.stop, self.brake_at, self.rest_at = phases, stop, brake_at, time
+        self.phases, self.stop, self.brake_at, self.rest_at = phases, stop, brake_at, time
 
     def _ahead(
         self, position: float, stretches: Sequence[Stretch], stop: float
