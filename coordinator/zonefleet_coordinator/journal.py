@@ -28,7 +28,7 @@ class RunRow(_Row, tag="run"):
     incidents: int = 0
     layouts: int = 0
     """How often the guide-path has changed."""
-    outcome: Literal["done", "stranded", "stalled"] | None = None
+    outcome: Literal["done", "stranded", "stalled", "behind"] | None = None
 
 
 class LayoutRow(_Row, tag="layout"):
