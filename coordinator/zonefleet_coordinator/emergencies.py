@@ -179,15 +179,17 @@ class Emergencies:
             )
             for member in self._blocking()
         ]
-        site = self._site
-        reseating = Reseating(
-            site.layout, self._traffic.layout, self.splits, site.geometry.can_split
-        )
+        drawn, room = self._site.layout, self._site.clearance
+        reseating = Reseating(drawn, self._traffic.layout, self.splits, room.can_split, room)
         return reseating.plan(vehicles, wrecks)
 
     def _differs(self, plan: Plan) -> bool:
         old, new = self._traffic.layout, plan.traffic.layout
-        return old.lanes != new.lanes or old.turns.keys() != new.turns.keys()
+        return old is not new and (
+            old.lanes != new.lanes
+            or old.turns.keys() != new.turns.keys()
+            or any(set(rivals) != set(new.turns[turn]) for turn, rivals in old.turns.items())
+        )
 
     def _apply(self, t: float, plan: Plan) -> None:
         """Steps 3 to 7."""
@@ -239,7 +241,7 @@ class Emergencies:
         site = self._site
         self._traffic.layout, self.splits = layout, splits
         as_drawn = layout is site.layout
-        self._fleet.geometry = site.geometry if as_drawn else site.geometry.altered(layout, splits)
+        self._fleet.geometry = site.geometry if as_drawn else site.clearance.altered(layout, splits)
 
     def _layout_steps(self, t: float, old: Layout, old_splits: tuple[str, ...]) -> list[Emergency]:
         new = self._traffic.layout

@@ -6,11 +6,13 @@ or were repaired. Restoring a layout is therefore isolating fewer wrecks.
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import takewhile
+from typing import Protocol
 
 from msgspec import Struct, structs
 
 from zonefleet_core.geometry import rear_half, whole
 from zonefleet_core.layout import Lane, Layout, Turn
+from zonefleet_core.turn_shapes import AddedTurn
 
 
 class Obstacle(Struct, frozen=True):
@@ -20,21 +22,38 @@ class Obstacle(Struct, frozen=True):
     turns: tuple[Turn, ...] = ()
 
 
+class Room(Protocol):
+    """What the bodies leave room for. An added turn is named by the lanes as they are drawn."""
+
+    def can_turn(self, turn: AddedTurn) -> bool:
+        """Whether it keeps clear of all other zones, and of other crossings' drawn turns."""
+
+    def touching(self, turns: Iterable[AddedTurn]) -> list[tuple[AddedTurn, AddedTurn]]:
+        """The pairs at different crossings on which two bodies could touch."""
+
+    def touch(self, one: AddedTurn, other: AddedTurn) -> bool:
+        """The same for one pair."""
+
+
 def isolate(
     drawn: Layout,
     obstacles: Collection[Obstacle],
     splits: tuple[str, ...],
     can_split: Callable[[str], bool],
+    room: Room | None = None,
 ) -> tuple[Layout, tuple[str, ...]]:
     """The layout around the obstacles, and its split zones: `splits`, and any that A4 asks for.
 
-    Zones from which no way leads on, forwards or backwards, are left out.
+    Zones from which no way leads on, forwards or backwards, are left out. Without `room` the
+    layout is taken as a bare graph, in which any turn can be added.
     """
     if not obstacles and not splits:
         return drawn, ()
-    layout = _Surgery(drawn, obstacles, splits, can_split).layout()
+    layout = _Surgery(drawn, obstacles, splits, can_split, room).layout()
     needed = tuple(zone for zone in _against_a4(layout, drawn) if can_split(zone))
-    return isolate(drawn, obstacles, splits + needed, can_split) if needed else (layout, splits)
+    if needed:
+        return isolate(drawn, obstacles, splits + needed, can_split, room)
+    return layout, splits
 
 
 def _against_a4(layout: Layout, drawn: Layout) -> Iterator[str]:
@@ -55,8 +74,11 @@ class _Surgery:
         obstacles: Collection[Obstacle],
         splits: Collection[str],
         can_split: Callable[[str], bool],
+        room: Room | None,
     ) -> None:
-        self.drawn, self.can_split = drawn, can_split
+        self.drawn, self.can_split, self.room = drawn, can_split, room
+        self.blocked_added: list[AddedTurn] = []
+        """The turns of earlier layouts that wrecks stand on."""
         self.blocked_turns: set[Turn] = set()
         self.blocked_crossings: set[str | None] = set()
         """A new turn conflicts with every turn of its crossing, a wreck's included."""
@@ -79,12 +101,12 @@ class _Surgery:
     def layout(self) -> Layout:
         self._drop_dead_ends()
         forward = [*self.whole.values(), *self.ahead.values()]
-        backward = [
+        turned = (
             Lane(lane.name, None, lane.start, lane.zones[::-1], reversed=True)
             for lane in self.behind
             if lane.start is not None
-            and (lane.start in self.drawn.depots or self._new_targets(lane.start))
-        ]
+        )
+        backward = [n for n in turned if n.end in self.drawn.depots or self._new_turns(n)]
         kept = {old: new for lane in forward for old, new in self._kept_turns(lane)}
         conflicts = [
             (new, kept[rival])
@@ -98,12 +120,15 @@ class _Surgery:
         there: dict[str, list[Turn]] = {}
         for turn in turns:
             there.setdefault(self.drawn.lane_of[turn[0]].end, []).append(turn)
+        added: dict[AddedTurn, Turn] = {}
         for lane in turnless:
-            for zone in () if lane.end in self.drawn.depots else self._new_targets(lane.end):
-                turn = lane.zones[-1], zone
+            for name, turn in () if lane.end in self.drawn.depots else self._new_turns(lane):
+                added[name] = turn
                 conflicts += ((turn, other) for other in there.setdefault(lane.end, []))
                 there[lane.end].append(turn)
                 turns.append(turn)
+        if self.room is not None:
+            conflicts += ((added[one], added[other]) for one, other in self.room.touching(added))
         return Layout(self.drawn.depots, forward + backward, turns, conflicts)
 
     def _block(self, turn: Turn) -> None:
@@ -115,6 +140,11 @@ class _Surgery:
             self.blocked_turns.update((as_drawn, *drawn.turns[as_drawn]))
         else:
             self.blocked_turns.update(t for t in drawn.turns if drawn.lane_of[t[0]].end == crossing)
+            target = drawn.lane_of[as_drawn[1]].name
+            ways = (False, source.end), (True, source.start)
+            self.blocked_added += (
+                AddedTurn(source.name, back, target) for back, end in ways if end == crossing
+            )
 
     def _cut(self, lane: Lane, blocked: Collection[str]) -> None:
         def free_run(zones: Iterable[str]) -> tuple[str, ...]:
@@ -145,7 +175,7 @@ class _Surgery:
 
     def _leads_on(self, lane: Lane) -> bool:
         return bool(
-            lane.end in self.drawn.depots or self._kept_turns(lane) or self._new_targets(lane.end)
+            lane.end in self.drawn.depots or self._kept_turns(lane) or self._new_turns(lane)
         )
 
     def _kept_turns(self, lane: Lane) -> list[tuple[Turn, Turn]]:
@@ -159,13 +189,21 @@ class _Surgery:
             and drawn.lane_of[zone].name in self.whole
         ]
 
-    def _new_targets(self, crossing: str) -> list[str]:
-        """The start zones that a new turn at `crossing` may lead to."""
-        if crossing in self.blocked_crossings:
+    def _new_turns(self, lane: Lane) -> list[tuple[AddedTurn, Turn]]:
+        """The turns that can be added at the end of `lane`."""
+        if lane.end in self.blocked_crossings:
             return []
-        lanes = (self.whole[name] for name in self.leaving.get(crossing, ()) if name in self.whole)
-        return [
-            lane.zones[0]
-            for lane in lanes
-            if len(lane.zones) > 1 or lane.end in self.drawn.depots or self.can_split(lane.zones[0])
-        ]
+        source = self.drawn.lane_of[whole(lane.zones[-1])].name
+        targets = (self.whole[n] for n in self.leaving.get(lane.end, ()) if n in self.whole)
+        turns = (
+            (AddedTurn(source, lane.reversed, to.name), (lane.zones[-1], to.zones[0]))
+            for to in targets
+            if len(to.zones) > 1 or to.end in self.drawn.depots or self.can_split(to.zones[0])
+        )
+        return [(name, turn) for name, turn in turns if self._is_clear(name)]
+
+    def _is_clear(self, turn: AddedTurn) -> bool:
+        room = self.room
+        return room is None or (
+            room.can_turn(turn) and not any(room.touch(turn, t) for t in self.blocked_added)
+        )

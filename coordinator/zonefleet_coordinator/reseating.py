@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from msgspec import Struct
 
-from zonefleet_coordinator.isolation import Obstacle, isolate
+from zonefleet_coordinator.isolation import Obstacle, Room, isolate
 from zonefleet_core.geometry import rear_half, whole
 from zonefleet_core.layout import Layout
 from zonefleet_core.traffic import Traffic
@@ -43,9 +43,10 @@ class Reseating:
         current: Layout,
         splits: tuple[str, ...],
         can_split: Callable[[str], bool],
+        room: Room | None = None,
     ) -> None:
         self._drawn, self._current, self._splits = drawn, current, splits
-        self._can_split = can_split
+        self._can_split, self._room = can_split, room
 
     def plan(self, vehicles: Mapping[str, Standing], wrecks: list[Obstacle]) -> Plan:
         """Isolate `wrecks`. A black cycle is split, or failing that, loses a vehicle."""
@@ -54,9 +55,8 @@ class Reseating:
         while True:
             obstacles = [*wrecks, *shut_in.values()]
             kept = self._kept_splits(vehicles, obstacles)
-            layout, splits = isolate(
-                self._drawn, obstacles, tuple(dict.fromkeys(kept + forced)), self._can_split
-            )
+            wanted = tuple(dict.fromkeys(kept + forced))
+            layout, splits = isolate(self._drawn, obstacles, wanted, self._can_split, self._room)
             traffic, affected, trapped, aims = self._seat(vehicles, layout, splits)
             stuck = _aim(traffic, aims)
             if stuck is None:

@@ -87,8 +87,10 @@ class Geometry:
         """Whether each half of `zone` would hold a vehicle."""
         return mm(self.zones[zone].length / 2) >= mm(self.vehicle.span_m)
 
-    def altered(self, layout: Layout, splits: Collection[str]) -> "Geometry":
-        """This geometry, with the reversed lanes and split zones of `layout`."""
+    def altered(
+        self, layout: Layout, splits: Collection[str], added: Mapping[Turn, Path] | None = None
+    ) -> "Geometry":
+        """This geometry, with the reversed lanes, split zones and `added` turns of `layout`."""
         zones = dict(self.zones)
         for zone in splits:
             path = zones[zone]
@@ -102,6 +104,7 @@ class Geometry:
             for a, b in layout.turns
             if a not in backwards and (a, whole(b)) in self._turns
         }
+        turns.update(added or {})
         return Geometry(self.vehicle, zones, turns, self.speed_limits_m_s, layout.at_crossing)
 
 

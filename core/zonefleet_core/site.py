@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from itertools import combinations
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from msgspec import Struct
 
@@ -16,6 +16,9 @@ from zonefleet_core.layout import Layout
 from zonefleet_core.layout_spec import StationSpec, TurnStop
 from zonefleet_core.routes import Routes, Stop
 from zonefleet_core.scenario import Scenario
+
+if TYPE_CHECKING:
+    from zonefleet_core.clearance import Clearance
 
 
 class Station(Struct, frozen=True):
@@ -58,6 +61,13 @@ class Site:
 
             pairs = list(swept_conflicts(roads, self.geometry))
         return Layout(roads.depots, roads.lanes.values(), roads.turns, pairs)
+
+    @cached_property
+    def clearance(self) -> "Clearance":
+        """Which changes to the layout keep the bodies apart. It too needs shapely."""
+        from zonefleet_core.clearance import Clearance
+
+        return Clearance(self.map, self.geometry)
 
     @cached_property
     def routes(self) -> Routes:

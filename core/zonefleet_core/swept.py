@@ -30,6 +30,14 @@ def _swept_shape(
     shape: tuple[Point, ...], from_m: float, to_m: float, vehicle: VehicleSpec
 ) -> shapely.Geometry:
     path = Path(shape)
+    bodies = [body(path, front_m, vehicle) for front_m in fronts_m(path, from_m, to_m, vehicle)]
+    moves = shapely.multipoints([one + other for one, other in pairwise(bodies)])
+    # Shrunk by a hair, so that bodies which only touch do not count as overlapping.
+    return shapely.union_all(shapely.convex_hull(moves)).buffer(-_TOUCH_M, join_style="mitre")
+
+
+def fronts_m(path: Path, from_m: float, to_m: float, vehicle: VehicleSpec) -> list[float]:
+    """Places for the front, such that the hull of two bodies in a row stands for the move."""
     steps = max(math.ceil((to_m - from_m) / vehicle.length_m * _STEPS_PER_LENGTH), 1)
     step_m = (to_m - from_m) / steps
     # One hull covers a straight stretch exactly, so only poses near a bend are needed.
@@ -37,10 +45,7 @@ def _swept_shape(
     for bend_m in path.marks[1:-1] if step_m > 0 else ():
         first, last = (bend_m - from_m) / step_m, (bend_m + vehicle.span_m - from_m) / step_m
         poses.update(range(max(math.floor(first), 0), min(math.ceil(last), steps) + 1))
-    bodies = [body(path, from_m + pose * step_m, vehicle) for pose in sorted(poses)]
-    moves = shapely.multipoints([one + other for one, other in pairwise(bodies)])
-    # Shrunk by a hair, so that bodies which only touch do not count as overlapping.
-    return shapely.union_all(shapely.convex_hull(moves)).buffer(-_TOUCH_M, join_style="mitre")
+    return [from_m + pose * step_m for pose in sorted(poses)]
 
 
 def turn_way(geometry: Geometry, turn: Turn) -> Path:
