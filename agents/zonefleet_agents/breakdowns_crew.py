@@ -32,7 +32,7 @@ class Crew:
 
     def __init__(self, scenario: Scenario, send: Callable[[tuple[str, Any]], None]) -> None:
         self._faults, self._silence_s = scenario.faults, scenario.traffic.silence_s
-        self._send = send
+        self._send, self._external = send, scenario.fleet.external
         self._cases: dict[str, _Case] = {}
         self._told: dict[str, bool] = {}
         self._towed: dict[str, int] = {}
@@ -80,12 +80,11 @@ class Crew:
                     del self._cases[name]
             elif wreck is None:
                 case.wreck = None  # It has rebooted and rejoined, and is about to break again.
-        self._towed = {name: n for name, n in self._towed.items() if name in listed}
+        self._towed = {
+            w.vehicle: w.incident for w in wrecks if self._towed.get(w.vehicle) == w.incident
+        }
         for name, wreck in listed.items():
             case = self._cases.setdefault(name, _Case(t, False))
-            if wreck.state == "removed":
-                self._towed[name] = wreck.incident
-                self._told.setdefault(name, False)
             old, case.wreck, case.removal_sent = case.wreck, wreck, False
             if old is None or (old.incident, old.state) != (wreck.incident, wreck.state):
                 case.state_since = t
@@ -105,7 +104,9 @@ class Crew:
                 case.removal_sent = True
                 # The body goes first, and by no radio.
                 self._towed[name] = case.wreck.incident
-                self._tell(name, self._told.get(name, False))
+                # One of ours that reports a breakdown was broken by an earlier start.
+                broken = not case.wreck.silent and name not in self._external
+                self._tell(name, self._told.get(name, broken))
                 self._send((topics.COMMAND, Command(VERSION, "removed", name, case.wreck.incident)))
             next_t = min(next_t, *(at if at > t else NEVER for at in (mend_at, remove_at)))
         return next_t

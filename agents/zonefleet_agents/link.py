@@ -44,7 +44,7 @@ class Link(Agent):
         """A round trip that few exceed."""
         self._topic = topics.report(name)
         self._boot = boot
-        self._seq = self._run = self.epoch = self.placement_number = self._ack = self._token = 0
+        self._seq = self._run = self._epoch = self.placement_number = self._ack = self._token = 0
         self._unheard = 0
         """The `seq` of the last report that must be answered, until it is."""
         self._backoff = 1
@@ -71,10 +71,10 @@ class Link(Agent):
 
     def take(self, now: float, authority: Authority) -> bool:
         """Take an authority, unless it is stale or not for this boot. Says whether it was."""
-        if authority.epoch == self.epoch:
+        if authority.epoch == self._epoch:
             if authority.seq <= self._ack:
                 return False
-        elif authority.epoch < self.epoch:
+        elif authority.epoch < self._epoch:
             return False
         if authority.boot != self._boot or (self._run and authority.run != self._run):
             return False
@@ -86,7 +86,7 @@ class Link(Agent):
             return False
         else:
             self._take_legs(now, authority)
-        self.epoch, self._ack, self._token = authority.epoch, authority.seq, authority.token
+        self._epoch, self._ack, self._token = authority.epoch, authority.seq, authority.token
         self.order, self.halt, self.layout = authority.order, authority.halt, authority.layout
         if authority.wreck:
             self.owes_breakdown = False
@@ -135,7 +135,7 @@ class Link(Agent):
         front_mm, speed_mm_s = self.whereabouts(now) if self.legs else (0, 0)
         # By position: this runs twice for every zone that any vehicle passes.
         report = Report(
-            VERSION, self._boot, self._seq, self._run, self.epoch, self.layout,
+            VERSION, self._boot, self._seq, self._run, self._epoch, self.layout,
             self.placement_number, self._ack, self.at,
             self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
             self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,

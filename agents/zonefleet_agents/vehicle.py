@@ -87,12 +87,12 @@ class Vehicle(Link):
 
     def _take_authority(self, now: float, authority: Authority) -> None:
         order, layout, stuck = self.order, self.layout, self.owes_breakdown
-        epoch, halt = self.epoch, self.halt
+        epoch, halt = self._epoch, self.halt
         if not self.take(now, authority):
             return
         if self.halt != halt:
             self._count_halt(now, halt)
-        if self.layout != layout or self.epoch != epoch:
+        if self.layout != layout or self._epoch != epoch:
             self._renewed_at = now
         claimed = self.claim
         new_order = self.order != order

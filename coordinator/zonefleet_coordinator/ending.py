@@ -11,7 +11,7 @@ from zonefleet_core.events import Stranded
 from zonefleet_core.messages import Wreck
 from zonefleet_core.scenario import Scenario
 
-Outcome = Literal["done", "stranded", "stalled"]
+Outcome = Literal["done", "stranded", "stalled", "behind"]
 
 
 class Watchdog:

@@ -238,12 +238,12 @@ class End(_Record, tag="end"):
     """The last record of a run that was not cut short.
 
     `stranded`: what is left is out of every vehicle's reach. `stalled`: work was under way, but
-    nothing came of it for `jobs.stall_s`.
+    nothing came of it for `jobs.stall_s`. `behind`: a resume found the vehicles ahead of it.
     """
 
-    outcome: Literal["done", "stranded", "stalled"]
+    outcome: Literal["done", "stranded", "stalled", "behind"]
     why: str = ""
-    """What held a stalled run up."""
+    """What held a stalled run up, or what showed the journal to be behind."""
 
 
 Event = (

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from zonefleet_core.errors import InputError
 
-Outcome = Literal["done", "stranded", "stalled", "collision", "deadlock", "cut short"]
+Outcome = Literal["done", "stranded", "stalled", "behind", "collision", "deadlock", "cut short"]
 
 
 class Percentiles(Struct, frozen=True):

@@ -104,7 +104,7 @@ class Tally:
             violations={name: dict(rules) for name, rules in self._violations.items()},
             broke=dict(self._broke),
             fell_silent=dict(self._fell_silent),
-            stalled_by=self._end.why if self._end else "",
+            stalled_by=self._end.why if self._end and self._end.outcome == "stalled" else "",
             problems=tuple(self.problems),
         )
 
@@ -148,6 +148,8 @@ class Tally:
                 self._refusals[record.reason] += record.count
             case events.End():
                 self._end = record
+                if record.outcome == "behind":
+                    self._complain(record.t, record.why)
                 if self._begin is not None:
                     self.custody.check_end(record, self._begin.jobs_total)
 
