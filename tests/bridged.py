@@ -94,6 +94,7 @@ class Bridged:
         self.until(lambda: self.simulation.over, limit_s)
         summary = self.simulation.summary()
         assert (summary.collisions, summary.deadlocks) == (0, 0)
+        assert not summary.violations, summary.problems
         assert summary.jobs_done == summary.jobs_total, [b.notes for b in self.bridges.values()]
         return summary
 

@@ -77,6 +77,19 @@ def zonefleet_terminal(request: pytest.FixtureRequest, tmp_path: Path) -> Iterat
             raise pytest.fail.Exception(f"zonefleet: {error}", pytrace=False) from None
         print(f"zonefleet: broker {terminal.url}, site {terminal.site}, in {terminal.folder}")
         yield terminal
+    _fail_on_violations(terminal)
+
+
+def _fail_on_violations(terminal: Terminal) -> None:
+    """A vehicle that broke a physical rule fails the test, whatever the test looked at."""
+    found = [
+        f"{vehicle}: {rule} ({count})"
+        for vehicle, rules in terminal.stop().violations.items()
+        for rule, count in rules.items()
+    ]
+    if found:
+        message = f"zonefleet: violations: {', '.join(found)}; see {terminal.folder}"
+        pytest.fail(message, pytrace=False)
 
 
 def _marked(test: pytest.Item) -> dict[str, Any]:

@@ -56,7 +56,12 @@ class Fleet:
         self.members: dict[str, Member] = {}
         self.news: dict[Member, None] = {}
         """The vehicles that must be sent an authority."""
-        self._changed, self._events = journal.changed, journal.events
+        self.overrun = {
+            row.name: row for row in journal.restored if isinstance(row, VehicleRow) and row.closed
+        }
+        """The vehicles that are beyond their zones."""
+        self.events = journal.events
+        self._changed = journal.changed
 
     def note(self, member: Member) -> None:
         """Journal a changed row, and tell the vehicle."""
@@ -71,7 +76,7 @@ class Fleet:
         row.next, member.waited_ms = None, wait_ms
         kind = Lea if len(legs) == 2 else Goa
         holds = self.traffic.holds[name]
-        self._events.append(kind(t, name, holds, None, wait_ms, token_ms, member.rtt_ms))
+        self.events.append(kind(t, name, holds, None, wait_ms, token_ms, member.rtt_ms))
         self._changed[member.key] = row
         self.news[member] = None
 
@@ -83,21 +88,23 @@ class Fleet:
         row.legs, row.next = row.legs[1:], traffic.next[name]
         self._changed[member.key] = row
         if row.wreck is None:
-            self._events.append(Arr(t, name, traffic.holds[name], row.next, speed_mm_s))
+            self.events.append(Arr(t, name, traffic.holds[name], row.next, speed_mm_s))
         else:
-            self._events.append(self.record(t, member))
+            self.events.append(self.record(t, member))
 
     def set(self, t: float, member: Member, legs: tuple[Leg, ...], next_zone: str | None) -> None:
         """Change a state outright, and leave the vehicle's numbering of its zones as it is."""
         member.row.legs, member.row.next = legs, next_zone
         self.traffic.place(member.name, member.holds, next_zone)
         self._changed[member.key] = member.row
-        self._events.append(self.record(t, member))
+        self.events.append(self.record(t, member))
 
     def place(
         self, t: float, member: Member, legs: tuple[Leg, ...], next_zone: str | None, front_mm: int
     ) -> None:
         """Make a vehicle start afresh. Until it has, nothing that it reports is acted on."""
+        if not legs:
+            self.close(member, ())
         member.row.placed += 1
         member.row.front_mm = front_mm
         member.placement_taken = member.settled = False
@@ -110,6 +117,14 @@ class Fleet:
         depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
         leg = self.geometry.leg(None, depots[list(self.members).index(member.name) % len(depots)])
         self.place(t, member, (leg,), None, leg.zone_mm)
+
+    def close(self, member: Member, zones: tuple[str, ...]) -> None:
+        """Set the zones that a vehicle may be in or about to enter, though they are not its own."""
+        if zones != member.row.closed:
+            member.row.closed = zones
+            self._changed[member.key] = self.overrun[member.name] = member.row
+            if not zones:
+                del self.overrun[member.name]
 
     def halt(self, member: Member) -> None:
         """Tell a vehicle to settle. It is granted nothing until `release`."""
@@ -151,6 +166,6 @@ class Fleet:
         new, old = member.meter, member.row.metered
         if new != old:
             gains = (max(getattr(new, f) - getattr(old, f), 0) for f in Meter.__struct_fields__)
-            self._events.append(Metered(t, member.name, *gains))
+            self.events.append(Metered(t, member.name, *gains))
             member.row.metered = new
             self._changed[member.key] = member.row

@@ -4,8 +4,11 @@ from typing import Literal
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal
+from zonefleet_coordinator.priority import Priority
 from zonefleet_coordinator.token import CrossingToken
+from zonefleet_core.agent import NEVER
 from zonefleet_core.events import Restart, Wait
+from zonefleet_core.geometry import whole
 from zonefleet_core.traffic import Refusal
 
 
@@ -25,9 +28,11 @@ class Grants:
     central crossing token. Only a held token has to be passed around.
     """
 
-    def __init__(self, fleet: Fleet, journal: Journal, token: CrossingToken | None) -> None:
+    def __init__(
+        self, fleet: Fleet, journal: Journal, token: CrossingToken | None, patience_s: float = NEVER
+    ) -> None:
         self._fleet, self._traffic, self._events = fleet, fleet.traffic, journal.events
-        self.token = token
+        self.token, self.priority = token, Priority(fleet.traffic, patience_s)
         self.suspended: Literal["tokens", "all"] | None = None
         self.claims: dict[str, _Claim] = {}
         """The claims that wait."""
@@ -40,7 +45,7 @@ class Grants:
         claim = self.claims.get(name)
         if claim is None:
             plain = not self.suspended and self.token is None and traffic.next[name] in (None, zone)
-            if plain and traffic.refusal(name, zone) is None:
+            if plain and self._refusal(t, name, zone, t) is None:
                 self._fleet.grant(t, member, zone, 0, 0)
                 if name in self.watchers:
                     self.moved(t, name)
@@ -56,6 +61,9 @@ class Grants:
         if self.claims.pop(vehicle, None) is not None and self.token is not None:
             self.token.release(vehicle)
             self._lend(t)
+        # The end of a suspension wakes everyone, and until then the layout may be half changed.
+        if self.priority.forget(vehicle) and not self.suspended:
+            self.moved(t, vehicle)
 
     def moved(self, t: float, vehicle: str) -> None:
         """Decide again the claims that `vehicle` stood in the way of."""
@@ -88,6 +96,7 @@ class Grants:
         """End a suspension, and decide every claim again."""
         self.suspended = None
         self.watchers.clear()
+        self.priority.clear()
         self._settle(t, list(self.claims.values()))
 
     def waits(self) -> list[Wait]:
@@ -111,29 +120,36 @@ class Grants:
             if self.suspended == "all" or (self.suspended and (crosses or black in layout.depots)):
                 self._wait(t, claim, "emergency")
             elif crosses and self.token is not None:
-                self._queue(t, claim, self.token, fresh)
+                if self._queue(t, claim, self.token, fresh):
+                    claims += self._woken(name)
             elif self._decide(t, claim):
                 claims += self._woken(name)
         self._lend(t)
 
-    def _queue(self, t: float, claim: _Claim, token: CrossingToken, fresh: bool) -> None:
+    def _queue(self, t: float, claim: _Claim, token: CrossingToken, fresh: bool) -> bool:
+        """Call a claim to the token or let it wait on. Says whether others must be woken."""
         if claim.queued_at is not None:
-            return
-        name = claim.member.name
+            return False
+        name, yields = claim.member.name, False
         # Once refused, it is called to the token again only when the reason has ended.
         committed = self._traffic.next[name] or claim.zone
-        if not fresh and committed == claim.zone and self._refused(t, claim, committed):
-            return
+        if not fresh and committed == claim.zone:
+            refusal = self._refusal(t, name, committed, claim.since)
+            if refusal is not None:
+                return self._refuse(t, claim, committed, refusal)
+            # Those before it in the queue must not take what it has waited for.
+            yields = self.priority.note(name, committed, claim.since, None)
         claim.queued_at = t
         token.ask(name, claim.member.rtt_ms / 1000)
         self._wait(t, claim, "token")
+        return yields
 
     def _lend(self, t: float) -> None:
         if self.token is not None and not self.suspended and (holder := self.token.lend(t)):
             self._fleet.news[self._fleet.members[holder]] = None
 
     def _decide(self, t: float, claim: _Claim) -> bool:
-        """Grant a claim or make it wait. Says whether the vehicle's state has changed."""
+        """Grant a claim or make it wait. Says whether others must be woken."""
         member, zone, aimed = claim.member, claim.zone, False
         committed = self._traffic.next[member.name]
         if committed is not None and committed != zone:
@@ -142,23 +158,33 @@ class Grants:
                 self._fleet.set(t, member, member.row.legs, zone)
             else:
                 zone = committed
-        if self._refused(t, claim, zone):
-            return aimed
+        refusal = self._refusal(t, member.name, zone, claim.since)
+        if refusal is not None:
+            return self._refuse(t, claim, zone, refusal) or aimed
         del self.claims[member.name]
+        self.priority.forget(member.name)
         token_ms = round(claim.token_s * 1000)
         self._fleet.grant(t, member, zone, round((t - claim.since) * 1000), token_ms)
         # The token's travel is the network's doing, not the traffic's.
         member.waited_ms -= token_ms
         return True
 
-    def _refused(self, t: float, claim: _Claim, zone: str) -> bool:
-        refusal = self._traffic.refusal(claim.member.name, zone)
-        if refusal is None:
-            return False
+    def _refusal(self, t: float, vehicle: str, zone: str, since: float) -> Refusal | None:
+        if self._fleet.overrun:
+            for row in self._fleet.overrun.values():
+                if row.name != vehicle and whole(zone) in row.closed:
+                    return Refusal("overrun", (row.legs[-1].zone,), (row.name,))
+        refusal = self._traffic.refusal(vehicle, zone)
+        if refusal is None and self.priority.due_at <= t:
+            return self.priority.refusal(t, vehicle, zone, since)
+        return refusal
+
+    def _refuse(self, t: float, claim: _Claim, zone: str, refusal: Refusal) -> bool:
+        """Make a claim wait. Says whether those that it held back must be woken."""
         for blocker in refusal.vehicles:
             self.watchers.setdefault(blocker, {})[claim.member.name] = None
         self._wait(t, claim, refusal, zone)
-        return True
+        return self.priority.note(claim.member.name, zone, claim.since, refusal)
 
     def _wait(
         self,

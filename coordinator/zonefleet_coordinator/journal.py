@@ -57,6 +57,10 @@ class VehicleRow(_Row, tag="vehicle"):
     metered: Meter = Meter()
     rebooted: bool = False
     """Since its last ARR. It may then be further on in its zones than it knows."""
+    closed: tuple[str, ...] = ()
+    """The zones, as drawn, that no other is granted because this vehicle has overrun."""
+    body: Literal["real", "simulated"] | None = None
+    """What the vehicle has said of its body."""
 
 
 class DutyRow(_Row, tag="duty"):

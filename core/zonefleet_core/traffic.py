@@ -16,7 +16,7 @@ from zonefleet_core.layout import Layout, Turn
 class Refusal(Struct, frozen=True):
     """Why a claim must wait. It stands until one of `vehicles` changes its state."""
 
-    reason: Literal["zone", "turn", "cycle"]
+    reason: Literal["zone", "turn", "cycle", "priority", "overrun"]
     zones: tuple[str, ...]
     vehicles: tuple[str, ...]
 

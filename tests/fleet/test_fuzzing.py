@@ -70,6 +70,7 @@ class Fuzz(Simulation):
         ahead = coordinator.traffic.layout.neighbours.get(member.holds[-1]) if row.legs else ()
         order = coordinator.dispatch.duties[ROGUE].order
         at_stop = order is not None and order.zone in member.holds
+        at = random.randint(row.at, last)
         return Report(
             VERSION,
             boot=near(row.boot, 0.02),
@@ -79,12 +80,12 @@ class Fuzz(Simulation):
             layout=near(coordinator.run.layouts, 0.2),
             placed=near(row.placed),
             ack=near(member.seq_out),
-            at=near(random.randint(row.at, last)),
+            at=near(at),
             upto=near(last),
             next=random.choice([None, *(ahead if ahead and self.chance(0.9) else self.zones)]),
             claim=self.chance(0.8),
             ping=near(1, 0.5),
-            front_mm=near(row.front_mm, 0.3),
+            front_mm=near(row.legs[at - row.at].zone_mm if row.legs else 0, 0.3),
             speed_mm_s=near(0, 0.3),
             done=order.n if order and self.chance(0.5 if at_stop else 0.01) else near(0),
             token=near(token.fence if token else 0, 0.3),
@@ -137,7 +138,8 @@ def fuzz(seed, recovery, token):
     for name in run.machines[:1]:
         run.restart(name, 0)
     summary = run.run()
-    assert summary.problems == ()
+    assert summary.violations.keys() <= {ROGUE}
+    assert all(f"{ROGUE} breaks the rule" in problem for problem in summary.problems)
     assert summary.outcome in (("done", "stranded") if recovery == "isolate" else ("done",))
     return summary
 

@@ -3,20 +3,23 @@
 import math
 import random
 
+import pytest
+
 from building import site_of
 from zonefleet_agents.vda5050.track import Surveyor, nodes
 from zonefleet_coordinator.isolation import Obstacle, isolate
 
 
-def test_nodes_lie_on_reversed_lanes_split_zones_and_new_turns():
-    site, draws = site_of("demo"), random.Random(1)
+@pytest.mark.parametrize("overrides", [{}, {"vehicle.width_m": 2}])
+def test_nodes_lie_on_reversed_lanes_split_zones_and_new_turns(overrides):
+    site, draws = site_of("demo", overrides), random.Random(1)
     surveyor, drawn, seen = Surveyor(site), site.layout, set()
     starts = [lane.zones[0] for lane in drawn.lanes.values()]
     for _ in range(6):
         wrecks = [Obstacle((zone,)) for zone in draws.sample(list(drawn.lane_of), 4)]
         forced = tuple(draws.sample(starts, 20))
-        layout, splits = isolate(drawn, wrecks, forced, site.geometry.can_split)
-        geometry = site.geometry.altered(layout, splits)
+        layout, splits = isolate(drawn, wrecks, forced, site.clearance.can_split, site.clearance)
+        geometry = site.clearance.altered(layout, splits)
         for zone in layout.lane_of:
             zones = [zone]
             for _ in range(draws.randrange(3)):

@@ -34,6 +34,7 @@ def test_the_report_is_one_file_whose_names_stay_text(tab, ring):
         "Round trips",
         "Round trips over time",
         "Faults",
+        *["Out of service"] * bool(read_summary(ring).broke),
     ]
     assert f"in {read_summary(ring).claims:,} claims" in tab.text("dl")
     assert f"{records_of(ring, 'breakdown')[0]['vehicle']} broke down" in tab.text("table")

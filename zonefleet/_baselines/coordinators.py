@@ -10,6 +10,7 @@ from zonefleet._baselines.timetable import Timetable
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal
+from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
 from zonefleet_core.messages import Report
 from zonefleet_core.routes import Stop
@@ -42,6 +43,8 @@ class TimeWindowCoordinator(Coordinator):
         self.timetable = Timetable(site)
         super().__init__(site, journal, traffic=self.timetable)
         self._planner = Planner(site, self.timetable)
+        # The timetable sets the order at crossings. A second order would deadlock with it.
+        self.grants.priority.patience_s = NEVER
 
     def guide(self, member: Member) -> str | None:
         return self.timetable.next_zone(member.name)

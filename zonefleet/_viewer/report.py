@@ -74,6 +74,8 @@ def _warnings(summary: Summary) -> Iterator[str]:
         yield "The run was cut short. The figures go as far as it got."
     if summary.lagged:
         yield "The machine did not keep up with the run, so its times are not to be trusted."
+    if summary.stalled_by:
+        yield f"The run stalled: {summary.stalled_by}"
     yield from summary.problems
 
 
@@ -126,6 +128,19 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
         yield over_time("Crane waiting", "Percent of the cranes' time", waiting, palette.ORANGE)
     rows = [(clock(mark.t), f"{mark.subject} {mark.text}".strip()) for mark in marks]
     yield _table("Faults", ("Time", "What happened"), rows)
+    if summary.violations:
+        breaches = [
+            (vehicle, rule, f"{count:,}")
+            for vehicle, rules in summary.violations.items()
+            for rule, count in rules.items()
+        ]
+        yield _table("Violations", ("Vehicle", "Rule", "Records"), breaches)
+    if summary.broke or summary.fell_silent:
+        wrecks = [
+            (name, f"{summary.broke.get(name, 0):,}", f"{summary.fell_silent.get(name, 0):,}")
+            for name in summary.broke | summary.fell_silent
+        ]
+        yield _table("Out of service", ("Vehicle", "Broke down", "Fell silent"), wrecks)
     if summary.stranded:
         yield _table("Stranded jobs", ("Job", "Where it is"), list(summary.stranded.items()))
     if summary.refusals:

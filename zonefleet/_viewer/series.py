@@ -47,6 +47,7 @@ class Series:
         self._cranes = {name for name, s in begin.stations.items() if s.kind == "crane"}
         self._waiting: set[str] = set()
         self._down: set[str] = set()
+        self._breached: set[tuple[str, str]] = set()
         self._start_s = self._t = begin.t
         self._bin_s = _FIRST_BIN_S
         self._bin_ends_at = begin.t + _FIRST_BIN_S
@@ -73,6 +74,9 @@ class Series:
             case events.Breakdown(t, vehicle, case, silent):
                 text = f"{'fell silent' if silent else 'broke down'} {_CASES[case]} ({case})"
                 self.marks.append(Mark(t, "fault", vehicle, text))
+            case events.Breach(t, vehicle, rule, _, zone) if (vehicle, rule) not in self._breached:
+                self._breached.add((vehicle, rule))
+                self.marks.append(Mark(t, "fault", vehicle, f"{_BREACHES[rule]} {zone}"))
             case events.Emergency(t, step, subject) if step in _STEPS:
                 self.marks.append(Mark(t, "step", subject, _STEPS[step]))
             case events.Restart(t, agent):
@@ -131,6 +135,11 @@ _CASES = {
     "F4": "entering a depot",
     "F5": "between two zones",
     "F6": "on a crossing",
+}
+_BREACHES = {
+    "overrun": "first overran",
+    "speed": "first sped in",
+    "release": "first released early",
 }
 _STEPS = {
     "isolate": "was isolated",

@@ -34,6 +34,7 @@ class Bridge(Link):
     def __init__(self, name: str, site: Site, agv: Agv, boot: int = 1) -> None:
         theirs = agv.topic("state"), agv.topic("connection")
         super().__init__(name, boot, topics.fault(name), topics.CONGESTION, *theirs)
+        self.body = None if agv.simulated else "real"
         self.notes: list[tuple[str, dict[str, object]]] = []
         self.malformed = 0
         self._agv, self._geometry = agv, site.geometry

@@ -9,12 +9,13 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
-from zonefleet_core.curves import Path, Point, join
+from zonefleet_core.curves import Path, Point
 from zonefleet_core.geometry import mm, rear_half, whole
 from zonefleet_core.messages import Leg
 from zonefleet_core.site import Site
+from zonefleet_core.turn_shapes import granted_shape
 
 TOLERANCE_M = 0.5
 """How far from a node a vehicle may be, and still count as on it."""
@@ -106,10 +107,8 @@ class Surveyor:
         way: Sequence[Point] = before.path.points[-1:]
         if before.line is None:
             way = *way, self._beyond(line.reverse())
-        elif before.leg.at_crossing and before.against:
-            way = join(before.line, line).points
         elif before.leg.at_crossing:
-            way = self._drawn.turn((whole(before.leg.zone), whole(leg.zone))).points
+            way = self._turn(before, leg).points
         return self._on_lane(leg, line, against, way, before.end_m)
 
     def is_in_depot(self, depot: str, point: Point) -> bool:
@@ -123,6 +122,14 @@ class Surveyor:
             for line in lines
             for start, end in pairwise(line.points)
         )
+
+    def _turn(self, before: Section, leg: Leg) -> Path:
+        turn = whole(before.leg.zone), whole(leg.zone)
+        if not before.against and turn in self._site.map.turns:
+            return self._drawn.turn(turn)
+        source, target = (self._drawn.zones[zone] for zone in turn)
+        source = source.reverse() if before.against else source
+        return granted_shape(source, target, 2 * self._half_m, leg.turn_mm)
 
     def _line(self, leg: Leg, against: bool) -> Path:
         line = self._drawn.zones[whole(leg.zone)]
@@ -169,9 +176,17 @@ class Surveyor:
 
 
 def node_at(sections: Sequence[Section], along_m: float) -> Node:
-    """The node at any place of consecutive sections."""
-    section = next((s for s in sections if along_m <= s.end_m + SAME_M), sections[-1])
-    return section.node(along_m)
+    """The node at any place of consecutive sections.
+
+    A limit holds from when the front comes to it, which is half a span before the middle does.
+    """
+    index = next((i for i, s in enumerate(sections) if along_m <= s.end_m + SAME_M), -1)
+    section = sections[index]
+    node, limits_mm_s = section.node(along_m), [section.leg.zone_mm_s]
+    if 0 <= index < len(sections) - 1 and along_m > section.stop_m + SAME_M:
+        ahead = sections[index + 1].leg
+        limits_mm_s += [ahead.zone_mm_s, ahead.turn_mm_s] if ahead.turn_mm else [ahead.zone_mm_s]
+    return structs.replace(node, speed_m_s=min(node.speed_m_s, min(limits_mm_s) / 1000))
 
 
 def nodes(sections: Sequence[Section], start_m: float, end_m: float) -> list[Node]:

@@ -25,11 +25,20 @@ class Whereabouts:
 
     @property
     def front_m(self) -> float:
-        """From the start of the first zone to the leading end."""
-        first = self.sections[0]
-        if first.line is None:
-            return max(first.leg.zone_mm / 1000 + self.along_m - first.stop_m, 0.0)
-        return max(self.along_m + self._half_m - first.entry_m, 0.0)
+        """From the start of the first zone to the leading end, by the lengths of the legs.
+
+        The way through a depot's yard may be far longer than the depot's leg.
+        """
+        tip_m, front_m = self.along_m + self._half_m, 0.0
+        for index, section in enumerate(self.sections):
+            if index and tip_m <= section.start_m:
+                break
+            turn_m, zone_m = section.leg.turn_mm / 1000 * bool(index), section.leg.zone_mm / 1000
+            if section.line is None and self.along_m >= section.stop_m:
+                front_m += zone_m
+            else:
+                front_m += min(max(turn_m + tip_m - section.entry_m, 0.0), turn_m + zone_m)
+        return front_m
 
     def place(self, legs: Sequence[Leg], against: bool, front_m: float) -> None:
         """Start afresh. `front_m` is only the coordinator's guess."""

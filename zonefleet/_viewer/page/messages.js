@@ -23,6 +23,12 @@ export function describeRecord(record) {
       return `Claim on ${record.zone} waits (${record.reason})`;
     case "order":
       return words(`Order: ${record.action}`, record.job, record.zone && `at ${record.zone}`);
+    case "violation": {
+      const unit = record.rule === "speed" ? "m/s" : "m";
+      return `Violation: ${record.rule} by ${record.excess / 1000} ${unit} at ${record.zone}`;
+    }
+    case "body":
+      return words(`Body check: ${record.fault}`, record.other, record.zone);
     default:
       return `Breakdown ${record.case}`;
   }

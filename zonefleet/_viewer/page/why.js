@@ -96,6 +96,18 @@ function explainWait({ reason, zone, zones = [], vehicles = [] }) {
       ...others,
       ".",
     ],
+    priority: [
+      "Giving way",
+      `Its turn into ${zone} is clear, but `,
+      other,
+      ` has waited long to go from ${zones[0]} to ${zones[1]}, and goes first.`,
+    ],
+    overrun: [
+      "Keeping clear of an overrun",
+      `Zone ${zone} is closed, because `,
+      other,
+      ` has driven beyond the end of ${zones[0]}.`,
+    ],
     token: ["Waiting for the token", `Its claim on ${zone} is in line for the crossing token.`],
     emergency: ["Waiting out an emergency", EMERGENCY],
   }[reason];

@@ -1,0 +1,136 @@
+"""Holding each report against the physical rules: inside the zones, slow enough, rear clear."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_core.events import Breach, Event
+from zonefleet_core.geometry import mm, whole
+from zonefleet_core.layout import Lane
+from zonefleet_core.messages import Leg, Report
+from zonefleet_core.site import Site
+
+_Rule = Literal["overrun", "speed", "release"]
+
+
+class Conduct:
+    """Records breaches, and closes the ground ahead of a vehicle that has overrun.
+
+    `front_mm` is optional, and no sound vehicle's is 0. So as a rule 0 says nothing.
+    """
+
+    def __init__(self, site: Site, fleet: Fleet, events: list[Event]) -> None:
+        self._site, self._fleet, self._events = site, fleet, events
+        vehicle, traffic = site.scenario.vehicle, site.scenario.traffic
+        self._span_mm, self._brake_mm_s2 = mm(vehicle.span_m), mm(vehicle.brake_m_s2)
+        self._tolerance_mm = mm(traffic.tolerance_m)
+        self._tolerance_mm_s = mm(traffic.speed_tolerance_m_s)
+        self._recorded: dict[tuple[str, _Rule], tuple[int, int]] = {}
+        """The zone's number and the excess, in the last record of each vehicle and rule."""
+
+    def is_plain(self, legs: Sequence[Leg], report: Report) -> bool:
+        """Whether a report needs no tolerance. `legs` start at its `at`. This is the hot path."""
+        front_mm = report.front_mm
+        if front_mm < self._span_mm:
+            return False
+        front_mm += legs[0].turn_mm
+        for leg in legs:
+            front_mm -= leg.turn_mm
+            if front_mm <= leg.zone_mm:
+                return report.speed_mm_s <= (leg.zone_mm_s if front_mm >= 0 else leg.turn_mm_s)
+            front_mm -= leg.zone_mm
+        return False
+
+    def judge(self, t: float, member: Member, report: Report) -> int:
+        """Record what a report breaks. Returns the number of the rearmost zone under the body."""
+        row, front_mm, slack_mm = member.row, report.front_mm, self._tolerance_mm
+        legs = row.legs[report.at - row.at :]
+        if not legs:  # It says that it is wholly in a zone that it was never granted.
+            if front_mm:
+                self._overrun(t, member, report, front_mm)
+            return row.at
+        stretches = list(_stretches(legs))
+        end_mm = stretches[-1][1]
+        place_mm = min(front_mm, end_mm)
+        limit_mm_s, number = max(
+            (limit_mm_s, report.at + index)
+            for start_mm, stop_mm, limit_mm_s, index in stretches
+            if not front_mm or start_mm - slack_mm <= place_mm <= stop_mm + slack_mm
+        )
+        if report.speed_mm_s > limit_mm_s + self._tolerance_mm_s:
+            self._record(t, member, "speed", report.speed_mm_s - limit_mm_s, number)
+        releases = report.at > row.at
+        if not front_mm and not (releases and self._means_zero(member, report)):
+            return report.at
+        if front_mm > end_mm + slack_mm:
+            self._overrun(t, member, report, front_mm - end_mm)
+        elif row.closed and not (row.rebooted and front_mm >= end_mm - slack_mm):
+            # After a reboot it may only be repeating the place that it was told.
+            self._fleet.close(member, ())
+        if front_mm < self._span_mm - slack_mm and (
+            releases or legs[0].zone not in self._site.map.depots
+        ):
+            self._record(t, member, "release", self._span_mm - front_mm, report.at - releases)
+            return report.at - releases
+        return report.at
+
+    def _means_zero(self, member: Member, report: Report) -> bool:
+        """Whether a vehicle that does give its place has released a zone before leaving it."""
+        caught = self._recorded.get((member.name, "release"))
+        again = caught is not None and caught[0] == report.at - 1
+        return member.row.front_mm > 0 and (report.speed_mm_s > 0 or again)
+
+    def _overrun(self, t: float, member: Member, report: Report, excess_mm: int) -> None:
+        row = member.row
+        self._record(t, member, "overrun", excess_mm, row.at + len(row.legs) - 1)
+        reach_mm = excess_mm + report.speed_mm_s**2 // (2 * self._brake_mm_s2)
+        zones = self._within(whole(row.legs[-1].zone), self._fleet.faces_against(member), reach_mm)
+        self._fleet.close(member, tuple(sorted({*row.closed, *zones})))
+
+    def _record(self, t: float, member: Member, rule: _Rule, excess: int, number: int) -> None:
+        """Once for a zone, and again when the excess has doubled, so that no disk is filled."""
+        before = self._recorded.get((member.name, rule))
+        if before is None or number > before[0] or excess >= 2 * before[1]:
+            self._recorded[member.name, rule] = max(number, before[0] if before else 0), excess
+            zone = member.row.legs[number - member.row.at].zone
+            self._events.append(Breach(t, member.name, rule, excess, zone))
+
+    def _within(self, last: str, against: bool, reach_mm: int) -> set[str]:
+        """The zones, as drawn, that start within `reach_mm` of the end of `last`.
+
+        Turns count as no distance, and a crossing's every way out is taken, which closes it.
+        """
+        drawn = self._site.map
+        leaving: dict[str | None, list[Lane]] = {}
+        for lane in drawn.lanes.values():
+            leaving.setdefault(lane.start, []).append(lane)
+        # `last` may be the rear half of a split zone.
+        left_mm, frontier = {last: 0}, [(last, against, reach_mm)]
+        for zone, backwards, rest_mm in frontier:  # The list grows.
+            ahead = [(lane.zones[0], False) for lane in leaving.get(zone, ())]
+            if zone in drawn.lane_of:
+                lane = drawn.lane_of[zone]
+                index = lane.zones.index(zone) + (-1 if backwards else 1)
+                if 0 <= index < len(lane.zones):
+                    ahead = [(lane.zones[index], backwards)]
+                elif (node := lane.start if backwards else lane.end) in drawn.depots:
+                    ahead = [(node, False)]
+                else:
+                    ahead = [(onward.zones[0], False) for onward in leaving.get(node, ())]
+            for onward, turned in ahead:
+                if rest_mm > left_mm.get(onward, 0):
+                    left_mm[onward] = rest_mm
+                    length_mm = self._site.geometry.leg(None, onward).zone_mm
+                    frontier.append((onward, turned, rest_mm - length_mm))
+        return left_mm.keys() - drawn.depots
+
+
+def _stretches(legs: Sequence[Leg]) -> Iterator[tuple[int, int, int, int]]:
+    """Where each turn and zone starts and ends, its speed limit, and the index of its leg."""
+    end_mm = 0
+    for index, leg in enumerate(legs):
+        if index and leg.turn_mm:
+            yield end_mm, end_mm + leg.turn_mm, leg.turn_mm_s, index
+            end_mm += leg.turn_mm
+        yield end_mm, end_mm + leg.zone_mm, leg.zone_mm_s, index
+        end_mm += leg.zone_mm
