@@ -66,7 +66,7 @@ class Coordinator(Agent):
         held = scenario.traffic.token == "held"
         token = CrossingToken(scenario.traffic.token_lease_s) if held else None
         self.fleet = Fleet(self.traffic, site.geometry, journal)
-        self.grants = Grants(self.fleet, journal, token)
+        self.grants = Grants(self.fleet, journal, token, scenario.traffic.patience_s)
         self.emergencies = Emergencies(
             site, self.run, self.fleet, self.grants, journal, self._take_stock
         )
