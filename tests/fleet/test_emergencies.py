@@ -130,7 +130,7 @@ def places_of(layout):
 def test_wherever_a_wreck_stands_every_other_zone_still_leads_to_a_depot(name):
     site = site_of(name)
     for wreck in places_of(site.layout):
-        layout, _ = isolate(site.layout, [wreck], (), site.geometry.can_split)
+        layout, _ = isolate(site.layout, [wreck], (), site.clearance.can_split, site.clearance)
         assert layout.lane_of.keys() == site.layout.lane_of.keys() - set(wreck.zones), wreck
         home = set(DEPOTS)
         while more := [
@@ -140,11 +140,13 @@ def test_wherever_a_wreck_stands_every_other_zone_still_leads_to_a_depot(name):
         assert home >= layout.lane_of.keys(), wreck
 
 
-def test_new_turns_keep_clear_of_vehicles_that_wait_at_the_crossing():
-    site = site_of("demo")
+@pytest.mark.parametrize("width_m", [4, 2])
+def test_new_turns_keep_clear_of_vehicles_that_wait_at_the_crossing(width_m):
+    site = site_of("demo", {"vehicle.width_m": width_m})
+    room = site.clearance
     ends = [
         lane.zones[-1] for lane in site.layout.lanes.values() if lane.start in ("Q2", "R2", "Y2")
     ]
     for zone in ends:
-        layout, splits = isolate(site.layout, [Obstacle((zone,))], (), site.geometry.can_split)
-        assert layout_overlaps(layout, site.geometry.altered(layout, splits)) == [], zone
+        layout, splits = isolate(site.layout, [Obstacle((zone,))], (), room.can_split, room)
+        assert layout_overlaps(layout, room.altered(layout, splits)) == [], zone
