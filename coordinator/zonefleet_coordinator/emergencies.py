@@ -66,7 +66,7 @@ class Emergencies:
         case = _case(member.holds[:2], self._site.layout, legs[0].at_crossing)
         self._run.incidents += 1
         self._journal.changed["run"] = self._run
-        state: _State = "parked" if case == "F1" else "stopping"
+        state: _State = "parked" if case == "F1" and not row.closed else "stopping"
         row.wreck, row.trapped = Wreck(member.name, self._run.incidents, state, silent), False
         self._journal.events.append(Breakdown(t, member.name, case, silent))
         self._grants.withdraw(t, member.name)
