@@ -1,5 +1,6 @@
 """Running a scenario: what `zonefleet run` does, for Python."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -16,6 +17,7 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.scenario import Scenario
 
 if TYPE_CHECKING:
+    from zonefleet._bodies.checker import BodyChecker
     from zonefleet._live.launcher import LiveRun
     from zonefleet_core.mqtt_address import Address
 
@@ -38,6 +40,8 @@ class Options(TypedDict, total=False):
     external: Sequence[str] | None
     overrides: Mapping[str, object] | None
     """As `--set`: values by dotted key."""
+    poses: float | None
+    """Check the bodies, and write poses.csv with a row for each every so many seconds."""
     view: bool
     events: bool
     out: File | None
@@ -63,6 +67,7 @@ _KEYS = {
 }
 _FILES = ("password_file", "ca_file", "cert_file", "key_file")
 _PROGRESS_S = 0.2
+_LEAST_POSES_S = 0.01
 
 
 def run(
@@ -122,6 +127,11 @@ class Request:
         )
         self.folder: Path | None = None
         scenario = self.site.scenario
+        if (poses := options.get("poses")) is not None:
+            if not virtual:
+                raise InputError("--poses needs --virtual: only there is every body's motion known")
+            if not _LEAST_POSES_S <= poses < math.inf:
+                raise InputError(f"--poses: give {_LEAST_POSES_S} seconds or more, not {poses:g}")
         if not virtual:
             check_fit_for_live(scenario)
         elif scenario.fleet.external:
@@ -143,7 +153,7 @@ class Request:
         from zonefleet._virtual import Simulation
 
         with closing(Recorder(folder / EVENTS if self._events else None)) as recorder:
-            simulation = Simulation(self.site, recorder)
+            simulation = Simulation(self.site, recorder, self._body_checker(folder))
             with interrupts_deferred() as check_interrupt:
 
                 def between_steps(time_s: float, jobs_done: int) -> None:
@@ -195,6 +205,14 @@ class Request:
 
                 live.view_url = stack.enter_context(serve_live(live.address, name))
             yield live
+
+    def _body_checker(self, folder: Path) -> "BodyChecker | None":
+        if (every_s := self._options.get("poses")) is None:
+            return None
+        from zonefleet._bodies.checker import BodyChecker
+        from zonefleet._bodies.poses import PoseWriter
+
+        return BodyChecker(self.site.scenario.vehicle, PoseWriter(folder / "poses.csv", every_s))
 
     def _broker(self) -> "Address | Literal['embedded'] | None":
         from zonefleet_core.mqtt_address import Address

@@ -3,15 +3,19 @@
 import time
 from collections.abc import Callable
 from heapq import heappop, heappush
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
 from zonefleet._roster import make_agent, roster
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
+from zonefleet_core.agent import Agent
 from zonefleet_core.site import Site
 from zonefleet_core.virtual import VirtualHost
+
+if TYPE_CHECKING:
+    from zonefleet._bodies.checker import BodyChecker
 
 _STEP_S = 60.0
 
@@ -19,7 +23,10 @@ _STEP_S = 60.0
 class Simulation:
     """The agents of a site on the virtual host, with the checker watching."""
 
-    def __init__(self, site: Site, recorder: Recorder | None = None) -> None:
+    def __init__(
+        self, site: Site, recorder: Recorder | None = None, bodies: "BodyChecker | None" = None
+    ) -> None:
+        self._bodies = bodies
         self._started_at = time.perf_counter()
         self.site, self.recorder = site, recorder or Recorder()
         self._roster = roster(site)
@@ -28,8 +35,8 @@ class Simulation:
         self._returns: list[tuple[float, str]] = []
         self.coordinator = self._new_coordinator()
         self.host = VirtualHost([self.coordinator])
-        for name, kind in self._roster.items():
-            self.host.add(make_agent(kind, name, site))
+        for name in self._roster:
+            self.host.add(self._new_agent(name))
 
     @property
     def over(self) -> bool:
@@ -64,12 +71,17 @@ class Simulation:
             self.host.bus_up = False
         else:
             self.host.remove(name)
+            if self._bodies is not None:
+                self._bodies.bodies.abandon(self.host.now, name)
         if all(name != waiting for _, waiting in self._returns):
             heappush(self._returns, (self.host.now + down_s, name))
 
     def _store(self) -> None:
         """A live host does this after every call. Here no crash can come in the middle of one."""
-        self.recorder.add(self.coordinator.journal.take_events())
+        records = self.coordinator.journal.take_events()
+        if self._bodies is not None:
+            records = self._bodies.check(records, self.host.now)
+        self.recorder.add(records)
         for key, row in self.coordinator.journal.take().items():
             if row is None:
                 self._stored.pop(key, None)
@@ -85,7 +97,13 @@ class Simulation:
             self.coordinator = self._new_coordinator()
             self.host.add(self.coordinator)
         else:
-            self.host.add(make_agent(self._roster[name], name, self.site, self._boots))
+            self.host.add(self._new_agent(name))
+
+    def _new_agent(self, name: str) -> Agent:
+        kind = self._roster[name]
+        if kind == "vehicle" and self._bodies is not None:
+            return self._bodies.bodies.vehicle_for(name, self.site, self._boots)
+        return make_agent(kind, name, self.site, self._boots)
 
     def _new_coordinator(self) -> Coordinator:
         journal = Journal(self._stored)

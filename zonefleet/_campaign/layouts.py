@@ -1,67 +1,101 @@
-"""Small random layouts that satisfy A1 to A4, and often miss what isolation asks for."""
+"""Small random layouts that satisfy A1 to A4, and often miss what isolation asks for.
 
+No lanes cross or touch, so bodies that overlap on them are the traffic's fault.
+"""
+
+import cmath
 import math
+from collections import Counter
 from random import Random
 from typing import Literal
 
+from zonefleet_core.curves import Point
 from zonefleet_core.drawing import zone_name
 from zonefleet_core.layout_spec import LaneSpec, LayoutSpec, StationSpec
+from zonefleet_core.scenario import VehicleSpec
 
-_RING_M = 70.0
-_DEPOTS_M = 170.0
+_Road = tuple[str, str, int]
+"""A lane's start, its end and its number of zones."""
+
+_TRACK_WIDTHS = 1.5
+_MOST_SIDE_BY_SIDE = 2
 
 
-def random_layout(random: Random, work: Literal["plant", "terminal"]) -> LayoutSpec:
-    """A ring of crossings with chords, and depots outside it. Lanes may cross, as on bridges."""
+def random_layout(
+    random: Random, work: Literal["plant", "terminal"], vehicle: VehicleSpec, zone_m: float
+) -> LayoutSpec:
+    """A ring of crossings with sidings, a fan of chords inside it, and depots outside."""
     count = random.choice((2, 2, 3, 3, 4, 5))
-    crossings = {f"X{n}": _around(n / count, _RING_M) for n in range(count)}
-    names = list(crossings)
+    names = [f"X{n}" for n in range(count)]
     ring = [(names[n - 1], names[n]) for n in range(count)]
-    roads = ring + [(end, start) for start, end in ring if count > 2 and random.random() < 0.8]
+    pairs = ring + [(end, start) for start, end in ring if count > 2 and random.random() < 0.8]
     for _ in range(random.randrange(count - 1)):
-        start, end = random.sample(names, 2)
-        roads.append((start, end))
-    lanes = {
-        f"r{n}": LaneSpec(end, start, zones=random.choice((2, 2, 3)))
-        for n, (start, end) in enumerate(roads)
-    }
-    zones = [zone_name(name, n) for name in lanes for n in (1, 2)]
-    depots = {f"D{n}": _around(0.25 + n / 2, _DEPOTS_M) for n in range(random.choice((1, 1, 2)))}
-    for depot in depots:
-        for crossing in random.sample(names, random.choice((1, 2, 2, 2))):
-            lanes[f"{depot}-{crossing}"] = LaneSpec(crossing, depot, zones=random.choice((1, 2)))
-        for crossing in random.sample(names, random.choice((1, 2, 2, 2))):
-            lanes[f"{crossing}-{depot}"] = LaneSpec(depot, crossing, zones=random.choice((1, 2)))
-    conflicts: Literal["swept", "all"] = "all" if random.random() < 0.7 else "swept"
+        start, end = random.sample(random.choice([*ring, *((names[0], n) for n in names[2:])]), 2)
+        if pairs.count((start, end)) < _MOST_SIDE_BY_SIDE:
+            pairs.append((start, end))
+    roads = {f"r{n}": (*pair, random.choice((2, 2, 3))) for n, pair in enumerate(pairs)}
+    zones = [zone_name(name, n) for name in roads for n in (1, 2)]
+    sides = {f"D{n}": side for n, side in enumerate(random.sample(ring, random.choice((1, 1, 2))))}
+    for depot, side in sides.items():
+        for crossing in random.sample(side, random.choice((1, 2, 2, 2))):
+            roads[f"{depot}-{crossing}"] = depot, crossing, random.choice((1, 2))
+        for crossing in random.sample(side, random.choice((1, 2, 2, 2))):
+            roads[f"{crossing}-{depot}"] = crossing, depot, random.choice((1, 2))
+    depots, lanes = _draw(names, sides, roads, vehicle, zone_m)
+    conflicts: Literal["swept", "all"] = "all" if random.random() < 0.5 else "swept"
     random.shuffle(zones)
     if work == "plant":
         stops = zones[: random.randint(2, 6)]
         stations = {f"s{n}": StationSpec((zone,)) for n, zone in enumerate(stops)}
-        return LayoutSpec(depots, lanes, crossings, conflicts=conflicts, stations=stations)
+        return LayoutSpec(depots, lanes, conflicts=conflicts, stations=stations)
     buffers = [tuple(zones[n : n + 2]) for n in range(0, min(len(zones), 8), 2)]
     cranes = {f"qc-{n + 1}": zones for n, zones in enumerate(buffers[::2])}
     stackers = {f"ys-{n + 1}": zones for n, zones in enumerate(buffers[1::2])}
-    return LayoutSpec(depots, lanes, crossings, (), conflicts, cranes, stackers)
+    return LayoutSpec(depots, lanes, conflicts=conflicts, cranes=cranes, stackers=stackers)
 
 
-def tight_layout(random: Random) -> LayoutSpec:
+def tight_layout(random: Random, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
     """A ring of four zones whose only relief is the lane `side`: what a split is needed for."""
-    lanes = {
-        "a": LaneSpec("Y", "X", zones=2),
-        "b": LaneSpec("X", "Y", zones=2),
-        "side": LaneSpec("Y", "X", zones=2),
-        "out": LaneSpec("Y", "D", zones=1),
-        "home": LaneSpec("D", "Y", zones=1),
+    roads = {
+        "a": ("X", "Y", 2),
+        "b": ("Y", "X", 2),
+        "side": ("X", "Y", 2),
+        "out": ("D", "Y", 1),
+        "home": ("Y", "D", 1),
     }
     stations = {
         "ring": StationSpec((random.choice(("a.1", "a.2", "b.1")),), service_s=5),
         "slow": StationSpec(("side.1",), service_s=random.uniform(20, 90)),
     }
-    crossings = {"X": _around(0, _RING_M), "Y": _around(0.5, _RING_M)}
-    depots = {"D": _around(0.5, _DEPOTS_M)}
-    return LayoutSpec(depots, lanes, crossings, conflicts="all", stations=stations)
+    depots, lanes = _draw(["X", "Y"], {"D": ("X", "Y")}, roads, vehicle, zone_m)
+    return LayoutSpec(depots, lanes, conflicts="all", stations=stations)
 
 
-def _around(share: float, radius_m: float) -> tuple[float, float]:
-    angle = math.tau * share
-    return round(radius_m * math.cos(angle), 1), round(radius_m * math.sin(angle), 1)
+def _draw(
+    crossings: list[str],
+    sides: dict[str, tuple[str, str]],
+    roads: dict[str, _Road],
+    vehicle: VehicleSpec,
+    zone_m: float,
+) -> tuple[dict[str, Point], dict[str, LaneSpec]]:
+    """A regular polygon, with each depot at the tip of an equilateral triangle on its side."""
+    count, track_m = len(crossings), _TRACK_WIDTHS * vehicle.width_m
+    tracks = max(Counter(road[:2] for road in roads.values()).values())
+    # Lanes start where those of the nearest other road are clear of them.
+    setback_m = tracks * track_m / math.tan(math.pi / max(count, 3) / 2) + vehicle.span_m
+    radius_m = (setback_m + 2 * zone_m) / math.sin(math.pi / count)
+    at = {name: cmath.rect(radius_m, math.tau * n / count) for n, name in enumerate(crossings)}
+    for depot, (start, end) in sides.items():
+        at[depot] = at[start] + (at[end] - at[start]) * cmath.rect(1, -math.pi / 3)
+    lanes, taken = {}, Counter[tuple[str, str]]()
+    for name, (start, end, zones) in roads.items():
+        ahead = (at[end] - at[start]) / abs(at[end] - at[start])
+        right = -1j * ahead * track_m * (taken[start, end] + 0.5)
+        taken[start, end] += 1
+        ends = at[start] + right + ahead * setback_m, at[end] + right - ahead * setback_m
+        lanes[name] = LaneSpec(end, start, tuple(map(_point, ends)), zones)
+    return {depot: _point(at[depot]) for depot in sides}, lanes
+
+
+def _point(place: complex) -> Point:
+    return round(place.real, 3), round(place.imag, 3)

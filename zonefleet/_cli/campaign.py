@@ -9,7 +9,8 @@ import typer
 from rich.console import Console
 from rich.progress import track
 
-from zonefleet._campaign.trial import Trial, run_trial, scenario_for
+from zonefleet._campaign.scenarios import scenario_for
+from zonefleet._campaign.trial import Trial, run_trial
 from zonefleet._files.scenarios import dump_scenario
 from zonefleet._record.summary import write_summary
 from zonefleet_core.errors import InputError
@@ -65,6 +66,7 @@ def _print_counts(trials: list[Trial]) -> None:
     for name in "collisions", "deadlocks", "claims", "jobs_done", "jobs_stranded":
         print(f"  {name.replace('_', ' '):<22}{sum(getattr(s, name) for s in summaries):>10,}")
     counts = {name: steps[name] for name in _COUNTED} | {
+        "vehicles fallen silent": sum(sum(s.fell_silent.values()) for s in summaries),
         "vehicle reboots": restarts.total(),
         "coordinator restarts": coordinators,
         "tokens recovered": tokens,

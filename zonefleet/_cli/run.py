@@ -42,6 +42,9 @@ def command(
     external: Annotated[
         list[str] | None, _option("ID", "Leave this vehicle to an outside client. Repeatable.")
     ] = None,
+    poses: Annotated[
+        float | None, _option("SECONDS", "Check the bodies, and write poses.csv this often.")
+    ] = None,
     view: Annotated[bool, _flag("--view", "Show the run in a browser.")] = False,
     assignments: Annotated[
         list[str] | None, _option("KEY=VALUE", "Change a key of the scenario. Repeatable.", "--set")
@@ -85,6 +88,7 @@ def command(
             "recovery": recovery,
             "external": external,
             "overrides": parse_assignments(assignments or ()),
+            "poses": poses,
             "view": view,
             "events": not no_events,
             "out": out,

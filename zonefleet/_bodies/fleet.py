@@ -1,0 +1,124 @@
+"""Every simulated body over time, pieced together from the logbook and the run's records."""
+
+from collections.abc import Iterator
+from heapq import merge
+
+import numpy as np
+
+from zonefleet._bodies.ground import Ground
+from zonefleet._bodies.logbook import Drives, Entry, Extended, Gone, LoggedVehicle, Placed
+from zonefleet._bodies.track import Floats, Points, Track
+from zonefleet_core.agent import NEVER
+from zonefleet_core.events import Emergency, Event, Goa, LayoutRecord, Lea, Set
+from zonefleet_core.messages import Leg
+from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.site import Site
+
+ROUNDING_S = 0.001
+"""Records are timed in whole milliseconds."""
+
+
+class Bodies:
+    """Knows the motion since the last `forget`."""
+
+    def __init__(self, vehicle: VehicleSpec) -> None:
+        self.vehicle = vehicle
+        self.logbook: list[Entry] = []
+        """Vehicles write into it, and `add` empties it."""
+        self.tracks: dict[str, list[Track]] = {}
+        self._ground = Ground()
+
+    def vehicle_for(self, name: str, site: Site, boot: int) -> LoggedVehicle:
+        """A simulated vehicle whose body is followed."""
+        return LoggedVehicle(name, site, boot, self.logbook)
+
+    def abandon(self, t: float, name: str) -> None:
+        """An agent has been killed. If it drove a body, that stops dead and stays."""
+        self.logbook.append(Gone(t, name, towed=False))
+
+    def add(self, records: list[Event]) -> None:
+        """Take the next records, with what the vehicles have logged meanwhile."""
+        ground = self._ground
+        timed = [(record.t - ROUNDING_S, record) for record in records]
+        logged = [(entry.t, entry) for entry in self.logbook]
+        self.logbook.clear()
+        stream: Iterator[tuple[float, Event | Entry]] = merge(timed, logged, key=lambda x: x[0])
+        for t, item in stream:
+            if type(item) is Drives:
+                if track := self._current(item.vehicle):
+                    track.drive(t, item.phases)
+            elif type(item) is Lea or type(item) is Goa:
+                ground.claim(item)
+            elif type(item) is Extended:
+                if track := self._current(item.vehicle):
+                    self._extend(item.vehicle, track, item.leg)
+            elif type(item) is Set:
+                ground.set(item)
+            elif type(item) is Placed:
+                self._place(item)
+            elif type(item) is Gone:
+                self._leave(item)
+            elif type(item) is LayoutRecord:
+                ground.layout(item)
+            elif type(item) is Emergency and item.step == "remove":
+                self._clear_away(t, item.subject)
+
+    def stretches(self, times: Floats) -> Iterator[tuple[int, str, Track, slice]]:
+        """Each vehicle's row and name, with each track and the part of `times` that it covers."""
+        for row, (name, tracks) in enumerate(self.tracks.items()):
+            for track in tracks:
+                first, end = np.searchsorted(times, (track.since, track.until)).tolist()
+                if first < end:
+                    yield row, name, track, slice(first, end)
+
+    def poses(self, times: Floats) -> tuple[Points, Points]:
+        """Middles and headings, with a row for each of `tracks`. NaN where there is no body."""
+        middles = np.full((len(self.tracks), len(times)), complex("nan"))
+        headings = np.ones_like(middles)
+        for row, _, track, part in self.stretches(times):
+            middles[row, part], headings[row, part] = track.poses(track.fronts(times[part]))
+        return middles, headings
+
+    def forget(self, t: float) -> None:
+        """Drop all that is older than `t`."""
+        for tracks in self.tracks.values():
+            tracks[:] = [track for track in tracks if track.until > t]
+            for track in tracks:
+                track.forget(t)
+
+    def _current(self, vehicle: str) -> Track | None:
+        tracks = self.tracks.get(vehicle)
+        return tracks[-1] if tracks and tracks[-1].until == NEVER else None
+
+    def _place(self, entry: Placed) -> None:
+        if before := self._current(entry.vehicle):
+            before.until = entry.t
+        if entry.legs:
+            track = Track(entry.t, entry.front_mm, entry.backwards, self.vehicle)
+            self.tracks.setdefault(entry.vehicle, []).append(track)
+            for leg in entry.legs:
+                self._extend(entry.vehicle, track, leg)
+
+    def _extend(self, vehicle: str, track: Track, leg: Leg | None) -> None:
+        if leg is None:
+            track.shorten()
+        elif leg.zone in self._ground.depots:
+            track.extend(leg, None)
+        elif piece := self._ground.piece(vehicle, leg, track.backwards):
+            track.extend(leg, piece)
+        else:
+            raise AssertionError(f"{vehicle} drives {leg}, which no record gives it")
+
+    def _clear_away(self, t: float, vehicle: str) -> None:
+        """No program is left to say that the crew has come for an abandoned body."""
+        if (track := self._current(vehicle)) and track.abandoned:
+            track.until = t
+
+    def _leave(self, entry: Gone) -> None:
+        track = self._current(entry.vehicle)
+        if track is not None and entry.towed:
+            track.until = entry.t
+        elif track is not None:
+            (front,) = track.fronts(np.array([entry.t]))
+            track.drive(entry.t, [(entry.t, front, 0.0, 0.0)])
+            track.abandoned = True

@@ -1,0 +1,34 @@
+"""poses.csv: the middle and the heading of each body, at even intervals."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from zonefleet._bodies.fleet import Bodies
+
+
+class PoseWriter:
+    """Writes a row for each body that is wholly outside depots, every `every_s`."""
+
+    def __init__(self, path: Path, every_s: float) -> None:
+        self._path, self._every_s = path, every_s
+        self._written = 0
+        path.write_text("t_s,vehicle,x_m,y_m,heading_deg\n", encoding="utf-8", newline="")
+
+    def write(self, bodies: Bodies, until: float) -> None:
+        """Add the moments before `until`."""
+        first = self._written
+        self._written = max(math.ceil(until / self._every_s), first)
+        times = np.arange(first, self._written, dtype=np.float64) * self._every_s
+        middles, headings = bodies.poses(times)
+        moments, rows = np.nonzero(~np.isnan(middles.T))
+        names, at = list(bodies.tracks), middles[rows, moments].round(3) + 0j
+        degrees = np.angle(headings[rows, moments], deg=True).round(2) % 360
+        columns = times[moments].round(6), rows, at.real, at.imag, degrees
+        # A vehicle's name needs no quoting: see `topics.NAME`.
+        with self._path.open("a", encoding="utf-8", newline="") as file:
+            file.writelines(
+                f"{t},{names[row]},{x:.3f},{y:.3f},{heading:.2f}\n"
+                for t, row, x, y, heading in zip(*(c.tolist() for c in columns), strict=True)
+            )
