@@ -45,7 +45,7 @@ class Bodies:
         stream: Iterator[tuple[float, Event | Entry]] = merge(timed, logged, key=lambda x: x[0])
         for t, item in stream:
             if type(item) is Drives:
-                if track := self._current(item.vehicle):
+                if (track := self._current(item.vehicle)) and not track.abandoned:
                     track.drive(t, item.phases)
             elif type(item) is Lea or type(item) is Goa:
                 ground.claim(item)

@@ -17,7 +17,6 @@ from zonefleet_core.scenario import VehicleSpec
 _Road = tuple[str, str, int]
 """A lane's start, its end and its number of zones."""
 
-_TRACK_WIDTHS = 1.5
 _MOST_SIDE_BY_SIDE = 2
 
 
@@ -79,7 +78,8 @@ def _draw(
     zone_m: float,
 ) -> tuple[dict[str, Point], dict[str, LaneSpec]]:
     """A regular polygon, with each depot at the tip of an equilateral triangle on its side."""
-    count, track_m = len(crossings), _TRACK_WIDTHS * vehicle.width_m
+    # A long body swings out in a U-turn.
+    count, track_m = len(crossings), max(1.5 * vehicle.width_m, 0.6 * vehicle.length_m)
     tracks = max(Counter(road[:2] for road in roads.values()).values())
     # Lanes start where those of the nearest other road are clear of them.
     setback_m = tracks * track_m / math.tan(math.pi / max(count, 3) / 2) + vehicle.span_m
