@@ -8,6 +8,7 @@ PARTS = {
     "runs": virtual.runs,
     "study": virtual.study,
     "coordinator": live.coordinator,
+    "disk": live.disk,
     "fleet": live.fleet,
     "demand": demand.demand,
 }

@@ -22,8 +22,8 @@ PLANT = {"grid.columns": 14, "grid.rows": 14, "grid.stations": 60, "grid.depots"
 
 
 @contextmanager
-def loaded(echo: bool) -> Iterator[load.Load]:
-    """A broker, a responder, and vehicles that have joined it."""
+def loaded(echo: bool, outside: bool = False) -> Iterator[load.Load]:
+    """A broker, a responder, and vehicles that have joined it, if `outside` as outside ones."""
     if find_mosquitto() is None:
         sys.exit("The live benchmarks need Mosquitto.")
     with tempfile.TemporaryDirectory() as folder, Broker() as broker:
@@ -31,6 +31,8 @@ def loaded(echo: bool) -> Iterator[load.Load]:
         scenario.write_text(load.scenario())
         command = [*ZONEFLEET, "agent", "coordinator", "--scenario", str(scenario)]
         command += ["--broker", broker.url, "--site", load.SITE, "--out", f"{folder}/run"]
+        if outside:
+            command += ["--set", "fleet.open=true"]
         if echo:
             command = [sys.executable, "-m", "benchmarks.echo", str(broker.port)]
         with (
@@ -65,6 +67,23 @@ def coordinator() -> Iterator[Row]:
     yield Row(
         "Grant time at half that load, p99", *figures, ours / bare, "at most 2×", ours <= 2 * bare
     )
+
+
+def disk() -> Iterator[Row]:
+    """What it costs to wait for the disk that holds TMPDIR. The two coordinators take turns."""
+    rates: dict[bool, list[float]] = {True: [], False: []}
+    trips_ms: dict[bool, list[float]] = {True: [], False: []}
+    for outside in (True, False) * ROUNDS:
+        with loaded(False, outside) as vehicles:
+            rates[outside].append(vehicles.flat_out(SPELL_S))
+            trips = vehicles.paced(rates[True][-1] / 2, SPELL_S)
+            trips_ms[outside].append(1000 * statistics.median(trips))
+    ours, base = (statistics.median(rates[outside]) for outside in (True, False))
+    figures = f"{ours:,.0f}", f"{base:,.0f} without"
+    yield Row("Requests a second, waiting for the disk", *figures, ours / base)
+    ours, base = (statistics.median(trips_ms[outside]) for outside in (True, False))
+    figures = f"{ours:.2f} ms", f"{base:.2f} ms without"
+    yield Row("Grant time at half that load, median", *figures, ours / base)
 
 
 def fleet() -> Iterator[Row]:

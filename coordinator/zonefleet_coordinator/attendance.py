@@ -63,16 +63,21 @@ class Attendance:
         self._fleet.place(t, member, row.legs, row.next, front_mm)
         return True
 
-    def call_roll(self, t: float, deaf: bool) -> None:
-        """Give up on vehicles that are overdue. While the coordinator is `deaf`, none is."""
-        overdue = t - self._scenario.traffic.silence_s
-        halted_at, self._halted_at = self._halted_at, {}
+    def new_tick(self, t: float, deaf: bool) -> None:
+        """Count reports afresh. While the coordinator is `deaf`, no vehicle is silent."""
         for member in self._fleet.members.values():
             member.reports = 0
-            row = member.row
             if deaf:
                 member.heard_at = t
-            elif member.heard_at < overdue:
+
+    def call_roll(self, t: float, deaf: bool) -> None:
+        """Give up on vehicles that are overdue. While the coordinator is `deaf`, none is."""
+        self.new_tick(t, deaf)
+        overdue = t - self._scenario.traffic.silence_s
+        halted_at, self._halted_at = self._halted_at, {}
+        for member in () if deaf else self._fleet.members.values():
+            row = member.row
+            if member.heard_at < overdue:
                 if row.wreck is None:
                     self._emergencies.wreck(t, member, silent=True)
                 else:

@@ -34,6 +34,8 @@ class Authorities:
         self.unconfirmed: dict[Member, tuple[int, float]] = {}
         """The `seq` that a vehicle has yet to acknowledge, and when to resend."""
         self.resend_at = NEVER
+        self.unheard: set[Member] = set()
+        """Vehicles that are told nothing, since they have not spoken since a restart."""
 
     def answer(self, member: Member, pong: int, refused: str | None = None) -> None:
         """Answer a report. If this is lost, the vehicle asks again."""
@@ -52,8 +54,9 @@ class Authorities:
 
     def tell(self, now: float, member: Member, pong: int = 0) -> None:
         """Send news that the vehicle must confirm."""
-        self._expect(now, member, member.seq_out + 1)
-        self.answer(member, pong)
+        if member not in self.unheard:
+            self._expect(now, member, member.seq_out + 1)
+            self.answer(member, pong)
 
     def confirmed(self, member: Member, ack: int) -> None:
         """Take the `ack` of a report."""

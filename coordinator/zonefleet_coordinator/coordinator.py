@@ -1,6 +1,6 @@
 """The coordinator: the agent that ties grants, emergencies and dispatch to the bus."""
 
-from typing import Any
+from typing import Any, Literal
 
 from zonefleet_coordinator import records
 from zonefleet_coordinator.attendance import Attendance
@@ -17,6 +17,7 @@ from zonefleet_coordinator.grants import Grants
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
 from zonefleet_coordinator.refusals import Refusals
 from zonefleet_coordinator.reports import Reports
+from zonefleet_coordinator.resumption import Resumption
 from zonefleet_coordinator.snapshot import snapshot
 from zonefleet_coordinator.token import CrossingToken
 from zonefleet_core import topics
@@ -82,6 +83,7 @@ class Coordinator(Agent):
         self._jobs_total = scenario.jobs.total
         self._attendance = Attendance(site, self.fleet, self.grants, self.emergencies, journal)
         self._refusals = Refusals()
+        self._resumption: Resumption | None = None
         self._ticks = 0
         self._tick_at = self._echo_at = 0.0
 
@@ -98,7 +100,7 @@ class Coordinator(Agent):
             self.journal.events.extend(records.opening(t, self.site))
             self.dispatch.advance(t)
         elif not self.finished:
-            self._resume(t)
+            self._restore(now, t)
         self.wake(now)
 
     def receive(self, now: float, topic: str, message: Any) -> None:
@@ -127,6 +129,9 @@ class Coordinator(Agent):
             self.outbox.append((topics.STATUS, self._status(now)))
             self.wake_at = now + TICK_S
             return
+        if self._resumption is not None and self._resumption.listening:
+            self._listen(now, self._resumption)
+            return
         t = _rounded(now)
         if self._authorities.resend_at <= now:
             self._authorities.resend(now)
@@ -151,22 +156,67 @@ class Coordinator(Agent):
         kind = Discharging if self.site.scenario.jobs.direction == "discharge" else Loading
         return kind(self.site, self.traffic, self.journal, self.outbox)
 
-    def _resume(self, t: float) -> None:
+    def _restore(self, now: float, t: float) -> None:
         self.journal.events.append(Restart(t, self.name))
         for row in self.journal.restored:
             if isinstance(row, VehicleRow):
                 member = self._attendance.admit(t, row)
                 self.traffic.place(row.name, member.holds, row.next)
                 self.fleet.news[member] = None
+        self._authorities.layout = self._layout_number()
+        self._resumption = Resumption(
+            now, self.site.scenario, self.run, self.fleet, self.dispatch.duties, self._authorities
+        )
+
+    def _listen(self, now: float, resumption: Resumption) -> None:
+        """The tick of a coordinator that has yet to hear its vehicles."""
+        if deaf := self._is_deaf(now):
+            resumption.start_over(now)
+        elif resumption.may_end(now):
+            self._resume(now, resumption)
+            return
+        self._attendance.new_tick(now, deaf)
+        self.journal.events.extend(self._refusals.take(_rounded(now)))
+        if deaf and (outcome := self._watchdog.verdict(now, deaf)):
+            self._finish(now, outcome)
+        self.outbox.append((topics.STATUS, self._status(now)))
+        self.wake_at = now + TICK_S
+
+    def _resume(self, now: float, resumption: Resumption) -> None:
+        t, resumption.listening = _rounded(now), False
         self._take_stock(t)
         halted = any(member.row.halt for member in self.fleet.members.values())
         if halted or self.traffic.layout is not self.site.layout:
             self.emergencies.begin(t)
+        for vehicle, incident in resumption.removals:
+            self.emergencies.removed(t, vehicle, incident)
+        self.wake(now)
+
+    def _bears_out(self, now: float, name: str, report: Report, resumption: Resumption) -> bool:
+        """Hold a report against the journal. Says whether it may be acted on."""
+        if name not in self.fleet.members and not self._attendance.may_join(name):
+            return True
+        if resumption.listening and self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
+            return False
+        if lead := resumption.lead(name, report):
+            self._give_up(now, lead)
+            return False
+        resumption.hear(now, name, report)
+        if resumption.listening and resumption.may_end(now) and not self._is_deaf(now):
+            self._resume(now, resumption)
+        return not resumption.listening and not self.finished
+
+    def _give_up(self, now: float, lead: str) -> None:
+        why = f"the journal is behind: {lead}. Nothing more is granted; start a new run"
+        self._finish(now, "behind", why)
 
     def _take_report(self, now: float, topic: str, report: Report) -> None:
         t = int(now * 1000 + 0.5) / 1000
         if report.run != self.run.run and report.run:
             self._refusals.add(topics.name_in(topic), "of another run")
+            return
+        resumption = self._resumption
+        if resumption and not self._bears_out(now, topics.name_in(topic), report, resumption):
             return
         member = self._attendance.by_topic.get(topic)
         if member is None and (member := self._welcome(t, topics.name_in(topic), report)) is None:
@@ -209,13 +259,16 @@ class Coordinator(Agent):
 
     def _take_progress(self, now: float, name: str, progress: Progress) -> None:
         dispatch = self.dispatch
+        listening = self._resumption is not None and self._resumption.listening
         if not isinstance(dispatch, TerminalDispatch) or name not in dispatch.machines.rows:
             self._refusals.add(name, "unknown machine")
         elif self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return
-        elif max(progress.task, progress.done) > dispatch.machines.rows[name].n:
+        elif (cycle := max(progress.task, progress.done)) > (n := dispatch.machines.rows[name].n):
             self._refusals.add(name, "cycle never given")
-        elif dispatch.machines.hear(name, progress):
+            if listening:
+                self._give_up(now, f"{name} reports cycle {cycle}, and the journal has {n}")
+        elif not listening and dispatch.machines.hear(name, progress):
             t = _rounded(now)
             row = dispatch.machines.rows[name]
             if row.n > row.done:
@@ -235,6 +288,8 @@ class Coordinator(Agent):
             self.outbox.append((topics.STATUS, self._status(now)))
         elif command.vehicle not in self.fleet.members or command.incident > self.run.incidents:
             self._refusals.add("command removed", "unknown wreck")
+        elif self._resumption is not None and self._resumption.listening:
+            self._resumption.removals[command.vehicle, command.incident] = None
         elif not self.finished:
             self.emergencies.removed(t, command.vehicle, command.incident)
             self._flush(now)
@@ -255,15 +310,21 @@ class Coordinator(Agent):
     def _take_stock(self, t: float) -> None:
         """Bring routing and dispatch into line with the layout and the wrecks."""
         layout, site = self.traffic.layout, self.site
-        as_drawn = layout is site.layout
-        if as_drawn:
+        if layout is site.layout:
             self.navigator.routes = site.routes
         elif self.navigator.routes.layout is not layout:
             self.navigator.routes = Routes(layout, self.fleet.geometry, site.buffers)
-        self._authorities.layout = 0 if as_drawn else self.run.layouts
+        self._authorities.layout = self._layout_number()
         serving = [name for name, member in self.fleet.members.items() if member.in_service]
         self.dispatch.review(t, serving, self.navigator.routes)
         self._tick_at = min(self._tick_at, t)
+
+    def _layout_number(self) -> int:
+        return 0 if self.traffic.layout is self.site.layout else self.run.layouts
+
+    def _is_deaf(self, now: float) -> bool:
+        """If its own heartbeat does not come back, it is the coordinator that cannot hear."""
+        return now - self._echo_at > 2.5 * TICK_S
 
     def _flush(
         self, now: float, asker: Member | None = None, ping: int = 0, refused: str | None = None
@@ -293,8 +354,7 @@ class Coordinator(Agent):
 
     def _tick(self, now: float, t: float) -> None:
         self._ticks += 1
-        # If its own heartbeat does not come back, it is the coordinator that cannot hear.
-        deaf = now - self._echo_at > 2.5 * TICK_S
+        deaf = self._is_deaf(now)
         self._attendance.call_roll(t, deaf)
         if isinstance(self.dispatch, TerminalDispatch):
             self.dispatch.machines.resend()
@@ -313,12 +373,12 @@ class Coordinator(Agent):
             self._finish(now, outcome)
         self.outbox.append((topics.STATUS, self._status(now)))
 
-    def _finish(self, now: float, outcome: Outcome) -> None:
+    def _finish(self, now: float, outcome: Outcome | Literal["behind"], why: str = "") -> None:
         t, events = _rounded(now), self.journal.events
         self._read_meters(t)
         events.extend(self._refusals.take(t))
         events.extend(self._watchdog.stranded(t))
-        events.append(End(t, outcome))
+        events.append(End(t, outcome, why))
         self.run.outcome = outcome
         self.journal.changed["run"] = self.run
         self.outbox.append((topics.STATUS, self._status(now)))

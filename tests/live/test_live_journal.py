@@ -47,6 +47,12 @@ def test_a_step_that_is_cut_anywhere_counts_for_nothing(written):
         assert reopened(path) == (3.0, 30, {"a": b"1", "b": b"2", "d": b"4"})
 
 
+def test_zeros_that_a_power_cut_leaves_at_the_end_count_for_nothing(written):
+    path, _, _ = written
+    path.write_bytes(path.read_bytes() + bytes(100))
+    assert reopened(path) == (2.0, 20, {"b": b"2", "c": b"3"})
+
+
 def test_any_damaged_byte_is_refused_and_the_file_is_kept(written):
     path, _, size = written
     whole = path.read_bytes()

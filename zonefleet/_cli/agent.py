@@ -183,7 +183,10 @@ def _check_resumable(folder: Path, scenario: Scenario) -> None:
     stored = folder / "scenario.toml"
     if stored.exists() and load_scenario(stored) != scenario:
         raise InputError(f"{folder}: it is a run of another scenario; resume it with {stored}")
-    if (folder / "summary.json").exists() and read_summary(folder).outcome != "cut short":
+    outcome = read_summary(folder).outcome if (folder / "summary.json").exists() else "cut short"
+    if outcome == "behind":
+        raise InputError(f"{folder}: its journal is behind the vehicles; start a new run elsewhere")
+    if outcome != "cut short":
         raise InputError(f"{folder}: the run in this folder is over; choose another, or remove it")
 
 

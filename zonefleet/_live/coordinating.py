@@ -9,7 +9,7 @@ from typing import Protocol
 
 from msgspec import structs
 
-from zonefleet._live.journal_file import JournalFile, locked
+from zonefleet._live.journal_file import JournalFile, locked, sync
 from zonefleet._live.serving import Log
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
@@ -19,7 +19,7 @@ from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
 from zonefleet_core import topics, wire
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import Event, Events
+from zonefleet_core.events import End, Event, Events
 from zonefleet_core.live import LiveHost, is_lagging, new_boot
 from zonefleet_core.messages import VERSION, Command, Status
 from zonefleet_core.mqtt import Address, Connection
@@ -45,7 +45,11 @@ class Onlooker(Protocol):
 
 
 class CoordinatorHost(LiveHost):
-    """Writes the events and then the journal before each sending."""
+    """Writes the events and then the journal before each sending.
+
+    Outside vehicles outlive a power cut, so with them it waits for the disk too. Reports that
+    come meanwhile are read as one burst, and share the next wait.
+    """
 
     def __init__(
         self,
@@ -56,7 +60,8 @@ class CoordinatorHost(LiveHost):
         log: Log,
         onlooker: Onlooker | None,
     ) -> None:
-        self.file = JournalFile(folder / JOURNAL)
+        fleet, self._folder = site.scenario.fleet, folder
+        self.file = JournalFile(folder / JOURNAL, durable=fleet.open or bool(fleet.external))
         self.recorder = Recorder(folder / EVENTS, self.file.last.events_bytes)
         self.coordinator = Coordinator(site, Journal(self.file.rows), new_boot())
         super().__init__(self.coordinator, address, site_name, site.scenario.speed, log)
@@ -72,6 +77,14 @@ class CoordinatorHost(LiveHost):
         now = last.t + down_s * self.speed if resumed else 0.0
         if not resumed:
             self.file.begin()
+        if self.file.durable:
+            folder = self._folder.resolve()
+            for path in (folder / "scenario.toml", folder / EVENTS, folder):
+                sync(path)
+            # The folder may be new too. Those above it need not be readable.
+            for path in folder.parents:
+                with contextlib.suppress(OSError):
+                    sync(path)
         self.log("resumed" if resumed else "begun", t=round(now, 3), run=self.coordinator.run.run)
         self.start(now)
 
@@ -92,7 +105,12 @@ class CoordinatorHost(LiveHost):
             events = journal.take_events()
             self.recorder.add(events)
             self._events_bytes = self.recorder.flush()
+            if self.file.durable:
+                # First, for the journal must never count bytes that the disk does not have.
+                sync(self._folder / EVENTS)
             self._batch += events
+            if type(end := events[-1]) is End and end.outcome == "behind":
+                self.log("refused to resume", why=end.why)
         elif not journal.changed and not coordinator.outbox:
             return
         self.file.append(self.now, self._events_bytes, journal.take())

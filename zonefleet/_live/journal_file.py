@@ -6,6 +6,7 @@ MessagePack. The first body is a `Header`; each of the others is a `Step`.
 
 import fcntl
 import io
+import os
 import struct
 import time
 from collections.abc import Iterator
@@ -56,11 +57,26 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-class JournalFile:
-    """Opens the journal at `path`, or makes a new one. `rows` and `last` are what it holds."""
+def sync(path: Path) -> None:
+    """Return once a file's content, or a folder's names, would outlast a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        if hasattr(fcntl, "F_FULLFSYNC"):  # On macOS, fsync leaves it in the drive's cache.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        else:
+            os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+
+class JournalFile:
+    """Opens the journal at `path`, or makes a new one. `rows` and `last` are what it holds.
+
+    If `durable`, rows are on the disk when a call returns.
+    """
+
+    def __init__(self, path: Path, durable: bool = False) -> None:
+        self._path, self.durable = path, durable
         self.header = Header(time.time())
         self.rows: dict[str, bytes] = {}
         self.last = Step(0.0, self.header.began_at, 0, {})
@@ -78,6 +94,8 @@ class JournalFile:
         step = Step(t, time.time(), events_bytes, rows)
         self._room -= self._file.write(_frame(step))
         self._file.flush()
+        if self.durable and rows:
+            sync(self._path)
         self._apply(step)
         if self._room < 0:
             self._compact()
@@ -103,7 +121,11 @@ class JournalFile:
         whole = msgspec.structs.replace(self.last, rows=self.rows)
         draft = self._path.with_suffix(".part")
         size = draft.write_bytes(_FIRST_LINE + _frame(self.header) + _frame(whole))
+        if self.durable:
+            sync(draft)
         draft.replace(self._path)
+        if self.durable:
+            sync(self._path.parent)
         self._room = max(_LEAST_COMPACTED_BYTES, 4 * size)
         return self._path.open("ab")
 
@@ -135,6 +157,8 @@ def _bodies(data: bytes) -> Iterator[bytes]:
     while at + _HEAD.size <= len(data):
         length, length_crc, body_crc = _HEAD.unpack_from(data, at)
         if crc32(_LENGTH.pack(length)) != length_crc:
+            if not any(data[at:]):  # After a power cut, a file may be longer than its content.
+                return
             raise ValueError("wrong length")
         at += _HEAD.size + length
         if at <= len(data):

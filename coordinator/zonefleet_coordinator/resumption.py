@@ -1,0 +1,114 @@
+"""After a restart: holding the journal against the vehicles, before anything is granted."""
+
+from typing import NamedTuple
+
+from zonefleet_coordinator.authorities import Authorities
+from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_coordinator.journal import DutyRow, RunRow
+from zonefleet_core.messages import Report
+from zonefleet_core.scenario import Scenario
+
+_HEARTBEATS_FOR_STRANGERS = 2
+
+
+class _Told(NamedTuple):
+    """The most that a vehicle can have been told, if the journal is whole."""
+
+    placed: int
+    upto: int
+    halts: int
+    order: int
+    wreck: bool
+
+
+class Resumption:
+    """One vehicle's zones may be another's in a journal that lacks its last rows. So all are
+    heard first, and none is spoken to before it has spoken: an authority could wipe the evidence.
+    """
+
+    def __init__(
+        self,
+        now: float,
+        scenario: Scenario,
+        run: RunRow,
+        fleet: Fleet,
+        duties: dict[str, DutyRow],
+        authorities: Authorities,
+    ) -> None:
+        self._members, self._authorities = fleet.members, authorities
+        self._epoch, self._layouts = run.epoch, run.layouts
+        self._unproven = {name: _told(m, duties.get(name)) for name, m in fleet.members.items()}
+        """The vehicles that have not yet reported in this epoch."""
+        # A vehicle may have joined in the rows that are missing.
+        self._awaited = {*fleet.members, *scenario.fleet.names}
+        traffic = scenario.traffic
+        self._least_s = _HEARTBEATS_FOR_STRANGERS * traffic.heartbeat_s * scenario.fleet.open
+        self._most_s = traffic.silence_s
+        self._since = now
+        self.listening = True
+        """While it is set, the coordinator decides nothing."""
+        self.removals: dict[tuple[str, int], None] = {}
+        """The crew's words that came meanwhile: a wreck and its incident."""
+        authorities.unheard.update(fleet.members.values())
+
+    def lead(self, name: str, report: Report) -> str | None:
+        """How a report shows its vehicle to be ahead of the journal, if it does."""
+        member = self._members.get(name)
+        if member is None:
+            return f"{name} has been placed, but is not in the journal" if report.run else None
+        if (told := self._unproven.get(name)) is None:
+            return None
+        if (report.epoch, report.ack) > (self._epoch, member.seq_out):
+            return f"{name} reports epoch {report.epoch}, and the journal has {self._epoch - 1}"
+        if report.epoch == self._epoch and not self.listening:
+            return None
+        numbers = [
+            ("placement", report.placed, told.placed),
+            ("layout", report.layout, self._layouts),
+            ("order", report.done, told.order),
+            ("halt", report.settled, told.halts),
+        ]
+        if report.placed == told.placed:
+            # A wreck may not have heard yet that its third zone was taken away.
+            spare = told.wreck and report.broken
+            numbers.append(("zone number", report.at, told.upto))
+            numbers.append(("zone number", report.upto, told.upto + spare))
+        for what, reported, most in numbers:
+            if reported > most:
+                return f"{name} reports {what} {reported}, and the journal has {most}"
+        return None
+
+    def hear(self, now: float, name: str, report: Report) -> None:
+        """Take a report that has no lead."""
+        member = self._members.get(name)
+        if member is not None:
+            self._authorities.unheard.discard(member)
+        if report.epoch == self._epoch:
+            self._unproven.pop(name, None)
+        if not self.listening:
+            return
+        if member is not None:
+            member.heard_at = now
+            row = member.row
+            if name in self._unproven and (report.boot, report.placed) == (row.boot, row.placed):
+                # The report may be old, or a grant under way. The new epoch shuts out both.
+                self._authorities.answer(member, report.ping)
+                return
+        self._awaited.discard(name)
+
+    def start_over(self, now: float) -> None:
+        """The coordinator cannot hear, so the silence so far says nothing."""
+        self._since = now
+
+    def may_end(self, now: float) -> bool:
+        """Whether every vehicle has agreed, or has had its time."""
+        return now - self._since > self._most_s or (
+            not self._awaited and now - self._since >= self._least_s
+        )
+
+
+def _told(member: Member, duty: DutyRow | None) -> _Told:
+    row = member.row
+    upto = row.at + max(len(row.legs) - 1, 0)
+    order = duty.order.n if duty and duty.order else 0
+    return _Told(row.placed, upto, row.halts, order, row.wreck is not None)
