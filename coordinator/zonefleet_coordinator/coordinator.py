@@ -19,6 +19,7 @@ from zonefleet_coordinator.refusals import Refusals
 from zonefleet_coordinator.reports import Reports
 from zonefleet_coordinator.resumption import Resumption
 from zonefleet_coordinator.snapshot import snapshot
+from zonefleet_coordinator.stall import head_of_wait
 from zonefleet_coordinator.token import CrossingToken
 from zonefleet_core import topics
 from zonefleet_core.agent import NEVER, Agent
@@ -378,6 +379,8 @@ class Coordinator(Agent):
         self._read_meters(t)
         events.extend(self._refusals.take(t))
         events.extend(self._watchdog.stranded(t))
+        if outcome == "stalled":
+            why = head_of_wait(self.fleet, self.grants.waits(), self.dispatch)
         events.append(End(t, outcome, why))
         self.run.outcome = outcome
         self.journal.changed["run"] = self.run
