@@ -1,5 +1,7 @@
 """Who is there: vehicles that join, reboot, fall silent or do not obey."""
 
+from msgspec import structs
+
 from zonefleet_coordinator.emergencies import Emergencies
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.grants import Grants
@@ -7,7 +9,7 @@ from zonefleet_coordinator.journal import Journal, VehicleRow
 from zonefleet_core import topics
 from zonefleet_core.events import Restart
 from zonefleet_core.geometry import mm
-from zonefleet_core.messages import Meter
+from zonefleet_core.messages import Meter, Report, Wreck
 from zonefleet_core.site import Site
 from zonefleet_core.spec import MOST_VEHICLES
 
@@ -41,17 +43,31 @@ class Attendance:
         self.by_topic[topics.report(row.name, relayed)] = member
         return member
 
-    def reboot(self, t: float, member: Member, boot: int) -> bool:
-        """Tell a vehicle that has lost its memory what it holds, unless `boot` is an old one."""
+    def may_be_real(self, member: Member) -> bool:
+        """Whether only an operator can say that a vehicle's body is gone."""
+        outside = member.name in self._scenario.fleet.external or member.row.body is None
+        return member.row.body == "real" or (outside and self._scenario.speed == 1)
+
+    def wrecks(self) -> tuple[Wreck, ...]:
+        """The wrecks, as the crew must know them."""
+        members = self._fleet.members
+        return tuple(
+            structs.replace(wreck, real=self.may_be_real(members[wreck.vehicle]))
+            for wreck in self._emergencies.wrecks()
+        )
+
+    def reboot(self, t: float, member: Member, report: Report) -> bool:
+        """Tell a vehicle that has lost its memory what it holds, unless its boot is an old one."""
         # An old boot counts again once the later one is silent: that may have been the straggler.
         lively = t - member.heard_at < 2 * self._scenario.traffic.heartbeat_s
-        if lively and boot in member.old_boots:
+        if lively and report.boot in member.old_boots:
             return False
         row = member.row
         self._events.append(Restart(t, member.name))
         self._fleet.read_meter(t, member)
         member.old_boots = (row.boot, *member.old_boots)[:_OLD_BOOTS]
-        row.boot, row.rebooted, member.seq_in = boot, True, 0
+        row.boot, row.rebooted, member.seq_in = report.boot, True, 0
+        row.body = report.body  # A new boot may be another client.
         row.metered = member.meter = Meter()
         self._grants.withdraw(t, member.name)
         front_mm = 0

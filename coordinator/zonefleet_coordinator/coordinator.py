@@ -178,7 +178,9 @@ class Coordinator(Agent):
             return
         self._attendance.new_tick(now, deaf)
         self.journal.events.extend(self._refusals.take(_rounded(now)))
-        if deaf and (outcome := self._watchdog.verdict(now, deaf)):
+        if why := resumption.verdict(now):
+            self._finish(now, "behind", why)
+        elif deaf and (outcome := self._watchdog.verdict(now, deaf)):
             self._finish(now, outcome)
         self.outbox.append((topics.STATUS, self._status(now)))
         self.wake_at = now + TICK_S
@@ -199,17 +201,12 @@ class Coordinator(Agent):
             return True
         if resumption.listening and self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return False
-        if lead := resumption.lead(name, report):
-            self._give_up(now, lead)
-            return False
         resumption.hear(now, name, report)
-        if resumption.listening and resumption.may_end(now) and not self._is_deaf(now):
+        if why := resumption.verdict(now):
+            self._finish(now, "behind", why)
+        elif resumption.listening and resumption.may_end(now) and not self._is_deaf(now):
             self._resume(now, resumption)
         return not resumption.listening and not self.finished
-
-    def _give_up(self, now: float, lead: str) -> None:
-        why = f"the journal is behind: {lead}. Nothing more is granted; start a new run"
-        self._finish(now, "behind", why)
 
     def _take_report(self, now: float, topic: str, report: Report) -> None:
         t = int(now * 1000 + 0.5) / 1000
@@ -228,7 +225,7 @@ class Coordinator(Agent):
             self._refusals.add(member.name, "flooding")
             return
         if report.boot != row.boot:
-            if not self._attendance.reboot(t, member, report.boot):
+            if not self._attendance.reboot(t, member, report):
                 return
         elif report.seq <= member.seq_in:
             return
@@ -253,23 +250,22 @@ class Coordinator(Agent):
         if not self._attendance.may_join(name):
             self._refusals.add(name, "unknown vehicle")
             return None
-        member = self._attendance.admit(t, VehicleRow(name, report.boot))
+        member = self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
         self.fleet.park(t, member)
         self.dispatch.join(t, name)
         return member
 
     def _take_progress(self, now: float, name: str, progress: Progress) -> None:
         dispatch = self.dispatch
-        listening = self._resumption is not None and self._resumption.listening
         if not isinstance(dispatch, TerminalDispatch) or name not in dispatch.machines.rows:
             self._refusals.add(name, "unknown machine")
         elif self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return
-        elif (cycle := max(progress.task, progress.done)) > (n := dispatch.machines.rows[name].n):
+        elif max(progress.task, progress.done) > dispatch.machines.rows[name].n:
             self._refusals.add(name, "cycle never given")
-            if listening:
-                self._give_up(now, f"{name} reports cycle {cycle}, and the journal has {n}")
-        elif not listening and dispatch.machines.hear(name, progress):
+        elif not (self._resumption and self._resumption.listening) and dispatch.machines.hear(
+            name, progress
+        ):
             t = _rounded(now)
             row = dispatch.machines.rows[name]
             if row.n > row.done:
@@ -395,7 +391,7 @@ class Coordinator(Agent):
             self._jobs_total,
             self.dispatch.work.delivered,
             len(self.fleet.members),
-            self.emergencies.wrecks() if self.run.incidents else (),
+            self._attendance.wrecks() if self.run.incidents else (),
             self.finished,
             self.run.incidents,
         )

@@ -21,6 +21,14 @@ class _Told(NamedTuple):
     wreck: bool
 
 
+class _Lead(NamedTuple):
+    """Since when a vehicle's reports are ahead of the journal, and the latest that was."""
+
+    since: float
+    report: Report
+    text: str
+
+
 class Resumption:
     """One vehicle's zones may be another's in a journal that lacks its last rows. So all are
     heard first, and none is spoken to before it has spoken: an authority could wipe the evidence.
@@ -43,7 +51,8 @@ class Resumption:
         self._awaited = {*fleet.members, *scenario.fleet.names}
         traffic = scenario.traffic
         self._least_s = _HEARTBEATS_FOR_STRANGERS * traffic.heartbeat_s * scenario.fleet.open
-        self._most_s = traffic.silence_s
+        self._most_s, self._heartbeat_s = traffic.silence_s, traffic.heartbeat_s
+        self._leads: dict[str, _Lead] = {}
         self._since = now
         self.listening = True
         """While it is set, the coordinator decides nothing."""
@@ -51,7 +60,51 @@ class Resumption:
         """The crew's words that came meanwhile: a wreck and its incident."""
         authorities.unheard.update(fleet.members.values())
 
-    def lead(self, name: str, report: Report) -> str | None:
+    def hear(self, now: float, name: str, report: Report) -> None:
+        """Hold a report against the journal."""
+        lead = self._leads.get(name)
+        if text := self._lead(name, report):
+            self._leads[name] = _Lead(lead.since if lead else now, report, text)
+            return
+        if lead is not None:
+            if report.boot != lead.report.boot or report.seq < lead.report.seq:
+                return
+            # No sound vehicle's numbers go back, so that was nonsense, which must not end a run.
+            del self._leads[name]
+        member = self._members.get(name)
+        if member is not None:
+            self._authorities.unheard.discard(member)
+        if report.epoch == self._epoch:
+            self._unproven.pop(name, None)
+        if not self.listening:
+            return
+        if member is not None:
+            member.heard_at = now
+            row = member.row
+            if name in self._unproven and (report.boot, report.placed) == (row.boot, row.placed):
+                # The report may be old, or a grant under way. The new epoch shuts out both.
+                self._authorities.answer(member, report.ping)
+                return
+        self._awaited.discard(name)
+
+    def start_over(self, now: float) -> None:
+        """The coordinator cannot hear, so the silence so far says nothing."""
+        self._since = now
+
+    def may_end(self, now: float) -> bool:
+        """Whether every vehicle has agreed, or has had its time."""
+        listened_s = now - self._since
+        all_heard = not self._awaited and listened_s >= self._least_s
+        return not self._leads and (all_heard or listened_s > self._most_s)
+
+    def verdict(self, now: float) -> str | None:
+        """Why the run cannot go on. While nothing is granted, a lead has time to be taken back."""
+        for lead in self._leads.values():
+            if not self.listening or now - lead.since >= self._heartbeat_s:
+                return f"the journal is behind: {lead.text}. No more is granted; start a new run"
+        return None
+
+    def _lead(self, name: str, report: Report) -> str | None:
         """How a report shows its vehicle to be ahead of the journal, if it does."""
         member = self._members.get(name)
         if member is None:
@@ -77,34 +130,6 @@ class Resumption:
             if reported > most:
                 return f"{name} reports {what} {reported}, and the journal has {most}"
         return None
-
-    def hear(self, now: float, name: str, report: Report) -> None:
-        """Take a report that has no lead."""
-        member = self._members.get(name)
-        if member is not None:
-            self._authorities.unheard.discard(member)
-        if report.epoch == self._epoch:
-            self._unproven.pop(name, None)
-        if not self.listening:
-            return
-        if member is not None:
-            member.heard_at = now
-            row = member.row
-            if name in self._unproven and (report.boot, report.placed) == (row.boot, row.placed):
-                # The report may be old, or a grant under way. The new epoch shuts out both.
-                self._authorities.answer(member, report.ping)
-                return
-        self._awaited.discard(name)
-
-    def start_over(self, now: float) -> None:
-        """The coordinator cannot hear, so the silence so far says nothing."""
-        self._since = now
-
-    def may_end(self, now: float) -> bool:
-        """Whether every vehicle has agreed, or has had its time."""
-        return now - self._since > self._most_s or (
-            not self._awaited and now - self._since >= self._least_s
-        )
 
 
 def _told(member: Member, duty: DutyRow | None) -> _Told:

@@ -6,7 +6,7 @@ from msgspec import structs
 from stories import Bodies, Story
 from zonefleet_core import topics
 from zonefleet_core.events import Breakdown, Emergency, End, Goa, Lea, Restart
-from zonefleet_core.messages import VERSION, Command, Progress, Report
+from zonefleet_core.messages import VERSION, Command, Report
 
 
 def resume(story, rows=None, down_s=1):
@@ -151,16 +151,17 @@ def test_an_open_fleet_listens_for_vehicles_of_any_name():
     assert not grants_since_resuming(story)
 
 
-def test_a_machine_that_is_ahead_is_evidence():
+@pytest.mark.parametrize(
+    ("boot", "seq", "taken_back"), [(1, 11, True), (1, 9, False), (2, 11, False)]
+)
+def test_only_a_later_report_of_the_same_boot_takes_a_lead_back(boot, seq, taken_back):
     story = busy()
-    key = "machine/qc-1"
-    row = story._stored[key]
-    n = story.coordinator.dispatch.machines.rows["qc-1"].n
-    story.until(lambda: story.coordinator.dispatch.machines.rows["qc-1"].n > n)
     story.host.remove("agv-1")
-    resume(story, {**story._stored, key: row})
-    story.host.publish(topics.progress("qc-1"), Progress(VERSION, 1, 10**6, task=n + 1))
-    ends_behind(story, "qc-1", "cycle")
+    resume(story)
+    for report in (Report(VERSION, 1, 10, placed=99), Report(VERSION, boot, seq)):
+        story.host.publish(topics.report("agv-1"), report)
+    story.step(20)
+    assert story.coordinator.run.outcome == (None if taken_back else "behind")
 
 
 def test_with_a_whole_journal_traffic_goes_on_within_a_heartbeat():

@@ -69,6 +69,7 @@ class CoordinatorHost(LiveHost):
         self._events_bytes = self.file.last.events_bytes
         self._batch: list[Event] = []
         self._status: Status | None = None
+        self._incidents_told: set[int] = set()
 
     def resume(self) -> None:
         """Start the clock. The fleet drove on while the coordinator was down, so that counts."""
@@ -141,6 +142,14 @@ class CoordinatorHost(LiveHost):
 
     def _note(self, status: Status) -> None:
         self._status = status
+        for wreck in status.wrecks:
+            waits = wreck.real and wreck.state in ("removable", "isolated")
+            if waits and wreck.incident not in self._incidents_told:
+                self._incidents_told.add(wreck.incident)
+                advice = (
+                    f"its body is gone, and you say so: zonefleet inject remove {wreck.vehicle}"
+                )
+                self.log("a wreck's zones stay closed", vehicle=wreck.vehicle, until=advice)
         if self.onlooker is not None:
             self.onlooker.progress(status, self.lag.seconds)
 
