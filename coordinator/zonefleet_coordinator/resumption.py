@@ -8,7 +8,8 @@ from zonefleet_coordinator.journal import DutyRow, RunRow
 from zonefleet_core.messages import Report
 from zonefleet_core.scenario import Scenario
 
-_HEARTBEATS_FOR_STRANGERS = 2
+_HEARTBEATS = 2
+"""Time for any vehicle to be heard, even if one report is lost."""
 
 
 class _Told(NamedTuple):
@@ -50,8 +51,8 @@ class Resumption:
         # A vehicle may have joined in the rows that are missing.
         self._awaited = {*fleet.members, *scenario.fleet.names}
         traffic = scenario.traffic
-        self._least_s = _HEARTBEATS_FOR_STRANGERS * traffic.heartbeat_s * scenario.fleet.open
-        self._most_s, self._heartbeat_s = traffic.silence_s, traffic.heartbeat_s
+        self._hearing_s, self._most_s = _HEARTBEATS * traffic.heartbeat_s, traffic.silence_s
+        self._least_s = self._hearing_s if scenario.fleet.open else 0.0
         self._leads: dict[str, _Lead] = {}
         self._since = now
         self.listening = True
@@ -67,7 +68,8 @@ class Resumption:
             self._leads[name] = _Lead(lead.since if lead else now, report, text)
             return
         if lead is not None:
-            if report.boot != lead.report.boot or report.seq < lead.report.seq:
+            later = report.boot == lead.report.boot and report.seq >= lead.report.seq
+            if not later and report.epoch != self._epoch:
                 return
             # No sound vehicle's numbers go back, so that was nonsense, which must not end a run.
             del self._leads[name]
@@ -100,7 +102,7 @@ class Resumption:
     def verdict(self, now: float) -> str | None:
         """Why the run cannot go on. While nothing is granted, a lead has time to be taken back."""
         for lead in self._leads.values():
-            if not self.listening or now - lead.since >= self._heartbeat_s:
+            if not self.listening or now - lead.since >= self._hearing_s:
                 return f"the journal is behind: {lead.text}. No more is granted; start a new run"
         return None
 

@@ -160,7 +160,7 @@ def test_only_a_later_report_of_the_same_boot_takes_a_lead_back(boot, seq, taken
     resume(story)
     for report in (Report(VERSION, 1, 10, placed=99), Report(VERSION, boot, seq)):
         story.host.publish(topics.report("agv-1"), report)
-    story.step(20)
+    story.step(30)
     assert story.coordinator.run.outcome == (None if taken_back else "behind")
 
 
