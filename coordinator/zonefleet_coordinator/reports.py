@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from zonefleet_coordinator.conduct import Conduct
 from zonefleet_coordinator.dispatch.base import Dispatch
 from zonefleet_coordinator.emergencies import Emergencies
 from zonefleet_coordinator.fleet import Fleet, Member
@@ -25,6 +26,7 @@ class Reports:
     ) -> None:
         self._fleet, self._grants, self._emergencies = fleet, grants, emergencies
         self._traffic, self._dispatch, self._guide = fleet.traffic, dispatch, guide
+        self._conduct = Conduct(dispatch.site, fleet, fleet.events)
 
     def take(self, t: float, member: Member, report: Report, layout: int) -> str | None:
         """Bring the vehicle's state up to `report`. Returns why any of it was refused."""
@@ -33,10 +35,14 @@ class Reports:
             self._take_wreck(t, member, report)
             return None
         last = row.at + len(row.legs) - 1
-        if report.at > last:
+        at, front_mm = report.at, report.front_mm
+        if at > last:
+            self._conduct.judge(t, member, report)
             return "arrival never granted"
-        if report.at < row.at:
+        if at < row.at:
             return "released zone held again"
+        if row.closed or not self._conduct.is_plain(row.legs[at - row.at :], report):
+            at, front_mm = self._judge(t, member, report)
         refused = None
         duty = self._dispatch.duties.get(name)
         # Before the arrivals, which may release the stop's zone.
@@ -50,9 +56,9 @@ class Reports:
             wanted = None
             if report.layout == layout and not row.halt:
                 refused = "not a neighbour"
-        if report.at > row.at:
-            self._arrive(t, member, report, wanted)
-        row.front_mm = report.front_mm
+        row.front_mm = front_mm
+        if at > row.at:
+            self._arrive(t, member, at, report.speed_mm_s, wanted)
         if report.broken or row.halt:
             self._take_wreck(t, member, report)
         elif report.upto > last:
@@ -62,7 +68,7 @@ class Reports:
                 grants.withdraw(t, name)
         elif report.upto == last == row.at + len(row.legs) - 1 and refused != "not a neighbour":
             if len(row.legs) >= self._traffic.most_held:
-                return "holds too many zones"
+                return "holds too many zones" if at == report.at else refused
             zone = wanted or self._guide(member)
             if zone is not None:
                 grants.request(t, member, zone)
@@ -70,19 +76,31 @@ class Reports:
                 grants.token_returned(t, member, report.token)
         return refused
 
-    def _arrive(self, t: float, member: Member, report: Report, wanted: str | None) -> None:
+    def _judge(self, t: float, member: Member, report: Report) -> tuple[int, int]:
+        """The `at` and `front_mm` to go by: a zone stays held while the body is on it."""
+        row, closed = member.row, member.row.closed
+        at, front_mm = self._conduct.judge(t, member, report), report.front_mm
+        if at < report.at:
+            kept, entered = row.legs[at - row.at :][:2]
+            front_mm += kept.zone_mm + entered.turn_mm
+        if closed and not row.closed:
+            self._grants.moved(t, member.name)
+        return at, front_mm
+
+    def _arrive(
+        self, t: float, member: Member, at: int, speed_mm_s: int, wanted: str | None
+    ) -> None:
         row, name = member.row, member.name
         lanes, watched = self._traffic.layout.lane_of, self._dispatch.watched
         frees_work = False
-        while row.at < report.at:
+        while row.at < at:
             frees_work = frees_work or row.legs[0].zone in watched
             next_zone = None
             if len(row.legs) == 2 and row.wreck is None and row.legs[1].zone in lanes:
                 # A claim that stands names the next zone: a grant for it must fit either state.
                 claim = self._grants.claims.get(name)
                 next_zone = wanted or (claim.zone if claim else self._guide(member))
-            row.front_mm = report.front_mm
-            self._fleet.arrive(t, member, next_zone, report.speed_mm_s)
+            self._fleet.arrive(t, member, next_zone, speed_mm_s)
         if frees_work:
             self._dispatch.advance(t)
         if name in self._grants.watchers:

@@ -1,0 +1,111 @@
+"""A side road gets its turn, and nobody is held back for a claim that cannot go."""
+
+from pathlib import Path
+
+import pytest
+from msgspec.structs import replace
+
+from puppet_show import CROSSROADS, puppets
+from stories import Keeper, Story
+from zonefleet._campaign.trial import scenario_for
+from zonefleet._virtual import Simulation
+from zonefleet_core.events import Goa, Lea, Wait
+from zonefleet_core.site import Site
+
+TOKENS = ["central", "held"]
+# The side road crosses both tracks of the main road, which do not cross each other.
+TWO_TRACKS = (
+    CROSSROADS.replace('conflicts = "all"', "").replace(
+        "[layout.stations]",
+        """back-in = { from = "D", to = "X", points = [[104, 8], [20, 8]] }
+back-out = { from = "X", to = "D", points = [[-20, 8], [-104, 8]] }
+[layout.stations]""",
+    )
+    + """
+[[layout.turns]]
+from = "west"
+to = "east"
+[[layout.turns]]
+from = "back-in"
+to = "back-out"
+[[layout.turns]]
+from = "south"
+to = "north"
+"""
+)
+
+
+def longest_wait_s(folder, jobs, overrides):
+    rows = [f"j{n},a,b" for n in range(jobs)]
+    rows.insert(30, "x,c,d")
+    (folder / "starve-jobs.csv").write_text("\n".join(["name,from,to", *rows]))
+    path = folder / "starve.toml"
+    path.write_text(Path(__file__).with_name("starve.toml").read_text())
+    story = Story(str(path), overrides)
+    story.finish()
+    return max(claim.wait_ms for claim in story.records((Lea, Goa))) / 1000
+
+
+@pytest.mark.parametrize("token", TOKENS)
+@pytest.mark.parametrize("jobs", [100, 400])
+def test_two_streams_let_the_side_road_cross(tmp_path, jobs, token):
+    assert longest_wait_s(tmp_path, jobs, {"traffic.token": token}) < 60
+
+
+def test_with_endless_patience_they_do_not(tmp_path):
+    assert longest_wait_s(tmp_path, 100, {"traffic.patience_s": 10**5}) > 1000
+
+
+@pytest.fixture(params=TOKENS)
+def starved(request):
+    """`user` stands in its turn, `side` has long waited for that, and `late` gives way."""
+    story, user, side, late = puppets([1, 2, 3], {"traffic.token": request.param}, TWO_TRACKS)
+    user.drive_to("west.5")
+    side.drive_to("south.5")
+    late.drive_to("back-in.5")
+    assert user.ask("east.1") and not side.ask("north.1")
+    story.step(20)
+    assert not late.ask("back-out.1")
+    assert late.waits_for() == ("priority", "agv-2")
+    return story, user, side, late
+
+
+def test_the_starved_claim_goes_when_the_dwell_ends_and_then_the_other(starved):
+    story, user, side, late = starved
+    story.step(300)
+    user.arrive()
+    assert len(side.legs) == 2 and late.waits_for() == ("turn", "agv-2")
+    side.arrive()
+    assert len(late.legs) == 2
+
+
+def test_a_withdrawn_claim_holds_nobody_back(starved):
+    _, _, side, late = starved
+    side.say(claim=False)
+    assert len(late.legs) == 2
+
+
+def test_nor_does_that_of_a_wreck(starved):
+    story, _, side, _ = starved
+    side.say(claim=False, broken=True)
+    assert "priority" not in [wait.reason for wait in story.coordinator.grants.waits()]
+
+
+@pytest.mark.parametrize("token", TOKENS)
+def test_with_no_patience_every_held_back_claim_waits_for_one_that_can_go(token):
+    held_back = 0
+    for seed in range(8):
+        scenario = scenario_for(seed)
+        traffic = replace(scenario.traffic, patience_s=0.001, token=token)
+        run = Simulation(Site(replace(scenario, traffic=traffic)), Keeper())
+        while not run.over:
+            run.step(2)
+            grants = run.coordinator.grants
+            reasons = {wait.vehicle: wait.reason for wait in grants.waits()}
+            for wait in grants.waits():
+                if wait.reason == "priority" and not grants.suspended:
+                    assert reasons[wait.vehicles[0]] in ("turn", "token"), (seed, wait)
+        summary = run.summary()
+        assert summary.outcome in ("done", "stranded") and not summary.problems, seed
+        held_back += sum(type(r) is Wait and r.reason == "priority" for r in run.recorder.records)
+    assert held_back
