@@ -22,6 +22,26 @@ zone_m = 14
 count = 1
 stall_s = 100000
 """
+# The side road crosses both tracks of the main road, which do not cross each other.
+TWO_TRACKS = (
+    CROSSROADS.replace('conflicts = "all"', "").replace(
+        "[layout.stations]",
+        """back-in = { from = "D", to = "X", points = [[104, 8], [20, 8]] }
+back-out = { from = "X", to = "D", points = [[-20, 8], [-104, 8]] }
+[layout.stations]""",
+    )
+    + """
+[[layout.turns]]
+from = "west"
+to = "east"
+[[layout.turns]]
+from = "back-in"
+to = "back-out"
+[[layout.turns]]
+from = "south"
+to = "north"
+"""
+)
 
 
 def puppets(names, overrides=None, source=CROSSROADS):

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 
@@ -59,6 +60,33 @@ def test_an_outside_vehicle_does_the_work_and_nothing_is_left_running(pytester):
     pids = json.loads((pytester.path / "live.json").read_text())["pids"]
     assert "broker" in pids
     assert not [pid for pid in pids.values() if psutil.pid_exists(pid)]
+
+
+SPEEDING_TEST = """
+import subprocess, sys
+
+import pytest
+
+
+@pytest.mark.zonefleet("small.toml", vehicles=1, external=["agv-1"], jobs=1)
+def test_that_looks_at_nothing(zonefleet_terminal):
+    run = zonefleet_terminal
+    where = [run.folder / "scenario.toml", run.url, run.site]
+    with subprocess.Popen([sys.executable, {script!r}, "Speeds", "agv-1", *where]) as client:
+        try:
+            run.wait(120)
+        finally:
+            client.kill()
+"""
+
+
+def test_a_violation_fails_a_test_that_did_not_look_for_it(pytester):
+    script = str(Path(__file__).parents[1] / "outside_vehicles.py")
+    pytester.makefile(".toml", small=SMALL)
+    pytester.makepyfile(SPEEDING_TEST.format(script=script))
+    result = pytester.runpytest_subprocess()
+    assert result.ret == 1
+    result.stdout.fnmatch_lines(["zonefleet: violations: agv-1: speed (*"])
 
 
 def test_it_costs_other_tests_nothing():

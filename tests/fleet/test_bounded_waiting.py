@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from puppet_show import CROSSROADS, puppets
+from building import site_of
+from puppet_show import TWO_TRACKS, puppets
 from stories import Keeper, Story
 from zonefleet._campaign.trial import scenario_for
 from zonefleet._virtual import Simulation
@@ -13,26 +14,6 @@ from zonefleet_core.events import Goa, Lea, Wait
 from zonefleet_core.site import Site
 
 TOKENS = ["central", "held"]
-# The side road crosses both tracks of the main road, which do not cross each other.
-TWO_TRACKS = (
-    CROSSROADS.replace('conflicts = "all"', "").replace(
-        "[layout.stations]",
-        """back-in = { from = "D", to = "X", points = [[104, 8], [20, 8]] }
-back-out = { from = "X", to = "D", points = [[-20, 8], [-104, 8]] }
-[layout.stations]""",
-    )
-    + """
-[[layout.turns]]
-from = "west"
-to = "east"
-[[layout.turns]]
-from = "back-in"
-to = "back-out"
-[[layout.turns]]
-from = "south"
-to = "north"
-"""
-)
 
 
 def longest_wait_s(folder, jobs, overrides):
@@ -43,7 +24,8 @@ def longest_wait_s(folder, jobs, overrides):
     path.write_text(Path(__file__).with_name("starve.toml").read_text())
     story = Story(str(path), overrides)
     story.finish()
-    return max(claim.wait_ms for claim in story.records((Lea, Goa))) / 1000
+    # Not the queue in which the whole fleet leaves the depot at the start.
+    return max(c.wait_ms for c in story.records((Lea, Goa)) if c.holds[-2] != "D") / 1000
 
 
 @pytest.mark.parametrize("token", TOKENS)
@@ -94,8 +76,8 @@ def test_nor_does_that_of_a_wreck(starved):
 @pytest.mark.parametrize("token", TOKENS)
 def test_with_no_patience_every_held_back_claim_waits_for_one_that_can_go(token):
     held_back = 0
-    for seed in range(8):
-        scenario = scenario_for(seed)
+    busy = {"fleet.vehicles": 24, "jobs.count": 40, "faults.breakdowns": 2}
+    for seed, scenario in enumerate([site_of("demo", busy).scenario, *map(scenario_for, range(6))]):
         traffic = replace(scenario.traffic, patience_s=0.001, token=token)
         run = Simulation(Site(replace(scenario, traffic=traffic)), Keeper())
         while not run.over:

@@ -5,7 +5,9 @@ import getpass
 import random
 import socket
 import subprocess
+import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import psutil
 import pytest
@@ -70,6 +72,25 @@ def test_bad_messages_from_one_client_are_counted_and_do_no_harm(tmp_path):
     assert refusals.pop("malformed") >= 50
     once = ["arrival never granted", "not a neighbour", "oversized", "unknown vehicle"]
     assert refusals == dict.fromkeys([*once, "wrong version"], 1)
+
+
+def test_a_client_that_drives_too_far_fails_the_run_and_the_audit(tmp_path):
+    program("mosquitto")
+    options = {"vehicles": 1, "external": ["agv-1"], "jobs": 1, "out": tmp_path / "run"}
+    with start(small(tmp_path), **options) as live:
+        command = [sys.executable, Path(__file__).parents[1] / "outside_vehicles.py", "Overruns"]
+        command += ["agv-1", live.folder / "scenario.toml", live.url, live.site]
+        with subprocess.Popen(command) as client:
+            try:
+                summary = live.wait(120)
+            finally:
+                client.kill()
+    assert summary.jobs_done == 1 and not summary.ok
+    assert list(summary.violations["agv-1"]) == ["overrun"]
+    assert max(record["excess"] for record in records(live.folder, "violation")) > 9700 / 2
+    assert "<td>agv-1</td><td>overrun</td>" in (live.folder / "report.html").read_text()
+    result = cli("audit", live.folder)
+    assert result.returncode == 1 and "overrun" in result.stdout + result.stderr
 
 
 def test_the_records_on_the_bus_are_those_of_the_file(tmp_path):

@@ -21,6 +21,7 @@ from zonefleet_core.site import Site
 _HORIZON_ZONES = 6
 _RETRY_S = 60.0
 """How long a vehicle counts as broken after an order has come to nothing."""
+_OVERRUN_STEP_M = 0.1
 _MOVE_S = 4.0
 _MOST_MOVES = 5
 
@@ -125,11 +126,15 @@ class Bridge(Link):
         pilot = self._pilot
         state = pilot.state if pilot.in_touch(now) else None
         self._note("out of touch", state is None and self._agv.topic("state")[1:], "in touch")
+        beyond_m = self._where.beyond_m
         speaks = state is not None and self._take_stock(now, state)
         if speaks:
             self._tell(now, tell)
         else:
             self._reported = ()
+        if self._where.beyond_m > beyond_m + _OVERRUN_STEP_M:
+            self.claim = False
+            self.report(now)  # Even if it is to keep silent: others must be kept away.
         pilot.repeat(now)
         later = (time for time in (self._retry_at, self._move_at) if time > now)
         self.wake_at = min(pilot.wake_at, self.report_at if speaks else NEVER, *later)
