@@ -202,6 +202,9 @@ class StrictAgv(Agent):
             "loads": self.loads,
             "errors": self.errors + [{"errorType": "motor", "errorLevel": "FATAL"}] * self.fatal,
         }
+        if self.driving and self.edges:
+            limit_m_s = self.edges[0]["maximumSpeed" if self.v3 else "maxSpeed"]
+            state["velocity"] = {"vx": limit_m_s, "vy": 0.0}
         if self.v3:
             return state | {
                 "mobileRobotPosition": pose | {"localized": self.localized},

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from building import site_of
 from puppet_show import TWO_TRACKS, puppets
 from stories import Keeper, Story
-from zonefleet._campaign.trial import scenario_for
+from zonefleet._campaign.scenarios import scenario_for
 from zonefleet._virtual import Simulation
 from zonefleet_core.events import Goa, Lea, Wait
 from zonefleet_core.site import Site
@@ -16,13 +16,17 @@ from zonefleet_core.site import Site
 TOKENS = ["central", "held"]
 
 
-def longest_wait_s(folder, jobs, overrides):
+def two_streams(folder, jobs):
     rows = [f"j{n},a,b" for n in range(jobs)]
     rows.insert(30, "x,c,d")
     (folder / "starve-jobs.csv").write_text("\n".join(["name,from,to", *rows]))
     path = folder / "starve.toml"
     path.write_text(Path(__file__).with_name("starve.toml").read_text())
-    story = Story(str(path), overrides)
+    return str(path)
+
+
+def longest_wait_s(folder, jobs, overrides):
+    story = Story(two_streams(folder, jobs), overrides)
     story.finish()
     # Not the queue in which the whole fleet leaves the depot at the start.
     return max(c.wait_ms for c in story.records((Lea, Goa)) if c.holds[-2] != "D") / 1000
@@ -74,10 +78,10 @@ def test_nor_does_that_of_a_wreck(starved):
 
 
 @pytest.mark.parametrize("token", TOKENS)
-def test_with_no_patience_every_held_back_claim_waits_for_one_that_can_go(token):
+def test_with_no_patience_every_held_back_claim_waits_for_one_that_can_go(tmp_path, token):
     held_back = 0
-    busy = {"fleet.vehicles": 24, "jobs.count": 40, "faults.breakdowns": 2}
-    for seed, scenario in enumerate([site_of("demo", busy).scenario, *map(scenario_for, range(6))]):
+    streams = site_of(two_streams(tmp_path, 40), {"faults.breakdowns": 3}).scenario
+    for seed, scenario in enumerate([*map(scenario_for, range(6)), streams]):
         traffic = replace(scenario.traffic, patience_s=0.001, token=token)
         run = Simulation(Site(replace(scenario, traffic=traffic)), Keeper())
         while not run.over:

@@ -7,7 +7,7 @@ import pytest
 from msgspec import structs
 
 from stories import Keeper
-from zonefleet._campaign.trial import scenario_for
+from zonefleet._campaign.scenarios import scenario_for
 from zonefleet._virtual import Simulation
 from zonefleet_core import topics, wire
 from zonefleet_core.agent import Agent
@@ -38,6 +38,7 @@ class Fuzz(Simulation):
         scenario = scenario_for(seed)
         scenario = structs.replace(
             scenario,
+            speed=2,  # At 1 the rogue may be real, and the crew would leave it where it is.
             fleet=structs.replace(scenario.fleet, external=(ROGUE,)),
             traffic=structs.replace(scenario.traffic, token=token),
             faults=structs.replace(scenario.faults, recovery=recovery, until_s=NONSENSE_S),

@@ -3,7 +3,15 @@
 import math
 from collections.abc import Sequence
 
-from zonefleet_agents.vda5050.track import SAME_M, TOLERANCE_M, Node, Section, Surveyor, locate, node_at
+from zonefleet_agents.vda5050.track import (
+    SAME_M,
+    TOLERANCE_M,
+    Node,
+    Section,
+    Surveyor,
+    locate,
+    node_at,
+)
 from zonefleet_core.curves import Point
 from zonefleet_core.messages import Leg
 from zonefleet_core.site import Site
