@@ -16,9 +16,8 @@ from zonefleet_core.site import Site
 TOKENS = ["central", "held"]
 
 
-def two_streams(folder, jobs):
-    rows = [f"j{n},a,b" for n in range(jobs)]
-    rows.insert(30, "x,c,d")
+def two_streams(folder, jobs, side_every=1000):
+    rows = [f"j{n},{'a,b' if (n - 30) % side_every else 'c,d'}" for n in range(jobs + 1)]
     (folder / "starve-jobs.csv").write_text("\n".join(["name,from,to", *rows]))
     path = folder / "starve.toml"
     path.write_text(Path(__file__).with_name("starve.toml").read_text())
@@ -80,7 +79,7 @@ def test_nor_does_that_of_a_wreck(starved):
 @pytest.mark.parametrize("token", TOKENS)
 def test_with_no_patience_every_held_back_claim_waits_for_one_that_can_go(tmp_path, token):
     held_back = 0
-    streams = site_of(two_streams(tmp_path, 40), {"faults.breakdowns": 3}).scenario
+    streams = site_of(two_streams(tmp_path, 60, 5), {"faults.breakdowns": 3}).scenario
     for seed, scenario in enumerate([*map(scenario_for, range(6)), streams]):
         traffic = replace(scenario.traffic, patience_s=0.001, token=token)
         run = Simulation(Site(replace(scenario, traffic=traffic)), Keeper())

@@ -138,6 +138,11 @@ def fuzz(seed, recovery, token):
     # The rogue falls silent, and the machine that it spoke for says what is true.
     for name in run.machines[:1]:
         run.restart(name, 0)
+    # The ground ahead of an overrun stays closed until someone has taken the vehicle away.
+    while not run.over and (row := run.coordinator.fleet.overrun.get(ROGUE)):
+        if row.wreck is not None:
+            run.host.publish(topics.COMMAND, Command(VERSION, "removed", ROGUE, row.wreck.incident))
+        run.step(10)
     summary = run.run()
     assert summary.violations.keys() <= {ROGUE}
     assert all(f"{ROGUE} breaks the rule" in problem for problem in summary.problems)
