@@ -6,7 +6,6 @@ from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal
 from zonefleet_coordinator.priority import Priority
 from zonefleet_coordinator.token import CrossingToken
-from zonefleet_core.agent import NEVER
 from zonefleet_core.events import Restart, Wait
 from zonefleet_core.geometry import whole
 from zonefleet_core.traffic import Refusal
@@ -29,7 +28,7 @@ class Grants:
     """
 
     def __init__(
-        self, fleet: Fleet, journal: Journal, token: CrossingToken | None, patience_s: float = NEVER
+        self, fleet: Fleet, journal: Journal, token: CrossingToken | None, patience_s: float
     ) -> None:
         self._fleet, self._traffic, self._events = fleet, fleet.traffic, journal.events
         self.token, self.priority = token, Priority(fleet.traffic, patience_s)
