@@ -391,7 +391,7 @@ class Coordinator(Agent):
             self._jobs_total,
             self.dispatch.work.delivered,
             len(self.fleet.members),
-            self.emergencies.wrecks() if self.run.incidents else (),
+            self._attendance.wrecks() if self.run.incidents else (),
             self.finished,
             self.run.incidents,
         )

@@ -4,6 +4,7 @@ import cmath
 import csv
 import math
 from itertools import combinations
+from pathlib import Path
 from random import Random
 
 import numpy as np
@@ -20,11 +21,13 @@ from zonefleet._campaign.scenarios import scenario_for
 from zonefleet._record.overlap import overlaps
 from zonefleet._virtual import Simulation
 from zonefleet_agents.vehicle import Vehicle
+from zonefleet_core.clearance import Clearance
 from zonefleet_core.events import BodyFault
 from zonefleet_core.layout import Layout
 from zonefleet_core.scenario import VehicleSpec
 from zonefleet_core.site import Site
 
+ADDED_TURN = str(Path(__file__).parent / "cases" / "added-turn-grid.toml")
 BUSY = {"fleet.vehicles": 16, "jobs.count": 40, "crane.cycle_s": [[10, 20, 1]]}
 
 
@@ -70,6 +73,19 @@ def test_a_dropped_turn_conflict_is_caught():
     summary, faults = checked(site)
     assert {fault.fault for fault in faults} == {"touch"}
     assert summary.collisions == len(faults)  # The grants are all in order.
+
+
+def test_an_added_turn_keeps_clear_of_a_siding():
+    summary, faults = checked(site_of(ADDED_TURN))
+    assert (summary.collisions, summary.deadlocks, faults) == (0, 0, [])
+    assert summary.jobs_done > 0
+
+
+def test_an_added_turn_of_the_plainest_shape_is_caught(monkeypatch):
+    monkeypatch.setattr(Clearance, "_others", lambda self, turn: [])
+    summary, faults = checked(site_of(ADDED_TURN))
+    assert summary.outcome == "collision"
+    assert {fault.fault for fault in faults} == {"touch"}
 
 
 def test_driving_beyond_the_last_zone_is_caught(monkeypatch):
