@@ -10,8 +10,8 @@ from unittest.mock import patch
 import zonefleet
 from benchmarks.measuring import Row
 from zonefleet_coordinator.coordinator import Coordinator
-from zonefleet_core import topics, wire
-from zonefleet_core.messages import Report
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import Report
 
 FROM_S, UNTIL_S = 1200.0, 2400.0
 """All vehicles of `grid-1000` have left their depots by then, and jobs are still waiting."""

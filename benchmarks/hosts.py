@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from zonefleet._record.recorder import read_events
-from zonefleet_core.events import Delivered, Event, Goa, Lea
+from zonefleet_core.protocol.events import Delivered, Event, Goa, Lea
 
 BROKER_CONFIG = Path(__file__).parents[1] / "broker_config"
 ZONEFLEET = [sys.executable, "-m", "zonefleet"]

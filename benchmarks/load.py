@@ -12,8 +12,8 @@ from collections.abc import Iterator
 
 import msgspec
 
-from zonefleet_core import topics, wire
-from zonefleet_core.messages import VERSION, Authority, Report
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Authority, Report
 
 VEHICLES = 64
 SITE = "bench"

@@ -12,12 +12,12 @@ if _TYPE_CHECKING:
     from zonefleet._live.launcher import LiveRun
     from zonefleet._record.audit import audit
     from zonefleet._record.summary import Percentiles, Summary
-    from zonefleet._run import Options, run, start
+    from zonefleet._running.request import Options, run, start
     from zonefleet._study.findings import Finding
     from zonefleet._study.running import StudyResult, study
     from zonefleet_coordinator.dispatch.policies import DispatchPolicy, Drop, Pickup, TravelTime
     from zonefleet_core.errors import InputError
-    from zonefleet_core.routing import LaneOption
+    from zonefleet_core.model.routing import LaneOption
 
 __all__ = [
     "DispatchPolicy",
@@ -44,12 +44,12 @@ _HOMES = {
     "zonefleet._live.launcher": ("LiveRun",),
     "zonefleet._record.audit": ("audit",),
     "zonefleet._record.summary": ("Percentiles", "Summary"),
-    "zonefleet._run": ("Options", "run", "start"),
+    "zonefleet._running.request": ("Options", "run", "start"),
     "zonefleet._study.findings": ("Finding",),
     "zonefleet._study.running": ("StudyResult", "study"),
     "zonefleet_coordinator.dispatch.policies": ("DispatchPolicy", "Drop", "Pickup", "TravelTime"),
     "zonefleet_core.errors": ("InputError",),
-    "zonefleet_core.routing": ("LaneOption",),
+    "zonefleet_core.model.routing": ("LaneOption",),
 }
 
 if not _TYPE_CHECKING:  # So that a type checker still reports a mistyped name.

@@ -38,7 +38,7 @@ class Terminal:
 
     def topics(self, vehicle: str) -> Topics:
         """The topics of the vehicle with this name."""
-        from zonefleet_core import topics
+        from zonefleet_core.protocol import topics
 
         own = topics.report(vehicle), topics.authority(vehicle), topics.fault(vehicle)
         prefix = topics.prefix(self.site)
@@ -64,7 +64,7 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.fixture
 def zonefleet_terminal(request: pytest.FixtureRequest, tmp_path: Path) -> Iterator[Terminal]:
     """A running terminal with its own broker, as the marker `zonefleet` describes it."""
-    from zonefleet._run import start
+    from zonefleet._running.request import start
     from zonefleet_core.errors import InputError
 
     options: dict[str, Any] = {"scenario": "demo", "out": tmp_path / "zonefleet-run"}

@@ -2,9 +2,17 @@
 
 from typing import Literal
 
-from zonefleet_core import topics
 from zonefleet_core.agent import NEVER, Agent
-from zonefleet_core.messages import VERSION, Authority, Leg, Meter, Order, Placement, Report
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.messages import (
+    VERSION,
+    Authority,
+    Leg,
+    Meter,
+    Order,
+    Placement,
+    Report,
+)
 
 _U32 = 2**32 - 1
 _LEAST_RESEND_S = 0.5

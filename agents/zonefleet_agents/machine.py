@@ -5,10 +5,10 @@ It keeps no count of containers. The coordinator's ledger does, so a restart onl
 
 from typing import Any
 
-from zonefleet_core import topics
 from zonefleet_core.agent import NEVER, Agent, stream
-from zonefleet_core.messages import VERSION, Fault, Progress, Task
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.messages import VERSION, Fault, Progress, Task
 
 _RESEND_S = 2.0
 

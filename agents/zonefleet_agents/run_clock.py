@@ -1,6 +1,6 @@
 """The run's time, for agents that keep to a schedule."""
 
-from zonefleet_core.messages import Status
+from zonefleet_core.protocol.messages import Status
 
 _GONE_S = 15.0
 _ROUNDING_S = 0.001

@@ -3,13 +3,13 @@
 from typing import Any
 
 from zonefleet_agents.link import Link
-from zonefleet_core import topics
 from zonefleet_core.agent import NEVER
-from zonefleet_core.messages import Authority, Congestion, Fault, Leg, Order, Placement
-from zonefleet_core.motion import Motion, Stretch
-from zonefleet_core.routes import Stop
-from zonefleet_core.routing import Navigator
-from zonefleet_core.site import Site
+from zonefleet_core.model.motion import Motion, Stretch
+from zonefleet_core.model.routes import Stop
+from zonefleet_core.model.routing import Navigator
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Order, Placement
 
 
 class Vehicle(Link):

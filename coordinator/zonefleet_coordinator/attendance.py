@@ -2,16 +2,16 @@
 
 from msgspec import structs
 
-from zonefleet_coordinator.emergencies import Emergencies
 from zonefleet_coordinator.fleet import Fleet, Member
-from zonefleet_coordinator.grants import Grants
 from zonefleet_coordinator.journal import Journal, VehicleRow
-from zonefleet_core import topics
-from zonefleet_core.events import Restart
-from zonefleet_core.geometry import mm
-from zonefleet_core.messages import Meter, Report, Wreck
-from zonefleet_core.site import Site
-from zonefleet_core.spec import MOST_VEHICLES
+from zonefleet_coordinator.zone_control.emergencies import Emergencies
+from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_core.model.geometry import mm
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import Restart
+from zonefleet_core.protocol.messages import Meter, Report, Wreck
+from zonefleet_core.scenario.fields import MOST_VEHICLES
 
 _OLD_BOOTS = 8
 

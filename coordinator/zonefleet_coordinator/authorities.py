@@ -5,11 +5,11 @@ from typing import Any
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import DutyRow, RunRow
-from zonefleet_coordinator.token import CrossingToken
+from zonefleet_coordinator.zone_control.token import CrossingToken
 from zonefleet_core.agent import NEVER
-from zonefleet_core.geometry import mm
-from zonefleet_core.messages import VERSION, Authority, Placement
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.model.geometry import mm
+from zonefleet_core.protocol.messages import VERSION, Authority, Placement
+from zonefleet_core.scenario.spec import Scenario
 
 _RESEND_S = 0.5
 _MOST_RESEND_S = 8.0

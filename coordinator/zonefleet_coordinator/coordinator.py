@@ -5,34 +5,34 @@ from typing import Any, Literal
 from zonefleet_coordinator import records
 from zonefleet_coordinator.attendance import Attendance
 from zonefleet_coordinator.authorities import Authorities
-from zonefleet_coordinator.dispatch.base import Dispatch
 from zonefleet_coordinator.dispatch.discharging import Discharging
 from zonefleet_coordinator.dispatch.loading import Loading
+from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.dispatch.plant import PlantDispatch
 from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
-from zonefleet_coordinator.emergencies import Emergencies
-from zonefleet_coordinator.ending import Outcome, Watchdog
 from zonefleet_coordinator.fleet import Fleet, Member
-from zonefleet_coordinator.grants import Grants
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
 from zonefleet_coordinator.refusals import Refusals
 from zonefleet_coordinator.reports import Reports
 from zonefleet_coordinator.resumption import Resumption
 from zonefleet_coordinator.snapshot import snapshot
 from zonefleet_coordinator.stall import head_of_wait
-from zonefleet_coordinator.token import CrossingToken
-from zonefleet_core import topics
+from zonefleet_coordinator.watchdog import Outcome, Watchdog
+from zonefleet_coordinator.zone_control.emergencies import Emergencies
+from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_coordinator.zone_control.token import CrossingToken
 from zonefleet_core.agent import NEVER, Agent
-from zonefleet_core.events import (
+from zonefleet_core.model.routes import Routes, Stop
+from zonefleet_core.model.routing import Navigator
+from zonefleet_core.model.site import Site
+from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import (
     End,
     Events,
     Restart,
 )
-from zonefleet_core.messages import VERSION, Command, Congestion, Progress, Report, Status
-from zonefleet_core.routes import Routes, Stop
-from zonefleet_core.routing import Navigator
-from zonefleet_core.site import Site
-from zonefleet_core.traffic import Traffic
+from zonefleet_core.protocol.messages import VERSION, Command, Congestion, Progress, Report, Status
 
 TICK_S = 5.0
 _MOST_REPORTS_PER_TICK = 500

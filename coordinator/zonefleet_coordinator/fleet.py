@@ -1,11 +1,11 @@
 """The vehicles as the coordinator knows them, and every change to what they hold."""
 
 from zonefleet_coordinator.journal import Journal, VehicleRow
-from zonefleet_core import topics
-from zonefleet_core.events import Arr, Goa, Lea, Metered, Set
-from zonefleet_core.geometry import Geometry
-from zonefleet_core.messages import Leg, Meter
-from zonefleet_core.traffic import Traffic
+from zonefleet_core.model.geometry import Geometry
+from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import Arr, Goa, Lea, Metered, Set
+from zonefleet_core.protocol.messages import Leg, Meter
 
 
 class Member:

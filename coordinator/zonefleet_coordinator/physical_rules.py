@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from zonefleet_coordinator.fleet import Fleet, Member
-from zonefleet_core.events import Breach, Event
-from zonefleet_core.geometry import mm, whole
-from zonefleet_core.layout import Lane
-from zonefleet_core.messages import Leg, Report
-from zonefleet_core.site import Site
+from zonefleet_core.model.geometry import mm, whole
+from zonefleet_core.model.layout import Lane
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol.events import Breach, Event
+from zonefleet_core.protocol.messages import Leg, Report
 
 _Rule = Literal["overrun", "speed", "release"]
 

@@ -2,12 +2,19 @@
 
 from msgspec import structs
 
-from zonefleet_core import events
-from zonefleet_core.curves import Path, Point
-from zonefleet_core.events import Begin, LaneRecord, LaneTurn, LayoutRecord, Shapes, StationRecord
-from zonefleet_core.geometry import Geometry
-from zonefleet_core.layout import Lane, Layout, Turn
-from zonefleet_core.site import Site
+from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.model.geometry import Geometry
+from zonefleet_core.model.layout import Lane, Layout, Turn
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol import events
+from zonefleet_core.protocol.events import (
+    Begin,
+    LaneRecord,
+    LaneTurn,
+    LayoutRecord,
+    Shapes,
+    StationRecord,
+)
 
 
 def opening(t: float, site: Site) -> tuple[LayoutRecord, Begin]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from zonefleet_core.events import Refused
+from zonefleet_core.protocol.events import Refused
 
 _MOST_COUNTS = 1000
 _MOST_NAME = 64

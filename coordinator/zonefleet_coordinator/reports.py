@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from zonefleet_coordinator.conduct import Conduct
-from zonefleet_coordinator.dispatch.base import Dispatch
-from zonefleet_coordinator.emergencies import Emergencies
+from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.fleet import Fleet, Member
-from zonefleet_coordinator.grants import Grants
-from zonefleet_core.messages import Report
+from zonefleet_coordinator.physical_rules import Conduct
+from zonefleet_coordinator.zone_control.emergencies import Emergencies
+from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_core.protocol.messages import Report
 
 Guide = Callable[[Member], str | None]
 """Chooses the zone to follow a vehicle's last, for one that leaves the choice open."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from zonefleet_coordinator.authorities import Authorities
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import DutyRow, RunRow
-from zonefleet_core.messages import Report
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.protocol.messages import Report
+from zonefleet_core.scenario.spec import Scenario
 
 _HEARTBEATS = 2
 """Time for any vehicle to be heard, even if one report is lost."""

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from zonefleet_coordinator.dispatch.base import Dispatch
+from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
-from zonefleet_coordinator.emergencies import Emergencies
 from zonefleet_coordinator.fleet import Fleet
-from zonefleet_coordinator.grants import Grants
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_coordinator.records import opening
-from zonefleet_core.events import Emergency, Event, MachineState, Moved
+from zonefleet_coordinator.zone_control.emergencies import Emergencies
+from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_core.protocol.events import Emergency, Event, MachineState, Moved
 
 
 def snapshot(

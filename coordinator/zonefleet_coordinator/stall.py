@@ -1,8 +1,8 @@
 """Why a run has stalled: the vehicle at the head of the wait, and what it is doing."""
 
-from zonefleet_coordinator.dispatch.base import Dispatch
+from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.fleet import Fleet, Member
-from zonefleet_core.events import Wait
+from zonefleet_core.protocol.events import Wait
 
 
 def head_of_wait(fleet: Fleet, waits: list[Wait], dispatch: Dispatch) -> str:

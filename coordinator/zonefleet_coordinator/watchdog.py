@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from zonefleet_coordinator.dispatch.base import Dispatch
-from zonefleet_coordinator.emergencies import Emergencies
+from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.fleet import Fleet
 from zonefleet_coordinator.journal import JobRow
-from zonefleet_core.events import Stranded
-from zonefleet_core.messages import Wreck
-from zonefleet_core.scenario import Scenario
+from zonefleet_coordinator.zone_control.emergencies import Emergencies
+from zonefleet_core.protocol.events import Stranded
+from zonefleet_core.protocol.messages import Wreck
+from zonefleet_core.scenario.spec import Scenario
 
 Outcome = Literal["done", "stranded", "stalled", "behind"]
 

@@ -8,9 +8,9 @@ from urllib.request import Request, urlopen
 import pytest
 import yaml
 
-from deployed import ROOT, copy_config, mosquitto
-from live_runs import assert_sound, background, records, small, until
-from needs import program
+from helpers.deployed import ROOT, copy_config, mosquitto
+from helpers.live_runs import assert_sound, background, records, small, until
+from helpers.needs import program
 from zonefleet._record.summary import read_summary
 
 

@@ -5,11 +5,11 @@ import subprocess
 
 import pytest
 
-from building import site_of
-from live_runs import assert_refused, cli
-from needs import program
+from helpers.building import site_of
+from helpers.live_runs import assert_refused, cli
+from helpers.needs import program
+from zonefleet._access.acl import users
 from zonefleet._access.folder import write_credentials
-from zonefleet._access.rules import users
 from zonefleet_core.errors import InputError
 
 SITE = site_of("demo", {"fleet.vehicles": 2})

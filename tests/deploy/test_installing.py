@@ -10,8 +10,8 @@ from urllib.request import urlopen
 
 import pytest
 
-from deployed import ROOT
-from needs import program
+from helpers.deployed import ROOT
+from helpers.needs import program
 
 PAGE = ROOT / "zonefleet" / "_viewer" / "page"
 PACKAGES = "core/zonefleet_core", "agents/zonefleet_agents", "coordinator/zonefleet_coordinator"

@@ -9,18 +9,18 @@ from types import SimpleNamespace
 
 import pytest
 
-from building import site_of
-from deployed import copy_config, make_certificate, mosquitto
-from live_runs import SMALL, assert_sound, cli, records, small, until
+from helpers.building import site_of
+from helpers.deployed import copy_config, make_certificate, mosquitto
+from helpers.live_runs import SMALL, assert_sound, cli, records, small, until
+from zonefleet._access.acl import users
 from zonefleet._access.folder import write_credentials
-from zonefleet._access.rules import users
-from zonefleet._run import start
-from zonefleet._viewer.watch import Watch
+from zonefleet._running.request import start
+from zonefleet._viewer.subscriber import Watch
 from zonefleet._viewer.web import Rejected
-from zonefleet_core import topics, wire
 from zonefleet_core.errors import InputError
-from zonefleet_core.messages import VERSION, Report
-from zonefleet_core.mqtt import Address, Connection
+from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Report
 
 PREFIX = "zonefleet/yard/"
 AGV = "uagv/v2/acme co/7"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from live_runs import SMALL
+from helpers.live_runs import SMALL
 
 pytest_plugins = ["pytester"]
 

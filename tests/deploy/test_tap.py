@@ -7,10 +7,10 @@ import signal
 import msgpack
 import pytest
 
-from live_runs import assert_refused, background, cli, small
+from helpers.live_runs import assert_refused, background, cli, small
 from zonefleet._live.brokers import Broker
-from zonefleet._run import start
-from zonefleet_core.mqtt import Connection
+from zonefleet._running.request import start
+from zonefleet_core.hosts.mqtt.connection import Connection
 
 REPORT = {"v": 1, "boot": 7, "seq": 2, "next": "a1"}
 CONTROLS = "\x1b[2J\x9b\x7f\r\n\u202e"

@@ -4,10 +4,10 @@ from statistics import fmean
 
 import pytest
 
-from building import site_of
-from fault_runs import STRAIGHT, Run
-from zonefleet_agents.breakdowns import BreakdownInjector
-from zonefleet_core.events import Set
+from helpers.building import site_of
+from helpers.fault_runs import STRAIGHT, Run
+from zonefleet_agents.breakdowns.injector import BreakdownInjector
+from zonefleet_core.protocol.events import Set
 
 TICK_S = 5
 """The crew learns of a wreck's state from the coordinator's heartbeat."""

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from building import site_of
-from fault_runs import Run
+from helpers.building import site_of
+from helpers.fault_runs import Run
 from zonefleet_core.errors import InputError
-from zonefleet_core.fault_spec import FaultSpec, ScriptedFault
-from zonefleet_core.network_spec import NetworkRule, NetworkSpec
+from zonefleet_core.scenario.faults.breakdowns import FaultSpec, ScriptedFault
+from zonefleet_core.scenario.faults.network import NetworkRule, NetworkSpec
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "faults.md").read_text(encoding="utf-8")
 

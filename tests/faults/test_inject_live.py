@@ -5,11 +5,11 @@ import sys
 
 import pytest
 
-from fault_runs import STRAIGHT
+from helpers.fault_runs import STRAIGHT
 from zonefleet._live.brokers import Broker
 from zonefleet._record.recorder import read_events
-from zonefleet._run import start
-from zonefleet_core.events import Breakdown, Emergency
+from zonefleet._running.request import start
+from zonefleet_core.protocol.events import Breakdown, Emergency
 
 
 def inject(*words):

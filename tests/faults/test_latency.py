@@ -5,8 +5,8 @@ from statistics import fmean, median
 
 import pytest
 
-from fault_runs import STRAIGHT, Run
-from zonefleet_core.events import Arr, Goa, Lea
+from helpers.fault_runs import STRAIGHT, Run
+from zonefleet_core.protocol.events import Arr, Goa, Lea
 
 LIMIT_MS = (2 * 14 - 10 - 7.2) / 6 * 1000
 """(2Z − L − B) / v"""

@@ -4,13 +4,13 @@ from statistics import fmean, median, pstdev
 
 import pytest
 
-from building import site_of
-from fault_runs import Listener
-from zonefleet_agents import network
-from zonefleet_agents.network import NetworkInjector
-from zonefleet_core import topics, wire
-from zonefleet_core.messages import VERSION, Inject, Status
-from zonefleet_core.virtual import VirtualHost
+from helpers.building import site_of
+from helpers.fault_runs import Listener
+from zonefleet_agents.network import injector as network
+from zonefleet_agents.network.injector import NetworkInjector
+from zonefleet_core.hosts.virtual import VirtualHost
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Inject, Status
 
 
 class Radio:

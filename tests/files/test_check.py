@@ -12,12 +12,13 @@ import msgspec
 import networkx as nx
 import pytest
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet._cli import main
 from zonefleet._files.scenarios import built_in_folder
-from zonefleet._virtual import Simulation
-from zonefleet_core import layout_spec, scenario
-from zonefleet_core.spec import Spec
+from zonefleet._running.simulation import Simulation
+from zonefleet_core.scenario import layout_spec
+from zonefleet_core.scenario import spec as scenario
+from zonefleet_core.scenario.fields import Spec
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "scenarios.md").read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ from zonefleet._files.scenarios import load_scenario
 from zonefleet._files.text import decode
 from zonefleet._files.traces import read_trace
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario import Transport
+from zonefleet_core.scenario.spec import Transport
 
 STATIONS = ["Süd", "Ofen", "tor", "TOR"]
 JOBS = (Transport("a", "Süd", "Ofen", 1.5), Transport("b", "Ofen", "tor", 1250))

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet._files.scenarios import load_site
 from zonefleet._record.overlap import overlaps
 from zonefleet._record.recorder import Recorder, read_events
-from zonefleet._virtual import Simulation
-from zonefleet_core.events import Delivered, Ordered
+from zonefleet._running.simulation import Simulation
+from zonefleet_core.protocol.events import Delivered, Ordered
 
 PLANT = Path(__file__).parent / "format-1" / "plant.toml"
 SMALL = "[grid]\ncolumns = 4\nrows = 3\nlane_zones = 3\nstations = 5\n"

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet._files.scenarios import (
     built_in_names,
     dump_scenario,
@@ -21,8 +21,8 @@ from zonefleet._files.scenarios import (
 )
 from zonefleet._files.toml import convert, parse_toml
 from zonefleet_core.errors import InputError
-from zonefleet_core.layout_spec import LaneSpec, LayoutSpec
-from zonefleet_core.scenario import JobSpec, Scenario, Transport
+from zonefleet_core.scenario.layout_spec import LaneSpec, LayoutSpec
+from zonefleet_core.scenario.spec import JobSpec, Scenario, Transport
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 JOB = '{ name = "a", from = "st-1", to = "st-2" }'

@@ -2,8 +2,8 @@ import subprocess
 
 import pytest
 
-import needs
-from firmware_kit import Harness, make
+from helpers import needs
+from helpers.firmware_kit import Harness, make
 
 
 @pytest.fixture(scope="session")

@@ -4,12 +4,12 @@ import subprocess
 
 import pytest
 
-from building import site_of
-from firmware_kit import CVehicle
+from helpers.building import site_of
+from helpers.firmware_kit import CVehicle
 from zonefleet._record.recorder import read_events
-from zonefleet._run import start
-from zonefleet._virtual import Simulation
-from zonefleet_core.events import Breakdown, Moved
+from zonefleet._running.request import start
+from zonefleet._running.simulation import Simulation
+from zonefleet_core.protocol.events import Breakdown, Moved
 
 IN_C = ["agv-1", "agv-2"]
 

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from building import site_of
-from faulty_vehicles import FAULTS
-from firmware_kit import CVehicle, examine
+from helpers.building import site_of
+from helpers.faulty_vehicles import FAULTS
+from helpers.firmware_kit import CVehicle, examine
 from zonefleet._conform.cases import CASES
 from zonefleet._conform.rules import RULES
 from zonefleet_agents.vehicle import Vehicle

@@ -9,12 +9,12 @@ from xml.etree import ElementTree
 import psutil
 import pytest
 
-import needs
-from firmware_kit import ROOT
-from live_runs import COMMAND, assert_refused, background, cli, until
+from helpers import needs
+from helpers.firmware_kit import ROOT
+from helpers.live_runs import COMMAND, assert_refused, background, cli, until
 from zonefleet._conform.cases import CASES
 from zonefleet._live.brokers import Broker
-from zonefleet._run import start
+from zonefleet._running.request import start
 
 FAULTY = sys.executable, str(ROOT / "tests/faulty_vehicles.py")
 ALL_PASSED = f"{len(CASES)} passed, 0 failed, 0 skipped"

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from msgspec import to_builtins
 from msgspec.structs import replace
 
-from firmware_kit import MALFORMED, OVERSIZED, WRONG_VERSION, flat, with_short_header
+from helpers.firmware_kit import MALFORMED, OVERSIZED, WRONG_VERSION, flat, with_short_header
 from zonefleet._conform import payloads
-from zonefleet_core import wire
-from zonefleet_core.messages import (
+from zonefleet_core.protocol import wire
+from zonefleet_core.protocol.messages import (
     ZONE_BYTES,
     Authority,
     Command,

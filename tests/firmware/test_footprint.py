@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-import needs
-from firmware_kit import FIRMWARE, make
+from helpers import needs
+from helpers.firmware_kit import FIRMWARE, make
 
 
 @pytest.fixture(scope="module")

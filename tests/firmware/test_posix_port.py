@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-import needs
-from deployed import make_certificate, mosquitto
+from helpers import needs
+from helpers.deployed import make_certificate, mosquitto
 
 SECRET = "pass wörd"
 

@@ -7,10 +7,10 @@ import msgpack
 import msgspec
 import pytest
 
-from firmware_kit import ROOT, flat, with_short_header
+from helpers.firmware_kit import ROOT, flat, with_short_header
 from zonefleet._conform.cases import CASES
 from zonefleet._conform.rules import RULES
-from zonefleet_core import events, messages, wire
+from zonefleet_core.protocol import events, messages, wire
 
 PAGE = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
 EXAMPLES = [

@@ -2,10 +2,10 @@
 
 import pytest
 
-from stories import Story
-from zonefleet_core import topics
-from zonefleet_core.events import Moved, Ordered
-from zonefleet_core.messages import VERSION, Command, Fault, Progress
+from helpers.stories import Story
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import Moved, Ordered
+from zonefleet_core.protocol.messages import VERSION, Command, Fault, Progress
 
 DEPOTS = {"west", "east"}
 

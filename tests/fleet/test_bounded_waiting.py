@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from building import site_of
-from puppet_show import TWO_TRACKS, puppets
-from stories import Keeper, Story
+from helpers.building import site_of
+from helpers.puppet_show import TWO_TRACKS, puppets
+from helpers.stories import Keeper, Story
 from zonefleet._campaign.scenarios import scenario_for
-from zonefleet._virtual import Simulation
-from zonefleet_core.events import Goa, Lea, Wait
-from zonefleet_core.site import Site
+from zonefleet._running.simulation import Simulation
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol.events import Goa, Lea, Wait
 
 TOKENS = ["central", "held"]
 

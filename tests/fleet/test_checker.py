@@ -6,18 +6,18 @@ import sys
 
 import pytest
 
-from building import site_of
-from exhaustive import named_layout
-from stories import Story
+from helpers.building import site_of
+from helpers.exhaustive import named_layout
+from helpers.stories import Story
 from zonefleet._record.audit import audit
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import write_summary
 from zonefleet._record.tally import Tally
-from zonefleet._virtual import Simulation
+from zonefleet._running.simulation import Simulation
 from zonefleet_coordinator.records import layout_record, opening
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import Arr, Delivered, Goa, Lea, Moved, Set
-from zonefleet_core.traffic import Traffic
+from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.protocol.events import Arr, Delivered, Goa, Lea, Moved, Set
 
 RING = """
 [layout]

@@ -3,12 +3,12 @@
 import msgspec
 import pytest
 
-from building import site_of
-from stories import Story
+from helpers.building import site_of
+from helpers.stories import Story
 from zonefleet._campaign.trial import run_trial
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
-from zonefleet_core.events import (
+from zonefleet_core.protocol.events import (
     Breakdown,
     Delivered,
     Emergency,

@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import pytest
 
-from building import site_of
-from stories import Bodies, Story
+from helpers.building import site_of
+from helpers.stories import Bodies, Story
 from zonefleet._record.overlap import layout_overlaps
-from zonefleet_coordinator.isolation import Obstacle, isolate
-from zonefleet_core.events import Arr, Breakdown, Emergency, Goa, LayoutRecord, Lea, Set
+from zonefleet_coordinator.zone_control.isolation import Obstacle, isolate
+from zonefleet_core.protocol.events import Arr, Breakdown, Emergency, Goa, LayoutRecord, Lea, Set
 
 BUSY = {"fleet.vehicles": 12, "jobs.count": 30}
 DEPOTS = {"west", "east"}

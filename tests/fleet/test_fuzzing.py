@@ -6,14 +6,14 @@ from random import Random
 import pytest
 from msgspec import structs
 
-from stories import Keeper
+from helpers.stories import Keeper
 from zonefleet._campaign.scenarios import scenario_for
-from zonefleet._virtual import Simulation
-from zonefleet_core import topics, wire
+from zonefleet._running.simulation import Simulation
 from zonefleet_core.agent import Agent
-from zonefleet_core.messages import VERSION, Command, Meter, Progress, Report
-from zonefleet_core.network_spec import NetworkSpec
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Command, Meter, Progress, Report
+from zonefleet_core.scenario.faults.network import NetworkSpec
 
 ROGUE = "rogue"
 NONSENSE_S = 600

@@ -3,10 +3,10 @@
 import pytest
 from msgspec import structs
 
-from stories import Bodies, Story
-from zonefleet_core import topics
-from zonefleet_core.events import Breakdown, Emergency, End, Goa, Lea, Restart
-from zonefleet_core.messages import VERSION, Command, Report
+from helpers.stories import Bodies, Story
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import Breakdown, Emergency, End, Goa, Lea, Restart
+from zonefleet_core.protocol.messages import VERSION, Command, Report
 
 
 def resume(story, rows=None, down_s=1):

@@ -6,10 +6,10 @@ import sys
 
 import pytest
 
-from building import site_of
-from stories import Bodies, Story
+from helpers.building import site_of
+from helpers.stories import Bodies, Story
 from zonefleet._record.overlap import overlaps
-from zonefleet_core.events import Cycle, Lea, Moved, Ordered
+from zonefleet_core.protocol.events import Cycle, Lea, Moved, Ordered
 
 
 @pytest.mark.parametrize("name", ["demo", "discharge-2000", "tandem-3600", "loop-2000"])

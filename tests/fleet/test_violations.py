@@ -2,12 +2,12 @@
 
 import pytest
 
-from outside_vehicles import Noisy, Overruns, Puppet, ReleasesEarly, Speeds, Terse
-from puppet_show import puppets
-from stories import Story
-from zonefleet_core import topics
-from zonefleet_core.events import Breach
-from zonefleet_core.messages import VERSION, Command
+from helpers.outside_vehicles import Noisy, Overruns, Puppet, ReleasesEarly, Speeds, Terse
+from helpers.puppet_show import puppets
+from helpers.stories import Story
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import Breach
+from zonefleet_core.protocol.messages import VERSION, Command
 
 
 def run_with(kind, vehicles=4, **overrides):

@@ -6,10 +6,10 @@ from itertools import count
 
 from shapely import LineString, Point, STRtree
 
-from building import site_of
-from stories import Keeper
-from strict_agv import StrictAgv
-from zonefleet._virtual import Simulation
+from helpers.building import site_of
+from helpers.stories import Keeper
+from helpers.strict_agv import StrictAgv
+from zonefleet._running.simulation import Simulation
 from zonefleet_agents.vda5050.bridge import Bridge
 from zonefleet_agents.vda5050.dialect import Agv
 

@@ -4,7 +4,7 @@ import tomllib
 
 from zonefleet._files.scenarios import load_site, site_from, with_overrides
 from zonefleet._files.toml import convert
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.scenario.spec import Scenario
 
 
 def site_of(source, overrides=None):

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import psutil
 
-from live_runs import until
-from needs import program
+from helpers.live_runs import until
+from helpers.needs import program
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def free_port():

@@ -11,7 +11,7 @@ from zonefleet._files.scenarios import load_site
 from zonefleet._importing import import_layout
 from zonefleet._record.overlap import overlaps
 from zonefleet._record.recorder import Recorder
-from zonefleet._virtual import Simulation
+from zonefleet._running.simulation import Simulation
 
 
 @dataclass

@@ -1,12 +1,12 @@
 """Virtual runs that keep their records, for the tests of the injectors."""
 
-from building import site_of
-from stories import Keeper
-from zonefleet._virtual import Simulation
-from zonefleet_core import topics
+from helpers.building import site_of
+from helpers.stories import Keeper
+from zonefleet._running.simulation import Simulation
 from zonefleet_core.agent import Agent
-from zonefleet_core.events import Breakdown, Emergency, MachineState
-from zonefleet_core.messages import VERSION, Inject
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import Breakdown, Emergency, MachineState
+from zonefleet_core.protocol.messages import VERSION, Inject
 
 STRAIGHT = """
 [layout]

@@ -7,12 +7,12 @@ import sys
 import msgpack
 from msgspec.structs import replace
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet_agents.vehicle import Vehicle
-from zonefleet_core import wire
-from zonefleet_core.live import LiveHost, new_boot
-from zonefleet_core.messages import Authority
-from zonefleet_core.mqtt import Address
+from zonefleet_core.hosts.live import LiveHost, new_boot
+from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.protocol import wire
+from zonefleet_core.protocol.messages import Authority
 
 FAULTS = {}
 """By name: the class, the case that it must fail, and the rule that it breaks there."""

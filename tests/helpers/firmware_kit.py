@@ -3,15 +3,15 @@
 import subprocess
 from pathlib import Path
 
-import needs
+from helpers import needs
 from zonefleet._conform.cases import select
 from zonefleet._conform.examiner import Examiner
-from zonefleet_core import topics, wire
 from zonefleet_core.agent import Agent
-from zonefleet_core.messages import Meter
-from zonefleet_core.virtual import VirtualHost
+from zonefleet_core.hosts.virtual import VirtualHost
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import Meter
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 FIRMWARE = ROOT / "agents" / "firmware"
 MALFORMED, WRONG_VERSION, OVERSIZED = 2, 3, 1
 

@@ -7,12 +7,12 @@ from random import Random
 from msgspec.structs import replace
 from networkx import DiGraph, shortest_path
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet_agents.link import Link
 from zonefleet_agents.vehicle import Vehicle
-from zonefleet_core.live import LiveHost, new_boot
-from zonefleet_core.motion import Motion
-from zonefleet_core.mqtt import Address
+from zonefleet_core.hosts.live import LiveHost, new_boot
+from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.model.motion import Motion
 
 
 class Outside(Vehicle):

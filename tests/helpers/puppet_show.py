@@ -1,7 +1,7 @@
 """A crossing of two roads, with vehicles that say only what a test has them say."""
 
-from outside_vehicles import Puppet
-from stories import Story
+from helpers.outside_vehicles import Puppet
+from helpers.stories import Story
 
 # Zones are 14 m long, start zones 28 m, and a vehicle's span is 10 m.
 CROSSROADS = """

@@ -4,12 +4,12 @@ from itertools import combinations
 
 import shapely
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet._record.recorder import Recorder
-from zonefleet._virtual import Simulation
-from zonefleet_core import topics
-from zonefleet_core.geometry import body
-from zonefleet_core.messages import VERSION, Inject
+from zonefleet._running.simulation import Simulation
+from zonefleet_core.model.geometry import body
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.messages import VERSION, Inject
 
 
 class Keeper(Recorder):

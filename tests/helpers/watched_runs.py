@@ -2,10 +2,10 @@
 
 import json
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import write_summary
-from zonefleet._virtual import Simulation
+from zonefleet._running.simulation import Simulation
 
 MARKUP = "<img src=x>&amp;"
 EAST, WEST = f"e{MARKUP}", "__proto__"

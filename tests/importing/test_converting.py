@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from drawn_plants import RING, SQUARE, Plant, grid_plant, imported, random_plant, run
-from exhaustive import explore
+from helpers.drawn_plants import RING, SQUARE, Plant, grid_plant, imported, random_plant, run
+from helpers.exhaustive import explore
 from zonefleet._importing import converting
 
 TWO_RINGS = Plant(

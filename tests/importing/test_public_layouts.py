@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from drawn_plants import imported, run
+from helpers.drawn_plants import imported, run
 from zonefleet_core.errors import InputError
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "layouts"

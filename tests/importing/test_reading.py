@@ -8,7 +8,7 @@ import tomllib
 
 import pytest
 
-from drawn_plants import RING, SQUARE, Plant, imported, run
+from helpers.drawn_plants import RING, SQUARE, Plant, imported, run
 from zonefleet._importing import import_layout
 from zonefleet._importing.lif import read_lif
 from zonefleet._importing.opentcs import read_opentcs

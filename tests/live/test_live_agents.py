@@ -9,7 +9,7 @@ from contextlib import ExitStack
 
 import psutil
 
-from live_runs import (
+from helpers.live_runs import (
     alive,
     assert_refused,
     assert_sound,
@@ -22,7 +22,7 @@ from live_runs import (
 )
 from zonefleet._live.brokers import Broker
 from zonefleet._record.summary import read_summary
-from zonefleet._run import start
+from zonefleet._running.request import start
 
 
 def test_agents_start_in_any_order_and_the_coordinator_resumes(tmp_path):

@@ -13,15 +13,15 @@ import psutil
 import pytest
 from msgspec import structs
 
-from live_runs import assert_refused, assert_sound, cli, records, small, until
-from needs import program
+from helpers.live_runs import assert_refused, assert_sound, cli, records, small, until
+from helpers.needs import program
 from zonefleet._live.brokers import Broker
 from zonefleet._record.recorder import read_events
-from zonefleet._run import start
-from zonefleet_core import topics, wire
+from zonefleet._running.request import start
 from zonefleet_core.errors import InputError
-from zonefleet_core.messages import VERSION, Report
-from zonefleet_core.mqtt import Address, Connection
+from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Report
 
 PASSWORD = "correct-horse-7"
 

@@ -5,17 +5,17 @@ import errno
 
 import pytest
 
-from building import site_of
-from live_runs import SMALL
+from helpers.building import site_of
+from helpers.live_runs import SMALL
 from zonefleet._live.brokers import Broker
-from zonefleet._live.coordinating import coordinate
+from zonefleet._live.coordinator_process import coordinate
 from zonefleet._live.journal_file import JournalFile
-from zonefleet._roster import make_agent, roster
+from zonefleet._running.roster import make_agent, roster
 from zonefleet_core.agent import Agent
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import Lea, Set
-from zonefleet_core.live import LiveHost
-from zonefleet_core.mqtt import Connection
+from zonefleet_core.hosts.live import LiveHost
+from zonefleet_core.hosts.mqtt.connection import Connection
+from zonefleet_core.protocol.events import Lea, Set
 
 
 @pytest.fixture(scope="module")

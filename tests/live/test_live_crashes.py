@@ -6,13 +6,13 @@ import signal
 import psutil
 import pytest
 
-from live_runs import alive, assert_sound, background, logged, records, small, until
-from needs import program
+from helpers.live_runs import alive, assert_sound, background, logged, records, small, until
+from helpers.needs import program
+from zonefleet._live.address_file import read_whereabouts
 from zonefleet._live.supervisor import MOST_RESTARTS
-from zonefleet._live.whereabouts import read_whereabouts
 from zonefleet._record.audit import audit
 from zonefleet._record.summary import read_summary
-from zonefleet._run import start
+from zonefleet._running.request import start
 
 
 @pytest.fixture

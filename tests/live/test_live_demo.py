@@ -8,11 +8,11 @@ import sys
 import psutil
 import pytest
 
-from live_runs import alive, assert_sound, cli, logged, small
-from needs import program
+from helpers.live_runs import alive, assert_sound, cli, logged, small
+from helpers.needs import program
 from zonefleet._live import launcher
-from zonefleet._run import run, start
-from zonefleet_core.live import Lag
+from zonefleet._running.request import run, start
+from zonefleet_core.hosts.live import Lag
 
 
 def test_demo_on_both_brokers_is_within_a_tenth_of_virtual(tmp_path):
@@ -70,7 +70,7 @@ def test_lag_passes_over_a_hiccup_but_not_over_a_habit():
 def test_a_script_needs_no_main_guard_and_its_network_is_injected(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from zonefleet._run import run\n"
+        "from zonefleet._running.request import run\n"
         "print('once')\n"
         f"summary = run({str(small(tmp_path))!r}, jobs=1, network=100)\n"
         "print(summary.ok, summary.round_trip_ms.p50 >= 200)\n"

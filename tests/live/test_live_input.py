@@ -5,9 +5,9 @@ import socket
 import pytest
 from msgspec import structs
 
-from live_runs import assert_refused, cli, small
-from zonefleet._cli.telling import tell_summary
-from zonefleet._run import run
+from helpers.live_runs import assert_refused, cli, small
+from zonefleet._cli.console import tell_summary
+from zonefleet._running.request import run
 from zonefleet_core.errors import InputError
 
 

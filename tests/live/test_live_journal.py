@@ -6,15 +6,15 @@ from pathlib import Path
 
 import pytest
 
-from live_runs import assert_sound
+from helpers.live_runs import assert_sound
 from zonefleet._files.scenarios import load_site
-from zonefleet._live.coordinating import CoordinatorHost
+from zonefleet._live.coordinator_process import CoordinatorHost
 from zonefleet._live.journal_file import JournalFile
-from zonefleet._roster import make_agent, roster
-from zonefleet._run_folder import write_results
+from zonefleet._running.roster import make_agent, roster
+from zonefleet._running.run_folder import write_results
 from zonefleet_core.errors import InputError
-from zonefleet_core.mqtt import Address
-from zonefleet_core.virtual import VirtualHost
+from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.hosts.virtual import VirtualHost
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 

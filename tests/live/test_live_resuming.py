@@ -7,17 +7,17 @@ from pathlib import Path
 
 import pytest
 
-from building import site_of
-from live_runs import SMALL, assert_refused, background, cli, logged, records, small, until
+from helpers.building import site_of
+from helpers.live_runs import SMALL, assert_refused, background, cli, logged, records, small, until
 from zonefleet._live.brokers import Broker
-from zonefleet._live.coordinating import CoordinatorHost, coordinate
+from zonefleet._live.coordinator_process import CoordinatorHost, coordinate
 from zonefleet._live.journal_file import JournalFile
 from zonefleet._record.audit import audit
 from zonefleet._record.summary import read_summary
-from zonefleet._roster import make_agent, roster
+from zonefleet._running.roster import make_agent, roster
 from zonefleet_coordinator.journal import Journal, VehicleRow
-from zonefleet_core.live import LiveHost
-from zonefleet_core.messages import Authority
+from zonefleet_core.hosts.live import LiveHost
+from zonefleet_core.protocol.messages import Authority
 
 
 @pytest.fixture(scope="module")

@@ -1,8 +1,8 @@
 import pytest
 
-from exhaustive import LANES, layout_of, named_layout
-from zonefleet_core.assumptions import violations
-from zonefleet_core.layout import Lane, Layout
+from helpers.exhaustive import LANES, layout_of, named_layout
+from zonefleet_core.model.assumptions import violations
+from zonefleet_core.model.layout import Lane, Layout
 
 
 def found(layout):

@@ -5,11 +5,11 @@ from itertools import pairwise, product
 
 import pytest
 
-from exhaustive import explore, layout_of, named_layout
-from zonefleet_coordinator.isolation import Obstacle, isolate
-from zonefleet_coordinator.reseating import Reseating, Standing
-from zonefleet_core.assumptions import violations
-from zonefleet_core.traffic import Traffic
+from helpers.exhaustive import explore, layout_of, named_layout
+from zonefleet_coordinator.zone_control.isolation import Obstacle, isolate
+from zonefleet_coordinator.zone_control.layout_change import Reseating, Standing
+from zonefleet_core.model.assumptions import violations
+from zonefleet_core.model.traffic import Traffic
 
 TWO_WAY = named_layout("two_way")
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
-from stories import Story
-from zonefleet_core.events import Arr
-from zonefleet_core.motion import Motion
+from helpers.stories import Story
+from zonefleet_core.model.motion import Motion
+from zonefleet_core.protocol.events import Arr
 
 STRAIGHT = """
 [layout]

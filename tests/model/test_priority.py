@@ -9,10 +9,10 @@ from itertools import combinations_with_replacement
 
 import pytest
 
-from exhaustive import LANES, explore, layout_of, named_layout
-from zonefleet_coordinator.priority import Priority
-from zonefleet_core.layout import Layout
-from zonefleet_core.traffic import Refusal, Traffic
+from helpers.exhaustive import LANES, explore, layout_of, named_layout
+from zonefleet_coordinator.zone_control.priority import Priority
+from zonefleet_core.model.layout import Layout
+from zonefleet_core.model.traffic import Refusal, Traffic
 
 PATIENCE_S = 100
 

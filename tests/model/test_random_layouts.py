@@ -5,15 +5,15 @@ from itertools import combinations, pairwise
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
-from exhaustive import layout_of
+from helpers.exhaustive import layout_of
 from zonefleet._record.tally import Tally
-from zonefleet_coordinator.isolation import Obstacle
 from zonefleet_coordinator.records import layout_record
-from zonefleet_coordinator.reseating import Reseating, Standing
-from zonefleet_core.assumptions import violations
-from zonefleet_core.events import Arr, Goa, Lea, Set
-from zonefleet_core.layout import Layout
-from zonefleet_core.traffic import Traffic
+from zonefleet_coordinator.zone_control.isolation import Obstacle
+from zonefleet_coordinator.zone_control.layout_change import Reseating, Standing
+from zonefleet_core.model.assumptions import violations
+from zonefleet_core.model.layout import Layout
+from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.protocol.events import Arr, Goa, Lea, Set
 
 SETTINGS = settings(max_examples=60, deadline=None, database=None)
 

@@ -1,8 +1,8 @@
 import pytest
 
-from building import site_of
-from zonefleet_core.routes import Stop
-from zonefleet_core.routing import Navigator
+from helpers.building import site_of
+from zonefleet_core.model.routes import Stop
+from zonefleet_core.model.routing import Navigator
 
 FORK = """
 [layout]

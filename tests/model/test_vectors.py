@@ -2,8 +2,8 @@
 
 import pytest
 
-from exhaustive import NoCycleCheck, explore, named_layout
-from zonefleet_core.traffic import Traffic
+from helpers.exhaustive import NoCycleCheck, explore, named_layout
+from zonefleet_core.model.traffic import Traffic
 
 RULES = {
     "all_rules": {},

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import zonefleet
-from fault_runs import Run
+from helpers.fault_runs import Run
 from zonefleet_agents.vehicle import Vehicle
 
 CASES = Path(__file__).parent / "cases"

@@ -5,12 +5,12 @@ from itertools import combinations, pairwise
 
 import pytest
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet._baselines.timetable import Timetable
 from zonefleet._record.overlap import overlaps
-from zonefleet._virtual import Simulation
+from zonefleet._running.simulation import Simulation
 from zonefleet_core.errors import InputError
-from zonefleet_core.routes import Stop
+from zonefleet_core.model.routes import Stop
 
 CROWDED = {
     "grid": {"columns": 3, "rows": 3, "lane_zones": 2, "stations": 8, "depots": 1},

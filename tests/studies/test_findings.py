@@ -3,11 +3,11 @@
 import pytest
 
 from zonefleet._record.summary import Summary
+from zonefleet._study.closed_forms import marks
 from zonefleet._study.design import design
-from zonefleet._study.evidence import gather
 from zonefleet._study.findings import findings
 from zonefleet._study.intervals import student, wilson
-from zonefleet._study.limits import marks
+from zonefleet._study.samples import gather
 from zonefleet._study.tasks import Result
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import zonefleet
-from building import site_of
+from helpers.building import site_of
 from zonefleet import Drop, Pickup
-from zonefleet._virtual import Simulation
+from zonefleet._running.simulation import Simulation
 from zonefleet_coordinator.dispatch.policies import Inventory, LookAhead
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -4,10 +4,10 @@ import math
 
 import pytest
 
-from bridged import Bridged
-from zonefleet_core import topics
-from zonefleet_core.events import Breakdown, Emergency
-from zonefleet_core.messages import VERSION, Fault
+from helpers.bridged import Bridged
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import Breakdown, Emergency
+from zonefleet_core.protocol.messages import VERSION, Fault
 
 QUICK = {"faults.repair_s": 200}
 FORK = """

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from needs import need, program
+from helpers.needs import need, program
 from zonefleet._live.brokers import Broker
 from zonefleet._record.audit import audit
 from zonefleet._record.recorder import read_events
-from zonefleet._run import start
-from zonefleet_core.events import Moved, Refused
+from zonefleet._running.request import start
+from zonefleet_core.protocol.events import Moved, Refused
 
 HERE = Path(__file__).parent
 NAMES = ["agv-1", "agv-2"]

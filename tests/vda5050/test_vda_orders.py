@@ -9,8 +9,8 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from bridged import Bridged
-from zonefleet_core.events import Arr, Goa, Refused
+from helpers.bridged import Bridged
+from zonefleet_core.protocol.events import Arr, Goa, Refused
 
 SCHEMAS = Path(__file__).parents[3] / "shared" / "vda5050"
 TURN_STOPS = """

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from bridged import Bridged
-from zonefleet_core.events import Breach
+from helpers.bridged import Bridged
+from zonefleet_core.protocol.events import Breach
 
 
 @pytest.mark.parametrize("beyond_m", [2, 9.7])

@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet_agents.vda5050.track import Surveyor, nodes
-from zonefleet_coordinator.isolation import Obstacle, isolate
+from zonefleet_coordinator.zone_control.isolation import Obstacle, isolate
 
 
 @pytest.mark.parametrize("overrides", [{}, {"vehicle.width_m": 2}])

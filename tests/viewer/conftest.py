@@ -1,8 +1,8 @@
 import pytest
 
-from browsing import CHROMIUM_NAMES, Tab, chromium
-from needs import program
-from watched_runs import RING, record
+from helpers.browsing import CHROMIUM_NAMES, Tab, chromium
+from helpers.needs import program
+from helpers.watched_runs import RING, record
 
 
 @pytest.fixture(scope="module")

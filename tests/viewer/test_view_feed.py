@@ -1,10 +1,10 @@
 import pytest
 
-from building import site_of
+from helpers.building import site_of
 from zonefleet._viewer.feed import Feed
 from zonefleet_coordinator import records
-from zonefleet_core.events import Delivered, Events, Set
-from zonefleet_core.messages import VERSION, Status
+from zonefleet_core.protocol.events import Delivered, Events, Set
+from zonefleet_core.protocol.messages import VERSION, Status
 
 
 @pytest.fixture(scope="module")

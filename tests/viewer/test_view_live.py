@@ -4,10 +4,10 @@ import urllib.request
 
 import pytest
 
-from browsing import until
-from live_runs import records, small
+from helpers.browsing import until
+from helpers.live_runs import records, small
 from zonefleet._live.brokers import Broker
-from zonefleet._run import start
+from zonefleet._running.request import start
 from zonefleet._viewer.server import serve_live
 
 # A vehicle at a crane's buffer: a part of its lane lies behind it, and it will be there a while.

@@ -4,14 +4,14 @@ from contextlib import ExitStack
 import msgspec
 import pytest
 
-from browsing import until
-from building import site_of
-from watched_runs import EAST, MARKUP, RING, record, records_of
+from helpers.browsing import until
+from helpers.building import site_of
+from helpers.watched_runs import EAST, MARKUP, RING, record, records_of
 from zonefleet._viewer import replay
 from zonefleet._viewer.server import serve_replay
 from zonefleet_coordinator import records
-from zonefleet_coordinator.isolation import isolate
-from zonefleet_core.geometry import body
+from zonefleet_coordinator.zone_control.isolation import isolate
+from zonefleet_core.model.geometry import body
 
 SCENE = """() => {
     const { vehicles, t, jobsDone, layout, suspended, machines } = page.source.scene;

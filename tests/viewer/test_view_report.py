@@ -3,16 +3,16 @@ from xml.etree import ElementTree
 
 import pytest
 
-from building import site_of
-from watched_runs import EAST, RING, record, records_of
+from helpers.building import site_of
+from helpers.watched_runs import EAST, RING, record, records_of
 from zonefleet._record.summary import read_summary
 from zonefleet._viewer.figures import Figures
-from zonefleet._viewer.opening import open_run
 from zonefleet._viewer.report import write_report
+from zonefleet._viewer.run_records import open_run
 from zonefleet._viewer.series import Series
 from zonefleet._viewer.svg import layout_svg
-from zonefleet_core.assumptions import Violation
-from zonefleet_core.events import Begin, Delivered, Goa, MachineState, StationRecord
+from zonefleet_core.model.assumptions import Violation
+from zonefleet_core.protocol.events import Begin, Delivered, Goa, MachineState, StationRecord
 
 SVG = "{http://www.w3.org/2000/svg}"
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from browsing import until
-from puppet_show import TWO_TRACKS, puppets
+from helpers.browsing import until
+from helpers.puppet_show import TWO_TRACKS, puppets
 from zonefleet._record.recorder import Recorder
 from zonefleet._viewer.server import serve_replay
 

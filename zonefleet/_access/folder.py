@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from zonefleet._access.rules import Rights, acl_lines
+from zonefleet._access.acl import Rights, acl_lines
 from zonefleet_core.errors import InputError
-from zonefleet_core.mqtt_address import Address
+from zonefleet_core.hosts.mqtt.address import Address
 
 PASSWORDS = "passwords"
 ACL = "acl"

@@ -1,11 +1,11 @@
 """Other ways to control traffic, for comparison. They run only on the virtual host."""
 
-from zonefleet._baselines.coordinators import FreeFlowCoordinator, TimeWindowCoordinator
-from zonefleet._baselines.rules import Locking
+from zonefleet._baselines.relaxed_rules import Locking
+from zonefleet._baselines.schemes import FreeFlowCoordinator, TimeWindowCoordinator
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
 from zonefleet_core.errors import InputError
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
 
 
 def baseline(site: Site, journal: Journal) -> Coordinator:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from zonefleet_core.geometry import Geometry
+from zonefleet_core.model.geometry import Geometry
 
 
 class Stride(NamedTuple):

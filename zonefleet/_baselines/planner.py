@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from zonefleet._baselines.pace import Stride
 from zonefleet._baselines.timetable import Timetable, Window
-from zonefleet_core.routes import Stop
-from zonefleet_core.site import Site
+from zonefleet_core.model.routes import Stop
+from zonefleet_core.model.site import Site
 
 _PASSING_S = 60.0
 """What driving through a buffer's lane or a depot is marked down by, as in `Routes`."""

@@ -1,7 +1,7 @@
 """Traffic rules with something left out."""
 
-from zonefleet_core.layout import Layout
-from zonefleet_core.traffic import Refusal, Traffic
+from zonefleet_core.model.layout import Layout
+from zonefleet_core.model.traffic import Refusal, Traffic
 
 
 class Locking(Traffic):

@@ -5,16 +5,16 @@ from typing import Any
 from msgspec import structs
 
 from zonefleet._baselines.planner import Planner
-from zonefleet._baselines.rules import FreeFlow
+from zonefleet._baselines.relaxed_rules import FreeFlow
 from zonefleet._baselines.timetable import Timetable
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
-from zonefleet_core.messages import Report
-from zonefleet_core.routes import Stop
-from zonefleet_core.site import Site
+from zonefleet_core.model.routes import Stop
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol.messages import Report
 
 _TOLERANCE_S = 2.0
 """A vehicle that is later than this disturbs the timetable."""

@@ -10,10 +10,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from zonefleet._baselines.pace import Pace, Stride
-from zonefleet._baselines.rules import Locking
-from zonefleet_core.layout import Turn
-from zonefleet_core.site import Site
-from zonefleet_core.traffic import Refusal
+from zonefleet._baselines.relaxed_rules import Locking
+from zonefleet_core.model.layout import Turn
+from zonefleet_core.model.site import Site
+from zonefleet_core.model.traffic import Refusal
 
 
 @dataclass(slots=True, eq=False)

@@ -8,13 +8,13 @@ from operator import attrgetter, itemgetter
 import numpy as np
 
 from zonefleet._bodies.contact import contacts
-from zonefleet._bodies.fleet import ROUNDING_S, Bodies
+from zonefleet._bodies.history import ROUNDING_S, Bodies
 from zonefleet._bodies.poses import PoseWriter
-from zonefleet._bodies.track import Floats, Points
-from zonefleet_core.curves import Point
-from zonefleet_core.events import Arr, BodyFault, End, Event, Goa, Lea, Set
-from zonefleet_core.geometry import whole
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet._bodies.trajectory import Floats, Points
+from zonefleet_core.model.curves import Point
+from zonefleet_core.model.geometry import whole
+from zonefleet_core.protocol.events import Arr, BodyFault, End, Event, Goa, Lea, Set
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _LOOKS_PER_LENGTH = 10
 """Bodies are looked at this often while one at full speed drives its own length."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from zonefleet._bodies.track import Points
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet._bodies.trajectory import Points
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _GRAZE_M = 0.01
 """Vehicles stand end to end in zones of their own length, and shapes are recorded in mm."""

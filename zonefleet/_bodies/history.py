@@ -5,14 +5,14 @@ from heapq import merge
 
 import numpy as np
 
-from zonefleet._bodies.ground import Ground
+from zonefleet._bodies.leg_shapes import Ground
 from zonefleet._bodies.logbook import Drives, Entry, Extended, Gone, LoggedVehicle, Placed
-from zonefleet._bodies.track import Floats, Points, Track
+from zonefleet._bodies.trajectory import Floats, Points, Track
 from zonefleet_core.agent import NEVER
-from zonefleet_core.events import Emergency, Event, Goa, LayoutRecord, Lea, Set
-from zonefleet_core.messages import Leg
-from zonefleet_core.scenario import VehicleSpec
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol.events import Emergency, Event, Goa, LayoutRecord, Lea, Set
+from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.scenario.spec import VehicleSpec
 
 ROUNDING_S = 0.001
 """Records are timed in whole milliseconds."""

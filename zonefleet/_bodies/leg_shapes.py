@@ -3,10 +3,10 @@
 from collections import deque
 from typing import NamedTuple
 
-from zonefleet_core.curves import Path
-from zonefleet_core.events import Goa, LayoutRecord, Lea, Set, Shapes
-from zonefleet_core.geometry import whole
-from zonefleet_core.messages import Leg
+from zonefleet_core.model.curves import Path
+from zonefleet_core.model.geometry import whole
+from zonefleet_core.protocol.events import Goa, LayoutRecord, Lea, Set, Shapes
+from zonefleet_core.protocol.messages import Leg
 
 _REMEMBERED = 12
 _ROUNDING_M = 0.05

@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from zonefleet_agents.vehicle import Vehicle
-from zonefleet_core.messages import Leg, Placement
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol.messages import Leg, Placement
 
 Phase = tuple[float, float, float, float]
 """From this time on: a place on the odometer, a speed and an acceleration, in mm and seconds."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from zonefleet._bodies.fleet import Bodies
+from zonefleet._bodies.history import Bodies
 
 
 class PoseWriter:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from zonefleet._bodies.ground import Piece
+from zonefleet._bodies.leg_shapes import Piece
 from zonefleet._bodies.logbook import Phase
 from zonefleet_core.agent import NEVER
-from zonefleet_core.curves import Path
-from zonefleet_core.messages import Leg
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.model.curves import Path
+from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.scenario.spec import VehicleSpec
 
 Floats = NDArray[np.float64]
 Points = NDArray[np.complex128]

@@ -9,10 +9,10 @@ from collections import Counter
 from random import Random
 from typing import Literal
 
-from zonefleet_core.curves import Point
-from zonefleet_core.drawing import zone_name
-from zonefleet_core.layout_spec import LaneSpec, LayoutSpec, StationSpec
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.model.curves import Point
+from zonefleet_core.model.drawing import zone_name
+from zonefleet_core.scenario.layout_spec import LaneSpec, LayoutSpec, StationSpec
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _Road = tuple[str, str, int]
 """A lane's start, its end and its number of zones."""

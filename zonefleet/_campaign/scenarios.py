@@ -6,8 +6,8 @@ import msgspec
 
 from zonefleet._campaign.layouts import random_layout, tight_layout
 from zonefleet_core.agent import stream
-from zonefleet_core.generators.plant import grid_plant
-from zonefleet_core.scenario import GridSpec, Scenario, TrafficSpec, VehicleSpec
+from zonefleet_core.model.generators.plant import grid_plant
+from zonefleet_core.scenario.spec import GridSpec, Scenario, TrafficSpec, VehicleSpec
 
 STORM_S = 1200.0
 

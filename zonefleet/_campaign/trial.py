@@ -9,9 +9,9 @@ from zonefleet._bodies.checker import BodyChecker
 from zonefleet._campaign.scenarios import STORM_S, scenario_for
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
-from zonefleet._virtual import Simulation
+from zonefleet._running.simulation import Simulation
 from zonefleet_core.agent import stream
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
 
 _STEP_S = 300.0
 _MOST_S = 100_000.0

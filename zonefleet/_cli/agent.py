@@ -12,21 +12,21 @@ from typing import Annotated, Literal
 import typer
 
 from zonefleet._cli import connection as options
-from zonefleet._cli.telling import tell_summary
+from zonefleet._cli.console import tell_summary
 from zonefleet._files.scenarios import load_scenario, load_site, parse_assignments
-from zonefleet._live.hosting import host_agent
+from zonefleet._live.agent_process import host_agent
+from zonefleet._live.launch_messages import COORDINATOR, Plan
 from zonefleet._live.launcher import Launch
-from zonefleet._live.plan import COORDINATOR, Plan
-from zonefleet._live.serving import open_log, serve
+from zonefleet._live.process import open_log, serve
 from zonefleet._record.summary import read_summary
-from zonefleet._roster import roster
-from zonefleet._run import check_fit_for_live
-from zonefleet._run_folder import JOURNAL, LOCK, LOGS, empty_folder
+from zonefleet._running.request import check_fit_for_live
+from zonefleet._running.roster import roster
+from zonefleet._running.run_folder import JOURNAL, LOCK, LOGS, empty_folder
 from zonefleet_core.errors import InputError
-from zonefleet_core.live import checked_name
-from zonefleet_core.mqtt import Address
-from zonefleet_core.scenario import Scenario
-from zonefleet_core.site import Site
+from zonefleet_core.hosts.live import checked_name
+from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.spec import Scenario
 
 Kind = Literal["coordinator", "vehicle", "crane", "stacker", "network", "breakdowns", "vda5050"]
 _MOST_LISTED = 8
@@ -163,7 +163,7 @@ def _host_name() -> str:
 
 
 def _coordinate(plan: Plan, site: Site, address: Address) -> None:
-    from zonefleet._live.coordinating import coordinate
+    from zonefleet._live.coordinator_process import coordinate
 
     folder = plan.folder
     if folder is None or not (folder / JOURNAL).is_file():

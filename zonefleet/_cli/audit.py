@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from zonefleet._printing import printable
+from zonefleet._files.escaping import printable
 from zonefleet._record.audit import audit
 
 

@@ -8,9 +8,9 @@ import typer
 from zonefleet._files.consistency import check_consistency
 from zonefleet._files.scenarios import blaming, draw_site, load_scenario, parse_assignments
 from zonefleet._files.text import write_text
-from zonefleet_core.assumptions import Violation
 from zonefleet_core.errors import InputError
-from zonefleet_core.site import Site
+from zonefleet_core.model.assumptions import Violation
+from zonefleet_core.model.site import Site
 
 
 def command(

@@ -12,10 +12,10 @@ from zonefleet._conform.cases import select
 from zonefleet._conform.verdicts import Verdict, junit, tally
 from zonefleet._live.brokers import Broker
 from zonefleet_core.errors import InputError
-from zonefleet_core.mqtt_address import Address
+from zonefleet_core.hosts.mqtt.address import Address
 
 if TYPE_CHECKING:
-    from zonefleet._conform.session import Session
+    from zonefleet._conform.broker_host import Session
 
 _COMMAND_SPEED = 25.0
 _INTERRUPTED = 130
@@ -83,8 +83,8 @@ def command(
     key_file: options.KeyFile = None,
 ) -> None:
     """Take a vehicle's client through the protocol, case by case, and say which rule it breaks."""
-    from zonefleet._conform.session import Session
-    from zonefleet_core.live import checked_name
+    from zonefleet._conform.broker_host import Session
+    from zonefleet_core.hosts.live import checked_name
 
     cases = select(case or (), skip or ())
     if list_cases:
@@ -105,7 +105,7 @@ def command(
 
 
 def _examine(session: "Session", junit_file: Path | None) -> None:
-    from zonefleet._live.serving import serve
+    from zonefleet._live.process import serve
 
     verdicts: list[Verdict] = []
 

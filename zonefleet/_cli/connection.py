@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from zonefleet_core.mqtt_address import PASSWORD_VARIABLE, Address
+from zonefleet_core.hosts.mqtt.address import PASSWORD_VARIABLE, Address
 
 DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 DEFAULT_SITE = "default"

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
-from zonefleet._printing import printable
+from zonefleet._files.escaping import printable
 from zonefleet._record.summary import Percentiles, Summary
-from zonefleet_core import topics
+from zonefleet_core.protocol import topics
 
 _MOST_NAMED = 20
 

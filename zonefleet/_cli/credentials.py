@@ -39,8 +39,8 @@ def command(
     site: connection.SiteName = connection.DEFAULT_SITE,
 ) -> None:
     """Make a password for every agent, and Mosquitto's password file and access rules."""
+    from zonefleet._access.acl import users
     from zonefleet._access.folder import ACL, PASSWORDS, write_credentials
-    from zonefleet._access.rules import users
     from zonefleet._files.scenarios import load_site, parse_assignments
 
     loaded = load_site(scenario, parse_assignments(assignments or ()))

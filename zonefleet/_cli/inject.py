@@ -9,12 +9,12 @@ from typing import Annotated
 import typer
 
 from zonefleet._cli import connection
-from zonefleet._live.whereabouts import read_whereabouts
-from zonefleet_core import topics, wire
+from zonefleet._live.address_file import read_whereabouts
 from zonefleet_core.errors import InputError
-from zonefleet_core.live import checked_name, new_boot
-from zonefleet_core.messages import VERSION, Command, Inject, Injected, Status
-from zonefleet_core.mqtt import Address, Connection
+from zonefleet_core.hosts.live import checked_name, new_boot
+from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Command, Inject, Injected, Status
 
 _MOST_S = 1e9
 _ASK_EVERY_S = 1.0

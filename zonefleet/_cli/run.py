@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 import typer
 
 from zonefleet._cli.connection import PANEL, CaFile, CertFile, KeyFile, PasswordFile, User
-from zonefleet._cli.telling import progress_bar, tell_summary, tell_where
+from zonefleet._cli.console import progress_bar, tell_summary, tell_where
 from zonefleet._files.scenarios import parse_assignments
 from zonefleet._record.summary import Summary, read_summary
-from zonefleet._run import Request, follow
+from zonefleet._running.request import Request, follow
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -124,7 +124,7 @@ def _simulate(request: Request) -> Summary:
 
 
 def _launch(request: Request) -> Summary:
-    from zonefleet_core.live import is_lagging
+    from zonefleet_core.hosts.live import is_lagging
 
     scenario = request.site.scenario
     with request.launch() as live:

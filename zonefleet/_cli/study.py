@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from zonefleet._cli.telling import print_plain
+from zonefleet._cli.console import print_plain
 
 if TYPE_CHECKING:
     from zonefleet._study.running import StudyResult

@@ -14,13 +14,13 @@ import msgspec
 import typer
 
 from zonefleet._cli import connection
-from zonefleet._live import whereabouts
-from zonefleet._live.serving import serve
-from zonefleet._printing import printable
-from zonefleet_core import topics, wire
+from zonefleet._files.escaping import printable
+from zonefleet._live import address_file as whereabouts
+from zonefleet._live.process import serve
 from zonefleet_core.errors import InputError
-from zonefleet_core.live import checked_name
-from zonefleet_core.mqtt import Address, Connection
+from zonefleet_core.hosts.live import checked_name
+from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.protocol import topics, wire
 
 _OF_AGENTS = ("report", "authority", "progress", "task", "fault")
 _OF_SITE = ("status", "congestion", "events", "snapshot", "command", "inject", "injected")

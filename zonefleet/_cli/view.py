@@ -56,8 +56,8 @@ def command(
     if folder is not None:
         serving = server.serve_replay(folder, host, port)
     else:
-        from zonefleet._live.whereabouts import read_whereabouts
-        from zonefleet_core.live import checked_name
+        from zonefleet._live.address_file import read_whereabouts
+        from zonefleet_core.hosts.live import checked_name
 
         if run is not None:
             whereabouts = read_whereabouts(run)

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from zonefleet._conform.monitor import rests
 from zonefleet._conform.peer import Peer
 from zonefleet._conform.rules import Rule, Violation, require
-from zonefleet_core.messages import Action, Authority, Leg, Order, Placement, Report
+from zonefleet_core.protocol.messages import Action, Authority, Leg, Order, Placement, Report
 
 Script = Generator[None, None, None]
 Errand = Literal["broker", "client"]

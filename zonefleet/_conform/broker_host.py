@@ -10,8 +10,8 @@ from zonefleet._conform.client import Client, settings
 from zonefleet._conform.examiner import Examiner
 from zonefleet._conform.verdicts import Verdict
 from zonefleet._live.brokers import Broker
-from zonefleet_core.live import LiveHost
-from zonefleet_core.mqtt import Address
+from zonefleet_core.hosts.live import LiveHost
+from zonefleet_core.hosts.mqtt.connection import Address
 
 _POLL_S = 0.02
 

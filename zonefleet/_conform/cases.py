@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-from zonefleet._conform import driving, mishaps
+from zonefleet._conform import driving_cases as driving
+from zonefleet._conform import fault_cases as mishaps
 from zonefleet._conform.bench import Case
 from zonefleet_core.errors import InputError
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Self
 
 from zonefleet_core.errors import InputError
-from zonefleet_core.mqtt import Address
+from zonefleet_core.hosts.mqtt.connection import Address
 
 _TAIL_BYTES, _TAIL_LINES = 4096, 12
 _GRACE_S = 5.0

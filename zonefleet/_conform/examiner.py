@@ -8,10 +8,10 @@ from zonefleet._conform.bench import HEARTBEAT_MS, Bench, Case, Errand, Script, 
 from zonefleet._conform.peer import Peer
 from zonefleet._conform.rules import Violation
 from zonefleet._conform.verdicts import Failure, Verdict
-from zonefleet_core import topics, wire
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.errors import InputError
-from zonefleet_core.messages import VERSION, Command
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Command
 
 _TICK_S = 1.0
 _CANNOT_RESTART = {

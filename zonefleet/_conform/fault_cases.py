@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from zonefleet._conform import payloads
 from zonefleet._conform.bench import Bench, Script, zone
 from zonefleet._conform.rules import Rule, require
-from zonefleet_core.messages import ZONE_BYTES, Authority, Report
+from zonefleet_core.protocol.messages import ZONE_BYTES, Authority, Report
 
 _FAR_AHEAD = 1_000_000
 

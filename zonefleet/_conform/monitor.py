@@ -7,7 +7,7 @@ The clock is used only to say that something came too soon, so a slow machine fa
 from collections.abc import Iterator, Sequence
 
 from zonefleet._conform.rules import require
-from zonefleet_core.messages import Authority, Leg, Placement, Report
+from zonefleet_core.protocol.messages import Authority, Leg, Placement, Report
 
 _ROUNDING_MM = 10
 _STOP_TOLERANCE_MM = 100

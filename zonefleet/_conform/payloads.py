@@ -5,8 +5,8 @@ from typing import Any
 from msgspec import Raw, to_builtins
 from msgspec.msgpack import Ext
 
-from zonefleet_core.messages import VERSION, Authority
-from zonefleet_core.wire import MOST_BYTES, encode
+from zonefleet_core.protocol.messages import VERSION, Authority
+from zonefleet_core.protocol.wire import MOST_BYTES, encode
 
 _UNKNOWN: dict[str, list[object]] = {
     "seq": [None, True, -1, -70_000, 2**40, 1.5, "é", b"\xc1", Ext(7, b"abc"), {"at": {}}]

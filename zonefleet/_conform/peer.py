@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from zonefleet._conform.monitor import Monitor
 from zonefleet._conform.rules import Rule, Violation, require
 from zonefleet._conform.transcript import Transcript
-from zonefleet_core import topics, wire
-from zonefleet_core.messages import VERSION, Authority, Fault, Placement, Report
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Authority, Fault, Placement, Report
 
 _RUN = int.from_bytes(b"conf")
 """Always the same, so that a device can be examined again without a restart."""

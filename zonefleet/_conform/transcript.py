@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from zonefleet_core.messages import Message
+from zonefleet_core.protocol.messages import Message
 
 _COUNTERS = ("seq", "ack", "ping", "pong", "confirm", "rtt_ms", "meter")
 _MOST_LINES = 12

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from zonefleet._files.policies import look_for_policies_in
-from zonefleet._files.wording import shown, suggestion
-from zonefleet_coordinator.dispatch.base import dispatch_policy
+from zonefleet._files.error_text import shown, suggestion
+from zonefleet._files.policy_path import look_for_policies_in
+from zonefleet_coordinator.dispatch.orders import dispatch_policy
 from zonefleet_core.errors import InputError
-from zonefleet_core.fault_checks import check_faults
-from zonefleet_core.routing import Navigator
-from zonefleet_core.scenario import CraneSpec, Scenario, StackerSpec
-from zonefleet_core.site import Site
-from zonefleet_core.spec import MOST_VEHICLES
+from zonefleet_core.model.routing import Navigator
+from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.faults.checks import check_faults
+from zonefleet_core.scenario.fields import MOST_VEHICLES
+from zonefleet_core.scenario.spec import CraneSpec, Scenario, StackerSpec
 
 _HEARTBEATS_PER_SILENCE = 3
 _RESERVED = "coordinator", "network", "breakdowns", "broker"

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from zonefleet._files.error_text import shown
 from zonefleet._files.text import read_text
-from zonefleet._files.wording import shown
 from zonefleet_core.errors import InputError
 
 MOST_ROWS = 1_000_000

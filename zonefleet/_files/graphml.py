@@ -2,7 +2,7 @@
 
 import networkx as nx
 
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
 
 
 def zone_graphml(site: Site) -> str:

@@ -4,10 +4,10 @@ import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 
-from zonefleet._files.tables import LATEST_S, Table, read_table
-from zonefleet._files.wording import shown, suggestion
+from zonefleet._files.csv_tables import LATEST_S, Table, read_table
+from zonefleet._files.error_text import shown, suggestion
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario import Transport
+from zonefleet_core.scenario.spec import Transport
 
 _COLUMNS = {
     "name": ("job", "id", "job id", "job name", "order"),

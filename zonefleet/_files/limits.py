@@ -4,12 +4,12 @@ import math
 from collections import Counter
 from itertools import pairwise
 
-from zonefleet_core.drawing import zones_that_fit
 from zonefleet_core.errors import InputError
-from zonefleet_core.generators import layout_spec
-from zonefleet_core.layout_spec import LaneSpec, LayoutSpec
-from zonefleet_core.scenario import Scenario
-from zonefleet_core.spec import MOST_ZONES
+from zonefleet_core.model.drawing import zones_that_fit
+from zonefleet_core.model.generators import layout_spec
+from zonefleet_core.scenario.fields import MOST_ZONES
+from zonefleet_core.scenario.layout_spec import LaneSpec, LayoutSpec
+from zonefleet_core.scenario.spec import Scenario
 
 MOST_TURNS = 2000
 """At one crossing, where every pair of turns is tried for a conflict."""

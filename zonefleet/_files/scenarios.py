@@ -11,17 +11,17 @@ import msgspec
 from msgspec.structs import replace
 
 from zonefleet._files.consistency import check_consistency, names_own_policy
+from zonefleet._files.error_text import shown, suggestion
 from zonefleet._files.jobs import read_jobs
 from zonefleet._files.limits import check_size
-from zonefleet._files.policies import look_for_policies_in
+from zonefleet._files.policy_path import look_for_policies_in
 from zonefleet._files.toml import check_format, convert, parse_toml, read_toml
 from zonefleet._files.traces import read_trace
-from zonefleet._files.wording import shown, suggestion
 from zonefleet._files.writing import dump_scenario as dump_scenario
 from zonefleet_core.errors import InputError
-from zonefleet_core.generators import layout_spec
-from zonefleet_core.scenario import Scenario
-from zonefleet_core.site import Site
+from zonefleet_core.model.generators import layout_spec
+from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.spec import Scenario
 
 Overrides = Mapping[str, object]
 """Values by dotted key, such as `fleet.vehicles`. None puts a key back to its default."""

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import msgspec
 
-from zonefleet_core.scenario import Scenario
-from zonefleet_core.spec import Spec
+from zonefleet_core.scenario.fields import Spec
+from zonefleet_core.scenario.spec import Scenario
 
 
 def scenario_schema() -> str:

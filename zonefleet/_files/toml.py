@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from zonefleet._files.fitting import DECIMAL_COMMA, fit
+from zonefleet._files.error_text import shown
 from zonefleet._files.text import read_text
-from zonefleet._files.wording import shown
+from zonefleet._files.validation import DECIMAL_COMMA, fit
 from zonefleet_core.errors import InputError
 
 MOST_NESTING = 32

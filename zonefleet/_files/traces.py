@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from zonefleet._files.tables import LATEST_S, read_table
+from zonefleet._files.csv_tables import LATEST_S, read_table
 from zonefleet_core.errors import InputError
-from zonefleet_core.network_spec import LOST, MOST_DELAY_MS
+from zonefleet_core.scenario.faults.network import LOST, MOST_DELAY_MS
 
 _COLUMNS = {"t_s": ("time_s",), "rtt_ms": ("round trip ms",)}
 _NO_ANSWER = "lost", "timeout", "-1"

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.scenario.spec import Scenario
 
 _WIDTH = 100
 _IN_FULL = "terminal", "grid", "vehicle"

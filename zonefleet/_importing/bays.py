@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import shapely
 
-from zonefleet._importing.plan import Plan
+from zonefleet._importing.floor_plan import Plan
 from zonefleet._importing.tracks import SLACK_M
-from zonefleet_core.curves import Point
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.model.curves import Point
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _DIRECTIONS = 16
 _SPREAD_RAD = math.radians(25)

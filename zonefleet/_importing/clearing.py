@@ -7,9 +7,9 @@ import shapely
 from zonefleet._importing.draft import Draft
 from zonefleet._importing.tracks import nearby_pairs, shadow_m
 from zonefleet._record.overlap import held_areas
-from zonefleet_core.drawing import draw
-from zonefleet_core.layout_spec import LayoutSpec
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.model.drawing import draw
+from zonefleet_core.scenario.layout_spec import LayoutSpec
+from zonefleet_core.scenario.spec import VehicleSpec
 
 
 def is_clear(draft: Draft, spec: LayoutSpec, vehicle: VehicleSpec, zone_m: float) -> bool:

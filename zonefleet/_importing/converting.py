@@ -14,15 +14,15 @@ from zonefleet._importing.directions import (
     two_way_paths,
 )
 from zonefleet._importing.draft import Draft
+from zonefleet._importing.floor_plan import Arc, Ends, Plan
 from zonefleet._importing.naming import Names
-from zonefleet._importing.plan import Arc, Ends, Plan
 from zonefleet._importing.thinning import is_dense, thin
 from zonefleet._importing.tracks import SLACK_M, Stretch, Track, lay_tracks
-from zonefleet_core.curves import Path
 from zonefleet_core.errors import InputError
-from zonefleet_core.layout_spec import LayoutSpec
-from zonefleet_core.scenario import VehicleSpec
-from zonefleet_core.spec import MOST_ZONES
+from zonefleet_core.model.curves import Path
+from zonefleet_core.scenario.fields import MOST_ZONES
+from zonefleet_core.scenario.layout_spec import LayoutSpec
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _DEPOT_REACH = 2.0
 """How many spans from a parking point its lanes may end."""

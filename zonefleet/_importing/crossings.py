@@ -10,7 +10,7 @@ import networkx as nx
 
 from zonefleet._importing.search import Search
 from zonefleet._importing.tracks import Stretch, Track
-from zonefleet_core.curves import Path
+from zonefleet_core.model.curves import Path
 
 Gate = tuple[Literal["start", "end"], int]
 """One end of a lane, which is known by its number."""

@@ -6,10 +6,10 @@ from itertools import pairwise, zip_longest
 import networkx as nx
 import shapely
 
-from zonefleet._importing.plan import Arc, Ends, Plan
+from zonefleet._importing.floor_plan import Arc, Ends, Plan
 from zonefleet._importing.search import Search
-from zonefleet_core.curves import Path
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.curves import Path
 
 _LISTED = 5
 _CURVE_SHARE = 0.02

@@ -11,14 +11,20 @@ from msgspec.structs import replace
 from networkx.utils import UnionFind
 
 from zonefleet._importing.crossings import Crossings, Gate, LanePair
+from zonefleet._importing.floor_plan import Plan
 from zonefleet._importing.naming import Names
-from zonefleet._importing.plan import Plan
 from zonefleet._importing.tracks import SLACK_M
-from zonefleet_core.curves import Path, Point
-from zonefleet_core.drawing import draw, zone_name, zones_that_fit
-from zonefleet_core.layout_spec import LaneSpec, LayoutSpec, StationSpec, TurnSpec, TurnStop
-from zonefleet_core.messages import ZONE_BYTES
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.model.drawing import draw, zone_name, zones_that_fit
+from zonefleet_core.protocol.messages import ZONE_BYTES
+from zonefleet_core.scenario.layout_spec import (
+    LaneSpec,
+    LayoutSpec,
+    StationSpec,
+    TurnSpec,
+    TurnStop,
+)
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _STRAIGHT_M = 0.0005
 _ZONE_COUNTS_TRIED = 8

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from zonefleet_core.curves import Path, Point
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.curves import Path, Point
 
 MOST_POINTS = 50_000
 MOST_PATHS = 200_000

@@ -10,10 +10,10 @@ from collections import Counter
 from typing import Any
 
 from zonefleet._files.toml import MOST_NESTING
-from zonefleet._importing.plan import MOST_CONTROL_POINTS, Ends, Plan, number
+from zonefleet._importing.floor_plan import MOST_CONTROL_POINTS, Ends, Plan, number
 from zonefleet._importing.splines import nurbs
-from zonefleet_core.curves import Point
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.curves import Point
 
 Table = dict[str, Any]
 """A JSON object, with its keys in lower case."""

@@ -8,10 +8,10 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, iterparse
 
 from zonefleet._files.toml import MOST_NESTING
-from zonefleet._importing.plan import MOST_CONTROL_POINTS, Ends, Plan, number
+from zonefleet._importing.floor_plan import MOST_CONTROL_POINTS, Ends, Plan, number
 from zonefleet._importing.splines import bezier
-from zonefleet_core.curves import Point
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.curves import Point
 
 MOST_ELEMENTS = 3_000_000
 _NEWEST_FORMAT = 7

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 from zonefleet._files.text import decode, read_bytes
+from zonefleet._importing.floor_plan import Plan
 from zonefleet._importing.lif import read_lif
 from zonefleet._importing.opentcs import read_opentcs
-from zonefleet._importing.plan import Plan
 from zonefleet_core.errors import InputError
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")

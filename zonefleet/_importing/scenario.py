@@ -5,20 +5,20 @@ import textwrap
 from collections.abc import Iterable, Sized
 from pathlib import Path
 
+from zonefleet._files.escaping import printable
 from zonefleet._files.scenarios import blaming, dump_scenario, site_from
 from zonefleet._files.text import write_text
 from zonefleet._files.toml import convert as validated
 from zonefleet._files.toml import parse_toml
 from zonefleet._importing.converting import convert
 from zonefleet._importing.directions import keep_reachable
-from zonefleet._importing.plan import Plan
+from zonefleet._importing.floor_plan import Plan
 from zonefleet._importing.reading import read_layout_text, read_plan
 from zonefleet._importing.sizing import choose_vehicle, zone_length_m
-from zonefleet._printing import printable
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario import FleetSpec, Scenario, TrafficSpec
-from zonefleet_core.site import Site
-from zonefleet_core.spec import MOST_VEHICLES
+from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.fields import MOST_VEHICLES
+from zonefleet_core.scenario.spec import FleetSpec, Scenario, TrafficSpec
 
 _VEHICLES = 4
 _CAUSES = ("Left out paths", "Left out stations", "Left out locked", "Took stations", "Imported")

@@ -3,9 +3,9 @@
 import math
 import statistics
 
-from zonefleet._importing.plan import Plan
+from zonefleet._importing.floor_plan import Plan
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _LENGTH_M = 1.0
 _SHORTEST_GUESS_M = 0.5

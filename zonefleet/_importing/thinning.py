@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from zonefleet._importing.bays import most_central
-from zonefleet._importing.plan import Ends, Plan
+from zonefleet._importing.floor_plan import Ends, Plan
 from zonefleet._importing.search import Search
 from zonefleet._importing.tracks import Track
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _MESH_TRACKS = 12
 _BEND_SPANS = 3.0

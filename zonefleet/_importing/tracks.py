@@ -9,10 +9,10 @@ from itertools import accumulate, pairwise
 
 import shapely
 
-from zonefleet._importing.plan import Arc, Ends, Plan
-from zonefleet_core.curves import Path, Point
+from zonefleet._importing.floor_plan import Arc, Ends, Plan
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.scenario.spec import VehicleSpec
 
 SLACK_M = 0.01
 """Added to lengths that must hold, because the scenario's points are whole millimetres."""

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import cast
 
-from zonefleet._live.plan import Plan
-from zonefleet._live.serving import Log
-from zonefleet._roster import Kind, make_agent
-from zonefleet_core.live import LiveHost, new_boot
-from zonefleet_core.mqtt import Address
-from zonefleet_core.site import Site
+from zonefleet._live.launch_messages import Plan
+from zonefleet._live.process import Log
+from zonefleet._running.roster import Kind, make_agent
+from zonefleet_core.hosts.live import LiveHost, new_boot
+from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.model.site import Site
 
 
 async def host_agent(
@@ -23,7 +23,7 @@ async def host_agent(
     """Return when the run is over. Unless `connected` starts the agent, its first message does."""
     kind = plan.agents[name]
     if kind == "vda5050":
-        from zonefleet._live_vda import run_bridge
+        from zonefleet._live.bridge_process import run_bridge
 
         await run_bridge(name, site, address, plan.site, log, patience_s, **plan.bridge)
         return

@@ -9,9 +9,9 @@ import msgspec
 from zonefleet_agents.vda5050.bridge import Bridge
 from zonefleet_agents.vda5050.dialect import Agv
 from zonefleet_core.errors import InputError
-from zonefleet_core.live import FOREIGN, LiveHost, new_boot
-from zonefleet_core.mqtt import Address, Connection
-from zonefleet_core.site import Site
+from zonefleet_core.hosts.live import FOREIGN, LiveHost, new_boot
+from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.model.site import Site
 
 
 async def run_bridge(

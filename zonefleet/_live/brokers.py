@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from zonefleet_core.errors import InputError
-from zonefleet_core.mqtt_address import Address
+from zonefleet_core.hosts.mqtt.address import Address
 
 Kind = Literal["mosquitto", "embedded"]
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from multiprocessing.sharedctypes import RawArray
 
-from zonefleet._live.hosting import host_agent
-from zonefleet._live.plan import COORDINATOR, Plan
-from zonefleet._live.serving import Log, open_log, serve
+from zonefleet._live.agent_process import host_agent
+from zonefleet._live.launch_messages import COORDINATOR, Plan
+from zonefleet._live.process import Log, open_log, serve
 from zonefleet_core.errors import InputError
-from zonefleet_core.live import Lag, LiveHost
-from zonefleet_core.messages import Status
-from zonefleet_core.mqtt import Address
-from zonefleet_core.site import Site
+from zonefleet_core.hosts.live import Lag, LiveHost
+from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol.messages import Status
 
 BAD_INPUT = 2
 _RESTART_PATIENCE_S = 60.0
@@ -122,7 +122,7 @@ class Child:
 
     async def _coordinate(self, log: Log) -> None:
         # Imported after the fork, so that the other agents do without it.
-        from zonefleet._live.coordinating import coordinate
+        from zonefleet._live.coordinator_process import coordinate
 
         plan = self.plan
         assert plan.folder is not None

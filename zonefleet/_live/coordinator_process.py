@@ -10,20 +10,20 @@ from typing import Protocol
 from msgspec import structs
 
 from zonefleet._live.journal_file import JournalFile, locked, sync
-from zonefleet._live.serving import Log
+from zonefleet._live.process import Log
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
-from zonefleet._roster import roster
-from zonefleet._run_folder import EVENTS, JOURNAL, write_results, write_scenario
+from zonefleet._running.roster import roster
+from zonefleet._running.run_folder import EVENTS, JOURNAL, write_results, write_scenario
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
-from zonefleet_core import topics, wire
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import End, Event, Events
-from zonefleet_core.live import LiveHost, is_lagging, new_boot
-from zonefleet_core.messages import VERSION, Command, Status
-from zonefleet_core.mqtt import Address, Connection
-from zonefleet_core.site import Site
+from zonefleet_core.hosts.live import LiveHost, is_lagging, new_boot
+from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.events import End, Event, Events
+from zonefleet_core.protocol.messages import VERSION, Command, Status
 
 _LISTEN_S = 1.0
 _BATCH_S = 0.1

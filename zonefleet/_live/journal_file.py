@@ -17,7 +17,7 @@ from zlib import crc32
 import msgspec
 from msgspec import Struct
 
-from zonefleet._run_folder import LOCK
+from zonefleet._running.run_folder import LOCK
 from zonefleet_coordinator.journal import FORMAT
 from zonefleet_core.errors import InputError
 

@@ -8,8 +8,8 @@ from typing import Any
 from msgspec import Struct
 
 from zonefleet._live.brokers import Kind as BrokerKind
-from zonefleet_core.mqtt_address import Address
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.hosts.mqtt.address import Address
+from zonefleet_core.scenario.spec import Scenario
 
 COORDINATOR = "coordinator"
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"

@@ -15,13 +15,13 @@ from pathlib import Path
 import msgspec
 from msgspec import structs
 
-from zonefleet._live import whereabouts
-from zonefleet._live.plan import Plan, State
+from zonefleet._live import address_file as whereabouts
+from zonefleet._live.launch_messages import Plan, State
 from zonefleet._record.audit import audit
 from zonefleet._record.summary import Summary, read_summary
-from zonefleet._run_folder import EVENTS, JOURNAL, LOCK, LOGS, write_results
+from zonefleet._running.run_folder import EVENTS, JOURNAL, LOCK, LOGS, write_results
 from zonefleet_core.errors import InputError
-from zonefleet_core.mqtt_address import Address
+from zonefleet_core.hosts.mqtt.address import Address
 
 _ORPHAN_GRACE_S = 30.0
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import structlog
 
-from zonefleet._run_folder import LOGS
+from zonefleet._running.run_folder import LOGS
 from zonefleet_core.errors import InputError
 
 Log = Callable[..., object]

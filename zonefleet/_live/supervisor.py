@@ -21,15 +21,15 @@ from typing import Any, BinaryIO
 
 import msgspec
 
-from zonefleet._live import whereabouts
+from zonefleet._live import address_file as whereabouts
 from zonefleet._live.brokers import Broker
 from zonefleet._live.children import BAD_INPUT, Board, Child
-from zonefleet._live.plan import COORDINATOR, Plan, State
-from zonefleet._live.serving import open_log
-from zonefleet._run_folder import LOGS
+from zonefleet._live.launch_messages import COORDINATOR, Plan, State
+from zonefleet._live.process import open_log
+from zonefleet._running.run_folder import LOGS
 from zonefleet_core.errors import InputError
-from zonefleet_core.mqtt import Address
-from zonefleet_core.site import Site
+from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.model.site import Site
 
 MOST_RESTARTS = 10
 _TICK_S = 0.1

@@ -10,7 +10,7 @@ from zonefleet._record.recorder import read_events
 from zonefleet._record.summary import Summary, read_summary
 from zonefleet._record.tally import Tally
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import LayoutRecord
+from zonefleet_core.protocol.events import LayoutRecord
 
 _RECOUNTED = (
     "jobs_done", "jobs_stranded", "makespan_s", "collisions", "deadlocks", "claims", "violations"

@@ -6,7 +6,7 @@ It shares no code with the rules that grant zones, and keeps its own picture of 
 from collections.abc import Callable
 from itertools import pairwise
 
-from zonefleet_core.events import Arr, Goa, LayoutRecord, Lea, Set
+from zonefleet_core.protocol.events import Arr, Goa, LayoutRecord, Lea, Set
 
 _Turn = tuple[str, str]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from zonefleet_core.events import Delivered, End, Moved, Stranded
+from zonefleet_core.protocol.events import Delivered, End, Moved, Stranded
 
 
 class CustodyChecker:

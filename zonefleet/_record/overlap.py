@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import shapely
 
-from zonefleet_core.assumptions import Violation
-from zonefleet_core.geometry import Geometry
-from zonefleet_core.layout import Layout
-from zonefleet_core.site import Site
-from zonefleet_core.swept import swept_area, turn_way
+from zonefleet_core.model.assumptions import Violation
+from zonefleet_core.model.geometry import Geometry
+from zonefleet_core.model.layout import Layout
+from zonefleet_core.model.site import Site
+from zonefleet_core.model.swept import swept_area, turn_way
 
 _Held = tuple[str, ...]
 

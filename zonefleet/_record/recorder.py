@@ -10,7 +10,7 @@ import msgspec
 from zonefleet._record.summary import Summary
 from zonefleet._record.tally import Tally
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import FORMAT, Event, LayoutRecord
+from zonefleet_core.protocol.events import FORMAT, Event, LayoutRecord
 
 
 class _Kind(msgspec.Struct):

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from zonefleet._record.checker import TrafficChecker
 from zonefleet._record.custody import CustodyChecker
 from zonefleet._record.summary import Outcome, Percentiles, Summary
-from zonefleet_core import events
-from zonefleet_core.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
+from zonefleet_core.protocol import events
+from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
 
 _MOST_PROBLEMS = 20
 _BREACHES = {

@@ -8,18 +8,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
 from zonefleet._files.scenarios import load_site
-from zonefleet._interrupts import interrupts_deferred
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
-from zonefleet._roster import roster
-from zonefleet._run_folder import EVENTS, empty_folder, safe_name, write_results, write_scenario
+from zonefleet._running.interrupts import interrupts_deferred
+from zonefleet._running.roster import roster
+from zonefleet._running.run_folder import (
+    EVENTS,
+    empty_folder,
+    safe_name,
+    write_results,
+    write_scenario,
+)
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.scenario.spec import Scenario
 
 if TYPE_CHECKING:
     from zonefleet._bodies.checker import BodyChecker
     from zonefleet._live.launcher import LiveRun
-    from zonefleet_core.mqtt_address import Address
+    from zonefleet_core.hosts.mqtt.address import Address
 
 Progress = Callable[[float, int], object]
 """Is told the simulated time and the jobs done, now and then."""
@@ -150,7 +156,7 @@ class Request:
 
     def simulate(self, folder: Path, progress: Progress | None) -> Summary:
         """Run in virtual time. On Ctrl-C the results so far are written."""
-        from zonefleet._virtual import Simulation
+        from zonefleet._running.simulation import Simulation
 
         with closing(Recorder(folder / EVENTS if self._events else None)) as recorder:
             simulation = Simulation(self.site, recorder, self._body_checker(folder))
@@ -188,8 +194,9 @@ class Request:
     @contextmanager
     def launch(self) -> Iterator["LiveRun"]:
         """Run as processes."""
-        from zonefleet._live import launcher, plan
-        from zonefleet_core.live import checked_name
+        from zonefleet._live import launch_messages as plan
+        from zonefleet._live import launcher
+        from zonefleet_core.hosts.live import checked_name
 
         options, scenario = self._options, self.site.scenario
         name = options.get("site")
@@ -215,7 +222,7 @@ class Request:
         return BodyChecker(self.site.scenario.vehicle, PoseWriter(folder / "poses.csv", every_s))
 
     def _broker(self) -> "Address | Literal['embedded'] | None":
-        from zonefleet_core.mqtt_address import Address
+        from zonefleet_core.hosts.mqtt.address import Address
 
         options = self._options
         given: Mapping[str, object] = options

@@ -2,12 +2,12 @@
 
 from typing import Literal
 
-from zonefleet_agents.breakdowns import BreakdownInjector
+from zonefleet_agents.breakdowns.injector import BreakdownInjector
 from zonefleet_agents.machine import Machine
-from zonefleet_agents.network import NetworkInjector
+from zonefleet_agents.network.injector import NetworkInjector
 from zonefleet_agents.vehicle import Vehicle
 from zonefleet_core.agent import Agent
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
 
 Kind = Literal["vehicle", "crane", "stacker", "network", "breakdowns"]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from zonefleet._files.scenarios import dump_scenario
 from zonefleet._record.summary import Summary, write_summary
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.scenario.spec import Scenario
 
 EVENTS = "events.jsonl"
 JOURNAL = "journal"

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
-from zonefleet._roster import make_agent, roster
+from zonefleet._running.roster import make_agent, roster
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
 from zonefleet_core.agent import Agent
-from zonefleet_core.site import Site
-from zonefleet_core.virtual import VirtualHost
+from zonefleet_core.hosts.virtual import VirtualHost
+from zonefleet_core.model.site import Site
 
 if TYPE_CHECKING:
     from zonefleet._bodies.checker import BodyChecker

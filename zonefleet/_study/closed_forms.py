@@ -3,8 +3,8 @@
 from statistics import fmean
 
 from zonefleet._study.design import Figure
-from zonefleet._study.evidence import Sample
 from zonefleet._study.findings import is_latency
+from zonefleet._study.samples import Sample
 
 
 def marks(figure: Figure) -> dict[str, float]:

@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from zonefleet._files.consistency import names_own_policy
-from zonefleet._files.policies import look_for_policies_in
+from zonefleet._files.error_text import suggestion
+from zonefleet._files.policy_path import look_for_policies_in
 from zonefleet._files.scenarios import built_in_folder, built_in_names, load_scenario, site_from
-from zonefleet._files.wording import suggestion
-from zonefleet._run import check_fit_for_live
-from zonefleet._run_folder import safe_name
+from zonefleet._running.request import check_fit_for_live
+from zonefleet._running.run_folder import safe_name
 from zonefleet._study.measures import MEASURES, MeasureName
 from zonefleet._study.spec import MOST_RUNS, Case, FigureSpec, StudySpec, dotted, read_study
 from zonefleet._study.tasks import Setting
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.scenario.spec import Scenario
 
 _SEEDS = 5
 

@@ -5,8 +5,8 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from zonefleet._study.design import Figure, as_text
-from zonefleet._study.evidence import Curves, Sample
 from zonefleet._study.measures import MEASURES, MeasureName
+from zonefleet._study.samples import Curves, Sample
 
 SATURATED = 1.01
 """The most `crane_ratio` that counts as the cranes' limit."""

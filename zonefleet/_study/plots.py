@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Picture
 from matplotlib.ticker import MaxNLocator
 
+from zonefleet._study.closed_forms import marks, token_jobs_per_hour_s
 from zonefleet._study.design import Figure, as_text
-from zonefleet._study.evidence import Curves, Sample
 from zonefleet._study.findings import BUDGET_PERCENT, SATURATED, is_latency
-from zonefleet._study.limits import marks, token_jobs_per_hour_s
 from zonefleet._study.measures import MEASURES, MeasureName
+from zonefleet._study.samples import Curves, Sample
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"

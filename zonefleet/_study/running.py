@@ -9,10 +9,10 @@ from pathlib import Path
 from zonefleet._files.text import write_text
 from zonefleet._study import tables
 from zonefleet._study.design import Figure, as_text, design
-from zonefleet._study.evidence import Curves, gather
 from zonefleet._study.findings import Finding, findings
-from zonefleet._study.ledger import Ledger
 from zonefleet._study.pools import cores, on_dask, on_processes
+from zonefleet._study.results_file import Ledger
+from zonefleet._study.samples import Curves, gather
 from zonefleet._study.spec import find_study
 from zonefleet._study.tasks import SCENARIOS, Task
 from zonefleet_core.errors import InputError

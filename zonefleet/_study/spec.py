@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
+from zonefleet._files.error_text import suggestion
 from zonefleet._files.scenarios import built_in_folder
 from zonefleet._files.toml import check_format, convert, read_toml
-from zonefleet._files.wording import suggestion
 from zonefleet._study.measures import MeasureName
 from zonefleet_core.errors import InputError
-from zonefleet_core.spec import AgentName, Spec
+from zonefleet_core.scenario.fields import AgentName, Spec
 
 MOST_RUNS = 100_000
 _FORMAT = 1

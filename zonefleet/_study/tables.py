@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from zonefleet._study.design import Figure, as_text
-from zonefleet._study.evidence import Curves, Sample
 from zonefleet._study.findings import Finding
 from zonefleet._study.measures import MEASURES
+from zonefleet._study.samples import Curves, Sample
 from zonefleet._study.tasks import VERSION
 
 Row = dict[str, object]

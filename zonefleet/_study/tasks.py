@@ -9,16 +9,16 @@ from pathlib import Path
 
 from msgspec import Struct, structs
 
-from zonefleet._files.policies import look_for_policies_in
+from zonefleet._files.policy_path import look_for_policies_in
 from zonefleet._files.scenarios import dump_scenario, site_from
 from zonefleet._files.toml import convert, parse_toml
 from zonefleet._record.summary import Summary
-from zonefleet._run import run
-from zonefleet._run_folder import safe_name
-from zonefleet._virtual import Simulation
+from zonefleet._running.request import run
+from zonefleet._running.run_folder import safe_name
+from zonefleet._running.simulation import Simulation
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario import Scenario
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.spec import Scenario
 
 VERSION = version("zonefleet")
 SCENARIOS = "scenarios"

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from zonefleet._viewer import palette
 from zonefleet._viewer.markup import Markup, clock, tag
+from zonefleet._viewer.scale_drawing import label, round_step
 from zonefleet._viewer.series import Curves, Mark
-from zonefleet._viewer.sheet import label, round_step
 
 _WIDTH, _HEIGHT = 560, 220
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, _WIDTH - 22, 14, _HEIGHT - 26

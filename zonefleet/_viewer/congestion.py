@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from zonefleet._viewer import palette
 from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.markup import Markup, tag
-from zonefleet._viewer.sheet import WIDTH, Sheet, label
+from zonefleet._viewer.scale_drawing import WIDTH, Sheet, label
 
 _MOST_HINTS = 300
 

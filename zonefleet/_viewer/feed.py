@@ -5,10 +5,10 @@ from itertools import islice
 
 from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.keyframe import Keyframe, Shown
-from zonefleet._viewer.opening import ground_of
+from zonefleet._viewer.run_records import ground_of
 from zonefleet._viewer.series import Series
-from zonefleet_core.events import Begin, Event, Events
-from zonefleet_core.messages import Status
+from zonefleet_core.protocol.events import Begin, Event, Events
+from zonefleet_core.protocol.messages import Status
 
 _KEPT_RECORDS = 50_000
 _MOST_MARKS = 200

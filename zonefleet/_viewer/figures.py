@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from zonefleet._viewer.series import Series
-from zonefleet_core import events
-from zonefleet_core.events import Arr, Begin, Event, Goa, Lea, Moved, Ordered, Set, Wait
-from zonefleet_core.geometry import whole
+from zonefleet_core.model.geometry import whole
+from zonefleet_core.protocol import events
+from zonefleet_core.protocol.events import Arr, Begin, Event, Goa, Lea, Moved, Ordered, Set, Wait
 
 
 class _Spells:

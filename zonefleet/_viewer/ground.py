@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from msgspec import Struct, structs
 
 from zonefleet_coordinator.records import recorded_layout
-from zonefleet_core.curves import Point
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import Begin, LaneRecord, LayoutRecord, Shapes
+from zonefleet_core.model.curves import Point
+from zonefleet_core.protocol.events import Begin, LaneRecord, LayoutRecord, Shapes
 
 Neighbours = dict[str, tuple[str, ...]]
 

@@ -1,8 +1,8 @@
 """The few records that sum up a run so far, so that a page can start anywhere in it."""
 
 from zonefleet._viewer.ground import Change, Ground
-from zonefleet_core import events
-from zonefleet_core.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
+from zonefleet_core.protocol import events
+from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
 
 Shown = Event | Change
 """A record as the page gets it."""

@@ -8,11 +8,11 @@ from pathlib import Path
 import msgspec
 
 from zonefleet._viewer.keyframe import Keyframe, Shown
-from zonefleet._viewer.opening import open_run
+from zonefleet._viewer.run_records import open_run
 from zonefleet._viewer.series import Series
 from zonefleet._viewer.web import Rejected, Reply, json_reply, number
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import Arr, End, Event
+from zonefleet_core.protocol.events import Arr, End, Event
 
 _LEAST_RECORDS = 2000
 _RECORDS_PER_KEYFRAME_RECORD = 2

@@ -11,7 +11,7 @@ from zonefleet._viewer.congestion import congestion_map
 from zonefleet._viewer.figures import Figures
 from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.markup import Markup, clock, tag
-from zonefleet._viewer.opening import open_run
+from zonefleet._viewer.run_records import open_run
 
 _MOST_ROWS = 200
 _TIME_COLOURS = (

@@ -6,7 +6,7 @@ from pathlib import Path
 from zonefleet._record.recorder import read_events
 from zonefleet._viewer.ground import Ground
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import Begin, Event, LayoutRecord
+from zonefleet_core.protocol.events import Begin, Event, LayoutRecord
 
 _VEHICLE_FIGURES = ("length_m", "width_m", "speed_m_s", "accel_m_s2", "brake_m_s2")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from zonefleet._viewer import palette
 from zonefleet._viewer.ground import Box, Ground
 from zonefleet._viewer.markup import Markup, tag
-from zonefleet_core.curves import Path, Point
+from zonefleet_core.model.curves import Path, Point
 
 WIDTH = 1200
 _MOST_HEIGHT = 900

@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from zonefleet_core import events
-from zonefleet_core.events import Begin, Event
+from zonefleet_core.protocol import events
+from zonefleet_core.protocol.events import Begin, Event
 
 _FIRST_BIN_S = 30.0
 _MOST_BINS = 60

@@ -12,11 +12,11 @@ import msgspec
 
 from zonefleet._viewer.feed import Feed
 from zonefleet._viewer.web import Rejected, Reply, json_reply, number
-from zonefleet_core import topics, wire
 from zonefleet_core.errors import InputError
-from zonefleet_core.messages import VERSION, Command, Inject
-from zonefleet_core.mqtt import Address, Connection
-from zonefleet_core.network_spec import PRESETS
+from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Command, Inject
+from zonefleet_core.scenario.faults.network import PRESETS
 
 _T = TypeVar("_T")
 _NAME = "viewer"

@@ -8,11 +8,11 @@ from statistics import fmean
 from zonefleet._viewer import palette
 from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.markup import Markup, tag
-from zonefleet._viewer.sheet import WIDTH, Sheet
+from zonefleet._viewer.scale_drawing import WIDTH, Sheet
 from zonefleet_coordinator import records
-from zonefleet_core.assumptions import Violation
-from zonefleet_core.curves import Path, Point
-from zonefleet_core.site import Site
+from zonefleet_core.model.assumptions import Violation
+from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.model.site import Site
 
 _MOST_LISTED = 50
 _LINE_HEIGHT = 22

@@ -5,10 +5,10 @@ from typing import Any
 
 from msgspec import Struct
 
-from zonefleet_core import topics
 from zonefleet_core.agent import NEVER
-from zonefleet_core.messages import VERSION, Command, Fault, Wreck
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.messages import VERSION, Command, Fault, Wreck
+from zonefleet_core.scenario.spec import Scenario
 
 
 class _Case(Struct):

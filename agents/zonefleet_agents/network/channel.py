@@ -6,7 +6,13 @@ from functools import cached_property
 from random import Random
 
 from zonefleet_core.agent import NEVER, stream
-from zonefleet_core.network_spec import LOST, MOST_DELAY_MS, Conditions, Direction, Jitter
+from zonefleet_core.scenario.faults.network import (
+    LOST,
+    MOST_DELAY_MS,
+    Conditions,
+    Direction,
+    Jitter,
+)
 
 _JITTERS: dict[Jitter, Callable[[Random], float]] = {
     # Around the delay, with a deviation or a half-width of 1.

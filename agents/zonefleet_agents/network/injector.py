@@ -4,15 +4,15 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import Any
 
-from zonefleet_agents.network_channel import Channel, Trace
+from zonefleet_agents.network.channel import Channel, Trace
 from zonefleet_agents.run_clock import RunClock
-from zonefleet_core import topics, wire
 from zonefleet_core.agent import NEVER, Agent
-from zonefleet_core.fault_checks import unknown
-from zonefleet_core.messages import VERSION, Command, Inject, Injected, Status
-from zonefleet_core.network_spec import Conditions, Direction, preset_conditions
-from zonefleet_core.site import Site
-from zonefleet_core.spec import MOST_VEHICLES
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Command, Inject, Injected, Status
+from zonefleet_core.scenario.faults.checks import unknown
+from zonefleet_core.scenario.faults.network import Conditions, Direction, preset_conditions
+from zonefleet_core.scenario.fields import MOST_VEHICLES
 
 MOST_QUEUED = 200_000
 MOST_QUEUED_PER_CHANNEL = 1000

@@ -6,17 +6,17 @@ from msgspec import structs
 
 from zonefleet_agents.link import Link
 from zonefleet_agents.vda5050.dialect import VERSIONS, Agv, Dialect
+from zonefleet_agents.vda5050.localisation import Whereabouts
 from zonefleet_agents.vda5050.pilot import Pilot
 from zonefleet_agents.vda5050.state import Connection, State, decode
 from zonefleet_agents.vda5050.track import SAME_M, TOLERANCE_M, node_at, nodes
-from zonefleet_agents.vda5050.whereabouts import Whereabouts
-from zonefleet_core import topics
 from zonefleet_core.agent import NEVER
-from zonefleet_core.geometry import mm
-from zonefleet_core.messages import Authority, Congestion, Fault, Leg, Order, Placement
-from zonefleet_core.routes import Stop
-from zonefleet_core.routing import Navigator
-from zonefleet_core.site import Site
+from zonefleet_core.model.geometry import mm
+from zonefleet_core.model.routes import Stop
+from zonefleet_core.model.routing import Navigator
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Order, Placement
 
 _HORIZON_ZONES = 6
 _RETRY_S = 60.0

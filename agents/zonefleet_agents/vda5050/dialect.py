@@ -12,8 +12,8 @@ from typing import Any
 import msgspec
 
 from zonefleet_agents.vda5050.track import TOLERANCE_M, Node
-from zonefleet_core.curves import Point
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.curves import Point
 
 Json = dict[str, Any]
 

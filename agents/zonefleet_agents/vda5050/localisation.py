@@ -12,9 +12,9 @@ from zonefleet_agents.vda5050.track import (
     locate,
     node_at,
 )
-from zonefleet_core.curves import Point
-from zonefleet_core.messages import Leg
-from zonefleet_core.site import Site
+from zonefleet_core.model.curves import Point
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol.messages import Leg
 
 
 class Whereabouts:

@@ -7,7 +7,7 @@ from zonefleet_agents.vda5050.dialect import Dialect, Json
 from zonefleet_agents.vda5050.state import State
 from zonefleet_agents.vda5050.track import Node
 from zonefleet_core.agent import NEVER
-from zonefleet_core.messages import Order
+from zonefleet_core.protocol.messages import Order
 
 RESEND_S = 2.0
 _MOST_RESEND_S = 8.0

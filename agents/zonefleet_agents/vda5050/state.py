@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from zonefleet_core.curves import Point
+from zonefleet_core.model.curves import Point
 
 MOST_BYTES = 2**20
 _MOST_TEXT = 200

@@ -11,11 +11,11 @@ from itertools import pairwise
 
 from msgspec import Struct, structs
 
-from zonefleet_core.curves import Path, Point
-from zonefleet_core.geometry import mm, rear_half, whole
-from zonefleet_core.messages import Leg
-from zonefleet_core.site import Site
-from zonefleet_core.turn_shapes import granted_shape
+from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.model.geometry import mm, rear_half, whole
+from zonefleet_core.model.site import Site
+from zonefleet_core.model.turn_shapes import granted_shape
+from zonefleet_core.protocol.messages import Leg
 
 TOLERANCE_M = 0.5
 """How far from a node a vehicle may be, and still count as on it."""

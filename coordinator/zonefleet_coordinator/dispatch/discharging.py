@@ -3,7 +3,7 @@
 from zonefleet_coordinator.dispatch.policies import Drop
 from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
 from zonefleet_coordinator.journal import JobRow, MachineRow
-from zonefleet_core.routes import Stop
+from zonefleet_core.model.routes import Stop
 
 
 class Discharging(TerminalDispatch):

@@ -1,7 +1,7 @@
 """The jobs that are open, and the journalling of every change to them."""
 
 from zonefleet_coordinator.journal import JobRow, Journal, WorkRow
-from zonefleet_core.events import Delivered, Event
+from zonefleet_core.protocol.events import Delivered, Event
 
 
 class Ledger:

@@ -3,7 +3,7 @@
 from zonefleet_coordinator.dispatch.policies import Drop
 from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
 from zonefleet_coordinator.journal import JobRow, MachineRow
-from zonefleet_core.routes import Stop
+from zonefleet_core.model.routes import Stop
 
 _AHEAD = 2
 """How many containers may be under way beyond those that a crane has buffers for."""

@@ -3,9 +3,9 @@
 from typing import Any, Literal
 
 from zonefleet_coordinator.journal import Journal, MachineRow
-from zonefleet_core import topics
-from zonefleet_core.events import MachineState
-from zonefleet_core.messages import VERSION, Progress, Task
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import MachineState
+from zonefleet_core.protocol.messages import VERSION, Progress, Task
 
 State = Literal["working", "waiting", "idle", "down"]
 

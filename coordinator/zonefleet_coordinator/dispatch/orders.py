@@ -10,12 +10,12 @@ from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy, Dr
 from zonefleet_coordinator.journal import DutyRow, JobRow, Journal
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
-from zonefleet_core.events import Moved, Ordered
-from zonefleet_core.messages import Action, Order
+from zonefleet_core.model.routes import Routes, Stop
+from zonefleet_core.model.site import Site
+from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.plugins import load_policy
-from zonefleet_core.routes import Routes, Stop
-from zonefleet_core.site import Site
-from zonefleet_core.traffic import Traffic
+from zonefleet_core.protocol.events import Moved, Ordered
+from zonefleet_core.protocol.messages import Action, Order
 
 
 def dispatch_policy(name: str) -> DispatchPolicy:

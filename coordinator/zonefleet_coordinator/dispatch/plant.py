@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from zonefleet_coordinator.dispatch.base import Dispatch
+from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.dispatch.policies import Drop
 from zonefleet_coordinator.journal import JobRow, Journal
 from zonefleet_core.agent import NEVER, stream
-from zonefleet_core.routes import Stop
-from zonefleet_core.scenario import Transport
-from zonefleet_core.site import Site
-from zonefleet_core.traffic import Traffic
+from zonefleet_core.model.routes import Stop
+from zonefleet_core.model.site import Site
+from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.scenario.spec import Transport
 
 _CHOICE = 16
 """How many more jobs are on offer than there are idle vehicles."""

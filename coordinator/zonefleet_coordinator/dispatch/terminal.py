@@ -9,14 +9,14 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
-from zonefleet_coordinator.dispatch.base import Dispatch
 from zonefleet_coordinator.dispatch.machines import Machines
+from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.dispatch.policies import Drop
 from zonefleet_coordinator.journal import DutyRow, JobRow, Journal, MachineRow
-from zonefleet_core.events import Cycle, Moved
-from zonefleet_core.routes import Stop
-from zonefleet_core.site import Site
-from zonefleet_core.traffic import Traffic
+from zonefleet_core.model.routes import Stop
+from zonefleet_core.model.site import Site
+from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.protocol.events import Cycle, Moved
 
 _SHARED_LANE_S = 30.0
 """What a buffer is marked down by while a vehicle is bound for another in the same lane."""

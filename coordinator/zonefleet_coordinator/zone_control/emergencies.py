@@ -8,15 +8,15 @@ from msgspec import structs
 
 from zonefleet_coordinator import records
 from zonefleet_coordinator.fleet import Fleet, Member
-from zonefleet_coordinator.grants import Grants
-from zonefleet_coordinator.isolation import Obstacle
 from zonefleet_coordinator.journal import Journal, LayoutRow, RunRow
-from zonefleet_coordinator.reseating import Plan, Reseating, Standing
-from zonefleet_core.events import Breakdown, Emergency, LayoutRecord
-from zonefleet_core.geometry import mm, whole
-from zonefleet_core.layout import Layout
-from zonefleet_core.messages import Leg, Wreck
-from zonefleet_core.site import Site
+from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_coordinator.zone_control.isolation import Obstacle
+from zonefleet_coordinator.zone_control.layout_change import Plan, Reseating, Standing
+from zonefleet_core.model.geometry import mm, whole
+from zonefleet_core.model.layout import Layout
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol.events import Breakdown, Emergency, LayoutRecord
+from zonefleet_core.protocol.messages import Leg, Wreck
 
 _Case = Literal["F1", "F2", "F3", "F4", "F5", "F6"]
 _State = Literal["stopping", "removable", "isolated", "parked", "removed"]

@@ -4,11 +4,11 @@ from typing import Literal
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal
-from zonefleet_coordinator.priority import Priority
-from zonefleet_coordinator.token import CrossingToken
-from zonefleet_core.events import Restart, Wait
-from zonefleet_core.geometry import whole
-from zonefleet_core.traffic import Refusal
+from zonefleet_coordinator.zone_control.priority import Priority
+from zonefleet_coordinator.zone_control.token import CrossingToken
+from zonefleet_core.model.geometry import whole
+from zonefleet_core.model.traffic import Refusal
+from zonefleet_core.protocol.events import Restart, Wait
 
 
 class _Claim:

@@ -10,9 +10,9 @@ from typing import Protocol
 
 from msgspec import Struct, structs
 
-from zonefleet_core.geometry import rear_half, whole
-from zonefleet_core.layout import Lane, Layout, Turn
-from zonefleet_core.turn_shapes import AddedTurn
+from zonefleet_core.model.geometry import rear_half, whole
+from zonefleet_core.model.layout import Lane, Layout, Turn
+from zonefleet_core.model.turn_shapes import AddedTurn
 
 
 class Obstacle(Struct, frozen=True):

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 from msgspec import Struct
 
-from zonefleet_coordinator.isolation import Obstacle, Room, isolate
-from zonefleet_core.geometry import rear_half, whole
-from zonefleet_core.layout import Layout
-from zonefleet_core.traffic import Traffic
+from zonefleet_coordinator.zone_control.isolation import Obstacle, Room, isolate
+from zonefleet_core.model.geometry import rear_half, whole
+from zonefleet_core.model.layout import Layout
+from zonefleet_core.model.traffic import Traffic
 
 
 class Standing(Struct, frozen=True):

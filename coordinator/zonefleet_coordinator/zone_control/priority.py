@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from zonefleet_core.agent import NEVER
-from zonefleet_core.layout import Turn
-from zonefleet_core.traffic import Refusal, Traffic
+from zonefleet_core.model.layout import Turn
+from zonefleet_core.model.traffic import Refusal, Traffic
 
 
 class _Waiter(NamedTuple):

@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from zonefleet_core import topics, wire
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.errors import InputError
-from zonefleet_core.messages import Status
-from zonefleet_core.mqtt import Address, Connection
+from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import Status
 
 FOREIGN = "/"
 """An agent's topic that starts with this is, without it, a whole topic outside the site.

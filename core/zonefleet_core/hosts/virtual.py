@@ -6,8 +6,8 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import Any
 
-from zonefleet_core import topics
 from zonefleet_core.agent import NEVER, Agent
+from zonefleet_core.protocol import topics
 
 
 class VirtualHost:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from zonefleet_core.layout import Lane, Layout
+from zonefleet_core.model.layout import Lane, Layout
 
 _FOR_ISOLATION = ("A3′", "A5", "A6", "A7")
 

@@ -13,11 +13,11 @@ from itertools import pairwise
 
 import shapely
 
-from zonefleet_core.curves import Path, join
-from zonefleet_core.geometry import Geometry, rear_half, whole
-from zonefleet_core.layout import Layout
-from zonefleet_core.places import Place, box_around, reach_m
-from zonefleet_core.turn_shapes import AddedTurn, turn_shapes
+from zonefleet_core.model.curves import Path, join
+from zonefleet_core.model.footprints import Place, box_around, reach_m
+from zonefleet_core.model.geometry import Geometry, rear_half, whole
+from zonefleet_core.model.layout import Layout
+from zonefleet_core.model.turn_shapes import AddedTurn, turn_shapes
 
 
 class Clearance:

@@ -4,14 +4,14 @@ import math
 import zlib
 from itertools import accumulate, pairwise
 
-from zonefleet_core.curves import Path, Point
 from zonefleet_core.errors import InputError
-from zonefleet_core.geometry import Geometry, mm, whole
-from zonefleet_core.layout import Lane, Layout, Turn
-from zonefleet_core.layout_spec import LaneSpec, LayoutSpec
-from zonefleet_core.messages import ZONE_BYTES
-from zonefleet_core.scenario import VehicleSpec
-from zonefleet_core.spec import MOST_ZONES
+from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.model.geometry import Geometry, mm, whole
+from zonefleet_core.model.layout import Lane, Layout, Turn
+from zonefleet_core.protocol.messages import ZONE_BYTES
+from zonefleet_core.scenario.fields import MOST_ZONES
+from zonefleet_core.scenario.layout_spec import LaneSpec, LayoutSpec
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _NAME_BYTES = ZONE_BYTES - 1  # One is kept for the mark of a split zone's rear half.
 

@@ -8,10 +8,10 @@ from itertools import pairwise
 import shapely
 from msgspec import structs
 
-from zonefleet_core.curves import Path, Point
-from zonefleet_core.geometry import body
-from zonefleet_core.scenario import VehicleSpec
-from zonefleet_core.swept import fronts_m
+from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.model.geometry import body
+from zonefleet_core.model.swept import fronts_m
+from zonefleet_core.scenario.spec import VehicleSpec
 
 Box = tuple[float, float, float, float]
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
-from zonefleet_core.curves import Path, Point, join, turns_off
-from zonefleet_core.layout import Layout, Turn
-from zonefleet_core.messages import Leg
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.model.curves import Path, Point, join, turns_off
+from zonefleet_core.model.layout import Layout, Turn
+from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.scenario.spec import VehicleSpec
 
 
 def rear_half(zone: str) -> str:

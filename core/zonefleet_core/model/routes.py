@@ -7,8 +7,8 @@ from heapq import heappop, heappush
 
 from msgspec import Struct
 
-from zonefleet_core.geometry import Geometry
-from zonefleet_core.layout import Layout
+from zonefleet_core.model.geometry import Geometry
+from zonefleet_core.model.layout import Layout
 
 _PASSING_S = 60.0
 """Added for driving through a buffer's lane or a depot, so that through traffic keeps out."""

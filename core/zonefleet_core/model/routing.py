@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from msgspec import Struct
 
+from zonefleet_core.model.routes import Routes, Stop
 from zonefleet_core.plugins import load_policy
-from zonefleet_core.routes import Routes, Stop
-from zonefleet_core.scenario import RoutingSpec
+from zonefleet_core.scenario.spec import RoutingSpec
 
 
 class LaneOption(Struct, frozen=True, gc=False):

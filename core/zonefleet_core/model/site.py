@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Literal
 
 from msgspec import Struct
 
-from zonefleet_core.assumptions import Violation, violations
-from zonefleet_core.curves import Point
-from zonefleet_core.drawing import draw
 from zonefleet_core.errors import InputError
-from zonefleet_core.generators import layout_spec
-from zonefleet_core.geometry import mm
-from zonefleet_core.layout import Layout
-from zonefleet_core.layout_spec import StationSpec, TurnStop
-from zonefleet_core.routes import Routes, Stop
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.model.assumptions import Violation, violations
+from zonefleet_core.model.curves import Point
+from zonefleet_core.model.drawing import draw
+from zonefleet_core.model.generators import layout_spec
+from zonefleet_core.model.geometry import mm
+from zonefleet_core.model.layout import Layout
+from zonefleet_core.model.routes import Routes, Stop
+from zonefleet_core.scenario.layout_spec import StationSpec, TurnStop
+from zonefleet_core.scenario.spec import Scenario
 
 if TYPE_CHECKING:
-    from zonefleet_core.clearance import Clearance
+    from zonefleet_core.model.clearance import Clearance
 
 
 class Station(Struct, frozen=True):
@@ -57,7 +57,7 @@ class Site:
             pairs = [p for turns in roads.crossings().values() for p in combinations(turns, 2)]
         else:
             # Imported late, so that a vehicle's process does without shapely and NumPy.
-            from zonefleet_core.swept import swept_conflicts
+            from zonefleet_core.model.swept import swept_conflicts
 
             pairs = list(swept_conflicts(roads, self.geometry))
         return Layout(roads.depots, roads.lanes.values(), roads.turns, pairs)
@@ -65,7 +65,7 @@ class Site:
     @cached_property
     def clearance(self) -> "Clearance":
         """Which changes to the layout keep the bodies apart. It too needs shapely."""
-        from zonefleet_core.clearance import Clearance
+        from zonefleet_core.model.clearance import Clearance
 
         return Clearance(self.map, self.geometry)
 

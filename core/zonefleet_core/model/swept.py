@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import shapely
 
-from zonefleet_core.curves import Path, Point
-from zonefleet_core.geometry import Geometry, body
-from zonefleet_core.layout import Layout, Turn
-from zonefleet_core.scenario import VehicleSpec
+from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.model.geometry import Geometry, body
+from zonefleet_core.model.layout import Layout, Turn
+from zonefleet_core.scenario.spec import VehicleSpec
 
 _STEPS_PER_LENGTH = 8
 _TOUCH_M = 0.002

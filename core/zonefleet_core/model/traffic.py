@@ -10,7 +10,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from zonefleet_core.layout import Layout, Turn
+from zonefleet_core.model.layout import Layout, Turn
 
 
 class Refusal(Struct, frozen=True):

@@ -10,7 +10,7 @@ from itertools import pairwise, product
 
 from msgspec import Struct
 
-from zonefleet_core.curves import Path, join
+from zonefleet_core.model.curves import Path, join
 
 # How far to drive straight on after the first zone and before the second, in spans. The two
 # lists differ, so that a shape is not as long as its mirror image.

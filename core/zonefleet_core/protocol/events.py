@@ -4,8 +4,8 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from zonefleet_core.curves import Point
-from zonefleet_core.messages import Action, Message
+from zonefleet_core.model.curves import Point
+from zonefleet_core.protocol.messages import Action, Message
 
 FORMAT = 1
 

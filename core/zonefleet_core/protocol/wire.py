@@ -4,8 +4,8 @@ from typing import Any
 
 import msgspec
 
-from zonefleet_core import messages
-from zonefleet_core.events import Events
+from zonefleet_core.protocol import messages
+from zonefleet_core.protocol.events import Events
 
 MOST_BYTES = 1024
 """The size limit of every message to or from a vehicle, crane or stacker, but congestion."""

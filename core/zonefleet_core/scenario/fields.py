@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from zonefleet_core import topics
+from zonefleet_core.protocol import topics
 
 MOST_VEHICLES = 10_000
 MOST_JOBS = 10_000_000

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from zonefleet_core.spec import AgentName, Metres, Place, Rate, Seconds, Spec
+from zonefleet_core.scenario.fields import AgentName, Metres, Place, Rate, Seconds, Spec
 
 Zones = Annotated[tuple[str, ...], Meta(min_length=1)]
 

@@ -4,10 +4,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from zonefleet_core.fault_spec import FaultSpec
-from zonefleet_core.layout_spec import LayoutSpec
-from zonefleet_core.network_spec import NetworkSpec
-from zonefleet_core.spec import (
+from zonefleet_core.scenario.faults.breakdowns import FaultSpec
+from zonefleet_core.scenario.faults.network import NetworkSpec
+from zonefleet_core.scenario.fields import (
     MOST_JOBS,
     MOST_VEHICLES,
     AgentName,
@@ -18,6 +17,7 @@ from zonefleet_core.spec import (
     Seconds,
     Spec,
 )
+from zonefleet_core.scenario.layout_spec import LayoutSpec
 
 Band = tuple[Period, Period, Annotated[float, Meta(gt=0, le=1e6)]]
 """The shortest and the longest time of a uniform band, and its weight."""

@@ -10,8 +10,8 @@ from typing import Self
 from paho.mqtt.client import MQTTMessage, topic_matches_sub
 
 from zonefleet_core.errors import InputError
-from zonefleet_core.mqtt_address import Address
-from zonefleet_core.mqtt_session import KEEPALIVE_S, Refused, Session
+from zonefleet_core.hosts.mqtt.address import Address
+from zonefleet_core.hosts.mqtt.session import KEEPALIVE_S, Refused, Session
 
 __all__ = ["Address", "Connection"]
 

@@ -15,7 +15,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from zonefleet_core.mqtt_address import Address
+from zonefleet_core.hosts.mqtt.address import Address
 
 KEEPALIVE_S = 10
 _READ_BYTES = 32 * 1024

@@ -1,9 +1,9 @@
 """Layouts that are worked out from a few figures."""
 
 from zonefleet_core.errors import InputError
-from zonefleet_core.generators.terminal import grid_terminal
-from zonefleet_core.layout_spec import LayoutSpec
-from zonefleet_core.scenario import Scenario
+from zonefleet_core.model.generators.terminal import grid_terminal
+from zonefleet_core.scenario.layout_spec import LayoutSpec
+from zonefleet_core.scenario.spec import Scenario
 
 
 def layout_spec(scenario: Scenario) -> LayoutSpec:
@@ -18,12 +18,12 @@ def layout_spec(scenario: Scenario) -> LayoutSpec:
             return layout
         case terminal, None, None if terminal is not None:
             if terminal.roads == "loop":
-                from zonefleet_core.generators.loop import loop_terminal
+                from zonefleet_core.model.generators.loop import loop_terminal
 
                 return loop_terminal(terminal, vehicle, zone_m)
             return grid_terminal(terminal, vehicle, zone_m)
         case None, grid, None if grid is not None:
-            from zonefleet_core.generators.plant import grid_plant
+            from zonefleet_core.model.generators.plant import grid_plant
 
             return grid_plant(grid, vehicle, zone_m)
     raise InputError("give exactly one of the tables [terminal], [grid] and [layout]")

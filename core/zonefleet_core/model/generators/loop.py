@@ -6,10 +6,10 @@ what the cranes put out. Two buffer lanes lie on each side of it, so a vehicle a
 up the loop. The depots are on sidings before and after the cranes.
 """
 
-from zonefleet_core.drawing import zone_name
-from zonefleet_core.generators.terminal import _Terminal, turns_without_u
-from zonefleet_core.layout_spec import LayoutSpec, TurnSpec
-from zonefleet_core.scenario import TerminalSpec, VehicleSpec
+from zonefleet_core.model.drawing import zone_name
+from zonefleet_core.model.generators.terminal import _Terminal, turns_without_u
+from zonefleet_core.scenario.layout_spec import LayoutSpec, TurnSpec
+from zonefleet_core.scenario.spec import TerminalSpec, VehicleSpec
 
 # How many tracks inward of the loop's middle each lane runs.
 _LOOP_TRACKS = {"in": 0.5, "out": -0.5}

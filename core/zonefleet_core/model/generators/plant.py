@@ -10,13 +10,13 @@ from collections.abc import Sequence
 from itertools import product
 from typing import TypeVar
 
-from zonefleet_core.curves import Point
-from zonefleet_core.drawing import zone_name
 from zonefleet_core.errors import InputError
-from zonefleet_core.generators.terminal import turns_without_u
-from zonefleet_core.layout_spec import LaneSpec, LayoutSpec, StationSpec
-from zonefleet_core.scenario import GridSpec, VehicleSpec
-from zonefleet_core.spec import MOST_ZONES
+from zonefleet_core.model.curves import Point
+from zonefleet_core.model.drawing import zone_name
+from zonefleet_core.model.generators.terminal import turns_without_u
+from zonefleet_core.scenario.fields import MOST_ZONES
+from zonefleet_core.scenario.layout_spec import LaneSpec, LayoutSpec, StationSpec
+from zonefleet_core.scenario.spec import GridSpec, VehicleSpec
 
 _Node = tuple[int, int]
 """A column and a row."""

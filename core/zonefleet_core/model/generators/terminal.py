@@ -8,10 +8,10 @@ lane each way joins the rows at every column. A depot closes each end of the cra
 import math
 from itertools import pairwise
 
-from zonefleet_core.curves import Point
-from zonefleet_core.drawing import zone_name, zones_that_fit
-from zonefleet_core.layout_spec import LaneSpec, LayoutSpec, TurnSpec
-from zonefleet_core.scenario import TerminalSpec, VehicleSpec
+from zonefleet_core.model.curves import Point
+from zonefleet_core.model.drawing import zone_name, zones_that_fit
+from zonefleet_core.scenario.layout_spec import LaneSpec, LayoutSpec, TurnSpec
+from zonefleet_core.scenario.spec import TerminalSpec, VehicleSpec
 
 _TRACKS = "abcd"
 

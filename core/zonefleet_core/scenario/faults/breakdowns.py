@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from zonefleet_core.spec import AgentName, Moment, Period, Seconds, Spec
+from zonefleet_core.scenario.fields import AgentName, Moment, Period, Seconds, Spec
 
 Recovery = Literal["remove", "isolate", "repair"]
 MeanTime = Annotated[float, Meta(ge=1, le=1e9)]

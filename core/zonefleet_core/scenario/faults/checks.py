@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from zonefleet_core.errors import InputError
-from zonefleet_core.fault_spec import ScriptedFault
-from zonefleet_core.network_spec import Conditions, Direction, NetworkSpec
-from zonefleet_core.site import Site
+from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.faults.breakdowns import ScriptedFault
+from zonefleet_core.scenario.faults.network import Conditions, Direction, NetworkSpec
 
 _DIRECTIONS: tuple[Direction, ...] = ("up", "down")
 

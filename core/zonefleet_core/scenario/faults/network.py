@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, structs
 
-from zonefleet_core.spec import AgentName, Moment, Period, Seconds, Share, Spec
+from zonefleet_core.scenario.fields import AgentName, Moment, Period, Seconds, Share, Spec
 
 MOST_DELAY_MS = 1_000_000
 LOST = -1.0

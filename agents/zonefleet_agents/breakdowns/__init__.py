@@ -1,0 +1,1 @@
+"""Breaking vehicles and machines, and recovering them."""

@@ -1,0 +1,1 @@
+"""The radio between the vehicles and the coordinator."""

@@ -1,0 +1,1 @@
+"""The paper's scheme: its rules, tokens and emergencies."""

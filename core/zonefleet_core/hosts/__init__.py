@@ -1,0 +1,1 @@
+"""What gives agents their time and their messages. All I/O of the core is here."""

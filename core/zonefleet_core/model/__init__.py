@@ -1,0 +1,1 @@
+"""The guide-path, the traffic rules, geometry, motion and routes."""

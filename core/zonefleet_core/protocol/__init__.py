@@ -1,0 +1,1 @@
+"""Messages, their topics and their bytes, and the records of a run."""
