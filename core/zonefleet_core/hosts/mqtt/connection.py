@@ -1,6 +1,7 @@
 """A connection to a broker that mends itself: MQTT 3.1.1 with a clean session."""
 
 import asyncio
+import errno
 import random
 import ssl
 from collections.abc import Callable, Iterable, Mapping
@@ -18,6 +19,8 @@ __all__ = ["Address", "Connection"]
 _HANDSHAKE_S = 10.0
 _FIRST_RETRY_S = 0.05
 _LAST_RETRY_S = 1.0
+# Of a name's addresses only the last one's error is known, and that may be IPv6 with no route.
+_NOBODY_THERE = errno.EHOSTUNREACH, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT
 
 
 class Connection:
@@ -94,16 +97,11 @@ class Connection:
             await self._session.close()
 
     async def _connect(self) -> Session:
-        address = self.address
-        session = Session(address, self._name, self._subscriptions, self._deliver)
+        session = Session(self.address, self._name, self._subscriptions, self._deliver)
         self._session = session
         try:
             async with asyncio.timeout(_HANDSHAKE_S):
-                await asyncio.get_running_loop().create_connection(
-                    lambda: session, address.host, address.port, ssl=self._tls
-                )
-                if (error := await session.greeted) is not None:
-                    raise error
+                await session.open(self._tls)
         except BaseException:
             session.abort()
             raise
@@ -150,6 +148,6 @@ def _explain(error: OSError) -> str:
         return f"TLS failed: {(error.reason or 'no reason given').replace('_', ' ').lower()}"
     if isinstance(error, TimeoutError):
         return "no answer"
-    if isinstance(error, ConnectionRefusedError) or "Connect call failed" in str(error):
+    if isinstance(error, ConnectionRefusedError) or error.errno in _NOBODY_THERE:
         return "cannot connect; is a broker running there?"
     return error.strerror or str(error) or "it closed the connection; does it speak TLS?"
