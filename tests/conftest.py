@@ -1,4 +1,14 @@
+import os
 import signal
+from pathlib import Path
+
+import pytest
 
 # A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def helpers_on_path(monkeypatch):
+    """Lets a child process run `python -m helpers.NAME`."""
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=os.pathsep)

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import psutil
 
@@ -72,7 +71,8 @@ import pytest
 def test_that_looks_at_nothing(zonefleet_terminal):
     run = zonefleet_terminal
     where = [run.folder / "scenario.toml", run.url, run.site]
-    with subprocess.Popen([sys.executable, {script!r}, "Speeds", "agv-1", *where]) as client:
+    command = [sys.executable, "-m", "helpers.outside_vehicles", "Speeds", "agv-1", *where]
+    with subprocess.Popen(command) as client:
         try:
             run.wait(120)
         finally:
@@ -80,10 +80,9 @@ def test_that_looks_at_nothing(zonefleet_terminal):
 """
 
 
-def test_a_violation_fails_a_test_that_did_not_look_for_it(pytester):
-    script = str(Path(__file__).parents[1] / "outside_vehicles.py")
+def test_a_violation_fails_a_test_that_did_not_look_for_it(pytester, helpers_on_path):
     pytester.makefile(".toml", small=SMALL)
-    pytester.makepyfile(SPEEDING_TEST.format(script=script))
+    pytester.makepyfile(SPEEDING_TEST)
     result = pytester.runpytest_subprocess()
     assert result.ret == 1
     result.stdout.fnmatch_lines(["zonefleet: violations: agv-1: speed (*"])

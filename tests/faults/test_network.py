@@ -6,7 +6,7 @@ import pytest
 
 from helpers.building import site_of
 from helpers.fault_runs import Listener
-from zonefleet_agents.network import injector as network
+from zonefleet_agents.network import injector
 from zonefleet_agents.network.injector import NetworkInjector
 from zonefleet_core.hosts.virtual import VirtualHost
 from zonefleet_core.protocol import topics, wire
@@ -193,7 +193,7 @@ def test_memory_is_bounded_and_a_flood_spares_other_vehicles():
         radio.host.publish(topics.report(f"stranger-{n}"), b"")
     radio.send(1, 1, ("agv-2",))
     flood = [payload for _, to, payload in radio.ends.heard if to == "relay/agv-1/report"]
-    assert len(flood) == network.MOST_QUEUED_PER_CHANNEL
+    assert len(flood) == injector.MOST_QUEUED_PER_CHANNEL
     assert len(flood[0]) == wire.MOST_BYTES + 1
-    assert len(radio.injector._routes) == 2 * network.MOST_STRANGERS + 2
+    assert len(radio.injector._routes) == 2 * injector.MOST_STRANGERS + 2
     assert radio.delays("agv-2") == [1000]

@@ -16,8 +16,7 @@ from helpers.building import site_of
 from zonefleet._cli import main
 from zonefleet._files.scenarios import built_in_folder
 from zonefleet._running.simulation import Simulation
-from zonefleet_core.scenario import layout_spec
-from zonefleet_core.scenario import spec as scenario
+from zonefleet_core.scenario import layout_spec, spec
 from zonefleet_core.scenario.fields import Spec
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -112,7 +111,7 @@ def test_the_job_list_of_the_page_runs(tmp_path):
 
 
 def test_the_page_has_every_key():
-    modules = scenario.__name__, layout_spec.__name__
+    modules = spec.__name__, layout_spec.__name__
     for kind in Spec.__subclasses__():
         for field in msgspec.structs.fields(kind) if kind.__module__ in modules else ():
             assert re.search(rf"`\[?{field.encode_name}\]?`", PAGE), field.encode_name

@@ -2,8 +2,7 @@
 
 import pytest
 
-from zonefleet._files import csv_tables as tables
-from zonefleet._files import scenarios
+from zonefleet._files import csv_tables, scenarios
 from zonefleet._files.jobs import read_jobs
 from zonefleet._files.text import MOST_FILE_BYTES, read_text
 from zonefleet._files.toml import parse_toml
@@ -39,7 +38,7 @@ def test_deep_nesting(text):
 
 
 def test_too_many_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MOST_ROWS", 3)
+    monkeypatch.setattr(csv_tables, "MOST_ROWS", 3)
     (path := tmp_path / "jobs.csv").write_text("from,to\n" + "a,b\n" * 3)
     assert len(read_jobs(path, ["a", "b"])) == 3
     path.write_text("from,to\n" + "a,b\n" * 4)

@@ -16,7 +16,7 @@ from zonefleet._conform.cases import CASES
 from zonefleet._live.brokers import Broker
 from zonefleet._running.request import start
 
-FAULTY = sys.executable, str(ROOT / "tests/faulty_vehicles.py")
+FAULTY = sys.executable, "-m", "helpers.faulty_vehicles"
 ALL_PASSED = f"{len(CASES)} passed, 0 failed, 0 skipped"
 
 
@@ -41,6 +41,7 @@ def test_the_python_vehicle_passes_every_case():
     assert result.returncode == 0
 
 
+@pytest.mark.usefixtures("helpers_on_path")
 def test_a_failure_names_its_rule_and_spares_the_next_case(tmp_path):
     cases = "--case", "halt", "--case", "stale-messages"
     result = conform(*cases, "--junit", tmp_path / "junit.xml", "--", *FAULTY, "TakesStale")

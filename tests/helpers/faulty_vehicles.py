@@ -1,4 +1,4 @@
-"""Vehicles with one mistake each. `python faulty_vehicles.py NAME` runs one on a broker."""
+"""Vehicles with one mistake each. `python -m helpers.faulty_vehicles NAME` runs one live."""
 
 import asyncio
 import os

@@ -7,7 +7,6 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 import psutil
 import pytest
@@ -74,11 +73,12 @@ def test_bad_messages_from_one_client_are_counted_and_do_no_harm(tmp_path):
     assert refusals == dict.fromkeys([*once, "wrong version"], 1)
 
 
+@pytest.mark.usefixtures("helpers_on_path")
 def test_a_client_that_drives_too_far_fails_the_run_and_the_audit(tmp_path):
     program("mosquitto")
     options = {"vehicles": 1, "external": ["agv-1"], "jobs": 1, "out": tmp_path / "run"}
     with start(small(tmp_path), **options) as live:
-        command = [sys.executable, Path(__file__).parents[1] / "outside_vehicles.py", "Overruns"]
+        command = [sys.executable, "-m", "helpers.outside_vehicles", "Overruns"]
         command += ["agv-1", live.folder / "scenario.toml", live.url, live.site]
         with subprocess.Popen(command) as client:
             try:

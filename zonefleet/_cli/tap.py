@@ -15,7 +15,7 @@ import typer
 
 from zonefleet._cli import connection
 from zonefleet._files.escaping import printable
-from zonefleet._live import address_file as whereabouts
+from zonefleet._live import address_file
 from zonefleet._live.process import serve
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name
@@ -60,7 +60,7 @@ def command(
     """Print a site's messages, decoded, until Ctrl-C. It sends nothing."""
     filters = _filters(agents or (), kinds or ())
     if run is not None:
-        found = whereabouts.read_whereabouts(run)
+        found = address_file.read_whereabouts(run)
         broker, site = found.broker, found.site
     address = connection.address(broker, user, password_file, ca_file, cert_file, key_file)
     tap = _Tap(address, checked_name(site, "site"), _json_line if as_json else _text_line, count)
@@ -91,7 +91,7 @@ class _Tap:
     async def listen(self, filters: list[str], run: Path | None) -> None:
         wanted = [self._prefix + topic for topic in filters]
         async with Connection(self._address, "tap", wanted, self._receive, changed=self._changed):
-            while not self._done.is_set() and (run is None or (run / whereabouts.FILE).exists()):
+            while not self._done.is_set() and (run is None or (run / address_file.FILE).exists()):
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._done.wait(), _LOOK_EVERY_S)
 

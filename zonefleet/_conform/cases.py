@@ -3,35 +3,34 @@
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-from zonefleet._conform import driving_cases as driving
-from zonefleet._conform import fault_cases as mishaps
+from zonefleet._conform import driving_cases, fault_cases
 from zonefleet._conform.bench import Case
 from zonefleet_core.errors import InputError
 
 CASES = (
-    Case(driving.join),
-    Case(driving.plain_trip),
-    Case(driving.stop_in_turn),
-    Case(driving.long_refusal),
-    Case(driving.go_ahead),
-    Case(driving.no_go_ahead),
-    Case(driving.grant_crosses_arrival),
-    Case(driving.grant_crosses_withdrawal),
-    Case(driving.held_token),
-    Case(mishaps.lost_reports),
-    Case(mishaps.lost_authorities),
-    Case(mishaps.repeated_messages),
-    Case(mishaps.stale_messages),
-    Case(mishaps.foreign_messages),
-    Case(mishaps.malformed_messages),
-    Case(mishaps.later_fields),
-    Case(mishaps.broker_restart, restarts="broker"),
-    Case(mishaps.coordinator_restart),
-    Case(mishaps.vehicle_restart, restarts="client"),
-    Case(driving.halt),
-    Case(driving.lane_reversal),
-    Case(driving.breakdown),
-    Case(driving.removal),
+    Case(driving_cases.join),
+    Case(driving_cases.plain_trip),
+    Case(driving_cases.stop_in_turn),
+    Case(driving_cases.long_refusal),
+    Case(driving_cases.go_ahead),
+    Case(driving_cases.no_go_ahead),
+    Case(driving_cases.grant_crosses_arrival),
+    Case(driving_cases.grant_crosses_withdrawal),
+    Case(driving_cases.held_token),
+    Case(fault_cases.lost_reports),
+    Case(fault_cases.lost_authorities),
+    Case(fault_cases.repeated_messages),
+    Case(fault_cases.stale_messages),
+    Case(fault_cases.foreign_messages),
+    Case(fault_cases.malformed_messages),
+    Case(fault_cases.later_fields),
+    Case(fault_cases.broker_restart, restarts="broker"),
+    Case(fault_cases.coordinator_restart),
+    Case(fault_cases.vehicle_restart, restarts="client"),
+    Case(driving_cases.halt),
+    Case(driving_cases.lane_reversal),
+    Case(driving_cases.breakdown),
+    Case(driving_cases.removal),
 )
 
 

@@ -7,9 +7,9 @@ from zonefleet._files.error_text import shown, suggestion
 from zonefleet._files.policy_path import look_for_policies_in
 from zonefleet_coordinator.dispatch.orders import dispatch_policy
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.faults import check_faults
 from zonefleet_core.model.routing import Navigator
 from zonefleet_core.model.site import Site
-from zonefleet_core.scenario.faults.checks import check_faults
 from zonefleet_core.scenario.fields import MOST_VEHICLES
 from zonefleet_core.scenario.spec import CraneSpec, Scenario, StackerSpec
 

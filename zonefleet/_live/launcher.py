@@ -15,7 +15,7 @@ from pathlib import Path
 import msgspec
 from msgspec import structs
 
-from zonefleet._live import address_file as whereabouts
+from zonefleet._live import address_file
 from zonefleet._live.launch_messages import Plan, State
 from zonefleet._record.audit import audit
 from zonefleet._record.summary import Summary, read_summary
@@ -167,7 +167,7 @@ class LiveRun:
         if self._summary is not None:
             return
         folder, plan = self.folder, self._launch.plan
-        (folder / whereabouts.FILE).unlink(missing_ok=True)
+        (folder / address_file.FILE).unlink(missing_ok=True)
         if (folder / "summary.json").exists():
             self._summary = read_summary(folder)
         elif self._launch.state.begun:

@@ -21,7 +21,7 @@ from typing import Any, BinaryIO
 
 import msgspec
 
-from zonefleet._live import address_file as whereabouts
+from zonefleet._live import address_file
 from zonefleet._live.brokers import Broker
 from zonefleet._live.children import BAD_INPUT, Board, Child
 from zonefleet._live.launch_messages import COORDINATOR, Plan, State
@@ -160,8 +160,8 @@ class Supervisor:
         if self._broker is not None and self._broker.pid is not None:
             pids["broker"] = self._broker.pid
         if self._whole and plan.folder is not None and pids != self._state.pids:
-            found = whereabouts.Whereabouts(broker=address.url, site=plan.site, pids=pids)
-            whereabouts.write_whereabouts(plan.folder, found)
+            found = address_file.Whereabouts(broker=address.url, site=plan.site, pids=pids)
+            address_file.write_whereabouts(plan.folder, found)
         begun = board.begun or not self._whole
         self._state = State(
             address.host,
@@ -186,7 +186,7 @@ class Supervisor:
         if self._broker is not None:
             self._broker.stop()
         if self._whole and self._plan.folder is not None:
-            (self._plan.folder / whereabouts.FILE).unlink(missing_ok=True)
+            (self._plan.folder / address_file.FILE).unlink(missing_ok=True)
 
 
 def _end(processes: list[BaseProcess], grace_s: float) -> None:

@@ -194,8 +194,7 @@ class Request:
     @contextmanager
     def launch(self) -> Iterator["LiveRun"]:
         """Run as processes."""
-        from zonefleet._live import launch_messages as plan
-        from zonefleet._live import launcher
+        from zonefleet._live import launch_messages, launcher
         from zonefleet_core.hosts.live import checked_name
 
         options, scenario = self._options, self.site.scenario
@@ -203,9 +202,11 @@ class Request:
         name = f"{safe_name(scenario)}-{os.urandom(3).hex()}" if name is None else name
         checked_name(name, "site")
         broker = self._broker()
-        agents = {plan.COORDINATOR: plan.COORDINATOR, **roster(self.site)}
+        agents = {launch_messages.COORDINATOR: launch_messages.COORDINATOR, **roster(self.site)}
         folder = self.make_folder()
-        whole = plan.Plan(scenario, agents, name, broker, folder.absolute(), self._events)
+        whole = launch_messages.Plan(
+            scenario, agents, name, broker, folder.absolute(), self._events
+        )
         with launcher.launch(whole, folder) as live, ExitStack() as stack:
             if options.get("view"):
                 from zonefleet._viewer.server import serve_live

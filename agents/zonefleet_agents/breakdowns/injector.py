@@ -6,6 +6,7 @@ from zonefleet_agents.breakdowns.crew import Crew
 from zonefleet_agents.breakdowns.schedule import Quota, Timetable, is_at, own_vehicles
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent
+from zonefleet_core.model.faults import unknown
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import (
@@ -18,7 +19,6 @@ from zonefleet_core.protocol.messages import (
     Report,
     Status,
 )
-from zonefleet_core.scenario.faults.checks import unknown
 
 _LATE_S = 10.0
 """If vehicles have joined and the run is older than this, a start is taken for a restart."""

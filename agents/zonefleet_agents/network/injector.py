@@ -7,10 +7,10 @@ from typing import Any
 from zonefleet_agents.network.channel import Channel, Trace
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent
+from zonefleet_core.model.faults import unknown
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Command, Inject, Injected, Status
-from zonefleet_core.scenario.faults.checks import unknown
 from zonefleet_core.scenario.faults.network import Conditions, Direction, preset_conditions
 from zonefleet_core.scenario.fields import MOST_VEHICLES
 

@@ -4,8 +4,9 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from zonefleet_core.model.curves import Point
 from zonefleet_core.protocol.messages import Action, Message
+
+Point = tuple[float, float]
 
 FORMAT = 1
 

@@ -1,4 +1,4 @@
-// Polylines in metres, as in zonefleet_core/curves.py.
+// Polylines in metres, as in zonefleet_core/model/curves.py.
 
 const TURNING_RAD = (20 * Math.PI) / 180;
 
