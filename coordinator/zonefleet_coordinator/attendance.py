@@ -2,12 +2,11 @@
 
 from msgspec import structs
 
-from zonefleet_coordinator.fleet import Fleet, Member
-from zonefleet_coordinator.journal import Journal, VehicleRow
-from zonefleet_coordinator.zone_control.emergencies import Emergencies
-from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.journal import VehicleRow
+from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.model.geometry import mm
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Restart
 from zonefleet_core.protocol.messages import Meter, Report, Wreck
@@ -19,11 +18,10 @@ _OLD_BOOTS = 8
 class Attendance:
     """A time-out here makes a wreck, which keeps its zones. So no clock bears on safety."""
 
-    def __init__(
-        self, site: Site, fleet: Fleet, grants: Grants, emergencies: Emergencies, journal: Journal
-    ) -> None:
-        self._site, self._scenario, self._events = site, site.scenario, journal.events
-        self._fleet, self._grants, self._emergencies = fleet, grants, emergencies
+    def __init__(self, scheme: Scheme, wrecks: Wrecks) -> None:
+        self._site = site = scheme.site
+        self._scenario, self._events = site.scenario, scheme.journal.events
+        self._fleet, self._scheme, self._wrecks = scheme.fleet, scheme, wrecks
         self._named = frozenset(site.scenario.fleet.names)
         self._longest_dwell_s = max(station.service_s for station in site.stations.values())
         self._halted_at: dict[Member, float] = {}
@@ -53,7 +51,7 @@ class Attendance:
         members = self._fleet.members
         return tuple(
             structs.replace(wreck, real=self.may_be_real(members[wreck.vehicle]))
-            for wreck in self._emergencies.wrecks()
+            for wreck in self._fleet.wrecks()
         )
 
     def reboot(self, t: float, member: Member, report: Report) -> bool:
@@ -69,7 +67,7 @@ class Attendance:
         row.boot, row.rebooted, member.seq_in = report.boot, True, 0
         row.body = report.body  # A new boot may be another client.
         row.metered = member.meter = Meter()
-        self._grants.withdraw(t, member.name)
+        self._scheme.withdraw(t, member.name)
         front_mm = 0
         if row.legs:
             # It is somewhere in its zones: at the last report, if that was plausible.
@@ -95,14 +93,14 @@ class Attendance:
             row = member.row
             if member.heard_at < overdue:
                 if row.wreck is None:
-                    self._emergencies.wreck(t, member, silent=True)
+                    self._wrecks.wreck(t, member, silent=True)
                 else:
-                    self._emergencies.note_silence(member, True)
+                    self._fleet.mark(member, silent=True)
             elif row.halt and not member.settled and row.wreck is None:
                 # One that talks but will not settle would hold up the whole site for ever.
                 since = self._halted_at[member] = halted_at.get(member, t)
                 if since + self._settling_s(member) < overdue:
-                    self._emergencies.wreck(t, member, silent=True)
+                    self._wrecks.wreck(t, member, silent=True)
 
     def _settling_s(self, member: Member) -> float:
         """Ample time for a sound vehicle to finish a dwell and drive to the end of its zones."""

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from zonefleet_coordinator.fleet import Fleet, Member
-from zonefleet_coordinator.journal import DutyRow, RunRow
-from zonefleet_coordinator.zone_control.token import CrossingToken
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.journal import DutyRow
+from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.geometry import mm
 from zonefleet_core.protocol.messages import VERSION, Authority, Placement
-from zonefleet_core.scenario.spec import Scenario
 
 _RESEND_S = 0.5
 _MOST_RESEND_S = 8.0
@@ -19,18 +18,10 @@ class Authorities:
     """Every authority is a vehicle's whole state, so the newest is all that matters."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        run: RunRow,
-        fleet: Fleet,
-        duties: dict[str, DutyRow],
-        token: CrossingToken | None,
-        send: Callable[[tuple[str, Any]], None],
+        self, scheme: Scheme, duties: dict[str, DutyRow], send: Callable[[tuple[str, Any]], None]
     ) -> None:
-        self._scenario, self._run, self._duties, self._token = scenario, run, duties, token
-        self._fleet, self._send = fleet, send
-        self.layout = 0
-        """0 while the guide-path is as drawn."""
+        self._scheme, self._duties, self._send = scheme, duties, send
+        self._scenario, self._run, self._token = scheme.site.scenario, scheme.run, scheme.token
         self.unconfirmed: dict[Member, tuple[int, float]] = {}
         """The `seq` that a vehicle has yet to acknowledge, and when to resend."""
         self.resend_at = NEVER
@@ -46,7 +37,7 @@ class Authorities:
         authority = Authority(
             VERSION, run.run, run.epoch, member.seq_out, row.boot, row.placed, row.at, row.legs,
             duty.order if duty else None, member.seq_in, pong, member in self.unconfirmed,
-            self.layout, None if member.placement_taken else self._placement(member),
+            self._scheme.layout, None if member.placement_taken else self._placement(member),
             member.waited_ms, token.fence if token and token.holder == member.name else 0,
             row.halt, row.wreck is not None, refused,
         )  # fmt: skip
@@ -94,5 +85,5 @@ class Authorities:
             go_ahead=scenario.traffic.go_ahead,
             held_token=self._token is not None,
             backwards=member.row.backwards,
-            against=self._fleet.faces_against(member),
+            against=self._scheme.fleet.faces_against(member),
         )

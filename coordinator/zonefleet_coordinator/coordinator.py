@@ -1,37 +1,27 @@
-"""The coordinator: the agent that ties grants, emergencies and dispatch to the bus."""
+"""The coordinator: the agent that ties a traffic scheme and dispatch to the bus."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 from zonefleet_coordinator import records
 from zonefleet_coordinator.attendance import Attendance
 from zonefleet_coordinator.authorities import Authorities
-from zonefleet_coordinator.dispatch.discharging import Discharging
-from zonefleet_coordinator.dispatch.loading import Loading
-from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.dispatch.plant import PlantDispatch
-from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
-from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_coordinator.dispatch import dispatch_for
+from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
 from zonefleet_coordinator.refusals import Refusals
 from zonefleet_coordinator.reports import Reports
 from zonefleet_coordinator.resumption import Resumption
+from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.snapshot import snapshot
 from zonefleet_coordinator.stall import head_of_wait
 from zonefleet_coordinator.watchdog import Outcome, Watchdog
-from zonefleet_coordinator.zone_control.emergencies import Emergencies
-from zonefleet_coordinator.zone_control.grants import Grants
-from zonefleet_coordinator.zone_control.token import CrossingToken
+from zonefleet_coordinator.wrecks import Wrecks
+from zonefleet_coordinator.zone_control.scheme import ZoneControl
 from zonefleet_core.agent import NEVER, Agent
-from zonefleet_core.model.routes import Routes, Stop
-from zonefleet_core.model.routing import Navigator
 from zonefleet_core.model.site import Site
-from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.protocol import topics
-from zonefleet_core.protocol.events import (
-    End,
-    Events,
-    Restart,
-)
+from zonefleet_core.protocol.events import End, Events, Restart
 from zonefleet_core.protocol.messages import VERSION, Command, Congestion, Progress, Report, Status
 
 TICK_S = 5.0
@@ -41,16 +31,18 @@ _CONGESTION_TICKS = 2
 _RETRY_TICKS = 6
 _METER_TICKS = 60
 
+SchemeKind = Callable[[Site, Journal, RunRow], Scheme]
+
 
 class Coordinator(Agent):
-    """Owns the tokens, the zone table and the operation graph. Its clock is the run's clock.
+    """Takes messages, keeps attendance and fills the journal. Its clock is the run's clock.
 
     `run` names a new run; if `journal` has rows, their run is resumed in a new epoch. After each
     call the host stores what `journal` has gathered, and only then sends the outbox.
     """
 
     def __init__(
-        self, site: Site, journal: Journal, run: int = 1, traffic: Traffic | None = None
+        self, site: Site, journal: Journal, run: int = 1, scheme: SchemeKind = ZoneControl
     ) -> None:
         scenario = site.scenario
         reports = topics.report("+", scenario.network.relayed)
@@ -64,25 +56,15 @@ class Coordinator(Agent):
         self.run.epoch += 1
         self.rival: Status | None = None
         """Another coordinator with a better right to the site. This one then does nothing more."""
-        self.traffic = traffic or Traffic(site.layout, scenario.traffic.go_ahead)
-        held = scenario.traffic.token == "held"
-        token = CrossingToken(scenario.traffic.token_lease_s) if held else None
-        self.fleet = Fleet(self.traffic, site.geometry, journal)
-        self.grants = Grants(self.fleet, journal, token, scenario.traffic.patience_s)
-        self.emergencies = Emergencies(
-            site, self.run, self.fleet, self.grants, journal, self._take_stock
-        )
-        self.dispatch = self._new_dispatch()
-        self.navigator = Navigator(site.routes, scenario.routing)
-        self._reports = Reports(
-            self.fleet, self.grants, self.emergencies, self.dispatch, self.guide
-        )
-        self._authorities = Authorities(
-            scenario, self.run, self.fleet, self.dispatch.duties, token, self.outbox.append
-        )
-        self._watchdog = Watchdog(scenario, self.fleet, self.dispatch, self.emergencies)
+        self.scheme = scheme(site, journal, self.run)
+        self.fleet, self.traffic = self.scheme.fleet, self.scheme.fleet.traffic
+        self.dispatch = dispatch_for(self.scheme, self.outbox)
+        self._wrecks = Wrecks(self.scheme, self.dispatch)
+        self._reports = Reports(self.scheme, self.dispatch, self._wrecks)
+        self._authorities = Authorities(self.scheme, self.dispatch.duties, self.outbox.append)
+        self._watchdog = Watchdog(self.scheme, self.dispatch)
+        self._attendance = Attendance(self.scheme, self._wrecks)
         self._jobs_total = scenario.jobs.total
-        self._attendance = Attendance(site, self.fleet, self.grants, self.emergencies, journal)
         self._refusals = Refusals()
         self._resumption: Resumption | None = None
         self._ticks = 0
@@ -105,7 +87,7 @@ class Coordinator(Agent):
         self.wake(now)
 
     def receive(self, now: float, topic: str, message: Any) -> None:
-        kind = type(message)
+        kind, self.scheme.now = type(message), now
         if kind is Status:
             self._take_status(now, message)
         elif self.rival is not None:
@@ -133,29 +115,23 @@ class Coordinator(Agent):
         if self._resumption is not None and self._resumption.listening:
             self._listen(now, self._resumption)
             return
-        t = _rounded(now)
+        t, self.scheme.now = _rounded(now), now
         if self._authorities.resend_at <= now:
             self._authorities.resend(now)
-        if self.grants.token is not None and self.grants.token.expires_at <= now:
-            self.grants.recover_token(t)
+        if self.scheme.token is not None and self.scheme.token.expires_at <= now:
+            self._recover_token(t, self.scheme.token.holder)
         if self.dispatch.wake_at <= now:
             self.dispatch.advance(max(t, self.dispatch.wake_at))
-        if self._tick_at <= now:
+        if min(self._tick_at, self._wrecks.changed_at) <= now:
             self._tick(now, t)
         self._flush(now)
 
-    def guide(self, member: Member) -> str | None:
-        """The zone to follow a vehicle's last, on the way to its order's stop."""
-        duty = self.dispatch.duties.get(member.name)
-        order = duty.order if duty else None
-        stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
-        return self.navigator.next_zone(member.row.legs[-1].zone, stop)
-
-    def _new_dispatch(self) -> Dispatch:
-        if self.site.spec.stations:
-            return PlantDispatch(self.site, self.traffic, self.journal)
-        kind = Discharging if self.site.scenario.jobs.direction == "discharge" else Loading
-        return kind(self.site, self.traffic, self.journal, self.outbox)
+    def _recover_token(self, t: float, holder: str | None) -> None:
+        """The lease has run out. The holder's next report puts it back in the queue."""
+        if holder is not None:
+            self.journal.events.append(Restart(t, "token"))
+            self.fleet.news[self.fleet.members[holder]] = None
+            self.scheme.withdraw(t, holder)
 
     def _restore(self, now: float, t: float) -> None:
         self.journal.events.append(Restart(t, self.name))
@@ -164,7 +140,6 @@ class Coordinator(Agent):
                 member = self._attendance.admit(t, row)
                 self.traffic.place(row.name, member.holds, row.next)
                 self.fleet.news[member] = None
-        self._authorities.layout = self._layout_number()
         self._resumption = Resumption(
             now, self.site.scenario, self.run, self.fleet, self.dispatch.duties, self._authorities
         )
@@ -187,12 +162,11 @@ class Coordinator(Agent):
 
     def _resume(self, now: float, resumption: Resumption) -> None:
         t, resumption.listening = _rounded(now), False
-        self._take_stock(t)
-        halted = any(member.row.halt for member in self.fleet.members.values())
-        if halted or self.traffic.layout is not self.site.layout:
-            self.emergencies.begin(t)
+        self._wrecks.review(t)
+        if self.scheme.resume(t):
+            self._wrecks.review(t)
         for vehicle, incident in resumption.removals:
-            self.emergencies.removed(t, vehicle, incident)
+            self._wrecks.removed(t, vehicle, incident)
         self.wake(now)
 
     def _bears_out(self, now: float, name: str, report: Report, resumption: Resumption) -> bool:
@@ -241,7 +215,7 @@ class Coordinator(Agent):
             member.meter = report.meter
         if member in authorities.unconfirmed:
             authorities.confirmed(member, report.ack)
-        refused = self._reports.take(t, member, report, authorities.layout)
+        refused = self._reports.take(t, member, report)
         if refused is not None:
             self._refusals.add(member.name, refused)
         self._flush(now, member, report.ping, refused)
@@ -251,26 +225,21 @@ class Coordinator(Agent):
             self._refusals.add(name, "unknown vehicle")
             return None
         member = self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
-        self.fleet.park(t, member)
+        self.scheme.join(t, member)
         self.dispatch.join(t, name)
         return member
 
     def _take_progress(self, now: float, name: str, progress: Progress) -> None:
-        dispatch = self.dispatch
-        if not isinstance(dispatch, TerminalDispatch) or name not in dispatch.machines.rows:
+        t, machines = _rounded(now), self.dispatch.machines
+        listening = self._resumption and self._resumption.listening
+        if name not in machines.rows:
             self._refusals.add(name, "unknown machine")
         elif self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return
-        elif max(progress.task, progress.done) > dispatch.machines.rows[name].n:
+        elif max(progress.task, progress.done) > machines.rows[name].n:
             self._refusals.add(name, "cycle never given")
-        elif not (self._resumption and self._resumption.listening) and dispatch.machines.hear(
-            name, progress
-        ):
-            t = _rounded(now)
-            row = dispatch.machines.rows[name]
-            if row.n > row.done:
-                dispatch.machines.show(t, row, "working")
-            dispatch.advance(t)
+        elif not listening and machines.hear(t, name, progress):
+            self.dispatch.advance(t)
             self._flush(now)
 
     def _take_command(self, now: float, command: Command) -> None:
@@ -279,7 +248,7 @@ class Coordinator(Agent):
         if self._refusals.floods(f"command {command.do}", most):
             return
         if command.do == "snapshot":
-            state = snapshot(t, self.fleet, self.grants, self.emergencies, self.dispatch)
+            state = snapshot(t, self.scheme, self.dispatch)
             self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, list(state))))
         elif command.do == "status":
             self.outbox.append((topics.STATUS, self._status(now)))
@@ -288,7 +257,7 @@ class Coordinator(Agent):
         elif self._resumption is not None and self._resumption.listening:
             self._resumption.removals[command.vehicle, command.incident] = None
         elif not self.finished:
-            self.emergencies.removed(t, command.vehicle, command.incident)
+            self._wrecks.removed(t, command.vehicle, command.incident)
             self._flush(now)
 
     def _take_status(self, now: float, status: Status) -> None:
@@ -304,21 +273,6 @@ class Coordinator(Agent):
             if (status.vehicles, status.t > now + TICK_S, status.run) > mine:
                 self.rival = status
 
-    def _take_stock(self, t: float) -> None:
-        """Bring routing and dispatch into line with the layout and the wrecks."""
-        layout, site = self.traffic.layout, self.site
-        if layout is site.layout:
-            self.navigator.routes = site.routes
-        elif self.navigator.routes.layout is not layout:
-            self.navigator.routes = Routes(layout, self.fleet.geometry, site.buffers)
-        self._authorities.layout = self._layout_number()
-        serving = [name for name, member in self.fleet.members.items() if member.in_service]
-        self.dispatch.review(t, serving, self.navigator.routes)
-        self._tick_at = min(self._tick_at, t)
-
-    def _layout_number(self) -> int:
-        return 0 if self.traffic.layout is self.site.layout else self.run.layouts
-
     def _is_deaf(self, now: float) -> bool:
         """If its own heartbeat does not come back, it is the coordinator that cannot hear."""
         return now - self._echo_at > 2.5 * TICK_S
@@ -328,11 +282,14 @@ class Coordinator(Agent):
     ) -> None:
         """Send each vehicle that has news one authority, and set the timer."""
         dispatch, authorities, news = self.dispatch, self._authorities, self.fleet.news
+        t, token = int(now * 1000 + 0.5) / 1000, self.scheme.token
+        for name in dispatch.reordered:
+            self.scheme.take_order(t, self.fleet.members[name], dispatch.duties[name].order)
+        self.scheme.end_step(t, asker)
         if dispatch.reordered:
             news.update((self.fleet.members[name], None) for name in dispatch.reordered)
             dispatch.reordered.clear()
         if asker is not None and (ping or refused):
-            token = self.grants.token
             if ping:
                 news.pop(asker, None)
             if token is not None and token.holder == asker.name:
@@ -345,27 +302,28 @@ class Coordinator(Agent):
             news.clear()
         if dispatch.work.delivered == self._jobs_total and not self.finished:
             self._finish(now, "done")
-        token = self.grants.token
         expires_at = NEVER if token is None else token.expires_at
-        self.wake_at = min(self._tick_at, authorities.resend_at, dispatch.wake_at, expires_at)
+        due_at = min(self._tick_at, self._wrecks.changed_at, expires_at)
+        self.wake_at = min(due_at, authorities.resend_at, dispatch.wake_at)
 
     def _tick(self, now: float, t: float) -> None:
         self._ticks += 1
         deaf = self._is_deaf(now)
+        self.scheme.tick(t)
         self._attendance.call_roll(t, deaf)
-        if isinstance(self.dispatch, TerminalDispatch):
-            self.dispatch.machines.resend()
+        self.dispatch.machines.resend()
         if self._ticks % _CONGESTION_TICKS == 0:
-            self._publish_congestion()
-        if self._ticks % _RETRY_TICKS == 0 and self.traffic.layout is not self.site.layout:
-            self.emergencies.retry(t)
-            self._take_stock(t)
+            queues = self.scheme.congestion()
+            if queues is not None:
+                self.outbox.append((topics.CONGESTION, Congestion(VERSION, queues)))
+        if self._ticks % _RETRY_TICKS == 0 and self.scheme.retry(t):
+            self._wrecks.review(t)
         elif self.dispatch.policy.early:
             self.dispatch.advance(t)
         if self._ticks % _METER_TICKS == 0:
             self._read_meters(t)
         self.journal.events.extend(self._refusals.take(t))
-        self._tick_at = now + TICK_S
+        self._tick_at, self._wrecks.changed_at = now + TICK_S, NEVER
         if outcome := self._watchdog.verdict(now, deaf):
             self._finish(now, outcome)
         self.outbox.append((topics.STATUS, self._status(now)))
@@ -376,7 +334,7 @@ class Coordinator(Agent):
         events.extend(self._refusals.take(t))
         events.extend(self._watchdog.stranded(t))
         if outcome == "stalled":
-            why = head_of_wait(self.fleet, self.grants.waits(), self.dispatch)
+            why = head_of_wait(self.fleet, self.scheme.waits(), self.dispatch)
         events.append(End(t, outcome, why))
         self.run.outcome = outcome
         self.journal.changed["run"] = self.run
@@ -395,17 +353,6 @@ class Coordinator(Agent):
             self.finished,
             self.run.incidents,
         )
-
-    def _publish_congestion(self) -> None:
-        lane_of = self.traffic.layout.lane_of
-        queues: dict[str, int] = {}
-        for holds in self.traffic.holds.values():
-            if len(holds) == 1 and holds[0] in lane_of:
-                lane = lane_of[holds[0]].name
-                queues[lane] = queues.get(lane, 0) + 1
-        if queues != self.navigator.queues:
-            self.navigator.queues = queues
-            self.outbox.append((topics.CONGESTION, Congestion(VERSION, queues)))
 
     def _read_meters(self, t: float) -> None:
         for member in self.fleet.members.values():

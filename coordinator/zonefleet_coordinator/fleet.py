@@ -1,11 +1,13 @@
 """The vehicles as the coordinator knows them, and every change to what they hold."""
 
+from msgspec import structs
+
 from zonefleet_coordinator.journal import Journal, VehicleRow
 from zonefleet_core.model.geometry import Geometry
 from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Arr, Goa, Lea, Metered, Set
-from zonefleet_core.protocol.messages import Leg, Meter
+from zonefleet_core.protocol.messages import Leg, Meter, Wreck
 
 
 class Member:
@@ -46,6 +48,11 @@ class Member:
     def in_service(self) -> bool:
         """Whether it can take orders."""
         return self.row.wreck is None and not self.row.trapped
+
+    @property
+    def blocks(self) -> bool:
+        """Whether it is a wreck on the guide-path."""
+        return self.row.wreck is not None and self.row.wreck.state not in ("parked", "removed")
 
 
 class Fleet:
@@ -141,10 +148,29 @@ class Fleet:
 
     def faces_against(self, member: Member) -> bool:
         """Whether a vehicle drives its last zone against the drawn direction."""
-        if not member.in_service:
-            return member.row.against
-        lane = self.traffic.layout.lane_of.get(member.row.legs[-1].zone)
+        row = member.row
+        return self.is_reversed(row.legs[-1].zone) if member.in_service else row.against
+
+    def is_reversed(self, zone: str) -> bool:
+        """Whether a zone is now driven against its drawn direction."""
+        lane = self.traffic.layout.lane_of.get(zone)
         return lane is not None and lane.reversed
+
+    def wrecks(self) -> tuple[Wreck, ...]:
+        """Every vehicle that is broken or silent."""
+        return tuple(m.row.wreck for m in self.members.values() if m.row.wreck is not None)
+
+    def blocking(self) -> list[Member]:
+        """The wrecks on the guide-path."""
+        return [member for member in self.members.values() if member.blocks]
+
+    def mark(self, member: Member, **changes: str | bool) -> bool:
+        """Change a wreck's `state`, or whether it is `silent`. Says whether that is news."""
+        row, before = member.row, member.row.wreck
+        row.wreck = before and structs.replace(before, **changes)
+        if row.wreck != before:
+            self._changed[member.key] = row
+        return row.wreck != before
 
     def record(self, t: float, member: Member) -> Set:
         """A vehicle's state as a SET."""

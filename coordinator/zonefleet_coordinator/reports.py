@@ -1,36 +1,24 @@
 """Acting on what vehicles report, and refusing what cannot be true."""
 
-from collections.abc import Callable
-
 from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.physical_rules import Conduct
-from zonefleet_coordinator.zone_control.emergencies import Emergencies
-from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol.messages import Report
-
-Guide = Callable[[Member], str | None]
-"""Chooses the zone to follow a vehicle's last, for one that leaves the choice open."""
 
 
 class Reports:
     """Takes reports that are fresh and belong to the placement and the epoch in force."""
 
-    def __init__(
-        self,
-        fleet: Fleet,
-        grants: Grants,
-        emergencies: Emergencies,
-        dispatch: Dispatch,
-        guide: Guide,
-    ) -> None:
-        self._fleet, self._grants, self._emergencies = fleet, grants, emergencies
-        self._traffic, self._dispatch, self._guide = fleet.traffic, dispatch, guide
-        self._conduct = Conduct(dispatch.site, fleet, fleet.events)
+    def __init__(self, scheme: Scheme, dispatch: Dispatch, wrecks: Wrecks) -> None:
+        self._scheme, self._dispatch, self._wrecks = scheme, dispatch, wrecks
+        self._fleet, self._traffic = scheme.fleet, scheme.fleet.traffic
+        self._conduct = Conduct(scheme.site, scheme.fleet, scheme.fleet.events)
 
-    def take(self, t: float, member: Member, report: Report, layout: int) -> str | None:
+    def take(self, t: float, member: Member, report: Report) -> str | None:
         """Bring the vehicle's state up to `report`. Returns why any of it was refused."""
-        row, name, grants = member.row, member.name, self._grants
+        row, name, scheme = member.row, member.name, self._scheme
         if not row.legs:
             self._take_wreck(t, member, report)
             return None
@@ -49,12 +37,12 @@ class Reports:
         if duty and duty.order and report.done == duty.order.n and not self._dispatch.done(t, duty):
             refused = "not at the stop"
         # What it wants is out of date if a grant has crossed this report.
-        wanted = report.next if report.upto == last else None
+        wanted = report.next if report.upto == last and not scheme.guides else None
         if wanted is not None and wanted not in self._traffic.layout.neighbours.get(
             row.legs[-1].zone, ()
         ):
             wanted = None
-            if report.layout == layout and not row.halt:
+            if report.layout == scheme.layout and not row.halt:
                 refused = "not a neighbour"
         row.front_mm = front_mm
         if at > row.at:
@@ -64,17 +52,17 @@ class Reports:
         elif report.upto > last:
             refused = "zone never granted"
         elif not report.claim:
-            if name in grants.claims and report.upto == last:
-                grants.withdraw(t, name)
+            if report.upto == last and scheme.claimed(name):
+                scheme.withdraw(t, name)
         elif report.upto == last == row.at + len(row.legs) - 1 and refused != "not a neighbour":
             if len(row.legs) >= self._traffic.most_held:
                 return "holds too many zones" if at == report.at else refused
-            zone = wanted or self._guide(member)
-            if zone is not None:
-                grants.request(t, member, zone)
-            if report.token:
-                grants.token_returned(t, member, report.token)
+            scheme.claim(t, member, wanted or self._guide(member), report.token)
         return refused
+
+    def _guide(self, member: Member) -> str | None:
+        duty = self._dispatch.duties.get(member.name)
+        return self._scheme.next_zone(member, duty.order if duty else None)
 
     def _judge(self, t: float, member: Member, report: Report) -> tuple[int, int]:
         """The `at` and `front_mm` to go by: a zone stays held while the body is on it."""
@@ -84,7 +72,7 @@ class Reports:
             kept, entered = row.legs[at - row.at :][:2]
             front_mm += kept.zone_mm + entered.turn_mm
         if closed and not row.closed:
-            self._grants.moved(t, member.name)
+            self._scheme.released(t, member.name)
         return at, front_mm
 
     def _arrive(
@@ -98,25 +86,24 @@ class Reports:
             next_zone = None
             if len(row.legs) == 2 and row.wreck is None and row.legs[1].zone in lanes:
                 # A claim that stands names the next zone: a grant for it must fit either state.
-                claim = self._grants.claims.get(name)
-                next_zone = wanted or (claim.zone if claim else self._guide(member))
+                next_zone = wanted or self._scheme.claimed(name) or self._guide(member)
             self._fleet.arrive(t, member, next_zone, speed_mm_s)
         if frees_work:
             self._dispatch.advance(t)
-        if name in self._grants.watchers:
-            self._grants.moved(t, name)
+        self._scheme.released(t, name)
 
     def _take_wreck(self, t: float, member: Member, report: Report) -> None:
         """Take the report of a vehicle that is broken or halted."""
-        row, emergencies = member.row, self._emergencies
+        row = member.row
         settled = not report.broken and report.settled == row.halt != 0 and len(row.legs) == 1
         if row.wreck is not None:
-            emergencies.note_silence(member, False)
+            self._fleet.mark(member, silent=False)
             member.settled = settled
             if settled or not (row.legs or report.broken):
-                emergencies.rejoin(t, member)
+                self._wrecks.rejoin(t, member)
         elif report.broken:
-            emergencies.wreck(t, member, silent=False)
+            self._wrecks.wreck(t, member, silent=False)
         elif settled and not member.settled:
             member.settled = True
-            emergencies.advance(t)
+            if self._scheme.settled(t, member):
+                self._wrecks.review(t)

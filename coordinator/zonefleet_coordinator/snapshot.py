@@ -3,34 +3,27 @@
 from collections.abc import Iterator
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
-from zonefleet_coordinator.fleet import Fleet
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_coordinator.records import opening
-from zonefleet_coordinator.zone_control.emergencies import Emergencies
-from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.protocol.events import Emergency, Event, MachineState, Moved
 
 
-def snapshot(
-    t: float, fleet: Fleet, grants: Grants, emergencies: Emergencies, dispatch: Dispatch
-) -> Iterator[Event]:
+def snapshot(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[Event]:
     """Records that lead from nothing to the present state."""
-    site = dispatch.site
+    site, fleet = scheme.site, scheme.fleet
     yield from opening(t, site)
-    if fleet.traffic.layout is not site.layout:
-        yield emergencies.layout_record(t)
+    yield from scheme.layout_records(t)
     for member in fleet.members.values():
         state = fleet.record(t, member)
         state.front_mm = member.row.front_mm
         yield state
     yield from (dispatch.order_record(t, duty) for duty in dispatch.duties.values() if duty.order)
     yield from (_last_move(t, job, site.map.depots) for job in dispatch.jobs.values())
-    if isinstance(dispatch, TerminalDispatch):
-        yield from (MachineState(t, *entry) for entry in dispatch.machines.states.items())
-    if emergencies.under_way:
+    yield from (MachineState(t, *entry) for entry in dispatch.machines.states.items())
+    if scheme.under_way:
         yield Emergency(t, "suspend")
-    yield from grants.waits()
+    yield from scheme.waits()
 
 
 def _last_move(t: float, job: JobRow, depots: tuple[str, ...]) -> Moved:

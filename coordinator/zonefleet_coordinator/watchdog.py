@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from typing import Literal
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.fleet import Fleet
 from zonefleet_coordinator.journal import JobRow
-from zonefleet_coordinator.zone_control.emergencies import Emergencies
+from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.protocol.events import Stranded
 from zonefleet_core.protocol.messages import Wreck
-from zonefleet_core.scenario.spec import Scenario
 
 Outcome = Literal["done", "stranded", "stalled", "behind"]
 
@@ -17,11 +15,9 @@ Outcome = Literal["done", "stranded", "stalled", "behind"]
 class Watchdog:
     """Ends a run that can get no further, so that none hangs."""
 
-    def __init__(
-        self, scenario: Scenario, fleet: Fleet, dispatch: Dispatch, emergencies: Emergencies
-    ) -> None:
-        self._scenario, self._fleet = scenario, fleet
-        self._dispatch, self._emergencies = dispatch, emergencies
+    def __init__(self, scheme: Scheme, dispatch: Dispatch) -> None:
+        self._scenario = scenario = scheme.site.scenario
+        self._scheme, self._fleet, self._dispatch = scheme, scheme.fleet, dispatch
         faults = scenario.faults
         self._planned = faults.breakdowns + len(faults.script)
         scripted_s = max((fault.for_s or 0.0 for fault in faults.script), default=0.0)
@@ -44,7 +40,7 @@ class Watchdog:
             self._busy_at, self._excused_until = now, max(now, self._excused_until)
         while self._scripted and self._scripted[-1][0] <= now:
             self._excused_until = max(self._scripted.pop()[1], self._excused_until)
-        wrecks = self._emergencies.wrecks()
+        wrecks = self._fleet.wrecks()
         # Planned breakdowns come to an end, so each earns time. Endless ones must not.
         for wreck in wrecks:
             if self._incident < wreck.incident <= self._planned:
@@ -55,7 +51,7 @@ class Watchdog:
         if now - max(dispatch.progress_at, self._excused_until) > scenario.jobs.stall_s:
             # Vehicles that have no depot left keep circling, and may shut others out for good.
             return "stranded" if dispatch.has_homeless() else "stalled"
-        if deaf or dispatch.busy() or self._emergencies.under_way or self._may_get_help(wrecks):
+        if deaf or dispatch.busy() or self._scheme.under_way or self._may_get_help(wrecks):
             self._busy_at = now
         elif now - max(self._busy_at, dispatch.progress_at) > 2 * scenario.traffic.silence_s:
             return "stranded"
@@ -76,7 +72,7 @@ class Watchdog:
             for wreck in wrecks
         )
         absent = not self._dispatch.serving and any(n not in members for n in scenario.fleet.names)
-        return mended or absent or self._emergencies.provisional
+        return mended or absent or self._scheme.provisional
 
     def _whereabouts(self, job: JobRow) -> str:
         if job.at == "vehicle":

@@ -50,7 +50,7 @@ def test_a_wreck_that_has_rebooted_keeps_its_third_zone_because_it_may_be_in_it(
     story.step(0)
     story.host.publish(topics.fault(name), Fault(VERSION, True))
     story.step(10)
-    assert story.coordinator.emergencies.wrecks()
+    assert story.coordinator.fleet.wrecks()
     assert vehicle.legs[0].zone == granted[2] == story.holds(name)[-1]
 
 
@@ -134,7 +134,7 @@ def test_no_machine_sets_down_in_a_lane_that_vehicles_can_only_leave():
 
     lane = story.until(lane_with_a_queue)
     story.inject("break", holder[lane.zones[-1]])
-    story.until(lambda: not story.coordinator.emergencies.under_way)
+    story.until(lambda: not story.coordinator.scheme.emergencies.under_way)
     assert lane.zones[0] in story.coordinator.dispatch.usable - story.coordinator.dispatch.lasting
     isolated_at = story.host.now
     story.run()

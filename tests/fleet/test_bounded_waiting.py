@@ -73,7 +73,7 @@ def test_a_withdrawn_claim_holds_nobody_back(starved):
 def test_nor_does_that_of_a_wreck(starved):
     story, _, side, _ = starved
     side.say(claim=False, broken=True)
-    assert "priority" not in [wait.reason for wait in story.coordinator.grants.waits()]
+    assert "priority" not in [wait.reason for wait in story.coordinator.scheme.waits()]
 
 
 @pytest.mark.parametrize("token", TOKENS)
@@ -85,7 +85,7 @@ def test_with_no_patience_every_held_back_claim_waits_for_one_that_can_go(tmp_pa
         run = Simulation(Site(replace(scenario, traffic=traffic)), Keeper())
         while not run.over:
             run.step(2)
-            grants = run.coordinator.grants
+            grants = run.coordinator.scheme.grants
             reasons = {wait.vehicle: wait.reason for wait in grants.waits()}
             for wait in grants.waits():
                 if wait.reason == "priority" and not grants.suspended:

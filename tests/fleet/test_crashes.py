@@ -147,7 +147,7 @@ def test_restarts_neither_lose_nor_double_a_container(name, direction):
 
 def test_a_lost_token_is_recovered():
     story = Story("demo", {"traffic.token": "held", "network.preset": 400})
-    token = story.coordinator.grants.token
+    token = story.coordinator.scheme.token
     story.restart(story.until(lambda: token.holder, step_s=0.1), 30)
     story.finish()
     assert story.records(Restart, agent="token")

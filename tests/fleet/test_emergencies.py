@@ -61,9 +61,7 @@ def test_a_removal_waits_until_all_have_settled_and_grants_nothing():
     story = Story("demo", {**BUSY, "faults.recovery": "remove", "network.preset": "bad-wifi"})
     story.step(240)
     break_one(story, "F5")
-    story.until(
-        lambda: [w for w in story.coordinator.emergencies.wrecks() if w.state == "removable"]
-    )
+    story.until(lambda: [w for w in story.coordinator.fleet.wrecks() if w.state == "removable"])
     members = story.coordinator.fleet.members.values()
     assert all(len(member.holds) == 1 for member in members if member.in_service)
     story.finish()

@@ -66,7 +66,7 @@ class Fuzz(Simulation):
         member = coordinator.fleet.members.get(ROGUE)
         if member is None:
             return Report(VERSION, 1, self.seq)
-        row, token = member.row, coordinator.grants.token
+        row, token = member.row, coordinator.scheme.token
         last = row.at + max(len(row.legs) - 1, 0)
         ahead = coordinator.traffic.layout.neighbours.get(member.holds[-1]) if row.legs else ()
         order = coordinator.dispatch.duties[ROGUE].order
@@ -102,7 +102,7 @@ class Fuzz(Simulation):
         return Progress(VERSION, *numbers, down=self.chance(0.3))
 
     def command(self):
-        wrecks = [(w.vehicle, w.incident) for w in self.coordinator.emergencies.wrecks()]
+        wrecks = [(w.vehicle, w.incident) for w in self.coordinator.fleet.wrecks()]
         vehicle, incident = self.random.choice([*wrecks, (ROGUE, 0), ("nobody", 1)])
         do = self.random.choice(("status", "snapshot", "removed", "removed"))
         return Command(VERSION, do, vehicle, self.near(incident, 0.2))

@@ -114,7 +114,7 @@ class Puppet(Link):
     def drive(self, *zones):
         """Go on until it is IN the last of `zones`."""
         for zone in zones:
-            assert self.ask(zone), (self.name, zone, self.story.coordinator.grants.waits())
+            assert self.ask(zone), (self.name, zone, self.story.coordinator.scheme.waits())
             self.arrive()
 
     def drive_to(self, goal):
@@ -122,7 +122,7 @@ class Puppet(Link):
         self.drive(*shortest_path(roads, self.legs[-1].zone, goal)[1:])
 
     def waits_for(self):
-        waits = self.story.coordinator.grants.waits()
+        waits = self.story.coordinator.scheme.waits()
         return next(((w.reason, *w.vehicles) for w in waits if w.vehicle == self.name), None)
 
 

@@ -88,7 +88,7 @@ def test_time_windows_never_overlap_and_the_jobs_get_done(source, overrides):
     run = simulation(source, {**overrides, **WINDOWS})
     while not run.over:
         run.step(45)
-        assert_no_windows_overlap(run.coordinator.timetable)
+        assert_no_windows_overlap(run.coordinator.scheme.timetable)
     summary = run.summary()
     assert summary.ok, summary
     assert summary.breakdowns == overrides.get("faults.breakdowns", 0)
@@ -96,7 +96,7 @@ def test_time_windows_never_overlap_and_the_jobs_get_done(source, overrides):
 
 def test_undisturbed_vehicles_keep_to_their_windows():
     run = simulation("demo", WINDOWS)
-    table, late_s = run.coordinator.timetable, []
+    table, late_s = run.coordinator.scheme.timetable, []
     claim = table.claim
 
     def timed_claim(vehicle, zone):
@@ -111,7 +111,7 @@ def test_undisturbed_vehicles_keep_to_their_windows():
 def test_plans_are_redone_around_a_late_vehicle():
     run = simulation("grid-1000", {**CROWDED, **WINDOWS})
     run.step(150)
-    table = run.coordinator.timetable
+    table = run.coordinator.scheme.timetable
     late = max(table.plans, key=lambda name: len(table.plans[name].ahead))
     routes = {name: plan.ahead for name, plan in table.plans.items()}
     orders = {name: plan.order for name, plan in table.plans.items()}

@@ -59,7 +59,7 @@ def test_the_figures_agree_with_the_run(tmp_path):
             for name, holds in coordinator.traffic.holds.items()
             if len(holds) == 1 and holds[0] in simulation.site.map.depots
         )
-        parked.append(sum(name not in coordinator.grants.claims for name in inside))
+        parked.append(sum(name not in coordinator.scheme.grants.claims for name in inside))
 
     record(tmp_path, "demo", {"network.preset": "lte"}, count_parked, 0.5)
     figures, summary = figures_of(tmp_path), read_summary(tmp_path)

@@ -1,107 +1,99 @@
-"""The coordinators of the baselines that need more than other rules."""
-
-from typing import Any
-
-from msgspec import structs
+"""The baselines as schemes. They borrow the paper's claims and its removal of wrecks."""
 
 from zonefleet._baselines.planner import Planner
-from zonefleet._baselines.relaxed_rules import FreeFlow
+from zonefleet._baselines.relaxed_rules import FreeFlow, Locking
 from zonefleet._baselines.timetable import Timetable
-from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.fleet import Member
-from zonefleet_coordinator.journal import Journal
+from zonefleet_coordinator.journal import Journal, RunRow
+from zonefleet_coordinator.zone_control.scheme import ZoneControl
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.routes import Stop
 from zonefleet_core.model.site import Site
-from zonefleet_core.protocol.messages import Report
+from zonefleet_core.protocol.messages import Order
 
 _TOLERANCE_S = 2.0
 """A vehicle that is later than this disturbs the timetable."""
 
 
-class FreeFlowCoordinator(Coordinator):
+def locking(site: Site, journal: Journal, run: RunRow) -> ZoneControl:
+    """Zone control with no search for black cycles."""
+    return ZoneControl(site, journal, run, Locking(site.layout, site.scenario.traffic.go_ahead))
+
+
+class FreeFlowScheme(ZoneControl):
     """Grants every claim, so there is no congestion to steer round."""
 
-    def __init__(self, site: Site, journal: Journal) -> None:
+    def __init__(self, site: Site, journal: Journal, run: RunRow) -> None:
         rules = FreeFlow(site.layout, site.scenario.traffic.go_ahead, site.buffers)
-        super().__init__(site, journal, traffic=rules)
+        super().__init__(site, journal, run, rules)
 
-    def _publish_congestion(self) -> None:
-        pass
+    def congestion(self) -> None:
+        return None
 
-    def _take_stock(self, t: float) -> None:
-        if self.emergencies.wrecks():
-            raise InputError('traffic.control: "free-flow" is a bound, and knows no wrecks')
-        super()._take_stock(t)
+    def take_wreck(self, t: float, member: Member) -> None:
+        raise InputError('traffic.control: "free-flow" is a bound, and knows no wrecks')
 
 
-class TimeWindowCoordinator(Coordinator):
+class TimeWindows(ZoneControl):
     """Routes every vehicle itself, and plans again when the timetable is disturbed."""
 
-    def __init__(self, site: Site, journal: Journal) -> None:
-        self.timetable = Timetable(site)
-        super().__init__(site, journal, traffic=self.timetable)
+    guides = True
+
+    def __init__(self, site: Site, journal: Journal, run: RunRow) -> None:
+        self.timetable = Timetable(site, lambda: self.now)
+        super().__init__(site, journal, run, self.timetable)
         self._planner = Planner(site, self.timetable)
+        self._orders: dict[str, Order | None] = {}
         # The timetable sets the order at crossings. A second order would deadlock with it.
         self.grants.priority.patience_s = NEVER
 
-    def guide(self, member: Member) -> str | None:
+    def next_zone(self, member: Member, order: Order | None = None) -> str | None:
         return self.timetable.next_zone(member.name)
 
-    def receive(self, now: float, topic: str, message: Any) -> None:
-        self.timetable.now = now
-        if type(message) is Report and message.next is not None:
-            message = structs.replace(message, next=None)
-        super().receive(now, topic, message)
+    def take_order(self, t: float, member: Member, order: Order | None) -> None:
+        self._orders[member.name] = order
+        self._update(t, member)
 
-    def wake(self, now: float) -> None:
-        self.timetable.now = now
-        super().wake(now)
+    def take_wreck(self, t: float, member: Member) -> None:
+        if self.site.scenario.faults.recovery != "remove":
+            raise InputError('faults.recovery: time windows need "remove"')
+        super().take_wreck(t, member)
 
-    def _tick(self, now: float, t: float) -> None:
+    def tick(self, t: float) -> None:
         table = self.timetable
         disturbed = any(table.lateness_s(plan) > _TOLERANCE_S for plan in table.plans.values())
-        if disturbed and not self.emergencies.under_way:
+        if disturbed and not self.under_way:
             for name, waits_s in table.retime().items():
                 plan = table.plans[name]
                 if waits_s > plan.waits_s + _TOLERANCE_S and plan.last.dwell_s is None:
                     self._plan(t, self.fleet.members[name])
-        super()._tick(now, t)
 
-    def _flush(
-        self, now: float, asker: Member | None = None, ping: int = 0, refused: str | None = None
-    ) -> None:
-        table, t = self.timetable, round(now, 3)
-        for name in (*self.dispatch.reordered, *((asker.name,) if asker else ())):
-            duty, member = self.dispatch.serving.get(name), self.fleet.members[name]
-            outdated = duty and duty.order and duty.order.n != table.plans[name].order
-            if outdated and not self._plan(t, member):
-                table.retime()
-                self._plan(t, member)
-        while table.changed:
-            self.grants.moved(t, table.changed.popitem()[0])
-        super()._flush(now, asker, ping, refused)
+    def end_step(self, t: float, asker: Member | None) -> None:
+        if asker is not None:
+            self._update(t, asker)
+        while self.timetable.changed:
+            self.grants.moved(t, self.timetable.changed.popitem()[0])
+
+    def _update(self, t: float, member: Member) -> None:
+        order = self._orders.get(member.name) if member.in_service else None
+        outdated = order and order.n != self.timetable.plans[member.name].order
+        if outdated and not self._plan(t, member):
+            self.timetable.retime()
+            self._plan(t, member)
 
     def _plan(self, t: float, member: Member) -> bool:
-        name, row = member.name, member.row
-        duty = self.dispatch.serving.get(name)
-        if duty is None or (order := duty.order) is None or order.zone is None:
+        name, row, order = member.name, member.row, self._orders.get(member.name)
+        if not member.in_service or order is None or order.zone is None:
             return True
         stop = Stop(order.zone, order.after, order.short_mm)
         if not self._planner.plan(name, stop, order.dwell_ms / 1000):
             return False
         self.timetable.plans[name].order = order.n
-        zone = self.guide(member)
+        zone = self.next_zone(member)
         if row.next not in (None, zone):
             self.fleet.set(t, member, row.legs, zone)
         if name in self.grants.claims:
             self.grants.withdraw(t, name)
-            if zone is not None:
-                self.grants.request(t, member, zone)
+            self.claim(t, member, zone, 0)
         return True
-
-    def _take_stock(self, t: float) -> None:
-        if self.site.scenario.faults.recovery != "remove" and self.emergencies.wrecks():
-            raise InputError('faults.recovery: time windows need "remove"')
-        super()._take_stock(t)

@@ -7,6 +7,7 @@ the one that is planned first waits for nobody who cannot move, however late veh
 import math
 from bisect import insort
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from zonefleet._baselines.pace import Pace, Stride
@@ -60,16 +61,21 @@ class Plan:
 class Timetable(Locking):
     """Grants a zone in the planned order. A vehicle that is early need not wait for its time."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, clock: Callable[[], float]) -> None:
         super().__init__(site.layout, site.scenario.traffic.go_ahead)
         self.pace = Pace(site.geometry)
-        self.now = 0.0
+        self._clock = clock
         self.plans: dict[str, Plan] = {}
         self.in_zone: defaultdict[str, list[Window]] = defaultdict(list)
         self.changed: dict[str, None] = {}
         """The vehicles that have given up windows. Those that waited for them must ask again."""
         self._in_crossing: defaultdict[str, list[Window]] = defaultdict(list)
         self._rivals = {turn: frozenset(rivals) for turn, rivals in site.layout.turns.items()}
+
+    @property
+    def now(self) -> float:
+        """The time of the step in hand."""
+        return self._clock()
 
     def next_zone(self, vehicle: str) -> str | None:
         """The zone that a vehicle is to claim next."""

@@ -11,6 +11,7 @@ from zonefleet._running.roster import make_agent, roster
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
 from zonefleet_core.agent import Agent
+from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.virtual import VirtualHost
 from zonefleet_core.model.site import Site
 
@@ -106,9 +107,11 @@ class Simulation:
         return make_agent(kind, name, self.site, self._boots)
 
     def _new_coordinator(self) -> Coordinator:
-        journal = Journal(self._stored)
-        if self.site.scenario.traffic.control == "zones":
+        journal, control = Journal(self._stored), self.site.scenario.traffic.control
+        if control == "zones":
             return Coordinator(self.site, journal)
-        from zonefleet._baselines import baseline
+        from zonefleet._baselines import BASELINES
 
-        return baseline(self.site, journal)
+        if journal.restored:
+            raise InputError(f"traffic.control: {control!r} cannot resume a run")
+        return Coordinator(self.site, journal, scheme=BASELINES[control])

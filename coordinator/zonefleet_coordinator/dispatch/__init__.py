@@ -1,1 +1,19 @@
 """Who carries what. Traffic control knows nothing of this package."""
+
+from typing import Any
+
+from zonefleet_coordinator.dispatch.discharging import Discharging
+from zonefleet_coordinator.dispatch.loading import Loading
+from zonefleet_coordinator.dispatch.machines import Machines
+from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.plant import PlantDispatch
+from zonefleet_coordinator.scheme import Scheme
+
+
+def dispatch_for(scheme: Scheme, outbox: list[tuple[str, Any]]) -> Dispatch:
+    """The dispatch for the site's kind of work."""
+    site, traffic, journal = scheme.site, scheme.fleet.traffic, scheme.journal
+    if site.spec.stations:
+        return PlantDispatch(site, traffic, journal, Machines([], journal, outbox))
+    kind = Discharging if site.scenario.jobs.direction == "discharge" else Loading
+    return kind(site, traffic, journal, Machines(list(site.stations), journal, outbox))

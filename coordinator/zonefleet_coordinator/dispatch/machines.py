@@ -22,7 +22,7 @@ class Machines:
         """The boot and the `seq` of each machine's newest progress."""
         self._untaken = {name: None for name, row in self.rows.items() if row.n > row.done}
 
-    def hear(self, name: str, progress: Progress) -> bool:
+    def hear(self, t: float, name: str, progress: Progress) -> bool:
         """Take a machine's progress and answer it. Says whether anything has changed."""
         row, (boot, seq) = self.rows[name], self._heard[name]
         if progress.boot == boot and progress.seq <= seq:
@@ -40,6 +40,8 @@ class Machines:
             row.down = progress.down
             self.note(row)
         self._send(row)
+        if changed and row.n > row.done:
+            self.show(t, row, "working")
         return changed
 
     def start(self, row: MachineRow, jobs: tuple[str, ...]) -> None:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from zonefleet_coordinator.dispatch.ledger import Ledger
+from zonefleet_coordinator.dispatch.machines import Machines
 from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy, Drop, Pickup
 from zonefleet_coordinator.journal import DutyRow, JobRow, Journal
 from zonefleet_core.agent import NEVER
@@ -32,8 +33,9 @@ class Dispatch(Ledger, ABC):
     Subclasses say which jobs there are, and where each may be dropped.
     """
 
-    def __init__(self, site: Site, traffic: Traffic, journal: Journal) -> None:
+    def __init__(self, site: Site, traffic: Traffic, journal: Journal, machines: Machines) -> None:
         super().__init__(journal)
+        self.machines = machines
         self.site, self.traffic = site, traffic
         self.routes = site.routes
         self.policy = dispatch_policy(site.scenario.jobs.dispatch)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from zonefleet_coordinator.dispatch.machines import Machines
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.dispatch.policies import Drop
 from zonefleet_coordinator.journal import JobRow, Journal
@@ -19,8 +20,8 @@ _CHOICE = 16
 class PlantDispatch(Dispatch):
     """Jobs enter the ledger only as they are needed, so that a long list costs no memory."""
 
-    def __init__(self, site: Site, traffic: Traffic, journal: Journal) -> None:
-        super().__init__(site, traffic, journal)
+    def __init__(self, site: Site, traffic: Traffic, journal: Journal, machines: Machines) -> None:
+        super().__init__(site, traffic, journal, machines)
         self._total = site.scenario.jobs.total
         self._listed = sorted(site.scenario.jobs.list[: self._total], key=lambda job: job.release_s)
         self._stations = list(site.stations)

@@ -7,7 +7,6 @@ buffer. A machine neither sets down nor lifts in a zone that a vehicle holds.
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any
 
 from zonefleet_coordinator.dispatch.machines import Machines
 from zonefleet_coordinator.dispatch.orders import Dispatch
@@ -25,12 +24,9 @@ _SHARED_LANE_S = 30.0
 class TerminalDispatch(Dispatch):
     """What discharging and loading have in common."""
 
-    def __init__(
-        self, site: Site, traffic: Traffic, journal: Journal, outbox: list[tuple[str, Any]]
-    ) -> None:
-        super().__init__(site, traffic, journal)
+    def __init__(self, site: Site, traffic: Traffic, journal: Journal, machines: Machines) -> None:
+        super().__init__(site, traffic, journal, machines)
         scenario = site.scenario
-        self.machines = Machines(list(site.stations), journal, outbox)
         self.lift = 2 if scenario.crane.lift == "tandem" else 1
         self.stowage = _share_out(scenario.jobs.total, list(site.spec.cranes))
         """The numbers of each crane's containers, in order."""

@@ -1,8 +1,6 @@
-"""Wrecks: stopping the traffic, removing or isolating them, and taking them back."""
+"""The paper's emergencies: stopping the traffic, and removing or isolating wrecks."""
 
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Literal
 
 from msgspec import structs
 
@@ -15,11 +13,8 @@ from zonefleet_coordinator.zone_control.layout_change import Plan, Reseating, St
 from zonefleet_core.model.geometry import mm, whole
 from zonefleet_core.model.layout import Layout
 from zonefleet_core.model.site import Site
-from zonefleet_core.protocol.events import Breakdown, Emergency, LayoutRecord
-from zonefleet_core.protocol.messages import Leg, Wreck
-
-_Case = Literal["F1", "F2", "F3", "F4", "F5", "F6"]
-_State = Literal["stopping", "removable", "isolated", "parked", "removed"]
+from zonefleet_core.protocol.events import Emergency, LayoutRecord
+from zonefleet_core.protocol.messages import Leg
 
 
 class Emergencies:
@@ -30,15 +25,9 @@ class Emergencies:
     """
 
     def __init__(
-        self,
-        site: Site,
-        run: RunRow,
-        fleet: Fleet,
-        grants: Grants,
-        journal: Journal,
-        on_change: Callable[[float], None],
+        self, site: Site, run: RunRow, fleet: Fleet, grants: Grants, journal: Journal
     ) -> None:
-        self._site, self._run, self._journal, self._on_change = site, run, journal, on_change
+        self._site, self._run, self._journal = site, run, journal
         self._fleet, self._grants, self._traffic = fleet, grants, fleet.traffic
         self._removes = site.scenario.faults.recovery == "remove"
         self.splits: tuple[str, ...] = ()
@@ -47,106 +36,37 @@ class Emergencies:
             if isinstance(row, LayoutRow):
                 self._install(records.recorded_layout(row.layout), row.layout.splits)
 
-    def wrecks(self) -> tuple[Wreck, ...]:
-        """Every vehicle that is broken or silent."""
-        return tuple(m.row.wreck for m in self._fleet.members.values() if m.row.wreck is not None)
-
     def layout_record(self, t: float) -> LayoutRecord:
         """The guide-path now, with the shapes in which it differs from the drawing."""
         record = records.layout_record(t, self._traffic.layout, self.splits)
         record.shapes = records.shapes(self._traffic.layout, self._fleet.geometry, self._site)
         return record
 
-    def wreck(self, t: float, member: Member, silent: bool) -> None:
-        """Take a vehicle out of service. Silence frees nothing; a report frees a third zone."""
-        row = member.row
-        legs = row.legs if silent or row.rebooted else row.legs[:2]
-        if not row.trapped:
-            row.against = self._is_reversed(legs[-1].zone)
-        case = _case(member.holds[:2], self._site.layout, legs[0].at_crossing)
-        self._run.incidents += 1
-        self._journal.changed["run"] = self._run
-        state: _State = "parked" if case == "F1" and not row.closed else "stopping"
-        row.wreck, row.trapped = Wreck(member.name, self._run.incidents, state, silent), False
-        self._journal.events.append(Breakdown(t, member.name, case, silent))
-        self._grants.withdraw(t, member.name)
-        self._fleet.set(t, member, legs, None)
-        self._fleet.release(member)
-        self._fleet.halt(member)
-        if state == "stopping":
-            self.begin(t)
-        else:
-            self.advance(t)  # An emergency may have been waiting for this vehicle to settle.
-        self._on_change(t)
-
-    def note_silence(self, member: Member, silent: bool) -> None:
-        """A wreck has fallen silent, or has spoken again."""
-        if member.row.wreck is not None and member.row.wreck.silent != silent:
-            member.row.wreck = structs.replace(member.row.wreck, silent=silent)
-            self._journal.changed[member.key] = member.row
-
-    def rejoin(self, t: float, member: Member) -> None:
-        """Take back a wreck that is sound again, and has settled or been removed."""
-        row = member.row
-        assert row.wreck is not None
-        on_guide_path = row.wreck.state not in ("parked", "removed")
-        self._journal.events.append(Emergency(t, "rejoin", member.name))
-        # It counts as trapped until a plan gives it a place and a next zone.
-        row.wreck, row.trapped = None, on_guide_path
-        self._fleet.note(member)
-        if on_guide_path:
-            self.begin(t)
-        else:
-            self._fleet.release(member)
-            if row.legs:
-                self._fleet.set(t, member, row.legs, None)
-            else:
-                self._fleet.park(t, member)
-        self._on_change(t)
-
-    def removed(self, t: float, vehicle: str, incident: int) -> None:
-        """Free a wreck's zones on the crew's word."""
-        member = self._fleet.members[vehicle]
-        if (wreck := member.row.wreck) is None or wreck.incident != incident:
-            return
-        if wreck.state in ("removable", "isolated"):
-            self._journal.events.append(Emergency(t, "remove", vehicle))
-            self._mark(member, "removed")
-            self._fleet.place(t, member, (), None, 0)
-            self.begin(t)
-            self._on_change(t)
-
-    def begin(self, t: float) -> None:
+    def begin(self, t: float) -> bool:
         """Step 1: suspend the tokens, or for a removal all grants."""
         if not self.under_way:
             self.under_way = True
             self._grants.suspended = "all" if self._removes else "tokens"
             self._journal.events.append(Emergency(t, "suspend"))
-        self.advance(t)
+        return self.advance(t)
 
     def retry(self, t: float) -> None:
         """Improve on a provisional plan, if the traffic now allows it."""
         if self.provisional and not self.under_way and self._differs(self._plan()):
             self.begin(t)
 
-    def advance(self, t: float) -> None:
-        """Go on as far as the vehicles' confirmations allow."""
+    def advance(self, t: float) -> bool:
+        """Go on as far as the vehicles' confirmations allow. Says whether that was to the end."""
         if not self.under_way:
-            return
+            return False
         members = self._fleet.members
-        if self._removes and self._blocking():
+        if self._removes and self._fleet.blocking():
             self._await_removal(t)
         elif all(m.settled for m in members.values() if m.row.halt and m.row.wreck is None):
             plan = self._plan()
             if self._halt(t, [members[name] for name in plan.affected]):
                 self._apply(t, plan)
-
-    def _blocking(self) -> list[Member]:
-        return [
-            member
-            for member in self._fleet.members.values()
-            if member.row.wreck is not None and member.row.wreck.state not in ("parked", "removed")
-        ]
+        return not self.under_way
 
     def _await_removal(self, t: float) -> None:
         depots = self._traffic.layout.depots
@@ -156,8 +76,8 @@ class Emergencies:
             if member.row.wreck is None and any(zone not in depots for zone in member.holds)
         ]
         if self._halt(t, healthy):
-            for member in self._blocking():
-                self._mark(member, "removable")
+            for member in self._fleet.blocking():
+                self._fleet.mark(member, state="removable")
 
     def _halt(self, t: float, members: list[Member]) -> bool:
         """Step 2. Says whether all have settled."""
@@ -177,7 +97,7 @@ class Emergencies:
                 member.holds,
                 tuple((a.zone, b.zone) for a, b in pairwise(member.row.legs) if a.at_crossing),
             )
-            for member in self._blocking()
+            for member in self._fleet.blocking()
         ]
         drawn, room = self._site.layout, self._site.clearance
         reseating = Reseating(drawn, self._traffic.layout, self.splits, room.can_split, room)
@@ -209,8 +129,8 @@ class Emergencies:
             elif row.wreck is None and (row.trapped or plan.traffic.next[name] != row.next):
                 row.trapped = False
                 self._fleet.set(t, member, row.legs, plan.traffic.next[name])
-        for member in self._blocking():
-            if self._mark(member, "isolated"):
+        for member in self._fleet.blocking():
+            if self._fleet.mark(member, state="isolated"):
                 steps.append(Emergency(t, "isolate", member.name))
         if changed:
             steps += self._layout_steps(t, old_layout, old_splits)
@@ -220,7 +140,6 @@ class Emergencies:
             if member.in_service:
                 self._fleet.release(member)
         self._grants.resume(t)
-        self._on_change(t)
 
     def _change_layout(self, t: float, plan: Plan) -> None:
         self._install(plan.traffic.layout, plan.splits)
@@ -265,7 +184,7 @@ class Emergencies:
         if zone in self._site.layout.depots:
             front_mm = leg.zone_mm
         else:
-            flips = not row.trapped and against != self._is_reversed(zone)
+            flips = not row.trapped and against != self._fleet.is_reversed(zone)
             row.backwards ^= flips
             front_mm = self._front_mm(before, leg, against, flips)
         self._fleet.place(t, member, (leg,), plan.traffic.next.get(name), front_mm)
@@ -277,25 +196,3 @@ class Emergencies:
         in_first_half = (old.zone != whole(old.zone)) != against
         ahead_mm = max(new.zone_mm - old.zone_mm, 0) if in_first_half else 0
         return ahead_mm + span_mm if flips else new.zone_mm - ahead_mm
-
-    def _is_reversed(self, zone: str) -> bool:
-        lane = self._traffic.layout.lane_of.get(zone)
-        return lane is not None and lane.reversed
-
-    def _mark(self, member: Member, state: _State) -> bool:
-        wreck = member.row.wreck
-        if wreck is None or wreck.state == state:
-            return False
-        member.row.wreck = structs.replace(wreck, state=state)
-        self._journal.changed[member.key] = member.row
-        return True
-
-
-def _case(holds: tuple[str, ...], drawn: Layout, at_crossing: bool) -> _Case:
-    if len(holds) == 1:
-        return "F1" if holds[0] in drawn.depots else "F2"
-    if holds[0] in drawn.depots:
-        return "F3"
-    if holds[1] in drawn.depots:
-        return "F4"
-    return "F6" if at_crossing else "F5"

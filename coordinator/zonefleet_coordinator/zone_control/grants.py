@@ -4,11 +4,11 @@ from typing import Literal
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal
+from zonefleet_coordinator.token import CrossingToken
 from zonefleet_coordinator.zone_control.priority import Priority
-from zonefleet_coordinator.zone_control.token import CrossingToken
 from zonefleet_core.model.geometry import whole
 from zonefleet_core.model.traffic import Refusal
-from zonefleet_core.protocol.events import Restart, Wait
+from zonefleet_core.protocol.events import Wait
 
 
 class _Claim:
@@ -83,13 +83,6 @@ class Grants:
         elif self._decide(t, claim):
             self.moved(t, member.name)
         self._lend(t)
-
-    def recover_token(self, t: float) -> None:
-        """The lease has run out. The holder's next report puts it back in the queue."""
-        if self.token is not None and self.token.holder is not None:
-            self._events.append(Restart(t, "token"))
-            self._fleet.news[self._fleet.members[self.token.holder]] = None
-            self.withdraw(t, self.token.holder)
 
     def resume(self, t: float) -> None:
         """End a suspension, and decide every claim again."""

@@ -1,0 +1,95 @@
+"""What the coordinator asks of a way to control traffic."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_coordinator.journal import Journal, RunRow
+from zonefleet_coordinator.token import CrossingToken
+from zonefleet_core.model.site import Site
+from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.protocol.events import Event, Wait
+from zonefleet_core.protocol.messages import Order
+
+
+class Scheme(ABC):
+    """Decides who may drive where, and knows nothing of jobs. It acts through `fleet`.
+
+    It saves its state as rows of `journal`, and finds them in `journal.restored` after a restart.
+    A method that returns true has changed who is in service, or what can be reached.
+    """
+
+    guides = False
+    """Whether it chooses every next zone itself, whatever a vehicle asks for."""
+    token: CrossingToken | None = None
+    under_way = provisional = False
+    """Whether an emergency is being dealt with, and whether its result may yet be bettered."""
+    now = 0.0
+
+    def __init__(self, site: Site, journal: Journal, run: RunRow, traffic: Traffic) -> None:
+        self.site, self.journal, self.run = site, journal, run
+        self.fleet = Fleet(traffic, site.geometry, journal)
+        self.routes = site.routes
+        self.layout = 0
+        """What authorities say: if it is not 0, vehicles leave the way to `next_zone`."""
+
+    def join(self, t: float, member: Member) -> None:
+        """Place a vehicle that is new, or back from the workshop."""
+        self.fleet.park(t, member)
+
+    def take_order(self, t: float, member: Member, order: Order | None) -> None:  # noqa: B027
+        """Hear where a vehicle is to stop next."""
+
+    @abstractmethod
+    def next_zone(self, member: Member, order: Order | None) -> str | None:
+        """The zone to follow a vehicle's last."""
+
+    @abstractmethod
+    def claim(self, t: float, member: Member, zone: str | None, fence: int) -> None:
+        """Grant a claim, now or later. A `fence` that is not 0 hands back the token."""
+
+    @abstractmethod
+    def claimed(self, vehicle: str) -> str | None:
+        """The zone that a vehicle waits for."""
+
+    @abstractmethod
+    def withdraw(self, t: float, vehicle: str) -> None:
+        """Forget a vehicle's claim."""
+
+    @abstractmethod
+    def released(self, t: float, vehicle: str) -> None:
+        """A vehicle has left zones, or ground that was closed for it."""
+
+    @abstractmethod
+    def take_wreck(self, t: float, member: Member) -> None:
+        """A vehicle has become a wreck, has been taken away, or is sound again."""
+
+    @abstractmethod
+    def settled(self, t: float, member: Member) -> bool:
+        """A halted vehicle has come to rest."""
+
+    @abstractmethod
+    def resume(self, t: float) -> bool:
+        """Go on after a restart, now that the vehicles have borne the journal out."""
+
+    def tick(self, t: float) -> None:  # noqa: B027
+        """Called every few seconds."""
+
+    def retry(self, t: float) -> bool:
+        """Called twice a minute, to improve on how wrecks were dealt with."""
+        return False
+
+    def end_step(self, t: float, asker: Member | None) -> None:  # noqa: B027
+        """Called after each message or timer, before the authorities go out."""
+
+    def congestion(self) -> dict[str, int] | None:
+        """News of the queues, for vehicles that route themselves."""
+        return None
+
+    def layout_records(self, t: float) -> Iterator[Event]:
+        """How the guide-path now differs from the drawing."""
+        return iter(())
+
+    @abstractmethod
+    def waits(self) -> list[Wait]:
+        """Why each waiting claim waits."""

@@ -1,0 +1,87 @@
+"""Vehicles that go out of service, and come back, under any scheme."""
+
+from typing import Literal
+
+from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.scheme import Scheme
+from zonefleet_core.agent import NEVER
+from zonefleet_core.model.layout import Layout
+from zonefleet_core.protocol.events import Breakdown, Emergency
+from zonefleet_core.protocol.messages import Wreck
+
+_Case = Literal["F1", "F2", "F3", "F4", "F5", "F6"]
+
+
+class Wrecks:
+    """Keeps the rows of wrecks, and tells the scheme and dispatch of each change."""
+
+    def __init__(self, scheme: Scheme, dispatch: Dispatch) -> None:
+        self._scheme, self._dispatch = scheme, dispatch
+        self._fleet, self._journal = scheme.fleet, scheme.journal
+        self.changed_at = NEVER
+        """Of the first change that no status has told of."""
+
+    def wreck(self, t: float, member: Member, silent: bool) -> None:
+        """Take a vehicle out of service. Silence frees nothing; a report frees a third zone."""
+        row, fleet, run = member.row, self._fleet, self._scheme.run
+        legs = row.legs if silent or row.rebooted else row.legs[:2]
+        if not row.trapped:
+            row.against = fleet.is_reversed(legs[-1].zone)
+        case = _case(member.holds[:2], self._scheme.site.map, legs[0].at_crossing)
+        run.incidents += 1
+        self._journal.changed["run"] = run
+        parked = case == "F1" and not row.closed
+        row.wreck = Wreck(member.name, run.incidents, "parked" if parked else "stopping", silent)
+        row.trapped = False
+        self._journal.events.append(Breakdown(t, member.name, case, silent))
+        self._scheme.withdraw(t, member.name)
+        fleet.set(t, member, legs, None)
+        fleet.release(member)
+        fleet.halt(member)
+        self._scheme.take_wreck(t, member)
+        self.review(t)
+
+    def rejoin(self, t: float, member: Member) -> None:
+        """Take back a wreck that is sound again, and has settled or been removed."""
+        row, on_guide_path = member.row, member.blocks
+        self._journal.events.append(Emergency(t, "rejoin", member.name))
+        # It counts as trapped until the scheme gives it a place and a next zone.
+        row.wreck, row.trapped = None, on_guide_path
+        self._fleet.note(member)
+        if on_guide_path:
+            self._scheme.take_wreck(t, member)
+        else:
+            self._fleet.release(member)
+            if row.legs:
+                self._fleet.set(t, member, row.legs, None)
+            else:
+                self._scheme.join(t, member)
+        self.review(t)
+
+    def removed(self, t: float, vehicle: str, incident: int) -> None:
+        """Free a wreck's zones on the crew's word."""
+        member = self._fleet.members[vehicle]
+        wreck = member.row.wreck
+        if wreck and wreck.incident == incident and wreck.state in ("removable", "isolated"):
+            self._journal.events.append(Emergency(t, "remove", vehicle))
+            self._fleet.mark(member, state="removed")
+            self._fleet.place(t, member, (), None, 0)
+            self._scheme.take_wreck(t, member)
+            self.review(t)
+
+    def review(self, t: float) -> None:
+        """Bring dispatch into line with the layout and the wrecks."""
+        serving = [name for name, member in self._fleet.members.items() if member.in_service]
+        self._dispatch.review(t, serving, self._scheme.routes)
+        self.changed_at = min(self.changed_at, t)
+
+
+def _case(holds: tuple[str, ...], drawn: Layout, at_crossing: bool) -> _Case:
+    if len(holds) == 1:
+        return "F1" if holds[0] in drawn.depots else "F2"
+    if holds[0] in drawn.depots:
+        return "F3"
+    if holds[1] in drawn.depots:
+        return "F4"
+    return "F6" if at_crossing else "F5"

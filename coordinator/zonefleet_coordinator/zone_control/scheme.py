@@ -1,0 +1,103 @@
+"""The paper's rules and emergencies, as a scheme."""
+
+from collections.abc import Iterator
+
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.journal import Journal, RunRow
+from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.token import CrossingToken
+from zonefleet_coordinator.zone_control.emergencies import Emergencies
+from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_core.model.routes import Routes, Stop
+from zonefleet_core.model.routing import Navigator
+from zonefleet_core.model.site import Site
+from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.protocol.events import Event, Wait
+from zonefleet_core.protocol.messages import Order
+
+
+class ZoneControl(Scheme):
+    """`traffic` holds the rules: the paper's, unless a baseline leaves some out."""
+
+    def __init__(
+        self, site: Site, journal: Journal, run: RunRow, traffic: Traffic | None = None
+    ) -> None:
+        spec = site.scenario.traffic
+        super().__init__(site, journal, run, traffic or Traffic(site.layout, spec.go_ahead))
+        self.token = CrossingToken(spec.token_lease_s) if spec.token == "held" else None
+        self.grants = Grants(self.fleet, journal, self.token, spec.patience_s)
+        self.emergencies = Emergencies(site, run, self.fleet, self.grants, journal)
+        self._navigator = Navigator(site.routes, site.scenario.routing)
+        self._follow_emergencies()
+
+    def next_zone(self, member: Member, order: Order | None) -> str | None:
+        stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
+        return self._navigator.next_zone(member.row.legs[-1].zone, stop)
+
+    def claim(self, t: float, member: Member, zone: str | None, fence: int) -> None:
+        if zone is not None:
+            self.grants.request(t, member, zone)
+        if fence:
+            self.grants.token_returned(t, member, fence)
+
+    def claimed(self, vehicle: str) -> str | None:
+        claim = self.grants.claims.get(vehicle)
+        return claim.zone if claim else None
+
+    def withdraw(self, t: float, vehicle: str) -> None:
+        self.grants.withdraw(t, vehicle)
+
+    def released(self, t: float, vehicle: str) -> None:
+        if vehicle in self.grants.watchers:
+            self.grants.moved(t, vehicle)
+
+    def take_wreck(self, t: float, member: Member) -> None:
+        # One that broke in a depot starts no emergency, but one may have waited for it to settle.
+        parked = member.row.wreck is not None and member.row.wreck.state == "parked"
+        (self.emergencies.advance if parked else self.emergencies.begin)(t)
+        self._follow_emergencies()
+
+    def settled(self, t: float, member: Member) -> bool:
+        applied = self.emergencies.advance(t)
+        self._follow_emergencies()
+        return applied
+
+    def resume(self, t: float) -> bool:
+        halted = any(member.row.halt for member in self.fleet.members.values())
+        applied = (halted or self.layout != 0) and self.emergencies.begin(t)
+        self._follow_emergencies()
+        return applied
+
+    def retry(self, t: float) -> bool:
+        if not self.layout:
+            return False
+        self.emergencies.retry(t)
+        self._follow_emergencies()
+        return True
+
+    def congestion(self) -> dict[str, int] | None:
+        lane_of = self.fleet.traffic.layout.lane_of
+        queues: dict[str, int] = {}
+        for holds in self.fleet.traffic.holds.values():
+            if len(holds) == 1 and holds[0] in lane_of:
+                lane = lane_of[holds[0]].name
+                queues[lane] = queues.get(lane, 0) + 1
+        known, self._navigator.queues = self._navigator.queues, queues
+        return None if queues == known else queues
+
+    def layout_records(self, t: float) -> Iterator[Event]:
+        if self.layout:
+            yield self.emergencies.layout_record(t)
+
+    def waits(self) -> list[Wait]:
+        return self.grants.waits()
+
+    def _follow_emergencies(self) -> None:
+        layout, site = self.fleet.traffic.layout, self.site
+        if layout is site.layout:
+            self.routes = site.routes
+        elif self.routes.layout is not layout:
+            self.routes = Routes(layout, self.fleet.geometry, site.buffers)
+        self._navigator.routes = self.routes
+        self.layout = 0 if layout is site.layout else self.run.layouts
+        self.under_way, self.provisional = self.emergencies.under_way, self.emergencies.provisional
