@@ -7,7 +7,7 @@ import pytest
 from helpers.bridged import Bridged
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Breakdown, Emergency
-from zonefleet_core.protocol.messages import VERSION, Fault
+from zonefleet_core.protocol.messages import VERSION, Fault, Inject
 
 QUICK = {"faults.repair_s": 200}
 FORK = """
@@ -220,6 +220,8 @@ def test_a_removed_vehicle_serves_again_once_it_is_in_its_depot():
     run = Bridged(overrides={"faults.recovery": "remove", "fleet.vehicles": 1})
     run.until_speeding()
     run.agv.fatal = True
+    run.until(lambda: run.row().wreck)
+    run.host.publish(topics.INJECT, Inject(VERSION, "remove", "agv-1"))
     run.until(lambda: not run.holds())
     run.agv.fatal, run.watches, orders = False, False, len(run.sent("order"))
     run.wait(60)
