@@ -1,4 +1,4 @@
-"""Other parties' vehicles. `python outside_vehicles.py KIND NAME SCENARIO URL SITE` runs one."""
+"""Other parties' vehicles. `python -m helpers.outside_vehicles KIND NAME SCENARIO URL SITE` runs one."""
 
 import asyncio
 import sys
