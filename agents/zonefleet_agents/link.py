@@ -3,16 +3,8 @@
 from typing import Literal
 
 from zonefleet_core.agent import NEVER, Agent
-from zonefleet_core.protocol import topics
-from zonefleet_core.protocol.messages import (
-    VERSION,
-    Authority,
-    Leg,
-    Meter,
-    Order,
-    Placement,
-    Report,
-)
+from zonefleet_core.protocol import messages, topics
+from zonefleet_core.protocol.messages import Authority, Leg, Meter, Order, Placement, Report
 
 _U32 = 2**32 - 1
 _LEAST_RESEND_S = 0.5
@@ -143,7 +135,7 @@ class Link(Agent):
         front_mm, speed_mm_s = self.whereabouts(now) if self.legs else (0, 0)
         # By position: this runs twice for every zone that any vehicle passes.
         report = Report(
-            VERSION, self._boot, self._seq, self._run, self._epoch, self.layout,
+            messages.VERSION, self._boot, self._seq, self._run, self._epoch, self.layout,
             self.placement_number, self._ack, self.at,
             self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
             self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,

@@ -7,28 +7,20 @@ from zonefleet_core.model.geometry import Geometry
 from zonefleet_core.model.layout import Lane, Layout, Turn
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import events
-from zonefleet_core.protocol.events import (
-    Begin,
-    LaneRecord,
-    LaneTurn,
-    LayoutRecord,
-    Shapes,
-    StationRecord,
-)
 
 
-def opening(t: float, site: Site) -> tuple[LayoutRecord, Begin]:
+def opening(t: float, site: Site) -> tuple[events.LayoutRecord, events.Begin]:
     """The first two records of a run."""
     layout = layout_record(t, site.layout)
     layout.shapes = shapes(site.layout, site.geometry)
     return layout, begin_record(t, site)
 
 
-def begin_record(t: float, site: Site) -> Begin:
+def begin_record(t: float, site: Site) -> events.Begin:
     """What the run is."""
     scenario = site.scenario
     stations = {
-        name: StationRecord(
+        name: events.StationRecord(
             station.kind,
             tuple(stop.zone for stop in station.stops),
             tuple(_rounded(site.point(stop)) for stop in station.stops),
@@ -36,7 +28,7 @@ def begin_record(t: float, site: Site) -> Begin:
         for name, station in site.stations.items()
     }
     vehicle = structs.asdict(scenario.vehicle)
-    return Begin(
+    return events.Begin(
         t,
         scenario.name,
         scenario.seed,
@@ -52,24 +44,24 @@ def begin_record(t: float, site: Site) -> Begin:
     )
 
 
-def layout_record(t: float, layout: Layout, splits: tuple[str, ...] = ()) -> LayoutRecord:
+def layout_record(t: float, layout: Layout, splits: tuple[str, ...] = ()) -> events.LayoutRecord:
     """A layout in the words of events.jsonl, without its shapes."""
     lane_of = layout.lane_of
     named = {turn: (lane_of[turn[0]].name, lane_of[turn[1]].name) for turn in layout.turns}
     lanes = {
-        name: LaneRecord(lane.start, lane.end, lane.zones, lane.reversed)
+        name: events.LaneRecord(lane.start, lane.end, lane.zones, lane.reversed)
         for name, lane in layout.lanes.items()
     }
     conflicts = [(named[one], named[other]) for one, other in layout.conflicts()]
-    return LayoutRecord(
+    return events.LayoutRecord(
         t, events.FORMAT, layout.depots, lanes, list(named.values()), conflicts, splits
     )
 
 
-def recorded_layout(record: LayoutRecord) -> Layout:
+def recorded_layout(record: events.LayoutRecord) -> Layout:
     """The layout that `layout_record` was given."""
 
-    def turn(lanes: LaneTurn) -> Turn:
+    def turn(lanes: events.LaneTurn) -> Turn:
         return record.lanes[lanes[0]].zones[-1], record.lanes[lanes[1]].zones[0]
 
     return Layout(
@@ -80,7 +72,7 @@ def recorded_layout(record: LayoutRecord) -> Layout:
     )
 
 
-def shapes(layout: Layout, geometry: Geometry, known: Site | None = None) -> Shapes:
+def shapes(layout: Layout, geometry: Geometry, known: Site | None = None) -> events.Shapes:
     """The shapes of a layout, but for those that it shares with the site as drawn."""
     zones = {
         zone: _points(path)
@@ -92,7 +84,7 @@ def shapes(layout: Layout, geometry: Geometry, known: Site | None = None) -> Sha
         for turn in layout.turns
         if known is None or turn not in known.map.turns or turn[0] in zones
     ]
-    return Shapes(zones, turns)
+    return events.Shapes(zones, turns)
 
 
 def _points(path: Path) -> tuple[Point, ...]:

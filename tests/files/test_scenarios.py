@@ -10,16 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from helpers.building import site_of
-from zonefleet._files.scenarios import (
-    built_in_names,
-    dump_scenario,
-    load_scenario,
-    load_site,
-    parse_assignments,
-    with_overrides,
-)
+from helpers.building import site_of, with_overrides
+from zonefleet._files.scenarios import built_in_names, load_scenario, load_site, parse_assignments
 from zonefleet._files.toml import convert, parse_toml
+from zonefleet._files.writing import dump_scenario
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.layout_spec import LaneSpec, LayoutSpec
 from zonefleet_core.scenario.spec import JobSpec, Scenario, Transport

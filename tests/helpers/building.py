@@ -1,10 +1,18 @@
 """Sites for tests, from a built-in name or from TOML text."""
 
 import tomllib
+from pathlib import Path
 
-from zonefleet._files.scenarios import load_site, site_from, with_overrides
+from zonefleet._files.scenarios import _assign, _inline, blaming, load_site, site_from
 from zonefleet._files.toml import convert
 from zonefleet_core.scenario.spec import Scenario
+
+
+def with_overrides(scenario, overrides):
+    """A changed copy. Files are named from the working folder."""
+    scenario = _assign(scenario, overrides)
+    with blaming("--set"):
+        return _inline(scenario, Path(), overrides)
 
 
 def site_of(source, overrides=None):

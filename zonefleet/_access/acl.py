@@ -9,15 +9,7 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import FOREIGN, checked_name
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
-from zonefleet_core.protocol.topics import (
-    COMMAND,
-    CONGESTION,
-    EVENTS,
-    INJECT,
-    INJECTED,
-    SNAPSHOT,
-    STATUS,
-)
+from zonefleet_core.protocol.topics import COMMAND, CONGESTION, EVENTS, INJECT, SNAPSHOT, STATUS
 
 
 class Rights(NamedTuple):
@@ -39,16 +31,17 @@ _STAFF = {
     ),
     "network": Rights(
         [_REPORTS, _RELAYED_AUTHORITIES, STATUS, INJECT],
-        [_RELAYED_REPORTS, _AUTHORITIES, COMMAND, INJECTED],
+        [_RELAYED_REPORTS, _AUTHORITIES, COMMAND, topics.INJECTED],
     ),
     "breakdowns": Rights(
         [_REPORTS, _AUTHORITIES, _RELAYED_AUTHORITIES, STATUS, INJECT],
-        [topics.fault("+"), COMMAND, INJECTED],
+        [topics.fault("+"), COMMAND, topics.INJECTED],
     ),
     "viewer": Rights(
-        [_REPORTS, _AUTHORITIES, STATUS, EVENTS, SNAPSHOT, INJECT, INJECTED], [COMMAND, INJECT]
+        [_REPORTS, _AUTHORITIES, STATUS, EVENTS, SNAPSHOT, INJECT, topics.INJECTED],
+        [COMMAND, INJECT],
     ),
-    "inject": Rights([STATUS, INJECTED], [COMMAND, INJECT]),
+    "inject": Rights([STATUS, topics.INJECTED], [COMMAND, INJECT]),
     "tap": Rights(["#"], []),
 }
 _AGV = re.compile(r"([^=]*)=(\S.*)/v([23])/([^/]*)/([^/]*)")

@@ -11,8 +11,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from zonefleet._cli import connection as options
+from zonefleet._cli import options
 from zonefleet._cli.console import tell_summary
+from zonefleet._cli.options import Assignments, Repeated, option
 from zonefleet._files.scenarios import load_scenario, load_site, parse_assignments
 from zonefleet._live.agent_process import host_agent
 from zonefleet._live.launch_messages import COORDINATOR, Plan
@@ -33,36 +34,26 @@ _MOST_LISTED = 8
 
 
 def _vda(metavar: str | None, text: str, *names: str) -> object:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="VDA 5050")
+    return option(metavar, text, *names, rich_help_panel="VDA 5050")
 
 
 def command(
     kind: Annotated[Kind, typer.Argument(metavar="KIND", help="What the agents are.")],
     scenario: Annotated[
-        str,
-        typer.Option(
-            metavar="FILE|NAME", envvar="ZONEFLEET_SCENARIO", help="The same for every agent."
-        ),
+        str, option("FILE|NAME", "The same for every agent.", envvar="ZONEFLEET_SCENARIO")
     ],
     ids: Annotated[
-        list[str] | None,
+        Repeated,
         typer.Argument(
             metavar="ID", help="Names, or 'all', or 'auto' for a vehicle named after the host."
         ),
     ] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario."),
-    ] = None,
+    assignments: Assignments = None,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="DIR", help="The coordinator's run folder, new or to resume; others log there."
-        ),
+        option("DIR", "The coordinator's run folder, new or to resume; others log there."),
     ] = None,
-    wait: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="How long a broker may take to start.")
-    ] = 30.0,
+    wait: Annotated[float, option("SECONDS", "How long a broker may take to start.", min=0)] = 30.0,
     broker: options.BrokerUrl = options.DEFAULT_BROKER,
     site: options.SiteName = options.DEFAULT_SITE,
     user: options.User = None,
@@ -77,11 +68,10 @@ def command(
         str | None, _vda("TEXT", "Its topics' first level. Default: uagv, or vda5050 for 3.0.")
     ] = None,
     action_parameter: Annotated[
-        list[str] | None, _vda("KEY=VALUE", "A parameter of pick and drop. Repeatable.")
+        Repeated, _vda("KEY=VALUE", "A parameter of pick and drop. Repeatable.")
     ] = None,
     simulated: Annotated[
-        bool,
-        _vda(None, "The vehicle is a simulation: put it where it should be.", "--simulated"),
+        bool, _vda(None, "The vehicle is a simulation: put it where it should be.", "--simulated")
     ] = False,
     vda_broker: Annotated[
         str | None, _vda("URL", "The vehicle's broker, if it is another.")

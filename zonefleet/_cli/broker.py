@@ -9,14 +9,15 @@ from typing import Annotated
 
 import typer
 
+from zonefleet._cli.options import flag, option
 from zonefleet._live.brokers import Broker
 
 
 def command(
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 is any.")] = 1883,
+    host: Annotated[str, option("ADDRESS", "Where to listen.")] = "127.0.0.1",
+    port: Annotated[int, option("N", "0 is any.", min=0, max=65535)] = 1883,
     embedded: Annotated[
-        bool, typer.Option("--embedded", help="Use amqtt even if Mosquitto is installed.")
+        bool, flag("--embedded", "Use amqtt even if Mosquitto is installed.")
     ] = False,
 ) -> None:
     """Run an MQTT broker with no passwords, until Ctrl-C."""

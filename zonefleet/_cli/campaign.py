@@ -11,9 +11,9 @@ from rich.progress import track
 
 from zonefleet._campaign.scenarios import scenario_for
 from zonefleet._campaign.trial import Trial, run_trial
-from zonefleet._files.scenarios import dump_scenario
+from zonefleet._files.writing import dump_scenario
 from zonefleet._record.summary import write_summary
-from zonefleet_core.errors import InputError
+from zonefleet_core.errors import InputError, blaming_os_errors
 
 _COUNTED = ("F1", "F2", "F3", "F4", "F5", "F6", "reverse", "split", "trap", "remove", "restore")
 
@@ -46,10 +46,8 @@ def command(
 def _replay(seed: int, out: Path | None) -> Trial:
     if out is None:
         return run_trial(seed)
-    try:
+    with blaming_os_errors(f"--out {out}"):
         out.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(f"--out {out}: {error.strerror}") from None
     (out / "scenario.toml").write_text(dump_scenario(scenario_for(seed)), encoding="utf-8")
     trial = run_trial(seed, out / "events.jsonl")
     if trial.summary is not None:

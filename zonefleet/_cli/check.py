@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from zonefleet._cli.options import Repeated, option
 from zonefleet._files.consistency import check_consistency
 from zonefleet._files.scenarios import blaming, draw_site, load_scenario, parse_assignments
 from zonefleet._files.text import write_text
@@ -18,15 +19,12 @@ def command(
         str, typer.Argument(metavar="SCENARIO", help="A TOML file or a built-in name.")
     ],
     assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in jobs.count=50."),
+        Repeated, option("KEY=VALUE", "Change a key, as in jobs.count=50.", "--set")
     ] = None,
     svg: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the layout and what is wrong with it.")
+        Path | None, option("FILE", "Draw the layout and what is wrong with it.")
     ] = None,
-    graph: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the zone graph as GraphML.")
-    ] = None,
+    graph: Annotated[Path | None, option("FILE", "Write the zone graph as GraphML.")] = None,
 ) -> None:
     """Check a scenario and its layout, without running it."""
     # Imported late, so that --help does without shapely.

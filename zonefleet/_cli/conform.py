@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from zonefleet._cli import connection as options
+from zonefleet._cli import options
+from zonefleet._cli.options import Repeated, flag, option
 from zonefleet._conform.cases import select
 from zonefleet._conform.verdicts import Verdict, junit, tally
 from zonefleet._live.brokers import Broker
-from zonefleet_core.errors import InputError
+from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.hosts.mqtt.address import Address
 
 if TYPE_CHECKING:
@@ -23,58 +24,41 @@ _INTERRUPTED = 130
 
 def command(
     client: Annotated[
-        list[str] | None,
+        Repeated,
         typer.Argument(
             metavar="[-- COMMAND...]",
             help="Starts the client. {broker}, {host}, {port}, {site}, {vehicle} and {speed} are "
             "filled in, and set as ZONEFLEET_BROKER and so on. With none, a device is awaited.",
         ),
     ] = None,
-    case: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Run only this case. Repeatable.")
-    ] = None,
-    skip: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Leave this case out. Repeatable.")
-    ] = None,
-    list_cases: Annotated[bool, typer.Option("--list", help="Print the cases, and end.")] = False,
-    junit_file: Annotated[
-        Path | None, typer.Option("--junit", metavar="FILE", help="Write JUnit XML.")
-    ] = None,
-    vehicle: Annotated[str, typer.Option(metavar="ID", help="The client's name.")] = "agv-1",
+    case: Annotated[Repeated, option("NAME", "Run only this case. Repeatable.")] = None,
+    skip: Annotated[Repeated, option("NAME", "Leave this case out. Repeatable.")] = None,
+    list_cases: Annotated[bool, flag("--list", "Print the cases, and end.")] = False,
+    junit_file: Annotated[Path | None, option("FILE", "Write JUnit XML.", "--junit")] = None,
+    vehicle: Annotated[str, option("ID", "The client's name.")] = "agv-1",
     speed: Annotated[
         float | None,
-        typer.Option(
-            metavar="X",
+        option(
+            "X",
+            f"Simulated seconds per second: {_COMMAND_SPEED:g} for a command, 1 for a device.",
             min=0.1,
             max=1000,
-            help=f"Simulated seconds per second: {_COMMAND_SPEED:g} for a command, 1 for a device.",
         ),
     ] = None,
     patience: Annotated[
-        float,
-        typer.Option(
-            metavar="SECONDS", min=0, help="For each step, on top of the time to drive it."
-        ),
+        float, option("SECONDS", "For each step, on top of the time to drive it.", min=0)
     ] = 30.0,
     host: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Where its own broker listens: by default loopback."),
+        str | None, option("ADDRESS", "Where its own broker listens: by default loopback.")
     ] = None,
     port: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, max=65535, help="Its own broker's: by default any free."),
+        int | None, option("N", "Its own broker's: by default any free.", min=1, max=65535)
     ] = None,
     broker: Annotated[
-        str | None,
-        typer.Option(
-            metavar="URL", help="Use this broker, and start none.", rich_help_panel=options.PANEL
-        ),
+        str | None, option("URL", "Use this broker, and start none.", rich_help_panel=options.PANEL)
     ] = None,
     site: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME", help="Topics are zonefleet/NAME/...", rich_help_panel=options.PANEL
-        ),
+        str, option("NAME", "Topics are zonefleet/NAME/...", rich_help_panel=options.PANEL)
     ] = "conform",
     user: options.User = None,
     password_file: options.PasswordFile = None,
@@ -136,8 +120,6 @@ def _examine(session: "Session", junit_file: Path | None) -> None:
 def _write_junit(path: Path | None, verdicts: list[Verdict] | None) -> None:
     if path is None:
         return
-    try:
+    with blaming_os_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(b"" if verdicts is None else junit(verdicts))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None

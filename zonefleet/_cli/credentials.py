@@ -5,38 +5,32 @@ from typing import Annotated
 
 import typer
 
-from zonefleet._cli import connection
+from zonefleet._cli import options
+from zonefleet._cli.options import Assignments, Repeated, flag, option
 
 _MOST_LISTED = 12
 
 
 def command(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A file or a built-in name.")],
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="A new folder, or one to bring up to date.")
-    ] = Path("broker_config/credentials"),
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the scenario."),
-    ] = None,
-    external: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="One more vehicle. Repeatable.")
-    ] = None,
+    out: Annotated[Path, option("DIR", "A new folder, or one to bring up to date.")] = Path(
+        "broker_config/credentials"
+    ),
+    assignments: Assignments = None,
+    external: Annotated[Repeated, option("ID", "One more vehicle. Repeatable.")] = None,
     agv: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="ID=TOPIC",
-            help="A VDA 5050 vehicle, as in agv-1=uagv/v2/acme/0017. Its bridge is the user ID, "
+        Repeated,
+        option(
+            "ID=TOPIC",
+            "A VDA 5050 vehicle, as in agv-1=uagv/v2/acme/0017. Its bridge is the user ID, "
             "and the vehicle is ID.agv. Repeatable.",
         ),
     ] = None,
-    renew: Annotated[
-        list[str] | None, typer.Option(metavar="USER", help="Replace a password. Repeatable.")
-    ] = None,
+    renew: Annotated[Repeated, option("USER", "Replace a password. Repeatable.")] = None,
     prune: Annotated[
-        bool, typer.Option("--prune", help="Revoke the users in DIR that are no longer named.")
+        bool, flag("--prune", "Revoke the users in DIR that are no longer named.")
     ] = False,
-    site: connection.SiteName = connection.DEFAULT_SITE,
+    site: options.SiteName = options.DEFAULT_SITE,
 ) -> None:
     """Make a password for every agent, and Mosquitto's password file and access rules."""
     from zonefleet._access.acl import users

@@ -6,25 +6,19 @@ from typing import Annotated
 
 import typer
 
+from zonefleet._cli.options import Repeated, flag, option
+
 
 def command(
     file: Annotated[Path, typer.Argument(help="An openTCS plant model or a LIF file.")],
-    out: Annotated[Path, typer.Option(metavar="SCENARIO.toml", help="The scenario to write.")],
-    vehicle_length: Annotated[
-        float | None, typer.Option(metavar="METRES", help="By default the file's.")
-    ] = None,
-    vehicle_width: Annotated[
-        float | None, typer.Option(metavar="METRES", help="By default the file's.")
-    ] = None,
+    out: Annotated[Path, option("SCENARIO.toml", "The scenario to write.")],
+    vehicle_length: Annotated[float | None, option("METRES", "By default the file's.")] = None,
+    vehicle_width: Annotated[float | None, option("METRES", "By default the file's.")] = None,
     vehicle_type: Annotated[
-        str | None, typer.Option(metavar="ID", help="LIF: by default the one with most edges.")
+        str | None, option("ID", "LIF: by default the one with most edges.")
     ] = None,
-    station: Annotated[
-        list[str] | None, typer.Option(metavar="POINT", help="Make a station here too. Repeatable.")
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the scenario if it exists.")
-    ] = False,
+    station: Annotated[Repeated, option("POINT", "Make a station here too. Repeatable.")] = None,
+    overwrite: Annotated[bool, flag("--overwrite", "Replace the scenario if it exists.")] = False,
 ) -> None:
     """Convert an openTCS or LIF layout to a scenario, and list every decision made."""
     from zonefleet._importing import import_layout

@@ -3,12 +3,12 @@
 import asyncio
 from contextlib import suppress
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from zonefleet._cli import connection
+from zonefleet._cli import options
+from zonefleet._cli.options import LiveFolder, option
 from zonefleet._live.address_file import read_whereabouts
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name, new_boot
@@ -37,27 +37,21 @@ def command(
             "or 'scenario' to go back to the scenario's network.",
         ),
     ],
-    vehicle: Annotated[
-        str, typer.Option(metavar="ID", help="Change the network of this vehicle only.")
-    ] = "",
+    vehicle: Annotated[str, option("ID", "Change the network of this vehicle only.")] = "",
     for_s: Annotated[
-        float | None,
-        typer.Option("--for", metavar="SECONDS", help="How long it lasts, in simulated time."),
+        float | None, option("SECONDS", "How long it lasts, in simulated time.", "--for")
     ] = None,
-    run: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A live run's folder, in place of --broker and --site."),
-    ] = None,
+    run: LiveFolder = None,
     timeout_s: Annotated[
-        float, typer.Option("--timeout", metavar="SECONDS", help="How long to wait for an answer.")
+        float, option("SECONDS", "How long to wait for an answer.", "--timeout")
     ] = 10.0,
-    broker: connection.BrokerUrl = connection.DEFAULT_BROKER,
-    site: connection.SiteName = connection.DEFAULT_SITE,
-    user: connection.User = None,
-    password_file: connection.PasswordFile = None,
-    ca_file: connection.CaFile = None,
-    cert_file: connection.CertFile = None,
-    key_file: connection.KeyFile = None,
+    broker: options.BrokerUrl = options.DEFAULT_BROKER,
+    site: options.SiteName = options.DEFAULT_SITE,
+    user: options.User = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
 ) -> None:
     """Break, repair or remove something in a running fleet, or change its network."""
     inject = _message(action, what, vehicle, for_s)
@@ -65,7 +59,7 @@ def command(
     if run is not None:
         whereabouts = read_whereabouts(run)
         broker, site = whereabouts.broker, whereabouts.site
-    address = connection.address(broker, user, password_file, ca_file, cert_file, key_file)
+    address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
     t = asyncio.run(_Exchange(inject, address, checked_name(site, "site")).run(timeout_s))
     print(f"at {t:.0f} s: {action.value} {what}" + (f" for {vehicle}" if vehicle else ""))
 

@@ -2,23 +2,16 @@
 
 import signal
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from zonefleet._cli.connection import PANEL, CaFile, CertFile, KeyFile, PasswordFile, User
+from zonefleet._cli import options
 from zonefleet._cli.console import progress_bar, tell_summary, tell_where
+from zonefleet._cli.options import Repeated, flag, option
 from zonefleet._files.scenarios import parse_assignments
 from zonefleet._record.summary import Summary, read_summary
 from zonefleet._running.request import Request, follow
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
-def _flag(name: str, text: str) -> Any:
-    return typer.Option(name, help=text)
 
 
 def command(
@@ -26,52 +19,52 @@ def command(
         str,
         typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in name such as demo."),
     ],
-    virtual: Annotated[bool, _flag("--virtual", "One process, as fast as it can go.")] = False,
-    vehicles: Annotated[int | None, _option("N", "The size of the fleet.")] = None,
-    jobs: Annotated[int | None, _option("N", "How many containers or loads.")] = None,
-    seed: Annotated[int | None, _option("N", "The source of all that is random.")] = None,
-    speed: Annotated[float | None, _option("X", "Simulated seconds per second.")] = None,
-    network: Annotated[str | None, _option("PRESET|ONE_WAY_MS", "The vehicles' network.")] = None,
+    virtual: Annotated[bool, flag("--virtual", "One process, as fast as it can go.")] = False,
+    vehicles: Annotated[int | None, option("N", "The size of the fleet.")] = None,
+    jobs: Annotated[int | None, option("N", "How many containers or loads.")] = None,
+    seed: Annotated[int | None, option("N", "The source of all that is random.")] = None,
+    speed: Annotated[float | None, option("X", "Simulated seconds per second.")] = None,
+    network: Annotated[str | None, option("PRESET|ONE_WAY_MS", "The vehicles' network.")] = None,
     token: Annotated[
         Literal["central", "held"] | None, typer.Option(help="Where the crossing token is taken.")
     ] = None,
-    breakdowns: Annotated[int | None, _option("N", "Breakdowns at random moments.")] = None,
+    breakdowns: Annotated[int | None, option("N", "Breakdowns at random moments.")] = None,
     recovery: Annotated[
         Literal["remove", "isolate", "repair"] | None, typer.Option(help="What a wreck leads to.")
     ] = None,
     external: Annotated[
-        list[str] | None, _option("ID", "Leave this vehicle to an outside client. Repeatable.")
+        Repeated, option("ID", "Leave this vehicle to an outside client. Repeatable.")
     ] = None,
     poses: Annotated[
-        float | None, _option("SECONDS", "Check the bodies, and write poses.csv this often.")
+        float | None, option("SECONDS", "Check the bodies, and write poses.csv this often.")
     ] = None,
-    view: Annotated[bool, _flag("--view", "Show the run in a browser.")] = False,
+    view: Annotated[bool, flag("--view", "Show the run in a browser.")] = False,
     assignments: Annotated[
-        list[str] | None, _option("KEY=VALUE", "Change a key of the scenario. Repeatable.", "--set")
+        Repeated, option("KEY=VALUE", "Change a key of the scenario. Repeatable.", "--set")
     ] = None,
-    no_events: Annotated[bool, _flag("--no-events", "Keep no events and no report.")] = False,
-    out: Annotated[Path | None, _option("DIR", "An empty folder. Default: runs/NAME-N.")] = None,
+    no_events: Annotated[bool, flag("--no-events", "Keep no events and no report.")] = False,
+    out: Annotated[Path | None, option("DIR", "An empty folder. Default: runs/NAME-N.")] = None,
     broker: Annotated[
         str | None,
-        typer.Option(
-            metavar="URL|embedded",
-            help="Default: start Mosquitto if it is installed, else the embedded broker.",
-            rich_help_panel=PANEL,
+        option(
+            "URL|embedded",
+            "Default: start Mosquitto if it is installed, else the embedded broker.",
+            rich_help_panel=options.PANEL,
         ),
     ] = None,
     site: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
-            help="Topics are zonefleet/NAME/... Default: a new name.",
-            rich_help_panel=PANEL,
+        option(
+            "NAME",
+            "Topics are zonefleet/NAME/... Default: a new name.",
+            rich_help_panel=options.PANEL,
         ),
     ] = None,
-    user: User = None,
-    password_file: PasswordFile = None,
-    ca_file: CaFile = None,
-    cert_file: CertFile = None,
-    key_file: KeyFile = None,
+    user: options.User = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
 ) -> None:
     """Run a scenario, with each agent in its own process or in virtual time."""
     request = Request(

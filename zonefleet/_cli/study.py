@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from zonefleet._cli.console import print_plain
+from zonefleet._cli.options import Repeated, option
 
 if TYPE_CHECKING:
     from zonefleet._study.running import StudyResult
@@ -20,22 +21,13 @@ def command(
         str,
         typer.Argument(metavar="STUDY", help="A TOML file, or a built-in name such as fleet-size."),
     ],
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="A new folder, or that of a study to resume.")
-    ],
-    seeds: Annotated[
-        int | None, typer.Option(metavar="N", help="So many seeds at every point.")
-    ] = None,
+    out: Annotated[Path, option("DIR", "A new folder, or that of a study to resume.")],
+    seeds: Annotated[int | None, option("N", "So many seeds at every point.")] = None,
     assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change every scenario. Repeatable."),
+        Repeated, option("KEY=VALUE", "Change every scenario. Repeatable.", "--set")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs at once. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    workers: Annotated[int | None, option("N", "Runs at once. Default: one for each core.")] = None,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run on this Dask cluster.")] = None,
 ) -> None:
     """Run a scenario over many values and seeds, for tables, plots and findings."""
     from rich import progress

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
-import typer
 
-from zonefleet._cli import connection
+from zonefleet._cli import options
+from zonefleet._cli.options import LiveFolder, Repeated, flag, option
 from zonefleet._files.escaping import printable
 from zonefleet._live import address_file
 from zonefleet._live.process import serve
@@ -32,37 +32,28 @@ Entry = dict[str, Any]
 
 def command(
     agents: Annotated[
-        list[str] | None,
-        typer.Option("--agent", metavar="ID", help="Only to and from this agent. Repeatable."),
+        Repeated, option("ID", "Only to and from this agent. Repeatable.", "--agent")
     ] = None,
     kinds: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--kind", metavar="KIND", help=f"Only {', '.join(_OF_AGENTS + _OF_SITE)}. Repeatable."
-        ),
+        Repeated, option("KIND", f"Only {', '.join(_OF_AGENTS + _OF_SITE)}. Repeatable.", "--kind")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
-    count: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Stop after so many messages.")
-    ] = None,
-    run: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A live run's folder, in place of --broker and --site."),
-    ] = None,
-    broker: connection.BrokerUrl = connection.DEFAULT_BROKER,
-    site: connection.SiteName = connection.DEFAULT_SITE,
-    user: connection.User = None,
-    password_file: connection.PasswordFile = None,
-    ca_file: connection.CaFile = None,
-    cert_file: connection.CertFile = None,
-    key_file: connection.KeyFile = None,
+    as_json: Annotated[bool, flag("--json", "One JSON object a line.")] = False,
+    count: Annotated[int | None, option("N", "Stop after so many messages.", min=1)] = None,
+    run: LiveFolder = None,
+    broker: options.BrokerUrl = options.DEFAULT_BROKER,
+    site: options.SiteName = options.DEFAULT_SITE,
+    user: options.User = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
 ) -> None:
     """Print a site's messages, decoded, until Ctrl-C. It sends nothing."""
     filters = _filters(agents or (), kinds or ())
     if run is not None:
         found = address_file.read_whereabouts(run)
         broker, site = found.broker, found.site
-    address = connection.address(broker, user, password_file, ca_file, cert_file, key_file)
+    address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
     tap = _Tap(address, checked_name(site, "site"), _json_line if as_json else _text_line, count)
     serve(tap.listen(filters, run))
 

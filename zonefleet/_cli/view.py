@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from zonefleet._cli import connection
-from zonefleet_core.errors import InputError
+from zonefleet._cli import options
+from zonefleet._cli.options import flag, option
+from zonefleet_core.errors import InputError, blaming_os_errors
 
 _BROKER_PATIENCE_S = 5.0
 
@@ -18,30 +19,21 @@ def command(
         Path | None,
         typer.Argument(metavar="[DIR]", help="A run to replay. Without it, watch a broker."),
     ] = None,
-    host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to serve the page.")
-    ] = "127.0.0.1",
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help="0 takes a free port.")
-    ] = 0,
+    host: Annotated[str, option("ADDRESS", "Where to serve the page.")] = "127.0.0.1",
+    port: Annotated[int, option("N", "0 takes a free port.", min=0, max=65535)] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page, if there is a screen.")] = True,
     read_only: Annotated[
-        bool, typer.Option("--read-only", help="Let nobody inject faults from the page.")
+        bool, flag("--read-only", "Let nobody inject faults from the page.")
     ] = False,
-    report: Annotated[
-        bool, typer.Option("--report", help="Only write DIR/report.html anew.")
-    ] = False,
-    run: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Watch the run that is live in this folder."),
-    ] = None,
-    broker: connection.BrokerUrl = connection.DEFAULT_BROKER,
-    site: connection.SiteName = connection.DEFAULT_SITE,
-    user: connection.User = None,
-    password_file: connection.PasswordFile = None,
-    ca_file: connection.CaFile = None,
-    cert_file: connection.CertFile = None,
-    key_file: connection.KeyFile = None,
+    report: Annotated[bool, flag("--report", "Only write DIR/report.html anew.")] = False,
+    run: Annotated[Path | None, option("DIR", "Watch the run that is live in this folder.")] = None,
+    broker: options.BrokerUrl = options.DEFAULT_BROKER,
+    site: options.SiteName = options.DEFAULT_SITE,
+    user: options.User = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
 ) -> None:
     """Replay a recorded run, or watch a live one, in a web page."""
     from zonefleet._viewer import server
@@ -62,7 +54,7 @@ def command(
         if run is not None:
             whereabouts = read_whereabouts(run)
             broker, site = whereabouts.broker, whereabouts.site
-        address = connection.address(broker, user, password_file, ca_file, cert_file, key_file)
+        address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
         site = checked_name(site, "site")
         serving = server.serve_live(
             address, site, host, port, read_only=read_only, patience_s=_BROKER_PATIENCE_S
@@ -78,7 +70,5 @@ def _write_report(folder: Path | None) -> None:
 
     if folder is None:
         raise InputError("--report needs the folder of a run")
-    try:
+    with blaming_os_errors(folder / "report.html"):
         print(write_report(folder))
-    except OSError as error:
-        raise InputError(f"{folder / 'report.html'}: {error.strerror}") from None

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Self
 
-from zonefleet_core.errors import InputError
+from zonefleet_core.errors import blaming_os_errors
 from zonefleet_core.hosts.mqtt.connection import Address
 
 _TAIL_BYTES, _TAIL_LINES = 4096, 12
@@ -53,7 +53,7 @@ class Client:
         """Start it. One that is running is first killed, as by a power cut."""
         self._kill()
         self._output.truncate(0)
-        try:
+        with blaming_os_errors(f"cannot run {self._command[0]!r}"):
             self._process = subprocess.Popen(
                 self._command,
                 env={**os.environ, **self._variables},
@@ -62,8 +62,6 @@ class Client:
                 stderr=self._output,
                 start_new_session=True,
             )
-        except OSError as error:
-            raise InputError(f"cannot run {self._command[0]!r}: {error.strerror}") from None
 
     def take_end(self) -> str | None:
         """How it has ended, if it has. That is said once."""

@@ -17,7 +17,6 @@ from zonefleet._files.limits import check_size
 from zonefleet._files.policy_path import look_for_policies_in
 from zonefleet._files.toml import check_format, convert, parse_toml, read_toml
 from zonefleet._files.traces import read_trace
-from zonefleet._files.writing import dump_scenario as dump_scenario
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.generators import layout_spec
 from zonefleet_core.model.site import Site
@@ -63,13 +62,6 @@ def load_scenario(source: str | Path, overrides: Overrides = _NONE) -> Scenario:
     if names_own_policy(scenario):
         look_for_policies_in(path.parent)
     return scenario
-
-
-def with_overrides(scenario: Scenario, overrides: Overrides) -> Scenario:
-    """A changed copy. Files are named from the working folder."""
-    scenario = _assign(scenario, overrides)
-    with blaming(_SET):
-        return _inline(scenario, Path(), overrides)
 
 
 def site_from(scenario: Scenario, source_name: str, overrides: Overrides = _NONE) -> Site:

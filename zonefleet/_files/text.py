@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from zonefleet_core.errors import InputError
+from zonefleet_core.errors import InputError, blaming_os_errors
 
 MOST_FILE_BYTES = 100_000_000
 
@@ -65,10 +65,8 @@ def decode(data: bytes, source_name: str) -> str:
 
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 to a path that the user chose."""
-    try:
+    with blaming_os_errors(f"{path}: cannot write it"):
         path.write_text(text, encoding="utf-8", newline="\n")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
 def _marked_encoding(data: bytes) -> str | None:

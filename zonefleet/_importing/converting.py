@@ -4,15 +4,10 @@ from collections.abc import Collection, Iterator, Sequence
 
 from msgspec.structs import replace
 
+from zonefleet._importing import directions
 from zonefleet._importing.bays import Bay, Ground, most_central
 from zonefleet._importing.clearing import is_clear
 from zonefleet._importing.crossings import Crossings
-from zonefleet._importing.directions import (
-    drop_dead_ends,
-    give_directions,
-    simplify_curves,
-    two_way_paths,
-)
 from zonefleet._importing.draft import Draft
 from zonefleet._importing.floor_plan import Arc, Ends, Plan
 from zonefleet._importing.naming import Names
@@ -38,7 +33,7 @@ class _NoLanes(Exception):
 def convert(plan: Plan, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
     """The layout for a plan whose points can all be reached. Decisions go to `plan.notes`."""
     _check_size(plan, zone_m)
-    simplify_curves(plan, vehicle.width_m)
+    directions.simplify_curves(plan, vehicle.width_m)
     trial = plan.copy()
     if is_dense(lay_tracks(trial, _direct(trial, vehicle), plan.parking, vehicle), vehicle):
         thin(plan, vehicle)
@@ -49,7 +44,7 @@ def convert(plan: Plan, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
     while True:
         trial, shared = plan.copy(), set(two_way)
         depots, bays = _place_depots(trial, vehicle, needs_bay, no_room)
-        drop_dead_ends(trial, shared, {*plan.served, *depots})
+        directions.drop_dead_ends(trial, shared, {*plan.served, *depots})
         try:
             layout = _settle(trial, shared, depots, vehicle, zone_m)
         except _NoLanes as failure:
@@ -71,9 +66,9 @@ def _check_size(plan: Plan, zone_m: float) -> None:
 
 def _direct(plan: Plan, vehicle: VehicleSpec) -> set[Ends]:
     """Give the paths their directions, and return those that stay two-way."""
-    two_way = two_way_paths(plan, vehicle.width_m)
-    drop_dead_ends(plan, two_way, {*plan.served, *plan.parking})
-    give_directions(plan, two_way, vehicle.speed_m_s)
+    two_way = directions.two_way_paths(plan, vehicle.width_m)
+    directions.drop_dead_ends(plan, two_way, {*plan.served, *plan.parking})
+    directions.give_directions(plan, two_way, vehicle.speed_m_s)
     return two_way
 
 

@@ -17,13 +17,7 @@ from zonefleet._importing.tracks import SLACK_M
 from zonefleet_core.model.curves import Path, Point
 from zonefleet_core.model.drawing import draw, zone_name, zones_that_fit
 from zonefleet_core.protocol.messages import ZONE_BYTES
-from zonefleet_core.scenario.layout_spec import (
-    LaneSpec,
-    LayoutSpec,
-    StationSpec,
-    TurnSpec,
-    TurnStop,
-)
+from zonefleet_core.scenario import layout_spec
 from zonefleet_core.scenario.spec import VehicleSpec
 
 _STRAIGHT_M = 0.0005
@@ -60,14 +54,14 @@ class Draft:
         self._joined.union(("end", one), ("end", other))
         self.merges.append(f"at the ends of {self.names[one]} and {self.names[other]}")
 
-    def layout(self, depots: Mapping[str, str]) -> LayoutSpec:
+    def layout(self, depots: Mapping[str, str]) -> layout_spec.LayoutSpec:
         """The layout, without stations. `depots` has the name that is wanted for each."""
         lanes = zip(self.names, self._specs, strict=True)
         names = Names(zone for name, spec in lanes for zone in self._zones(name, spec))
         depots = {point: names.take(name, ZONE_BYTES - 1) for point, name in depots.items()}
         ends = {gate: depots[point] for gate, point in self._crossings.depot_at.items()}
         ends |= {root: names.take(name) for root, name in self._crossing_names().items()}
-        return LayoutSpec(
+        return layout_spec.LayoutSpec(
             depots={name: _rounded(self._plan.points[point]) for point, name in depots.items()},
             lanes={
                 self.names[n]: replace(
@@ -76,19 +70,19 @@ class Draft:
                 for n, spec in enumerate(self._specs)
             },
             turns=tuple(
-                TurnSpec(self.names[source], self.names[target], way[1:-1])
+                layout_spec.TurnSpec(self.names[source], self.names[target], way[1:-1])
                 for (source, target), way in self._ways.items()
             ),
         )
 
-    def stations(self, missed: Mapping[str, LanePair]) -> dict[str, StationSpec]:
+    def stations(self, missed: Mapping[str, LanePair]) -> dict[str, layout_spec.StationSpec]:
         """Every station's stops. Those `missed` by all turns are served from a turn near by."""
         plan, passing = self._plan, self._passing()
         zone_ends = {n: self._zone_ends_m(self._specs[n]) for n in self._served}
         stations = {}
         for name, points in plan.stations.items():
             zones: list[str] = []
-            turns: list[TurnStop] = []
+            turns: list[layout_spec.TurnStop] = []
             for point in points:
                 if point in self._crossings.on_lanes:
                     number, along_m = self._crossings.on_lanes[point]
@@ -103,7 +97,7 @@ class Draft:
                 turns.append(self._turn_stop(missed[name], line.project(place)))
                 self._note_distance(name, line.distance(place))
             plan.note("Stations served inside a crossing, during a turn", [name] if turns else [])
-            stations[name] = StationSpec(tuple(dict.fromkeys(zones)), tuple(turns))
+            stations[name] = layout_spec.StationSpec(tuple(dict.fromkeys(zones)), tuple(turns))
         return stations
 
     def _note_distance(self, station: str, off_m: float) -> None:
@@ -111,7 +105,7 @@ class Draft:
             decision = "Stations whose stop is more than a vehicle's span from their point"
             self._plan.note(decision, [f"{station} ({off_m:.1f} m)"])
 
-    def _lane(self, number: int) -> LaneSpec:
+    def _lane(self, number: int) -> layout_spec.LaneSpec:
         lane, span_m = self.lanes[number], self._vehicle.span_m
         points = _tidy(lane.track.line.part(lane.from_m, lane.to_m).points)
         speed_m_s = min(arc.speed_m_s for arc in lane.arcs())
@@ -119,20 +113,20 @@ class Draft:
         length_m = Path(points).length
         most = max(math.floor(length_m / span_m), 1)
         usual = min(max(zones_that_fit(length_m, self._zone_m), 2), most)
-        spec = LaneSpec("end", "start", points, usual, slower)
+        spec = layout_spec.LaneSpec("end", "start", points, usual, slower)
         if number not in self._served:
             return spec
         # A vehicle stops at the end of a zone, so choose zones that end near the stations.
         counts = range(usual, min(usual + _ZONE_COUNTS_TRIED, most) + 1)
         return min((replace(spec, zones=n) for n in counts), key=lambda s: self._misfit(number, s))
 
-    def _misfit(self, number: int, spec: LaneSpec) -> float:
+    def _misfit(self, number: int, spec: layout_spec.LaneSpec) -> float:
         ends_m = self._zone_ends_m(spec)
         worst_m = max(self._nearest_stop(ends_m, along_m)[1] for along_m in self._served[number])
         return max(worst_m, self._zone_m / 2)
 
-    def _zone_ends_m(self, spec: LaneSpec) -> list[float]:
-        _, geometry = draw(LayoutSpec({}, {"lane": spec}), self._vehicle, self._zone_m)
+    def _zone_ends_m(self, spec: layout_spec.LaneSpec) -> list[float]:
+        _, geometry = draw(layout_spec.LayoutSpec({}, {"lane": spec}), self._vehicle, self._zone_m)
         return list(accumulate(zone.length for zone in geometry.zones.values()))
 
     def _nearest_stop(self, ends_m: Sequence[float], along_m: float) -> tuple[int, float]:
@@ -142,7 +136,7 @@ class Draft:
         index = min(max(after - 1, 0), after, key=lambda index: abs(ends_m[index] - front_m))
         return index, abs(ends_m[index] - front_m)
 
-    def _zones(self, name: str, spec: LaneSpec) -> Iterator[str]:
+    def _zones(self, name: str, spec: layout_spec.LaneSpec) -> Iterator[str]:
         assert isinstance(spec.zones, int)
         return (zone_name(name, number) for number in range(1, spec.zones + 1))
 
@@ -153,10 +147,10 @@ class Draft:
         inner = _tidy(line.points)[1:-1] or (_rounded(line.point(line.length / 2)),)
         return self._specs[pair[0]].points[-1], *inner, self._specs[pair[1]].points[0]
 
-    def _passing(self) -> dict[str, dict[int, TurnStop]]:
+    def _passing(self) -> dict[str, dict[int, layout_spec.TurnStop]]:
         """For each station's point, a stop on the shortest turn past it from each in-lane."""
         served = self._plan.served
-        found: dict[str, dict[int, TurnStop]] = defaultdict(dict)
+        found: dict[str, dict[int, layout_spec.TurnStop]] = defaultdict(dict)
         for pair in sorted(self._ways, key=lambda pair: Path(self._ways[pair]).length):
             way = self._crossings.turns[pair]
             marks_m = accumulate(piece.line.length for piece in self._crossings.pieces(way))
@@ -165,11 +159,11 @@ class Draft:
                     found[node].setdefault(pair[0], self._turn_stop(pair, along_m))
         return found
 
-    def _turn_stop(self, pair: LanePair, along_m: float) -> TurnStop:
+    def _turn_stop(self, pair: LanePair, along_m: float) -> layout_spec.TurnStop:
         """The stop that has a vehicle's middle at a place on a turn, or as near as can be."""
         last_m = math.floor(Path(self._ways[pair]).length * 1000) / 1000
         at_m = min(round(along_m + self._vehicle.span_m / 2, 3), last_m)
-        return TurnStop(self.names[pair[0]], self.names[pair[1]], max(at_m, SLACK_M))
+        return layout_spec.TurnStop(self.names[pair[0]], self.names[pair[1]], max(at_m, SLACK_M))
 
     def _crossing_names(self) -> dict[Gate, str]:
         """A crossing is named after the point that most of its turns pass."""

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Sized
 from pathlib import Path
 
 from zonefleet._files.escaping import printable
-from zonefleet._files.scenarios import blaming, dump_scenario, site_from
+from zonefleet._files.scenarios import blaming, site_from
 from zonefleet._files.text import write_text
 from zonefleet._files.toml import convert as validated
 from zonefleet._files.toml import parse_toml
+from zonefleet._files.writing import dump_scenario
 from zonefleet._importing.converting import convert
 from zonefleet._importing.directions import keep_reachable
 from zonefleet._importing.floor_plan import Plan

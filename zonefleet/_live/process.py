@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import structlog
 
 from zonefleet._running.run_folder import LOGS
-from zonefleet_core.errors import InputError
+from zonefleet_core.errors import blaming_os_errors
 
 Log = Callable[..., object]
 """Called as `log(event, **fields)`."""
@@ -39,11 +39,9 @@ def open_log(name: str, folder: Path | None, echo: bool = False) -> Log:
     """JSON lines, in logs/NAME.jsonl of `folder`, and on standard error if `echo`."""
     path = None if folder is None else folder / LOGS / f"{name}.jsonl"
     if path is not None:
-        try:
+        with blaming_os_errors(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.touch()
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
     log: Log = structlog.BoundLogger(_Lines(path, echo), _PROCESSORS, {"agent": name}).info
     return log
 

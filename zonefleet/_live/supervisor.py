@@ -27,7 +27,7 @@ from zonefleet._live.children import BAD_INPUT, Board, Child
 from zonefleet._live.launch_messages import COORDINATOR, Plan, State
 from zonefleet._live.process import open_log
 from zonefleet._running.run_folder import LOGS
-from zonefleet_core.errors import InputError
+from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.hosts.mqtt.connection import Address
 from zonefleet_core.model.site import Site
 
@@ -125,10 +125,8 @@ class Supervisor:
             os.getpid(),
         )
         process = self._context.Process(target=child.main, name=name)
-        try:
+        with blaming_os_errors(f"cannot start a process for {name}"):
             process.start()
-        except OSError as error:
-            raise InputError(f"cannot start a process for {name}: {error.strerror}") from None
         self._processes[name] = process
 
     def _bury(self, name: str) -> None:

@@ -9,7 +9,7 @@ import msgspec
 
 from zonefleet._record.summary import Summary
 from zonefleet._record.tally import Tally
-from zonefleet_core.errors import InputError
+from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.protocol.events import FORMAT, Event, LayoutRecord
 
 
@@ -68,10 +68,8 @@ class Recorder:
 
 def read_events(path: Path) -> Iterator[Event]:
     """The records of a file, but for kinds that are unknown here and a last line that is cut."""
-    try:
+    with blaming_os_errors(path):
         file = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
     with file:
         for number, line in enumerate(file, 1):
             try:

@@ -10,15 +10,9 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 from zonefleet._files.scenarios import load_site
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
+from zonefleet._running import run_folder
 from zonefleet._running.interrupts import interrupts_deferred
 from zonefleet._running.roster import roster
-from zonefleet._running.run_folder import (
-    EVENTS,
-    empty_folder,
-    safe_name,
-    write_results,
-    write_scenario,
-)
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Scenario
 
@@ -150,15 +144,17 @@ class Request:
     def make_folder(self) -> Path:
         """Make the run's folder, with the scenario in it."""
         out = self._options.get("out")
-        self.folder = empty_folder(None if out is None else Path(out), self.site.scenario)
-        write_scenario(self.folder, self.site.scenario)
+        self.folder = run_folder.empty_folder(
+            None if out is None else Path(out), self.site.scenario
+        )
+        run_folder.write_scenario(self.folder, self.site.scenario)
         return self.folder
 
     def simulate(self, folder: Path, progress: Progress | None) -> Summary:
         """Run in virtual time. On Ctrl-C the results so far are written."""
         from zonefleet._running.simulation import Simulation
 
-        with closing(Recorder(folder / EVENTS if self._events else None)) as recorder:
+        with closing(Recorder(folder / run_folder.EVENTS if self._events else None)) as recorder:
             simulation = Simulation(self.site, recorder, self._body_checker(folder))
             with interrupts_deferred() as check_interrupt:
 
@@ -172,7 +168,7 @@ class Request:
                 finally:
                     summary = simulation.summary()
                     if recorder.flush() or not self._events:
-                        write_results(folder, summary, self._events)
+                        run_folder.write_results(folder, summary, self._events)
         return summary
 
     def show_live(self, live: "LiveRun") -> None:
@@ -199,7 +195,7 @@ class Request:
 
         options, scenario = self._options, self.site.scenario
         name = options.get("site")
-        name = f"{safe_name(scenario)}-{os.urandom(3).hex()}" if name is None else name
+        name = f"{run_folder.safe_name(scenario)}-{os.urandom(3).hex()}" if name is None else name
         checked_name(name, "site")
         broker = self._broker()
         agents = {launch_messages.COORDINATOR: launch_messages.COORDINATOR, **roster(self.site)}

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from itertools import count
 from pathlib import Path
 
-from zonefleet._files.scenarios import dump_scenario
+from zonefleet._files.writing import dump_scenario
 from zonefleet._record.summary import Summary, write_summary
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Scenario

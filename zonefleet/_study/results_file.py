@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from zonefleet._study.tasks import Result
-from zonefleet_core.errors import InputError
+from zonefleet_core.errors import InputError, blaming_os_errors
 
 _FILE = "results.jsonl"
 _HEADER = b'{"format":1,"of":"zonefleet study"}\n'
@@ -17,13 +17,11 @@ class Ledger:
     def __init__(self, folder: Path) -> None:
         self._path = path = folder / _FILE
         self.results: dict[str, Result] = {}
-        try:
+        with blaming_os_errors(f"{folder}: cannot use it as a folder"):
             folder.mkdir(parents=True, exist_ok=True)
             if not any(folder.iterdir()):
                 path.write_bytes(_HEADER)
             data = path.read_bytes() if path.exists() else b""
-        except OSError as error:
-            raise InputError(f"{folder}: cannot use it as a folder: {error.strerror}") from None
         if not data.startswith(_HEADER):
             raise InputError(f"{folder}: it holds files, but no study of format 1; choose another")
         self._cut = not data.endswith(b"\n")

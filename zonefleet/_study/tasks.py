@@ -10,8 +10,9 @@ from pathlib import Path
 from msgspec import Struct, structs
 
 from zonefleet._files.policy_path import look_for_policies_in
-from zonefleet._files.scenarios import dump_scenario, site_from
+from zonefleet._files.scenarios import site_from
 from zonefleet._files.toml import convert, parse_toml
+from zonefleet._files.writing import dump_scenario
 from zonefleet._record.summary import Summary
 from zonefleet._running.request import run
 from zonefleet._running.run_folder import safe_name

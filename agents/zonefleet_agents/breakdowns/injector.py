@@ -8,17 +8,7 @@ from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.model.faults import unknown
 from zonefleet_core.model.site import Site
-from zonefleet_core.protocol import topics
-from zonefleet_core.protocol.messages import (
-    VERSION,
-    Authority,
-    Command,
-    Inject,
-    Injected,
-    Leg,
-    Report,
-    Status,
-)
+from zonefleet_core.protocol import messages, topics
 
 _LATE_S = 10.0
 """If vehicles have joined and the run is older than this, a start is taken for a restart."""
@@ -47,17 +37,17 @@ class BreakdownInjector(Agent):
         self._begin_run()
 
     def start(self, now: float) -> None:
-        self.outbox.append((topics.COMMAND, Command(VERSION, "status")))
+        self.outbox.append((topics.COMMAND, messages.Command(messages.VERSION, "status")))
 
     def receive(self, now: float, topic: str, message: Any) -> None:
         kind = type(message)
-        if kind is Status:
+        if kind is messages.Status:
             self._take_status(now, message)
         elif self._clock.status is None:
             return
-        elif kind is Authority:
+        elif kind is messages.Authority:
             self._take_authority(now, topics.name_in(topic), message)
-        elif kind is Report:
+        elif kind is messages.Report:
             self._take_report(now, topics.name_in(topic), message)
         elif message.do != "network":
             self._answer(message, self._take_inject(now + self._clock.offset_s, message))
@@ -80,10 +70,10 @@ class BreakdownInjector(Agent):
         self._timetable, self._quota = Timetable(site), Quota(site)
         self._crew = Crew(site.scenario, self.outbox.append)
         self._traps = [fault for fault in self._faults.script if fault.place is not None]
-        self._seen: dict[str, Authority] = {}
+        self._seen: dict[str, messages.Authority] = {}
         self._wants_victim = False
 
-    def _take_status(self, now: float, status: Status) -> None:
+    def _take_status(self, now: float, status: messages.Status) -> None:
         last = self._clock.status
         if not self._clock.follow(now, status):
             return
@@ -97,7 +87,7 @@ class BreakdownInjector(Agent):
         self._crew.take_stock(status.t, status.wrecks)
         self.wake(now)
 
-    def _catch_up(self, status: Status) -> None:
+    def _catch_up(self, status: messages.Status) -> None:
         """Pass over what an earlier start must have done, but see its faults to their end."""
         t, crew, timetable = status.t, self._crew, self._timetable
         ends = dict.fromkeys(self._machines, t)
@@ -126,7 +116,7 @@ class BreakdownInjector(Agent):
             else:
                 crew.reassure(name)
 
-    def _take_authority(self, now: float, name: str, authority: Authority) -> None:
+    def _take_authority(self, now: float, name: str, authority: messages.Authority) -> None:
         before, self._seen[name] = self._seen.get(name), authority
         if self._traps:
             self._spring_trap(now, name, authority.legs)
@@ -139,12 +129,12 @@ class BreakdownInjector(Agent):
         if news:
             self.wake(now)
 
-    def _take_report(self, now: float, name: str, report: Report) -> None:
+    def _take_report(self, now: float, name: str, report: messages.Report) -> None:
         authority = self._seen.get(name) if self._traps else None
         if authority is not None and report.placed == authority.placed and report.at > authority.at:
             self._spring_trap(now, name, authority.legs[report.at - authority.at :])
 
-    def _spring_trap(self, now: float, name: str, legs: tuple[Leg, ...]) -> None:
+    def _spring_trap(self, now: float, name: str, legs: tuple[messages.Leg, ...]) -> None:
         t = now + self._clock.offset_s
         if t >= self._until_s or not self._crew.is_sound(name):
             return
@@ -178,10 +168,12 @@ class BreakdownInjector(Agent):
             for_s = self._faults.outage_s
         self._crew.break_down(t, name, for_s)
 
-    def _answer(self, inject: Inject, refused: str) -> None:
-        self.outbox.append((topics.INJECTED, Injected(VERSION, inject.n, refused)))
+    def _answer(self, inject: messages.Inject, refused: str) -> None:
+        self.outbox.append(
+            (topics.INJECTED, messages.Injected(messages.VERSION, inject.n, refused))
+        )
 
-    def _take_inject(self, t: float, inject: Inject) -> str:
+    def _take_inject(self, t: float, inject: messages.Inject) -> str:
         """Returns why it cannot be done, if so."""
         name, fleet = inject.target, self._site.scenario.fleet
         targets = (*fleet.names, *self._machines, *self._seen)

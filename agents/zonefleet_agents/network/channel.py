@@ -6,13 +6,8 @@ from functools import cached_property
 from random import Random
 
 from zonefleet_core.agent import NEVER, stream
-from zonefleet_core.scenario.faults.network import (
-    LOST,
-    MOST_DELAY_MS,
-    Conditions,
-    Direction,
-    Jitter,
-)
+from zonefleet_core.scenario.faults import network
+from zonefleet_core.scenario.faults.network import Conditions, Direction, Jitter
 
 _JITTERS: dict[Jitter, Callable[[Random], float]] = {
     # Around the delay, with a deviation or a half-width of 1.
@@ -65,7 +60,7 @@ class Channel:
         range_ms = link.delay_ms
         if range_ms is None:
             rtt_ms = self._trace.round_trip_ms(t + self._shift_s)
-            if rtt_ms == LOST:
+            if rtt_ms == network.LOST:
                 return ()
             range_ms = rtt_ms / 2, rtt_ms / 2
         delay_s = held_s + self._delay_s(range_ms, link)
@@ -79,7 +74,7 @@ class Channel:
             delay_ms += (most_ms - delay_ms) * self._delay.random()
         if link.jitter_ms:
             delay_ms += link.jitter_ms * _JITTERS[link.jitter](self._jitter)
-            delay_ms = min(max(delay_ms, 0.0), MOST_DELAY_MS)
+            delay_ms = min(max(delay_ms, 0.0), network.MOST_DELAY_MS)
         return delay_ms / 1000
 
     def _outage_left_s(self, t: float, link: Conditions) -> float:

@@ -3,15 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from zonefleet_agents.vda5050.track import (
-    SAME_M,
-    TOLERANCE_M,
-    Node,
-    Section,
-    Surveyor,
-    locate,
-    node_at,
-)
+from zonefleet_agents.vda5050 import track
+from zonefleet_agents.vda5050.track import Node, Section, Surveyor
 from zonefleet_core.model.curves import Point
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.messages import Leg
@@ -32,7 +25,7 @@ class Whereabouts:
         self._tracked = False
         vehicle = site.scenario.vehicle
         self._half_m = vehicle.span_m / 2
-        self._stray_m = max(TOLERANCE_M, vehicle.width_m / 4)
+        self._stray_m = max(track.TOLERANCE_M, vehicle.width_m / 4)
 
     @property
     def front_m(self) -> float:
@@ -79,8 +72,8 @@ class Whereabouts:
 
     def pose(self, backwards: bool) -> tuple[Node, float]:
         """Where the vehicle should be, and its heading there."""
-        node = node_at(self.sections, self.along_m)
-        (x0, y0), (x1, y1) = node_at(self.sections, self.along_m - 0.1).point, node.point
+        node = track.node_at(self.sections, self.along_m)
+        (x0, y0), (x1, y1) = track.node_at(self.sections, self.along_m - 0.1).point, node.point
         return node, math.remainder(math.atan2(y1 - y0, x1 - x0) + math.pi * backwards, math.tau)
 
     def _overshoot_m(self, point: Point) -> float:
@@ -88,23 +81,23 @@ class Whereabouts:
         last = self.sections[-1]
         if last.line is None:
             return 0.0
-        off_m, along_m = locate(self.sections, point, self.along_m, last.end_m)
+        off_m, along_m = track.locate(self.sections, point, self.along_m, last.end_m)
         if off_m <= self._stray_m:
             return max(along_m - last.stop_m, 0.0)
         end, before = last.line.points[-1], last.line.point(last.line.length - 0.1)
         onward = sum((p - e) * (e - b) for p, e, b in zip(point, end, before, strict=True))
         # Within 45 degrees of straight on, which takes in the start of any turn.
-        ahead = along_m >= last.end_m - SAME_M and onward / 0.1 >= off_m * math.sqrt(0.5)
+        ahead = along_m >= last.end_m - track.SAME_M and onward / 0.1 >= off_m * math.sqrt(0.5)
         return self._half_m + off_m if ahead else 0.0
 
     def _follow(self, point: Point, base: Sequence[Node]) -> None:
         passed_m, next_m = base[0].along_m, base[:2][-1].along_m
-        off_m, along_m = locate(self.sections, point, passed_m - TOLERANCE_M, next_m)
+        off_m, along_m = track.locate(self.sections, point, passed_m - track.TOLERANCE_M, next_m)
         self.found = off_m <= self._stray_m
         if not self.found:
             return
         # A node counts only if the position bears it out.
-        if locate(self.sections, point, passed_m, passed_m)[0] <= TOLERANCE_M:
+        if track.locate(self.sections, point, passed_m, passed_m)[0] <= track.TOLERANCE_M:
             self.along_m = passed_m
         else:
             self.along_m = along_m - off_m if along_m < passed_m else along_m
@@ -117,7 +110,7 @@ class Whereabouts:
             self.along_m, self.found = 0.0, True
             return
         low_m = first.entry_m + self._half_m if first.line else first.start_m
-        off_m, along_m = locate(sections, point, low_m, sections[-1].stop_m)
+        off_m, along_m = track.locate(sections, point, low_m, sections[-1].stop_m)
         self.found = off_m <= self._stray_m
         if self.found:
             self.along_m = along_m
