@@ -1,0 +1,83 @@
+"""The `[graph]` table of a scenario: a plant as it is drawn."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, field
+
+from zonefleet_core.scenario.fields import Place, Rate, Seconds, Spec
+
+Degrees = Annotated[float, Meta(ge=-360, le=360)]
+Chain = Annotated[tuple[str, ...], Meta(min_length=2)]
+Nodes = Annotated[tuple[str, ...], Meta(min_length=1)]
+
+
+class NodeSpec(Spec, frozen=True):
+    """A node that has more to it than a place."""
+
+    at: Place
+    level: str = ""
+    """Its map. Vehicles on different levels never meet."""
+    vda: dict[str, Any] = {}
+    """What orders say of it, in the words of VDA 5050. Traffic control does not read it."""
+
+
+class EdgeSpec(Spec, frozen=True):
+    """A path between two nodes."""
+
+    source: str = field(name="from")
+    target: str = field(name="to")
+    two_way: bool = False
+    name: str = ""
+    points: tuple[Place, ...] = ()
+    """Points on its way between the two nodes. With none it is straight."""
+    speed_m_s: Rate | None = None
+    back_speed_m_s: Rate | None = None
+    """From `to` to `from`. By default `speed_m_s`."""
+    orientation_deg: Degrees | None = None
+    """How the body must point, against the direction of travel: 180 is in reverse."""
+    fixed_orientation: bool = False
+    """Whether `orientation_deg` counts from the map's x axis instead."""
+    spin_at_start: bool = True
+    """Whether a vehicle may turn on the spot at `from` to take this edge."""
+    spin_at_end: bool = True
+    """Whether a vehicle that came by this edge may turn on the spot at `to`."""
+    vda: dict[str, Any] = {}
+
+
+class StopsSpec(Spec, frozen=True):
+    """A station. A vehicle serves it at any one of its nodes."""
+
+    nodes: Nodes
+    service_s: Seconds | None = None
+    """By default `vehicle.handling_s`."""
+    loads: bool = True
+    unloads: bool = True
+    vda: dict[str, Any] = {}
+
+
+class BlockSpec(Spec, frozen=True):
+    """Ground that holds one vehicle, or one direction, at a time.
+
+    It takes in its nodes, the edges between them, and both directions of `edges`.
+    """
+
+    nodes: tuple[str, ...] = ()
+    edges: tuple[Chain, ...] = ()
+    holds: Literal["vehicle", "direction"] = "vehicle"
+
+
+class GraphSpec(Spec, frozen=True):
+    """Nodes and the paths between them."""
+
+    nodes: Annotated[dict[str, Place | NodeSpec], Meta(min_length=2)]
+    two_way: tuple[Chain, ...] = ()
+    """Chains of nodes, each joined to the next by a straight two-way edge."""
+    one_way: tuple[Chain, ...] = ()
+    edges: tuple[EdgeSpec, ...] = ()
+    stations: dict[str, str | StopsSpec] = {}
+    parking: tuple[str, ...] = ()
+    """Nodes that hold one idle vehicle each."""
+    chargers: tuple[str, ...] = ()
+    blocks: dict[str, BlockSpec] = {}
+    waiting: Literal["anywhere", "nodes"] | None = None
+    """Where vehicles may wait. By default anywhere, unless outside vehicles take part."""
