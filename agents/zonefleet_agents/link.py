@@ -28,12 +28,21 @@ class Link(Agent):
         self.placement: Placement | None = None
         self.legs: list[Leg] = []
         self.order: Order | None = None
+        self.then: Order | None = None
         self.halt = self.layout = 0
+        self.start_refused: str | None = None
+        """Why it cannot be placed at `start_at`. It keeps asking."""
         # What the vehicle says.
         self.at = self.done = self.settled = 0
         self.next: str | None = None
         self.claim = False
         self.meter = Meter()
+        self.start_at: tuple[str, int] | None = None
+        """The zone that it stands in, and its front there. It is said until the first placement."""
+        self.finishing = self.failed = 0
+        self.blocked = self.manual = self.charging = False
+        self.error: int | str = 0
+        self.charge_permille: int | None = None
         self.broken = False
         """Set by `fail`. It may be cleared at any time."""
         self.owes_breakdown = False
@@ -71,6 +80,10 @@ class Link(Agent):
 
     def take(self, now: float, authority: Authority) -> bool:
         """Take an authority, unless it is stale or not for this boot. Says whether it was."""
+        if not authority.placed:
+            if authority.boot == self._boot and not self.placement_number:
+                self.start_refused = authority.refused
+            return False
         if authority.epoch == self._epoch:
             if authority.seq <= self._ack:
                 return False
@@ -88,6 +101,7 @@ class Link(Agent):
             self._take_legs(now, authority)
         self._epoch, self._ack, self._token = authority.epoch, authority.seq, authority.token
         self.order, self.halt, self.layout = authority.order, authority.halt, authority.layout
+        self.then = authority.then
         if authority.wreck:
             self.owes_breakdown = False
         if authority.pong:
@@ -133,6 +147,9 @@ class Link(Agent):
 
     def _send(self, now: float, ping: bool) -> None:
         front_mm, speed_mm_s = self.whereabouts(now) if self.legs else (0, 0)
+        body = start = None
+        if not self.placement_number:
+            body, (start, front_mm) = self.body, self.start_at or (None, 0)
         # By position: this runs twice for every zone that any vehicle passes.
         report = Report(
             messages.VERSION, self._boot, self._seq, self._run, self._epoch, self.layout,
@@ -140,7 +157,8 @@ class Link(Agent):
             self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
             self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,
             self.settled, self.broken or self.owes_breakdown, self._rtt_ms, self.meter,
-            None if self.placement_number else self.body,
+            body, start, self.finishing, self.failed, self.blocked, self.manual, self.error,
+            self.charge_permille, self.charging,
         )  # fmt: skip
         self.outbox.append((self._topic, report))
 
@@ -149,6 +167,7 @@ class Link(Agent):
         self._heartbeat_s = placement.heartbeat_ms / 1000
         self.placement, self.at, self.legs = placement, authority.at, list(authority.legs)
         self.next, self.claim, self.settled = None, False, 0
+        self.finishing, self.start_refused = 0, None
         self.placed(now, placement)
 
     def _take_legs(self, now: float, authority: Authority) -> None:

@@ -78,7 +78,7 @@ def flat(a):
         fields += order.n, action, order.short_mm, order.dwell_ms
         fields += text(order.zone), text(order.after)
     if a.placement:
-        fields += (getattr(a.placement, name) for name in a.placement.__struct_fields__)
+        fields += (getattr(a.placement, name) for name in a.placement.__struct_fields__[:10])
     return fields
 
 

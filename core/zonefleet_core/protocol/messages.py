@@ -11,6 +11,8 @@ ZONE_BYTES = 31
 
 U32 = Annotated[int, Meta(ge=0, le=2**32 - 1)]
 Zone = Annotated[str, Meta(min_length=1, max_length=ZONE_BYTES)]
+Permille = Annotated[int, Meta(ge=0, le=1000)]
+ErrorCode = U32 | Annotated[str, Meta(max_length=63)]
 Action = Literal["park", "wait", "pick", "drop"]
 
 
@@ -50,6 +52,8 @@ class Order(_Part, frozen=True):
     after: Zone | None = None
     short_mm: U32 = 0
     dwell_ms: U32 = 0
+    charge: bool = False
+    """With `park`: charge at the stop, until an order comes without it."""
 
 
 class Placement(_Part, frozen=True):
@@ -69,6 +73,10 @@ class Placement(_Part, frozen=True):
     """Whether it now leads with the other end than when it left the depot."""
     against: bool = False
     """Whether it drives its last leg's zone against the direction in which that was drawn."""
+    ahead: bool = False
+    """Whether it may report `finishing`, and claim, before a dwell has ended."""
+    charge_permille: Permille | None = None
+    """The last charge heard, for a simulated body that has restarted."""
 
 
 class Meter(_Part, frozen=True):
@@ -116,6 +124,20 @@ class Report(Message, frozen=True):
     meter: Meter | None = None
     body: Literal["real", "simulated"] | None = None
     """`simulated` promises to obey `removed` in a fault."""
+    start: Zone | None = None
+    """Until it is placed: the zone that it stands in, with its leading end at `front_mm`."""
+    finishing: U32 = 0
+    """The `n` of a pick or drop, from a round trip before its end until the next order."""
+    failed: U32 = 0
+    """The `n` of the last pick or drop that it gave up. The load is where it was."""
+    blocked: bool = False
+    """An obstacle holds it up. It goes on by itself when that is gone."""
+    manual: bool = False
+    """A person controls it."""
+    error: ErrorCode = 0
+    """Its maker's code for what is wrong. It is only shown."""
+    charge_permille: Permille | None = None
+    charging: bool = False
 
 
 class Authority(Message, frozen=True):
@@ -150,6 +172,8 @@ class Authority(Message, frozen=True):
     wreck: bool = False
     refused: str | None = None
     """Why the report that this answers was not, or not wholly, accepted."""
+    then: Order | None = None
+    """The order that is expected to follow. Drive by it once `order` is done, as by a `wait`."""
 
 
 class Progress(Message, frozen=True):
@@ -225,6 +249,10 @@ class Fault(Message, frozen=True):
     broken: bool
     removed: U32 = 0
     """If not 0, the crew has taken the vehicle off the guide-path, in this incident."""
+    blocked: bool = False
+    manual: bool = False
+    jammed: bool = False
+    """While it is set, every pick and drop fails."""
 
 
 class Inject(Message, frozen=True):
