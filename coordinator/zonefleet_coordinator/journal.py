@@ -87,6 +87,18 @@ class JobRow(_Row, tag="job"):
     ready_at: float = 0.0
     """Since when it is ready; at its source, a guess at when it will be."""
     number: int = 0
+    added: bool = False
+    """Whether it came by request, and not from the scenario."""
+
+
+class EndedRow(_Row, tag="ended"):
+    """An added job that was delivered, or any job that was cancelled."""
+
+    name: str
+    origin: str = ""
+    destination: str = ""
+    added: bool = False
+    cancelled: bool = False
 
 
 class MachineRow(_Row, tag="machine"):
@@ -107,9 +119,43 @@ class WorkRow(_Row, tag="work"):
     opened: dict[str, int] = {}
     """How many jobs have been opened: for each crane, or under "" in a plant."""
     delivered: int = 0
+    added: int = 0
+    cancelled: int = 0
 
 
-Row = RunRow | LayoutRow | VehicleRow | DutyRow | JobRow | MachineRow | WorkRow
+class OperationsRow(_Row, tag="operations"):
+    """What operators, or the scenario's script, have done."""
+
+    closed: dict[str, float | None] = {}
+    """Lanes or paths, each with the time at which it reopens. None is for ever, as far as the
+    script goes, and infinity until an operator says so."""
+    cleared: list[str] = []
+    """Those of them that the vehicles have left."""
+    withdrawn: dict[str, float | None] = {}
+    """Vehicles, with times as in `closed`."""
+    steps: int = 0
+    """How much of the script has been carried out."""
+    finishing: bool = False
+
+
+class SealedRow(_Row, tag="sealed"):
+    """The closed lanes that are empty. Nothing may enter them, not even in an emergency."""
+
+    lanes: tuple[str, ...]
+
+
+Row = (
+    RunRow
+    | LayoutRow
+    | VehicleRow
+    | DutyRow
+    | JobRow
+    | MachineRow
+    | WorkRow
+    | EndedRow
+    | OperationsRow
+    | SealedRow
+)
 
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Row).decode

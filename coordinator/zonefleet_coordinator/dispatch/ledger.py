@@ -1,7 +1,8 @@
 """The jobs that are open, and the journalling of every change to them."""
 
-from zonefleet_coordinator.journal import JobRow, Journal, WorkRow
-from zonefleet_core.protocol.events import Delivered, Event
+from zonefleet_coordinator.dispatch.archive import Archive
+from zonefleet_coordinator.journal import EndedRow, JobRow, Journal, WorkRow
+from zonefleet_core.protocol.events import Cancelled, Delivered, Event
 
 
 class Ledger:
@@ -11,6 +12,7 @@ class Ledger:
         self.journal = journal
         self.work = next((row for row in journal.restored if isinstance(row, WorkRow)), WorkRow())
         self.jobs = {row.name: row for row in journal.restored if isinstance(row, JobRow)}
+        self.archive = Archive(journal)
         self.progress_at = 0.0
         """When a job last got further."""
 
@@ -37,3 +39,16 @@ class Ledger:
         del self.jobs[job.name]
         self.work.delivered += 1
         self.journal.changed.update({f"job/{job.name}": None, "work": self.work})
+        if job.added:
+            self.archive.keep(EndedRow(job.name, job.origin, job.destination or "", added=True))
+
+    def cancel(self, t: float, name: str, why: str = "") -> None:
+        """Close a job that no vehicle has, undelivered. With no `why`, a user asked for it."""
+        ended = EndedRow(name, cancelled=True)
+        if job := self.jobs.pop(name, None):
+            ended = EndedRow(name, job.origin, job.destination or "", job.added, cancelled=True)
+        self.archive.keep(ended)
+        self.work.cancelled += 1
+        self.journal.changed.update({f"job/{name}": None, "work": self.work})
+        self.journal.events.append(Cancelled(t, name, why))
+        self.progress_at = t

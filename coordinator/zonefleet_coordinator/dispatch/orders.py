@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from itertools import pairwise
 
 from zonefleet_coordinator.dispatch.ledger import Ledger
 from zonefleet_coordinator.dispatch.machines import Machines
@@ -51,7 +52,11 @@ class Dispatch(Ledger, ABC):
         self.watched: set[str] = set()
         """Zones that work waits for. Call `advance` when a vehicle has left one."""
         self.wake_at = NEVER
+        self.withdrawn: Container[str] = ()
+        """Vehicles that deliver their load and then park. Call `review` when it changes."""
         self._idle: dict[str, None] = {}
+        self._resting: dict[str, None] = {}
+        """Withdrawn vehicles with no job."""
         self._holding: dict[str, None] = {}
         """Loaded vehicles that have nowhere to drop yet."""
 
@@ -99,12 +104,13 @@ class Dispatch(Ledger, ABC):
             self.usable.update(layout.depots)
             self.lasting = self.usable & layout.lasting()
         self.serving = {name: self.duties.setdefault(name, DutyRow(name)) for name in serving}
-        self._idle, self._holding = {}, {}
+        self._idle, self._resting, self._holding = {}, {}, {}
         for name, duty in self.duties.items():
             if name not in self.serving:
                 self._take_back(t, duty)
                 continue
-            if duty.order is not None and not self._can_reach(name, duty.order):
+            spared = name in self.withdrawn and duty.job and not self.may_be_loaded(duty)
+            if spared or (duty.order is not None and not self._can_reach(name, duty.order)):
                 self._cancel(t, duty)
             self._file(duty)
         self.advance(t)
@@ -143,14 +149,32 @@ class Dispatch(Ledger, ABC):
         self.advance(t)
         return True
 
+    def may_be_loaded(self, duty: DutyRow) -> bool:
+        """Whether a vehicle has its job's load, or is at the stop and may have picked it up."""
+        order, holds = duty.order, self.traffic.holds[duty.vehicle]
+        at_stop = order is not None and order.action == "pick" and order.zone in holds
+        return at_stop or self.jobs[duty.job or ""].at == "vehicle"
+
+    def call_off(self, t: float, name: str, why: str = "") -> None:
+        """Cancel a job, opened or not, and free the vehicle that was sent for it."""
+        job = self.jobs.get(name)
+        if job is not None and job.vehicle is not None:
+            duty = self.duties[job.vehicle]
+            self._cancel(t, duty)
+            self._file(duty)
+        self.cancel(t, name, why)
+        self.advance(t)
+
     def advance(self, t: float) -> None:
         """Give out all the orders that can be given now."""
+        for name in self._resting:
+            self._park(t, self.serving[name])
         self._open_jobs(t, len(self._idle))
         for name in list(self._holding):
             self._send_loaded(t, self.serving[name])
         if self._idle:
             self._send_idle(t)
-        elif self._holding and len(self._holding) == len(self.serving):
+        elif self._holding and len(self._holding) + len(self._resting) == len(self.serving):
             self._make_room(t)
 
     def order_record(self, t: float, duty: DutyRow) -> Ordered:
@@ -209,7 +233,7 @@ class Dispatch(Ledger, ABC):
         if duty.vehicle not in self.serving:
             return
         if job is None:
-            self._idle[duty.vehicle] = None
+            (self._resting if duty.vehicle in self.withdrawn else self._idle)[duty.vehicle] = None
         elif job.at == "vehicle" and job.target is None and not self._unloading(duty):
             self._holding[duty.vehicle] = None
 
@@ -230,7 +254,9 @@ class Dispatch(Ledger, ABC):
             )
         if order.action == "park" and not self.routes.layout.neighbours[order.zone]:
             return self._depot(vehicle, None) == stop
-        there = order.action != "park" and order.zone in holds and order.zone in self.usable
+        # A turn into a closed lane is in no route, but a vehicle may be at work on it.
+        open_to_it = order.zone in self.usable or (order.after, order.zone) in pairwise(holds)
+        there = order.action != "park" and order.zone in holds and open_to_it
         return there or self.routes.leads_to(holds[-1], stop)
 
     def _cancel(self, t: float, duty: DutyRow) -> None:
@@ -333,7 +359,7 @@ class Dispatch(Ledger, ABC):
             if job.at == "ready" and self._drops(job, job.stops[0].zone)
         ]
         for name in self._holding:
-            depot = self._depot(name, None)
+            depot = None if name in self.withdrawn else self._depot(name, None)
             if depot and any(self.routes.leads_to(depot.zone, job.stops[0]) for job in wanted):
                 del self._holding[name]
                 self._order(t, self.serving[name], "drop", depot)

@@ -11,6 +11,7 @@ from zonefleet_core.agent import NEVER, stream
 from zonefleet_core.model.routes import Stop
 from zonefleet_core.model.site import Site
 from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.protocol.events import Added
 from zonefleet_core.scenario.spec import Transport
 
 _CHOICE = 16
@@ -27,7 +28,21 @@ class PlantDispatch(Dispatch):
         self._stations = list(site.stations)
 
     def unopened(self) -> Iterator[str]:
-        return (self._transport(n).name for n in range(self.work.opened.get("", 0), self._total))
+        names = (self._transport(n).name for n in range(self.work.opened.get("", 0), self._total))
+        return (name for name in names if name not in self.archive.rows)
+
+    def is_unopened(self, name: str) -> bool:
+        """Whether a job of the scenario has yet to enter the ledger."""
+        return name in self.unopened()
+
+    def add(self, t: float, transport: Transport) -> None:
+        """Take a job that is not the scenario's."""
+        job = self._row(transport)
+        job.added, self.progress_at = True, max(t, self.progress_at)
+        self.work.added += 1
+        self.journal.events.append(Added(t, job.name))
+        self.open(job, "added")
+        self.advance(t)
 
     def busy(self) -> bool:
         return self.wake_at < NEVER or super().busy()
@@ -47,16 +62,22 @@ class PlantDispatch(Dispatch):
             if transport.release_s > t:
                 self.wake_at = self.progress_at = transport.release_s
                 return
-            job = JobRow(
-                transport.name,
-                transport.origin,
-                "ready",
-                self.site.stations[transport.origin].stops,
-                transport.destination,
-                ready_at=transport.release_s,
-            )
+            job = self._row(transport)
             self.open(job, "")
-            wanted -= self._possible(job)
+            if job.name in self.archive.rows:  # It was cancelled before its turn.
+                del self.jobs[job.name], self.journal.changed[f"job/{job.name}"]
+            else:
+                wanted -= self._possible(job)
+
+    def _row(self, transport: Transport) -> JobRow:
+        return JobRow(
+            transport.name,
+            transport.origin,
+            "ready",
+            self.site.stations[transport.origin].stops,
+            transport.destination,
+            ready_at=transport.release_s,
+        )
 
     def _offered(self) -> list[JobRow]:
         return [job for job in self.jobs.values() if job.vehicle is None and self._possible(job)]

@@ -154,6 +154,28 @@ class Delivered(_Record, tag="delivered"):
     job: str
 
 
+class Added(_Record, tag="added"):
+    """A job has come by request, on top of `begin.jobs_total`."""
+
+    job: str
+
+
+class Cancelled(_Record, tag="cancelled"):
+    """A job is over, undelivered: by request, or else given up for the reason `why`."""
+
+    job: str
+    why: str = ""
+
+
+class OperationStep(_Record, tag="operation"):
+    """What an operator or the script has done. `closed` follows `close` once the place is empty."""
+
+    step: Literal["close", "closed", "reopen", "withdraw", "return", "finish"]
+    target: str = ""
+    zones: tuple[str, ...] = ()
+    """Of a place that is closed: the zones of a lane, or the two ends of a path."""
+
+
 class Stranded(_Record, tag="stranded"):
     """A job that the run ended without."""
 
@@ -258,6 +280,9 @@ Event = (
     | Ordered
     | Moved
     | Delivered
+    | Added
+    | Cancelled
+    | OperationStep
     | Stranded
     | MachineState
     | Cycle
