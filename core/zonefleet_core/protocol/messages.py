@@ -238,7 +238,7 @@ class Congestion(Message, frozen=True):
 class Command(Message, frozen=True):
     """To the coordinator. `removed` is the crew's word that a wreck is off the guide-path."""
 
-    do: Literal["status", "snapshot", "removed"]
+    do: Literal["status", "snapshot", "removed", "overview"]
     vehicle: str = ""
     incident: U32 = 0
 

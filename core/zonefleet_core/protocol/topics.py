@@ -12,6 +12,11 @@ SNAPSHOT = "snapshot"
 COMMAND = "command"
 INJECT = "inject"
 INJECTED = "injected"
+JOB = "job"
+JOB_STATE = "jobstate"
+OPERATE = "operate"
+OPERATED = "operated"
+OVERVIEW = "overview"
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,62}")
 """What may name a site or an agent: text that is safe in topics, file names and access rules."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from zonefleet_core.protocol import messages
+from zonefleet_core.protocol import messages, operating
 from zonefleet_core.protocol.events import Events
 
 MOST_BYTES = 1024
@@ -23,8 +23,13 @@ _KINDS: dict[str, type[messages.Message]] = {
     "congestion": messages.Congestion,
     "events": Events,
     "snapshot": Events,
+    "job": operating.JobRequest,
+    "jobstate": operating.JobState,
+    "operate": operating.Operation,
+    "operated": operating.Operated,
+    "overview": operating.FleetStatus,
 }
-_UNLIMITED = ("status", "congestion", "events", "snapshot")
+_UNLIMITED = ("jobstate", "operated", "overview", "status", "congestion", "events", "snapshot")
 _DECODERS = {kind: msgspec.msgpack.Decoder(struct) for kind, struct in _KINDS.items()}
 _VERSION_ONLY = msgspec.msgpack.Decoder(messages.Message)
 
