@@ -61,6 +61,8 @@ class VehicleRow(_Row, tag="vehicle"):
     """The zones, as drawn, that no other is granted because this vehicle has overrun."""
     body: Literal["real", "simulated"] | None = None
     """What the vehicle has said of its body."""
+    charge_permille: int | None = None
+    charging: bool = False
 
 
 class DutyRow(_Row, tag="duty"):
@@ -69,6 +71,8 @@ class DutyRow(_Row, tag="duty"):
     vehicle: str
     order: Order | None = None
     job: str | None = None
+    idle_at: float = 0.0
+    """When it last finished a job."""
 
 
 class JobRow(_Row, tag="job"):
@@ -89,6 +93,10 @@ class JobRow(_Row, tag="job"):
     number: int = 0
     added: bool = False
     """Whether it came by request, and not from the scenario."""
+    priority: int = 0
+    due_s: float | None = None
+    named: str | None = None
+    """The only vehicle that may do it."""
 
 
 class EndedRow(_Row, tag="ended"):

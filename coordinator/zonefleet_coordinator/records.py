@@ -41,6 +41,7 @@ def begin_record(t: float, site: Site) -> events.Begin:
         str(scenario.network.preset),
         scenario.network.relayed,
         scenario.faults.recovery,
+        battery_kwh=scenario.battery.capacity_kwh if scenario.battery else None,
     )
 
 

@@ -73,6 +73,7 @@ class Begin(_Record, tag="begin"):
     relayed: bool = False
     """Whether the network injector runs."""
     recovery: str = "repair"
+    battery_kwh: float | None = None
 
 
 class _State(_Record, gc=False):
@@ -137,6 +138,7 @@ class Ordered(_Record, tag="order"):
     dwell_ms: int = 0
     short_mm: int = 0
     after: str | None = None
+    charge: bool = False
 
 
 class Moved(_Record, tag="moved"):
@@ -223,6 +225,14 @@ class Metered(_Record, tag="meter"):
     network_ms: int = 0
 
 
+class Charge(_Record, tag="battery"):
+    """A vehicle's charge, as a share: at each percent, and when it begins or ends `charging`."""
+
+    vehicle: str
+    charge: float
+    charging: bool = False
+
+
 class Refused(_Record, tag="refused"):
     """Messages that were refused since the last such record for this sender and reason."""
 
@@ -289,6 +299,7 @@ Event = (
     | Breakdown
     | Emergency
     | Metered
+    | Charge
     | Refused
     | Breach
     | BodyFault

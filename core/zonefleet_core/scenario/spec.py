@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from zonefleet_core.scenario.battery_spec import BatterySpec
 from zonefleet_core.scenario.faults.breakdowns import FaultSpec
 from zonefleet_core.scenario.faults.network import NetworkSpec
 from zonefleet_core.scenario.fields import (
@@ -176,3 +177,4 @@ class Scenario(Spec, frozen=True):
     jobs: JobSpec = JobSpec()
     network: NetworkSpec = NetworkSpec()
     faults: FaultSpec = FaultSpec()
+    battery: BatterySpec | None = None
