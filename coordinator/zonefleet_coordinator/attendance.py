@@ -1,5 +1,7 @@
 """Who is there: vehicles that join, reboot, fall silent or do not obey."""
 
+from collections.abc import Container
+
 from msgspec import structs
 
 from zonefleet_coordinator.fleet import Member
@@ -26,6 +28,8 @@ class Attendance:
         self._longest_dwell_s = max(station.service_s for station in site.stations.values())
         self._halted_at: dict[Member, float] = {}
         self.by_topic: dict[str, Member] = {}
+        self.withdrawn: Container[str] = ()
+        """Vehicles that may be switched off once they are in a depot."""
 
     def may_join(self, name: str) -> bool:
         """Whether the scenario has a place for a vehicle of this name."""
@@ -92,7 +96,7 @@ class Attendance:
         for member in () if deaf else self._fleet.members.values():
             row = member.row
             if member.heard_at < overdue:
-                if row.wreck is None:
+                if row.wreck is None and not self._is_laid_up(member):
                     self._wrecks.wreck(t, member, silent=True)
                 else:
                     self._fleet.mark(member, silent=True)
@@ -101,6 +105,10 @@ class Attendance:
                 since = self._halted_at[member] = halted_at.get(member, t)
                 if since + self._settling_s(member) < overdue:
                     self._wrecks.wreck(t, member, silent=True)
+
+    def _is_laid_up(self, member: Member) -> bool:
+        depots = self._site.map.depots
+        return member.name in self.withdrawn and all(zone in depots for zone in member.holds)
 
     def _settling_s(self, member: Member) -> float:
         """Ample time for a sound vehicle to finish a dwell and drive to the end of its zones."""

@@ -9,6 +9,7 @@ from zonefleet_coordinator.authorities import Authorities
 from zonefleet_coordinator.dispatch import dispatch_for
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
+from zonefleet_coordinator.operating.control_room import ControlRoom
 from zonefleet_coordinator.refusals import Refusals
 from zonefleet_coordinator.reports import Reports
 from zonefleet_coordinator.resumption import Resumption
@@ -23,9 +24,11 @@ from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import End, Events, Restart
 from zonefleet_core.protocol.messages import VERSION, Command, Congestion, Progress, Report, Status
+from zonefleet_core.protocol.operating import JobRequest, Operation
 
 TICK_S = 5.0
 _MOST_REPORTS_PER_TICK = 500
+_MOST_REQUESTS_PER_TICK = 20_000
 _MOST_SNAPSHOTS_PER_TICK = 10
 _CONGESTION_TICKS = 2
 _RETRY_TICKS = 6
@@ -47,7 +50,13 @@ class Coordinator(Agent):
         scenario = site.scenario
         reports = topics.report("+", scenario.network.relayed)
         super().__init__(
-            "coordinator", reports, topics.progress("+"), topics.COMMAND, topics.STATUS
+            "coordinator",
+            reports,
+            topics.progress("+"),
+            topics.COMMAND,
+            topics.STATUS,
+            topics.JOB,
+            topics.OPERATE,
         )
         self.site, self.journal = site, journal
         self.run = next(
@@ -62,8 +71,11 @@ class Coordinator(Agent):
         self._wrecks = Wrecks(self.scheme, self.dispatch)
         self._reports = Reports(self.scheme, self.dispatch, self._wrecks)
         self._authorities = Authorities(self.scheme, self.dispatch.duties, self.outbox.append)
-        self._watchdog = Watchdog(self.scheme, self.dispatch)
+        self._control_room = ControlRoom(self.scheme, self.dispatch, self._wrecks, self.outbox)
+        self._operations = self._control_room.operations
+        self._watchdog = Watchdog(self.scheme, self.dispatch, self._operations)
         self._attendance = Attendance(self.scheme, self._wrecks)
+        self._attendance.withdrawn = self._operations.row.withdrawn
         self._jobs_total = scenario.jobs.total
         self._refusals = Refusals()
         self._resumption: Resumption | None = None
@@ -94,10 +106,13 @@ class Coordinator(Agent):
             return
         elif kind is Command:
             self._take_command(now, message)
+        elif kind is Report:
+            if self.run.outcome is None:
+                self._take_report(now, topic, message)
+        elif kind is JobRequest or kind is Operation:
+            self._take_request(now, topic, message)
         elif self.run.outcome is not None:
             return
-        elif kind is Report:
-            self._take_report(now, topic, message)
         else:
             self._take_progress(now, topics.name_in(topic), message)
 
@@ -162,6 +177,7 @@ class Coordinator(Agent):
 
     def _resume(self, now: float, resumption: Resumption) -> None:
         t, resumption.listening = _rounded(now), False
+        self._operations.resume(t)
         self._wrecks.review(t)
         if self.scheme.resume(t):
             self._wrecks.review(t)
@@ -242,6 +258,16 @@ class Coordinator(Agent):
             self.dispatch.advance(t)
             self._flush(now)
 
+    def _take_request(self, now: float, topic: str, request: JobRequest | Operation) -> None:
+        """One that goes unanswered comes again."""
+        if not self._resuming() and not self._refusals.floods(topic, _MOST_REQUESTS_PER_TICK):
+            self._control_room.take(_rounded(now), request)
+            if not self.finished:
+                self._flush(now)
+
+    def _resuming(self) -> bool:
+        return self._resumption is not None and self._resumption.listening
+
     def _take_command(self, now: float, command: Command) -> None:
         t = _rounded(now)
         most = _MOST_SNAPSHOTS_PER_TICK if command.do == "snapshot" else _MOST_REPORTS_PER_TICK
@@ -249,7 +275,10 @@ class Coordinator(Agent):
             return
         if command.do == "snapshot":
             state = snapshot(t, self.scheme, self.dispatch)
-            self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, list(state))))
+            records = [*state, *self._operations.records(t)]
+            self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, records)))
+        elif command.do == "overview":
+            self._control_room.tell_overview(t, self._resuming(), ())
         elif command.do == "status":
             self.outbox.append((topics.STATUS, self._status(now)))
         elif command.vehicle not in self.fleet.members or command.incident > self.run.incidents:
@@ -300,7 +329,11 @@ class Coordinator(Agent):
             for member in news:
                 authorities.tell(now, member)
             news.clear()
-        if dispatch.work.delivered == self._jobs_total and not self.finished:
+        if dispatch.archive.news:
+            self._control_room.tell_ended()
+        work = dispatch.work
+        none_left = work.delivered + work.cancelled == self._jobs_total + work.added
+        if none_left and not self._operations.open and not self.finished:
             self._finish(now, "done")
         expires_at = NEVER if token is None else token.expires_at
         due_at = min(self._tick_at, self._wrecks.changed_at, expires_at)
@@ -310,6 +343,7 @@ class Coordinator(Agent):
         self._ticks += 1
         deaf = self._is_deaf(now)
         self.scheme.tick(t)
+        self._operations.tick(t, now)
         self._attendance.call_roll(t, deaf)
         self.dispatch.machines.resend()
         if self._ticks % _CONGESTION_TICKS == 0:
@@ -323,7 +357,7 @@ class Coordinator(Agent):
         if self._ticks % _METER_TICKS == 0:
             self._read_meters(t)
         self.journal.events.extend(self._refusals.take(t))
-        self._tick_at, self._wrecks.changed_at = now + TICK_S, NEVER
+        self._tick_at, self._wrecks.changed_at = min(now + TICK_S, self._operations.due_at), NEVER
         if outcome := self._watchdog.verdict(now, deaf):
             self._finish(now, outcome)
         self.outbox.append((topics.STATUS, self._status(now)))
@@ -346,7 +380,7 @@ class Coordinator(Agent):
             self.run.run,
             self.run.epoch,
             _rounded(now),
-            self._jobs_total,
+            self._jobs_total + self.dispatch.work.added,
             self.dispatch.work.delivered,
             len(self.fleet.members),
             self._attendance.wrecks() if self.run.incidents else (),

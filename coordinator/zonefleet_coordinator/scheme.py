@@ -1,7 +1,7 @@
 """What the coordinator asks of a way to control traffic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal, RunRow
@@ -32,6 +32,9 @@ class Scheme(ABC):
         self.routes = site.routes
         self.layout = 0
         """What authorities say: if it is not 0, vehicles leave the way to `next_zone`."""
+        self.leaving: dict[str, tuple[str, ...]] = {}
+        """The closed places that are not empty yet, with the vehicles that are in each or must
+        still pass it. `close` and `tick` bring it up to date."""
 
     def join(self, t: float, member: Member) -> None:
         """Place a vehicle that is new, or back from the workshop."""
@@ -71,6 +74,13 @@ class Scheme(ABC):
     @abstractmethod
     def resume(self, t: float) -> bool:
         """Go on after a restart, now that the vehicles have borne the journal out."""
+
+    @abstractmethod
+    def close(self, t: float, places: Collection[str]) -> None:
+        """Keep out of these lanes or paths, and of no others. Vehicles that are in one leave it.
+
+        After a restart it is called again, before `resume`.
+        """
 
     def tick(self, t: float) -> None:  # noqa: B027
         """Called every few seconds."""

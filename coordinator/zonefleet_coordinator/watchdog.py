@@ -5,6 +5,8 @@ from typing import Literal
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.journal import JobRow
+from zonefleet_coordinator.operating.cut_off import is_cut_off
+from zonefleet_coordinator.operating.operations import Operations
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.protocol.events import Stranded
 from zonefleet_core.protocol.messages import Wreck
@@ -15,7 +17,8 @@ Outcome = Literal["done", "stranded", "stalled", "behind"]
 class Watchdog:
     """Ends a run that can get no further, so that none hangs."""
 
-    def __init__(self, scheme: Scheme, dispatch: Dispatch) -> None:
+    def __init__(self, scheme: Scheme, dispatch: Dispatch, operations: Operations) -> None:
+        self._operations = operations
         self._scenario = scenario = scheme.site.scenario
         self._scheme, self._fleet, self._dispatch = scheme, scheme.fleet, dispatch
         faults = scenario.faults
@@ -36,7 +39,7 @@ class Watchdog:
     def verdict(self, now: float, deaf: bool) -> Outcome | None:
         """The outcome, if it is time to give up. The clocks start with the first vehicle."""
         scenario, dispatch = self._scenario, self._dispatch
-        if self._busy_at is None or not self._fleet.members:
+        if self._busy_at is None or not self._fleet.members or self._operations.awaited:
             self._busy_at, self._excused_until = now, max(now, self._excused_until)
         while self._scripted and self._scripted[-1][0] <= now:
             self._excused_until = max(self._scripted.pop()[1], self._excused_until)
@@ -76,8 +79,9 @@ class Watchdog:
 
     def _whereabouts(self, job: JobRow) -> str:
         if job.at == "vehicle":
-            return f"on {job.vehicle}"
+            return f"{'cut off ' * is_cut_off(self._dispatch, job)}on {job.vehicle}"
         if job.at == "ready":
             zone = job.stops[0].zone
-            return f"{'waiting' if zone in self._dispatch.usable else 'cut off'} in {zone}"
+            cut_off = zone not in self._dispatch.usable or is_cut_off(self._dispatch, job)
+            return f"{'cut off' if cut_off else 'waiting'} in {zone}"
         return f"at {job.origin if job.at == 'source' else job.destination}"

@@ -8,6 +8,7 @@ from zonefleet._files.policy_path import look_for_policies_in
 from zonefleet_coordinator.dispatch.orders import dispatch_policy
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.faults import check_faults
+from zonefleet_core.model.operations import check_operations
 from zonefleet_core.model.routing import Navigator
 from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.fields import MOST_VEHICLES
@@ -25,6 +26,7 @@ def check_consistency(site: Site) -> None:
         for problem in problems:
             raise InputError(problem)
     check_faults(site)
+    check_operations(site)
     if names_own_policy(scenario):
         look_for_policies_in(Path.cwd())
     dispatch_policy(scenario.jobs.dispatch)

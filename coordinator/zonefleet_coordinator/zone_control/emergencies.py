@@ -31,6 +31,8 @@ class Emergencies:
         self._fleet, self._grants, self._traffic = fleet, grants, fleet.traffic
         self._removes = site.scenario.faults.recovery == "remove"
         self.splits: tuple[str, ...] = ()
+        self.closed: list[Obstacle] = []
+        """Closed lanes that are empty. A plan cuts them out too, lest it aim a vehicle at one."""
         self.under_way = self.provisional = False
         for row in journal.restored:
             if isinstance(row, LayoutRow):
@@ -101,7 +103,7 @@ class Emergencies:
         ]
         drawn, room = self._site.layout, self._site.clearance
         reseating = Reseating(drawn, self._traffic.layout, self.splits, room.can_split, room)
-        return reseating.plan(vehicles, wrecks)
+        return reseating.plan(vehicles, wrecks + self.closed)
 
     def _differs(self, plan: Plan) -> bool:
         old, new = self._traffic.layout, plan.traffic.layout

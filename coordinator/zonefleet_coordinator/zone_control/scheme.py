@@ -1,11 +1,12 @@
 """The paper's rules and emergencies, as a scheme."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.token import CrossingToken
+from zonefleet_coordinator.zone_control.closures import Closures
 from zonefleet_coordinator.zone_control.emergencies import Emergencies
 from zonefleet_coordinator.zone_control.grants import Grants
 from zonefleet_core.model.routes import Routes, Stop
@@ -26,13 +27,19 @@ class ZoneControl(Scheme):
         super().__init__(site, journal, run, traffic or Traffic(site.layout, spec.go_ahead))
         self.token = CrossingToken(spec.token_lease_s) if spec.token == "held" else None
         self.grants = Grants(self.fleet, journal, self.token, spec.patience_s)
+        self._closures = Closures(site.layout, self.fleet, journal)
         self.emergencies = Emergencies(site, run, self.fleet, self.grants, journal)
         self._navigator = Navigator(site.routes, site.scenario.routing)
         self._follow_emergencies()
 
     def next_zone(self, member: Member, order: Order | None) -> str | None:
         stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
-        return self._navigator.next_zone(member.row.legs[-1].zone, stop)
+        zone = member.row.legs[-1].zone
+        ahead = self._navigator.next_zone(zone, stop)
+        if ahead is None and zone in (layout := self.fleet.traffic.layout).lane_of:
+            # It was put down where only sealed lanes lead on. The next tick says so.
+            return layout.neighbours[zone][0]
+        return ahead
 
     def claim(self, t: float, member: Member, zone: str | None, fence: int) -> None:
         if zone is not None:
@@ -68,6 +75,26 @@ class ZoneControl(Scheme):
         self._follow_emergencies()
         return applied
 
+    def close(self, t: float, places: Collection[str]) -> None:
+        closures = self._closures
+        unsealed = any(name not in places for name in closures.sealed)
+        closures.lanes = tuple(places)
+        self.guides = bool(places) or type(self).guides
+        self._seal()
+        ways_on = self.routes.layout.neighbours
+        for member in self.fleet.members.values():
+            zone = self.claimed(member.name)
+            if zone is not None and zone not in ways_on.get(member.holds[-1], ()):
+                self.grants.withdraw(t, member.name)
+            self.fleet.news[member] = None  # Its answer renews its claim.
+        if unsealed and self.layout:
+            self.emergencies.begin(t)
+            self._follow_emergencies()
+
+    def tick(self, t: float) -> None:
+        if self._closures.lanes:
+            self._seal()
+
     def retry(self, t: float) -> bool:
         if not self.layout:
             return False
@@ -92,12 +119,18 @@ class ZoneControl(Scheme):
     def waits(self) -> list[Wait]:
         return self.grants.waits()
 
+    def _seal(self) -> None:
+        self.leaving = self._closures.seal()
+        self.emergencies.closed = self._closures.obstacles()
+        self._follow_emergencies()
+
     def _follow_emergencies(self) -> None:
         layout, site = self.fleet.traffic.layout, self.site
-        if layout is site.layout:
+        routed = self._closures.detour().layout if self._closures.lanes else layout
+        if routed is site.layout:
             self.routes = site.routes
-        elif self.routes.layout is not layout:
-            self.routes = Routes(layout, self.fleet.geometry, site.buffers)
+        elif self.routes.layout is not routed:
+            self.routes = Routes(routed, self.fleet.geometry, site.buffers)
         self._navigator.routes = self.routes
         self.layout = 0 if layout is site.layout else self.run.layouts
         self.under_way, self.provisional = self.emergencies.under_way, self.emergencies.provisional

@@ -19,6 +19,7 @@ from zonefleet_core.scenario.fields import (
     Spec,
 )
 from zonefleet_core.scenario.layout_spec import LayoutSpec
+from zonefleet_core.scenario.operations import ScriptedOperation
 
 Band = tuple[Period, Period, Annotated[float, Meta(gt=0, le=1e6)]]
 """The shortest and the longest time of a uniform band, and its weight."""
@@ -150,11 +151,13 @@ class JobSpec(Spec, frozen=True):
     list: tuple[Transport, ...] = ()
     stall_s: Period = 3600.0
     """A run in which no job gets any further for this long ends as stalled."""
+    open: bool = False
+    """Keep the run going, for jobs that are added, until it is told to finish or is stopped."""
 
     @property
     def total(self) -> int:
         """How many jobs the run has."""
-        return self.count or len(self.list) or 100
+        return self.count or len(self.list) or (0 if self.open else 100)
 
 
 class Scenario(Spec, frozen=True):
@@ -178,3 +181,4 @@ class Scenario(Spec, frozen=True):
     network: NetworkSpec = NetworkSpec()
     faults: FaultSpec = FaultSpec()
     battery: BatterySpec | None = None
+    operations: tuple[ScriptedOperation, ...] = ()

@@ -1,0 +1,119 @@
+"""Jobs that are added, cancelled and asked after. A job's name is what makes a repeat one."""
+
+from functools import cached_property
+
+from msgspec import structs
+
+from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.plant import PlantDispatch
+from zonefleet_coordinator.journal import EndedRow
+from zonefleet_coordinator.operating.cut_off import is_cut_off
+from zonefleet_core.errors import InputError
+from zonefleet_core.model.faults import unknown
+from zonefleet_core.protocol.messages import VERSION
+from zonefleet_core.protocol.operating import JobRequest, JobState
+from zonefleet_core.scenario.spec import Transport
+
+MOST_OPEN_JOBS = 10_000
+_LONGEST_NAME = 128
+
+
+def news_of(row: EndedRow) -> JobState:
+    """The state of a job that is over."""
+    return JobState(VERSION, row.name, "cancelled" if row.cancelled else "delivered")
+
+
+class JobDesk:
+    """Answers each request with the job's state after it."""
+
+    def __init__(self, dispatch: Dispatch) -> None:
+        self._dispatch, self._site = dispatch, dispatch.site
+
+    def take(self, t: float, request: JobRequest, no_adding: str, no_cancelling: str) -> JobState:
+        """Carry out a request. The two texts, unless empty, say why none is taken now."""
+        dispatch, name = self._dispatch, request.name
+        if not isinstance(dispatch, PlantDispatch):
+            refused = "a terminal's jobs are its ship's containers; only a plant takes requests"
+            return JobState(VERSION, name, "unknown", request.n, refused=refused)
+        before, refused, repeat = self._state(dispatch, name), "", False
+        try:
+            if request.do == "add":
+                repeat = self._is_repeated_add(request, before)
+                if not repeat:
+                    dispatch.add(t, self._transport(t, request, no_adding))
+            elif before.state == "unknown":
+                raise InputError(f"there is no job {name!r}")
+            elif request.do == "cancel":
+                repeat = before.state == "cancelled"
+                if not repeat:
+                    self._check_cancel(before, no_cancelling)
+                    dispatch.call_off(t, name)
+        except InputError as error:
+            refused = str(error)
+        after = self._state(dispatch, name)
+        return structs.replace(after, n=request.n, repeat=repeat, refused=refused)
+
+    def _state(self, dispatch: PlantDispatch, name: str) -> JobState:
+        if (job := dispatch.jobs.get(name)) is not None:
+            vehicle = job.vehicle or ""
+            if job.at == "vehicle":
+                return JobState(VERSION, name, "on board", vehicle=vehicle)
+            if vehicle:
+                return JobState(VERSION, name, "assigned", vehicle=vehicle)
+            return JobState(VERSION, name, "cut off" if is_cut_off(dispatch, job) else "waiting")
+        if (ended := dispatch.archive.rows.get(name)) is not None:
+            return news_of(ended)
+        if not self._is_listed(name):
+            return JobState(VERSION, name, "unknown")
+        return JobState(VERSION, name, "waiting" if dispatch.is_unopened(name) else "delivered")
+
+    def _is_repeated_add(self, request: JobRequest, before: JobState) -> bool:
+        dispatch, name = self._dispatch, request.name
+        if before.state == "unknown":
+            return False
+        known = dispatch.jobs.get(name) or dispatch.archive.rows.get(name)
+        if known is None or not known.added:
+            raise InputError(f"the scenario has a job named {name!r}; choose another name")
+        if (known.origin, known.destination) != (request.origin, request.destination):
+            way = f"from {known.origin!r} to {known.destination!r}"
+            raise InputError(f"the name {name!r} is taken by a job {way}")
+        return True
+
+    def _transport(self, t: float, request: JobRequest, no_adding: str) -> Transport:
+        name, stations = request.name, self._site.stations
+        if not 0 < len(name) <= _LONGEST_NAME or not name.isprintable():
+            raise InputError(f"a job's name has 1 to {_LONGEST_NAME} printable characters")
+        for station in request.origin, request.destination:
+            if station not in stations:
+                raise InputError(unknown("station", station, stations))
+        if request.origin == request.destination:
+            raise InputError(f"the job starts and ends at {request.origin!r}")
+        if no_adding:
+            raise InputError(no_adding)
+        if len(self._dispatch.jobs) >= MOST_OPEN_JOBS:
+            raise InputError(f"{MOST_OPEN_JOBS:,} jobs are waiting; add it when some are done")
+        return Transport(name, request.origin, request.destination, t)
+
+    def _check_cancel(self, job: JobState, no_cancelling: str) -> None:
+        dispatch, cannot = self._dispatch, f"{job.name!r} cannot be cancelled"
+        if job.state == "delivered":
+            raise InputError(f"{cannot}: it has been delivered")
+        if job.state == "on board":
+            raise InputError(f"{cannot}: its load is on board {job.vehicle}")
+        if job.vehicle and dispatch.may_be_loaded(dispatch.duties[job.vehicle]):
+            raise InputError(f"{cannot}: {job.vehicle} is there, and its load may be on board")
+        if no_cancelling:
+            raise InputError(no_cancelling)
+
+    def _is_listed(self, name: str) -> bool:
+        jobs = self._site.scenario.jobs
+        if jobs.list:
+            return name in self._listed
+        number = name.removeprefix("j-")
+        drawn = number != name and number.isascii() and number.isdigit() and number[0] != "0"
+        return drawn and int(number) <= jobs.total
+
+    @cached_property
+    def _listed(self) -> frozenset[str]:
+        jobs = self._site.scenario.jobs
+        return frozenset(job.name for job in jobs.list[: jobs.total])

@@ -1,0 +1,89 @@
+"""What each agent is doing and why it waits, in words, for `zonefleet status`."""
+
+from collections.abc import Iterator
+
+from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.journal import DutyRow
+from zonefleet_coordinator.operating.cut_off import is_cut_off
+from zonefleet_coordinator.scheme import Scheme
+from zonefleet_core.protocol.events import Wait
+from zonefleet_core.protocol.operating import AgentStatus
+
+_MISSED_HEARTBEATS = 2.5
+_WAITS = {
+    "zone": "{zone} is held by {vehicles}",
+    "turn": "the turn into {zone} crosses that of {vehicles}",
+    "cycle": "entering {zone} would close a circle with {vehicles}",
+    "token": "it needs the crossing token",
+    "emergency": "crossings are shut for an emergency",
+    "overrun": "{vehicles} has overrun into {zone}",
+    "priority": "it makes way for {vehicles}, which has waited longer",
+}
+_WRECKS = {
+    "stopping": "the traffic is being stopped around it",
+    "removable": "it waits to be removed",
+    "isolated": "it waits to be repaired or removed",
+    "parked": "it waits to be repaired",
+    "removed": "it is in the workshop",
+}
+
+
+def vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus]:
+    """Every vehicle that the scenario names or that has joined."""
+    scenario, members = scheme.site.scenario, scheme.fleet.members
+    waits = {wait.vehicle: wait for wait in scheme.waits()}
+    for name in dict.fromkeys((*scenario.fleet.names, *members)):
+        withdrawn = name in dispatch.withdrawn
+        if (member := members.get(name)) is None:
+            yield AgentStatus(name, "vehicle", False, doing="not joined", withdrawn=withdrawn)
+            continue
+        duty = dispatch.duties.get(name) or DutyRow(name)
+        doing, why = _out_of_service(member) or _at_work(member, duty, dispatch)
+        if name in waits:
+            why = _wait(t, waits[name])
+        # A restart sets `heard_at` for all, so only a report of this epoch proves it.
+        quiet_s = round(max(t - member.heard_at, 0.0), 1) if member.seq_in else None
+        heard = quiet_s is not None and quiet_s <= _MISSED_HEARTBEATS * scenario.traffic.heartbeat_s
+        job = duty.job or ""
+        yield AgentStatus(name, "vehicle", heard, quiet_s, doing, why, job, member.holds, withdrawn)
+
+
+def _out_of_service(member: Member) -> tuple[str, str] | None:
+    row = member.row
+    if row.wreck is not None:
+        return "silent" if row.wreck.silent else "broken down", _WRECKS[row.wreck.state]
+    if row.trapped:
+        return "trapped", "it has no way out"
+    if row.halt:
+        return "halted" if member.settled else "halting", "there is an emergency"
+    return None
+
+
+def _at_work(member: Member, duty: DutyRow, dispatch: Dispatch) -> tuple[str, str]:
+    order, job = duty.order, dispatch.jobs.get(duty.job or "")
+    there = order is not None and member.holds[-1:] == (order.zone,)
+    if job is not None and order is not None and order.action != "park":
+        station = job.destination if order.action == "drop" else job.origin
+        place = order.zone if order.zone in dispatch.site.map.depots else station
+        if order.action == "wait":
+            return f"{'waiting at' if there else 'driving to'} {place}", "its load is not ready"
+        if there:
+            return f"{'picking up' if order.action == 'pick' else 'dropping'} at {place}", ""
+        return f"driving to {order.action} at {place}", ""
+    if job is not None:
+        cut_off = is_cut_off(dispatch, job)
+        why = f"no way leads to {job.destination}" if cut_off else "its load has no free place"
+    elif member.name in dispatch.withdrawn:
+        why = "it is withdrawn"
+    else:
+        why = "it has no job"
+    if order is None or order.zone is None:
+        return "idle", why
+    return f"{'parked in' if there else 'driving to park in'} {order.zone}", why
+
+
+def _wait(t: float, wait: Wait) -> str:
+    words = _WAITS.get(wait.reason, "it waits for {zone}, after {vehicles}")
+    text = words.format(zone=wait.zone, vehicles=", ".join(wait.vehicles))
+    return f"{text} ({t - wait.t:.0f} s)"

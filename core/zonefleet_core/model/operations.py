@@ -1,0 +1,55 @@
+"""What an operation must have in common with its site."""
+
+from collections.abc import Collection
+
+from zonefleet_core.errors import InputError
+from zonefleet_core.model.faults import unknown
+from zonefleet_core.model.site import Site
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.operating import Verb
+
+
+def checked_target(site: Site, do: Verb, target: str, timed: bool, joined: Collection[str]) -> str:
+    """The name under which `target` is kept. Raises `InputError` if it cannot be done."""
+    if timed and do not in ("close", "withdraw"):
+        raise InputError(f"only close and withdraw last for a time, and {do} does not")
+    if do == "finish":
+        if target:
+            raise InputError("finish is for the whole run, and takes no target")
+        return target
+    if do in ("close", "reopen"):
+        return _checked_place(site, target)
+    vehicles = (*site.scenario.fleet.names, *joined)
+    if target not in vehicles:
+        raise InputError(unknown("vehicle", target, vehicles))
+    return target
+
+
+def zones_of(site: Site, place: str) -> tuple[str, ...]:
+    """The zones of a lane."""
+    return site.map.lanes[place].zones
+
+
+def check_operations(site: Site) -> None:
+    """Raise `InputError`, with the key at fault, for a step that could never be carried out."""
+    scenario = site.scenario
+    for index, step in enumerate(scenario.operations):
+        joiners = (
+            [step.target] if scenario.fleet.open and topics.NAME.fullmatch(step.target) else []
+        )
+        try:
+            checked_target(site, step.do, step.target, bool(step.for_s), joiners)
+        except InputError as error:
+            raise InputError(f"operations[{index}]: {error}") from None
+    if scenario.jobs.open and not site.spec.stations:
+        raise InputError("jobs.open: only a plant takes jobs, and this layout has cranes")
+
+
+def _checked_place(site: Site, name: str) -> str:
+    if site.scenario.traffic.control == "time-windows":
+        raise InputError('the baseline "time-windows" knows no closures')
+    if name in site.map.lanes:
+        return name
+    if lane := site.map.lane_of.get(name):
+        raise InputError(f"{name!r} is a zone; give its lane, {lane.name!r}")
+    raise InputError(unknown("lane", name, site.map.lanes))
