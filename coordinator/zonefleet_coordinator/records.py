@@ -2,11 +2,13 @@
 
 from msgspec import structs
 
+from zonefleet_core.model.coverage import Patch
 from zonefleet_core.model.curves import Path, Point
 from zonefleet_core.model.geometry import Geometry
 from zonefleet_core.model.layout import Lane, Layout, Turn
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import events
+from zonefleet_core.scenario.faults.network_words import network_name
 
 
 def opening(t: float, site: Site) -> tuple[events.LayoutRecord, events.Begin]:
@@ -41,8 +43,18 @@ def begin_record(t: float, site: Site) -> events.Begin:
         str(scenario.network.preset),
         scenario.network.relayed,
         scenario.faults.recovery,
+        radio=_radio(site),
         battery_kwh=scenario.battery.capacity_kwh if scenario.battery else None,
     )
+
+
+def _radio(site: Site) -> events.RadioRecord:
+    network = site.scenario.network
+    dead_spots = {
+        name: [tuple(map(_rounded, line)) for line in Patch(region, site).outlines()]
+        for name, region in network.dead_spots.items()
+    }
+    return events.RadioRecord(network_name(network), dead_spots, network.access_points)
 
 
 def layout_record(t: float, layout: Layout, splits: tuple[str, ...] = ()) -> events.LayoutRecord:

@@ -98,7 +98,6 @@ def test_a_trace_counts_from_its_first_time(saved):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("1,5\n1,6", "line 3: t_s: must be later"),
         ("1,5\n,6", "line 3: t_s: the cell is empty"),
         ("1,-5", "line 2: rtt_ms: must be from 0"),
         ("1,lost", "every sample is lost"),

@@ -5,13 +5,17 @@ from typing import Annotated
 
 import typer
 
+from zonefleet._cli.console import print_plain
 from zonefleet._cli.options import Repeated, option
 from zonefleet._files.consistency import check_consistency
+from zonefleet._files.idle_keys import warn_of_idle_keys
 from zonefleet._files.scenarios import blaming, draw_site, load_scenario, parse_assignments
 from zonefleet._files.text import write_text
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.assumptions import Violation
+from zonefleet_core.model.dead_stops import dead_stops
 from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.faults.network_words import network_name
 
 
 def command(
@@ -39,8 +43,12 @@ def command(
         fatal = sum(violation.fatal for violation in violations)
         if not fatal:
             check_consistency(site)
+            violations += dead_stops(site)
+    warn_of_idle_keys(scenario)
     # The sizes go out first, since a large layout keeps the geometric check busy for a while.
     print(*_sizes(site), sep="\n", flush=True)
+    if scenario.network.relayed:
+        print_plain([f"network: {network_name(scenario.network)}"])
     touching = [] if fatal else overlaps(site)
     for violation in (*touching, *violations):
         print(f"{'error' if violation.fatal else 'warning'}: {violation}")

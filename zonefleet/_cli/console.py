@@ -90,6 +90,7 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "broke", _counts(s.broke)
     yield "fell silent", _counts(s.fell_silent)
     yield "violations", "; ".join(f"{name}: {_counts(n)}" for name, n in s.violations.items())
+    yield "network", s.network
     yield "round trip", _spread(s.round_trip_ms)
     yield "token wait", _spread(s.token_wait_ms)
     yield "resends", f"{s.resends:,}"

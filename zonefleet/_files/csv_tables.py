@@ -95,13 +95,13 @@ def read_table(path: Path | str, columns: Columns, required: Collection[str]) ->
         raise _too_long(source_name)
     names = {_plain(word): name for name, others in columns.items() for word in (name, *others)}
     for delimiter in _DELIMITERS:
-        rows = _rows(text, delimiter, source_name)
-        for _, cells in _first(rows):
+        rows = rows_in(text, delimiter, source_name)
+        for _, cells in first_rows(rows):
             header = [names.get(_plain(cell)) for cell in cells]
             if all(name in header for name in required):
                 ignored = [cell for cell, name in zip(cells, header, strict=True) if not name]
                 return _filled(Table(source_name, delimiter, [], {}, ignored), header, rows)
-    top = list(_first(_rows(text, ";", source_name)))
+    top = list(first_rows(rows_in(text, ";", source_name)))
     if not top:
         raise InputError(f"{source_name}: the file is empty")
     raise InputError(
@@ -113,7 +113,8 @@ def read_table(path: Path | str, columns: Columns, required: Collection[str]) ->
 _Rows = Iterator[tuple[int, list[str]]]
 
 
-def _rows(text: str, delimiter: str, source_name: str) -> _Rows:
+def rows_in(text: str, delimiter: str, source_name: str) -> _Rows:
+    """Each row that is not blank, with the line on which it ends."""
     reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
     line = 0
     try:
@@ -130,7 +131,7 @@ def _rows(text: str, delimiter: str, source_name: str) -> _Rows:
         raise InputError(f"{source_name}: line {line + 1}: {error}") from None
 
 
-def _first(rows: _Rows) -> _Rows:
+def first_rows(rows: _Rows) -> _Rows:
     """The rows that may be the header. With the wrong delimiter they may not even parse."""
     try:
         yield from islice(rows, _MOST_TITLE_ROWS)

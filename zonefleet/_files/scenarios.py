@@ -15,6 +15,7 @@ from zonefleet._files.error_text import shown, suggestion
 from zonefleet._files.jobs import read_jobs
 from zonefleet._files.limits import check_size
 from zonefleet._files.policy_path import look_for_policies_in
+from zonefleet._files.rival_keys import check_asked_network, displaced
 from zonefleet._files.toml import check_format, convert, parse_toml, read_toml
 from zonefleet._files.traces import read_trace
 from zonefleet_core.errors import InputError
@@ -132,7 +133,7 @@ def _assign(scenario: Scenario, overrides: Overrides) -> Scenario:
     if not overrides:
         return scenario
     data = msgspec.to_builtins(scenario)
-    for key, value in overrides.items():
+    for key, value in {**displaced(scenario, overrides), **overrides}.items():
         *tables, last = _key_parts(key)
         table = data
         for name in tables:
@@ -143,7 +144,9 @@ def _assign(scenario: Scenario, overrides: Overrides) -> Scenario:
             table.pop(_spelled(last, table), None)
         else:
             table[_spelled(last, table)] = msgspec.to_builtins(value, enc_hook=_builtin)
-    return convert(data, Scenario, _SET)
+    scenario = convert(data, Scenario, _SET)
+    check_asked_network(scenario.network, overrides)
+    return scenario
 
 
 def _key_parts(key: str) -> list[str]:
@@ -178,7 +181,8 @@ def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
         if scenario.network.trace_samples and "network.trace" not in overrides:
             raise InputError("network.trace: give either this or network.trace_samples")
         with blaming("network.trace"):
-            samples = read_trace(path("network.trace", name))
-        network = replace(scenario.network, trace=None, trace_samples=samples)
+            samples = read_trace(file := path("network.trace", name), scenario.network)
+        name = scenario.network.trace_name or file.stem
+        network = replace(scenario.network, trace=None, trace_samples=samples, trace_name=name)
         scenario = replace(scenario, network=network)
     return scenario

@@ -68,6 +68,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     """In a stalled run, the vehicle at the head of the wait, and what it is doing."""
     problems: tuple[str, ...] = ()
     """The first things that the checker found wrong."""
+    network: str = ""
+    """The scenario's network, in words."""
 
     @property
     def ok(self) -> bool:

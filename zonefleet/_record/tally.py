@@ -106,6 +106,7 @@ class Tally:
             fell_silent=dict(self._fell_silent),
             stalled_by=self._end.why if self._end and self._end.outcome == "stalled" else "",
             problems=tuple(self.problems),
+            network=begin.radio.name if begin and begin.radio else "",
         )
 
     def _add_rare(self, record: Event) -> None:

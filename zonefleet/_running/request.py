@@ -1,5 +1,6 @@
 """Running a scenario: what `zonefleet run` does, for Python."""
 
+import logging
 import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -7,6 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
+from zonefleet._files.idle_keys import warn_of_idle_keys
 from zonefleet._files.scenarios import load_site
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
@@ -127,6 +129,9 @@ class Request:
         )
         self.folder: Path | None = None
         scenario = self.site.scenario
+        warn_of_idle_keys(scenario)
+        if virtual and options.get("speed") is not None:
+            logging.getLogger("zonefleet").warning("--speed has no effect with --virtual")
         if (poses := options.get("poses")) is not None:
             if not virtual:
                 raise InputError("--poses needs --virtual: only there is every body's motion known")
@@ -235,9 +240,14 @@ class Request:
 def _overrides(options: Options, virtual: bool) -> dict[str, object]:
     given: Mapping[str, object] = options
     found = dict(options.get("overrides") or {})
-    found.update((key, given[name]) for name, key in _KEYS.items() if given.get(name) is not None)
+    flags = {name: (key, given[name]) for name, key in _KEYS.items() if given.get(name) is not None}
     if external := options.get("external"):
-        found["fleet.external"] = [external] if isinstance(external, str) else list(external)
+        names = [external] if isinstance(external, str) else list(external)
+        flags["external"] = "fleet.external", names
+    for name, (key, value) in flags.items():
+        if str(found.get(key, value)) != str(value) and found[key] != value:
+            raise InputError(f"--{name} and --set {key} disagree; give only one")
+        found[key] = value
     if options.get("view") and not virtual:
         found["network.relay"] = True
     return found

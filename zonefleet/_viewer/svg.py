@@ -44,7 +44,7 @@ def layout_svg(site: Site, violations: Sequence[Violation] = ()) -> str:
 
 def _is_of_a_lane(violation: Violation, ground: Ground) -> bool:
     # A lane may share its name with a crossing, a depot or a station.
-    return violation.rule not in ("A5", "A7", "reach") and violation.place in ground.lanes
+    return violation.rule not in ("A5", "A7", "reach", "radio") and violation.place in ground.lanes
 
 
 def _lanes_at_fault(
@@ -64,6 +64,8 @@ def _marks(sheet: Sheet, ground: Ground, violations: Sequence[Violation]) -> Ite
             zones = ground.lanes[violation.place].zones
             path = Path(ground.shapes.zones[zones[len(zones) // 2]])
             point = violation.near or path.point(path.length / 2)
+        elif violation.rule == "radio" and violation.near:
+            point = violation.near
         elif violation.place in places:
             point = places[violation.place]
         else:

@@ -26,8 +26,7 @@ class Trace:
     def __init__(self, samples: Sequence[tuple[float, float]]) -> None:
         self._times = [t - samples[0][0] for t, _ in samples]
         self._round_trips_ms = [rtt_ms for _, rtt_ms in samples]
-        # The last sample lasts as long as the others do on average.
-        self.length_s = self._times[-1] * len(samples) / (len(samples) - 1) if samples[1:] else 1.0
+        self.length_s = network.trace_length_s(samples)
 
     def round_trip_ms(self, t: float) -> float:
         """The sample in force at `t`."""
@@ -43,6 +42,8 @@ class Channel:
         self.vehicle, self.direction = vehicle, direction
         self.conditions: Conditions | None = None
         """None until they have been looked up, and again when they may have changed."""
+        self.within: tuple[int, ...] = ()
+        """The numbers of the rules whose place the vehicle was in at that look."""
         self.queued = 0
         self.last_due = -NEVER
         self._seed, self._trace = seed, trace
@@ -50,11 +51,11 @@ class Channel:
         self._period: tuple[float, Conditions] | None = None
         self._outage = 0.0, 0.0
 
-    def delays_s(self, t: float, link: Conditions) -> tuple[float, ...]:
+    def delays_s(self, t: float, link: Conditions, handover_s: float = 0.0) -> tuple[float, ...]:
         """How long each copy of a message takes: there are none if it is lost."""
         if link.loss and self._loss.random() < link.loss:
             return ()
-        held_s = self._outage_left_s(t, link) if link.outage_s[1] else 0.0
+        held_s = max(self._outage_left_s(t, link), handover_s) if link.outage_s[1] else handover_s
         if held_s and link.outage_drops:
             return ()
         range_ms = link.delay_ms

@@ -5,6 +5,7 @@ from itertools import count
 from typing import Any
 
 from zonefleet_agents.network.channel import Channel, Trace
+from zonefleet_agents.network.reception import Reception
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.model.faults import unknown
@@ -22,7 +23,10 @@ _AS_WRITTEN = "scenario"
 
 
 class NetworkInjector(Agent):
-    """Relays reports and authorities unread: late, twice, out of order or not at all."""
+    """Relays reports and authorities: late, twice, out of order or not at all.
+
+    It reads them only if the network depends on where the vehicles are.
+    """
 
     raw = True
 
@@ -32,6 +36,7 @@ class NetworkInjector(Agent):
         scenario = site.scenario
         self._seed, self._spec, self._fleet = scenario.seed, scenario.network, scenario.fleet
         self._trace = Trace(self._spec.trace_samples or ((0.0, 0.0),))
+        self._reception = Reception(site) if self._spec.by_place else None
         self._named = frozenset(self._fleet.names)
         self._room = 2 * (MOST_VEHICLES if self._fleet.open else MOST_STRANGERS)
         """How many more channels may go to vehicles that the scenario does not name."""
@@ -60,15 +65,26 @@ class NetworkInjector(Agent):
         t = now + self._clock.offset_s
         if t >= self._review_t:
             self._review(t)
-        link = channel.conditions or self._look_up(channel, t)
         if type(message) is bytes:
             message = message[: wire.MOST_BYTES + 1]  # Still oversized, but no longer a burden.
-        for delay_s in channel.delays_s(t, link):
+        handover_s = 0.0
+        if self._reception is not None and channel.vehicle:
+            if channel.direction == "up":
+                self._reception.follow(now, channel.vehicle, topic, message)
+            signal = self._reception.signal(now, channel.vehicle)
+            if signal.within != channel.within:
+                channel.within, channel.conditions = signal.within, None
+            if not self._injected_for(channel.vehicle, t):
+                if signal.dead:
+                    return
+                handover_s = signal.handover_s
+        link = channel.conditions or self._look_up(channel, t)
+        for delay_s in channel.delays_s(t, link, handover_s):
             due = now + delay_s
             if due < channel.last_due and not link.reorder:
                 due = channel.last_due
             if due <= now and not channel.queued:
-                self.outbox.append((onward, message))
+                self._deliver(now, channel, onward, message)
             elif channel.queued < MOST_QUEUED_PER_CHANNEL and len(self._queue) < MOST_QUEUED:
                 channel.queued += 1
                 channel.last_due = max(due, channel.last_due)
@@ -80,8 +96,18 @@ class NetworkInjector(Agent):
         while queue and queue[0][0] <= now:
             _, _, channel, onward, message = heappop(queue)
             channel.queued -= 1
-            self.outbox.append((onward, message))
+            self._deliver(now, channel, onward, message)
         self.wake_at = queue[0][0] if queue else NEVER
+
+    def _deliver(self, now: float, channel: Channel, onward: str, message: Any) -> None:
+        reception, vehicle = self._reception, channel.vehicle
+        if reception is not None and vehicle and channel.direction == "down":
+            # The vehicle may have driven into a dead spot while this was under way.
+            dead = reception.signal(now, vehicle).dead
+            if dead and not self._injected_for(vehicle, now + self._clock.offset_s):
+                return
+            reception.follow(now, vehicle, onward, message)
+        self.outbox.append((onward, message))
 
     def _channel(self, vehicle: str, direction: Direction) -> Channel:
         return Channel(self._seed, vehicle, direction, self._trace, self._spec.trace_staggered)
@@ -106,11 +132,14 @@ class NetworkInjector(Agent):
         self._review_t = min((edge for edge in edges if edge > t), default=NEVER)
 
     def _look_up(self, channel: Channel, t: float) -> Conditions:
-        entries = self._injected.get(channel.vehicle) or self._injected.get("", [])
-        injected = next((link for until, link in reversed(entries) if t < until), None)
-        link = injected or self._spec.conditions_for(channel.vehicle, channel.direction, t)
-        channel.conditions = link
-        return link
+        channel.conditions = self._injected_for(channel.vehicle, t) or self._spec.conditions_for(
+            channel.vehicle, channel.direction, t, channel.within
+        )
+        return channel.conditions
+
+    def _injected_for(self, vehicle: str, t: float) -> Conditions | None:
+        entries = self._injected.get(vehicle) or self._injected.get("", [])
+        return next((link for until, link in reversed(entries) if t < until), None)
 
     def _take_control(self, now: float, topic: str, message: Any) -> None:
         if type(message) is bytes:
@@ -129,6 +158,8 @@ class NetworkInjector(Agent):
         last, offset_s = clock.status, clock.offset_s
         if not clock.follow(now, status):
             return
+        if self._reception is not None:
+            self._reception.take_status(status)
         if last is not None and last.run != status.run:
             self._injected.clear()
         if clock.offset_s < offset_s or last is None or last.run != status.run:

@@ -21,11 +21,12 @@ class Violation(Struct, frozen=True):
 
     @property
     def fatal(self) -> bool:
-        """A miss that is not fatal only means that isolating a wreck may trap vehicles."""
-        return self.rule not in _FOR_ISOLATION
+        """A miss that is not fatal only means that a wreck or a dead spot may trap vehicles."""
+        return self.rule not in (*_FOR_ISOLATION, "radio")
 
     def __str__(self) -> str:
-        return f"{self.rule}: {self.text}" + ("" if self.fatal else "; isolation is not guaranteed")
+        note = "; isolation is not guaranteed" if self.rule in _FOR_ISOLATION else ""
+        return f"{self.rule}: {self.text}{note}"
 
 
 def violations(layout: Layout) -> list[Violation]:

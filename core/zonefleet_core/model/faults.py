@@ -6,9 +6,8 @@ from difflib import get_close_matches
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.faults.breakdowns import ScriptedFault
-from zonefleet_core.scenario.faults.network import Conditions, Direction, NetworkSpec
-
-_DIRECTIONS: tuple[Direction, ...] = ("up", "down")
+from zonefleet_core.scenario.faults.network import DIRECTIONS, NetworkSpec
+from zonefleet_core.scenario.faults.regions import Region
 
 
 def check_faults(site: Site) -> None:
@@ -40,17 +39,32 @@ def _check_network(site: Site) -> None:
             if name not in names and not fleet.open:
                 problem = unknown("vehicle", name, fleet.names)
                 raise InputError(f"network.rules[{index}].vehicles: {problem}")
+        if rule.where is not None:
+            _check_region(site, f"network.rules[{index}].where", rule.where)
+    for name, region in network.dead_spots.items():
+        _check_region(site, f"network.dead_spots.{name}", region)
     edges = {0.0, *(t for rule in network.rules for t in (rule.from_s, rule.until_s or 0.0))}
     if not any(_joins(network, name, t) for name in fleet.names for t in edges):
         raise InputError("network: every message is lost, so no vehicle could ever join")
 
 
 def _joins(network: NetworkSpec, vehicle: str, t: float) -> bool:
-    return all(_passes(network.conditions_for(vehicle, way, t)) for way in _DIRECTIONS)
+    return all(network.conditions_for(vehicle, way, t).passes for way in DIRECTIONS)
 
 
-def _passes(link: Conditions) -> bool:
-    return link.loss < 1 and not (link.outage_drops and link.outage_s[0] >= link.outage_every_s)
+def _check_region(site: Site, key: str, region: Region) -> None:
+    roads = site.map
+    places = (*roads.lanes, *roads.neighbours, *roads.crossings())
+    for name in region.lanes or ():
+        if name not in places:
+            problem = unknown("lane, zone, crossing or depot", name, places)
+            raise InputError(f"{key}.lanes: {problem}")
+        if region.is_stretch:
+            if name not in roads.lanes:
+                raise InputError(f"{key}.lanes: from_m and length_m need a lane, not {name!r}")
+            length_m = sum(site.geometry.zones[zone].length for zone in roads.lanes[name].zones)
+            if region.from_m >= length_m:
+                raise InputError(f"{key}.from_m: it is beyond the lane's {length_m:g} m")
 
 
 def _check_scripted(site: Site, key: str, fault: ScriptedFault) -> None:

@@ -57,6 +57,16 @@ class StationRecord(Struct):
     points: tuple[Point, ...]
 
 
+class RadioRecord(Struct, omit_defaults=True):
+    """The scenario's network."""
+
+    name: str
+    """All of it, in words."""
+    dead_spots: dict[str, list[tuple[Point, ...]]] = {}
+    """Closed lines around areas, and open ones along lanes."""
+    access_points: dict[str, Point] = {}
+
+
 class Begin(_Record, tag="begin"):
     """What the run is. It follows the first layout."""
 
@@ -74,6 +84,7 @@ class Begin(_Record, tag="begin"):
     """Whether the network injector runs."""
     recovery: str = "repair"
     battery_kwh: float | None = None
+    radio: RadioRecord | None = None
 
 
 class _State(_Record, gc=False):

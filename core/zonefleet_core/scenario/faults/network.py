@@ -1,11 +1,13 @@
 """The `[network]` table of a scenario. docs/faults.md is the reference."""
 
+from collections.abc import Container, Sequence
 from itertools import pairwise
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, structs
 
-from zonefleet_core.scenario.fields import AgentName, Moment, Period, Seconds, Share, Spec
+from zonefleet_core.scenario.faults.regions import Length, Region
+from zonefleet_core.scenario.fields import AgentName, Moment, Period, Place, Seconds, Share, Spec
 
 MOST_DELAY_MS = 1_000_000
 LOST = -1.0
@@ -17,6 +19,10 @@ _MillisRange = Annotated[tuple[Millis, ...], Meta(min_length=2, max_length=2)]
 _SecondsRange = Annotated[tuple[Seconds, ...], Meta(min_length=2, max_length=2)]
 Jitter = Literal["normal", "uniform", "exponential", "lognormal", "pareto"]
 Direction = Literal["up", "down", "both"]
+DIRECTIONS: tuple[Direction, ...] = ("up", "down")
+Unit = Literal["s", "ms", "us", "ns"]
+Column = str | Annotated[int, Meta(ge=1)]
+"""A header, or a number from 1."""
 Sample = tuple[Moment, Annotated[float, Meta(ge=LOST, le=MOST_DELAY_MS)]]
 """A time in seconds, and the round trip in milliseconds from then on."""
 
@@ -34,6 +40,11 @@ class Conditions(Struct, frozen=True):
     outage_s: tuple[float, float] = (0.0, 0.0)
     outage_every_s: float = 60.0
     outage_drops: bool = False
+
+    @property
+    def passes(self) -> bool:
+        """Whether any message gets through."""
+        return self.loss < 1 and not (self.outage_drops and self.outage_s[0] >= self.outage_every_s)
 
 
 PRESETS = {
@@ -53,7 +64,14 @@ PRESETS = {
     ),
     "partition": Conditions(loss=1),
 }
+LINK_KEYS = Conditions.__struct_fields__
 _RANGES = ("delay_ms", "outage_s")
+
+
+def trace_length_s(samples: Sequence[tuple[float, float]]) -> float:
+    """The last sample lasts as long as the others do on average."""
+    count = len(samples)
+    return (samples[-1][0] - samples[0][0]) * count / (count - 1) if count > 1 else 1.0
 
 
 def preset_conditions(preset: str | float) -> Conditions:
@@ -102,14 +120,14 @@ class _LinkSpec(Spec, frozen=True):
             conditions = preset_conditions(self.preset)
         keys = {
             key: (value, value) if key in _RANGES and not isinstance(value, tuple) else value
-            for key in Conditions.__struct_fields__
+            for key in LINK_KEYS
             if (value := getattr(self, key)) is not None
         }
         return structs.replace(conditions, **keys)
 
 
 class NetworkRule(_LinkSpec, frozen=True):
-    """Other conditions for some vehicles, one direction or some time. Later rules win."""
+    """Other conditions for some vehicles, directions, times or places. Later rules win."""
 
     vehicles: Annotated[tuple[AgentName, ...], Meta(min_length=1)] | None = None
     """By default all."""
@@ -117,6 +135,7 @@ class NetworkRule(_LinkSpec, frozen=True):
     """`up` is from the vehicle to the coordinator."""
     from_s: Moment = 0.0
     until_s: Moment | None = None
+    where: Region | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -125,8 +144,14 @@ class NetworkRule(_LinkSpec, frozen=True):
         if all(getattr(self, key) is None for key in _LinkSpec.__struct_fields__):
             raise ValueError("the rule changes nothing: give it a preset, or a key such as loss")
 
+    @property
+    def is_blanket(self) -> bool:
+        """Whether it holds for every message."""
+        limits = self.vehicles, self.where, self.from_s, self.until_s
+        return self.direction == "both" and not any(limits)
+
     def covers(self, vehicle: str, direction: Direction, t: float) -> bool:
-        """Whether the rule is in force."""
+        """Whether the rule is in force, if the vehicle is in its place."""
         return (
             self.from_s <= t
             and (self.until_s is None or t < self.until_s)
@@ -141,13 +166,31 @@ class NetworkSpec(_LinkSpec, frozen=True):
     preset: str | float = "ideal"
     """A preset's name, or a one-way delay in milliseconds. The other keys alter it."""
     trace: str | None = None
-    """A CSV file of measured round trips. Reading the scenario turns it into `trace_samples`."""
+    """A log of measured round trips. Reading the scenario turns it into `trace_samples`."""
     trace_samples: tuple[Sample, ...] = ()
     trace_staggered: bool = False
     """Start each vehicle at a random point of the trace."""
     rules: tuple[NetworkRule, ...] = ()
     relay: bool = False
     """Route messages through the injector even if it has nothing to do yet."""
+    trace_name: str = ""
+    """What the summary calls the trace. By default its file's name."""
+    trace_column: Column | None = None
+    """The column of round trips, where the headers do not tell."""
+    trace_unit: Unit | None = None
+    trace_time_column: Column | None = None
+    trace_time_unit: Unit | None = None
+    trace_interval_s: Annotated[float, Meta(ge=1e-6, le=1e6)] | None = None
+    """The time between samples, in a log that has no times. By default 1."""
+    dead_spots: dict[str, Region] = {}
+    """Where every message is lost, whatever the rules say."""
+    access_points: dict[str, Place] = {}
+    handover_s: Seconds = 0.3
+    """The outage when a vehicle changes its access point."""
+    handover_margin_m: Length = 5.0
+    """It changes once another is nearer by this much."""
+    range_m: Length | None = None
+    """Farther than this from every access point is a dead spot."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -166,13 +209,32 @@ class NetworkSpec(_LinkSpec, frozen=True):
         """Whether the network injector runs."""
         return self != _UNTOUCHED
 
-    def conditions_for(self, vehicle: str, direction: Direction, t: float) -> Conditions:
-        """What holds for one direction of a vehicle's link at the time `t`."""
+    @property
+    def has_own_delay(self) -> bool:
+        """Whether a delay or a trace takes the place of the preset's delay."""
+        return self.delay_ms is not None or bool(self.trace or self.trace_samples)
+
+    @property
+    def by_place(self) -> bool:
+        """Whether anything depends on where a vehicle is."""
+        return bool(self.dead_spots or self.access_points or any(r.where for r in self.rules))
+
+    @property
+    def base(self) -> Conditions:
+        """What holds where no rule does."""
         conditions = self.over(Conditions())
-        if self.trace_samples:
-            conditions = structs.replace(conditions, delay_ms=None)
-        for rule in self.rules:
-            if rule.covers(vehicle, direction, t):
+        return structs.replace(conditions, delay_ms=None) if self.trace_samples else conditions
+
+    def conditions_for(
+        self, vehicle: str, direction: Direction, t: float, within: Container[int] = ()
+    ) -> Conditions:
+        """What holds for one direction of a vehicle's link at the time `t`, but for dead spots.
+
+        `within` has the numbers of the rules whose place the vehicle is in.
+        """
+        conditions = self.base
+        for number, rule in enumerate(self.rules):
+            if rule.covers(vehicle, direction, t) and (rule.where is None or number in within):
                 conditions = rule.over(conditions)
         return conditions
 
