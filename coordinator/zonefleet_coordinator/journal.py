@@ -99,6 +99,12 @@ class JobRow(_Row, tag="job"):
     """The only vehicle that may do it."""
 
 
+class OpenedRow(_Row, tag="opened"):
+    """A job of a plant's list that was opened before an earlier one."""
+
+    number: int
+
+
 class EndedRow(_Row, tag="ended"):
     """An added job that was delivered, or any job that was cancelled."""
 
@@ -125,7 +131,7 @@ class WorkRow(_Row, tag="work"):
     """How far the list of jobs has got."""
 
     opened: dict[str, int] = {}
-    """How many jobs have been opened: for each crane, or under "" in a plant."""
+    """How many jobs have been opened: for each crane, or with no gap under "" in a plant."""
     delivered: int = 0
     added: int = 0
     cancelled: int = 0
@@ -160,6 +166,7 @@ Row = (
     | JobRow
     | MachineRow
     | WorkRow
+    | OpenedRow
     | EndedRow
     | OperationsRow
     | SealedRow
