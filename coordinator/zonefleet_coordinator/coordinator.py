@@ -352,8 +352,8 @@ class Coordinator(Agent):
                 self.outbox.append((topics.CONGESTION, Congestion(VERSION, queues)))
         if self._ticks % _RETRY_TICKS == 0 and self.scheme.retry(t):
             self._wrecks.review(t)
-        elif self.dispatch.policy.early:
-            self.dispatch.advance(t)
+        else:
+            self.dispatch.tick(t)
         if self._ticks % _METER_TICKS == 0:
             self._read_meters(t)
         self.journal.events.extend(self._refusals.take(t))

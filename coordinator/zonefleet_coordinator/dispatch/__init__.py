@@ -12,8 +12,8 @@ from zonefleet_coordinator.scheme import Scheme
 
 def dispatch_for(scheme: Scheme, outbox: list[tuple[str, Any]]) -> Dispatch:
     """The dispatch for the site's kind of work."""
-    site, traffic, journal = scheme.site, scheme.fleet.traffic, scheme.journal
+    site, journal = scheme.site, scheme.journal
     if site.spec.stations:
-        return PlantDispatch(site, traffic, journal, Machines([], journal, outbox))
+        return PlantDispatch(scheme, Machines([], journal, outbox))
     kind = Discharging if site.scenario.jobs.direction == "discharge" else Loading
-    return kind(site, traffic, journal, Machines(list(site.stations), journal, outbox))
+    return kind(scheme, Machines(list(site.stations), journal, outbox))

@@ -4,20 +4,18 @@ import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Container, Iterator
-from itertools import pairwise
 
-from zonefleet_coordinator.dispatch.ledger import Ledger
+from zonefleet_coordinator.dispatch.charging import Charging
+from zonefleet_coordinator.dispatch.duties import Duties
 from zonefleet_coordinator.dispatch.machines import Machines
 from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy, Drop, Pickup
-from zonefleet_coordinator.journal import DutyRow, JobRow, Journal
+from zonefleet_coordinator.journal import DutyRow, JobRow
+from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.routes import Routes, Stop
-from zonefleet_core.model.site import Site
-from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.plugins import load_policy
-from zonefleet_core.protocol.events import Moved, Ordered
-from zonefleet_core.protocol.messages import Action, Order
+from zonefleet_core.protocol.events import Moved
 
 
 def dispatch_policy(name: str) -> DispatchPolicy:
@@ -28,27 +26,18 @@ def dispatch_policy(name: str) -> DispatchPolicy:
     return kind()
 
 
-class Dispatch(Ledger, ABC):
-    """Every vehicle's order. It only reads `traffic`.
+class Dispatch(Duties, ABC):
+    """What each vehicle does next.
 
     Subclasses say which jobs there are, and where each may be dropped.
     """
 
-    def __init__(self, site: Site, traffic: Traffic, journal: Journal, machines: Machines) -> None:
-        super().__init__(journal)
+    def __init__(self, scheme: Scheme, machines: Machines) -> None:
+        super().__init__(scheme)
+        scenario = self.site.scenario
         self.machines = machines
-        self.site, self.traffic = site, traffic
-        self.routes = site.routes
-        self.policy = dispatch_policy(site.scenario.jobs.dispatch)
-        self.duties = {row.vehicle: row for row in journal.restored if isinstance(row, DutyRow)}
-        self.serving: dict[str, DutyRow] = {}
-        """The vehicles that are in service."""
-        self.usable = set(site.map.neighbours)
-        """The zones that a vehicle can get to."""
-        self.lasting = self.usable
-        """Those of them that stay in reach once the cut lanes have drained."""
-        self.reordered: list[str] = []
-        """The vehicles whose order has changed. The coordinator empties it."""
+        self.policy = dispatch_policy(scenario.jobs.dispatch)
+        self.charging = Charging(self, scenario.battery) if scenario.battery else None
         self.watched: set[str] = set()
         """Zones that work waits for. Call `advance` when a vehicle has left one."""
         self.wake_at = NEVER
@@ -88,11 +77,13 @@ class Dispatch(Ledger, ABC):
         """Whether anything is under way that could get a job further."""
         working = (duty.order and duty.order.action != "park" for duty in self.serving.values())
         leaving = (self.traffic.holder.get(zone) in self.serving for zone in self.watched)
-        return any(working) or any(leaving)
+        return any(working) or any(leaving) or bool(self.charging and self.charging.awaited)
 
-    def has_homeless(self) -> bool:
-        """Whether a vehicle in service can reach no depot."""
-        return any(self._depot(name, None) is None for name in self.serving)
+    def hear_charge(self, t: float, vehicle: str, changed: bool) -> None:
+        """A vehicle has reported. `changed` says whether its charge has, by enough to matter."""
+        assert self.charging is not None
+        if self.charging.hear(t, vehicle, changed):
+            self.advance(t)
 
     def review(self, t: float, serving: list[str], routes: Routes) -> None:
         """Take stock of who is in service and what can be reached, and change orders to suit."""
@@ -141,19 +132,14 @@ class Dispatch(Ledger, ABC):
         elif job.target is None:
             self._leave_in_depot(t, duty, order.zone or "")
         else:
-            job.vehicle = duty.job = None
+            job.vehicle, duty.job, duty.idle_at = None, None, t
+            self.journal.changed[f"duty/{duty.vehicle}"] = duty
             self._dropped(t, job)
         if duty.vehicle not in self.serving:
             self._order(t, duty, "park", None)
         self._file(duty)
         self.advance(t)
         return True
-
-    def may_be_loaded(self, duty: DutyRow) -> bool:
-        """Whether a vehicle has its job's load, or is at the stop and may have picked it up."""
-        order, holds = duty.order, self.traffic.holds[duty.vehicle]
-        at_stop = order is not None and order.action == "pick" and order.zone in holds
-        return at_stop or self.jobs[duty.job or ""].at == "vehicle"
 
     def call_off(self, t: float, name: str, why: str = "") -> None:
         """Cancel a job, opened or not, and free the vehicle that was sent for it."""
@@ -167,34 +153,23 @@ class Dispatch(Ledger, ABC):
 
     def advance(self, t: float) -> None:
         """Give out all the orders that can be given now."""
-        for name in self._resting:
-            self._park(t, self.serving[name])
         self._open_jobs(t, len(self._idle))
         for name in list(self._holding):
             self._send_loaded(t, self.serving[name])
         if self._idle:
-            self._send_idle(t)
+            self._assign(t)
         elif self._holding and len(self._holding) + len(self._resting) == len(self.serving):
             self._make_room(t)
+        jobless = [*self._idle, *self._resting]
+        if self.charging is not None:
+            self.charging.send(t, jobless)
+        for name in jobless:
+            self._park(t, self.serving[name])
 
-    def order_record(self, t: float, duty: DutyRow) -> Ordered:
-        """A vehicle's order as an event."""
-        order = duty.order
-        assert order is not None
-        job, station = self.jobs.get(duty.job or ""), None
-        if job is not None and order.action != "park":
-            station = job.destination if order.action == "drop" else job.origin
-        return Ordered(
-            t,
-            duty.vehicle,
-            order.action,
-            order.zone,
-            duty.job,
-            station,
-            order.dwell_ms,
-            order.short_mm,
-            order.after,
-        )
+    def tick(self, t: float) -> None:
+        """Called every few seconds."""
+        if self.policy.early:
+            self.advance(t)
 
     def order_pick(self, t: float, duty: DutyRow, job: JobRow) -> None:
         """Send a vehicle for a job, or to wait for it."""
@@ -202,30 +177,13 @@ class Dispatch(Ledger, ABC):
         self.note(job)
         self._idle.pop(duty.vehicle, None)
         if job.at == "ready":
-            zone = self.traffic.holds[duty.vehicle][-1]
-            stop = min(job.stops, key=lambda stop: self.routes.travel_s(zone, stop))
-            self._order(t, duty, "pick", stop, job.origin)
+            self._order(t, duty, "pick", self._pick_stop(duty.vehicle, job), job.origin)
         else:
             self._order(t, duty, "wait", self._waiting_place(job))
 
-    def _order(
-        self, t: float, duty: DutyRow, action: Action, stop: Stop | None, station: str | None = None
-    ) -> None:
-        n = duty.order.n + 1 if duty.order else 1
-        dwell_s = 0.0
-        if stop is not None and action in ("pick", "drop"):
-            at_depot = station is None or stop.zone in self.site.map.depots
-            handling_s = self.site.scenario.vehicle.handling_s
-            dwell_s = handling_s if at_depot else self.site.stations[station or ""].service_s
-        if stop is None:
-            duty.order = Order(n, action)
-        else:
-            duty.order = Order(
-                n, action, stop.zone, stop.after, stop.short_mm, round(dwell_s * 1000)
-            )
-        self.journal.changed[f"duty/{duty.vehicle}"] = duty
-        self.journal.events.append(self.order_record(t, duty))
-        self.reordered.append(duty.vehicle)
+    def _pick_stop(self, vehicle: str, job: JobRow) -> Stop:
+        zone = self.traffic.holds[vehicle][-1]
+        return min(job.stops, key=lambda stop: self.routes.travel_s(zone, stop))
 
     def _file(self, duty: DutyRow) -> None:
         """List a vehicle in service as idle or holding, if it is."""
@@ -240,76 +198,6 @@ class Dispatch(Ledger, ABC):
     def _unloading(self, duty: DutyRow) -> bool:
         return duty.order is not None and duty.order.action == "drop"
 
-    def _can_reach(self, vehicle: str, order: Order) -> bool:
-        if order.zone is None:
-            return self._depot(vehicle, None) is None
-        holds = self.traffic.holds[vehicle]
-        stop = Stop(order.zone, order.after, order.short_mm)
-        if order.action == "wait":
-            job = self.jobs[self.duties[vehicle].job or ""]
-            return (
-                job.stops != ()
-                and job.stops[0].zone in self.usable
-                and (self.routes.leads_to(holds[-1], stop))
-            )
-        if order.action == "park" and not self.routes.layout.neighbours[order.zone]:
-            return self._depot(vehicle, None) == stop
-        # A turn into a closed lane is in no route, but a vehicle may be at work on it.
-        open_to_it = order.zone in self.usable or (order.after, order.zone) in pairwise(holds)
-        there = order.action != "park" and order.zone in holds and open_to_it
-        return there or self.routes.leads_to(holds[-1], stop)
-
-    def _cancel(self, t: float, duty: DutyRow) -> None:
-        """Void an order. A vehicle keeps its load, but not what was reserved for it."""
-        job = self.jobs.get(duty.job or "")
-        if job is not None:
-            self._unreserve(job)
-            if job.at != "vehicle":
-                job.vehicle = duty.job = None
-            self.note(job)
-        self._order(t, duty, "park", None)
-
-    def _unreserve(self, job: JobRow) -> None:
-        job.target = None
-
-    def _take_back(self, t: float, duty: DutyRow) -> None:
-        """Free the job of a vehicle that is out of service, if the load can be got at."""
-        holds, layout, order = self.traffic.holds[duty.vehicle], self.routes.layout, duty.order
-        if order is not None and order.action != "park":
-            # At its stop it may have done the work unheard, and nobody else can get there.
-            if order.action != "wait" and order.zone in holds and order.zone not in layout.depots:
-                return
-            self._cancel(t, duty)
-        if duty.job is not None and all(zone in layout.depots for zone in holds):
-            depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
-            self._leave_in_depot(t, duty, holds[0] if holds else depots[0])
-
-    def _leave_in_depot(self, t: float, duty: DutyRow, depot: str) -> None:
-        job = self.jobs[duty.job or ""]
-        job.at, job.stops, job.vehicle, duty.job = "ready", (Stop(depot),), None, None
-        self.journal.changed[f"duty/{duty.vehicle}"] = duty
-        self.log(t, job, Moved(t, job.name, "depot", depot))
-
-    def _depot(self, vehicle: str, job: JobRow | None) -> Stop | None:
-        """The depot to wait in: one with a way out, near the vehicle and its load's goal."""
-        zone, routes = self.traffic.holds[vehicle][-1], self.routes
-        goals = self.site.stations[job.destination].stops if job and job.destination else ()
-        ranked = []
-        for index, depot in enumerate(routes.layout.depots):
-            if (time_s := routes.travel_s(zone, Stop(depot))) < math.inf:
-                onward_s = min((routes.travel_s(depot, goal) for goal in goals), default=0.0)
-                closed = not routes.layout.neighbours[depot]
-                ranked.append((closed, time_s + onward_s, index))
-        return Stop(routes.layout.depots[min(ranked)[-1]]) if ranked else None
-
-    def _park(self, t: float, duty: DutyRow, job: JobRow | None = None) -> None:
-        order = duty.order
-        if order is not None and order.action == "park" and order.zone is not None:
-            return
-        depot = self._depot(duty.vehicle, job)
-        if depot is not None or order is None or order.action != "park":
-            self._order(t, duty, "park", depot)
-
     def _send_loaded(self, t: float, duty: DutyRow) -> None:
         job = self.jobs[duty.job or ""]
         drops = self._drops(job, self.traffic.holds[duty.vehicle][-1])
@@ -322,34 +210,42 @@ class Dispatch(Ledger, ABC):
         del self._holding[duty.vehicle]
         self._order(t, duty, "drop", job.target, drop.station)
 
-    def _send_idle(self, t: float) -> None:
-        if offered := self._offered():
-            busy = Counter(job.crane or job.origin for job in self.jobs.values() if job.vehicle)
-            pickups = [
-                Pickup(
-                    job.name,
-                    job.origin,
-                    serves := job.crane or job.origin,
-                    busy[serves],
-                    job.ready_at - t,
-                    job.at == "ready",
-                )
-                for job in offered
-            ]
-            for vehicle, pickup in self.policy.assign(list(self._idle), pickups, self._travel_s):
-                job = self.jobs[pickup.job]
-                if vehicle not in self._idle or job.vehicle is not None:
-                    raise InputError(f"jobs.dispatch: {vehicle} or {job.name} was assigned twice")
-                if self._travel_s(vehicle, pickup) < math.inf:
-                    self.order_pick(t, self.serving[vehicle], job)
-        for name in self._idle:
-            self._park(t, self.serving[name])
+    def _available(self) -> list[str]:
+        """The idle vehicles that are fit for work."""
+        charging = self.charging
+        return list(filter(charging.is_fit, self._idle) if charging else self._idle)
 
-    def _travel_s(self, vehicle: str, pickup: Pickup) -> float:
-        zone, stops = self.traffic.holds[vehicle][-1], self.jobs[pickup.job].stops
+    def _may_take(self, vehicle: str, job: JobRow) -> bool:
+        if job.named is not None and job.named != vehicle:
+            return False
+        return self.charging is None or self.charging.can_finish(vehicle, job)
+
+    def _travel_s(self, vehicle: str, job: JobRow) -> float:
+        zone, stops = self.traffic.holds[vehicle][-1], job.stops
         if len(stops) == 1:
             return self.routes.travel_s(zone, stops[0])
         return min(self.routes.travel_s(zone, stop) for stop in stops)
+
+    def _assign(self, t: float) -> None:
+        if (vehicles := self._available()) and (offered := self._offered()):
+            self._ask_policy(t, vehicles, offered)
+
+    def _ask_policy(self, t: float, vehicles: list[str], offered: list[JobRow]) -> None:
+        jobs = {job.name: job for job in offered}
+        served = (self.jobs[duty.job] for duty in self.duties.values() if duty.job)
+        busy = Counter(job.crane or job.origin for job in served)
+
+        def travel_s(vehicle: str, pickup: Pickup) -> float:
+            job = jobs[pickup.job]
+            return self._travel_s(vehicle, job) if self._may_take(vehicle, job) else math.inf
+
+        pickups = [_pickup(t, job, busy) for job in offered]
+        for vehicle, pickup in self.policy.assign(vehicles, pickups, travel_s):
+            job = jobs[pickup.job]
+            if vehicle not in self._idle or job.vehicle is not None:
+                raise InputError(f"jobs.dispatch: {vehicle} or {job.name} was assigned twice")
+            if travel_s(vehicle, pickup) < math.inf:
+                self.order_pick(t, self.serving[vehicle], job)
 
     def _make_room(self, t: float) -> None:
         """Every vehicle holds a load that cannot be dropped. Free one, if that would help."""
@@ -364,3 +260,11 @@ class Dispatch(Ledger, ABC):
                 del self._holding[name]
                 self._order(t, self.serving[name], "drop", depot)
                 return
+
+
+def _pickup(t: float, job: JobRow, busy: Counter[str]) -> Pickup:
+    serves, ready = job.crane or job.origin, job.at == "ready"
+    due_in_s = None if job.due_s is None else job.due_s - t
+    return Pickup(
+        job.name, job.origin, serves, busy[serves], job.ready_at - t, ready, job.priority, due_in_s
+    )

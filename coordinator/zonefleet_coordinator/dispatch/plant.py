@@ -1,100 +1,177 @@
-"""A plant's jobs: loads that go from one station to another."""
+"""A plant's dispatch, which looks at the floor before it lets the policy choose."""
 
 import math
 from collections.abc import Iterator
+from itertools import groupby, islice
 
+from zonefleet_coordinator.dispatch.delays import Delays
 from zonefleet_coordinator.dispatch.machines import Machines
-from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.dispatch.policies import Drop
-from zonefleet_coordinator.journal import JobRow, Journal
-from zonefleet_core.agent import NEVER, stream
+from zonefleet_coordinator.dispatch.plant_jobs import CHOICE, PlantJobs
+from zonefleet_coordinator.dispatch.policies import BUILT_IN, Drop
+from zonefleet_coordinator.dispatch.queues import Queues
+from zonefleet_coordinator.journal import DutyRow, JobRow
+from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.model.routes import Stop
-from zonefleet_core.model.site import Site
-from zonefleet_core.model.traffic import Traffic
-from zonefleet_core.protocol.events import Added
-from zonefleet_core.scenario.spec import Transport
 
-_CHOICE = 16
-"""How many more jobs are on offer than there are idle vehicles."""
+_SOONER_S, _SOONER = 10.0, 0.25
+"""What a hand-over must save: so many seconds, and this share of the time that is left."""
 
 
-class PlantDispatch(Dispatch):
-    """Jobs enter the ledger only as they are needed, so that a long list costs no memory."""
+class PlantDispatch(PlantJobs):
+    """Offers only jobs whose stations will have room, and moves jobs to better vehicles."""
 
-    def __init__(self, site: Site, traffic: Traffic, journal: Journal, machines: Machines) -> None:
-        super().__init__(site, traffic, journal, machines)
-        self._total = site.scenario.jobs.total
-        self._listed = sorted(site.scenario.jobs.list[: self._total], key=lambda job: job.release_s)
-        self._stations = list(site.stations)
+    def __init__(self, scheme: Scheme, machines: Machines) -> None:
+        super().__init__(scheme, machines)
+        self._delays = Delays(self)
+        self._queues = Queues(self, self._delays)
+        self._reassigns = self.policy.reassigns or type(self.policy) in BUILT_IN.values()
+        self._compared: set[str] = set()
+        """The idle vehicles that have been held against the jobs under way."""
+        self._held_back = False
+        """Whether a job waits only for room, which time alone may make."""
 
-    def unopened(self) -> Iterator[str]:
-        names = (self._transport(n).name for n in range(self.work.opened.get("", 0), self._total))
-        return (name for name in names if name not in self.archive.rows)
+    def advance(self, t: float) -> None:
+        self._look(t)
+        super().advance(t)
+        while self._reassigns and self._divert(t):
+            super().advance(t)
 
-    def is_unopened(self, name: str) -> bool:
-        """Whether a job of the scenario has yet to enter the ledger."""
-        return name in self.unopened()
+    def tick(self, t: float) -> None:
+        if not self._idle:
+            return
+        self._look(t)
+        if self._reassigns and self._delays.waits:
+            stuck = [duty for duty in self._fetching() if self._delays.stuck_s(duty.vehicle)]
+            for vehicle in self._spare() if stuck else ():
+                self._hand_over(t, vehicle, stuck)
+        if self._held_back or self.policy.early or self.reordered:
+            self.advance(t)
 
-    def add(self, t: float, transport: Transport) -> None:
-        """Take a job that is not the scenario's."""
-        job = self._row(transport)
-        job.added, self.progress_at = True, max(t, self.progress_at)
-        self.work.added += 1
-        self.journal.events.append(Added(t, job.name))
-        self.open(job, "added")
-        self.advance(t)
+    def _look(self, t: float) -> None:
+        self._delays.forget(t)
+        self._queues.forget()
 
-    def busy(self) -> bool:
-        return self.wake_at < NEVER or super().busy()
+    def _available(self) -> list[str]:
+        return sorted(super()._available(), key=lambda name: self.duties[name].idle_at)
 
-    def _transport(self, index: int) -> Transport:
-        if self._listed:
-            return self._listed[index]
-        random = stream(self.site.scenario.seed, "job", index)
-        origin, destination = random.sample(self._stations, 2)
-        return Transport(f"j-{index + 1}", origin, destination)
+    def _travel_s(self, vehicle: str, job: JobRow) -> float:
+        return super()._travel_s(vehicle, job) + self._delays.stuck_s(vehicle)
 
-    def _open_jobs(self, t: float, idle: int) -> None:
-        self.wake_at = NEVER
-        wanted = idle + _CHOICE - len(self._offered())
-        while wanted > 0 and (index := self.work.opened.get("", 0)) < self._total:
-            transport = self._transport(index)
-            if transport.release_s > t:
-                self.wake_at = self.progress_at = transport.release_s
-                return
-            job = self._row(transport)
-            self.open(job, "")
-            if job.name in self.archive.rows:  # It was cancelled before its turn.
-                del self.jobs[job.name], self.journal.changed[f"job/{job.name}"]
-            else:
-                wanted -= self._possible(job)
-
-    def _row(self, transport: Transport) -> JobRow:
-        return JobRow(
-            transport.name,
-            transport.origin,
-            "ready",
-            self.site.stations[transport.origin].stops,
-            transport.destination,
-            ready_at=transport.release_s,
-        )
-
-    def _offered(self) -> list[JobRow]:
-        return [job for job in self.jobs.values() if job.vehicle is None and self._possible(job)]
-
-    def _possible(self, job: JobRow) -> bool:
-        return self.routes is self.site.routes or any(
-            stop.zone in self.usable
-            and (stop.after is None or stop.after in self.usable)
-            and self._drops(job, stop.zone)
-            for stop in job.stops
-        )
+    def _pick_stop(self, vehicle: str, job: JobRow) -> Stop:
+        if len(job.stops) == 1:
+            return job.stops[0]
+        self._queues.forget()
+        return self._queues.best(job.origin, self.traffic.holds[vehicle][-1])[0].stop
 
     def _drops(self, job: JobRow, zone: str) -> dict[Drop, Stop]:
         station = self.site.stations[job.destination or ""]
-        stop = min(station.stops, key=lambda stop: self.routes.travel_s(zone, stop))
+        stop = station.stops[0]
+        if len(station.stops) > 1:
+            stop = Queues(self, self._delays, ordered_only=True).best(station.name, zone)[0].stop
         travel_s = self.routes.travel_s(zone, stop)
         return {Drop(station.name, travel_s, 0, 0): stop} if travel_s < math.inf else {}
 
-    def _dropped(self, t: float, job: JobRow) -> None:
-        self.deliver(t, job)
+    def _assign(self, t: float) -> None:
+        if self._reassigns:
+            fresh = [name for name in self._available() if name not in self._compared]
+            fetching = list(self._fetching()) if fresh else []
+            for vehicle in fresh:
+                self._hand_over(t, vehicle, fetching)
+        self._held_back = False
+        if self.backlog.jobs and (vehicles := self._available()):
+            for _, jobs in groupby(self._admitted(vehicles), key=lambda job: job.priority):
+                if vehicles := [name for name in vehicles if name in self._idle]:
+                    self._ask_policy(t, vehicles, list(jobs))
+        self._compared = set(self._available())
+
+    def order_pick(self, t: float, duty: DutyRow, job: JobRow) -> None:
+        self._compared.discard(duty.vehicle)
+        super().order_pick(t, duty, job)
+
+    def _admitted(self, vehicles: list[str]) -> list[JobRow]:
+        """The most urgent jobs that one of `vehicles` could do, and find room for."""
+        self._queues.forget()
+        crowded: list[JobRow] = []
+
+        def admits(job: JobRow) -> bool:
+            able = (name for name in vehicles if self._may_take(name, job))
+            zones = {self.traffic.holds[name][-1]: None for name in able}
+            if not zones or not self._possible(job):
+                return False
+            if self._book(job, zones):
+                return True
+            self._held_back = True
+            crowded.append(job)
+            return False
+
+        most = len(vehicles) + CHOICE
+        admitted = list(islice(self.backlog.scan(admits), most))
+        if self.on_lanes or len(admitted) >= len(vehicles):
+            return admitted
+        # On a graph the scheme has them wait out of the way, so those jobs only go last.
+        return admitted + crowded[: len(vehicles) - len(admitted)]
+
+    def _book(self, job: JobRow, zones: dict[str, None]) -> bool:
+        """Reserve places at both ends of a job, for the nearest vehicle, if there will be any."""
+        queues, first = self._queues, job.stops[0]
+        zone = min(zones, key=lambda zone: self.routes.travel_s(zone, first))
+        pick, pick_s = queues.best(job.origin, zone)
+        if pick_s == math.inf or self.is_depot(first.zone):
+            return True
+        if not pick.has_room(pick_s):
+            return False
+        drop, drop_s = queues.best(job.destination or "", pick.stop.zone, pick.leaves_s(pick_s))
+        if not drop.has_room(drop_s):
+            return False
+        pick.book(pick_s)
+        drop.book(drop_s)
+        return True
+
+    def _fetching(self) -> Iterator[DutyRow]:
+        """The vehicles that are on their way to a load, and cannot have begun to pick it up."""
+        return (duty for duty in self.serving.values() if duty.job and not self.may_be_loaded(duty))
+
+    def _spare(self) -> list[str]:
+        """Of the available vehicles in each zone, the one that has been idle for longest."""
+        by_zone: dict[str, str] = {}
+        for name in self._available():
+            by_zone.setdefault(self.traffic.holds[name][-1], name)
+        return list(by_zone.values())
+
+    def _hand_over(self, t: float, vehicle: str, fetching: list[DutyRow]) -> None:
+        """Give an idle vehicle the job that it would reach soonest before the one that has it."""
+        first, best, most_s = self.backlog.first, None, _SOONER_S
+        for duty in fetching:
+            job = self.jobs.get(duty.job or "")
+            if job is None or (first and (first.priority > job.priority or first.named == vehicle)):
+                continue
+            left_s = self._travel_s(duty.vehicle, job)
+            if left_s > most_s:
+                saved_s = left_s - self._travel_s(vehicle, job)
+                if saved_s > max(most_s, _SOONER * left_s) and self._may_take(vehicle, job):
+                    best, most_s = duty, saved_s
+        if best is not None:
+            job = self.jobs[best.job or ""]
+            self._cancel(t, best)
+            self._file(best)
+            self.order_pick(t, self.serving[vehicle], job)
+
+    def _divert(self, t: float) -> bool:
+        """Turn an empty vehicle aside, if the most urgent job outranks its own."""
+        job = self.backlog.first
+        if job is None or not self._possible(job):
+            return False
+        able = [
+            duty.vehicle
+            for duty in self._fetching()
+            if self.jobs[duty.job or ""].priority < job.priority
+            and self._may_take(duty.vehicle, job)
+            and self._travel_s(duty.vehicle, job) < math.inf
+        ]
+        self._queues.forget()
+        if not able or not self._book(job, {self.traffic.holds[name][-1]: None for name in able}):
+            return False
+        duty = self.serving[min(able, key=lambda name: self._travel_s(name, job))]
+        self._cancel(t, duty)
+        self.order_pick(t, duty, job)
+        return True

@@ -20,6 +20,9 @@ class Pickup(Struct, frozen=True):
     ready_in_s: float
     """Negative once it waits. Before that it is a guess, from the machine's mean cycle."""
     ready: bool = True
+    priority: int = 0
+    """One call of `assign` has pickups of one priority, and higher ones are offered first."""
+    due_in_s: float | None = None
 
 
 class Drop(Struct, frozen=True):
@@ -35,7 +38,8 @@ class Drop(Struct, frozen=True):
 
 
 TravelTime = Callable[[str, Pickup], float]
-"""From a vehicle to a pickup, with no traffic. Infinite if no way leads there."""
+"""From a vehicle to a pickup: with no traffic, but in a plant with the wait of a vehicle that is
+stuck. Infinite if no way leads there, or if the vehicle may not take the job."""
 
 
 class DispatchPolicy:
@@ -48,11 +52,17 @@ class DispatchPolicy:
     early = False
     """If set, `assign` is also offered containers that a machine has yet to set down, and is
     asked again every few seconds. A vehicle that comes too soon waits before the buffer."""
+    reassigns = False
+    """If set, as it is for the built-in rules, a plant's job goes to another vehicle if that would
+    be clearly sooner, and an empty vehicle turns aside for a job of higher priority."""
 
     def assign(
         self, vehicles: Sequence[str], pickups: Sequence[Pickup], travel_s: TravelTime
     ) -> Iterable[tuple[str, Pickup]]:
-        """Pair idle vehicles with pickups, which come most urgent first. Any may be left out."""
+        """Pair idle vehicles with pickups, which come most urgent first. Any may be left out.
+
+        In a plant, the vehicle that has been idle for longest comes first.
+        """
         idle = list(vehicles)
         for pickup in pickups:
             if not idle:
@@ -100,13 +110,13 @@ class LookAhead(DispatchPolicy):
         loading = any(pickup.station != pickup.serves for pickup in pickups)
         rank_s = self.loading_rank_s if loading else self.rank_s
         pairs = sorted(
-            (max(time_s, pickup.ready_in_s) + rank_s * rank, rank, vehicle)
+            (max(time_s, pickup.ready_in_s) + rank_s * rank, rank, turn, vehicle)
             for rank, pickup in enumerate(pickups)
-            for vehicle in vehicles
+            for turn, vehicle in enumerate(vehicles)
             if pickup.ready_in_s - self.margin_s <= (time_s := travel_s(vehicle, pickup)) < math.inf
         )
         idle, waiting = set(vehicles), set(range(len(pickups)))
-        for _, rank, vehicle in pairs:
+        for _, rank, _, vehicle in pairs:
             if vehicle in idle and rank in waiting:
                 idle.remove(vehicle)
                 waiting.remove(rank)

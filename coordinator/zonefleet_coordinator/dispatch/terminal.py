@@ -11,10 +11,9 @@ from collections.abc import Iterator
 from zonefleet_coordinator.dispatch.machines import Machines
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.dispatch.policies import Drop
-from zonefleet_coordinator.journal import DutyRow, JobRow, Journal, MachineRow
+from zonefleet_coordinator.journal import DutyRow, JobRow, MachineRow
+from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.model.routes import Stop
-from zonefleet_core.model.site import Site
-from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.protocol.events import Cycle, Moved
 
 _SHARED_LANE_S = 30.0
@@ -24,9 +23,9 @@ _SHARED_LANE_S = 30.0
 class TerminalDispatch(Dispatch):
     """What discharging and loading have in common."""
 
-    def __init__(self, site: Site, traffic: Traffic, journal: Journal, machines: Machines) -> None:
-        super().__init__(site, traffic, journal, machines)
-        scenario = site.scenario
+    def __init__(self, scheme: Scheme, machines: Machines) -> None:
+        super().__init__(scheme, machines)
+        site, scenario = scheme.site, scheme.site.scenario
         self.lift = 2 if scenario.crane.lift == "tandem" else 1
         self.stowage = _share_out(scenario.jobs.total, list(site.spec.cranes))
         """The numbers of each crane's containers, in order."""

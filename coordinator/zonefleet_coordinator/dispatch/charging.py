@@ -1,0 +1,162 @@
+"""Which vehicles may work, and which go to a charger. All of it follows from the orders and from
+the charge that vehicles have reported, so a restart loses nothing."""
+
+import math
+from collections.abc import Collection
+
+from zonefleet_coordinator.dispatch.duties import Duties
+from zonefleet_coordinator.journal import JobRow
+from zonefleet_core.model.energy import CHARGED, Needs
+from zonefleet_core.model.routes import Stop
+from zonefleet_core.scenario.battery_spec import BatterySpec
+
+_FULL = 0.995
+_LONGEST_S = 1e6
+
+
+class Charging:
+    """A vehicle that reports no charge has no battery to look after."""
+
+    def __init__(self, duties: Duties, spec: BatterySpec) -> None:
+        self._duties, self._spec = duties, spec
+        self._members = duties.scheme.fleet.members
+        self._needs = Needs(duties.site, spec, duties.routes)
+        self._full_s = 3600 * spec.capacity_kwh / spec.charger_kw
+        self._charging: dict[str, bool] = {}
+        """What each vehicle last said. One that is not in it may yet give its charge."""
+        self._short: set[str] = set()
+        """Those that were refused a job in this round."""
+        self.awaited: set[str] = set()
+        """Those that charge so as to be able to work."""
+        self._excused_at, self._excusable_until = -1.0, 0.0
+
+    def hear(self, t: float, vehicle: str, changed: bool) -> bool:
+        """Note a vehicle's report. Says whether orders may have to change."""
+        if changed and vehicle in self.awaited:
+            self._excuse(t)
+        was_charging = self._charging.get(vehicle)
+        self._charging[vehicle] = charging = self._members[vehicle].row.charging
+        return charging != was_charging or (changed and self._duties.duties[vehicle].job is None)
+
+    def is_fit(self, vehicle: str) -> bool:
+        """Whether a vehicle may be offered work."""
+        if (level := self._level(vehicle)) is None:
+            return vehicle in self._charging
+        if level < self._spec.must_charge:
+            return False
+        return level >= self._spec.fit_for_work or self._charger(vehicle) != self._zone(vehicle)
+
+    def can_finish(self, vehicle: str, job: JobRow) -> bool:
+        """Whether a vehicle could do a job, and then reach a charger."""
+        if (level := self._level(vehicle)) is None:
+            return True
+        need = self._present().job(self._zone(vehicle), job.stops, job.origin, job.destination)
+        if level < need < math.inf:
+            self._short.add(vehicle)
+        return level >= need
+
+    def send(self, t: float, idle: Collection[str]) -> None:
+        """Share out the chargers among vehicles that have no job, the emptiest first."""
+        levels = {name: level for name in idle if (level := self._level(name)) is not None}
+        for name, level in levels.items():
+            if level >= _FULL and self._charger(name):
+                self._duties.send_to_park(t, name)
+        seekers = [n for n in levels if not self._charger(n) and self._wants(n, levels[n])]
+        users = self._users() if seekers else {}
+        for name in sorted(seekers, key=levels.__getitem__):
+            self._find_charger(t, name, users)
+        self.awaited = {
+            name
+            for name, level in levels.items()
+            if self._charger(name) and (name in self._short or not self.is_fit(name))
+        }
+        self._short.clear()
+
+    def _excuse(self, t: float) -> None:
+        """Charging counts as progress, for as long as it could take to charge the whole fleet."""
+        duties = self._duties
+        if duties.progress_at != self._excused_at:
+            self._excusable_until = duties.progress_at + self._full_s * len(self._members)
+        duties.progress_at = max(duties.progress_at, min(t, self._excusable_until))
+        self._excused_at = duties.progress_at
+
+    def _wants(self, vehicle: str, level: float) -> bool:
+        wants = level < self._spec.may_charge or vehicle in self._short or self._must(vehicle)
+        return wants and level < CHARGED
+
+    def _must(self, vehicle: str) -> bool:
+        needs = self._present()
+        least = max(self._spec.must_charge, needs.to_charger(self._zone(vehicle)) + needs.reserve)
+        return (self._level(vehicle) or 0.0) < least
+
+    def _users(self) -> dict[str, list[str]]:
+        """By place, those that are ordered to a charger, or say that they are still on one."""
+        users: dict[str, list[str]] = {stop.zone: [] for stop in self._needs.chargers}
+        for name, member in self._members.items():
+            plugged = member.row.charging and member.row.legs and self._zone(name)
+            for place in {self._charger(name), plugged or None}:
+                if place in users:
+                    users[place].append(name)
+        return users
+
+    def _find_charger(self, t: float, vehicle: str, users: dict[str, list[str]]) -> None:
+        needs, zone, level = self._present(), self._zone(vehicle), self._level(vehicle) or 0.0
+        most = max(level - needs.reserve / 2, needs.to_charger(zone))
+        places = [stop for stop in needs.chargers if needs.trip(zone, stop) <= most < math.inf]
+        places.sort(key=lambda stop: needs.routes.travel_s(zone, stop))
+        for stop in places:
+            if sum(name != vehicle for name in users[stop.zone]) < needs.chargers[stop]:
+                self._order(t, vehicle, stop, users)
+                return
+        if not self._must(vehicle):
+            return
+        for stop in places:
+            if self._clear(t, vehicle, stop, users):
+                places = [] if self._charger(vehicle) else [stop]
+                break
+        if depots := [stop for stop in places if self._duties.is_depot(stop.zone)]:
+            self._duties.send_to_park(t, vehicle, depots[0])
+
+    def _clear(self, t: float, vehicle: str, stop: Stop, users: dict[str, list[str]]) -> bool:
+        """Have a charger made free for a vehicle that must charge, if another can do without."""
+        there, level = users[stop.zone], self._level(vehicle) or 0.0
+        others = [name for name in there if name in self._duties.serving and name != vehicle]
+        leaving = next((name for name in others if self._charger(name) != stop.zone), None)
+        if leaving is None:
+            leaving = max(others, key=lambda name: self._level(name) or 0.0, default=None)
+            if leaving is None or not self._gives_way(leaving, level):
+                return False
+            self._duties.send_to_park(t, leaving)
+            if not self._members[leaving].row.charging:
+                there.remove(leaving)
+                self._order(t, vehicle, stop, users)
+                return True
+        # It is spoken for, and will be free once the other has said that it is off.
+        there[there.index(leaving)] = ""
+        return True
+
+    def _gives_way(self, vehicle: str, to_level: float) -> bool:
+        spare = (self._level(vehicle) or 0.0) - to_level
+        nearly_flat = to_level < self._needs.reserve / 2 and spare > self._needs.reserve
+        return nearly_flat or (self.is_fit(vehicle) and not self._must(vehicle))
+
+    def _order(self, t: float, vehicle: str, stop: Stop, users: dict[str, list[str]]) -> None:
+        users[stop.zone].append(vehicle)
+        dwell_s = min((1 - (self._level(vehicle) or 0.0)) * self._full_s, _LONGEST_S)
+        self._duties.send_to_charge(t, vehicle, stop, dwell_s)
+
+    def _present(self) -> Needs:
+        if self._needs.routes is not self._duties.routes:
+            self._needs = Needs(self._duties.site, self._spec, self._duties.routes)
+        return self._needs
+
+    def _charger(self, vehicle: str) -> str | None:
+        duty = self._duties.duties.get(vehicle)
+        return duty.order.zone if duty and duty.order and duty.order.charge else None
+
+    def _zone(self, vehicle: str) -> str:
+        return self._duties.traffic.holds[vehicle][-1]
+
+    def _level(self, vehicle: str) -> float | None:
+        permille = self._members[vehicle].row.charge_permille
+        return None if permille is None else permille / 1000

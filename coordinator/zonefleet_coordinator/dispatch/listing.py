@@ -1,0 +1,58 @@
+"""The jobs that a plant's scenario lists or draws, and which of them have entered the ledger."""
+
+from collections.abc import Iterator
+
+from zonefleet_coordinator.journal import Journal, OpenedRow, WorkRow
+from zonefleet_core.agent import stream
+from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.spec import Transport
+
+
+class Listing:
+    """Jobs are numbered from 0 in the order of their release, and are opened in any order.
+
+    The journal has how many are opened with no gap, and a row for each that is beyond a gap.
+    """
+
+    def __init__(self, site: Site, journal: Journal, work: WorkRow) -> None:
+        jobs = site.scenario.jobs
+        self._changed, self._work = journal.changed, work
+        self._seed, self._total = site.scenario.seed, jobs.total
+        self._listed = sorted(jobs.list[: self._total], key=lambda job: job.release_s)
+        self._stations = list(site.stations)
+        self._beyond = {row.number for row in journal.restored if isinstance(row, OpenedRow)}
+        self.drawn = not self._listed
+        """Whether the jobs are random. All are then released at once, and alike in urgency."""
+        self._coming = self.unopened()
+        self.next = next(self._coming, None)
+        """The first job that has not been taken, with its number."""
+
+    def unopened(self) -> Iterator[tuple[int, Transport]]:
+        """The jobs that have not entered the ledger."""
+        numbers = range(self._work.opened.get("", 0), self._total)
+        return ((n, self._transport(n)) for n in numbers if not self._is_opened(n))
+
+    def take(self) -> None:
+        """Move on from `next`."""
+        self.next = next(self._coming, None)
+
+    def mark_opened(self, number: int) -> None:
+        """Journal that a job has entered the ledger, or never will."""
+        opened = self._work.opened.get("", 0)
+        if number != opened:
+            self._beyond.add(number)
+            self._changed[f"opened/{number}"] = OpenedRow(number)
+            return
+        while (opened := opened + 1) in self._beyond:
+            self._beyond.remove(opened)
+            self._changed[f"opened/{opened}"] = None
+        self._work.opened[""], self._changed["work"] = opened, self._work
+
+    def _is_opened(self, number: int) -> bool:
+        return number < self._work.opened.get("", 0) or number in self._beyond
+
+    def _transport(self, number: int) -> Transport:
+        if self._listed:
+            return self._listed[number]
+        origin, destination = stream(self._seed, "job", number).sample(self._stations, 2)
+        return Transport(f"j-{number + 1}", origin, destination)

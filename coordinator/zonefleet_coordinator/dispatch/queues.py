@@ -1,0 +1,135 @@
+"""The queues at a plant's stations, as they will be when a vehicle gets there."""
+
+import math
+from bisect import insort
+from collections.abc import Sequence
+
+from zonefleet_coordinator.dispatch.delays import Delays
+from zonefleet_coordinator.dispatch.duties import Duties
+from zonefleet_coordinator.journal import DutyRow
+from zonefleet_core.model.routes import Stop
+
+_HOLDS_ON_GRAPHS = 3
+"""A graph has no lane to queue in. One vehicle at work and two near keep a bay busy."""
+
+
+class Bay:
+    """A stop, and the times from now at which vehicles come to it. It serves them in that order."""
+
+    def __init__(self, stop: Stop, holds: int, turn_s: float) -> None:
+        self.stop, self._holds, self.turn_s = stop, holds, turn_s
+        self.arrivals: list[float] = []
+
+    def book(self, eta_s: float) -> None:
+        """Expect one more."""
+        insort(self.arrivals, eta_s)
+
+    def cost_s(self, eta_s: float) -> float:
+        """When one more would be done, with all that it would delay the others."""
+        return sum(self._leavings(sorted([*self.arrivals, eta_s]))) - sum(
+            self._leavings(self.arrivals)
+        )
+
+    def leaves_s(self, eta_s: float) -> float:
+        """When one more would be done."""
+        return self._leavings([*(at for at in self.arrivals if at <= eta_s), eta_s])[-1]
+
+    def has_room(self, eta_s: float) -> bool:
+        """Whether one more would find a place in the queue, and take none that another needs."""
+        if len(self.arrivals) < self._holds:
+            return True
+        arrivals = sorted([*self.arrivals, eta_s])
+        leavings = self._leavings(arrivals)
+        for index in range(arrivals.index(eta_s), len(arrivals)):
+            if index >= self._holds and leavings[index - self._holds] > arrivals[index]:
+                return False
+            if index + 1 < len(arrivals) and leavings[index] <= arrivals[index + 1]:
+                break
+        return True
+
+    def _leavings(self, arrivals: Sequence[float]) -> list[float]:
+        leavings, free_at = [], -math.inf
+        for arrival in arrivals:
+            free_at = max(free_at, arrival) + self.turn_s
+            leavings.append(free_at)
+        return leavings
+
+
+class Queues:
+    """Forecasts from the orders in force, so there is nothing to journal."""
+
+    def __init__(self, duties: Duties, delays: Delays, ordered_only: bool = False) -> None:
+        self._ordered_only = ordered_only
+        """Whether to leave out the drops that will follow picks, and have no bay yet."""
+        self._duties, self._delays, self._site = duties, delays, duties.site
+        self._bays: dict[str, list[Bay]] = {}
+        self._bound: dict[str, list[DutyRow]] | None = None
+        vehicle, zone_m = self._site.scenario.vehicle, self._site.scenario.traffic.zone_m
+        ahead_m = zone_m if duties.on_lanes else vehicle.span_m
+        self._change_s = (
+            ahead_m / vehicle.cornering_m_s + vehicle.cornering_m_s / vehicle.accel_m_s2
+        )
+        """From when one vehicle is done until the next has moved up."""
+
+    def forget(self) -> None:
+        """Time has passed, or an order has changed."""
+        self._bays, self._bound = {}, None
+
+    def best(self, station: str, zone: str, after_s: float = 0.0) -> tuple[Bay, float]:
+        """The bay for a vehicle that sets out from `zone` in `after_s`, and when it gets there."""
+        return self._best(self._at(station), zone, after_s)
+
+    def _best(self, bays: list[Bay], zone: str, after_s: float) -> tuple[Bay, float]:
+        travel_s = self._duties.routes.travel_s
+        options = [(bay, after_s + travel_s(zone, bay.stop)) for bay in bays]
+        if len(options) == 1:
+            return options[0]
+        return min(options, key=lambda option: option[0].cost_s(option[1]))
+
+    def _at(self, name: str) -> list[Bay]:
+        if name not in self._bays:
+            station = self._site.stations[name]
+            turn_s = station.service_s + self._change_s
+            bays = {stop: Bay(stop, self._holds(stop), turn_s) for stop in station.stops}
+            self._bays[name] = list(bays.values())
+            for duty in self._bound_for(name):
+                self._expect(duty, name, bays)
+        return self._bays[name]
+
+    def _expect(self, duty: DutyRow, station: str, bays: dict[Stop, Bay]) -> None:
+        order, job = duty.order, self._duties.jobs[duty.job or ""]
+        assert order is not None
+        stop = Stop(order.zone or "", order.after, order.short_mm)
+        eta_s = self._delays.eta_s(duty.vehicle, stop, counting_queue=False)
+        bay = bays.get(stop)
+        if order.action == "pick" and station == job.destination:
+            loaded_s = eta_s + order.dwell_ms / 1000
+            bay, eta_s = self._best(self._bays[station], stop.zone, loaded_s)
+        if bay is not None and eta_s < math.inf:
+            bay.book(eta_s)
+
+    def _bound_for(self, station: str) -> list[DutyRow]:
+        """Those that have an order for it, and then those that will have."""
+        if self._bound is None:
+            self._bound, jobs = {}, self._duties.jobs
+            for duty in self._duties.serving.values():
+                if duty.job is not None and duty.order and duty.order.action in ("pick", "drop"):
+                    job = jobs[duty.job]
+                    if duty.order.action == "drop" or not self._ordered_only:
+                        self._bound.setdefault(job.destination or "", []).append(duty)
+                    if duty.order.action == "pick":
+                        self._bound.setdefault(job.origin, []).append(duty)
+        jobs = self._duties.jobs
+
+        def is_later(duty: DutyRow) -> bool:
+            job = jobs[duty.job or ""]
+            return job.at != "vehicle" and job.destination == station
+
+        return sorted(self._bound.get(station, ()), key=is_later)
+
+    def _holds(self, stop: Stop) -> int:
+        """The zones from the start of its lane up to the stop."""
+        if not self._duties.on_lanes:
+            return _HOLDS_ON_GRAPHS
+        zone = stop.after or stop.zone
+        return self._site.map.lane_of[zone].zones.index(zone) + 1

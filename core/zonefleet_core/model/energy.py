@@ -1,0 +1,90 @@
+"""Where the chargers are, and how much of a battery a trip may take."""
+
+import math
+from collections.abc import Iterable
+
+from zonefleet_core.errors import InputError
+from zonefleet_core.model.routes import Routes, Stop
+from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.battery_spec import BatterySpec
+
+CHARGED = 0.98
+"""No vehicle is sent to top up above this, so a job cannot count on more."""
+_TRAFFIC = 1.5
+"""How much longer than with no traffic a trip is allowed to take."""
+
+
+def chargers(site: Site, spec: BatterySpec) -> dict[Stop, int]:
+    """How many chargers each place has."""
+    given = spec.chargers
+    counts = given if isinstance(given, dict) else dict.fromkeys(site.map.depots, given or 1)
+    stops = {stop.zone: name for name, station in site.stations.items() for stop in station.stops}
+    for place, count in counts.items():
+        key = f"battery.chargers.{place}"
+        if place not in site.map.neighbours:
+            raise InputError(f"{key}: there is no depot or zone {place!r}")
+        if count > 1 and place not in site.map.depots:
+            raise InputError(f"{key}: only a depot has room for more than one vehicle")
+        if place in stops:
+            raise InputError(f"{key}: vehicles stop there for {stops[place]!r}")
+    return {Stop(place): count for place, count in counts.items()}
+
+
+class Needs:
+    """Shares of a battery, on one state of the layout. Infinite where no way leads."""
+
+    def __init__(self, site: Site, spec: BatterySpec, routes: Routes) -> None:
+        self._site, self._spec, self.routes = site, spec, routes
+        self.chargers = chargers(site, spec)
+        self.reserve = spec.must_charge / 2
+        """What a vehicle should have left when it gets to a charger, where it may have to wait."""
+        vehicle = site.scenario.vehicle
+        self._start_stop_s = (
+            vehicle.speed_m_s * (1 / vehicle.accel_m_s2 + 1 / vehicle.brake_m_s2) / 2
+        )
+        self._to_charger: dict[str, float] = {}
+        self._loaded: dict[tuple[Stop, str, str | None], float] = {}
+
+    def trip(self, zone: str, stop: Stop) -> float:
+        """To drive to a stop."""
+        time_s = self.routes.travel_s(zone, stop)
+        if time_s in (0, math.inf):
+            return time_s
+        return self._share(_TRAFFIC * (time_s + self._start_stop_s), self._spec.driving_kw)
+
+    def to_charger(self, zone: str) -> float:
+        """To drive to the nearest charger."""
+        if zone not in self._to_charger:
+            self._to_charger[zone] = min(self.trip(zone, stop) for stop in self.chargers)
+        return self._to_charger[zone]
+
+    def job(self, zone: str, stops: Iterable[Stop], origin: str, destination: str | None) -> float:
+        """To fetch a load, deliver it and reach a charger with the reserve, by whichever bays.
+        With no `destination` it may go to any stacker."""
+        needs = (self.trip(zone, stop) + self._rest(stop, origin, destination) for stop in stops)
+        return _worst(needs) + self.reserve
+
+    def _rest(self, stop: Stop, origin: str, destination: str | None) -> float:
+        key, stations, spec = (stop, origin, destination), self._site.stations, self._spec
+        if key not in self._loaded:
+            ends = (
+                [stations[destination]]
+                if destination
+                else [station for station in stations.values() if station.kind == "stacker"]
+            )
+            self._loaded[key] = _worst(
+                self._share(stations[origin].service_s + end.service_s, spec.handling_kw)
+                + self.trip(stop.zone, bay)
+                + self.to_charger(bay.zone)
+                for end in ends
+                for bay in end.stops
+            )
+        return self._loaded[key]
+
+    def _share(self, time_s: float, power_kw: float) -> float:
+        return time_s * max(power_kw, self._spec.standing_kw) / (3600 * self._spec.capacity_kwh)
+
+
+def _worst(needs: Iterable[float]) -> float:
+    """The most of those that can be had at all."""
+    return max((need for need in needs if need < math.inf), default=math.inf)
