@@ -115,7 +115,7 @@ class Duties(Ledger):
         if order.action == "park" and not self.routes.layout.neighbours[order.zone]:
             return self._depot(vehicle, None) == stop
         # A turn into a closed lane is in no route, but a vehicle may be at work on it.
-        open_to_it = order.zone in self.usable or (order.after, order.zone) in pairwise(holds)
+        open_to_it = order.zone in self.usable or (order.after or "", order.zone) in pairwise(holds)
         there = order.action != "park" and order.zone in holds and open_to_it
         return there or self.routes.leads_to(holds[-1], stop)
 
