@@ -5,6 +5,7 @@ from random import Random
 import msgspec
 
 from zonefleet._campaign.layouts import random_layout, tight_layout
+from zonefleet._campaign.radio import with_radio_by_place
 from zonefleet_core.agent import stream
 from zonefleet_core.model.generators.plant import grid_plant
 from zonefleet_core.scenario.spec import GridSpec, Scenario, TrafficSpec, VehicleSpec
@@ -57,7 +58,7 @@ def scenario_for(seed: int) -> Scenario:
             "direction": random.choice(("discharge", "load")),
             "dispatch": random.choice(("nearest", "inventory", "look-ahead")),
         }
-    return msgspec.convert(msgspec.to_builtins(tables), Scenario)
+    return with_radio_by_place(msgspec.convert(msgspec.to_builtins(tables), Scenario), STORM_S)
 
 
 def _vehicle(random: Random) -> VehicleSpec:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from zonefleet._viewer.radio_figures import RadioFigures
 from zonefleet._viewer.series import Series
 from zonefleet_core.model.geometry import whole
 from zonefleet_core.protocol import events
@@ -35,6 +36,7 @@ class Figures:
         self.round_trips_ms: dict[int, int] = defaultdict(int)
         self.waited_s: dict[str, float] = defaultdict(float)
         """For each zone, how long claims on it were held up."""
+        self.radio = RadioFigures() if begin.relayed and begin.radio else None
         self._depots = begin.depots
         self._joined, self._parked, self._out = _Spells(), _Spells(), _Spells()
         self._orders: dict[str, Ordered] = {}
@@ -44,6 +46,8 @@ class Figures:
         self._read(records)
         for vehicle in list(self._waits):
             self._end_wait(self.end_s, vehicle)
+        if self.radio:
+            self.radio.end(self.end_s)
 
     def time_spent_s(self) -> dict[str, float]:
         """The fleet's time since each vehicle joined. Driving is what the rest leaves over."""
@@ -60,7 +64,7 @@ class Figures:
     def _read(self, records: Iterable[Event]) -> None:
         # Nine records in ten are claims and arrivals, so their way through here is kept short.
         depots, waits, parked = self._depots, self._waits, self._parked
-        claim, round_trips_ms = self.series.claim, self.round_trips_ms
+        claim, round_trips_ms, radio = self.series.claim, self.round_trips_ms, self.radio
         record = None
         for record in records:
             if type(record) is Arr:
@@ -69,12 +73,16 @@ class Figures:
             elif type(record) is Goa or type(record) is Lea:
                 claim(record.t, record.rtt_ms)
                 round_trips_ms[record.rtt_ms] += 1
+                if radio:
+                    radio.claim(record)
                 if record.vehicle in waits:
                     self._end_wait(record.t, record.vehicle)
                 if record.vehicle in parked.since:
                     parked.set(record.t, record.vehicle, False)
             else:
                 self._add_rare(record)
+                if radio:
+                    radio.add(record)
         if record is not None:
             self.end_s = record.t
 

@@ -7,10 +7,11 @@ from pathlib import Path
 from zonefleet._record.audit import audit
 from zonefleet._record.summary import Summary, read_summary
 from zonefleet._viewer import charts, palette
-from zonefleet._viewer.congestion import congestion_map
 from zonefleet._viewer.figures import Figures
 from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.heat_map import heat_map
 from zonefleet._viewer.markup import Markup, clock, tag
+from zonefleet._viewer.radio_figures import RadioFigures
 from zonefleet._viewer.run_records import open_run
 
 _MOST_ROWS = 200
@@ -65,7 +66,7 @@ def _header(summary: Summary) -> Markup:
         "header",
         tag("h1", summary.scenario),
         tag("span", summary.outcome, class_="outcome ok" if summary.ok else "outcome"),
-        tag("p", facts),
+        tag("p", facts + f" · network: {summary.network}" * bool(summary.network)),
     )
 
 
@@ -111,9 +112,11 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
     yield _section(
         "Congestion",
         "How long claims on each zone were held up, over the whole run. White zones held up none.",
-        congestion_map(ground, figures.waited_s),
+        heat_map("Congestion", ground, figures.waited_s, "s"),
         wide=True,
     )
+    if figures.radio:
+        yield from _radio_maps(ground, figures.radio)
     trips = summary.round_trip_ms
     yield _section(
         "Round trips",
@@ -146,6 +149,15 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
     if summary.refusals:
         rows = [(reason, f"{count:,}") for reason, count in summary.refusals.items()]
         yield _table("Refused messages", ("Reason", "Messages"), rows)
+
+
+def _radio_maps(ground: Ground, radio: RadioFigures) -> Iterator[Markup]:
+    title, note = "Round trips by place", "The mean of those that vehicles measured in each zone."
+    trips = heat_map(title, ground, radio.mean_round_trips_ms(), "ms")
+    yield _section(title, f"{note} Dashes mark dead spots.", trips, wide=True)
+    title = "Time lost to the network"
+    note = "Where vehicles waited for messages, or stood as silent wrecks."
+    yield _section(title, note, heat_map(title, ground, radio.lost_s, "s"), wide=True)
 
 
 def _table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> Markup:

@@ -41,13 +41,10 @@ def read_columns(text: str, source_name: str, keys: NetworkSpec) -> list[Probe]:
     sent_s: list[float | None] = [None] * len(cells)
     if time is not None:
         moments = table.columns[column(time)]
-        if (
-            day := next((i for i, n in enumerate(others) if n.casefold() == "date"), None)
-        ) is not None:
-            days = table.columns[column(day)]
-            moments[:] = (
-                f"{d} {m}" if m[1:3].count(":") else m for d, m in zip(days, moments, strict=True)
-            )
+        plain = [name.casefold() for name in others]
+        if "date" in plain and re.match(r"\d\d?:", moments[0]):
+            days = table.columns[column(plain.index("date"))]
+            moments[:] = map(" ".join, zip(days, moments, strict=True))
         sent_s = [*times_s(table, names[time], keys)]
         if keys.trace_interval_s is not None:
             warn(source_name, f"network.trace_interval_s has no effect: {names[time]} has times")
