@@ -228,7 +228,10 @@ class Coordinator(Agent):
             return
         member.seq_in, member.placement_taken = report.seq, True
         if report.meter is not None:
+            delayed = report.meter.network_ms != member.meter.network_ms
             member.meter = report.meter
+            if delayed:  # Recorded at once, so that the report can say where.
+                self.fleet.read_meter(t, member)
         if member in authorities.unconfirmed:
             authorities.confirmed(member, report.ack)
         refused = self._reports.take(t, member, report)

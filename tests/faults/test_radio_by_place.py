@@ -18,7 +18,7 @@ from zonefleet_core.protocol.events import Begin, Goa, Lea
 @pytest.fixture
 def straight(tmp_path):
     (path := tmp_path / "straight.toml").write_text(STRAIGHT)
-    return path
+    return str(path)
 
 
 def stretch(from_m, length_m):
@@ -62,7 +62,9 @@ def test_a_vehicle_coasts_as_far_as_the_closed_form_says(straight, keys, always_
 def test_a_vehicle_is_stuck_where_check_says_it_can_be(straight, region):
     keys = {"network.dead_spots.rack": region}
     (warning,) = dead_stops(site_of(straight, keys))
-    assert "network.dead_spots.rack: a vehicle that stops at out.20, out.21, out.22 " in warning.text
+    assert (
+        "network.dead_spots.rack: a vehicle that stops at out.20, out.21, out.22 " in warning.text
+    )
     run = Run(keys, straight)
     run.until(200)
     assert run.summary().fell_silent == {"agv-1": 1}

@@ -37,9 +37,8 @@ class RadioFigures:
                 self._end_silence(record.t, record.vehicle)
         elif type(record) is events.Metered and (holds := self._holds.get(record.vehicle)):
             self.lost_s[whole(holds[-2:][0])] += record.network_ms / 1000
-        elif type(record) is events.Breakdown and record.silent:
-            if holds := self._holds.get(record.vehicle):
-                self._silent[record.vehicle] = record.t, whole(holds[-1])
+        elif type(record) is events.Breakdown and record.silent and self._holds.get(record.vehicle):
+            self._silent[record.vehicle] = record.t, whole(self._holds[record.vehicle][-1])
 
     def end(self, t: float) -> None:
         """The run is over."""
