@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from zonefleet._importing import import_layout
     from zonefleet._live.launcher import LiveRun
+    from zonefleet._operating.client import Client
     from zonefleet._record.audit import audit
     from zonefleet._record.summary import Percentiles, Summary
     from zonefleet._running.request import Options, run, start
@@ -18,14 +19,20 @@ if _TYPE_CHECKING:
     from zonefleet_coordinator.dispatch.policies import DispatchPolicy, Drop, Pickup, TravelTime
     from zonefleet_core.errors import InputError
     from zonefleet_core.model.routing import LaneOption
+    from zonefleet_core.protocol.operating import AgentStatus, FleetStatus, JobState, Operated
 
 __all__ = [
+    "AgentStatus",
+    "Client",
     "DispatchPolicy",
     "Drop",
     "Finding",
+    "FleetStatus",
     "InputError",
+    "JobState",
     "LaneOption",
     "LiveRun",
+    "Operated",
     "Options",
     "Percentiles",
     "Pickup",
@@ -42,6 +49,7 @@ __all__ = [
 _HOMES = {
     "zonefleet._importing": ("import_layout",),
     "zonefleet._live.launcher": ("LiveRun",),
+    "zonefleet._operating.client": ("Client",),
     "zonefleet._record.audit": ("audit",),
     "zonefleet._record.summary": ("Percentiles", "Summary"),
     "zonefleet._running.request": ("Options", "run", "start"),
@@ -50,6 +58,7 @@ _HOMES = {
     "zonefleet_coordinator.dispatch.policies": ("DispatchPolicy", "Drop", "Pickup", "TravelTime"),
     "zonefleet_core.errors": ("InputError",),
     "zonefleet_core.model.routing": ("LaneOption",),
+    "zonefleet_core.protocol.operating": ("AgentStatus", "FleetStatus", "JobState", "Operated"),
 }
 
 if not _TYPE_CHECKING:  # So that a type checker still reports a mistyped name.

@@ -26,8 +26,20 @@ _TASKS, _PROGRESS = topics.task("+"), topics.progress("+")
 # The same with and without a network injector, so that a run may add one.
 _STAFF = {
     "coordinator": Rights(
-        [_REPORTS, _RELAYED_REPORTS, _PROGRESS, COMMAND, STATUS],
-        [_AUTHORITIES, _RELAYED_AUTHORITIES, _TASKS, STATUS, CONGESTION, EVENTS, SNAPSHOT, COMMAND],
+        [_REPORTS, _RELAYED_REPORTS, _PROGRESS, COMMAND, STATUS, topics.JOB, topics.OPERATE],
+        [
+            _AUTHORITIES,
+            _RELAYED_AUTHORITIES,
+            _TASKS,
+            STATUS,
+            CONGESTION,
+            EVENTS,
+            SNAPSHOT,
+            COMMAND,
+            topics.JOB_STATE,
+            topics.OPERATED,
+            topics.OVERVIEW,
+        ],
     ),
     "network": Rights(
         [_REPORTS, _RELAYED_AUTHORITIES, STATUS, INJECT],
@@ -38,10 +50,24 @@ _STAFF = {
         [topics.fault("+"), COMMAND, topics.INJECTED],
     ),
     "viewer": Rights(
-        [_REPORTS, _AUTHORITIES, STATUS, EVENTS, SNAPSHOT, INJECT, topics.INJECTED],
-        [COMMAND, INJECT],
+        [
+            _REPORTS,
+            _AUTHORITIES,
+            STATUS,
+            EVENTS,
+            SNAPSHOT,
+            INJECT,
+            topics.INJECTED,
+            topics.OPERATED,
+        ],
+        [COMMAND, INJECT, topics.OPERATE],
     ),
     "inject": Rights([STATUS, topics.INJECTED], [COMMAND, INJECT]),
+    "warehouse": Rights([STATUS, topics.JOB_STATE], [topics.JOB]),
+    "operator": Rights(
+        [STATUS, topics.JOB_STATE, topics.OPERATED, topics.OVERVIEW],
+        [topics.JOB, topics.OPERATE, COMMAND],
+    ),
     "tap": Rights(["#"], []),
 }
 _AGV = re.compile(r"([^=]*)=(\S.*)/v([23])/([^/]*)/([^/]*)")

@@ -55,6 +55,8 @@ def tell_summary(summary: Summary, folder: Path) -> None:
     """The figures of a run, and what went wrong."""
     name = summary.scenario or "run"
     lines = [f"{name}: {summary.outcome}, {summary.jobs_done:,} of {summary.jobs_total:,} jobs"]
+    if summary.jobs_cancelled:
+        lines[0] += f", {summary.jobs_cancelled:,} cancelled"
     lines += (f"  {label:<14}{text}" for label, text in _figures(summary) if text)
     stranded = list(summary.stranded.items())
     lines += (f"Stranded: {job}, {why}" for job, why in stranded[:_MOST_NAMED])

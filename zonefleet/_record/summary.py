@@ -70,11 +70,13 @@ class Summary(Struct, frozen=True, kw_only=True):
     """The first things that the checker found wrong."""
     network: str = ""
     """The scenario's network, in words."""
+    jobs_cancelled: int = 0
+    """By request. Like the jobs that were added, they count in `jobs_total`."""
 
     @property
     def ok(self) -> bool:
-        """Whether every job is done and the checker found nothing."""
-        done = self.outcome == "done" and self.jobs_done == self.jobs_total
+        """Whether every job is done or cancelled, and the checker found nothing."""
+        done = self.outcome == "done" and self.jobs_done + self.jobs_cancelled == self.jobs_total
         return done and not self.problems and not self.violations
 
 

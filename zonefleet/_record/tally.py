@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from zonefleet._record.checker import TrafficChecker
 from zonefleet._record.custody import CustodyChecker
+from zonefleet._record.operations import OperationChecker
 from zonefleet._record.summary import Outcome, Percentiles, Summary
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
@@ -29,6 +30,7 @@ class Tally:
         self.problems: list[str] = []
         self.traffic = TrafficChecker(self._complain)
         self.custody = CustodyChecker(self._complain, self.traffic.holder, self.traffic.holds)
+        self._operations = OperationChecker(self._complain, self.traffic.holds)
         self._begin: events.Begin | None = None
         self._end: events.End | None = None
         self._t = self._delivered_at = self._crane_time_s = 0.0
@@ -47,7 +49,10 @@ class Tally:
     def add(self, records: Iterable[Event]) -> None:
         """Take the next records."""
         traffic, round_trips_ms = self.traffic, self._round_trips_ms
+        in_force = self._operations.in_force
         for record in records:
+            if in_force:
+                self._operations.watch(record)
             if type(record) is Set:
                 traffic.set(record)
             elif traffic.unchecked:
@@ -67,7 +72,7 @@ class Tally:
 
     def summary(self, processes: int, wall_s: float) -> Summary:
         """The figures, taking the last record as the end of the run."""
-        traffic, begin, done = self.traffic, self._begin, len(self.custody.delivered)
+        traffic, begin, done = self.traffic, self._begin, self.custody.delivered
         traffic.check_end(self._t)
         outcome: Outcome = self._end.outcome if self._end else "cut short"
         collisions = traffic.collisions + self._touches
@@ -77,7 +82,9 @@ class Tally:
             scenario=begin.scenario if begin else "",
             seed=begin.seed if begin else 0,
             outcome=outcome,
-            jobs_total=begin.jobs_total if begin else done + len(self.custody.stranded),
+            jobs_total=begin.jobs_total + self.custody.added
+            if begin
+            else done + len(self.custody.stranded),
             jobs_done=done,
             jobs_stranded=len(self.custody.stranded),
             makespan_s=self._delivered_at,
@@ -106,6 +113,7 @@ class Tally:
             fell_silent=dict(self._fell_silent),
             stalled_by=self._end.why if self._end and self._end.outcome == "stalled" else "",
             problems=tuple(self.problems),
+            jobs_cancelled=self.custody.cancelled,
             network=begin.radio.name if begin and begin.radio else "",
         )
 
@@ -120,8 +128,12 @@ class Tally:
                 self.custody.close(record)
             case events.Metered(_, _, resends, traffic_ms, network_ms):
                 self._meter.update(resends=resends, traffic_ms=traffic_ms, network_ms=network_ms)
-            case events.Stranded():
+            case events.Stranded() | events.Cancelled():
                 self.custody.close(record)
+            case events.Added():
+                self.custody.add(record)
+            case events.OperationStep():
+                self._operations.step(record)
             case events.LayoutRecord():
                 self.traffic.layout(record)
             case events.Begin():

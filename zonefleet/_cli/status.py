@@ -1,0 +1,54 @@
+"""`zonefleet status`."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import msgspec
+
+from zonefleet._cli import options
+from zonefleet._cli.console import print_plain
+from zonefleet._cli.operating import TIMEOUT_S, Timeout, cut_off_lines, fleet_at
+from zonefleet._cli.options import LiveFolder, flag
+from zonefleet_core.protocol.operating import AgentStatus, FleetStatus
+
+
+def command(
+    as_json: Annotated[bool, flag("--json", "Print it as JSON.")] = False,
+    run: LiveFolder = None,
+    timeout_s: Timeout = TIMEOUT_S,
+    broker: options.BrokerUrl = options.DEFAULT_BROKER,
+    site: options.SiteName = options.DEFAULT_SITE,
+    user: options.User = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
+) -> None:
+    """Show each agent of a running fleet: whether it is heard, what it does, and why it waits."""
+    files = password_file, ca_file, cert_file, key_file
+    with fleet_at(run, timeout_s, broker, site, user, *files) as fleet:
+        status = fleet.status()
+    if as_json:
+        print(msgspec.json.format(msgspec.json.encode(status)).decode())
+    else:
+        print_plain(_lines(status))
+
+
+def _lines(status: FleetStatus) -> Iterator[str]:
+    jobs = f"{status.jobs_done:,} of {status.jobs_total:,} jobs done"
+    cancelled = f", {status.jobs_cancelled:,} cancelled" if status.jobs_cancelled else ""
+    yield f"at {status.t:,.0f} s: {status.state}, {jobs}{cancelled}"
+    rows = [("AGENT", "HEARD", "IN", "JOB", "DOING", "WAITS BECAUSE"), *map(_row, status.agents)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield from ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    for place, leaving in status.closed.items():
+        rest = f"{', '.join(leaving)} must still leave it" if leaving else "it is empty"
+        yield f"Closed: {place}; {rest}"
+    yield from cut_off_lines(status.cut_off, status.cut_off_count)
+
+
+def _row(agent: AgentStatus) -> tuple[str, ...]:
+    silence = "no" if agent.quiet_s is None else f"not for {agent.quiet_s:,.0f} s"
+    doing = f"{agent.doing} (withdrawn)" if agent.withdrawn else agent.doing
+    heard = "yes" if agent.heard else silence
+    return agent.name, heard, " ".join(agent.zones), agent.job, doing, agent.why

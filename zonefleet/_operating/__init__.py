@@ -1,0 +1,1 @@
+"""The user's end of operating a running fleet."""

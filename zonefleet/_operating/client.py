@@ -1,0 +1,192 @@
+"""Operating a running fleet from Python. The commands `job`, `operate` and `status` use it too."""
+
+import asyncio
+import secrets
+import threading
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from msgspec import structs
+
+from zonefleet._live.address_file import read_whereabouts
+from zonefleet._operating.exchange import Exchange, RunOver
+from zonefleet_core.errors import InputError
+from zonefleet_core.hosts.live import checked_name, new_boot
+from zonefleet_core.hosts.mqtt.address import Address
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.messages import VERSION, Command
+from zonefleet_core.protocol.operating import (
+    FleetStatus,
+    JobRequest,
+    JobState,
+    Operated,
+    Operation,
+    Verb,
+)
+
+_T = TypeVar("_T")
+_A = TypeVar("_A", JobState, Operated)
+_File = str | PathLike[str]
+_MOST_S = 1e9
+# Who connects, as the access rules and `{id}` name them, and the topics of their answers.
+_WAREHOUSE = "warehouse", topics.JOB_STATE
+_OPERATOR = "operator", topics.OPERATED, topics.OVERVIEW
+
+
+class Client:
+    """A running fleet, by its run's folder, or by `broker` and `site`. Use it in a `with`.
+
+    A call returns once the coordinator has journalled the request. A refusal raises
+    `InputError`. After `TimeoutError` it is not known what was done, and a repeat is safe.
+    """
+
+    def __init__(
+        self,
+        run: _File | None = None,
+        *,
+        broker: str = "mqtt://127.0.0.1:1883",
+        site: str = "default",
+        timeout_s: float = 30.0,
+        user: str | None = None,
+        password: str | None = None,
+        password_file: _File | None = None,
+        ca_file: _File | None = None,
+        cert_file: _File | None = None,
+        key_file: _File | None = None,
+    ) -> None:
+        self._timeout_s = _seconds("the time-out", timeout_s)
+        if run is not None:
+            whereabouts = read_whereabouts(Path(run))
+            broker, site = whereabouts.broker, whereabouts.site
+        address = Address.parse(
+            broker,
+            user=user,
+            password=password,
+            password_file=_path(password_file),
+            ca_file=_path(ca_file),
+            cert_file=_path(cert_file),
+            key_file=_path(key_file),
+        )
+        self._address, self._site = address, checked_name(site, "site")
+        self._exchanges: dict[str, Exchange] = {}
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.disconnect()
+
+    def add_job(self, origin: str, destination: str, name: str | None = None) -> JobState:
+        """Have a load carried between two stations. The same `name` again does nothing."""
+        name = f"job-{secrets.token_hex(6)}" if name is None else name
+        try:
+            return self._job(JobRequest(VERSION, "add", name, origin, destination, new_boot()))
+        except TimeoutError as error:
+            advice = f"to be sure that the job is added once, repeat it with the name {name!r}"
+            raise TimeoutError(f"{error}; {advice}") from None
+
+    def cancel_job(self, name: str) -> JobState:
+        """Cancel a job whose load has not been picked up."""
+        return self._job(JobRequest(VERSION, "cancel", name, n=new_boot()))
+
+    def job(self, name: str) -> JobState:
+        """How a job stands."""
+        return self._job(JobRequest(VERSION, "ask", name, n=new_boot()))
+
+    def close_lane(self, place: str, for_s: float | None = None) -> Operated:
+        """Close a lane or a path. It is empty once `status().closed` names no vehicle for it."""
+        return self._operate("close", place, for_s)
+
+    def reopen_lane(self, place: str) -> Operated:
+        """Undo `close_lane`."""
+        return self._operate("reopen", place)
+
+    def withdraw_vehicle(self, vehicle: str, for_s: float | None = None) -> Operated:
+        """Have a vehicle deliver its load, park, and take no more jobs."""
+        return self._operate("withdraw", vehicle, for_s)
+
+    def return_vehicle(self, vehicle: str) -> Operated:
+        """Undo `withdraw_vehicle`."""
+        return self._operate("return", vehicle)
+
+    def finish(self) -> None:
+        """Have the run take no more jobs, and end when the rest are done."""
+        with suppress(RunOver):
+            self._operate("finish", "")
+
+    def status(self) -> FleetStatus:
+        """Each agent, whether it is heard, what it is doing, and why it waits."""
+        parts: dict[float, dict[int, FleetStatus]] = {}
+
+        def whole(message: Any) -> FleetStatus | None:
+            if type(message) is not FleetStatus:
+                return None
+            known = parts.setdefault(message.t, {})
+            known[message.part] = message
+            if len(known) < message.parts:
+                return None
+            agents = tuple(agent for part in sorted(known) for agent in known[part].agents)
+            return structs.replace(message, agents=agents, part=0, parts=1)
+
+        return self._ask(topics.COMMAND, Command(VERSION, "overview"), whole)
+
+    def disconnect(self) -> None:
+        """Leave the broker. The fleet goes on."""
+        if not self._loop.is_closed():
+            for exchange in self._exchanges.values():
+                self._call(exchange.close())
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+
+    def _job(self, request: JobRequest) -> JobState:
+        return self._answered(topics.JOB, request, JobState)
+
+    def _operate(self, do: Verb, target: str, for_s: float | None = None) -> Operated:
+        seconds = 0.0 if for_s is None else _seconds("how long it lasts", for_s)
+        operation = Operation(VERSION, do, target, seconds, new_boot())
+        return self._answered(topics.OPERATE, operation, Operated)
+
+    def _answered(self, topic: str, request: JobRequest | Operation, kind: type[_A]) -> _A:
+        def answers(message: Any) -> _A | None:
+            return message if isinstance(message, kind) and message.n == request.n else None
+
+        answer = self._ask(topic, request, answers)
+        if answer.refused:
+            raise InputError(answer.refused)
+        return answer
+
+    def _ask(self, topic: str, request: Any, answer: Callable[[Any], _T | None]) -> _T:
+        user, *answers = _WAREHOUSE if topic == topics.JOB else _OPERATOR
+
+        async def ask() -> _T:
+            if user not in self._exchanges:
+                self._exchanges[user] = Exchange(self._address, self._site, user, *answers)
+            return await self._exchanges[user].ask(topic, request, answer, self._timeout_s)
+
+        if self._loop.is_closed():
+            raise InputError("this client has disconnected")
+        return self._call(ask())
+
+    def _call(self, work: Coroutine[Any, Any, _T]) -> _T:
+        future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            return future.result()
+        finally:
+            future.cancel()  # After Ctrl-C, the request must not go on being repeated.
+
+
+def _path(file: _File | None) -> Path | None:
+    return None if file is None else Path(file)
+
+
+def _seconds(what: str, seconds: float) -> float:
+    if not 0 < seconds <= _MOST_S:
+        raise InputError(f"{what}: give more than 0 and at most {_MOST_S:.0f} seconds")
+    return float(seconds)
