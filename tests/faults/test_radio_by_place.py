@@ -41,7 +41,7 @@ def traps(straight, keys):
 )
 def test_a_vehicle_coasts_as_far_as_the_closed_form_says(straight, keys, always_m, never_m):
     assert coasting_m(site_of(straight, keys).scenario) == pytest.approx((always_m, never_m))
-    asks_at_m = 20 * 14 - 5 - always_m  # Where its middle is when it asks for the 21st zone.
+    asks_at_m = 20 * 14 - 5 - always_m  # Where its middle is when it asks for one more zone.
     worst, best = asks_at_m - 0.05, asks_at_m + 0.05
     assert not traps(straight, keys | stretch(worst, always_m - 0.1))
     assert traps(straight, keys | stretch(worst, always_m + 0.1))
@@ -56,20 +56,20 @@ def test_a_vehicle_coasts_as_far_as_the_closed_form_says(straight, keys, always_
         {"area": [[280, -5], [320, -5], [320, 5], [280, 5]]},
         {"centre": [300, 0], "diameter_m": 40},
         {"lanes": ["out"], "from_m": 266, "length_m": 40},
-        {"lanes": ["out.20", "out.21", "out.22"]},
+        {"lanes": ["out.19", "out.20", "out.21"]},
     ],
 )
 def test_a_vehicle_is_stuck_where_check_says_it_can_be(straight, region):
     keys = {"network.dead_spots.rack": region}
     (warning,) = dead_stops(site_of(straight, keys))
     assert (
-        "network.dead_spots.rack: a vehicle that stops at out.20, out.21, out.22 " in warning.text
+        "network.dead_spots.rack: a vehicle that stops at out.19, out.20, out.21 " in warning.text
     )
     run = Run(keys, straight)
     run.until(200)
     assert run.summary().fell_silent == {"agv-1": 1}
     vehicle = run.host.agents["agv-1"]
-    assert (vehicle.legs[-1].zone, vehicle.motion.state(200)[1]) == ("out.20", 0)
+    assert (vehicle.legs[-1].zone, vehicle.motion.state(200)[1]) == ("out.19", 0)
 
 
 def test_a_rule_that_ends_traps_no_one_for_good(straight):
@@ -88,7 +88,7 @@ def test_a_wreck_that_is_removed_from_a_dead_spot_is_heard_again(straight):
 
 def test_beyond_the_range_of_every_access_point_is_a_dead_spot(straight):
     keys = {"network.access_points": {"a": [0, 0], "b": [700, 0]}, "network.range_m": 330}
-    assert "range_m: a vehicle that stops at out.24, out.25, out.26," in str(
+    assert "range_m: a vehicle that stops at out.22, out.23, out.24, back" in str(
         dead_stops(site_of(straight, keys))[0]
     )
     assert traps(straight, keys)
@@ -116,7 +116,8 @@ def test_a_hand_over_starts_where_the_other_access_point_is_nearer_by_the_margin
         run.step(0.01)
         if vehicle.legs and vehicle.legs[0].zone.startswith("out."):
             zone = int(vehicle.legs[0].zone.removeprefix("out."))
-            middle_m = 14 * zone + vehicle.whereabouts(run.host.now)[0] / 1000 - 5
+            # The lane starts at x = 14, with a zone of twice the length.
+            middle_m = 14 * (zone + 1) + vehicle.whereabouts(run.host.now)[0] / 1000 - 5
             crossed_at = run.host.now if middle_m > 310 else None
     run.step(20)
     times = {}
