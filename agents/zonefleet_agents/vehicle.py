@@ -30,9 +30,12 @@ class Vehicle(Link):
         self._goal: Stop | None = None
         self._stop_mm: int | None = None
         """Where the order's stop is, once it lies in a granted zone."""
+        self._follows = False
+        """Whether the order is done, and `_goal` is that of `then`."""
         self._arrive_at = self._ask_at = self._finish_at = self._settle_at = NEVER
+        self._announce_at = NEVER
         self._asked_at = self._finished_at = self._renewed_at = self._halted_at = 0.0
-        self._towed = self._told_broken = False
+        self._towed = self._told_broken = self._jammed = False
         self._removal = 0
         """The last incident in which the crew took it away."""
 
@@ -63,7 +66,7 @@ class Vehicle(Link):
         self._most_held = 3 if placement.go_ahead else 2
         self.motion = Motion(placement.accel_mm_s2, placement.brake_mm_s2, now, placement.front_mm)
         self._ends, self._stretches = [], []
-        self._stop_mm, self._finish_at = None, NEVER
+        self._forget_stop()
         for leg in self.legs:
             self._append(leg)
         if self._towed and not self.legs:
@@ -74,10 +77,11 @@ class Vehicle(Link):
         self._towed = True
 
     def granted(self, now: float, leg: Leg, waited_s: float) -> None:
-        if now > self.motion.brake_at and now > self._asked_at:
+        early = self.finishing and not self._follows
+        if now > self.motion.brake_at and now > self._asked_at and not early:
             self._count_loss(now, leg, waited_s)
         self._append(leg)
-        if self._finish_at == NEVER and not self._awaits_order():
+        if self._stop_mm is not None and (self._follows or not _handles(self.order)):
             self._stop_mm = None  # The grant crossed an order to park or wait: it must move on.
 
     def revoked(self) -> None:
@@ -103,21 +107,47 @@ class Vehicle(Link):
             self.next = None
             news = news or claimed
         if self.halt:
-            self.claim = False
+            self.claim, self.finishing = False, 0
+        elif self.then is not None:
+            self._follow(now)
         self._drive(now)
         news = news or authority.token != 0 or authority.placement is not None
         self._act(now, news, authority.confirm)
 
     def _take_order(self, now: float, before: Order | None) -> None:
-        if before is not None and before.n == self.done and now > self._finished_at:
+        goal, stop_mm, followed = _goal_of(self.order), self._stop_mm, self._follows
+        if before is not None and before.n in (self.done, self.failed):
+            since = max(self._finished_at, self.motion.rest_at if followed else 0.0)
+            if now > since and (stop_mm is not None or not followed):
+                self.count(network_s=now - since)
+        self._forget_stop()
+        if goal == self._goal and _handles(self.order):
+            self._stop_mm = stop_mm  # It bears `then` out, or repeats an order that failed.
+        self._goal, self._follows = goal, False
+        self.claim = self.claim and followed
+
+    def _forget_stop(self) -> None:
+        self._stop_mm, self._finish_at, self.finishing = None, NEVER, 0
+
+    def _follow(self, now: float) -> None:
+        """Drive by `then`, once the pick or drop is done."""
+        if self.then is not None and 0 < self.finishing == self.done and not self._follows:
             self.count(network_s=now - self._finished_at)
-        order = self.order
-        self._goal = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
-        self._stop_mm, self._finish_at = None, NEVER
-        self.claim = False
+            self._goal, self._stop_mm, self._follows = _goal_of(self.then), None, True
+            self._finished_at = self._asked_at = now
+
+    def _take_hindrance(self, now: float, blocked: bool, manual: bool) -> None:
+        self.blocked, self.manual = blocked, manual
+        if manual or (blocked and (now < self.motion.rest_at or self._finish_at == NEVER)):
+            self.motion.freeze(now)
+            self._finish_at, self.finishing, self.claim = NEVER, 0, False
+        self._drive(now)
+        self._act(now, True, False)
 
     def _take_fault(self, now: float, fault: Fault) -> None:
-        self._told_broken = fault.broken
+        self._told_broken, self._jammed = fault.broken, fault.jammed
+        if (fault.blocked, fault.manual) != (self.blocked, self.manual):
+            self._take_hindrance(now, fault.blocked, fault.manual)
         if fault.removed > self._removal:
             self._removal = fault.removed
             if self.legs:
@@ -126,7 +156,7 @@ class Vehicle(Link):
             return
         if not self.broken:
             self.motion.freeze(now)
-            self._stop_mm, self._finish_at = None, NEVER
+            self._forget_stop()
             self.fail()
         else:
             self.broken = False
@@ -149,8 +179,8 @@ class Vehicle(Link):
 
     def _drive(self, now: float) -> None:
         """Plan the motion to the order's stop, or else to the end of what is held."""
-        if self.broken or self.owes_breakdown or not self.legs:
-            self._arrive_at = self._ask_at = self._settle_at = NEVER
+        if self.broken or self.owes_breakdown or self.blocked or self.manual or not self.legs:
+            self._arrive_at = self._ask_at = self._settle_at = self._announce_at = NEVER
             return
         goal, motion = self._goal, self.motion
         if self._stop_mm is None and goal is not None and self.legs[-1].zone == goal.zone:
@@ -162,7 +192,7 @@ class Vehicle(Link):
             motion.plan(now, self._stretches, stop_mm)
         if self._stop_mm is not None and self._finish_at == NEVER:
             order = self.order
-            if order and order.action in ("pick", "drop") and order.n != self.done:
+            if order and _handles(order) and not self._awaits_order():
                 self._finish_at = max(now, motion.rest_at) + order.dwell_ms / 1000
         settling = self.halt and self.halt != self.settled and stop_mm == self._ends[-1]
         self._settle_at = motion.rest_at if settling else NEVER
@@ -175,29 +205,50 @@ class Vehicle(Link):
             self._stop_mm, self.claim = stop_mm, False
 
     def _awaits_order(self) -> bool:
-        return self.order is None or self.order.n == self.done
+        return self.order is None or self.order.n in (self.done, self.failed)
 
     def _schedule(self) -> None:
         """Work out when the next ARR and the next claim are due."""
         legs, motion = self.legs, self.motion
-        self._arrive_at = self._ask_at = NEVER
+        self._arrive_at = self._ask_at = self._announce_at = NEVER
         if len(legs) > 1:
             inside_mm = self._ends[1] - legs[1].zone_mm + self._span_mm
             if inside_mm <= motion.stop:
                 self._arrive_at = motion.time_at(inside_mm)
-        if self.claim or self.halt or self._stop_mm is not None or len(legs) >= self._most_held:
+        if self.claim or self.halt:
             return
-        if self.order is not None and self.order.n != self.done:
-            trips = 2 if self._held_token and legs[-1].at_crossing else 1
-            self._ask_at = (
-                -NEVER if self._asks_early else motion.brake_at - trips * self.round_trip_s
-            )
+        lead_s = self.round_trip_s * (2 if self._held_token and legs[-1].at_crossing else 1)
+        if self._stop_mm is not None:
+            if lead_s and not self.finishing and self.placement and self.placement.ahead:
+                self._announce_at = self._finish_at - lead_s
+        elif len(legs) < self._most_held and (self.finishing or not self._awaits_order()):
+            self._ask_at = -NEVER if self._asks_early else motion.brake_at - lead_s
+
+    def _announce(self, now: float) -> None:
+        """Ask for the next order and zone, so that they come as the dwell ends."""
+        assert self.order and self.placement and self._stop_mm is not None
+        self.finishing, self._announce_at = self.order.n, NEVER
+        onward = Motion(self.placement.accel_mm_s2, self.placement.brake_mm_s2, 0, self._stop_mm)
+        onward.plan(0, self._stretches, self._ends[-1])
+        if self._asks_early or onward.brake_at <= self._finish_at - now:
+            self.claim = len(self.legs) < self._most_held
+
+    def _finish(self, now: float, order: Order) -> None:
+        self._finish_at, self._finished_at = NEVER, now
+        if self._jammed:
+            self.failed, self.finishing, self.claim = order.n, 0, False
+        else:
+            self.done = order.n
+            self._follow(now)
+        self._drive(now)
 
     def _act(self, now: float, urgent: bool, tell: bool) -> None:
         """Do all that is due, and send one report for it."""
+        if self._announce_at <= now:
+            self._announce(now)
+            urgent = True
         if self._finish_at <= now and self.order is not None:
-            self.done, self._finish_at, self._finished_at = self.order.n, NEVER, now
-            self._drive(now)
+            self._finish(now, self.order)
             urgent = True
         while self._arrive_at <= now:
             del self.legs[0], self._ends[0]
@@ -218,8 +269,9 @@ class Vehicle(Link):
         if self.report_at <= now:
             self.repeat(now)
         self.wake_at = min(
-            self._arrive_at, self._ask_at, self._finish_at, self._settle_at, self.report_at
-        )
+            self._arrive_at, self._ask_at, self._finish_at, self._settle_at, self.report_at,
+            self._announce_at,
+        )  # fmt: skip
 
     def _count_halt(self, now: float, before: int) -> None:
         """Standing still for another's emergency is time lost to traffic."""
@@ -230,18 +282,19 @@ class Vehicle(Link):
 
     def _count_loss(self, now: float, leg: Leg, waited_s: float) -> None:
         """Count what the wait for `leg` has cost, against a grant that came in time."""
-        assert self.placement is not None
         since = max(self.motion.brake_at, self._asked_at)
-        top, accel = leg.turn_mm_s or leg.zone_mm_s, self.placement.accel_mm_s2
-
-        def behind_s(time: float) -> float:
-            position, speed = self.motion.state(time)
-            return time - position / top + max(top - speed, 0) ** 2 / (2 * accel * top)
-
-        lost_s = max(behind_s(now) - behind_s(since), 0.0)
+        lost_s = self.motion.lost_s(since, now, leg.turn_mm_s or leg.zone_mm_s)
         # The coordinator counts `waited_s` anew when it has forgotten the claim.
         waited_s += max(self._renewed_at - self._asked_at, 0.0)
         # `waited_s` is in whole milliseconds, so a smaller remainder is no sign of delay.
         share = 1.0 if now - since - waited_s < 0.002 else waited_s / (now - since)
         traffic_s = lost_s * share
         self.count(traffic_s=traffic_s, network_s=lost_s - traffic_s)
+
+
+def _goal_of(order: Order | None) -> Stop | None:
+    return Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
+
+
+def _handles(order: Order | None) -> bool:
+    return order is not None and order.action in ("pick", "drop")

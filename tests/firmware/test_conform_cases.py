@@ -7,6 +7,7 @@ import pytest
 from helpers.building import site_of
 from helpers.faulty_vehicles import FAULTS
 from helpers.firmware_kit import CVehicle, examine
+from helpers.real_vehicles import FirstRelease, StopsShort
 from zonefleet._conform.cases import CASES
 from zonefleet._conform.rules import RULES
 from zonefleet_agents.vehicle import Vehicle
@@ -36,6 +37,28 @@ def test_the_python_vehicle_passes_every_case(ask):
 
 def test_the_c_vehicle_passes_every_case(harness):
     assert not not_passed(examine(lambda boot: CVehicle(harness, "agv-1", boot)))
+
+
+def test_the_c_vehicle_passes_on_a_rough_drive(harness):
+    assert not not_passed(examine(lambda boot: CVehicle(harness, "agv-1", boot, rough=boot)))
+
+
+def test_a_client_that_knows_none_of_the_later_keys_passes(site):
+    assert not not_passed(examine(lambda boot: FirstRelease("agv-1", site, boot)))
+
+
+@pytest.mark.parametrize("short_mm", [1, 100])
+def test_a_vehicle_may_rest_short(site, short_mm):
+    assert not not_passed(examine(lambda n: StopsShort("agv-1", site, n, short_mm)))
+
+
+def test_a_failure_says_by_how_much_and_noise_is_allowed_for_on_request(site):
+    def verdict(noise_mm):
+        verdicts = examine(lambda n: StopsShort("agv-1", site, n, 130), "halt", noise_mm=noise_mm)
+        return verdicts["halt"]
+
+    assert "it is 130 mm short, at 0 mm/s" in verdict(29).failure.detail
+    assert verdict(30).failure is None
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -41,23 +41,27 @@ flag = st.booleans()
 zones = st.text(min_size=1, max_size=ZONE_BYTES).filter(lambda z: len(z.encode()) <= ZONE_BYTES)
 actions = st.sampled_from(["park", "wait", "pick", "drop"])
 maybe_zone = st.none() | zones
+maybe_order = st.none() | st.builds(Order, u32, actions, maybe_zone, maybe_zone, u32, u32, flag)
+maybe_charge = st.none() | st.integers(0, 1000)
 authorities = st.builds(
     Authority, st.just(1), *[u32] * 6,
     st.lists(st.builds(Leg, zones, *[u32] * 4, flag), max_size=3).map(tuple),
-    st.none() | st.builds(Order, u32, actions, maybe_zone, maybe_zone, u32, u32), u32, u32, flag,
-    u32, st.none() | st.builds(Placement, *[u32] * 6, *[flag] * 4), u32, u32, u32, flag,
-    st.none() | st.text(max_size=40),
+    maybe_order, u32, u32, flag, u32,
+    st.none() | st.builds(Placement, *[u32] * 6, *[flag] * 5, maybe_charge), u32, u32, u32, flag,
+    st.none() | st.text(max_size=40), maybe_order,
 )  # fmt: skip
 reports = st.builds(
     Report, st.just(1), *[u32] * 9, maybe_zone, flag, *[u32] * 6, flag, u32,
     st.none() | st.builds(Meter, u32, u32, u32).filter(lambda meter: meter != Meter()),
+    st.none(), maybe_zone, u32, u32, flag, flag, u32, maybe_charge, flag,
 )  # fmt: skip
 
 LEG = Leg("a.1", 12_000, 3000, 14_000, 6000, True)
 AUTHORITY = Authority(
     1, 900, 2, 300, 70_000, 1, 5, (LEG, replace(LEG, zone="b.1")),
     Order(3, "pick", "b.1", "a.1", 9), 8, 41, True, 1,
-    Placement(14_000, 10_000, 500, 2500, 10_000, 1000, True, False), 7, 1, 2, True, "why",
+    Placement(14_000, 10_000, 500, 2500, 10_000, 1000, True, False, ahead=True, charge_permille=5),
+    7, 1, 2, True, "why", Order(4, "park", "c.1", charge=True),
 )  # fmt: skip
 REPORT = Report(1, 7, 300, 900, 2, 1, 1, 9, 5, 6, "b.1", True, 41, meter=Meter(1, 2, 3))
 ODD_VALUES = [
@@ -138,6 +142,8 @@ def test_the_longest_report_fits_its_buffer_and_no_shorter_one_is_overrun(harnes
     most = 2**32 - 1
     meter = Meter(most, most, most)
     report = Report(1, *[most] * 9, "z" * ZONE_BYTES, True, *[most] * 6, True, most, meter)
+    report = replace(report, start=report.next, finishing=most, failed=most, error=most)
+    report = replace(report, blocked=True, manual=True, charge_permille=1000, charging=True)
     payload = wire.encode(report)
     assert harness.encode(report) == harness.encode(report, len(payload)) == payload
     assert not any(harness.encode(report, capacity) for capacity in range(1, len(payload)))

@@ -168,6 +168,17 @@ class IsPlacedOnce(Vehicle):
             super()._start_afresh(now, authority, placement)
 
 
+@fails("order-ahead", "done")
+class LeavesOnTheGrant(Vehicle):
+    def granted(self, now, leg, waited_s):
+        super().granted(now, leg, waited_s)
+        if self.finishing:
+            self._finish_at, self._stop_mm = now + 5, None
+
+
+misreads("IgnoresThen", "order-ahead", "ahead", lambda _, a: replace(a, then=None))
+
+
 @fails("halt", "halt")
 class SettlesOnTheMove(Vehicle):
     def _drive(self, now):

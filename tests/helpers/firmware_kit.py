@@ -35,13 +35,19 @@ class Harness:
         assert answer, f"the harness died of: {words}"
         return answer.strip()
 
-    def encode(self, report, capacity=320):
+    def encode(self, report, capacity=0):
+        """By default into a buffer of ZF_REPORT_BYTES."""
         names = "boot seq run epoch layout placed ack at upto ping front_mm speed_mm_s done token"
         numbers = [getattr(report, name) for name in (*names.split(), "settled", "rtt_ms")]
         meter = report.meter or Meter()
         numbers += meter.resends, meter.traffic_ms, meter.network_ms
-        numbers += int(report.claim), int(report.broken), capacity
-        return bytes.fromhex(self.ask("encode", *numbers, (report.next or "").encode().hex()))
+        numbers += report.finishing, report.failed, report.error
+        flags = report.claim, report.broken, report.blocked, report.manual, report.charging
+        numbers += *map(int, flags), int(report.charge_permille is not None)
+        numbers += report.charge_permille or 0, capacity
+        # Half a byte stands for no zone.
+        zones = [(zone or "").encode().hex() or "0" for zone in (report.next, report.start)]
+        return bytes.fromhex(self.ask("encode", *numbers, *zones))
 
     def drive(self, command, now_ms, payload):
         """The time until the next report, and the report that is due now, if any."""
@@ -73,12 +79,13 @@ def flat(a):
     for leg in a.legs:
         fields += text(leg.zone), leg.turn_mm, leg.turn_mm_s, leg.zone_mm, leg.zone_mm_s
         fields.append(leg.at_crossing)
-    if order := a.order:
-        action = 1 + ["park", "wait", "pick", "drop"].index(order.action)
-        fields += order.n, action, order.short_mm, order.dwell_ms
-        fields += text(order.zone), text(order.after)
+    for order in a.order, a.then:
+        fields.append([None, "park", "wait", "pick", "drop"].index(order and order.action))
+        if order:
+            fields += order.n, order.short_mm, order.dwell_ms, order.charge
+            fields += text(order.zone), text(order.after)
     if a.placement:
-        fields += (getattr(a.placement, name) for name in a.placement.__struct_fields__[:10])
+        fields += (getattr(a.placement, name) for name in a.placement.__struct_fields__[:11])
     return fields
 
 
@@ -88,12 +95,12 @@ class CVehicle(Agent):
     raw = True
     _CLOCK_MS = 2**32 - 20_000
 
-    def __init__(self, harness, name, boot=1):
+    def __init__(self, harness, name, boot=1, rough=0):
         super().__init__(name, topics.authority(name), topics.fault(name))
-        self._harness, self._boot = harness, boot
+        self._harness, self._boot, self._rough = harness, boot, rough
 
     def start(self, now):
-        self._harness.ask("boot", self._boot, self._ms(now))
+        self._harness.ask("boot", self._boot, self._ms(now), self._rough)
         self.wake(now)
 
     def receive(self, now, topic, message):
@@ -150,9 +157,9 @@ class OnTheWire(Agent):
         self._stalled_until, self.wake_at = now + self._stalls(now), client.wake_at
 
 
-def examine(new_client, *names, stalls=lambda now: 0, patience_s=10):
+def examine(new_client, *names, stalls=lambda now: 0, patience_s=10, noise_mm=0):
     """The verdicts by case. `new_client(boot)` makes a vehicle called agv-1."""
-    examiner = Examiner("agv-1", select(names), ("broker", "client"), 1, patience_s)
+    examiner = Examiner("agv-1", select(names), ("broker", "client"), 1, patience_s, noise_mm)
     host, boot = VirtualHost([examiner]), 1
     host.add(OnTheWire(new_client(boot), stalls))
     while not examiner.finished:

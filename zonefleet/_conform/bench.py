@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from msgspec.structs import replace
 
-from zonefleet._conform.monitor import rests
+from zonefleet._conform.monitor import unrest
 from zonefleet._conform.peer import Peer
 from zonefleet._conform.rules import Rule, Violation, require
 from zonefleet_core.protocol.messages import Action, Authority, Leg, Order, Placement, Report
@@ -17,6 +17,8 @@ Errand = Literal["broker", "client"]
 """What a case may need its host to restart."""
 
 SPAN_MM = 10_000
+SHORTEST_MM = SPAN_MM + 500
+"""A zone that a vehicle can arrive in though it rests short, by a noisy odometer."""
 HEARTBEAT_MS = 10_000
 DWELL_MS = 20_000
 _NO_HEARTBEAT_MS = 10**9
@@ -79,7 +81,8 @@ class Bench:
         while not ready():
             if self.peer.now > deadline:
                 rule, event = self.peer.suspect or (rule, "")
-                raise Violation(rule, f"after {event}, " * bool(event) + f"it never {what}")
+                lapse = f"it never {what}, in {self.limit_s:.0f} s{self._whereabouts()}"
+                raise Violation(rule, f"after {event}, " * bool(event) + lapse)
             yield
 
     def until(self, rule: Rule, what: str, holds: Callable[[Report], object]) -> Script:
@@ -128,7 +131,7 @@ class Bench:
         if front_mm is None:
             front_mm = legs[0].zone_mm if legs else 0
         fields = {"legs": legs, "order": None, "halt": 0, "wreck": False, "token": 0, **changes}
-        self.peer.place(replace(self.figures, front_mm=front_mm, **figures), **fields)
+        self.peer.place(replace(self.figures, front_mm=front_mm, **figures), then=None, **fields)
         yield from self.until("placement", "reported the new `placed`", lambda report: True)
 
     def order(self, action: Action, goal: str, after: str | None = None, short_mm: int = 0) -> None:
@@ -136,7 +139,9 @@ class Bench:
         assert self.peer.latest is not None
         self._orders = max(self._orders, self.peer.latest.done) + 1
         dwell_ms = DWELL_MS if action in ("pick", "drop") else 0
-        self.peer.tell(order=Order(self._orders, action, goal, after, short_mm, dwell_ms))
+        self.peer.tell(
+            order=Order(self._orders, action, goal, after, short_mm, dwell_ms), then=None
+        )
 
     def grant(self, leg: Leg) -> None:
         """Add a zone to what the vehicle holds."""
@@ -176,10 +181,10 @@ class Bench:
 
     def await_rest(self, rule: Rule) -> Script:
         """Wait until the vehicle stands at the end of what it holds."""
-        legs = self.state.legs[-1:]
+        legs, noise_mm = self.state.legs[-1:], self.peer.noise_mm
         what = f"came to rest at the end of {legs[0].zone!r}"
         yield from self.probing(
-            self.until(rule, what, lambda r: self.arrived(r) and rests(r, legs))
+            self.until(rule, what, lambda r: self.arrived(r) and not unrest(r, legs, noise_mm))
         )
 
     def drive(self, *legs: Leg) -> Script:
@@ -206,7 +211,7 @@ class Bench:
             if self.report.at < self.report.upto:
                 return
             require(self.peer.now < deadline, "claim", "it never claimed while it held two zones")
-            self.grant(zone(f"a.{number}", SPAN_MM))
+            self.grant(zone(f"a.{number}", SHORTEST_MM))
 
     def await_reports(self, rule: Rule, what: str, times: int) -> Script:
         """Wait for reports that no authority has called for."""
@@ -225,6 +230,14 @@ class Bench:
 
     def _await_later(self, rule: Rule, what: str, seq: int) -> Script:
         yield from self.until(rule, what, lambda report: report.seq > seq)
+
+    def _whereabouts(self) -> str:
+        report, state = self.peer.report, self.state
+        legs = state.legs[report.at - state.at :] if report and report.at >= state.at else ()
+        if report is None or not legs:
+            return ""
+        off = unrest(report, legs, self.peer.noise_mm) or "it rests there"
+        return f"; as to the end of {legs[-1].zone!r}, {off}"
 
     @property
     def _last(self) -> int:

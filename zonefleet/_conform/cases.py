@@ -17,6 +17,7 @@ CASES = (
     Case(driving_cases.grant_crosses_arrival),
     Case(driving_cases.grant_crosses_withdrawal),
     Case(driving_cases.held_token),
+    Case(driving_cases.order_ahead),
     Case(fault_cases.lost_reports),
     Case(fault_cases.lost_authorities),
     Case(fault_cases.repeated_messages),

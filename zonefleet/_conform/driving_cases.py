@@ -1,7 +1,18 @@
 """Cases on a sound network: claims, stops and emergencies."""
 
-from zonefleet._conform.bench import HEARTBEAT_MS, SPAN_MM, Bench, Script, zone
+from collections.abc import Generator
+
+from zonefleet._conform.bench import (
+    DWELL_MS,
+    HEARTBEAT_MS,
+    SHORTEST_MM,
+    SPAN_MM,
+    Bench,
+    Script,
+    zone,
+)
 from zonefleet._conform.rules import require
+from zonefleet_core.protocol.messages import Leg, Order
 
 
 def join(bench: Bench) -> Script:
@@ -66,7 +77,7 @@ def no_go_ahead(bench: Bench) -> Script:
     """The placement forbids GOA, so it holds two zones at most."""
     yield from bench.place(zone("a.1"), go_ahead=False)
     bench.order("park", "a.4")
-    yield from bench.finish(*(zone(f"a.{number}", SPAN_MM) for number in (2, 3, 4)))
+    yield from bench.finish(*(zone(f"a.{number}", SHORTEST_MM) for number in (2, 3, 4)))
 
 
 def grant_crosses_arrival(bench: Bench) -> Script:
@@ -106,6 +117,43 @@ def held_token(bench: Bench) -> Script:
         require(said == token, "token", f"`token` is {said}, and the authority's was {token}")
         require(bench.report.claim, "token", "it has given up its claim")
     yield from bench.finish(zone("b.1", turn_mm=5000))
+
+
+def order_ahead(bench: Bench) -> Script:
+    """It may claim in a dwell, and leave by `then`; next, its order changes in a dwell."""
+    bench.peer.slow = True
+    yield from bench.place(zone("a.1"), ahead=True)
+    bench.order("pick", "a.2")
+    yield from bench.drive(zone("a.2"))
+    if (yield from _send_ahead(bench, "a.4", zone("a.3"))):
+        yield from bench.await_done()
+        yield from bench.await_claim("ahead")
+        bench.grant(zone("a.4"))
+        yield from bench.await_rest("ahead")
+        yield from bench.pause(DWELL_MS / 1000 + 3)  # The drop is only expected, so far.
+        yield from bench.confirm()
+        bench.order("drop", "a.4")
+    else:
+        bench.order("drop", "a.4")
+        yield from bench.drive(zone("a.3"), zone("a.4"))
+    is_granted = yield from _send_ahead(bench, "a.5", zone("a.5"))
+    bench.order("park", "a.6")
+    yield from bench.finish(*[zone("a.5")] * (not is_granted), zone("a.6"))
+
+
+def _send_ahead(bench: Bench, goal: str, leg: Leg) -> Generator[None, None, bool]:
+    """Says whether the vehicle has claimed ahead. One that knows nothing of that need not."""
+    order = bench.state.order
+    assert order is not None
+    what = "reported the order `finishing` or `done`"
+    yield from bench.until(
+        "done", what, lambda r: r.done == order.n or (r.finishing == order.n and bench.claims(r))
+    )
+    if bench.report.finishing != order.n:
+        return False
+    then = Order(order.n + 1, "drop", goal, dwell_ms=DWELL_MS)
+    bench.peer.tell(then=then, legs=(*bench.state.legs, leg))
+    return True
 
 
 def halt(bench: Bench) -> Script:

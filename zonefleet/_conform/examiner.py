@@ -35,10 +35,11 @@ class Examiner(Agent):
         can_restart: Collection[Errand],
         speed: float,
         patience_s: float,
+        noise_mm: int = 0,
     ) -> None:
         # By this name, the coordinator's credentials fit it.
         super().__init__("coordinator", topics.report(vehicle), topics.STATUS)
-        self._peer = Peer(vehicle, self.outbox.append)
+        self._peer = Peer(vehicle, self.outbox.append, noise_mm)
         self.bench = Bench(self._peer, speed, patience_s)
         self.verdicts: list[Verdict] = []
         self.finished = False

@@ -19,8 +19,10 @@ _BURST, _MOST_PER_S = 500, 100
 class Peer:
     """Answers pings, repeats what is unconfirmed, and checks every report. It grants nothing."""
 
-    def __init__(self, vehicle: str, send: Callable[[tuple[str, Any]], None]) -> None:
-        self._vehicle, self._send = vehicle, send
+    def __init__(
+        self, vehicle: str, send: Callable[[tuple[str, Any]], None], noise_mm: int
+    ) -> None:
+        self._vehicle, self._send, self.noise_mm = vehicle, send, noise_mm
         self.now = 0.0
         # `layout` is never 0, so that a client's own map does not matter.
         self.state = Authority(VERSION, _RUN, 1, 0, 0, 0, 0, (), layout=1)
@@ -41,6 +43,8 @@ class Peer:
         """Put all switches back."""
         self.deaf = self.mute = False
         """Reports, or authorities, are lost."""
+        self.slow = False
+        """Answers to pings wait for the next tick, so that the client measures a delay."""
         self.copies = 1
         self.encode: Callable[[Authority], bytes] = wire.encode
         self.suspect: tuple[Rule, str] | None = None
@@ -59,7 +63,7 @@ class Peer:
         """Make the vehicle start afresh."""
         assert self.latest is not None
         at = changes.get("at", self.state.at)
-        self._monitor = Monitor(self.now, placement, at, self.latest.done)
+        self._monitor = Monitor(self.now, placement, at, self.latest, self.noise_mm)
         self.report = None
         self.tell(placed=self.state.placed + 1, placement=placement, **changes)
 
@@ -89,7 +93,7 @@ class Peer:
 
     def repeat(self) -> None:
         """Resend whatever may have been lost."""
-        if self._unconfirmed:
+        if self._unconfirmed or self._ping:
             self._answer()
         if self._fault and self.latest and self._fault.broken != self.latest.broken:
             self._send((topics.fault(self._vehicle), wire.encode(self._fault)))
@@ -97,6 +101,8 @@ class Peer:
     def answer_ping(self) -> None:
         """Answer the last report, unless the case has done so."""
         if self._ping and self._monitor is not None:
+            if self.slow:
+                return
             self._answer()
         self._ping = 0
 

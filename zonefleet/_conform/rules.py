@@ -6,6 +6,7 @@ Rule = Literal[
     "alive", "encoding", "numbering", "echo", "answer", "resend", "heartbeat", "rate", "fresh",
     "own", "robust", "extensible", "reconnect", "epoch", "boot", "placement", "holds", "inside",
     "speed", "release", "claim", "route", "stop", "done", "token", "halt", "breakdown",
+    "ahead",
 ]  # fmt: skip
 
 RULES: dict[Rule, str] = {
@@ -36,6 +37,7 @@ RULES: dict[Rule, str] = {
     "token": "Hand a `token` back at once, with the claim.",
     "halt": "Under a `halt`, claim nothing, rest at the end of the last leg, and report `settled`.",
     "breakdown": "Report `broken` from rest, and stand with it set until an authority has `wreck`.",
+    "ahead": "Report `finishing` only with `ahead`, and then drive by `then` once you are done.",
 }
 
 

@@ -4,6 +4,8 @@
 
 /* A claim goes out this much sooner than the round trip calls for. */
 #define CLAIM_MARGIN_MS (50u + 2 * ZF_REACTION_MS)
+/* How far short of a place the protocol lets a vehicle rest. */
+#define REST_MM 100u
 
 static bool same_zone(const zf_zone *a, const zf_zone *b)
 {
@@ -21,7 +23,8 @@ static uint32_t end_mm(const zf_vehicle *vehicle)
 
 static bool has_work(const zf_vehicle *vehicle)
 {
-    return vehicle->order.action != ZF_NO_ORDER && vehicle->order.n != vehicle->done;
+    return vehicle->order.action != ZF_NO_ORDER && vehicle->order.n != vehicle->done &&
+           vehicle->order.n != vehicle->failed;
 }
 
 static bool has_load_to_handle(const zf_vehicle *vehicle)
@@ -32,8 +35,9 @@ static bool has_load_to_handle(const zf_vehicle *vehicle)
 
 static bool rests_at(const zf_vehicle *vehicle, uint32_t place_mm)
 {
-    return vehicle->speed_mm_s == 0 &&
-           zf_subtract(place_mm, vehicle->front_mm) <= ZF_STOP_TOLERANCE_MM;
+    uint32_t short_mm = zf_subtract(place_mm, vehicle->front_mm);
+    bool is_stuck = vehicle->now_ms - vehicle->moved_ms >= ZF_CREEP_MS;
+    return vehicle->speed_mm_s == 0 && short_mm <= (is_stuck ? REST_MM : ZF_STOP_TOLERANCE_MM);
 }
 
 static void withdraw_claim(zf_vehicle *vehicle)
@@ -50,18 +54,86 @@ void zf_vehicle_init(zf_vehicle *vehicle, uint32_t boot)
 
 void zf_vehicle_locate(zf_vehicle *vehicle, uint32_t front_mm)
 {
+    vehicle->link.urgent = vehicle->link.urgent || vehicle->lost;
     vehicle->front_mm = front_mm;
+    vehicle->behind_mm = 0;
+    vehicle->manual_mm = 0;
+    vehicle->lost = false;
+}
+
+void zf_vehicle_set_margin(zf_vehicle *vehicle, uint16_t margin_mm)
+{
+    vehicle->margin_mm = margin_mm;
+}
+
+void zf_vehicle_start_in(zf_vehicle *vehicle, const zf_zone *zone, uint32_t front_mm)
+{
+    if (vehicle->link.placed == 0) {
+        vehicle->legs[0].zone = *zone;
+        vehicle->front_mm = front_mm;
+    }
+}
+
+void zf_vehicle_set_condition(zf_vehicle *vehicle, const zf_condition *condition)
+{
+    /* The charge is no news: it goes with the next report. */
+    const zf_condition *old = &vehicle->condition;
+    vehicle->link.urgent = vehicle->link.urgent || condition->blocked != old->blocked ||
+                           condition->manual != old->manual || condition->error != old->error ||
+                           condition->charging != old->charging;
+    vehicle->condition = *condition;
+}
+
+void zf_vehicle_fail(zf_vehicle *vehicle)
+{
+    if (has_load_to_handle(vehicle) && vehicle->handling) {
+        vehicle->failed = vehicle->order.n;
+        vehicle->finishing = false;
+        vehicle->claim = false;
+        vehicle->link.urgent = true;
+    }
 }
 
 /* Taking an authority */
+
+/* The stop must be found again, and any pick or drop starts over. */
+static void forget_stop(zf_vehicle *vehicle)
+{
+    vehicle->has_stop = false;
+    vehicle->handling = vehicle->finishing = false;
+}
+
+static bool is_in_last_leg(const zf_vehicle *vehicle, const zf_order *order)
+{
+    const zf_leg *legs = vehicle->legs;
+    unsigned count = vehicle->leg_count;
+    const zf_zone *after = &order->after;
+    return count > 0 && same_zone(&order->zone, &legs[count - 1].zone) &&
+           (after->size == 0 || (count > 1 && same_zone(after, &legs[count - 2].zone)));
+}
+
+/* Whether a pick or drop is at the stop that the vehicle has, in whichever leg. */
+static bool keeps_stop(const zf_vehicle *vehicle, const zf_order *order)
+{
+    const zf_leg *legs = vehicle->legs;
+    for (unsigned i = 0; i < vehicle->leg_count; i++) {
+        if (same_zone(&order->zone, &legs[i].zone) &&
+            (order->after.size == 0 || i == 0 || same_zone(&order->after, &legs[i - 1].zone)) &&
+            zf_subtract(zf_end_mm(legs, i + 1), order->short_mm) == vehicle->stop_mm) {
+            return vehicle->has_stop && (order->action == ZF_PICK || order->action == ZF_DROP);
+        }
+    }
+    return false;
+}
 
 static void start_afresh(zf_vehicle *vehicle, const zf_authority *authority)
 {
     vehicle->placement = authority->placement;
     vehicle->at = authority->at;
-    vehicle->front_mm = authority->placement.front_mm;
     vehicle->leg_count = vehicle->settled = 0;
-    vehicle->claim = vehicle->has_stop = false;
+    vehicle->claim = vehicle->follows = false;
+    zf_vehicle_locate(vehicle, authority->placement.front_mm);
+    forget_stop(vehicle);
 }
 
 static void take_legs(zf_vehicle *vehicle, const zf_authority *authority)
@@ -73,31 +145,43 @@ static void take_legs(zf_vehicle *vehicle, const zf_authority *authority)
         vehicle->legs[vehicle->leg_count] = authority->legs[released + vehicle->leg_count];
         vehicle->claim = false;
         /* If the grant has crossed an order to park or wait, the vehicle must move on. */
-        if (vehicle->order.action == ZF_PARK || vehicle->order.action == ZF_WAIT) {
+        zf_action action = vehicle->order.action;
+        if (action == ZF_PARK || action == ZF_WAIT || vehicle->follows) {
             vehicle->has_stop = false;
         }
     }
     if (authority->wreck && held > 0 && held < vehicle->leg_count) {
         vehicle->leg_count = held;
-        vehicle->has_stop = false;
+        forget_stop(vehicle);
     }
 }
 
 static void take_order(zf_vehicle *vehicle, const zf_order *order)
 {
-    const zf_leg *legs = vehicle->legs;
-    unsigned count = vehicle->leg_count;
     if (order->n != vehicle->order.n) {
-        vehicle->has_stop = false;
+        /* An order that bears `then` out, or that repeats a failed one, keeps the stop. */
+        bool stays = keeps_stop(vehicle, order);
+        forget_stop(vehicle);
         withdraw_claim(vehicle);
+        vehicle->has_stop = stays;
+        vehicle->follows = false;
     }
     vehicle->order.n = order->n;
     vehicle->order.action = order->action;
     vehicle->order.short_mm = order->short_mm;
     vehicle->order.dwell_ms = order->dwell_ms;
-    vehicle->order.is_in_last_leg =
-        count > 0 && same_zone(&order->zone, &legs[count - 1].zone) &&
-        (order->after.size == 0 || (count > 1 && same_zone(&order->after, &legs[count - 2].zone)));
+    vehicle->order.charge = order->charge;
+    vehicle->order.is_in_last_leg = is_in_last_leg(vehicle, order);
+}
+
+/* Once the pick or drop has been reported from its stop, `then` shows the way. */
+static void follow_if_due(zf_vehicle *vehicle)
+{
+    bool is_due = vehicle->has_then && vehicle->finishing && vehicle->done == vehicle->order.n;
+    if (is_due && !vehicle->follows) {
+        vehicle->follows = true;
+        vehicle->has_stop = false;
+    }
 }
 
 zf_outcome zf_vehicle_take(zf_vehicle *vehicle, uint32_t now_ms, const zf_authority *authority)
@@ -108,12 +192,18 @@ zf_outcome zf_vehicle_take(zf_vehicle *vehicle, uint32_t now_ms, const zf_author
         return ZF_IGNORED;
     }
     zf_link_take(&vehicle->link, now_ms, authority);
+    vehicle->now_ms = now_ms;
     if (afresh) {
         start_afresh(vehicle, authority);
     }
     take_legs(vehicle, authority);
     take_order(vehicle, &authority->order);
+    const zf_order *then = &authority->then;
+    vehicle->has_then = then->action != ZF_NO_ORDER;
+    vehicle->then_is_in_last_leg = is_in_last_leg(vehicle, then);
+    vehicle->then_short_mm = then->short_mm;
     if (authority->halt != 0) {
+        vehicle->finishing = false;
         withdraw_claim(vehicle);
     }
     /* A change of layout makes the coordinator forget every claim. */
@@ -132,22 +222,51 @@ zf_outcome zf_vehicle_take(zf_vehicle *vehicle, uint32_t now_ms, const zf_author
 
 /* Following the hardware */
 
+/* Moves the front by the odometer's change. Says whether that can be believed. */
+static bool shift(zf_vehicle *vehicle, uint32_t change_mm)
+{
+    bool is_back = change_mm > INT32_MAX;
+    uint32_t size_mm = is_back ? 0 - change_mm : change_mm;
+    uint32_t ahead_mm = zf_add(vehicle->front_mm, is_back ? 0 : size_mm);
+    uint32_t behind_mm = zf_add(vehicle->behind_mm, is_back ? size_mm : 0);
+    /* A real overrun comes in small steps, and must be reported as it is. */
+    if (size_mm > ZF_MOST_JUMP_MM &&
+        (is_back || zf_subtract(ahead_mm, end_mm(vehicle)) > ZF_MOST_JUMP_MM)) {
+        return false;
+    }
+    if (vehicle->condition.manual && vehicle->speed_mm_s != 0) {
+        vehicle->manual_mm = (uint16_t)zf_min(zf_add(vehicle->manual_mm, size_mm), UINT16_MAX);
+    }
+    vehicle->front_mm = zf_subtract(ahead_mm, behind_mm);
+    vehicle->behind_mm = zf_subtract(behind_mm, ahead_mm);
+    return vehicle->manual_mm <= REST_MM;
+}
+
 static void note_travel(zf_vehicle *vehicle, const zf_sensors *sensors)
 {
-    if (vehicle->has_odometer) {
-        vehicle->front_mm = zf_add(vehicle->front_mm, sensors->odometer_mm - vehicle->odometer_mm);
+    if (vehicle->has_odometer && vehicle->leg_count > 0 && !vehicle->lost &&
+        !shift(vehicle, sensors->odometer_mm - vehicle->odometer_mm)) {
+        vehicle->lost = vehicle->link.urgent = true;
+    }
+    if (sensors->speed_mm_s != 0) {
+        vehicle->moved_ms = vehicle->now_ms;
     }
     vehicle->has_odometer = true;
     vehicle->odometer_mm = sensors->odometer_mm;
     vehicle->speed_mm_s = sensors->speed_mm_s;
 }
 
-/* ARR: a zone is released once the rear is inside the next. */
+/* ARR: a zone is released once the rear is inside the next. To rest at the end of the last leg
+ * counts as being there, or a zone as short as the vehicle could never be arrived in. */
 static void note_arrivals(zf_vehicle *vehicle)
 {
-    while (vehicle->leg_count > 1) {
+    while (vehicle->leg_count > 1 && !vehicle->lost) {
         uint32_t next_mm = zf_add(vehicle->legs[0].zone_mm, vehicle->legs[1].turn_mm);
-        if (vehicle->front_mm < zf_add(next_mm, vehicle->placement.span_mm)) {
+        uint32_t front_mm = zf_subtract(vehicle->front_mm, vehicle->margin_mm);
+        if (front_mm < end_mm(vehicle) && rests_at(vehicle, end_mm(vehicle))) {
+            front_mm = end_mm(vehicle);
+        }
+        if (front_mm < zf_add(next_mm, vehicle->placement.span_mm)) {
             return;
         }
         vehicle->leg_count--;
@@ -155,7 +274,8 @@ static void note_arrivals(zf_vehicle *vehicle)
             vehicle->legs[i] = vehicle->legs[i + 1];
         }
         vehicle->at++;
-        vehicle->front_mm -= next_mm;
+        vehicle->behind_mm += zf_subtract(next_mm, vehicle->front_mm);
+        vehicle->front_mm = zf_subtract(vehicle->front_mm, next_mm);
         vehicle->stop_mm = zf_subtract(vehicle->stop_mm, next_mm);
         vehicle->link.urgent = true;
     }
@@ -172,8 +292,9 @@ static void note_breakdown(zf_vehicle *vehicle, const zf_sensors *sensors)
     vehicle->link.urgent = true;
     if (broken) {
         vehicle->owes_breakdown = true;
-        vehicle->claim = vehicle->has_stop = false;
+        vehicle->claim = false;
         vehicle->settled = 0;
+        forget_stop(vehicle);
     }
 }
 
@@ -193,49 +314,80 @@ static void find_stop(zf_vehicle *vehicle)
         vehicle->has_stop = false;
         return;
     }
-    if (vehicle->has_stop || !vehicle->order.is_in_last_leg) {
+    bool is_near = vehicle->follows ? vehicle->then_is_in_last_leg : vehicle->order.is_in_last_leg;
+    if (vehicle->has_stop || !is_near) {
         return;
     }
-    uint32_t stop_mm = zf_subtract(end_mm(vehicle), vehicle->order.short_mm);
+    uint32_t short_mm = vehicle->follows ? vehicle->then_short_mm : vehicle->order.short_mm;
+    uint32_t stop_mm = zf_subtract(end_mm(vehicle), short_mm);
     uint32_t braking_mm = zf_braking_mm(vehicle->speed_mm_s, vehicle->placement.brake_mm_s2);
-    if (vehicle->order.short_mm == 0 || zf_add(vehicle->front_mm, braking_mm) <= stop_mm) {
+    /* One that stands at the stop must not drive round because its odometer is a hair ahead. */
+    uint32_t most_mm = zf_add(stop_mm, vehicle->speed_mm_s == 0 ? ZF_STOP_TOLERANCE_MM : 0);
+    if (short_mm == 0 || zf_add(vehicle->front_mm, braking_mm) <= most_mm) {
         vehicle->has_stop = true;
         vehicle->stop_mm = stop_mm;
         withdraw_claim(vehicle);
     }
 }
 
-static zf_demand plan(const zf_vehicle *vehicle)
+/* Once it has begun, no reading of the odometer interrupts a pick or drop. */
+static void handle_if_due(zf_vehicle *vehicle)
 {
-    uint32_t goal_mm = vehicle->has_stop ? vehicle->stop_mm : end_mm(vehicle);
+    if (vehicle->has_stop && has_load_to_handle(vehicle) && !vehicle->handling &&
+        rests_at(vehicle, vehicle->stop_mm)) {
+        vehicle->handling = true;
+        vehicle->handling_ms = vehicle->now_ms;
+    }
+}
+
+static zf_demand plan(const zf_vehicle *vehicle, uint32_t goal_mm)
+{
     uint32_t go_mm = zf_subtract(goal_mm, vehicle->front_mm);
     uint32_t blind_mm = zf_over(vehicle->speed_mm_s, ZF_REACTION_MS);
     uint32_t brake = vehicle->placement.brake_mm_s2;
     uint32_t speed_mm_s = zf_min(
         zf_approach_mm_s(zf_subtract(go_mm, blind_mm), 0, brake),
         zf_limit_mm_s(vehicle->legs, vehicle->leg_count, vehicle->front_mm, blind_mm, brake));
-    bool handles = vehicle->has_stop && has_load_to_handle(vehicle) && rests_at(vehicle, goal_mm);
-    return (zf_demand){go_mm, speed_mm_s, handles ? vehicle->order.n : 0};
+    return (zf_demand){go_mm, speed_mm_s, 0};
+}
+
+/* How long before it is needed a zone must be claimed. */
+static uint32_t claim_lead_ms(const zf_vehicle *vehicle)
+{
+    bool needs_token =
+        vehicle->placement.held_token && vehicle->legs[vehicle->leg_count - 1].at_crossing;
+    return (needs_token ? 2 : 1) * zf_link_round_trip_ms(&vehicle->link) + CLAIM_MARGIN_MS;
 }
 
 /* LEA or GOA, as late as lets the grant come before the vehicle must brake. */
 static void claim_if_due(zf_vehicle *vehicle, const zf_demand *demand)
 {
     const zf_placement *figures = &vehicle->placement;
-    if (vehicle->claim || vehicle->halt != 0 || vehicle->has_stop || !has_work(vehicle) ||
+    if (vehicle->claim || vehicle->halt != 0 ||
         vehicle->leg_count >= (figures->go_ahead ? 3u : 2u)) {
         return;
     }
-    bool needs_token = figures->held_token && vehicle->legs[vehicle->leg_count - 1].at_crossing;
-    uint32_t lead_ms =
-        (needs_token ? 2 : 1) * zf_link_round_trip_ms(&vehicle->link) + CLAIM_MARGIN_MS;
+    uint32_t lead_ms = claim_lead_ms(vehicle);
     uint32_t gain_mm_s = zf_min(zf_over(figures->accel_mm_s2, lead_ms),
                                 zf_subtract(demand->speed_mm_s, vehicle->speed_mm_s));
     uint32_t speed_mm_s = vehicle->speed_mm_s + gain_mm_s;
     uint32_t needed_mm =
         zf_add(zf_over(speed_mm_s, lead_ms), zf_braking_mm(speed_mm_s, figures->brake_mm_s2));
-    if (demand->go_mm <= zf_add(needed_mm, ZF_STOP_TOLERANCE_MM)) {
+    if (demand->go_mm <= zf_add(needed_mm, REST_MM)) {
         vehicle->claim = vehicle->link.urgent = true;
+    }
+}
+
+/* Asks for the next order and zone, so that they come as the dwell ends. */
+static void finish_if_due(zf_vehicle *vehicle)
+{
+    uint32_t dwelt_ms = vehicle->now_ms - vehicle->handling_ms;
+    if (vehicle->placement.ahead && !vehicle->finishing && vehicle->halt == 0 &&
+        zf_add(dwelt_ms, claim_lead_ms(vehicle)) >= vehicle->order.dwell_ms) {
+        zf_demand onward = plan(vehicle, end_mm(vehicle));
+        vehicle->finishing = true;
+        vehicle->link.urgent = true;
+        claim_if_due(vehicle, &onward);
     }
 }
 
@@ -257,16 +409,34 @@ zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors)
     if (sensors->broken || vehicle->owes_breakdown || vehicle->leg_count == 0) {
         return (zf_demand){0, 0, 0};
     }
+    if (vehicle->lost || vehicle->condition.manual ||
+        (vehicle->condition.blocked && !vehicle->handling)) {
+        /* Zones that it cannot use yet would only hold others up. */
+        withdraw_claim(vehicle);
+        vehicle->handling = vehicle->finishing = false;
+        vehicle->moved_ms = vehicle->now_ms;
+        return (zf_demand){0, 0, 0};
+    }
     find_stop(vehicle);
-    zf_demand demand = plan(vehicle);
-    claim_if_due(vehicle, &demand);
+    handle_if_due(vehicle);
+    if (vehicle->handling && has_load_to_handle(vehicle)) {
+        finish_if_due(vehicle);
+        return (zf_demand){0, 0, vehicle->order.n};
+    }
+    zf_demand demand = plan(vehicle, vehicle->has_stop ? vehicle->stop_mm : end_mm(vehicle));
+    if (!vehicle->has_stop && (has_work(vehicle) || (vehicle->follows && vehicle->finishing))) {
+        claim_if_due(vehicle, &demand);
+    }
     settle_if_due(vehicle);
     return demand;
 }
 
 bool zf_vehicle_report(zf_vehicle *vehicle, uint32_t now_ms, zf_report *report)
 {
-    if (!zf_link_report(&vehicle->link, now_ms, report)) {
+    bool is_due = zf_link_report(&vehicle->link, now_ms, report);
+    vehicle->now_ms = now_ms;
+    follow_if_due(vehicle);
+    if (!is_due) {
         return false;
     }
     /* It has no map, so it leaves `next` to the coordinator. */
@@ -276,11 +446,22 @@ bool zf_vehicle_report(zf_vehicle *vehicle, uint32_t now_ms, zf_report *report)
         report->upto += vehicle->leg_count - 1;
         report->front_mm = vehicle->front_mm;
         report->speed_mm_s = vehicle->speed_mm_s;
+    } else if (vehicle->link.placed == 0) {
+        report->start = vehicle->legs[0].zone;
+        report->front_mm = vehicle->front_mm;
     }
     report->claim = vehicle->claim;
     report->done = vehicle->done;
     report->token = vehicle->token;
     report->settled = vehicle->settled;
     report->broken = vehicle->broken || vehicle->owes_breakdown;
+    report->finishing = vehicle->finishing ? vehicle->order.n : 0;
+    report->failed = vehicle->failed;
+    report->condition = vehicle->condition;
+    if (vehicle->lost) {
+        report->condition.blocked = true;
+        uint32_t error = vehicle->condition.error;
+        report->condition.error = error != 0 ? error : ZF_ERROR_LOST;
+    }
     return true;
 }

@@ -26,9 +26,23 @@
 #define ZF_STOP_TOLERANCE_MM 20u
 #endif
 
+/* A drive that has rested this long within those 100 mm will come no closer. */
+#ifndef ZF_CREEP_MS
+#define ZF_CREEP_MS 500u
+#endif
+
+/* An odometer that falls by more than this in one update, or that leaps this far beyond the last
+ * leg, has failed. The vehicle is then `lost`. */
+#ifndef ZF_MOST_JUMP_MM
+#define ZF_MOST_JUMP_MM 1000u
+#endif
+
+/* The `error` of a vehicle that is `lost`, unless the port gives its own. */
+#define ZF_ERROR_LOST UINT32_MAX
+
 /* What the hardware knows. */
 typedef struct {
-    uint32_t odometer_mm; /* Rises with all travel, whichever end leads. It may wrap. */
+    uint32_t odometer_mm; /* Rises with travel, whichever end leads. It may slip back, or wrap. */
     uint32_t speed_mm_s;  /* 0 only at rest. */
     uint32_t handled;     /* The last `handle` of a demand that has been carried out. */
     bool broken;
@@ -51,6 +65,7 @@ typedef struct {
         uint32_t n, short_mm, dwell_ms;
         zf_action action;
         bool is_in_last_leg; /* The last leg is the order's zone, by the turn that it names. */
+        bool charge;         /* Charge at the stop. */
     } order;
     uint32_t at, layout, token, halt, settled, done;
     uint32_t front_mm, stop_mm; /* From the start of zone `at`. */
@@ -59,6 +74,17 @@ typedef struct {
     bool has_stop; /* The order's stop lies in a granted zone, at `stop_mm`. */
     bool claim, broken;
     bool owes_breakdown; /* Until the coordinator knows of it, even a repaired vehicle stands. */
+    bool lost;    /* It does not know where it is. It stands, `blocked`, until it is located. */
+    bool follows; /* The order is done, and it drives by `then`. */
+    bool has_then, then_is_in_last_leg;
+    uint32_t then_short_mm;
+    zf_condition condition;
+    uint32_t failed;
+    bool handling, finishing; /* Of `order`. */
+    uint32_t now_ms, moved_ms, handling_ms;
+    uint32_t behind_mm; /* How far the front has slipped back out of zone `at`. */
+    uint16_t manual_mm; /* Travel under a person's control. */
+    uint16_t margin_mm;
 } zf_vehicle;
 
 typedef enum {
@@ -80,5 +106,19 @@ bool zf_vehicle_report(zf_vehicle *vehicle, uint32_t now_ms, zf_report *report);
 /* Corrects the position at the last update, counted from the start of zone `at`. A real vehicle
  * calls this after ZF_PLACED, and whenever it has a better fix than the odometer's. */
 void zf_vehicle_locate(zf_vehicle *vehicle, uint32_t front_mm);
+
+/* The odometer may be this far ahead of the body, so zones are released that much later. */
+void zf_vehicle_set_margin(zf_vehicle *vehicle, uint16_t margin_mm);
+
+/* Before the first report: the vehicle stands in `zone`, and not in a depot. If that is refused it
+ * stays unplaced and keeps asking; an authority whose `placed` is 0 has the reason. */
+void zf_vehicle_start_in(zf_vehicle *vehicle, const zf_zone *zone, uint32_t front_mm);
+
+/* Call it at any time, as often as you like. While it is blocked or manual the demand is to stand.
+ * A vehicle that a person has moved is `lost`. If they took it out of its zones, start again. */
+void zf_vehicle_set_condition(zf_vehicle *vehicle, const zf_condition *condition);
+
+/* Gives up the pick or drop that is being demanded. The load must be where it was before. */
+void zf_vehicle_fail(zf_vehicle *vehicle);
 
 #endif

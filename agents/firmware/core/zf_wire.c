@@ -1,5 +1,7 @@
 #include "zf_wire.h"
 
+#define FULL_PERMILLE 1000u
+
 /* In each list of keys the required ones come first. */
 
 static void read_zone(zf_reader *reader, zf_zone *zone)
@@ -66,8 +68,10 @@ static zf_action read_action(zf_reader *reader)
 
 static void read_order(zf_reader *reader, zf_order *order)
 {
-    enum { N, ACTION, ZONE, AFTER, SHORT_MM, DWELL_MS };
-    static const char *const keys[] = {"n", "action", "zone", "after", "short_mm", "dwell_ms"};
+    enum { N, ACTION, ZONE, AFTER, SHORT_MM, DWELL_MS, CHARGE };
+    static const char *const keys[] = {
+        "n", "action", "zone", "after", "short_mm", "dwell_ms", "charge",
+    };
     *order = (zf_order){0};
     if (zf_read_nil(reader)) {
         return;
@@ -81,16 +85,20 @@ static void read_order(zf_reader *reader, zf_order *order)
         case AFTER: read_zone_or_nil(reader, &order->after); break;
         case SHORT_MM: order->short_mm = zf_read_u32(reader); break;
         case DWELL_MS: order->dwell_ms = zf_read_u32(reader); break;
+        case CHARGE: order->charge = zf_read_bool(reader); break;
         }
     }
 }
 
 static bool read_placement(zf_reader *reader, zf_placement *placement)
 {
-    enum { FRONT, SPAN, ACCEL, BRAKE, HEARTBEAT, CLOCK, GO_AHEAD, HELD_TOKEN, BACKWARDS, AGAINST };
+    enum {
+        FRONT, SPAN, ACCEL, BRAKE, HEARTBEAT, CLOCK, GO_AHEAD, HELD_TOKEN, BACKWARDS, AGAINST,
+        AHEAD, CHARGE
+    };
     static const char *const keys[] = {
         "front_mm", "span_mm", "accel_mm_s2", "brake_mm_s2", "heartbeat_ms", "clock_permille",
-        "go_ahead", "held_token", "backwards", "against",
+        "go_ahead", "held_token", "backwards", "against", "ahead", "charge_permille",
     };
     *placement = (zf_placement){0};
     if (zf_read_nil(reader)) {
@@ -109,6 +117,12 @@ static bool read_placement(zf_reader *reader, zf_placement *placement)
         case HELD_TOKEN: placement->held_token = zf_read_bool(reader); break;
         case BACKWARDS: placement->backwards = zf_read_bool(reader); break;
         case AGAINST: placement->against = zf_read_bool(reader); break;
+        case AHEAD: placement->ahead = zf_read_bool(reader); break;
+        case CHARGE: /* Hardware knows its own. */
+            if (!zf_read_nil(reader) && zf_read_u32(reader) > FULL_PERMILLE) {
+                reader->failed = true;
+            }
+            break;
         }
     }
     return true;
@@ -119,11 +133,12 @@ static uint32_t read_authority(zf_reader *reader, zf_authority *out)
 {
     enum {
         V, RUN, EPOCH, SEQ, BOOT, PLACED, AT, LEGS, ORDER, ACK, PONG, CONFIRM, LAYOUT,
-        PLACEMENT, WAITED_MS, TOKEN, HALT, WRECK, REFUSED
+        PLACEMENT, WAITED_MS, TOKEN, HALT, WRECK, REFUSED, THEN
     };
     static const char *const keys[] = {
         "v", "run", "epoch", "seq", "boot", "placed", "at", "legs", "order", "ack", "pong",
         "confirm", "layout", "placement", "waited_ms", "token", "halt", "wreck", "refused",
+        "then",
     };
     uint32_t version = ZF_VERSION;
     *out = (zf_authority){0};
@@ -151,6 +166,7 @@ static uint32_t read_authority(zf_reader *reader, zf_authority *out)
         case TOKEN: out->token = zf_read_u32(reader); break;
         case HALT: out->halt = zf_read_u32(reader); break;
         case WRECK: out->wreck = zf_read_bool(reader); break;
+        case THEN: read_order(reader, &out->then); break;
         case REFUSED:
             out->refused = zf_read_nil(reader) ? (zf_text){NULL, 0} : zf_read_text(reader);
             break;
@@ -219,6 +235,19 @@ static unsigned put_meter(zf_writer *writer, const char *key, const zf_meter *me
     return 1;
 }
 
+static unsigned put_condition(zf_writer *writer, const zf_condition *condition)
+{
+    unsigned pairs = put_flag(writer, "blocked", condition->blocked);
+    pairs += put_flag(writer, "manual", condition->manual);
+    pairs += put_u32(writer, "error", condition->error);
+    if (condition->has_charge) {
+        uint32_t permille = condition->charge_permille;
+        permille = permille < FULL_PERMILLE ? permille : FULL_PERMILLE;
+        pairs += put_always(writer, "charge_permille", permille);
+    }
+    return pairs + put_flag(writer, "charging", condition->charging);
+}
+
 static unsigned put_report(zf_writer *writer, const zf_report *report)
 {
     unsigned pairs = put_always(writer, "v", ZF_VERSION);
@@ -242,7 +271,10 @@ static unsigned put_report(zf_writer *writer, const zf_report *report)
     pairs += put_flag(writer, "broken", report->broken);
     pairs += put_u32(writer, "rtt_ms", report->rtt_ms);
     pairs += put_meter(writer, "meter", &report->meter);
-    return pairs;
+    pairs += put_zone(writer, "start", &report->start);
+    pairs += put_u32(writer, "finishing", report->finishing);
+    pairs += put_u32(writer, "failed", report->failed);
+    return pairs + put_condition(writer, &report->condition);
 }
 
 size_t zf_encode_report(const zf_report *report, uint8_t *payload, size_t capacity)

@@ -6,7 +6,7 @@
 
 #define ZF_VERSION 1
 #define ZF_MOST_BYTES 1024  /* No authority is longer. */
-#define ZF_REPORT_BYTES 320 /* No report that zf_encode_report makes is longer. */
+#define ZF_REPORT_BYTES 464 /* No report that zf_encode_report makes is longer. */
 #define ZF_ZONE_BYTES 31
 #define ZF_MOST_LEGS 3
 
@@ -30,13 +30,14 @@ typedef struct {
     zf_action action;
     zf_zone zone, after;
     uint32_t short_mm, dwell_ms;
+    bool charge;
 } zf_order;
 
 typedef struct {
     uint32_t front_mm, span_mm;
     uint32_t accel_mm_s2, brake_mm_s2;
     uint32_t heartbeat_ms, clock_permille;
-    bool go_ahead, held_token, backwards, against;
+    bool go_ahead, held_token, backwards, against, ahead;
 } zf_placement;
 
 typedef struct {
@@ -48,11 +49,21 @@ typedef struct {
     zf_placement placement;
     bool has_placement, confirm, wreck;
     zf_text refused; /* Points into the payload. */
+    zf_order then;
 } zf_authority;
 
 typedef struct {
     uint32_t resends, traffic_ms, network_ms;
 } zf_meter;
+
+/* How a vehicle is. All zeros says nothing. */
+typedef struct {
+    uint32_t error; /* The maker's code. It is only shown. */
+    uint16_t charge_permille;
+    bool has_charge, charging;
+    bool blocked; /* An obstacle holds it up. */
+    bool manual;  /* A person controls it. */
+} zf_condition;
 
 typedef struct {
     uint32_t boot, seq, run, epoch, layout, placed, ack, at, upto;
@@ -60,6 +71,9 @@ typedef struct {
     zf_zone next;
     zf_meter meter;
     bool claim, broken;
+    zf_zone start;
+    uint32_t finishing, failed;
+    zf_condition condition;
 } zf_report;
 
 typedef enum { ZF_OK, ZF_OVERSIZED, ZF_MALFORMED, ZF_WRONG_VERSION } zf_status;

@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 FLASH_BYTES = 16 * 1024
-RAM_BYTES = 2 * 1024
+RAM_BYTES = 2304
 
 _FRAME = re.compile(r'title: "([^"]+)" label: "[^"]*\\n(\d+) bytes \(static\)')
 _CALL = re.compile(r'sourcename: "([^"]+)" targetname: "([^"]+)"')

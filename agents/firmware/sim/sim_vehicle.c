@@ -6,6 +6,17 @@ void sim_init(sim_vehicle *sim, uint32_t boot, uint32_t now_ms)
     zf_vehicle_init(&sim->vehicle, boot);
 }
 
+void sim_roughen(sim_vehicle *sim, uint32_t seed)
+{
+    sim->drive.random = seed * UINT32_C(2654435761) | 1;
+    zf_vehicle_set_margin(&sim->vehicle, SIM_ERROR_MM);
+}
+
+uint32_t sim_driven_mm(const sim_vehicle *sim)
+{
+    return sim->drive.driven_mm;
+}
+
 void sim_advance(sim_vehicle *sim, uint32_t now_ms)
 {
     sim->now_ms = now_ms;
@@ -27,21 +38,24 @@ zf_outcome sim_take_authority(sim_vehicle *sim, const zf_authority *authority)
 /* All that the vehicle needs of a fault or a status. */
 typedef struct {
     uint32_t run;
-    bool flag, valid;
+    bool flag, blocked, manual, jammed, valid;
 } notice;
 
 static notice read_notice(const uint8_t *payload, size_t size, const char *flag, bool required)
 {
-    enum { V, FLAG, RUN };
-    const char *const keys[] = {"v", flag, "run"};
+    enum { V, FLAG, RUN, BLOCKED, MANUAL, JAMMED };
+    const char *const keys[] = {"v", flag, "run", "blocked", "manual", "jammed"};
     zf_reader reader = {payload, size, false};
     zf_map map = zf_read_map(&reader, keys, ZF_COUNT(keys), required ? FLAG + 1 : V + 1);
-    notice out = {0, false, false};
+    notice out = {0};
     for (unsigned key; zf_next_key(&reader, &map, &key);) {
         switch (key) {
         case V: out.valid = zf_read_u32(&reader) == ZF_VERSION; break;
         case FLAG: out.flag = zf_read_bool(&reader); break;
         case RUN: out.run = zf_read_u32(&reader); break;
+        case BLOCKED: out.blocked = zf_read_bool(&reader); break;
+        case MANUAL: out.manual = zf_read_bool(&reader); break;
+        case JAMMED: out.jammed = zf_read_bool(&reader); break;
         }
     }
     out.valid = out.valid && zf_is_read(&reader);
@@ -50,11 +64,15 @@ static notice read_notice(const uint8_t *payload, size_t size, const char *flag,
 
 void sim_take_fault(sim_vehicle *sim, const uint8_t *payload, size_t size)
 {
-    notice broken = read_notice(payload, size, "broken", true);
-    if (broken.valid) {
-        sim->drive.sensors.broken = broken.flag;
+    notice fault = read_notice(payload, size, "broken", true);
+    if (!fault.valid) {
+        return;
     }
-    if (sim->drive.sensors.broken) {
+    zf_condition condition = {.blocked = fault.blocked, .manual = fault.manual};
+    zf_vehicle_set_condition(&sim->vehicle, &condition);
+    sim->drive.sensors.broken = fault.flag;
+    sim->drive.jammed = fault.jammed;
+    if (fault.flag || fault.blocked || fault.manual) {
         sim_drive_freeze(&sim->drive);
     }
 }

@@ -12,6 +12,13 @@ typedef struct {
 
 void sim_init(sim_vehicle *sim, uint32_t boot, uint32_t now_ms);
 
+/* Makes the drive rough: its odometer is noisy and slips, by up to 19 mm either way, and it stops
+ * some 20 to 70 mm short by that odometer. */
+void sim_roughen(sim_vehicle *sim, uint32_t seed);
+
+/* The body's true travel since sim_init. It may wrap. */
+uint32_t sim_driven_mm(const sim_vehicle *sim);
+
 /* Drives on to the time `now_ms`. Call it before each of the functions below. */
 void sim_advance(sim_vehicle *sim, uint32_t now_ms);
 

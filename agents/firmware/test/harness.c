@@ -2,7 +2,7 @@
  *
  *   decode HEX           the authority's fields as a JSON array, or the zf_status as a number
  *   encode NUMBER... HEX the payload of a report: see `encode` for the order
- *   boot BOOT NOW_MS     starts the simulated vehicle
+ *   boot BOOT NOW_MS [SEED]    starts the simulated vehicle, with a seed on a rough drive
  *   authority|fault|wake NOW_MS HEX    the time until the next report, and the one now due, if any
  *   status NOW_MS HEX    1 if it ends the run, else 0
  */
@@ -66,6 +66,16 @@ static void print_numbers(const uint32_t *numbers, size_t count)
 #define PRINT_NUMBERS(...) \
     print_numbers((const uint32_t[]){__VA_ARGS__}, ZF_COUNT(((const uint32_t[]){__VA_ARGS__})))
 
+static void print_order(const zf_order *order)
+{
+    PRINT_NUMBERS(order->action);
+    if (order->action != ZF_NO_ORDER) {
+        PRINT_NUMBERS(order->n, order->short_mm, order->dwell_ms, order->charge);
+        print_text(order->zone.bytes, order->zone.size);
+        print_text(order->after.bytes, order->after.size);
+    }
+}
+
 static void print_authority(const zf_authority *a)
 {
     const zf_placement *p = &a->placement;
@@ -77,14 +87,12 @@ static void print_authority(const zf_authority *a)
         print_text(leg->zone.bytes, leg->zone.size);
         PRINT_NUMBERS(leg->turn_mm, leg->turn_mm_s, leg->zone_mm, leg->zone_mm_s, leg->at_crossing);
     }
-    if (a->order.action != ZF_NO_ORDER) {
-        PRINT_NUMBERS(a->order.n, a->order.action, a->order.short_mm, a->order.dwell_ms);
-        print_text(a->order.zone.bytes, a->order.zone.size);
-        print_text(a->order.after.bytes, a->order.after.size);
-    }
+    print_order(&a->order);
+    print_order(&a->then);
     if (a->has_placement) {
         PRINT_NUMBERS(p->front_mm, p->span_mm, p->accel_mm_s2, p->brake_mm_s2, p->heartbeat_ms,
-                      p->clock_permille, p->go_ahead, p->held_token, p->backwards, p->against);
+                      p->clock_permille, p->go_ahead, p->held_token, p->backwards, p->against,
+                      p->ahead);
     }
     printf("]");
 }
@@ -102,28 +110,43 @@ static void decode(void)
     free(in.bytes);
 }
 
+static zf_zone next_zone(void)
+{
+    payload in = next_payload();
+    zf_zone zone = {0};
+    for (; zone.size < in.size && zone.size < ZF_ZONE_BYTES; zone.size++) {
+        zone.bytes[zone.size] = (char)in.bytes[zone.size];
+    }
+    free(in.bytes);
+    return zone;
+}
+
 static void encode(void)
 {
     zf_report r = {0};
     uint32_t *numbers[] = {
         &r.boot, &r.seq, &r.run, &r.epoch, &r.layout, &r.placed, &r.ack, &r.at, &r.upto, &r.ping,
         &r.front_mm, &r.speed_mm_s, &r.done, &r.token, &r.settled, &r.rtt_ms, &r.meter.resends,
-        &r.meter.traffic_ms, &r.meter.network_ms,
+        &r.meter.traffic_ms, &r.meter.network_ms, &r.finishing, &r.failed, &r.condition.error,
+    };
+    bool *flags[] = {
+        &r.claim, &r.broken, &r.condition.blocked, &r.condition.manual, &r.condition.charging,
+        &r.condition.has_charge,
     };
     for (size_t i = 0; i < ZF_COUNT(numbers); i++) {
         *numbers[i] = next_number();
     }
-    r.claim = next_number() != 0;
-    r.broken = next_number() != 0;
-    size_t capacity = next_number();
-    payload next = next_payload();
-    for (; r.next.size < next.size && r.next.size < ZF_ZONE_BYTES; r.next.size++) {
-        r.next.bytes[r.next.size] = (char)next.bytes[r.next.size];
+    for (size_t i = 0; i < ZF_COUNT(flags); i++) {
+        *flags[i] = next_number() != 0;
     }
+    r.condition.charge_permille = (uint16_t)next_number();
+    size_t capacity = next_number();
+    capacity = capacity != 0 ? capacity : ZF_REPORT_BYTES;
+    r.next = next_zone();
+    r.start = next_zone();
     uint8_t *out = malloc(capacity);
     print_hex(out, zf_encode_report(&r, out, capacity));
     free(out);
-    free(next.bytes);
 }
 
 /* Drives a copy on, so that a test need not call in every period. */
@@ -173,6 +196,10 @@ int main(void)
         } else if (strcmp(command, "boot") == 0) {
             uint32_t boot = next_number();
             sim_init(&sim, boot, next_number());
+            uint32_t seed = next_number();
+            if (seed != 0) {
+                sim_roughen(&sim, seed);
+            }
         } else {
             drive(&sim, command);
         }

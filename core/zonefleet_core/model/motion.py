@@ -47,6 +47,15 @@ class Motion:
         position, speed = self.state(now)
         return position + speed * speed / (2 * self._brake) <= place + 1e-6
 
+    def lost_s(self, since: float, now: float, top: float) -> float:
+        """How far it has fallen behind a vehicle that would be getting up to speed `top`."""
+
+        def behind_s(time: float) -> float:
+            position, speed = self.state(time)
+            return time - position / top + max(top - speed, 0) ** 2 / (2 * self._accel * top)
+
+        return max(behind_s(now) - behind_s(since), 0.0)
+
     def freeze(self, now: float) -> None:
         """Stop dead."""
         self.stop = self.state(now)[0]

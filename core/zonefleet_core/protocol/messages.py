@@ -8,6 +8,8 @@ from msgspec import Meta, Struct
 
 VERSION = 1
 ZONE_BYTES = 31
+REST_MM = 100
+"""How far short of a place a vehicle may rest."""
 
 U32 = Annotated[int, Meta(ge=0, le=2**32 - 1)]
 Zone = Annotated[str, Meta(min_length=1, max_length=ZONE_BYTES)]

@@ -1,0 +1,33 @@
+"""Vehicles that keep to the protocol, but are not as exact or as new as the simulator's."""
+
+from msgspec.structs import replace
+
+from zonefleet_agents.vehicle import Vehicle
+from zonefleet_core.model.motion import Motion
+
+
+class FirstRelease(Vehicle):
+    """Skips the keys that came later."""
+
+    def take(self, now, authority):
+        placement = authority.placement and replace(authority.placement, ahead=False)
+        return super().take(now, replace(authority, placement=placement, then=None))
+
+
+class StopsShort(Vehicle):
+    """Rests short of every stop, and releases a zone only when its rear has left it."""
+
+    def __init__(self, name, site, boot=1, short_mm=1):
+        super().__init__(name, site, boot)
+
+        class ShortMotion(Motion):
+            def plan(self, now, stretches, stop):
+                if stop - short_mm > self.stop or stop < self.stop:
+                    super().plan(now, stretches, stop - short_mm)
+
+        self._motion_kind = ShortMotion
+
+    def placed(self, now, placement):
+        super().placed(now, placement)
+        figures = placement.accel_mm_s2, placement.brake_mm_s2
+        self.motion = self._motion_kind(*figures, now, placement.front_mm)
