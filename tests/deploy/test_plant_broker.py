@@ -74,18 +74,21 @@ def test_each_user_writes_and_reads_only_what_is_its_own(plant):
         "ys-1": site("machine/ys-1/progress"),
         "coordinator": each("vehicle/{}/authority")
         | each("relay/{}/authority")
-        | site("machine/qc-1/task", "status", "congestion", "events", "snapshot", "command"),
+        | site("machine/qc-1/task", "status", "congestion", "events", "snapshot", "command")
+        | site("jobstate", "operated", "overview"),
         "network": each("vehicle/{}/authority")
         | each("relay/{}/report")
         | site("command", "injected"),
         "breakdowns": each("agent/{}/fault") | site("command", "injected"),
-        "viewer": site("command", "inject"),
+        "viewer": site("command", "inject", "operate"),
+        "warehouse": site("job"),
+        "operator": site("job", "operate", "command"),
         "inject": site("command", "inject"),
         "tap": set(),
     }
     elsewhere = {"zonefleet/other/vehicle/agv-1/report", "uagv/v2/acme co/8/state"}
     every = sorted(elsewhere.union(*writes.values()))
-    heard = {user: set() for user in ("tap", "agv-1", "agv-3", "agv-3.agv")}
+    heard = {user: set() for user in ("tap", "warehouse", "agv-1", "agv-3", "agv-3.agv")}
 
     def note(seen, topic, payload):
         seen.add((payload.decode(), topic))
@@ -110,6 +113,7 @@ def test_each_user_writes_and_reads_only_what_is_its_own(plant):
     reads = {user: {topic for _, topic in seen} for user, seen in heard.items()}
     own = "vehicle/agv-1/authority", "agent/agv-1/fault", "status", "congestion"
     assert reads["agv-1"] == site(*own)
+    assert reads["warehouse"] == site("status", "jobstate")
     assert reads["agv-3.agv"] == agv("order", "instantActions")
 
 

@@ -6,12 +6,14 @@ from random import Random
 from msgspec import Struct
 
 from zonefleet._bodies.checker import BodyChecker
+from zonefleet._campaign.operating import Operator, with_operations
 from zonefleet._campaign.scenarios import STORM_S, scenario_for
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
 from zonefleet._running.simulation import Simulation
 from zonefleet_core.agent import stream
 from zonefleet_core.model.site import Site
+from zonefleet_core.scenario.spec import Scenario
 
 _STEP_S = 300.0
 _MOST_S = 100_000.0
@@ -25,13 +27,19 @@ class Trial(Struct, frozen=True):
     summary: Summary | None
 
 
+def trial_scenario(seed: int) -> Scenario:
+    """The scenario of a seed, with its operator's script."""
+    return with_operations(scenario_for(seed), STORM_S)
+
+
 def run_trial(seed: int, events: Path | None = None) -> Trial:
     """Run a seed. An exception in the code under test is a fault like any other."""
     recorder = Recorder(events)
     try:
-        scenario = scenario_for(seed)
+        scenario = trial_scenario(seed)
         simulation = Simulation(Site(scenario), recorder, BodyChecker(scenario.vehicle))
-        _storm(simulation, stream(seed, "campaign", "restarts"))
+        operator = Operator(simulation.site, STORM_S)
+        _storm(simulation, operator, stream(seed, "campaign", "restarts"))
         while not simulation.over and simulation.host.now < _MOST_S:
             simulation.step(_STEP_S)
         summary = simulation.summary()
@@ -41,7 +49,7 @@ def run_trial(seed: int, events: Path | None = None) -> Trial:
         return Trial(seed, (f"crashed: {error!r}",), None)
     finally:
         recorder.close()
-    faults = list(summary.problems)
+    faults = [*summary.problems, *operator.faults(summary)]
     may_strand = scenario.faults.recovery == "isolate" and summary.breakdowns
     if summary.outcome != "done" and not (may_strand and summary.outcome == "stranded"):
         faults.append(f"ended as {summary.outcome} {summary.stalled_by}".strip())
@@ -49,9 +57,10 @@ def run_trial(seed: int, events: Path | None = None) -> Trial:
     return Trial(seed, tuple(faults), summary)
 
 
-def _storm(simulation: Simulation, random: Random) -> None:
+def _storm(simulation: Simulation, operator: Operator, random: Random) -> None:
     """Kill agents and the broker now and then, some for long enough to be given up."""
     names = [*simulation.host.agents, "coordinator", "coordinator", "broker", "broker"]
+    simulation.host.add(operator)
     for moment in sorted(random.uniform(0, STORM_S - 150) for _ in range(random.randint(0, 6))):
         simulation.step(moment - simulation.host.now)
         if not simulation.over:

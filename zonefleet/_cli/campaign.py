@@ -9,8 +9,7 @@ import typer
 from rich.console import Console
 from rich.progress import track
 
-from zonefleet._campaign.scenarios import scenario_for
-from zonefleet._campaign.trial import Trial, run_trial
+from zonefleet._campaign.trial import Trial, run_trial, trial_scenario
 from zonefleet._files.writing import dump_scenario
 from zonefleet._record.summary import write_summary
 from zonefleet_core.errors import InputError, blaming_os_errors
@@ -48,7 +47,7 @@ def _replay(seed: int, out: Path | None) -> Trial:
         return run_trial(seed)
     with blaming_os_errors(f"--out {out}"):
         out.mkdir(parents=True)
-    (out / "scenario.toml").write_text(dump_scenario(scenario_for(seed)), encoding="utf-8")
+    (out / "scenario.toml").write_text(dump_scenario(trial_scenario(seed)), encoding="utf-8")
     trial = run_trial(seed, out / "events.jsonl")
     if trial.summary is not None:
         write_summary(out, trial.summary)

@@ -47,8 +47,8 @@ class Onlooker(Protocol):
 class CoordinatorHost(LiveHost):
     """Writes the events and then the journal before each sending.
 
-    Outside vehicles outlive a power cut, so with them it waits for the disk too. Reports that
-    come meanwhile are read as one burst, and share the next wait.
+    Outside vehicles and warehouse systems outlive a power cut, so with them it waits for the disk
+    too. Reports that come meanwhile are read as one burst, and share the next wait.
     """
 
     def __init__(
@@ -61,7 +61,8 @@ class CoordinatorHost(LiveHost):
         onlooker: Onlooker | None,
     ) -> None:
         fleet, self._folder = site.scenario.fleet, folder
-        self.file = JournalFile(folder / JOURNAL, durable=fleet.open or bool(fleet.external))
+        durable = fleet.open or bool(fleet.external) or site.scenario.jobs.open
+        self.file = JournalFile(folder / JOURNAL, durable)
         self.recorder = Recorder(folder / EVENTS, self.file.last.events_bytes)
         self.coordinator = Coordinator(site, Journal(self.file.rows), new_boot())
         super().__init__(self.coordinator, address, site_name, site.scenario.speed, log)

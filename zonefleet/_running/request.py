@@ -16,6 +16,7 @@ from zonefleet._running import run_folder
 from zonefleet._running.interrupts import interrupts_deferred
 from zonefleet._running.roster import roster
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.operations import check_ends
 from zonefleet_core.scenario.spec import Scenario
 
 if TYPE_CHECKING:
@@ -145,6 +146,8 @@ class Request:
             raise InputError("--broker and --site have no meaning with --virtual")
         elif options.get("view") and not self._events:
             raise InputError("--view replays a --virtual run from its events: drop --no-events")
+        else:
+            check_ends(scenario)
 
     def make_folder(self) -> Path:
         """Make the run's folder, with the scenario in it."""

@@ -18,6 +18,7 @@ from zonefleet._study.measures import MEASURES, MeasureName
 from zonefleet._study.spec import MOST_RUNS, Case, FigureSpec, StudySpec, dotted, read_study
 from zonefleet._study.tasks import Setting
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.operations import check_ends
 from zonefleet_core.scenario.spec import Scenario
 
 _SEEDS = 5
@@ -147,6 +148,7 @@ class _Designer:
             text = str(error).removeprefix("--set: ")
             given = any(text.startswith(key) for key in self._overrides)
             raise InputError(str(error) if given else text) from None
+        check_ends(scenario)
         if scenario.fleet.external:
             raise InputError("fleet.external: an outside vehicle cannot join a study")
         if live:

@@ -7,6 +7,7 @@ from zonefleet_core.model.faults import unknown
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.operating import Verb
+from zonefleet_core.scenario.spec import Scenario
 
 
 def checked_target(site: Site, do: Verb, target: str, timed: bool, joined: Collection[str]) -> str:
@@ -23,6 +24,11 @@ def checked_target(site: Site, do: Verb, target: str, timed: bool, joined: Colle
     if target not in vehicles:
         raise InputError(unknown("vehicle", target, vehicles))
     return target
+
+
+def places(site: Site) -> list[str]:
+    """All that can be closed."""
+    return list(site.map.lanes)
 
 
 def zones_of(site: Site, place: str) -> tuple[str, ...]:
@@ -43,6 +49,15 @@ def check_operations(site: Site) -> None:
             raise InputError(f"operations[{index}]: {error}") from None
     if scenario.jobs.open and not site.spec.stations:
         raise InputError("jobs.open: only a plant takes jobs, and this layout has cranes")
+
+
+def check_ends(scenario: Scenario) -> None:
+    """Raise `InputError` for a scenario that would never end in virtual time."""
+    if scenario.jobs.open and all(step.do != "finish" for step in scenario.operations):
+        raise InputError(
+            "jobs.open: nobody can add a job to a virtual run, and it would never end;"
+            " run it live, or give --set jobs.open=false"
+        )
 
 
 def _checked_place(site: Site, name: str) -> str:
