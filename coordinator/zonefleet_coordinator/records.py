@@ -9,6 +9,7 @@ from zonefleet_core.model.layout import Lane, Layout, Turn
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import events
 from zonefleet_core.scenario.faults.network_words import network_name
+from zonefleet_core.scenario.spec import Transport
 
 
 def opening(t: float, site: Site) -> tuple[events.LayoutRecord, events.Begin]:
@@ -43,6 +44,7 @@ def begin_record(t: float, site: Site) -> events.Begin:
         str(scenario.network.preset),
         scenario.network.relayed,
         scenario.faults.recovery,
+        warm_up_s=scenario.jobs.warm_up_s,
         radio=_radio(site),
         battery_kwh=scenario.battery.capacity_kwh if scenario.battery else None,
     )
@@ -55,6 +57,13 @@ def _radio(site: Site) -> events.RadioRecord:
         for name, region in network.dead_spots.items()
     }
     return events.RadioRecord(network_name(network), dead_spots, network.access_points)
+
+
+def release_record(t: float, job: Transport) -> events.Released:
+    """What the figures need to know of a plant's job."""
+    return events.Released(
+        t, job.name, job.origin, job.destination, job.release_s, job.priority, job.due_s
+    )
 
 
 def layout_record(t: float, layout: Layout, splits: tuple[str, ...] = ()) -> events.LayoutRecord:

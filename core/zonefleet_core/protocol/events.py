@@ -83,6 +83,7 @@ class Begin(_Record, tag="begin"):
     relayed: bool = False
     """Whether the network injector runs."""
     recovery: str = "repair"
+    warm_up_s: float = 0.0
     battery_kwh: float | None = None
     radio: RadioRecord | None = None
 
@@ -136,6 +137,17 @@ class Wait(_Record, tag="wait"):
     zones: tuple[str, ...] = ()
     """The zone, the conflicting turn, or the black cycle that the claim would close."""
     vehicles: tuple[str, ...] = ()
+
+
+class Released(_Record, tag="released"):
+    """A plant's job has entered the ledger. It may have waited outside since `release_s`."""
+
+    job: str
+    origin: str = field(name="from")
+    destination: str = field(name="to")
+    release_s: float
+    priority: int = 0
+    due_s: float | None = None
 
 
 class Ordered(_Record, tag="order"):
@@ -298,6 +310,7 @@ Event = (
     | Arr
     | Set
     | Wait
+    | Released
     | Ordered
     | Moved
     | Delivered

@@ -24,6 +24,7 @@ from zonefleet_core.scenario.operations import ScriptedOperation
 Band = tuple[Period, Period, Annotated[float, Meta(gt=0, le=1e6)]]
 """The shortest and the longest time of a uniform band, and its weight."""
 Bands = Annotated[tuple[Band, ...], Meta(min_length=1)]
+Priority = Annotated[int, Meta(ge=-1_000_000, le=1_000_000)]
 
 
 class VehicleSpec(Spec, frozen=True):
@@ -136,6 +137,24 @@ class Transport(Spec, frozen=True):
     origin: str = field(name="from")
     destination: str = field(name="to")
     release_s: Moment = 0.0
+    priority: Priority = 0
+    """The higher goes first."""
+    due_s: Moment | None = None
+    """It is late if it is delivered after this moment of the run."""
+    vehicle: AgentName | None = None
+    """The only vehicle that may carry it."""
+
+
+class Flow(Spec, frozen=True):
+    """Loads that keep coming, from one station to another."""
+
+    origin: str = field(name="from")
+    destination: str = field(name="to")
+    per_hour: Annotated[float, Meta(gt=0, le=1e6)]
+    priority: Priority = 0
+    within_s: Seconds | None = None
+    """Each load is due this long after its release."""
+    vehicle: AgentName | None = None
 
 
 class JobSpec(Spec, frozen=True):
@@ -147,10 +166,19 @@ class JobSpec(Spec, frozen=True):
     dispatch: str = "nearest"
     """A built-in rule, or `module:name` for a policy of your own."""
     file: str | None = None
-    """A CSV file of a plant's jobs. Reading the scenario turns it into `list`."""
+    """A CSV or .xlsx file of a plant's jobs. Reading turns it into `list` or `flows`."""
     list: tuple[Transport, ...] = ()
     stall_s: Period = 3600.0
     """A run in which no job gets any further for this long ends as stalled."""
+    flows: tuple[Flow, ...] = ()
+    """Their loads are drawn from the seed, and join `list`."""
+    arrivals: Literal["poisson", "even"] = "poisson"
+    duration_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None
+    """How long the flows last. By default until there are `count` jobs, or else an hour."""
+    warm_up_s: Moment = 0.0
+    """Throughput, lead times and shares of time leave out the run before this moment."""
+    dates: Literal["day-first", "month-first"] | None = None
+    """How `file` means a date such as 02/03/2026."""
     open: bool = False
     """Keep the run going, for jobs that are added, until it is told to finish or is stopped."""
 
