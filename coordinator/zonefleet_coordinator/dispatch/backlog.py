@@ -20,6 +20,8 @@ class Backlog:
         self._places: dict[str, tuple[list[_Rank], Hashable, _Rank]] = {}
         self._lines: dict[Hashable, list[_Rank]] = {}
         self._heads: list[_Rank] = []
+        self.named = 0
+        """How many of the jobs name their vehicle."""
 
     @property
     def first(self) -> JobRow | None:
@@ -32,6 +34,7 @@ class Backlog:
         kind, rank = _kind(job), _rank(job)
         line = self._lines.setdefault(kind, [])
         self.jobs[job.name], self._places[job.name] = job, (line, kind, rank)
+        self.named += job.named is not None
         insort(line, rank)
         if line[0] is rank:
             if len(line) > 1:
@@ -40,8 +43,9 @@ class Backlog:
 
     def remove(self, name: str) -> None:
         """Take a job out, if it is there."""
-        if self.jobs.pop(name, None) is None:
+        if (job := self.jobs.pop(name, None)) is None:
             return
+        self.named -= job.named is not None
         line, kind, rank = self._places.pop(name)
         if _strike(line, rank) == 0:
             _strike(self._heads, rank)
@@ -50,12 +54,15 @@ class Backlog:
             else:
                 del self._lines[kind]
 
-    def scan(self, admits: Callable[[JobRow], bool]) -> Iterator[JobRow]:
-        """The jobs that `admits` lets through. One that it refuses holds back its line."""
+    def scan(self, admits: Callable[[JobRow], bool | None]) -> Iterator[JobRow]:
+        """The jobs that `admits` lets through. One that it refuses holds back its line, and
+        None ends the scan."""
         frontier = self._heads.copy()
         while frontier:
             rank = heappop(frontier)
-            if admits(job := self.jobs[rank[-1]]):
+            if (admitted := admits(job := self.jobs[rank[-1]])) is None:
+                return
+            if admitted:
                 yield job
                 line = self._places[job.name][0]
                 if (following := bisect_left(line, rank) + 1) < len(line):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby, islice
 
 from zonefleet_coordinator.dispatch.delays import Delays
+from zonefleet_coordinator.dispatch.gate import Gate
 from zonefleet_coordinator.dispatch.machines import Machines
 from zonefleet_coordinator.dispatch.plant_jobs import CHOICE, PlantJobs
 from zonefleet_coordinator.dispatch.policies import BUILT_IN, Drop
@@ -15,6 +16,8 @@ from zonefleet_core.model.routes import Stop
 
 _SOONER_S, _SOONER = 10.0, 0.25
 """What a hand-over must save: so many seconds, and this share of the time that is left."""
+_MOST_PASSED = 500
+"""How many kinds of job are passed over for lack of room, before the search is given up."""
 
 
 class PlantDispatch(PlantJobs):
@@ -24,6 +27,9 @@ class PlantDispatch(PlantJobs):
         super().__init__(scheme, machines)
         self._delays = Delays(self)
         self._queues = Queues(self, self._delays)
+        self._gate = Gate(self, self._delays) if self.on_lanes else None
+        self._let_out: int | None = None
+        """How many more may leave a depot in this round, once that has been asked."""
         self._reassigns = self.policy.reassigns or type(self.policy) in BUILT_IN.values()
         self._compared: set[str] = set()
         """The idle vehicles that have been held against the jobs under way."""
@@ -40,6 +46,8 @@ class PlantDispatch(PlantJobs):
         if not self._idle:
             return
         self._look(t)
+        if self._gate is not None:
+            self._gate.tick()
         if self._reassigns and self._delays.waits:
             stuck = [duty for duty in self._fetching() if self._delays.stuck_s(duty.vehicle)]
             for vehicle in self._spare() if stuck else ():
@@ -50,6 +58,20 @@ class PlantDispatch(PlantJobs):
     def _look(self, t: float) -> None:
         self._delays.forget(t)
         self._queues.forget()
+        self._let_out = None
+
+    def _may_take(self, vehicle: str, job: JobRow) -> bool:
+        # No other vehicle can do a job that names one, so that one is always let out.
+        shut_in = not job.named and self._is_shut(self.traffic.holds[vehicle][-1])
+        return not (shut_in and vehicle in self._idle) and super()._may_take(vehicle, job)
+
+    def _is_shut(self, zone: str) -> bool:
+        if self._gate is None or not self.is_depot(zone):
+            return False
+        if self._let_out is None:
+            self._let_out = self._gate.room()
+        self._held_back |= not self._let_out
+        return not self._let_out
 
     def _available(self) -> list[str]:
         return sorted(super()._available(), key=lambda name: self.duties[name].idle_at)
@@ -86,6 +108,8 @@ class PlantDispatch(PlantJobs):
 
     def order_pick(self, t: float, duty: DutyRow, job: JobRow) -> None:
         self._compared.discard(duty.vehicle)
+        if self._let_out and self.is_depot(self.traffic.holds[duty.vehicle][-1]):
+            self._let_out -= 1
         super().order_pick(t, duty, job)
 
     def _admitted(self, vehicles: list[str]) -> list[JobRow]:
@@ -93,25 +117,37 @@ class PlantDispatch(PlantJobs):
         self._queues.forget()
         crowded: list[JobRow] = []
 
-        def admits(job: JobRow) -> bool:
-            able = (name for name in vehicles if self._may_take(name, job))
-            zones = {self.traffic.holds[name][-1]: None for name in able}
+        by_zone: dict[str, list[str]] = {}
+        for name in vehicles:
+            by_zone.setdefault(self.traffic.holds[name][-1], []).append(name)
+        free = {zone: names for zone, names in by_zone.items() if not self._is_shut(zone)}
+
+        if not free and not self.backlog.named:
+            return []
+
+        def admits(job: JobRow) -> bool | None:
+            zones = [
+                zone
+                for zone, names in (by_zone if job.named else free).items()
+                if any(self._may_take(name, job) for name in names)
+            ]
             if not zones or not self._possible(job):
                 return False
             if self._book(job, zones):
                 return True
             self._held_back = True
             crowded.append(job)
-            return False
+            return False if len(crowded) < _MOST_PASSED else None
 
-        most = len(vehicles) + CHOICE
+        parked = sum(len(names) for zone, names in by_zone.items() if self.is_depot(zone))
+        most = len(vehicles) - max(parked - (self._let_out or 0), 0) + CHOICE
         admitted = list(islice(self.backlog.scan(admits), most))
         if self.on_lanes or len(admitted) >= len(vehicles):
             return admitted
         # On a graph the scheme has them wait out of the way, so those jobs only go last.
         return admitted + crowded[: len(vehicles) - len(admitted)]
 
-    def _book(self, job: JobRow, zones: dict[str, None]) -> bool:
+    def _book(self, job: JobRow, zones: list[str]) -> bool:
         """Reserve places at both ends of a job, for the nearest vehicle, if there will be any."""
         queues, first = self._queues, job.stops[0]
         zone = min(zones, key=lambda zone: self.routes.travel_s(zone, first))
@@ -169,7 +205,7 @@ class PlantDispatch(PlantJobs):
             and self._travel_s(duty.vehicle, job) < math.inf
         ]
         self._queues.forget()
-        if not able or not self._book(job, {self.traffic.holds[name][-1]: None for name in able}):
+        if not able or not self._book(job, [self.traffic.holds[name][-1] for name in able]):
             return False
         duty = self.serving[min(able, key=lambda name: self._travel_s(name, job))]
         self._cancel(t, duty)
