@@ -60,9 +60,12 @@ def test_the_saturating_fleet_is_the_smallest_within_one_percent(tmp_path, times
 @pytest.mark.parametrize(
     ("times_s", "expected"),
     [
-        ({250: (1005, 2010), 500: (1020, 2040), 1000: (1000, 2000)}, "0.5 s"),
+        ({250: (1005, 2010), 500: (1020, 2040), 1000: (1000, 2000)}, "0.67 s (0.51 to 1 s)"),
         ({250: (1020, 2040)}, "under 0.5 s"),
         ({250: (1000, 2000)}, "0.5 s or more"),
+        ({250: (1020, 1970)}, "too few runs to tell: at least 0.018 s"),
+        ({50: (1009, 1990), 1000: (1200, 2402)}, "too few runs to tell: from 0.098 to 2 s"),
+        ({250: (1000, None)}, "unknown: a run did not finish"),
     ],
 )
 def test_the_latency_budget_compares_each_seed_with_itself(tmp_path, times_s, expected):

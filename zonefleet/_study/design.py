@@ -1,16 +1,21 @@
 """From a study file to the points that are to be measured, each checked before anything runs."""
 
 import json
+import logging
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, starmap
 from pathlib import Path
 from typing import Any
 
 from zonefleet._files.consistency import names_own_policy
 from zonefleet._files.error_text import suggestion
+from zonefleet._files.idle_keys import idle_keys
 from zonefleet._files.policy_path import look_for_policies_in
+from zonefleet._files.rival_keys import DELAYS
 from zonefleet._files.scenarios import built_in_folder, built_in_names, load_scenario, site_from
 from zonefleet._running.request import check_fit_for_live
 from zonefleet._running.run_folder import safe_name
@@ -22,6 +27,7 @@ from zonefleet_core.model.operations import check_ends
 from zonefleet_core.scenario.spec import Scenario
 
 _SEEDS = 5
+_log = logging.getLogger("zonefleet")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,8 @@ class Point:
     setting: Setting
     seeds: range
     expect: tuple[str, ...]
+    at: Callable[[Any], "Point"]
+    """The same, with another value of the figure's key."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,7 @@ class Figure:
     key: str
     measures: tuple[MeasureName, ...]
     curves: dict[str, list[Point]]
+    search: bool = True
 
     @property
     def points(self) -> list[Point]:
@@ -54,6 +63,16 @@ class Figure:
     def numeric(self) -> bool:
         """Whether the key's values lie on a scale."""
         return all(type(point.x) in (int, float) for point in self.points)
+
+    @property
+    def over_delays(self) -> bool:
+        """Whether it runs over one-way delays in milliseconds."""
+        return self.key in ("network.preset", "network.delay_ms") and self.numeric
+
+    @property
+    def over_dead_spot(self) -> bool:
+        """Whether it runs over the length of a dead spot."""
+        return bool(re.fullmatch(r"network\.dead_spots\..+\.(length|diameter)_m", self.key))
 
 
 def design(path: Path, seeds: int | None, overrides: Mapping[str, object]) -> list[Figure]:
@@ -68,7 +87,32 @@ def design(path: Path, seeds: int | None, overrides: Mapping[str, object]) -> li
             figures.append(designer.figure(name or safe_name(Scenario(name=path.stem)), spec))
         except InputError as error:
             raise InputError(f"{path}: {f'figures.{name}: ' if name else ''}{error}") from None
+    _warn_of_idle_keys(figures)
     return figures
+
+
+@contextmanager
+def warnings_once() -> Iterator[None]:
+    """Every point reads the same files, and would repeat what is to be said of them."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in said
+        said.add(record.getMessage())
+        return new
+
+    _log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        _log.removeFilter(is_new)
+
+
+def _warn_of_idle_keys(figures: list[Figure]) -> None:
+    """A key that does nothing at some points may be there for the others."""
+    idle = [set(idle_keys(point.setting.scenario)) for figure in figures for point in figure.points]
+    for key, why in sorted(set.intersection(*idle)):
+        _log.warning("%s has no effect: %s", key, why)
 
 
 def as_text(value: object) -> str:
@@ -97,7 +141,8 @@ class _Designer:
                     raise InputError(f"vary.{key}: {as_text(point.x)} is twice on one curve")
                 curve.append(point)
         measures = spec.measures or study.measures or ("jobs_per_hour",)
-        figure = Figure(name, spec.title or study.title or name, key, measures, curves)
+        search = (study.search if spec.search is None else spec.search) is not False
+        figure = Figure(name, spec.title or study.title or name, key, measures, curves, search)
         for measure in measures:
             if MEASURES[measure].of_cranes and not any(p.setting.cranes for p in figure.points):
                 raise InputError(f"measures: {measure} needs a scenario with cranes")
@@ -126,10 +171,24 @@ class _Designer:
         changes = {key: value for layer in layers for key, value in dotted(layer.changes).items()}
         seeds = range(study.first_seed, study.first_seed + count)
         expect = tuple(outcome for layer in layers for outcome in layer.expect)
-        for values in product(*vary.values()):
+        self._check_rivals(case, changes, vary)
+
+        def point(*values: Any) -> Point:
             varied = dict(zip(vary, values, strict=True))
             setting = self._setting(source, {**changes, **varied}, case.live)
-            yield Point(values[0], varied, setting, seeds, expect)
+            return Point(values[0], varied, setting, seeds, expect, lambda x: point(x, *values[1:]))
+
+        return starmap(point, product(*vary.values()))
+
+    def _check_rivals(self, case: Case, changes: dict[str, Any], vary: dict[str, Any]) -> None:
+        """No key may defeat a varied one, or be defeated in silence."""
+        delays = [key for key in DELAYS if key in changes or key in self._overrides]
+        if "network.preset" in vary and delays:
+            raise InputError(f"vary.network.preset: {delays[0]} would replace its delays; drop one")
+        for key in dotted(case.changes):
+            if key in vary or key in self._overrides:
+                by = "vary" if key in vary else "--set"
+                _log.warning("case %r: its %s has no effect: %s replaces it", case.name, key, by)
 
     def _setting(self, source: str, changes: dict[str, Any], live: bool) -> Setting:
         for key in "jobs.file", "network.trace":

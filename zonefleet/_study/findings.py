@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
+from zonefleet._study.budget import QUESTIONS, Budget
 from zonefleet._study.design import Figure, as_text
+from zonefleet._study.effect import no_effect
 from zonefleet._study.measures import MEASURES, MeasureName
 from zonefleet._study.samples import Curves, Sample
+from zonefleet_core.model.dead_stops import coasting_m
 
 SATURATED = 1.01
 """The most `crane_ratio` that counts as the cranes' limit."""
-BUDGET_PERCENT = 1.0
 
 
 class Finding(NamedTuple):
@@ -23,11 +25,6 @@ class Finding(NamedTuple):
     evidence: str
 
 
-def is_latency(figure: Figure) -> bool:
-    """Whether the figure runs over one-way delays in milliseconds."""
-    return figure.key in ("network.preset", "network.delay_ms") and figure.numeric
-
-
 def findings(figure: Figure, curves: Curves) -> Iterator[Finding]:
     """The questions follow from what is varied and what is measured."""
     for name, samples in curves.items():
@@ -36,13 +33,16 @@ def findings(figure: Figure, curves: Curves) -> Iterator[Finding]:
 
 
 def _answers(figure: Figure, samples: list[Sample]) -> Iterator[tuple[str, str, str]]:
-    if "deadlock_percent" in figure.measures:
+    if evidence := no_effect(figure, samples):
+        yield "no finding", f"{figure.key} had no effect", evidence
+    elif "deadlock_percent" in figure.measures:
         yield "deadlocks", *_deadlocks(figure, samples)
-        return
-    if figure.key == "fleet.vehicles" and samples[0].point.setting.cranes:
+    elif figure.key == "fleet.vehicles" and samples[0].point.setting.cranes:
         yield "saturating fleet", *_saturation(samples)
-    elif is_latency(figure) and samples[0].point.x == 0 and len(samples) > 1:
-        yield "latency budget", *_budget(samples)
+    elif figure.over_delays and samples[0].point.x == 0 and len(samples) > 1:
+        yield from _budgets(samples)
+    elif figure.over_dead_spot:
+        yield "longest dead spot passed", *_coasting(samples)
     elif "loss_percent" in figure.measures:
         yield "greatest loss", *_highest(figure, samples[1:] or samples, "loss_percent")
     else:
@@ -64,19 +64,27 @@ def _saturation(samples: list[Sample]) -> tuple[str, str]:
     return f"{least} to {most}" if index else f"{most} or fewer", evidence
 
 
-def _budget(samples: list[Sample]) -> tuple[str, str]:
-    def cheap(sample: Sample) -> bool:
-        loss = sample.whole_mean("loss_percent")
-        return loss is not None and loss < BUDGET_PERCENT
+def _budgets(samples: list[Sample]) -> Iterator[tuple[str, str, str]]:
+    for measure, question in QUESTIONS.items():
+        budget = Budget(samples, measure)
+        if budget.known or measure == "loss_percent":
+            evidence = "; ".join(
+                f"{_spell(samples[index], measure, 2)} at {samples[index].point.x / 500:g} s"
+                for index in budget.shown()
+            )
+            yield question, budget.answer(), f"{MEASURES[measure].label}: {evidence or 'no result'}"
 
-    count = len(list(takewhile(cheap, samples)))
-    evidence = "throughput lost, %: " + "; ".join(
-        f"{_spell(sample, 'loss_percent', 2)} at {_round_trip(sample)}"
-        for sample in samples[max(count - 1, 1) : count + 1]
-    )
-    if count <= 1:
-        return f"under {_round_trip(samples[1])}" if count else "unknown", evidence
-    return _round_trip(samples[count - 1]) + " or more" * (count == len(samples)), evidence
+
+def _coasting(samples: list[Sample]) -> tuple[str, str]:
+    passed = list(takewhile(lambda sample: sample.whole_mean("silences") == 0, samples))
+    always_m, never_m = coasting_m(samples[0].point.setting.scenario)
+    evidence = f"closed form: {always_m:.3g} m where it lies worst, {never_m:.3g} m where best"
+    if len(passed) == len(samples):
+        return f"{passed[-1].point.x:g} m or more", evidence
+    trapping = samples[len(passed)]
+    evidence += f"; fell silent at {trapping.point.x:g} m: {_spell(trapping, 'silences', 1)}"
+    least = f"{passed[-1].point.x:g} to" if passed else "under"
+    return f"{least} {trapping.point.x:g} m", evidence
 
 
 def _deadlocks(figure: Figure, samples: list[Sample]) -> tuple[str, str]:
@@ -96,10 +104,6 @@ def _highest(figure: Figure, samples: list[Sample], measure: MeasureName) -> tup
     best = max(means, key=lambda entry: entry[0])[1]
     evidence = f"{MEASURES[measure].label}: {_spell(best, measure, 1)}"
     return f"{figure.key} = {as_text(best.point.x)}", evidence
-
-
-def _round_trip(sample: Sample) -> str:
-    return f"{sample.point.x / 500:g} s"
 
 
 def _spell(sample: Sample, measure: MeasureName, digits: int) -> str:

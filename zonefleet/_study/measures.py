@@ -17,6 +17,8 @@ MeasureName = Literal[
     "network_s_per_job",
     "deadlock_percent",
     "area_ha",
+    "round_trip_ms",
+    "silences",
 ]
 
 
@@ -83,4 +85,8 @@ MEASURES: dict[MeasureName, Measure] = {
         "runs that deadlock, %", lambda run: 100.0 * (run.summary.outcome == "deadlock")
     ),
     "area_ha": Measure("area of the guide-path, ha", lambda run: run.setting.area_m2 / 10_000),
+    "round_trip_ms": Measure("measured round trip, ms", lambda run: run.summary.round_trip_ms.mean),
+    "silences": Measure(
+        "vehicles that fell silent", lambda run: sum(run.summary.fell_silent.values())
+    ),
 }

@@ -7,11 +7,12 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Picture
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from zonefleet._study.closed_forms import marks, token_jobs_per_hour_s
+from zonefleet._study.budget import BUDGET_PERCENT, QUESTIONS
+from zonefleet._study.closed_forms import marks, token_limit_per_hour
 from zonefleet._study.design import Figure, as_text
-from zonefleet._study.findings import BUDGET_PERCENT, SATURATED, is_latency
+from zonefleet._study.findings import SATURATED
 from zonefleet._study.measures import MEASURES, MeasureName
 from zonefleet._study.samples import Curves, Sample
 
@@ -53,8 +54,10 @@ class _Panel:
         self._scale, self._label = 1.0, _KEY_LABELS.get(figure.key, figure.key)
         cranes, *others = {point.setting.cranes for point in figure.points}
         per_crane = "jobs_per_crane_hour" in figure.measures
-        if is_latency(figure):
+        if figure.over_delays:
             self._scale, self._label = 1 / 500, "round trip, s"
+        elif figure.over_dead_spot:
+            self._label = "length of the dead spot, m"
         elif figure.key == "fleet.vehicles" and per_crane and not others:
             self._scale, self._label = 1 / cranes, "vehicles per crane"
 
@@ -88,9 +91,9 @@ class _Panel:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         if self._measure == "crane_ratio":
             self._near_threshold(SATURATED, 1.0, 1.1)
-        elif self._measure == "loss_percent" and is_latency(figure):
-            self._near_threshold(BUDGET_PERCENT, 0.0, 12.0)
-        elif self._measure == "jobs_per_hour" and is_latency(figure):
+        elif self._measure in QUESTIONS and figure.over_delays:
+            self._budget_line()
+        elif self._measure == "jobs_per_hour" and figure.over_delays:
             self._token_limits(curves)
         for text, x in marks(figure).items() if self._measure == figure.measures[0] else ():
             axes.axvline(x * self._scale, **_LIMIT)
@@ -111,16 +114,25 @@ class _Panel:
         if self._measure != self._figure.measures[0] and self._axes.get_ylim()[1] > most:
             self._axes.set_ylim(least - (most - least) / 5, most)
 
-    def _token_limits(self, curves: Curves) -> None:
+    def _budget_line(self) -> None:
+        """Large losses go on a logarithmic scale, so that every curve shows and so does 1%."""
         axes = self._axes
+        axes.axhline(BUDGET_PERCENT, **_LIMIT)
+        if axes.get_ylim()[1] > 12:
+            axes.set_yscale("symlog", linthresh=2, linscale=0.6)
+            axes.yaxis.set_major_locator(FixedLocator([-100, -10, -2, 0, 1, 2, 5, 10, 20, 50, 100]))
+            axes.yaxis.set_major_formatter("{x:g}")
+
+    def _token_limits(self, curves: Curves) -> None:
+        """Each curve has its own, in its colour."""
+        axes, label = self._axes, "a crossing per round trip"
         axes.set_ylim(bottom=0)
         axes.autoscale(False)
-        limits = [limit for samples in curves.values() if (limit := token_jobs_per_hour_s(samples))]
-        longest_s = max(point.x for point in self._figure.points) * self._scale
-        if limits:
-            trips_s = [longest_s * step / 100 for step in range(1, 101)]
-            most = [max(limits) / trip_s for trip_s in trips_s]
-            axes.plot(
-                trips_s, most, **{**_LIMIT, "linestyle": ":"}, label="a crossing per round trip"
-            )
-            axes.legend(loc="lower right", frameon=False, fontsize=8)
+        for index, samples in enumerate(curves.values()):
+            found = {
+                self._x(s, index): limit for s in samples if (limit := token_limit_per_hour(s))
+            }
+            if found:
+                style = {**_LIMIT, "linestyle": ":", "color": _COLOURS[index % len(_COLOURS)]}
+                (line,) = axes.plot(list(found), list(found.values()), **style)
+                axes.legend([line], [label], loc="lower left", frameon=False, fontsize=8)

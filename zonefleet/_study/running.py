@@ -1,20 +1,21 @@
 """Running a study: what `zonefleet study` does, for Python."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 from zonefleet._files.text import write_text
 from zonefleet._study import tables
-from zonefleet._study.design import Figure, as_text, design
+from zonefleet._study.design import Figure, Point, as_text, design, warnings_once
 from zonefleet._study.findings import Finding, findings
 from zonefleet._study.pools import cores, on_dask, on_processes
 from zonefleet._study.results_file import Ledger
 from zonefleet._study.samples import Curves, gather
+from zonefleet._study.search import Search
 from zonefleet._study.spec import find_study
-from zonefleet._study.tasks import SCENARIOS, Task
+from zonefleet._study.tasks import SCENARIOS, Result, Task
 from zonefleet_core.errors import InputError
 
 
@@ -54,28 +55,44 @@ def study(
     """
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("--workers: give a number from 1 up, and only without --scheduler")
-    figures = design(find_study(os.fspath(source)), seeds, overrides or {})
-    folder = Path(out)
-    ledger, tasks = Ledger(folder), _tasks(figures, folder)
-    left = [task for task in tasks if not ledger.is_settled(task.key)]
-    virtual = [task for task in left if task.live_in is None]
+    with warnings_once():
+        figures = design(find_study(os.fspath(source)), seeds, overrides or {})
+        folder = Path(out)
+        ledger, search = Ledger(folder), Search(figures)
+        tried: set[str] = set()
+        tell = progress or (lambda done, total: None)
+
+        def result_of(point: Point, seed: int) -> Result:
+            return ledger.results[point.setting.task(seed, folder).key]
+
+        while True:
+            tasks = _tasks(figures, folder)
+            left = [t for t in tasks if t.key not in tried and not ledger.is_settled(t.key)]
+            tried.update(task.key for task in left)
+            with closing(_perform(left, ledger, workers, scheduler)) as counts:
+                for done in counts:
+                    tell(len(tasks) - len(left) + done, len(tasks))
+            shown = [(figure, gather(figure, result_of)) for figure in figures]
+            if not search.add_points(shown):
+                return _report(folder, shown)
+
+
+def _perform(
+    tasks: list[Task], ledger: Ledger, workers: int | None, scheduler: str | None
+) -> Generator[int]:
+    """Yields how many are done, from 0 on."""
+    virtual = [task for task in tasks if task.live_in is None]
     pools = (
         on_dask(virtual, scheduler) if scheduler else on_processes(virtual, workers or cores()),
         # Last and one at a time, since a live run needs the machine to itself.
-        on_processes([task for task in left if task.live_in is not None], 1),
+        on_processes([task for task in tasks if task.live_in is not None], 1),
     )
-    done, tell = len(tasks) - len(left), progress or (lambda done, total: None)
-    tell(done, len(tasks))
+    yield (done := 0)
     for pool in pools:
         with closing(pool):
             for result in pool:
                 ledger.add(result)
-                tell(done := done + 1, len(tasks))
-    evidence = [
-        gather(figure, lambda point, seed: ledger.results[point.setting.task(seed, folder).key])
-        for figure in figures
-    ]
-    return _report(folder, list(zip(figures, evidence, strict=True)))
+                yield (done := done + 1)
 
 
 def _tasks(figures: list[Figure], folder: Path) -> list[Task]:

@@ -44,6 +44,8 @@ class FigureSpec(_Setting, frozen=True, kw_only=True):
     """The first key runs along the plot. Each combination of the others is a curve."""
     cases: tuple[Case, ...] = ()
     measures: tuple[MeasureName, ...] = ()
+    search: bool | None = None
+    """Whether to add the delays that narrow the latency budget down. By default it does."""
 
 
 class StudySpec(FigureSpec, frozen=True, kw_only=True):
