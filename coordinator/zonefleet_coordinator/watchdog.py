@@ -8,7 +8,7 @@ from zonefleet_coordinator.journal import JobRow
 from zonefleet_coordinator.operating.cut_off import is_cut_off
 from zonefleet_coordinator.operating.operations import Operations
 from zonefleet_coordinator.scheme import Scheme
-from zonefleet_core.protocol.events import Stranded
+from zonefleet_core.protocol.events import Released, Stranded
 from zonefleet_core.protocol.messages import Wreck
 
 Outcome = Literal["done", "stranded", "stalled", "behind"]
@@ -60,10 +60,11 @@ class Watchdog:
             return "stranded"
         return None
 
-    def stranded(self, t: float) -> Iterator[Stranded]:
+    def stranded(self, t: float) -> Iterator[Released | Stranded]:
         """Every job that is not delivered, and where it is."""
         dispatch = self._dispatch
         yield from (Stranded(t, job.name, self._whereabouts(job)) for job in dispatch.jobs.values())
+        yield from dispatch.unopened_records(t)
         yield from (Stranded(t, name, "not started") for name in dispatch.unopened())
 
     def _may_get_help(self, wrecks: tuple[Wreck, ...]) -> bool:

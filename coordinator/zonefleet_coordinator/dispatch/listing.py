@@ -30,7 +30,7 @@ class Listing:
     def unopened(self) -> Iterator[tuple[int, Transport]]:
         """The jobs that have not entered the ledger."""
         numbers = range(self._work.opened.get("", 0), self._total)
-        return ((n, self._transport(n)) for n in numbers if not self._is_opened(n))
+        return ((n, self.transport(n)) for n in numbers if not self._is_opened(n))
 
     def take(self) -> None:
         """Move on from `next`."""
@@ -51,7 +51,8 @@ class Listing:
     def _is_opened(self, number: int) -> bool:
         return number < self._work.opened.get("", 0) or number in self._beyond
 
-    def _transport(self, number: int) -> Transport:
+    def transport(self, number: int) -> Transport:
+        """The job of a number."""
         if self._listed:
             return self._listed[number]
         origin, destination = stream(self._seed, "job", number).sample(self._stations, 2)

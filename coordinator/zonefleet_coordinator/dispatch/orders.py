@@ -15,7 +15,7 @@ from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.routes import Routes, Stop
 from zonefleet_core.plugins import load_policy
-from zonefleet_core.protocol.events import Moved
+from zonefleet_core.protocol.events import Moved, Released
 
 
 def dispatch_policy(name: str) -> DispatchPolicy:
@@ -68,6 +68,10 @@ class Dispatch(Duties, ABC):
     @abstractmethod
     def _dropped(self, t: float, job: JobRow) -> None:
         """`job` is at its target."""
+
+    def unopened_records(self, t: float) -> Iterator[Released]:
+        """What is known of the `unopened` jobs."""
+        return iter(())
 
     def _waiting_place(self, job: JobRow) -> Stop | None:
         """Where a vehicle may wait for a job that is not ready."""

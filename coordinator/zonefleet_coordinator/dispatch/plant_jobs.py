@@ -7,10 +7,11 @@ from zonefleet_coordinator.dispatch.backlog import Backlog
 from zonefleet_coordinator.dispatch.listing import Listing
 from zonefleet_coordinator.dispatch.machines import Machines
 from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.journal import JobRow
+from zonefleet_coordinator.journal import DutyRow, JobRow
+from zonefleet_coordinator.records import release_record
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.agent import NEVER
-from zonefleet_core.protocol.events import Added
+from zonefleet_core.protocol.events import Added, Released
 from zonefleet_core.scenario.spec import Transport
 
 CHOICE = 16
@@ -35,6 +36,10 @@ class PlantJobs(Dispatch):
         names = (transport.name for _, transport in self._listing.unopened())
         return (name for name in names if name not in self.archive.rows)
 
+    def unopened_records(self, t: float) -> Iterator[Released]:
+        jobs = (job for _, job in self._listing.unopened() if job.name not in self.archive.rows)
+        return (release_record(t, job) for job in jobs)
+
     def is_unopened(self, name: str) -> bool:
         """Whether a job of the scenario has yet to enter the ledger."""
         return name in self.unopened()
@@ -51,14 +56,15 @@ class PlantJobs(Dispatch):
         job = self._row(transport, self.work.added)
         job.added, self.progress_at = True, max(t, self.progress_at)
         self.work.added += 1
-        self.journal.events.append(Added(t, job.name))
+        self.journal.events += Added(t, job.name), release_record(t, transport)
         self.open(job, "added")
         self.advance(t)
 
+    def order_pick(self, t: float, duty: DutyRow, job: JobRow) -> None:
+        self._enter(t, job)
+        super().order_pick(t, duty, job)
+
     def note(self, job: JobRow) -> None:
-        if job.name not in self.jobs:
-            self.jobs[job.name] = job
-            self._listing.mark_opened(job.number)
         if job.vehicle is None and job.at == "ready":
             self.backlog.add(job)
         else:
@@ -67,9 +73,16 @@ class PlantJobs(Dispatch):
 
     def cancel(self, t: float, name: str, why: str = "") -> None:
         if name in self.backlog.jobs:
-            self.note(self.backlog.jobs[name])
+            self._enter(t, self.backlog.jobs[name])
             self.backlog.remove(name)
         super().cancel(t, name, why)
+
+    def _enter(self, t: float, job: JobRow) -> None:
+        """Put a job of the scenario into the ledger, if it is not there yet."""
+        if job.name not in self.jobs:
+            self.jobs[job.name] = job
+            self._listing.mark_opened(job.number)
+            self.journal.events.append(release_record(t, self._listing.transport(job.number)))
 
     def _open_jobs(self, t: float, idle: int) -> None:
         listing, self.wake_at = self._listing, NEVER
@@ -98,6 +111,9 @@ class PlantJobs(Dispatch):
             transport.destination,
             ready_at=transport.release_s,
             number=number,
+            priority=transport.priority,
+            due_s=transport.due_s,
+            named=transport.vehicle,
         )
 
     def _offered(self) -> list[JobRow]:
