@@ -19,7 +19,8 @@ class Vehicle(Link):
 
     def __init__(self, name: str, site: Site, boot: int = 1) -> None:
         super().__init__(name, boot, topics.fault(name), topics.CONGESTION)
-        self._navigator = Navigator(site.routes, site.scenario.routing)
+        # On a graph the coordinator chooses the way.
+        self._navigator = None if site.graph else Navigator(site.routes, site.scenario.routing)
         self._asks_early = site.scenario.traffic.ask == "early"
         self.motion = Motion(1, 1, 0, 0)
         self._ends: list[int] = []
@@ -45,7 +46,8 @@ class Vehicle(Link):
 
     def receive(self, now: float, topic: str, message: Any) -> None:
         if type(message) is Congestion:
-            self._navigator.queues = message.queues
+            if self._navigator is not None:
+                self._navigator.queues = message.queues
             return
         if self.wake_at < now:
             self.wake(now)
@@ -78,7 +80,8 @@ class Vehicle(Link):
 
     def granted(self, now: float, leg: Leg, waited_s: float) -> None:
         early = self.finishing and not self._follows
-        if now > self.motion.brake_at and now > self._asked_at and not early:
+        idle = self._goal is None  # It may have asked for hours, and lost nothing by that.
+        if now > self.motion.brake_at and now > self._asked_at and not early and not idle:
             self._count_loss(now, leg, waited_s)
         self._append(leg)
         if self._stop_mm is not None and (self._follows or not _handles(self.order)):
@@ -263,8 +266,9 @@ class Vehicle(Link):
         if self._settle_at <= now:
             self.settled, self._settle_at, urgent = self.halt, NEVER, True
         if urgent or tell:
-            if self.next is None and not self.layout and (self.claim or len(self.legs) == 1):
-                self.next = self._navigator.next_zone(self.legs[-1].zone, self._goal)
+            navigator = None if self.layout else self._navigator
+            if navigator and self.next is None and (self.claim or len(self.legs) == 1):
+                self.next = navigator.next_zone(self.legs[-1].zone, self._goal)
             self.report(now, urgent)
         if self.report_at <= now:
             self.repeat(now)

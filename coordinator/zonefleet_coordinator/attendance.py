@@ -8,7 +8,6 @@ from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import VehicleRow
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
-from zonefleet_core.model.geometry import mm
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Restart
 from zonefleet_core.protocol.messages import Meter, Report, Wreck
@@ -77,7 +76,7 @@ class Attendance:
             # It is somewhere in its zones: at the last report, if that was plausible.
             first, *others = row.legs
             end_mm = first.zone_mm + sum(leg.turn_mm + leg.zone_mm for leg in others)
-            front_mm = min(max(row.front_mm, mm(self._scenario.vehicle.span_m)), end_mm)
+            front_mm = min(max(row.front_mm, self._site.span_mm), end_mm)
         self._fleet.place(t, member, row.legs, row.next, front_mm)
         return True
 

@@ -77,7 +77,7 @@ class Authorities:
         scenario = self._scenario
         return Placement(
             front_mm=member.row.front_mm,
-            span_mm=mm(scenario.vehicle.span_m),
+            span_mm=self._scheme.site.span_mm,
             accel_mm_s2=mm(scenario.vehicle.accel_m_s2),
             brake_mm_s2=mm(scenario.vehicle.brake_m_s2),
             heartbeat_ms=round(scenario.traffic.heartbeat_s * 1000),

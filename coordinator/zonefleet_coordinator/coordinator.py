@@ -37,6 +37,15 @@ _METER_TICKS = 60
 SchemeKind = Callable[[Site, Journal, RunRow], Scheme]
 
 
+def production_scheme(site: Site) -> SchemeKind:
+    """The paper's rules on lanes, and planned order on a graph."""
+    if site.graph is None:
+        return ZoneControl
+    from zonefleet_coordinator.planned_order.on_graph import GraphScheme
+
+    return GraphScheme
+
+
 class Coordinator(Agent):
     """Takes messages, keeps attendance and fills the journal. Its clock is the run's clock.
 
@@ -45,7 +54,7 @@ class Coordinator(Agent):
     """
 
     def __init__(
-        self, site: Site, journal: Journal, run: int = 1, scheme: SchemeKind = ZoneControl
+        self, site: Site, journal: Journal, run: int = 1, scheme: SchemeKind | None = None
     ) -> None:
         scenario = site.scenario
         reports = topics.report("+", scenario.network.relayed)
@@ -65,7 +74,7 @@ class Coordinator(Agent):
         self.run.epoch += 1
         self.rival: Status | None = None
         """Another coordinator with a better right to the site. This one then does nothing more."""
-        self.scheme = scheme(site, journal, self.run)
+        self.scheme = (scheme or production_scheme(site))(site, journal, self.run)
         self.fleet, self.traffic = self.scheme.fleet, self.scheme.fleet.traffic
         self.dispatch = dispatch_for(self.scheme, self.outbox)
         self._wrecks = Wrecks(self.scheme, self.dispatch)
@@ -99,7 +108,7 @@ class Coordinator(Agent):
         self.wake(now)
 
     def receive(self, now: float, topic: str, message: Any) -> None:
-        kind, self.scheme.now = type(message), now
+        kind = type(message)
         if kind is Status:
             self._take_status(now, message)
         elif self.rival is not None:
@@ -130,7 +139,7 @@ class Coordinator(Agent):
         if self._resumption is not None and self._resumption.listening:
             self._listen(now, self._resumption)
             return
-        t, self.scheme.now = _rounded(now), now
+        t = _rounded(now)
         if self._authorities.resend_at <= now:
             self._authorities.resend(now)
         if self.scheme.token is not None and self.scheme.token.expires_at <= now:
@@ -177,6 +186,8 @@ class Coordinator(Agent):
 
     def _resume(self, now: float, resumption: Resumption) -> None:
         t, resumption.listening = _rounded(now), False
+        for name, duty in self.dispatch.duties.items():
+            self.scheme.take_order(t, self.fleet.members[name], duty.order)
         self._operations.resume(t)
         self._wrecks.review(t)
         if self.scheme.resume(t):

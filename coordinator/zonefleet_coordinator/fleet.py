@@ -75,11 +75,11 @@ class Fleet:
         self._changed[member.key] = member.row
         self.news[member] = None
 
-    def grant(self, t: float, member: Member, zone: str, wait_ms: int, token_ms: int) -> None:
+    def grant(self, t: float, member: Member, leg: Leg, wait_ms: int, token_ms: int) -> None:
         """LEA or GOA."""
         row, name = member.row, member.name
-        self.traffic.claim(name, zone)
-        row.legs = legs = (*row.legs, self.geometry.leg(row.legs[-1].zone, zone))
+        self.traffic.claim(name, leg.zone)
+        row.legs = legs = (*row.legs, leg)
         row.next, member.waited_ms = None, wait_ms
         kind = Lea if len(legs) == 2 else Goa
         holds = self.traffic.holds[name]
@@ -119,11 +119,15 @@ class Fleet:
         self.news[member] = None
 
     def park(self, t: float, member: Member) -> None:
-        """Put a vehicle that is not on the guide-path into a depot, one with a way out if any."""
+        """Put a vehicle that is not on the guide-path into a depot."""
+        leg = self.geometry.leg(None, self.depot_for(member))
+        self.place(t, member, (leg,), None, leg.zone_mm)
+
+    def depot_for(self, member: Member) -> str:
+        """Its share of the depots that have a way out, if any have."""
         layout = self.traffic.layout
         depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
-        leg = self.geometry.leg(None, depots[list(self.members).index(member.name) % len(depots)])
-        self.place(t, member, (leg,), None, leg.zone_mm)
+        return depots[list(self.members).index(member.name) % len(depots)]
 
     def close(self, member: Member, zones: tuple[str, ...]) -> None:
         """Set the zones that a vehicle may be in or about to enter, though they are not its own."""
@@ -185,6 +189,7 @@ class Fleet:
             trapped=row.trapped,
             front_mm=row.front_mm if still and row.legs else None,
             backwards=row.backwards,
+            heading_deg=row.heading_deg,
         )
 
     def read_meter(self, t: float, member: Member) -> None:

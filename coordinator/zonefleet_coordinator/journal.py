@@ -4,6 +4,7 @@ Rows are the live state: whoever changes one notes it. The host stores `Journal.
 sends the messages of the same step, and gives the stored rows back after a restart.
 """
 
+from collections.abc import Callable
 from typing import Literal
 
 import msgspec
@@ -61,8 +62,23 @@ class VehicleRow(_Row, tag="vehicle"):
     """The zones, as drawn, that no other is granted because this vehicle has overrun."""
     body: Literal["real", "simulated"] | None = None
     """What the vehicle has said of its body."""
+    heading_deg: float | None = None
+    turned: bool = False
+    """On a graph: whether it has changed its leading end since its last grant."""
     charge_permille: int | None = None
     charging: bool = False
+
+
+class PlanRow(_Row, tag="plan"):
+    """A vehicle's moves under planned order, from its zone number `at` on."""
+
+    vehicle: str
+    at: int
+    source: str
+    """The zone that it came from."""
+    moves: list[tuple[str, bool | None, float, float]]
+    """Each zone, the end that leads, the start that orders it among all moves, and the dwell."""
+    order: int = 0
 
 
 class DutyRow(_Row, tag="duty"):
@@ -162,6 +178,7 @@ Row = (
     RunRow
     | LayoutRow
     | VehicleRow
+    | PlanRow
     | DutyRow
     | JobRow
     | MachineRow
@@ -181,13 +198,14 @@ class Journal:
 
     def __init__(self, stored: dict[str, bytes] | None = None) -> None:
         self.restored: list[Row] = [_decode(row) for row in (stored or {}).values()]
-        self.changed: dict[str, Row | None] = {}
-        """By key. None deletes a row."""
+        self.changed: dict[str, Row | Callable[[], Row | None] | None] = {}
+        """By key. None deletes a row, and a function makes one only once it is taken."""
         self.events: list[Event] = []
 
     def take(self) -> dict[str, bytes | None]:
         """The changed rows, encoded. Apply them to the stored ones in order, all or none."""
-        rows = {key: None if row is None else _encode(row) for key, row in self.changed.items()}
+        made = ((key, row() if callable(row) else row) for key, row in self.changed.items())
+        rows = {key: None if row is None else _encode(row) for key, row in made}
         self.changed.clear()
         return rows
 

@@ -22,7 +22,7 @@ class Conduct:
     def __init__(self, site: Site, fleet: Fleet, events: list[Event]) -> None:
         self._site, self._fleet, self._events = site, fleet, events
         vehicle, traffic = site.scenario.vehicle, site.scenario.traffic
-        self._span_mm, self._brake_mm_s2 = mm(vehicle.span_m), mm(vehicle.brake_m_s2)
+        self._span_mm, self._brake_mm_s2 = site.span_mm, mm(vehicle.brake_m_s2)
         self._tolerance_mm = mm(traffic.tolerance_m)
         self._tolerance_mm_s = mm(traffic.speed_tolerance_m_s)
         self._recorded: dict[tuple[str, _Rule], tuple[int, int]] = {}
@@ -100,6 +100,8 @@ class Conduct:
 
         Turns count as no distance, and a crossing's every way out is taken, which closes it.
         """
+        if (graph := self._site.graph) is not None:
+            return graph.within(last, reach_mm / 1000)
         drawn = self._site.map
         leaving: dict[str | None, list[Lane]] = {}
         for lane in drawn.lanes.values():

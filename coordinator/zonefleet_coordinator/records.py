@@ -1,5 +1,8 @@
 """The records that describe a site and its layouts."""
 
+import math
+from typing import TYPE_CHECKING
+
 from msgspec import structs
 
 from zonefleet_core.model.coverage import Patch
@@ -11,11 +14,15 @@ from zonefleet_core.protocol import events
 from zonefleet_core.scenario.faults.network_words import network_name
 from zonefleet_core.scenario.spec import Transport
 
+if TYPE_CHECKING:
+    from zonefleet_core.model.graph.floor import Floor
+
 
 def opening(t: float, site: Site) -> tuple[events.LayoutRecord, events.Begin]:
     """The first two records of a run."""
     layout = layout_record(t, site.layout)
     layout.shapes = shapes(site.layout, site.geometry)
+    layout.graph = _graph_record(site.floor) if site.graph else None
     return layout, begin_record(t, site)
 
 
@@ -37,9 +44,11 @@ def begin_record(t: float, site: Site) -> events.Begin:
         scenario.seed,
         scenario.jobs.total,
         vehicle,
-        site.spec.depots,
+        {site.graph.reserve: site.graph.points[site.floor.gate.source]}
+        if site.graph
+        else site.spec.depots,
         stations,
-        scenario.traffic.control,
+        "planned-order" if site.graph else scenario.traffic.control,
         dict(site.geometry.speed_limits_m_s),
         str(scenario.network.preset),
         scenario.network.relayed,
@@ -63,6 +72,34 @@ def release_record(t: float, job: Transport) -> events.Released:
     """What the figures need to know of a plant's job."""
     return events.Released(
         t, job.name, job.origin, job.destination, job.release_s, job.priority, job.due_s
+    )
+
+
+def _graph_record(floor: "Floor") -> events.GraphRecord:
+    graph, gate = floor.graph, floor.gate
+    edges = {turn: stretch.edge for turn, stretch in graph.stretches.items()}
+    return events.GraphRecord(
+        graph.node_of,
+        [(edges[chain[0], chain[1]].name, chain) for chain in graph.chains.values()],
+        gate.source,
+        round(math.degrees(gate.nose_rad) + 180 * bool(gate.backwards), 2),
+        tuple(floor.havens.steps),
+        graph.parking,
+        graph.chargers,
+        graph.levels if len(set(graph.levels.values())) > 1 else {},
+        [
+            (*turn, edge.orientation_deg, edge.fixed_orientation)
+            for turn, edge in edges.items()
+            if edge.orientation_deg is not None
+        ],
+        {
+            name: events.BlockRecord(
+                block.one_vehicle,
+                tuple(sorted(block.zones)),
+                [(*turn, direction) for turn, direction in block.stretches.items()],
+            )
+            for name, block in graph.blocks.items()
+        },
     )
 
 

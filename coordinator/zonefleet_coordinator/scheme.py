@@ -24,7 +24,6 @@ class Scheme(ABC):
     token: CrossingToken | None = None
     under_way = provisional = False
     """Whether an emergency is being dealt with, and whether its result may yet be bettered."""
-    now = 0.0
 
     def __init__(self, site: Site, journal: Journal, run: RunRow, traffic: Traffic) -> None:
         self.site, self.journal, self.run = site, journal, run

@@ -1,4 +1,4 @@
-"""Other parties' vehicles. `python -m helpers.outside_vehicles KIND NAME SCENARIO URL SITE` runs one."""
+"""Other parties' vehicles. Run one: `-m helpers.outside_vehicles KIND NAME SCENARIO URL SITE`."""
 
 import asyncio
 import sys

@@ -1,12 +1,10 @@
 """The systems that zone control is compared with."""
 
 import math
-from itertools import combinations, pairwise
 
 import pytest
 
 from helpers.building import site_of
-from zonefleet._baselines.timetable import Timetable
 from zonefleet._record.overlap import overlaps
 from zonefleet._running.simulation import Simulation
 from zonefleet_core.errors import InputError
@@ -62,15 +60,13 @@ def test_a_free_flow_buffer_is_held_until_its_last_vehicle_leaves():
     assert buffer not in rules.holder
 
 
-def assert_no_windows_overlap(table: Timetable):
-    for windows in table.in_zone.values():
-        for one, following in pairwise(windows):
-            if one.vehicle != following.vehicle and following.enter_at > -math.inf:
-                assert one.leave_at <= following.enter_at + 1e-3
-    ahead = [window for plan in table.plans.values() for window in plan.ahead]
-    for a, b in combinations([w for w in ahead if (w.before, w.zone) in table.layout.turns], 2):
-        if a.vehicle != b.vehicle and (b.before, b.zone) in table.layout.turns[a.before, a.zone]:
-            assert min(a.clear_at, b.clear_at) <= max(a.enter_at, b.enter_at) + 1e-3
+def assert_no_windows_overlap(schedule):
+    for name, plan in schedule.plans.items():
+        for move in plan.ahead:
+            step = move.link.step
+            for area, until in (step.way, move.end), (step.place, move.until):
+                for start, end in schedule.taken(name, area):
+                    assert start == -math.inf or min(end, until) <= max(start, move.start) + 1e-3
 
 
 @pytest.mark.parametrize(
@@ -88,39 +84,25 @@ def test_time_windows_never_overlap_and_the_jobs_get_done(source, overrides):
     run = simulation(source, {**overrides, **WINDOWS})
     while not run.over:
         run.step(45)
-        assert_no_windows_overlap(run.coordinator.scheme.timetable)
+        assert_no_windows_overlap(run.coordinator.scheme.schedule)
     summary = run.summary()
     assert summary.ok, summary
     assert summary.breakdowns == overrides.get("faults.breakdowns", 0)
 
 
-def test_undisturbed_vehicles_keep_to_their_windows():
-    run = simulation("demo", WINDOWS)
-    table, late_s = run.coordinator.scheme.timetable, []
-    claim = table.claim
-
-    def timed_claim(vehicle, zone):
-        late_s.append(table.now - table.plans[vehicle].ahead[0].enter_at)
-        claim(vehicle, zone)
-
-    table.claim = timed_claim
-    assert run.run().ok
-    assert sum(abs(s) < 2 for s in late_s) > 0.9 * len(late_s) > 300
-
-
 def test_plans_are_redone_around_a_late_vehicle():
     run = simulation("grid-1000", {**CROWDED, **WINDOWS})
     run.step(150)
-    table = run.coordinator.scheme.timetable
-    late = max(table.plans, key=lambda name: len(table.plans[name].ahead))
-    routes = {name: plan.ahead for name, plan in table.plans.items()}
-    orders = {name: plan.order for name, plan in table.plans.items()}
+    plans = run.coordinator.scheme.schedule.plans
+    late = max(plans, key=lambda name: len(plans[name].ahead))
+    routes = {name: plan.ahead for name, plan in plans.items()}
+    orders = {name: plan.order for name, plan in plans.items()}
     run.host.remove(late)
     run.step(40)
-    assert table.plans[late].ahead[0].enter_at >= run.host.now - 5
+    assert plans[late].ahead[0].start >= run.host.now - 5
     assert any(
         plan.order == orders[name] and plan.ahead and plan.ahead[-1] not in routes[name]
-        for name, plan in table.plans.items()
+        for name, plan in plans.items()
     )
 
 

@@ -1,6 +1,7 @@
 """Other ways to control traffic, for comparison. They run only on the virtual host."""
 
-from zonefleet._baselines.schemes import FreeFlowScheme, TimeWindows, locking
+from zonefleet._baselines.schemes import FreeFlowScheme, locking
+from zonefleet._baselines.time_windows import TimeWindows
 from zonefleet_coordinator.coordinator import SchemeKind
 
 BASELINES: dict[str, SchemeKind] = {

@@ -19,6 +19,7 @@ from zonefleet_core.scenario.spec import VehicleSpec
 _LOOKS_PER_LENGTH = 10
 """Bodies are looked at this often while one at full speed drives its own length."""
 _SLIP_M = 0.02
+_LEVELS_APART_M = 1e8
 
 
 class BodyChecker:
@@ -68,7 +69,8 @@ class BodyChecker:
             continuous[row, part.stop - 1] = not track.abandoned
             for zone, since, until in track.stays(times[part], fronts):
                 yield from self._trespass(name, zone, since, until)
-        for moment, *pair in sorted(contacts(middles, headings, bodies.vehicle)):
+        side_by_side = middles + _LEVELS_APART_M * bodies.levels(times)
+        for moment, *pair in sorted(contacts(side_by_side, headings, bodies.vehicle)):
             one, other = (names[row] for row in sorted(pair))
             if self._is_new(("touch", one, other), times[moment], times[moment]):
                 near = _point(middles[pair, moment])

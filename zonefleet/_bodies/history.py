@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from heapq import merge
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonefleet._bodies.leg_shapes import Ground
 from zonefleet._bodies.logbook import Drives, Entry, Extended, Gone, LoggedVehicle, Placed
+from zonefleet._bodies.on_graph import Drawing, GraphTrack
 from zonefleet._bodies.trajectory import Floats, Points, Track
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.site import Site
@@ -27,6 +29,7 @@ class Bodies:
         """Vehicles write into it, and `add` empties it."""
         self.tracks: dict[str, list[Track]] = {}
         self._ground = Ground()
+        self.drawing: Drawing | None = None
 
     def vehicle_for(self, name: str, site: Site, boot: int) -> LoggedVehicle:
         """A simulated vehicle whose body is followed."""
@@ -47,19 +50,21 @@ class Bodies:
             if type(item) is Drives:
                 if (track := self._current(item.vehicle)) and not track.abandoned:
                     track.drive(t, item.phases)
-            elif type(item) is Lea or type(item) is Goa:
+            elif (type(item) is Lea or type(item) is Goa) and self.drawing is None:
                 ground.claim(item)
             elif type(item) is Extended:
                 if track := self._current(item.vehicle):
                     self._extend(item.vehicle, track, item.leg)
             elif type(item) is Set:
-                ground.set(item)
+                (self.drawing or ground).set(item)
             elif type(item) is Placed:
                 self._place(item)
             elif type(item) is Gone:
                 self._leave(item)
             elif type(item) is LayoutRecord:
                 ground.layout(item)
+                if item.graph and item.shapes:
+                    self.drawing = Drawing(item.graph, item.shapes)
             elif type(item) is Emergency and item.step == "remove":
                 self._clear_away(t, item.subject)
 
@@ -79,6 +84,14 @@ class Bodies:
             middles[row, part], headings[row, part] = track.poses(track.fronts(times[part]))
         return middles, headings
 
+    def levels(self, times: Floats) -> NDArray[np.int_]:
+        """The numbers of their levels, laid out as `poses`."""
+        levels = np.zeros((len(self.tracks), len(times)), int)
+        if self.drawing and self.drawing.graph.levels:
+            for row, _, track, part in self.stretches(times):
+                levels[row, part] = track.levels(track.fronts(times[part]))
+        return levels
+
     def forget(self, t: float) -> None:
         """Drop all that is older than `t`."""
         for tracks in self.tracks.values():
@@ -94,7 +107,9 @@ class Bodies:
         if before := self._current(entry.vehicle):
             before.until = entry.t
         if entry.legs:
-            track = Track(entry.t, entry.front_mm, entry.backwards, self.vehicle)
+            start = entry.t, entry.front_mm, entry.backwards, self.vehicle
+            drawing = self.drawing
+            track = GraphTrack(*start, drawing, entry.vehicle) if drawing else Track(*start)
             self.tracks.setdefault(entry.vehicle, []).append(track)
             for leg in entry.legs:
                 self._extend(entry.vehicle, track, leg)
@@ -102,6 +117,8 @@ class Bodies:
     def _extend(self, vehicle: str, track: Track, leg: Leg | None) -> None:
         if leg is None:
             track.shorten()
+        elif isinstance(track, GraphTrack):
+            track.follow(leg)
         elif leg.zone in self._ground.depots:
             track.extend(leg, None)
         elif piece := self._ground.piece(vehicle, leg, track.backwards):

@@ -27,7 +27,7 @@ class Track:
         self.since, self.until, self.backwards = t, NEVER, backwards
         self.abandoned = False
         """Whether the program that drove it has ended."""
-        self._vehicle = vehicle
+        self._vehicle, self.span_mm = vehicle, vehicle.span_m * 1000
         self._phases: list[Phase] = [(t, front_mm, 0.0, 0.0)]
         self._legs: list[tuple[str, float, float]] = []
         """Each zone, and where it starts and ends."""
@@ -86,18 +86,20 @@ class Track:
             tip = np.interp(noses - vehicle.length_m * 500, marks, points)
             axis = np.where(folded, tip - tail + 1e-12, axis)
         for start, end in self._depots:
-            inside = (fronts > start + _SLACK_MM) & (
-                fronts < end + vehicle.span_m * 1000 - _SLACK_MM
-            )
+            inside = (fronts > start + _SLACK_MM) & (fronts < end + self.span_mm - _SLACK_MM)
             middle[inside] = complex("nan")
         return middle, axis / (-abs(axis) if self.backwards else abs(axis))
+
+    def levels(self, fronts: Floats) -> NDArray[np.int_]:
+        """The number of the level that the body is on."""
+        return np.zeros(len(fronts), int)
 
     def stays(self, times: Floats, fronts: Floats) -> Iterator[tuple[str | None, float, float]]:
         """Each zone that the body needs, with the first and last of `times` at which it does.
 
         A turn needs both its zones. None stands for ground beyond the last leg.
         """
-        span_mm, legs = self._vehicle.span_m * 1000, self._legs
+        span_mm, legs = self.span_mm, self._legs
         reach = [
             (zone, legs[index - 1][2] if index else -NEVER, next_start + span_mm)
             for index, ((zone, _, _), (_, next_start, _)) in enumerate(
@@ -115,7 +117,7 @@ class Track:
         """Drop what lies behind the body at `t`."""
         while len(self._phases) > 1 and self._phases[1][0] <= t:
             del self._phases[0]
-        rear = self._phases[0][1] - self._vehicle.span_m * 1000
+        rear = self._phases[0][1] - self.span_mm
         while len(self._legs) > 1 and self._legs[1][1] < rear:
             del self._legs[0]
         self._depots = [depot for depot in self._depots if depot[1] > rear]

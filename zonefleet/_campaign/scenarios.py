@@ -4,6 +4,7 @@ from random import Random
 
 import msgspec
 
+from zonefleet._campaign.graphs import random_graph
 from zonefleet._campaign.layouts import random_layout, tight_layout
 from zonefleet._campaign.radio import with_radio_by_place
 from zonefleet_core.agent import stream
@@ -11,6 +12,7 @@ from zonefleet_core.model.generators.plant import grid_plant
 from zonefleet_core.scenario.spec import GridSpec, Scenario, TrafficSpec, VehicleSpec
 
 STORM_S = 1200.0
+_GRAPH_EVERY = 4
 
 _Table = dict[str, object]
 
@@ -21,6 +23,7 @@ def scenario_for(seed: int) -> Scenario:
     vehicles, vehicle = random.randint(3, 12), _vehicle(random)
     zone_m = round(vehicle.span_m * random.uniform(1.1, 1.8), 2)
     kind = random.choice(("plant", "plant", "tight", "sidings", "terminal", "generated"))
+    kind = "graph" if seed % _GRAPH_EVERY == 0 else kind
     guide_path, places = _guide_path(random, kind, vehicle, zone_m)
     recovery = random.choice(("remove", "isolate", "repair", "repair"))
     removal_s, repair_s = random.uniform(5, 120), random.uniform(20, 600)
@@ -51,6 +54,11 @@ def scenario_for(seed: int) -> Scenario:
             "script": [_breakdown(random, vehicles, places) for _ in range(random.randint(0, 5))],
         },
     }
+    if kind == "graph":
+        tables["traffic"] = {
+            "go_ahead": random.random() < 0.85,
+            "ask": random.choice(("late", "early")),
+        }
     if kind in ("terminal", "generated"):
         tables["crane"] = {"lift": random.choice(("single", "tandem"))}
         tables["jobs"] = {
@@ -83,6 +91,9 @@ def _guide_path(
     if kind == "generated":
         sizes = {"stack_pitch_m": 3 * zone_m, "quay_to_yard_m": 10 * zone_m}
         return {"terminal": {"cranes": 2, "stackers": 4, **sizes}}, ["west", "east"]
+    if kind == "graph":
+        graph = random_graph(random, vehicle)
+        return {"graph": graph}, list(graph.nodes)
     if kind == "tight":
         return {"layout": tight_layout(random, vehicle, zone_m)}, ["side", "side.1"]
     if kind == "sidings":

@@ -17,7 +17,7 @@ MOST_TURNS = 2000
 
 def check_size(scenario: Scenario) -> None:
     """Raise `InputError` for too many zones or turns."""
-    if scenario.grid is not None:
+    if scenario.grid is not None or scenario.graph is not None:
         return  # Its generator counts first.
     spec, zone_m = layout_spec(scenario), scenario.traffic.zone_m
     key = "layout" if scenario.layout else "terminal"

@@ -19,6 +19,8 @@ class TrafficChecker:
         self.collisions = self.deadlocks = 0
         self.shared_zones = False
         """For the free-flow baseline, whose vehicles pass through each other."""
+        self.planned = False
+        """Under planned order there is no operation graph, and no cycle in it to look for."""
         self.unchecked: list[str] = []
         """Vehicles that were SET. One change may take several SETs, so cycles are sought after."""
         self.holds: dict[str, tuple[str, ...]] = {}
@@ -48,6 +50,9 @@ class TrafficChecker:
         for lane in lanes.values():
             if lane.start in self._depots:
                 self._ahead.setdefault(lane.start, set()).add(lane.zones[0])
+        if record.graph is not None:
+            self._ahead[record.graph.gate] = set(record.depots)
+            self._ahead.update((depot, {record.graph.gate}) for depot in record.depots)
         turn_of = {(a, b): (lanes[a].zones[-1], lanes[b].zones[0]) for a, b in record.turns}
         self._rivals = {turn: set() for turn in turn_of.values()}
         for end_zone, start_zone in self._rivals:
@@ -88,6 +93,7 @@ class TrafficChecker:
             self._use(record.t, vehicle, (black, zone))
         if zone not in self._depots:
             self._occupy(record.t, vehicle, zone)
+        if zone not in self._depots and not self.planned:
             arc = self._arcs[zone] = self._fixed_arc.get(zone)
             if arc in self._arcs:
                 self._seek_cycle(record.t, zone)
@@ -133,6 +139,8 @@ class TrafficChecker:
         for turn in pairwise(holds):
             if turn in self._rivals:
                 self._use(record.t, vehicle, turn)
+        if self.planned:
+            return
         if holds and holds[-1] not in self._depots and vehicle not in self._broken:
             self._arcs[holds[-1]] = self._fixed_arc.get(holds[-1], record.next)
             self.unchecked.append(vehicle)
@@ -153,7 +161,8 @@ class TrafficChecker:
         """A deadlock needs no black cycle: it is enough that every claim would close one."""
         self.check_sets(t)
         out = {v: h for v, h in self.holds.items() if set(h) - self._depots}
-        if self.deadlocks or self.shared_zones or any(self._in_the_way(v) for v in self._broken):
+        unordered = self.shared_zones or self.planned
+        if self.deadlocks or unordered or any(self._in_the_way(v) for v in self._broken):
             return
         healthy = [holds for vehicle, holds in out.items() if vehicle not in self._broken]
         if healthy and all(len(holds) == 1 and self._is_stuck(holds[0]) for holds in healthy):
@@ -190,7 +199,7 @@ class TrafficChecker:
         self.set(record)
 
     def _occupy(self, t: float, vehicle: str, zone: str) -> None:
-        if zone in self.holder:
+        if self.holder.get(zone, vehicle) != vehicle:
             self.collisions += 1
             self._complain(t, f"collision (C1): {vehicle} and {self.holder[zone]} hold {zone}")
         self.holder[zone] = vehicle

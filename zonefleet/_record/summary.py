@@ -72,6 +72,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     """The scenario's network, in words."""
     jobs_cancelled: int = 0
     """By request. Like the jobs that were added, they count in `jobs_total`."""
+    most_in_reserve: int | None = None
+    """On a graph, the most vehicles that were off the plant at once for want of room."""
 
     @property
     def ok(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from zonefleet._record.checker import TrafficChecker
 from zonefleet._record.custody import CustodyChecker
@@ -9,6 +10,9 @@ from zonefleet._record.operations import OperationChecker
 from zonefleet._record.summary import Outcome, Percentiles, Summary
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
+
+if TYPE_CHECKING:
+    from zonefleet._record.ground_checker import GroundChecker
 
 _MOST_PROBLEMS = 20
 _BREACHES = {
@@ -45,6 +49,8 @@ class Tally:
         self._broke: Counter[str] = Counter()
         self._fell_silent: Counter[str] = Counter()
         self._touches = 0
+        self._drawing: events.LayoutRecord | None = None
+        self._ground: GroundChecker | None = None
 
     def add(self, records: Iterable[Event]) -> None:
         """Take the next records."""
@@ -58,6 +64,8 @@ class Tally:
             elif traffic.unchecked:
                 traffic.check_sets(self._t)
             self._t = record.t
+            if self._ground is not None and isinstance(record, Lea | Goa | Arr | Set | Wait):
+                self._ground.take(record)
             if type(record) is Arr:
                 traffic.arrive(record)
             elif type(record) is Lea or type(record) is Goa:
@@ -113,6 +121,7 @@ class Tally:
             fell_silent=dict(self._fell_silent),
             stalled_by=self._end.why if self._end and self._end.outcome == "stalled" else "",
             problems=tuple(self.problems),
+            most_in_reserve=self._ground.most_in_reserve if self._ground else None,
             jobs_cancelled=self.custody.cancelled,
             network=begin.radio.name if begin and begin.radio else "",
         )
@@ -136,10 +145,13 @@ class Tally:
                 self._operations.step(record)
             case events.LayoutRecord():
                 self.traffic.layout(record)
+                self._drawing = record
             case events.Begin():
                 self._begin, self.traffic.strict = record, True
                 self.custody.stops = {z for s in record.stations.values() for z in s.zones}
                 self.traffic.shared_zones = record.control == "free-flow"
+                self.traffic.planned = record.control in ("planned-order", "time-windows")
+                self._check_ground(record)
             case events.Breakdown():
                 self._emergencies[record.case] += 1
                 (self._fell_silent if record.silent else self._broke)[record.vehicle] += 1
@@ -161,10 +173,24 @@ class Tally:
                 self._refusals[record.reason] += record.count
             case events.End():
                 self._end = record
+                if record.outcome != "done" and self._ground and (ring := self._ground.circle()):
+                    self.traffic.deadlocks += 1
+                    self._complain(record.t, f"deadlock: {', '.join(ring)} wait for each other")
                 if record.outcome == "behind":
                     self._complain(record.t, record.why)
                 if self._begin is not None:
                     self.custody.check_end(record, self._begin.jobs_total)
+
+    def _check_ground(self, begin: events.Begin) -> None:
+        if (drawing := self._drawing) and drawing.graph and drawing.shapes:
+            # Imported late, so that a run on lanes does without it.
+            from zonefleet._record.ground_checker import GroundChecker
+
+            self._ground = GroundChecker(drawing, begin.vehicle, self._collide)
+
+    def _collide(self, t: float, text: str) -> None:
+        self.traffic.collisions += 1
+        self._complain(t, text)
 
     def _complain(self, t: float, text: str) -> None:
         if len(self.problems) < _MOST_PROBLEMS:

@@ -224,7 +224,10 @@ class Request:
         from zonefleet._bodies.checker import BodyChecker
         from zonefleet._bodies.poses import PoseWriter
 
-        return BodyChecker(self.site.scenario.vehicle, PoseWriter(folder / "poses.csv", every_s))
+        graph = self.site.graph
+        has_levels = graph is not None and len(set(graph.levels.values())) > 1
+        poses = PoseWriter(folder / "poses.csv", every_s, has_levels)
+        return BodyChecker(self.site.scenario.vehicle, poses)
 
     def _broker(self) -> "Address | Literal['embedded'] | None":
         from zonefleet_core.hosts.mqtt.address import Address

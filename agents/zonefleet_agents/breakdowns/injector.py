@@ -6,7 +6,7 @@ from zonefleet_agents.breakdowns.crew import Crew
 from zonefleet_agents.breakdowns.schedule import Quota, Timetable, is_at, own_vehicles
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent
-from zonefleet_core.model.faults import unknown
+from zonefleet_core.model.names import unknown
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import messages, topics
 

@@ -8,7 +8,7 @@ from zonefleet_agents.network.channel import Channel, Trace
 from zonefleet_agents.network.reception import Reception
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent
-from zonefleet_core.model.faults import unknown
+from zonefleet_core.model.names import unknown
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Command, Inject, Injected, Status

@@ -19,7 +19,7 @@ class Duties(Ledger):
         super().__init__(journal)
         self.scheme, self.site, self.traffic = scheme, site, scheme.fleet.traffic
         self.routes = site.routes
-        self.on_lanes = bool(site.map.depots)
+        self.on_lanes = site.graph is None
         self.duties = {row.vehicle: row for row in journal.restored if isinstance(row, DutyRow)}
         self.serving: dict[str, DutyRow] = {}
         """The vehicles that are in service."""
@@ -31,7 +31,9 @@ class Duties(Ledger):
         """The vehicles whose order has changed. The coordinator empties it."""
 
     def has_homeless(self) -> bool:
-        """Whether a vehicle in service can reach no depot."""
+        """Whether a vehicle in service can reach no depot. On a graph: whether paths are shut."""
+        if not self.on_lanes:
+            return self.routes is not self.site.routes
         return any(self._depot(name, None) is None for name in self.serving)
 
     def may_be_loaded(self, duty: DutyRow) -> bool:
@@ -144,7 +146,10 @@ class Duties(Ledger):
             self._cancel(t, duty)
         if duty.job is not None and all(zone in layout.depots for zone in holds):
             depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
-            self._leave_in_depot(t, duty, holds[0] if holds else depots[0])
+            zone = holds[0] if holds else depots[0]
+            if not self.on_lanes:  # A graph has no depot: the crew takes the load back.
+                zone = self.site.stations[self.jobs[duty.job].origin].stops[0].zone
+            self._leave_in_depot(t, duty, zone)
 
     def _leave_in_depot(self, t: float, duty: DutyRow, depot: str) -> None:
         job = self.jobs[duty.job or ""]
@@ -157,7 +162,7 @@ class Duties(Ledger):
         zone, routes = self.traffic.holds[vehicle][-1], self.routes
         goals = self.site.stations[job.destination].stops if job and job.destination else ()
         ranked = []
-        for index, depot in enumerate(routes.layout.depots):
+        for index, depot in enumerate(routes.layout.depots if self.on_lanes else ()):
             if (time_s := routes.travel_s(zone, Stop(depot))) < math.inf:
                 onward_s = min((routes.travel_s(depot, goal) for goal in goals), default=0.0)
                 closed = not routes.layout.neighbours[depot]

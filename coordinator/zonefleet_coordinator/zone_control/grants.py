@@ -9,6 +9,7 @@ from zonefleet_coordinator.zone_control.priority import Priority
 from zonefleet_core.model.geometry import whole
 from zonefleet_core.model.traffic import Refusal
 from zonefleet_core.protocol.events import Wait
+from zonefleet_core.protocol.messages import Leg
 
 
 class _Claim:
@@ -45,7 +46,7 @@ class Grants:
         if claim is None:
             plain = not self.suspended and self.token is None and traffic.next[name] in (None, zone)
             if plain and self._refusal(t, name, zone, t) is None:
-                self._fleet.grant(t, member, zone, 0, 0)
+                self._fleet.grant(t, member, self._leg(member, zone), 0, 0)
                 if name in self.watchers:
                     self.moved(t, name)
                 return
@@ -156,10 +157,14 @@ class Grants:
         del self.claims[member.name]
         self.priority.forget(member.name)
         token_ms = round(claim.token_s * 1000)
-        self._fleet.grant(t, member, zone, round((t - claim.since) * 1000), token_ms)
+        wait_ms = round((t - claim.since) * 1000)
+        self._fleet.grant(t, member, self._leg(member, zone), wait_ms, token_ms)
         # The token's travel is the network's doing, not the traffic's.
         member.waited_ms -= token_ms
         return True
+
+    def _leg(self, member: Member, zone: str) -> Leg:
+        return self._fleet.geometry.leg(member.row.legs[-1].zone, zone)
 
     def _refusal(self, t: float, vehicle: str, zone: str, since: float) -> Refusal | None:
         if self._fleet.overrun:

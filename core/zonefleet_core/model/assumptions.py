@@ -21,8 +21,8 @@ class Violation(Struct, frozen=True):
 
     @property
     def fatal(self) -> bool:
-        """A miss that is not fatal only means that a wreck or a dead spot may trap vehicles."""
-        return self.rule not in (*_FOR_ISOLATION, "radio")
+        """If not, a wreck or a dead spot may trap vehicles, or there is too little parking."""
+        return self.rule not in (*_FOR_ISOLATION, "radio", "room")
 
     def __str__(self) -> str:
         note = "; isolation is not guaranteed" if self.rule in _FOR_ISOLATION else ""

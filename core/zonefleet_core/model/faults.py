@@ -1,9 +1,7 @@
 """What `[network]` and `[faults]` must have in common with the rest of their scenario."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
-
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.names import unknown
 from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.faults.breakdowns import ScriptedFault
 from zonefleet_core.scenario.faults.network import DIRECTIONS, NetworkSpec
@@ -23,12 +21,6 @@ def check_faults(site: Site) -> None:
             raise InputError(f"faults.{key}: every vehicle is external; name one in faults.script")
     for index, fault in enumerate(faults.script):
         _check_scripted(site, f"faults.script[{index}]", fault)
-
-
-def unknown(what: str, name: str, known: Iterable[str]) -> str:
-    """The words for a name that is not among the `known`."""
-    close = get_close_matches(name, list(known), n=1)
-    return f"there is no {what} {name!r}" + (f"; did you mean {close[0]!r}?" if close else "")
 
 
 def _check_network(site: Site) -> None:

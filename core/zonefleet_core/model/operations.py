@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.faults import unknown
+from zonefleet_core.model.names import unknown
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.operating import Verb

@@ -12,6 +12,8 @@ from zonefleet_core.model.curves import Point
 from zonefleet_core.model.drawing import draw
 from zonefleet_core.model.generators import layout_spec
 from zonefleet_core.model.geometry import mm
+from zonefleet_core.model.graph.as_lanes import GraphGeometry, graph_layout
+from zonefleet_core.model.graph.drawing import SPAN_MM, Graph
 from zonefleet_core.model.layout import Layout
 from zonefleet_core.model.routes import Routes, Stop
 from zonefleet_core.scenario.layout_spec import StationSpec, TurnStop
@@ -19,6 +21,7 @@ from zonefleet_core.scenario.spec import Scenario
 
 if TYPE_CHECKING:
     from zonefleet_core.model.clearance import Clearance
+    from zonefleet_core.model.graph.floor import Floor
 
 
 class Station(Struct, frozen=True):
@@ -39,8 +42,15 @@ class Site:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.spec = layout_spec(scenario)
-        self.map, self.geometry = draw(self.spec, scenario.vehicle, scenario.traffic.zone_m)
+        self.graph = graph = None if scenario.graph is None else Graph(scenario, scenario.graph)
+        self.map, self.geometry = (
+            draw(self.spec, scenario.vehicle, scenario.traffic.zone_m)
+            if graph is None
+            else (graph_layout(graph, graph.stretches), GraphGeometry(graph))
+        )
         """`map` is the layout without its conflicts, which only the coordinator needs."""
+        self.span_mm = mm(scenario.vehicle.span_m) if graph is None else SPAN_MM
+        """What a vehicle takes up of its legs."""
         self.stations = self._stations()
         self.buffers = frozenset(
             stop.zone
@@ -52,6 +62,8 @@ class Site:
     @cached_property
     def layout(self) -> Layout:
         """The layout with its conflicts."""
+        if self.graph is not None:
+            return self.floor.layout
         roads = self.map
         if self.spec.conflicts == "all":
             pairs = [p for turns in roads.crossings().values() for p in combinations(turns, 2)]
@@ -63,6 +75,14 @@ class Site:
         return Layout(roads.depots, roads.lanes.values(), roads.turns, pairs)
 
     @cached_property
+    def floor(self) -> "Floor":
+        """A graph's conflicts and havens. They too need shapely."""
+        from zonefleet_core.model.graph.floor import Floor
+
+        assert self.graph is not None
+        return Floor(self.graph, len(self.scenario.fleet.names), self.scenario.fleet.open)
+
+    @cached_property
     def clearance(self) -> "Clearance":
         """Which changes to the layout keep the bodies apart. It too needs shapely."""
         from zonefleet_core.model.clearance import Clearance
@@ -72,10 +92,12 @@ class Site:
     @cached_property
     def routes(self) -> Routes:
         """Travel times on the layout as drawn."""
-        return Routes(self.map, self.geometry, self.buffers)
+        return Routes(self.layout if self.graph else self.map, self.geometry, self.buffers)
 
     def violations(self) -> list[Violation]:
         """Misses of A1 to A7, and places that vehicles could not get to or back from."""
+        if self.graph is not None:
+            return self.floor.violations()
         found = violations(self.map)
         if any(violation.fatal for violation in found):
             return found
@@ -93,11 +115,15 @@ class Site:
 
     def point(self, stop: Stop) -> Point:
         """Where the middle of a vehicle is at a stop."""
+        if self.graph is not None:
+            return self.graph.points[stop.zone]
         way = self.geometry.way((stop.after, stop.zone) if stop.after else (stop.zone,))
         return way.point(way.length - stop.short_mm / 1000 - self.scenario.vehicle.span_m / 2)
 
     def _stations(self) -> dict[str, Station]:
         spec = self.spec
+        if self.graph is not None and len(spec.stations) < 2:
+            raise InputError("graph.stations: jobs need two stations or more")
         if bool(spec.cranes) != bool(spec.stackers) or bool(spec.cranes) == bool(spec.stations):
             raise InputError("layout: give either cranes and stackers, or stations")
         if len(spec.stations) == 1:

@@ -35,6 +35,34 @@ class Shapes(Struct):
     """The end zone, the start zone and the path between them."""
 
 
+class BlockRecord(Struct):
+    """Ground that holds one vehicle, or one direction. Each turn has its direction, 1 or -1."""
+
+    one_vehicle: bool
+    zones: tuple[str, ...]
+    turns: list[tuple[str, str, int]]
+
+
+class GraphRecord(Struct, omit_defaults=True):
+    """What a graph has beyond its lanes, each of which is one zone: a node, or a cut in an edge."""
+
+    nodes: dict[str, str]
+    """By zone, each node's name."""
+    edges: list[tuple[str, tuple[str, ...]]]
+    """For each direction of each edge, its name and the zones along it."""
+    gate: str
+    """Where the reserve, the only depot, is entered and left."""
+    gate_deg: float
+    havens: tuple[str, ...]
+    parking: tuple[str, ...] = ()
+    chargers: tuple[str, ...] = ()
+    levels: dict[str, str] = {}
+    """By zone, where there is more than one."""
+    oriented: list[tuple[str, str, float, bool]] = []
+    """Turns on which the body has an orientation: its degrees, and whether it is fixed."""
+    blocks: dict[str, BlockRecord] = {}
+
+
 class LayoutRecord(_Record, tag="layout"):
     """The whole guide-path. The SET records that follow a change of it belong to that change."""
 
@@ -47,6 +75,7 @@ class LayoutRecord(_Record, tag="layout"):
     """Start zones that are split. The rear half of `z` is `z~`."""
     shapes: Shapes | None = None
     """All shapes in the first record; in later ones, those that differ from the first."""
+    graph: GraphRecord | None = None
 
 
 class StationRecord(Struct):
@@ -126,6 +155,8 @@ class Set(_State, tag="SET"):
     front_mm: int | None = None
     """From the start of `holds[0]` to its leading end, where that is known and new."""
     backwards: bool = False
+    heading_deg: float | None = None
+    """On a graph, where its body pointed in `holds[0]`."""
 
 
 class Wait(_Record, tag="wait"):
@@ -133,7 +164,7 @@ class Wait(_Record, tag="wait"):
 
     vehicle: str
     zone: str
-    reason: Literal["zone", "turn", "cycle", "token", "emergency", "overrun", "priority"]
+    reason: Literal["zone", "turn", "cycle", "token", "emergency", "overrun", "priority", "planned"]
     zones: tuple[str, ...] = ()
     """The zone, the conflicting turn, or the black cycle that the claim would close."""
     vehicles: tuple[str, ...] = ()

@@ -18,6 +18,7 @@ from zonefleet_core.scenario.fields import (
     Seconds,
     Spec,
 )
+from zonefleet_core.scenario.graph_spec import GraphSpec
 from zonefleet_core.scenario.layout_spec import LayoutSpec
 from zonefleet_core.scenario.operations import ScriptedOperation
 
@@ -189,7 +190,7 @@ class JobSpec(Spec, frozen=True):
 
 
 class Scenario(Spec, frozen=True):
-    """One run. Exactly one of `terminal`, `grid` and `layout` gives the guide-path."""
+    """One run. Exactly one of `terminal`, `grid`, `layout` and `graph` gives the guide-path."""
 
     format: Literal[1] = 1
     name: str = ""
@@ -210,3 +211,4 @@ class Scenario(Spec, frozen=True):
     faults: FaultSpec = FaultSpec()
     battery: BatterySpec | None = None
     operations: tuple[ScriptedOperation, ...] = ()
+    graph: GraphSpec | None = None

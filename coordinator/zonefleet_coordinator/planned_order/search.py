@@ -1,0 +1,158 @@
+"""The quickest trip round the moves that others have planned: A* over free intervals."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from heapq import heappop, heappush
+from itertools import count
+from typing import NamedTuple
+
+from zonefleet_coordinator.planned_order.schedule import GRANTED, Interval, Move, Schedule, timing
+from zonefleet_core.agent import NEVER
+from zonefleet_core.model.roadmap import Distances, Link, Step
+
+_GREED = 1.1
+"""Breaks a grid's many ties in favour of the way that has got furthest."""
+_HOMEWARD_GREED = 1.5
+"""The way from a stop to a haven is seldom driven, so any will do."""
+
+
+class Label(NamedTuple):
+    """A way to be at the end of a step, within one of its free intervals."""
+
+    link: Link
+    ready_at: float
+    free_until: float
+    start: float = GRANTED
+    end: float = 0.0
+    dwell_s: float = 0.0
+    parent: "Label | None" = None
+
+    def moves(self, vehicle: str) -> list[Move]:
+        """The moves that lead here."""
+        label, found = self, []
+        while label.parent is not None:
+            found.append(Move(vehicle, label.link, label.start, label.end, dwell_s=label.dwell_s))
+            label = label.parent
+        return found[::-1]
+
+
+class Search:
+    """For one vehicle, while the schedule does not change. No move starts after `horizon`."""
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        vehicle: str,
+        distances: Distances,
+        first: Collection[Move],
+        horizon: float,
+    ) -> None:
+        self._schedule, self._vehicle, self._distances = schedule, vehicle, distances
+        self._first, self._horizon = first, horizon
+        self._taken: dict[int, list[Interval]] = {}
+        self._free: dict[int, list[Interval]] = {}
+        self._homeward: dict[tuple[Step, float], float] = {}
+
+    def origin(self, move: Move, ready_at: float) -> Label:
+        """Standing at the end of `move`, until the first of those that come after it."""
+        taken = self._schedule.taken(self._vehicle, move.link.step.place)
+        later = (start for start, _ in taken if start > move.start)
+        return Label(move.link, ready_at, min(later, default=NEVER))
+
+    def to_stop(
+        self, origin: Label, goals: Sequence[Step], dwell_s: float, by: float
+    ) -> Iterator[Label]:
+        """The ways to have dwelt at a stop before the time `by`, about the quickest first."""
+        left_s, order = self._distances.to(goals), count()
+        openings = sorted(gap for goal in goals for gap in self._free_intervals(goal.place))
+        frontier = [(0.0, 0.0, next(order), origin)]
+        best: dict[tuple[Step, float], float] = {}
+        reserve = self._schedule.roadmap.reserve
+        while frontier:
+            label = heappop(frontier)[-1]
+            step = label.link.step
+            if label is not origin and not left_s[step.index]:
+                yield label._replace(ready_at=label.ready_at + dwell_s, dwell_s=dwell_s)
+                continue
+            if best.get((step, label.free_until), NEVER) < label.ready_at:
+                continue
+            for onward in self._expand(label, best, reserve):
+                to_go_s = left_s[onward.link.step.index]
+                there_at = onward.ready_at + to_go_s
+                for opens, closes in openings:
+                    if max(there_at, opens) + dwell_s < min(closes, by):
+                        cost_s = max(there_at + (_GREED - 1) * to_go_s, opens)
+                        heappush(frontier, (cost_s, to_go_s, next(order), onward))
+                        break
+
+    def to_haven(
+        self, origin: Label, havens: Mapping[Step, float], known: Iterable[Step]
+    ) -> Label | None:
+        """The way to a haven that no other plan ends on. Each is marked down by its seconds.
+
+        `known` takes in all of `havens`, and is the same from call to call.
+        """
+        left_s, order = self._distances.to(known), count()
+        frontier = [(0.0, next(order), False, origin)]
+        reserve = self._schedule.roadmap.reserve
+        barred = None if reserve in havens else reserve
+        while frontier:
+            *_, is_home, label = heappop(frontier)
+            if is_home:
+                return label
+            if label.free_until == NEVER and label.link.step in havens:
+                cost_s = label.ready_at + havens[label.link.step]
+                heappush(frontier, (cost_s, next(order), True, label))
+                if label.link.step is reserve:
+                    continue
+            # What an earlier call has tried in vain need not be tried again.
+            for onward in self._expand(label, self._homeward, barred):
+                if (to_go_s := left_s[onward.link.step.index]) < NEVER:
+                    cost_s = onward.ready_at + _HOMEWARD_GREED * to_go_s
+                    heappush(frontier, (cost_s, next(order), False, onward))
+        return None
+
+    def _expand(
+        self, label: Label, best: dict[tuple[Step, float], float], barred: Step | None
+    ) -> Iterator[Label]:
+        """The earliest way into each free interval of each next step, if it is the best yet."""
+        ready_at, distances = label.ready_at, self._distances
+        all_open = not distances.shut_areas and not distances.shut_steps
+        for link in label.link.step.onward:
+            if link.step is barred or not (all_open or distances.is_open(link)):
+                continue
+            step, crossing = link.step, self._taken_intervals(link.step.way)
+            if link.spin and (spinning := self._taken_intervals(link.spin)):
+                crossing = sorted(crossing + spinning)
+            for opens, closes in self._free_intervals(step.place):
+                if closes <= ready_at:
+                    continue
+                start = opens if opens > ready_at else ready_at
+                end, arrive_at = timing(link, ready_at, start)
+                for taken_at, clear_at in crossing:
+                    if taken_at >= end:
+                        break
+                    if clear_at > start:
+                        start = clear_at
+                        end, arrive_at = timing(link, ready_at, start)
+                if end > label.free_until or start > self._horizon:
+                    break
+                if arrive_at < closes and arrive_at < best.get((step, closes), NEVER) - 1e-6:
+                    best[step, closes] = arrive_at
+                    yield Label(link, arrive_at, closes, start, end, 0.0, label)
+
+    def _taken_intervals(self, area: int) -> list[Interval]:
+        if (taken := self._taken.get(area)) is None:
+            taken = self._taken[area] = self._schedule.taken(self._vehicle, area, self._first)
+        return taken
+
+    def _free_intervals(self, area: int) -> list[Interval]:
+        if (free := self._free.get(area)) is None:
+            free, opens = [], GRANTED
+            for taken_at, clear_at in self._taken_intervals(area):
+                if taken_at > opens:
+                    free.append((opens, taken_at))
+                opens = max(opens, clear_at)
+            if opens < NEVER:
+                free.append((opens, NEVER))
+            self._free[area] = free
+        return free

@@ -1,0 +1,1 @@
+"""Plants as they are drawn: nodes, and paths that may be two-way."""

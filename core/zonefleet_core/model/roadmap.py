@@ -1,0 +1,144 @@
+"""What planned order plans on: steps from zone to zone, and the areas that they take up."""
+
+import math
+from array import array
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+
+NOWHERE = 0
+"""The area that conflicts with none."""
+
+
+@dataclass(slots=True, eq=False)
+class Step:
+    """A way from one zone to the next. It is also the state of a vehicle that came by it."""
+
+    index: int
+    source: str
+    target: str
+    drive_s: float
+    clear_s: float
+    """Until `source` and the way are released. It is never more than `drive_s`."""
+    regain_s: float
+    """What starting from rest adds."""
+    way: int
+    """The area that it sweeps."""
+    place: int
+    """The area of a vehicle that stands at its end."""
+    backwards: bool | None = None
+    """Which end leads, on a plant that has rules for that."""
+    nose_rad: float = 0.0
+    """Where the body points at its end, or without such rules where it is heading."""
+    avoid_s: float = 0.0
+    """What driving on from it is marked down by."""
+    onward: list["Link"] = field(default_factory=list, repr=False)
+
+
+@dataclass(slots=True, eq=False)
+class Link:
+    """Taking a step after another."""
+
+    step: Step
+    extra_s: float = 0.0
+    spin: int = NOWHERE
+    """The area that it sweeps, if the body must turn on the spot."""
+    reverses: bool = False
+    corners: bool = False
+    """Whether the vehicle must slow down for it."""
+    rivals: tuple[int, ...] | None = None
+
+
+class Roadmap:
+    """Areas are numbered. Each is either swept by moves, or stood in between them."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self.into: dict[str, list[Step]] = {}
+        self.swept: list[tuple[int, ...]] = [()]
+        """For each area, the swept areas that conflict with it."""
+        self.stood: list[tuple[int, ...]] = [()]
+        self.reserve: Step | None = None
+        """The step that leaves the plant. It is no place to wait on a trip."""
+        self._feeders: list[list[tuple[Step, Link]]] = []
+
+    def add(self, step: Step) -> Step:
+        """Take the step whose index is next."""
+        self.steps.append(step)
+        self.into.setdefault(step.target, []).append(step)
+        self._feeders.append([])
+        return step
+
+    def join(self, step: Step, link: Link) -> None:
+        """Let a vehicle that came by `step` go on."""
+        step.onward.append(link)
+        self._feeders[link.step.index].append((step, link))
+
+    def feeders(self, step: Step) -> list[tuple[Step, Link]]:
+        """The steps that lead to `step`, each with its link."""
+        return self._feeders[step.index]
+
+    def touching(self, *areas: int) -> Iterator[int]:
+        """Every area that conflicts with one of `areas`."""
+        for area in areas:
+            yield from self.swept[area]
+            yield from self.stood[area]
+
+    def rivals(self, link: Link) -> tuple[int, ...]:
+        """The areas that conflict with a move, or with standing at its end."""
+        if link.rivals is None:
+            areas = self.touching(link.spin, link.step.way, link.step.place)
+            link.rivals = tuple(dict.fromkeys(areas)) or (NOWHERE,)
+        return link.rivals
+
+
+class Distances:
+    """Times with no traffic from the end of each step, round areas and steps that are shut."""
+
+    def __init__(
+        self, roadmap: Roadmap, areas: Collection[int] = (), steps: Collection[Step] = ()
+    ) -> None:
+        self._roadmap, self.shut_areas, self.shut_steps = roadmap, areas, steps
+        self._tables: dict[tuple[Step, ...], Sequence[float]] = {}
+
+    def is_open(self, link: Link) -> bool:
+        """Whether a move keeps out of all that is shut."""
+        step, areas = link.step, self.shut_areas
+        shut = step.way in areas or step.place in areas or link.spin in areas
+        return not shut and step not in self.shut_steps
+
+    def to(self, goals: Iterable[Step]) -> Sequence[float]:
+        """By the index of a step, the time to the end of the nearest of `goals`."""
+        key = tuple(goals)
+        if key not in self._tables:
+            self._tables[key] = array("d", self._search(key))
+        return self._tables[key]
+
+    def route(self, step: Step, goals: Iterable[Step]) -> Iterator[Link]:
+        """The quickest way from the end of `step`, if there is one."""
+        left_s = self.to(goals)
+        while 0 < left_s[step.index] < math.inf:
+            link = min(
+                filter(self.is_open, step.onward),
+                key=lambda link: link.extra_s + link.step.drive_s + left_s[link.step.index],
+            )
+            yield link
+            step = link.step
+
+    def _search(self, goals: tuple[Step, ...]) -> list[float]:
+        steps, feeders = self._roadmap.steps, self._roadmap.feeders
+        all_open = not self.shut_areas and not self.shut_steps
+        table = [math.inf] * len(steps)
+        frontier = sorted((0.0, goal.index) for goal in goals)
+        for goal in goals:
+            table[goal.index] = 0.0
+        while frontier:
+            time_s, index = heappop(frontier)
+            if time_s == table[index]:
+                time_s += steps[index].drive_s
+                for feeder, link in feeders(steps[index]):
+                    total_s = time_s + link.extra_s + feeder.avoid_s
+                    if total_s < table[feeder.index] and (all_open or self.is_open(link)):
+                        table[feeder.index] = total_s
+                        heappush(frontier, (total_s, feeder.index))
+        return table

@@ -1,0 +1,161 @@
+"""The check of the grants on a graph: no two vehicles hold ground where their bodies could touch.
+
+It works from the shapes in the records, and shares no code with the areas that the planner uses.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+from itertools import pairwise, product
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from zonefleet_core.protocol.events import Arr, Goa, LayoutRecord, Lea, Point, Set, Wait
+
+_GRAZE_M = 0.01
+
+_Patch = tuple[str, str | float]
+"""The two zones of a path; or a zone, and in degrees the heading of a body that stands on it."""
+
+
+class GroundChecker:
+    """`collide` is told of each pair of vehicles that could touch, or that share a block."""
+
+    def __init__(
+        self,
+        drawing: LayoutRecord,
+        vehicle: dict[str, float],
+        collide: Callable[[float, str], None],
+    ) -> None:
+        graph, shapes = drawing.graph, drawing.shapes
+        assert graph and shapes
+        self._graph, self._collide, self._reserve = graph, collide, drawing.depots
+        self._in_reserve: set[str] = set()
+        self.most_in_reserve = 0
+        self._half_m = vehicle["length_m"] / 2 - _GRAZE_M, vehicle["width_m"] / 2 - _GRAZE_M
+        self._cell_m = 4 * math.hypot(*self._half_m)
+        self._points = {zone: points[0] for zone, points in shapes.zones.items()}
+        self._paths = {(a, b): points for a, b, points in shapes.turns}
+        self._oriented = {(a, b): (deg, fixed) for a, b, deg, fixed in graph.oriented}
+        self._held: dict[str, list[_Patch | None]] = {}
+        """For each vehicle, where it stands or stood, and then the paths that it is granted."""
+        self._cells: dict[tuple[int, int], list[tuple[str, _Patch]]] = {}
+        self._in_blocks: dict[str, list[tuple[str, int]]] = {name: [] for name in graph.blocks}
+        self._shape, self._blocks = cache(self._draw), cache(self._find_blocks)
+        self._touch = lru_cache(2**17)(self._overlap)
+        self._waits: dict[str, str] = {}
+
+    def take(self, record: Lea | Goa | Arr | Set | Wait) -> None:
+        """Take a record that the zone table has been checked for."""
+        name = record.vehicle
+        if isinstance(record, Wait):
+            self._waits[name] = next(iter(record.vehicles), "")
+            return
+        held, holds = self._held.setdefault(name, []), record.holds
+        if holds == self._reserve:
+            self._in_reserve.add(name)
+            self.most_in_reserve = max(self.most_in_reserve, len(self._in_reserve))
+        else:
+            self._in_reserve.discard(name)
+        if isinstance(record, Arr) and len(held) == len(holds) + 1:
+            came = held[1]
+            self._free(name, held.pop(0), came)
+            held[0] = self._hold(None, name, came and self._stand(came))
+            return
+        if isinstance(record, Set | Arr) or not held:
+            self._free(name, *held)
+            heading_deg = record.heading_deg if isinstance(record, Set) else None
+            held[:] = [self._hold(record.t, name, (z, heading_deg or 0.0)) for z in holds[:1]]
+        self._waits.pop(name, None)
+        held += (
+            self._hold(record.t, name, turn) for turn in list(pairwise(holds))[len(held) - 1 :]
+        )
+
+    def circle(self) -> list[str]:
+        """Vehicles that wait for each other. It is true only once all stand still."""
+        for name in self._waits:
+            chain = [name]
+            while (ahead := self._waits.get(chain[-1])) and ahead not in chain:
+                chain.append(ahead)
+            if ahead == name:
+                return chain
+        return []
+
+    def _stand(self, patch: _Patch) -> _Patch:
+        zone, to = patch
+        if not isinstance(to, str):
+            return patch
+        points = self._paths[zone, to]
+        return to, round(self._heading_deg((zone, to), *points[-2:]) if points[1:] else 0.0, 1)
+
+    def _hold(self, t: float | None, name: str, patch: _Patch | None) -> _Patch | None:
+        """With no `t`, the patch is part of what the vehicle held already."""
+        if patch is not None and patch[0] not in self._points and isinstance(patch[1], str):
+            patch = patch[1], self._graph.gate_deg
+        if patch is None or any(isinstance(z, str) and z not in self._points for z in patch):
+            return None
+        rivals = {}
+        for cell in self._shape(patch)[2]:
+            users = self._cells.setdefault(cell, [])
+            for other, theirs in users if t is not None else ():
+                if other != name and self._touch(patch, theirs):
+                    rivals[other] = f"hold ground where they could touch, at {patch[0]}"
+            users.append((name, patch))
+        for block, direction in self._blocks(patch):
+            for other, way in self._in_blocks[block]:
+                if other != name and way * direction < 1:
+                    rivals[other] = f"are both in block {block}"
+            self._in_blocks[block].append((name, direction))
+        for other, what in rivals.items() if t is not None else ():
+            self._collide(t or 0.0, f"collision: {name} and {other} {what}")
+        return patch
+
+    def _free(self, name: str, *patches: _Patch | None) -> None:
+        for patch in filter(None, patches):
+            for cell in self._shape(patch)[2]:
+                self._cells[cell].remove((name, patch))
+            for block, direction in self._blocks(patch):
+                self._in_blocks[block].remove((name, direction))
+
+    def _find_blocks(self, patch: _Patch) -> list[tuple[str, int]]:
+        found = []
+        for name, block in self._graph.blocks.items():
+            directions = [way for a, b, way in block.turns if (a, b) == patch]
+            if block.one_vehicle and (directions or any(zone in block.zones for zone in patch)):
+                found.append((name, 0))
+            elif directions:
+                found.append((name, directions[0]))
+        return found
+
+    def _overlap(self, one: _Patch, other: _Patch) -> bool:
+        (shape, levels, _), (theirs, their_levels, _) = self._shape(one), self._shape(other)
+        return not levels.isdisjoint(their_levels) and bool(shape.intersects(theirs))
+
+    def _draw(self, patch: _Patch) -> tuple[BaseGeometry, set[str], list[tuple[int, int]]]:
+        """The ground under a patch, its levels, and the cells of a coarse grid that it lies in."""
+        zone, to = patch
+        if isinstance(to, str):
+            points = self._paths[zone, to]
+            ways = [(a, b, self._heading_deg((zone, to), a, b)) for a, b in pairwise(points)]
+        else:
+            ways = [(self._points[zone], self._points[zone], to)]
+        ways = ways or [(self._points[zone], self._points[zone], 0.0)]
+        hulls = [
+            shapely.MultiPoint(self._corners(a, deg) + self._corners(b, deg)).convex_hull
+            for a, b, deg in ways
+        ]
+        shape = shapely.union_all(hulls)
+        x0, y0, x1, y1 = (math.floor(bound / self._cell_m) for bound in shape.bounds)
+        levels = {self._graph.levels.get(z, "") for z in patch if isinstance(z, str)}
+        return shape, levels, list(product(range(x0, x1 + 1), range(y0, y1 + 1)))
+
+    def _heading_deg(self, turn: tuple[str, str], a: Point, b: Point) -> float:
+        offset_deg, fixed = self._oriented.get(turn, (0.0, False))
+        return offset_deg + (0 if fixed else math.degrees(math.atan2(b[1] - a[1], b[0] - a[0])))
+
+    def _corners(self, middle: Point, heading_deg: float) -> list[Point]:
+        cos, sin = math.cos(math.radians(heading_deg)), math.sin(math.radians(heading_deg))
+        (ahead, aside), (x, y) = self._half_m, middle
+        corners = product((ahead, -ahead), (aside, -aside))
+        return [(x + a * cos - b * sin, y + a * sin + b * cos) for a, b in corners]
