@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from zonefleet_agents.battery import Battery
 from zonefleet_agents.link import Link
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.motion import Motion, Stretch
@@ -39,6 +40,7 @@ class Vehicle(Link):
         self._towed = self._told_broken = self._jammed = False
         self._removal = 0
         """The last incident in which the crew took it away."""
+        self.battery = Battery(site.scenario) if site.scenario.battery else None
 
     def start(self, now: float) -> None:
         self.report(now)
@@ -71,6 +73,8 @@ class Vehicle(Link):
         self._forget_stop()
         for leg in self.legs:
             self._append(leg)
+        if self.battery is not None:
+            self.battery.take(placement.charge_permille, self._towed)
         if self._towed and not self.legs:
             self._towed, self.broken = False, self._told_broken
 
@@ -155,7 +159,8 @@ class Vehicle(Link):
             self._removal = fault.removed
             if self.legs:
                 self.towed(now)
-        if (fault.broken or self._towed) == self.broken:
+        flat = self.battery is not None and self.battery.stays_flat(now, fault.broken)
+        if (fault.broken or self._towed or flat) == self.broken:
             return
         if not self.broken:
             self.motion.freeze(now)
@@ -261,6 +266,8 @@ class Vehicle(Link):
             self._schedule()
             # A claim that is soon to follow repeats the ARR, so it needs no answer of its own.
             tell, urgent = True, urgent or self._ask_at == NEVER
+        if self.battery is not None and self.placement is not None:
+            urgent |= self._use_battery(now, self.battery)
         if self._ask_at <= now:
             self.claim, self._ask_at, self._asked_at, urgent = True, NEVER, now, True
         if self._settle_at <= now:
@@ -274,8 +281,26 @@ class Vehicle(Link):
             self.repeat(now)
         self.wake_at = min(
             self._arrive_at, self._ask_at, self._finish_at, self._settle_at, self.report_at,
-            self._announce_at,
+            self._announce_at, self.battery.due_at if self.battery else NEVER,
         )  # fmt: skip
+
+    def _use_battery(self, now: float, battery: Battery) -> bool:
+        """Says whether it has run flat, or has begun or ended charging."""
+        motion, was = self.motion, (self.broken, self.charging)
+        battery.run_to(now)
+        charges = bool(self.order and self.order.charge) and motion.stop == self._stop_mm
+        if not battery.level and not self.broken and not (charges and motion.rest_at <= now):
+            motion.freeze(now)
+            self._forget_stop()
+            self.fail()
+            self._drive(now)
+        if self.broken or not self.legs:
+            battery.switch_off()
+        else:
+            handled_at = now if self._finish_at == NEVER else self._finish_at
+            battery.plan(now, motion.rest_at, handled_at, charges)
+        self.charge_permille, self.charging = battery.permille, battery.charging
+        return was != (self.broken, self.charging)
 
     def _count_halt(self, now: float, before: int) -> None:
         """Standing still for another's emergency is time lost to traffic."""

@@ -86,4 +86,5 @@ class Authorities:
             held_token=self._token is not None,
             backwards=member.row.backwards,
             against=self._scheme.fleet.faces_against(member),
+            charge_permille=member.row.charge_permille,
         )

@@ -379,6 +379,8 @@ class Coordinator(Agent):
     def _finish(self, now: float, outcome: Outcome | Literal["behind"], why: str = "") -> None:
         t, events = _rounded(now), self.journal.events
         self._read_meters(t)
+        for member in self.fleet.members.values():
+            events.extend(self.fleet.charge_records(t, member))
         events.extend(self._refusals.take(t))
         events.extend(self._watchdog.stranded(t))
         if outcome == "stalled":

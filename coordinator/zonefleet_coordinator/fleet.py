@@ -6,8 +6,8 @@ from zonefleet_coordinator.journal import Journal, VehicleRow
 from zonefleet_core.model.geometry import Geometry
 from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.protocol import topics
-from zonefleet_core.protocol.events import Arr, Goa, Lea, Metered, Set
-from zonefleet_core.protocol.messages import Leg, Meter, Wreck
+from zonefleet_core.protocol.events import Arr, Charge, Goa, Lea, Metered, Set
+from zonefleet_core.protocol.messages import Leg, Meter, Report, Wreck
 
 
 class Member:
@@ -192,6 +192,23 @@ class Fleet:
             heading_deg=row.heading_deg,
         )
 
+    def read_charge(self, t: float, member: Member, report: Report) -> bool:
+        """Take a vehicle's charge. Says whether that is a new percent, or charging is new."""
+        row, permille = member.row, report.charge_permille
+        before, turned = row.charge_permille, report.charging != row.charging
+        if permille is None or (permille == before and not turned):
+            return False
+        row.charge_permille, row.charging = permille, report.charging
+        self._changed[member.key] = row
+        if news := turned or not before or _percent(permille) != _percent(before):
+            self.events.extend(self.charge_records(t, member))
+        return news
+
+    def charge_records(self, t: float, member: Member) -> list[Charge]:
+        """A vehicle's charge, if it has given any."""
+        permille, charging = member.row.charge_permille, member.row.charging
+        return [] if permille is None else [Charge(t, member.name, permille / 1000, charging)]
+
     def read_meter(self, t: float, member: Member) -> None:
         """Record what a vehicle has counted since the last reading."""
         new, old = member.meter, member.row.metered
@@ -200,3 +217,8 @@ class Fleet:
             self.events.append(Metered(t, member.name, *gains))
             member.row.metered = new
             self._changed[member.key] = member.row
+
+
+def _percent(permille: int) -> int:
+    """Flat counts as a step of its own."""
+    return permille // 10 if permille else -1

@@ -1,5 +1,7 @@
 """Acting on what vehicles report, and refusing what cannot be true."""
 
+from msgspec import structs
+
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.physical_rules import Conduct
@@ -19,6 +21,8 @@ class Reports:
     def take(self, t: float, member: Member, report: Report) -> str | None:
         """Bring the vehicle's state up to `report`. Returns why any of it was refused."""
         row, name, scheme = member.row, member.name, self._scheme
+        if self._dispatch.charging is not None:
+            report = self._take_charge(t, member, report)
         if not row.legs:
             self._take_wreck(t, member, report)
             return None
@@ -59,6 +63,16 @@ class Reports:
                 return "holds too many zones" if at == report.at else refused
             scheme.claim(t, member, wanted or self._guide(member), report.token)
         return refused
+
+    def _take_charge(self, t: float, member: Member, report: Report) -> Report:
+        """The report to go by: a vehicle that stands with a flat battery is broken."""
+        self._dispatch.hear_charge(t, member.name, self._fleet.read_charge(t, member, report))
+        if report.charge_permille != 0 or report.charging or report.broken or report.speed_mm_s:
+            return report
+        if member.row.wreck is None and len(member.row.legs) > 2:
+            # It has not promised to stay where it is, so it keeps its third zone.
+            self._wrecks.wreck(t, member, silent=True)
+        return structs.replace(report, broken=True)
 
     def _guide(self, member: Member) -> str | None:
         duty = self._dispatch.duties.get(member.name)

@@ -10,7 +10,7 @@ from zonefleet_core.model.energy import CHARGED, Needs
 from zonefleet_core.model.routes import Stop
 from zonefleet_core.scenario.battery_spec import BatterySpec
 
-_FULL = 0.995
+_FULL = 0.99
 _LONGEST_S = 1e6
 
 
