@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
+from zonefleet._record.energy import Energy
 from zonefleet_core.errors import InputError
 
 Outcome = Literal["done", "stranded", "stalled", "behind", "collision", "deadlock", "cut short"]
@@ -74,6 +75,8 @@ class Summary(Struct, frozen=True, kw_only=True):
     """By request. Like the jobs that were added, they count in `jobs_total`."""
     most_in_reserve: int | None = None
     """On a graph, the most vehicles that were off the plant at once for want of room."""
+    energy: Energy | None = None
+    """Only with batteries."""
 
     @property
     def ok(self) -> bool:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from zonefleet._record.checker import TrafficChecker
 from zonefleet._record.custody import CustodyChecker
+from zonefleet._record.energy import EnergyTally
 from zonefleet._record.operations import OperationChecker
 from zonefleet._record.summary import Outcome, Percentiles, Summary
 from zonefleet_core.protocol import events
@@ -49,6 +50,7 @@ class Tally:
         self._broke: Counter[str] = Counter()
         self._fell_silent: Counter[str] = Counter()
         self._touches = 0
+        self._energy = EnergyTally()
         self._drawing: events.LayoutRecord | None = None
         self._ground: GroundChecker | None = None
 
@@ -121,6 +123,7 @@ class Tally:
             fell_silent=dict(self._fell_silent),
             stalled_by=self._end.why if self._end and self._end.outcome == "stalled" else "",
             problems=tuple(self.problems),
+            energy=self._energy.energy(begin.battery_kwh if begin else None),
             most_in_reserve=self._ground.most_in_reserve if self._ground else None,
             jobs_cancelled=self.custody.cancelled,
             network=begin.radio.name if begin and begin.radio else "",
@@ -167,6 +170,8 @@ class Tally:
                 self._touches += record.fault == "touch"
                 near = " near ({:.1f}, {:.1f})".format(*record.near) if record.near else ""
                 self._complain(record.t, _BODY_FAULTS[record.fault].format(record) + near)
+            case events.Charge():
+                self._energy.add(record)
             case events.Restart():
                 self._restarts[record.agent] += 1
             case events.Refused():
