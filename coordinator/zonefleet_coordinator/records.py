@@ -147,7 +147,8 @@ def shapes(layout: Layout, geometry: Geometry, known: Site | None = None) -> eve
 
 
 def _points(path: Path) -> tuple[Point, ...]:
-    return tuple(map(_rounded, path.points))
+    """A graph's node is a line of no length."""
+    return tuple(map(_rounded, path.points)) * (1 if path.length else 2)
 
 
 def _rounded(point: Point) -> Point:
