@@ -1,14 +1,18 @@
 """`zonefleet conform`."""
 
 import math
+import signal
 import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from zonefleet._cli import options
 from zonefleet._cli.options import Repeated, flag, option
+from zonefleet._conform.bench import Case
 from zonefleet._conform.cases import select
 from zonefleet._conform.verdicts import Verdict, junit, tally
 from zonefleet._live.brokers import Broker
@@ -17,8 +21,11 @@ from zonefleet_core.hosts.mqtt.address import Address
 
 if TYPE_CHECKING:
     from zonefleet._conform.broker_host import Session
+    from zonefleet._lockstep.lines import Line
 
+Judged = Callable[[Verdict], None]
 _COMMAND_SPEED = 25.0
+_PATIENCE_S = 30.0
 _INTERRUPTED = 130
 
 
@@ -31,6 +38,9 @@ def command(
             "filled in, and set as ZONEFLEET_BROKER and so on. With none, a device is awaited.",
         ),
     ] = None,
+    lockstep: Annotated[
+        bool, flag("--lockstep", "In virtual time. COMMAND may be tcp:PORT or serial:DEVICE.")
+    ] = False,
     case: Annotated[Repeated, option("NAME", "Run only this case. Repeatable.")] = None,
     skip: Annotated[Repeated, option("NAME", "Leave this case out. Repeatable.")] = None,
     list_cases: Annotated[bool, flag("--list", "Print the cases, and end.")] = False,
@@ -46,8 +56,14 @@ def command(
         ),
     ] = None,
     patience: Annotated[
-        float, option("SECONDS", "For each step, on top of the time to drive it.", min=0)
-    ] = 30.0,
+        float | None,
+        option(
+            "SECONDS", "For each step, on top of driving it; in lockstep, each answer: 30.", min=0
+        ),
+    ] = None,
+    noise: Annotated[
+        int, option("MM", "How far the client's positions may be off.", min=0, max=1000)
+    ] = 0,
     host: Annotated[
         str | None, option("ADDRESS", "Where its own broker listens: by default loopback.")
     ] = None,
@@ -74,6 +90,15 @@ def command(
     if list_cases:
         print("\n".join(f"{case.name:25} {case.story}" for case in cases))
         return
+    site, vehicle = checked_name(site, "site"), checked_name(vehicle, "vehicle")
+    if lockstep:
+        from zonefleet._lockstep.lines import line_to
+
+        if speed or host or port or broker:
+            raise InputError("--speed, --host, --port and --broker have no meaning with --lockstep")
+        line = line_to(vehicle, client or (), patience)
+        _report(cases, junit_file, lambda judged: _in_lockstep(line, cases, noise, judged))
+    patience = _PATIENCE_S if patience is None else patience
     speed = round(speed or (_COMMAND_SPEED if client else 1.0), 3)
     if math.isnan(speed + patience):
         raise InputError("--speed and --patience must be numbers")
@@ -84,14 +109,21 @@ def command(
         raise InputError("--host and --port are for the runner's own broker, not with --broker")
     else:
         where = options.address(broker, user, password_file, ca_file, cert_file, key_file)
-    site, vehicle = checked_name(site, "site"), checked_name(vehicle, "vehicle")
-    _examine(Session(client or (), cases, where, site, vehicle, speed, patience), junit_file)
+    session = Session(client or (), cases, where, site, vehicle, speed, patience, noise)
+    _report(cases, junit_file, lambda judged: _live(session, judged))
 
 
-def _examine(session: "Session", junit_file: Path | None) -> None:
+def _in_lockstep(line: "Line", cases: Sequence[Case], noise_mm: int, judged: Judged) -> None:
+    from zonefleet._conform.lockstep_host import examine
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), line:
+        for verdict in examine(line, cases, noise_mm):
+            judged(verdict)
+
+
+def _live(session: "Session", judged: Judged) -> None:
     from zonefleet._live.process import serve
-
-    verdicts: list[Verdict] = []
 
     def listening(address: Address) -> None:
         own = session.broker
@@ -99,13 +131,21 @@ def _examine(session: "Session", junit_file: Path | None) -> None:
         if not session.command:
             print(f"Waiting for {session.vehicle} on {url}, site {session.site}", flush=True)
 
+    serve(session.run(listening, judged))
+
+
+def _report(
+    cases: Sequence[Case], junit_file: Path | None, examine: Callable[[Judged], None]
+) -> NoReturn:
+    verdicts: list[Verdict] = []
+
     def judged(verdict: Verdict) -> None:
         verdicts.append(verdict)
         print(verdict, flush=True)
 
     _write_junit(junit_file, None)  # A path that cannot be written fails now, not at the end.
-    serve(session.run(listening, judged))
-    left = session.cases[len(verdicts) :]
+    examine(judged)
+    left = cases[len(verdicts) :]
     verdicts += (Verdict(case.name, skipped="interrupted") for case in left)
     _write_junit(junit_file, verdicts)
     passed, failed, skipped = tally(verdicts)

@@ -6,10 +6,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from zonefleet._conform.bench import Case, Errand
-from zonefleet._conform.client import Client, settings
 from zonefleet._conform.examiner import Examiner
 from zonefleet._conform.verdicts import Verdict
 from zonefleet._live.brokers import Broker
+from zonefleet._lockstep.program import Program
 from zonefleet_core.hosts.live import LiveHost
 from zonefleet_core.hosts.mqtt.connection import Address
 
@@ -28,6 +28,7 @@ class Session:
     speed: float
     patience_s: float
     """In wall time."""
+    noise_mm: int = 0
 
     async def run(
         self, listening: Callable[[Address], object], judged: Callable[[Verdict], object]
@@ -40,11 +41,12 @@ class Session:
                 address = stack.enter_context(address).address
                 can_restart.append("broker")
             if self.command:
-                told = settings(address, self.site, self.vehicle, self.speed)
-                client = stack.enter_context(Client(self.command, told))
+                client = stack.enter_context(Program(self.command, self._told(address)))
                 can_restart.append("client")
             patience_s = self.patience_s * self.speed
-            examiner = Examiner(self.vehicle, self.cases, can_restart, self.speed, patience_s)
+            examiner = Examiner(
+                self.vehicle, self.cases, can_restart, self.speed, patience_s, self.noise_mm
+            )
             host = LiveHost(examiner, address, self.site, self.speed)
             async with host:
                 await host.connect()
@@ -55,8 +57,12 @@ class Session:
                 async for verdict in self._attend(host, examiner, client):
                     judged(verdict)
 
+    def _told(self, address: Address) -> dict[str, str]:
+        where = {"broker": address.url, "host": address.host, "port": str(address.port)}
+        return where | {"site": self.site, "vehicle": self.vehicle, "speed": f"{self.speed:g}"}
+
     async def _attend(
-        self, host: LiveHost, examiner: Examiner, client: Client | None
+        self, host: LiveHost, examiner: Examiner, client: Program | None
     ) -> AsyncIterator[Verdict]:
         while not examiner.finished:
             await asyncio.sleep(_POLL_S)
@@ -70,7 +76,7 @@ class Session:
                 yield verdict
             self._do_errand(examiner, client)
 
-    def _do_errand(self, examiner: Examiner, client: Client | None) -> None:
+    def _do_errand(self, examiner: Examiner, client: Program | None) -> None:
         errand, examiner.bench.errand = examiner.bench.errand, None
         if errand == "broker" and isinstance(self.broker, Broker):
             self.broker.restart()

@@ -5,6 +5,8 @@
 #include <time.h>
 
 #include "bus.h"
+#include "lockstep.h"
+#include "log.h"
 #include "sim_vehicle.h"
 
 #define POLL_MS 50u /* Simulated. */
@@ -52,27 +54,13 @@ static void catch_up(port *self)
 
 static void take_authority(port *self, const uint8_t *payload, size_t size)
 {
-    static const char *const troubles[] = {
-        [ZF_OVERSIZED] = "oversized",
-        [ZF_MALFORMED] = "malformed",
-        [ZF_WRONG_VERSION] = "of another version",
-    };
     zf_authority authority;
     zf_status status = zf_decode_authority(payload, size, &authority);
-    if (status != ZF_OK) {
-        fprintf(stderr, "ignored an authority that is %s\n", troubles[status]);
-        return;
-    }
-    zf_outcome outcome = sim_take_authority(&self->sim, &authority);
+    zf_outcome outcome = status == ZF_OK ? sim_take_authority(&self->sim, &authority) : ZF_IGNORED;
     if (outcome == ZF_PLACED) {
-        const zf_zone *zone = &authority.legs[0].zone;
         self->clock_permille = authority.placement.clock_permille;
-        fprintf(stderr, "placed %s%.*s\n", zone->size > 0 ? "in " : "off the guide-path",
-                zone->size, zone->bytes);
     }
-    if (outcome != ZF_IGNORED && authority.refused.size > 0) {
-        fprintf(stderr, "refused: %.*s\n", (int)authority.refused.size, authority.refused.bytes);
-    }
+    log_authority(status, outcome, &authority);
 }
 
 static void receive(void *context, bus_topic topic, const uint8_t *payload, size_t size)
@@ -95,9 +83,8 @@ static int poll_wall_ms(uint32_t clock_permille)
     return wall_ms > 0 ? (int)wall_ms : 1;
 }
 
-int main(int argc, char **argv)
+static void drive_live(const options *given)
 {
-    const options *given = options_read(argc, argv);
     uint32_t boot = new_boot();
     port self = {.clock_permille = 1000, .wall_us = wall_us()};
     bus broker;
@@ -106,6 +93,9 @@ int main(int argc, char **argv)
     signal(SIGTERM, stop);
     signal(SIGPIPE, SIG_IGN);
     sim_init(&self.sim, boot, 0);
+    if (given->rough) {
+        sim_roughen(&self.sim, boot);
+    }
     bus_open(&broker, given, boot, receive, &self);
     while (!stopping) {
         uint8_t payload[ZF_REPORT_BYTES];
@@ -117,5 +107,15 @@ int main(int argc, char **argv)
         }
     }
     bus_close(&broker);
+}
+
+int main(int argc, char **argv)
+{
+    const options *given = options_read(argc, argv);
+    if (given->lockstep) {
+        lockstep_serve(given);
+    } else {
+        drive_live(given);
+    }
     return EXIT_SUCCESS;
 }

@@ -8,7 +8,7 @@
 #define TEXT_BYTES 4096
 #define LETTERS_AND_DIGITS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
 
-enum { BROKER, SITE, USER, PASSWORD_FILE, CA_FILE, CERT_FILE, KEY_FILE, SETTINGS };
+enum { BROKER, SITE, USER, PASSWORD_FILE, CA_FILE, CERT_FILE, KEY_FILE, CONNECT, SETTINGS };
 
 static const struct {
     const char *flag, *variable, *help;
@@ -20,6 +20,7 @@ static const struct {
     {"--ca-file", "ZONEFLEET_CA_FILE", "who signed the broker's certificate, as PEM"},
     {"--cert-file", "ZONEFLEET_CERT_FILE", "a client certificate, as PEM"},
     {"--key-file", "ZONEFLEET_KEY_FILE", "the client certificate's key"},
+    {"--connect", "ZONEFLEET_CONNECT", "HOST:PORT, for lockstep over TCP"},
 };
 
 void bad_input(const char *subject, const char *cause)
@@ -30,8 +31,11 @@ void bad_input(const char *subject, const char *cause)
 
 static void print_help(void)
 {
-    puts("Usage: zonefleet-vehicle [OPTION VALUE]... ID\n"
-         "A simulated vehicle on the protocol core. ZONEFLEET_VEHICLE may give the ID.\n");
+    puts("Usage: zonefleet-vehicle [OPTION]... ID\n"
+         "       zonefleet-vehicle --lockstep [--connect HOST:PORT] [--rough]\n"
+         "A simulated vehicle on the protocol core. ZONEFLEET_VEHICLE may give the ID.\n\n"
+         "  --lockstep       ZONEFLEET_LOCKSTEP       frames on standard input and output\n"
+         "  --rough                                   a drive that slips and stops short");
     for (int i = 0; i < SETTINGS; i++) {
         printf("  %-16s %-24s %s\n", settings[i].flag, settings[i].variable, settings[i].help);
     }
@@ -54,7 +58,7 @@ static const char *checked_name(const char *name, const char *what)
 }
 
 /* No error quotes the URL: a mistyped one may hold a password. */
-static void read_url(options *out, const char *url)
+static bool read_url(options *out, const char *url)
 {
     out->tls = strncmp(url, "mqtts://", 8) == 0;
     out->port = out->tls ? 8883 : 1883;
@@ -71,9 +75,10 @@ static void read_url(options *out, const char *url)
     }
     if (size == 0 || size >= sizeof out->host || closed != bracketed ||
         rest[*rest == '/'] != '\0' || out->port < 1 || out->port > 65535) {
-        bad_input("broker", "give a URL such as mqtt://HOST:1883 or mqtts://HOST:8883");
+        return false;
     }
     memcpy(out->host, host, size);
+    return true;
 }
 
 static const char *with_id(char out[TEXT_BYTES], const char *text, const char *id)
@@ -122,7 +127,7 @@ static const char *read_password(const char *path)
 static void read_login(options *out, const char *values[SETTINGS])
 {
     static char texts[SETTINGS][TEXT_BYTES];
-    for (int i = USER; i < SETTINGS; i++) {
+    for (int i = USER; i <= KEY_FILE; i++) {
         values[i] = with_id(texts[i], values[i], out->vehicle);
         if (i != USER && values[i] != NULL) {
             fclose(open_or_exit(values[i]));
@@ -161,11 +166,16 @@ const options *options_read(int argc, char **argv)
     for (int i = 0; i < SETTINGS; i++) {
         values[i] = from_environment(settings[i].variable);
     }
+    out.lockstep = from_environment("ZONEFLEET_LOCKSTEP") != NULL;
     for (int i = 1; i < argc; i++) {
         int setting = find_setting(argv[i]);
         if (strcmp(argv[i], "--help") == 0) {
             print_help();
             exit(EXIT_SUCCESS);
+        } else if (strcmp(argv[i], "--lockstep") == 0) {
+            out.lockstep = true;
+        } else if (strcmp(argv[i], "--rough") == 0) {
+            out.rough = true;
         } else if (setting < SETTINGS && i + 1 < argc) {
             values[setting] = argv[++i];
         } else if (argv[i][0] == '-' || id != NULL) {
@@ -175,9 +185,19 @@ const options *options_read(int argc, char **argv)
             id = argv[i];
         }
     }
+    const char *line = values[CONNECT];
+    if (line != NULL && (strchr(line, ':') == NULL || !read_url(&out, line))) {
+        bad_input("--connect", "give HOST:PORT");
+    }
+    out.lockstep = out.lockstep || line != NULL;
+    if (out.lockstep) {
+        return &out;
+    }
     out.vehicle = checked_name(id != NULL ? id : from_environment("ZONEFLEET_VEHICLE"), "ID");
     out.site = checked_name(values[SITE] != NULL ? values[SITE] : "default", "site");
-    read_url(&out, values[BROKER] != NULL ? values[BROKER] : "127.0.0.1");
+    if (!read_url(&out, values[BROKER] != NULL ? values[BROKER] : "127.0.0.1")) {
+        bad_input("broker", "give a URL such as mqtt://HOST:1883 or mqtts://HOST:8883");
+    }
     read_login(&out, values);
     return &out;
 }

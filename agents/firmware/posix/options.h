@@ -10,9 +10,9 @@
 typedef struct {
     const char *vehicle, *site;
     const char *user, *password, *ca_file, *cert_file, *key_file;
-    char host[256];
-    int port;
-    bool tls;
+    char host[256]; /* The broker's, or in lockstep that of --connect. */
+    int port;       /* 0 in lockstep on standard input and output. */
+    bool tls, lockstep, rough;
 } options;
 
 /* Exits on bad input. The result lives as long as the process. */

@@ -1,0 +1,60 @@
+"""Which vehicles of a run have outside firmware, and the lines to them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from zonefleet._lockstep.caller import Caller
+from zonefleet._lockstep.lines import Line, Target, is_command, line_to
+from zonefleet_core.errors import InputError
+from zonefleet_core.model.faults import unknown
+from zonefleet_core.protocol import topics
+from zonefleet_core.scenario.spec import Scenario
+
+
+def parse_firmware(assignments: Iterable[str]) -> dict[str, str]:
+    """The values of `--firmware ID=COMMAND`, by vehicle."""
+    found: dict[str, str] = {}
+    for text in assignments:
+        name, equals, target = text.partition("=")
+        if not equals or not topics.NAME.fullmatch(name):
+            raise InputError(f"--firmware {text!r}: say ID=COMMAND, as in agv-1=./my-vehicle")
+        if name in found:
+            raise InputError(f"--firmware: {name} is given twice")
+        found[name] = target
+    return found
+
+
+def lines_for(
+    scenario: Scenario, firmware: Mapping[str, Target], patience_s: float | None
+) -> list[Line]:
+    """In the order of the fleet, so that the order of the options changes nothing in a run."""
+    names = scenario.fleet.names
+    for name in firmware:
+        if name not in names:
+            hint = f"; --external {name} adds it"
+            raise InputError(f"--firmware: {unknown('vehicle', name, names)}{hint}")
+    return [line_to(name, firmware[name], patience_s) for name in names if name in firmware]
+
+
+def with_firmware(scenario: Scenario, names: Iterable[str]) -> Scenario:
+    """Firmware in lockstep is simulated, so it is left external only if nothing else names it."""
+    fleet = scenario.fleet
+    inside = set(names) & set(replace(fleet, external=()).names)
+    external = tuple(name for name in fleet.external if name not in inside)
+    return replace(scenario, fleet=replace(fleet, external=external))
+
+
+@contextmanager
+def opened(lines: Iterable[Line], logs: Path | None = None) -> Iterator[dict[str, Caller]]:
+    """A caller for each vehicle. With `logs`, a command's standard error goes to ID.log there."""
+    with ExitStack() as stack:
+        callers = {}
+        for line in lines:
+            if logs is not None and is_command(line):
+                logs.mkdir(exist_ok=True)
+                line.log = logs / f"{line.vehicle}.log"
+            callers[line.vehicle] = Caller(stack.enter_context(line))
+        yield callers
