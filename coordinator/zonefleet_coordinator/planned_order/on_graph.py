@@ -26,6 +26,7 @@ class GraphScheme(PlannedOrder):
         if not journal.restored:
             for name, step in zip(site.scenario.fleet.names, floor.homes, strict=False):
                 self._stand(0.0, name, step)
+                self.planner.absent.add(name)
 
     def join_at(self, t: float, member: Member, step: Step) -> str | None:
         """Place a vehicle where it stands, at the end of `step`; or else say why not."""
@@ -39,6 +40,7 @@ class GraphScheme(PlannedOrder):
             first = min(rivals, key=lambda move: move.start)
             verb = "is" if first.start == GRANTED else "is about to pass"
             return f"{first.vehicle} {verb} there"
+        self.planner.absent.discard(member.name)
         self._stand(t, member.name, step)
         if not self.planner.go_home(t, member.name):
             schedule.drop(member.name)
@@ -77,6 +79,7 @@ class GraphScheme(PlannedOrder):
 
     def _home(self, member: Member) -> Step:
         schedule, floor = self.schedule, self._floor
+        self.planner.absent.discard(member.name)
         if member.name in schedule.plans:
             return schedule.plans[member.name].moves[0].link.step
         reserve = floor.gate

@@ -37,6 +37,8 @@ class Planner:
         """By how much vehicles that do not move when they could are expected to be late."""
         self.starved: set[Move] = set()
         """Moves that nothing new may be put before."""
+        self.absent: set[str] = set()
+        """Vehicles that have a haven kept for them, but have yet to join."""
         self._timed_at, self._trusted_s = -NEVER, 0.0
 
     def retime(self, now: float) -> None:
@@ -133,7 +135,10 @@ class Planner:
             plan = schedule.plans[name]
             if zone not in (None, plan.moves[-1].link.step.target):
                 continue
-            if self.late_s.get(name, 0.0) < FAR_S and not self.is_stuck(now, plan):
+            if name in self.absent:
+                schedule.drop(name)
+                moved = True
+            elif self.late_s.get(name, 0.0) < FAR_S and not self.is_stuck(now, plan):
                 for havens in self.havens, self.refuge:
                     clear = {s: cost_s for s, cost_s in havens.items() if s.place not in in_the_way}
                     if self._append(now, plan, Trip(0, ()), clear):
