@@ -19,6 +19,8 @@ from zonefleet_core.scenario.spec import VehicleSpec
 _LOOKS_PER_LENGTH = 10
 """Bodies are looked at this often while one at full speed drives its own length."""
 _SLIP_M = 0.02
+_CONTROL_PERIOD_S = 0.02
+"""Firmware moves its body in steps, so what it says of it may be this old."""
 _LEVELS_APART_M = 1e8
 
 
@@ -75,7 +77,8 @@ class BodyChecker:
             if self._is_new(("touch", one, other), times[moment], times[moment]):
                 near = _point(middles[pair, moment])
                 yield BodyFault(_rounded(times[moment]), one, "touch", other, near=near)
-        most_m = bodies.vehicle.speed_m_s * self._step_s + _SLIP_M
+        stale_s = np.array([_CONTROL_PERIOD_S * (name in bodies.sampled) for name in names])
+        most_m = bodies.vehicle.speed_m_s * (self._step_s + stale_s[:, None]) + _SLIP_M
         for row, moment in np.argwhere((abs(np.diff(middles)) > most_m) & continuous[:, :-1]):
             if self._is_new(("jump", names[row]), times[moment], times[moment]):
                 near = _point(middles[[row], moment])

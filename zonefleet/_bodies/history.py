@@ -28,12 +28,19 @@ class Bodies:
         self.logbook: list[Entry] = []
         """Vehicles write into it, and `add` empties it."""
         self.tracks: dict[str, list[Track]] = {}
+        self.sampled: set[str] = set()
+        """The vehicles whose motion is known only from their firmware's answers."""
         self._ground = Ground()
         self.drawing: Drawing | None = None
 
     def vehicle_for(self, name: str, site: Site, boot: int) -> LoggedVehicle:
         """A simulated vehicle whose body is followed."""
         return LoggedVehicle(name, site, boot, self.logbook)
+
+    def logbook_for_firmware(self, name: str) -> list[Entry]:
+        """Where the body of a vehicle in lockstep is noted down."""
+        self.sampled.add(name)
+        return self.logbook
 
     def abandon(self, t: float, name: str) -> None:
         """An agent has been killed. If it drove a body, that stops dead and stays."""

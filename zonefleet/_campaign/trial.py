@@ -1,13 +1,16 @@
 """One seed of the campaign: a storm of faults, then calm, and a verdict."""
 
+from contextlib import ExitStack, closing
 from pathlib import Path
 from random import Random
 
 from msgspec import Struct
 
 from zonefleet._bodies.checker import BodyChecker
+from zonefleet._campaign.firmware import FirmwareOptions
 from zonefleet._campaign.operating import Operator, with_operations
 from zonefleet._campaign.scenarios import STORM_S, scenario_for
+from zonefleet._lockstep.fleet import opened
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
 from zonefleet._running.simulation import Simulation
@@ -32,12 +35,17 @@ def trial_scenario(seed: int) -> Scenario:
     return with_operations(scenario_for(seed), STORM_S)
 
 
-def run_trial(seed: int, events: Path | None = None) -> Trial:
+def run_trial(
+    seed: int, events: Path | None = None, firmware: FirmwareOptions | None = None
+) -> Trial:
     """Run a seed. An exception in the code under test is a fault like any other."""
-    recorder = Recorder(events)
+    stack = ExitStack()
+    lines = firmware.lines() if firmware else ()
+    callers = stack.enter_context(opened(lines, events and events.with_name("logs")))
+    recorder = stack.enter_context(closing(Recorder(events)))
     try:
         scenario = trial_scenario(seed)
-        simulation = Simulation(Site(scenario), recorder, BodyChecker(scenario.vehicle))
+        simulation = Simulation(Site(scenario), recorder, BodyChecker(scenario.vehicle), callers)
         operator = Operator(simulation.site, STORM_S)
         _storm(simulation, operator, stream(seed, "campaign", "restarts"))
         while not simulation.over and simulation.host.now < _MOST_S:
@@ -48,7 +56,7 @@ def run_trial(seed: int, events: Path | None = None) -> Trial:
             raise
         return Trial(seed, (f"crashed: {error!r}",), None)
     finally:
-        recorder.close()
+        stack.close()
     faults = [*summary.problems, *operator.faults(summary)]
     may_strand = scenario.faults.recovery == "isolate" and summary.breakdowns
     if summary.outcome != "done" and not (may_strand and summary.outcome == "stranded"):

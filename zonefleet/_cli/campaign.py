@@ -2,6 +2,7 @@
 
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,9 @@ import typer
 from rich.console import Console
 from rich.progress import track
 
+from zonefleet._campaign.firmware import FirmwareOptions
 from zonefleet._campaign.trial import Trial, run_trial, trial_scenario
+from zonefleet._cli.options import Patience, Repeated, option
 from zonefleet._files.writing import dump_scenario
 from zonefleet._record.summary import write_summary
 from zonefleet_core.errors import InputError, blaming_os_errors
@@ -23,32 +26,39 @@ def command(
     replay: Annotated[int | None, typer.Option(min=0, help="Run only this seed.")] = None,
     out: Annotated[Path | None, typer.Option(help="A new folder to record the replay in.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="By default one per core.")] = None,
+    firmware: Annotated[
+        Repeated, option("[ID=]COMMAND", "Drive agv-1 to agv-3, or one of them, in lockstep.")
+    ] = None,
+    patience: Patience = None,
 ) -> None:
     """Run random layouts under a hostile network, breakdowns and crashes, and check each."""
+    outside = FirmwareOptions(firmware or (), patience)
     if replay is not None:
-        trials = [_replay(replay, out)]
+        trials = [_replay(replay, out, outside)]
     elif out is not None:
         raise InputError("--out records one seed: name it with --replay")
     else:
+        outside.check_for_many_seeds()
+        run = partial(run_trial, firmware=outside)
         with ProcessPoolExecutor(workers) as pool:
-            running = pool.map(run_trial, range(first, first + seeds), chunksize=4)
+            running = pool.map(run, range(first, first + seeds), chunksize=4)
             console = Console(stderr=True)
             trials = list(track(running, "seeds", seeds, console=console, transient=True))
     _print_counts(trials)
     for trial in trials:
         if trial.faults:
             print(f"seed {trial.seed} failed: {'; '.join(trial.faults[:3])}")
-            print(f"  zonefleet campaign --replay {trial.seed} --out seed-{trial.seed}")
+            print(f"  zonefleet campaign --replay {trial.seed} --out seed-{trial.seed}{outside}")
     raise typer.Exit(any(trial.faults for trial in trials))
 
 
-def _replay(seed: int, out: Path | None) -> Trial:
+def _replay(seed: int, out: Path | None, firmware: FirmwareOptions) -> Trial:
     if out is None:
-        return run_trial(seed)
+        return run_trial(seed, None, firmware)
     with blaming_os_errors(f"--out {out}"):
         out.mkdir(parents=True)
     (out / "scenario.toml").write_text(dump_scenario(trial_scenario(seed)), encoding="utf-8")
-    trial = run_trial(seed, out / "events.jsonl")
+    trial = run_trial(seed, out / "events.jsonl", firmware)
     if trial.summary is not None:
         write_summary(out, trial.summary)
     return trial

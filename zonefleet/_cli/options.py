@@ -31,6 +31,9 @@ Assignments = Annotated[Repeated, option("KEY=VALUE", "Change a key of the scena
 LiveFolder = Annotated[
     Path | None, option("DIR", "A live run's folder, in place of --broker and --site.")
 ]
+Patience = Annotated[
+    float | None, option("SECONDS", "How long firmware may take to answer: 30, or on TCP inf.")
+]
 BrokerUrl = Annotated[str, _connection("URL", "BROKER", "mqtt://HOST:PORT, or mqtts:// for TLS.")]
 SiteName = Annotated[str, _connection("NAME", "SITE", "The run's topics are zonefleet/NAME/...")]
 User = Annotated[

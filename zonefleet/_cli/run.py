@@ -10,6 +10,7 @@ from zonefleet._cli import options
 from zonefleet._cli.console import progress_bar, tell_summary, tell_where
 from zonefleet._cli.options import Repeated, flag, option
 from zonefleet._files.scenarios import parse_assignments
+from zonefleet._lockstep.fleet import parse_firmware
 from zonefleet._record.summary import Summary, read_summary
 from zonefleet._running.request import Request, follow
 
@@ -35,6 +36,13 @@ def command(
     external: Annotated[
         Repeated, option("ID", "Leave this vehicle to an outside client. Repeatable.")
     ] = None,
+    firmware: Annotated[
+        Repeated,
+        option(
+            "ID=COMMAND", "With --virtual, drive it by this program, tcp:PORT or serial:DEVICE."
+        ),
+    ] = None,
+    patience: options.Patience = None,
     poses: Annotated[
         float | None, option("SECONDS", "Check the bodies, and write poses.csv this often.")
     ] = None,
@@ -81,6 +89,8 @@ def command(
             "recovery": recovery,
             "external": external,
             "overrides": parse_assignments(assignments or ()),
+            "firmware": parse_firmware(firmware or ()),
+            "patience": patience,
             "poses": poses,
             "view": view,
             "events": not no_events,

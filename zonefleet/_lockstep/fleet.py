@@ -52,7 +52,8 @@ def opened(lines: Iterable[Line], logs: Path | None = None) -> Iterator[dict[str
     """A caller for each vehicle. With `logs`, a command's standard error goes to ID.log there."""
     with ExitStack() as stack:
         callers = {}
-        for line in lines:
+        # Commands come last: they cannot fail here, and so no log is left by a line that does.
+        for line in sorted(lines, key=is_command):
             if logs is not None and is_command(line):
                 logs.mkdir(exist_ok=True)
                 line.log = logs / f"{line.vehicle}.log"

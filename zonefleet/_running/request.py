@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
 from zonefleet._files.idle_keys import warn_of_idle_keys
 from zonefleet._files.scenarios import load_site
+from zonefleet._lockstep.fleet import lines_for, opened, with_firmware
+from zonefleet._lockstep.lines import Target
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
 from zonefleet._running import run_folder
@@ -17,11 +19,13 @@ from zonefleet._running.interrupts import interrupts_deferred
 from zonefleet._running.roster import roster
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.operations import check_ends
+from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.spec import Scenario
 
 if TYPE_CHECKING:
     from zonefleet._bodies.checker import BodyChecker
     from zonefleet._live.launcher import LiveRun
+    from zonefleet._running.simulation import Simulation
     from zonefleet_core.hosts.mqtt.address import Address
 
 Progress = Callable[[float, int], object]
@@ -56,6 +60,10 @@ class Options(TypedDict, total=False):
     ca_file: File | None
     cert_file: File | None
     key_file: File | None
+    firmware: Mapping[str, Target] | None
+    """By vehicle, the command, `tcp:PORT` or `serial:DEVICE` that drives it in lockstep."""
+    patience: float | None
+    """The wall seconds that firmware may take over an answer."""
 
 
 _KEYS = {
@@ -129,6 +137,7 @@ class Request:
             source if isinstance(source, str) else Path(source), _overrides(options, virtual)
         )
         self.folder: Path | None = None
+        self._take_firmware(options.get("firmware") or {}, virtual)
         scenario = self.site.scenario
         warn_of_idle_keys(scenario)
         if virtual and options.get("speed") is not None:
@@ -140,8 +149,9 @@ class Request:
                 raise InputError(f"--poses: give {_LEAST_POSES_S} seconds or more, not {poses:g}")
         if not virtual:
             check_fit_for_live(scenario)
-        elif scenario.fleet.external:
-            raise InputError("fleet.external: an outside vehicle cannot join a --virtual run")
+        elif set(scenario.fleet.external) - {line.vehicle for line in self._lines}:
+            cannot = "an outside vehicle cannot join a --virtual run, but by --firmware"
+            raise InputError(f"fleet.external: {cannot}")
         elif options.get("broker") or options.get("site"):
             raise InputError("--broker and --site have no meaning with --virtual")
         elif options.get("view") and not self._events:
@@ -160,23 +170,39 @@ class Request:
 
     def simulate(self, folder: Path, progress: Progress | None) -> Summary:
         """Run in virtual time. On Ctrl-C the results so far are written."""
+        with self.simulation(folder) as simulation, interrupts_deferred() as check_interrupt:
+
+            def between_steps(time_s: float, jobs_done: int) -> None:
+                check_interrupt()
+                if progress is not None:
+                    progress(time_s, jobs_done)
+
+            try:
+                simulation.run(between_steps)
+            finally:
+                summary = self.conclude(simulation, folder)
+        return summary
+
+    @contextmanager
+    def simulation(self, folder: Path) -> Iterator["Simulation"]:
+        """A run in virtual time, at its start."""
         from zonefleet._running.simulation import Simulation
 
-        with closing(Recorder(folder / run_folder.EVENTS if self._events else None)) as recorder:
-            simulation = Simulation(self.site, recorder, self._body_checker(folder))
-            with interrupts_deferred() as check_interrupt:
+        with ExitStack() as stack:
+            try:
+                firmware = stack.enter_context(opened(self._lines, folder / run_folder.LOGS))
+            except InputError:
+                (folder / "scenario.toml").unlink()  # So that the folder can be given again.
+                raise
+            recorder = Recorder(folder / run_folder.EVENTS if self._events else None)
+            stack.enter_context(closing(recorder))
+            yield Simulation(self.site, recorder, self._body_checker(folder), firmware)
 
-                def between_steps(time_s: float, jobs_done: int) -> None:
-                    check_interrupt()
-                    if progress is not None:
-                        progress(time_s, jobs_done)
-
-                try:
-                    simulation.run(between_steps)
-                finally:
-                    summary = simulation.summary()
-                    if recorder.flush() or not self._events:
-                        run_folder.write_results(folder, summary, self._events)
+    def conclude(self, simulation: "Simulation", folder: Path) -> Summary:
+        """Write the results so far."""
+        summary = simulation.summary()
+        if simulation.recorder.flush() or not self._events:
+            run_folder.write_results(folder, summary, self._events)
         return summary
 
     def show_live(self, live: "LiveRun") -> None:
@@ -217,6 +243,16 @@ class Request:
 
                 live.view_url = stack.enter_context(serve_live(live.address, name))
             yield live
+
+    def _take_firmware(self, firmware: Mapping[str, Target], virtual: bool) -> None:
+        scenario, patience_s = self.site.scenario, self._options.get("patience")
+        if firmware and not virtual:
+            raise InputError("--firmware needs --virtual; a live run takes --external")
+        if patience_s is not None and not firmware:
+            raise InputError("--patience has no meaning without --firmware")
+        self._lines = lines_for(scenario, firmware, patience_s)
+        if firmware and scenario.fleet.external:
+            self.site = Site(with_firmware(scenario, firmware))
 
     def _body_checker(self, folder: Path) -> "BodyChecker | None":
         if (every_s := self._options.get("poses")) is None:

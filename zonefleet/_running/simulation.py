@@ -1,16 +1,21 @@
 """A whole run in one process, in simulated time."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from heapq import heappop, heappush
 from typing import TYPE_CHECKING, Any
 
+from msgspec import structs
+
+from zonefleet._lockstep.caller import Caller, FirmwareError
+from zonefleet._lockstep.vehicle import FirmwareVehicle
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
 from zonefleet._running.roster import make_agent, roster
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
-from zonefleet_core.agent import Agent
+from zonefleet_core.agent import Agent, stream
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.virtual import VirtualHost
 from zonefleet_core.model.site import Site
@@ -22,27 +27,37 @@ _STEP_S = 60.0
 
 
 class Simulation:
-    """The agents of a site on the virtual host, with the checker watching."""
+    """The agents of a site on the virtual host, with the checker watching.
+
+    The vehicles named in `firmware` are driven by outside programs, in lockstep.
+    """
 
     def __init__(
-        self, site: Site, recorder: Recorder | None = None, bodies: "BodyChecker | None" = None
+        self,
+        site: Site,
+        recorder: Recorder | None = None,
+        bodies: "BodyChecker | None" = None,
+        firmware: Mapping[str, Caller] | None = None,
     ) -> None:
-        self._bodies = bodies
+        self._bodies, self._firmware = bodies, firmware or {}
+        self._firmware_failure: tuple[str, ...] = ()
         self._started_at = time.perf_counter()
         self.site, self.recorder = site, recorder or Recorder()
         self._roster = roster(site)
+        self._roster.update(dict.fromkeys(self._firmware, "vehicle"))
         self._stored: dict[str, bytes] = {}
         self._boots = 1
         self._returns: list[tuple[float, str]] = []
         self.coordinator = self._new_coordinator()
         self.host = VirtualHost([self.coordinator])
-        for name in self._roster:
-            self.host.add(self._new_agent(name))
+        with self._until_firmware_fails():
+            for name in self._roster:
+                self.host.add(self._new_agent(name))
 
     @property
     def over(self) -> bool:
-        """Whether the run has ended, or the checker has found a collision or a deadlock."""
-        return self.coordinator.finished or self.recorder.failed
+        """Whether the run has ended, or met a collision, a deadlock or firmware that failed."""
+        return self.coordinator.finished or self.recorder.failed or bool(self._firmware_failure)
 
     def run(self, progress: Callable[[float, int], Any] | None = None) -> Summary:
         """Run to the end. `progress` is told the time and the jobs done, now and then."""
@@ -54,16 +69,21 @@ class Simulation:
 
     def summary(self) -> Summary:
         """The figures so far."""
-        return self.recorder.summary(1, time.perf_counter() - self._started_at)
+        wall_s = time.perf_counter() - self._started_at
+        summary = self.recorder.summary(1 + len(self._firmware), wall_s)
+        return structs.replace(summary, problems=(*self._firmware_failure, *summary.problems))
 
     def step(self, seconds: float) -> None:
         """Run on for a while."""
         until = self.host.now + seconds
-        while self._returns and self._returns[0][0] <= until:
-            at, name = heappop(self._returns)
-            self.host.run(at)
-            self._bring_back(name)
-        self.host.run(until)
+        if self._firmware_failure:
+            return
+        with self._until_firmware_fails():
+            while self._returns and self._returns[0][0] <= until:
+                at, name = heappop(self._returns)
+                self.host.run(at)
+                self._bring_back(name)
+            self.host.run(until)
         self._store()
 
     def restart(self, name: str, down_s: float) -> None:
@@ -76,6 +96,13 @@ class Simulation:
                 self._bodies.bodies.abandon(self.host.now, name)
         if all(name != waiting for _, waiting in self._returns):
             heappush(self._returns, (self.host.now + down_s, name))
+
+    @contextmanager
+    def _until_firmware_fails(self) -> Iterator[None]:
+        try:
+            yield
+        except FirmwareError as error:
+            self._firmware_failure = error.lines()
 
     def _store(self) -> None:
         """A live host does this after every call. Here no crash can come in the middle of one."""
@@ -102,6 +129,10 @@ class Simulation:
 
     def _new_agent(self, name: str) -> Agent:
         kind = self._roster[name]
+        if caller := self._firmware.get(name):
+            boot = stream(self.site.scenario.seed, name, "boot", self._boots).randrange(1, 2**32)
+            logbook = self._bodies.bodies.logbook_for_firmware(name) if self._bodies else None
+            return FirmwareVehicle(caller, boot, logbook)
         if kind == "vehicle" and self._bodies is not None:
             return self._bodies.bodies.vehicle_for(name, self.site, self._boots)
         return make_agent(kind, name, self.site, self._boots)
