@@ -99,6 +99,9 @@ class Attendance:
                     self._wrecks.wreck(t, member, silent=True)
                 else:
                     self._fleet.mark(member, silent=True)
+            elif row.condition[0] and row.wreck is None:
+                if t - member.blocked_at >= self._scenario.traffic.blocked_s:
+                    self._wrecks.wreck(t, member, silent=False, cause="obstacle")
             elif row.halt and not member.settled and row.wreck is None:
                 # One that talks but will not settle would hold up the whole site for ever.
                 since = self._halted_at[member] = halted_at.get(member, t)

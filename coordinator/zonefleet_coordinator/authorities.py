@@ -8,6 +8,7 @@ from zonefleet_coordinator.journal import DutyRow
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.geometry import mm
+from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION, Authority, Placement
 
 _RESEND_S = 0.5
@@ -32,16 +33,24 @@ class Authorities:
         """Answer a report. If this is lost, the vehicle asks again."""
         row, run, token = member.row, self._run, self._token
         duty = self._duties.get(member.name)
+        order, then = duty.order if duty else None, member.then
+        if then is not None and (order is None or then.n != order.n + 1):
+            then = member.then = None
         member.seq_out += 1
         # By position: this runs for every zone that any vehicle passes.
         authority = Authority(
             VERSION, run.run, run.epoch, member.seq_out, row.boot, row.placed, row.at, row.legs,
-            duty.order if duty else None, member.seq_in, pong, member in self.unconfirmed,
+            order, member.seq_in, pong, member in self.unconfirmed,
             self._scheme.layout, None if member.placement_taken else self._placement(member),
             member.waited_ms, token.fence if token and token.holder == member.name else 0,
-            row.halt, row.wreck is not None, refused,
+            row.halt, row.wreck is not None, refused, then,
         )  # fmt: skip
         self._send((member.topic, authority))
+
+    def turn_away(self, name: str, boot: int, why: str) -> None:
+        """Tell a vehicle why it is not placed."""
+        topic, run = topics.authority(name, self._scenario.network.relayed), self._run
+        self._send((topic, Authority(VERSION, run.run, run.epoch, 0, boot, 0, 0, (), refused=why)))
 
     def tell(self, now: float, member: Member, pong: int = 0) -> None:
         """Send news that the vehicle must confirm."""
@@ -86,5 +95,6 @@ class Authorities:
             held_token=self._token is not None,
             backwards=member.row.backwards,
             against=self._scheme.fleet.faces_against(member),
+            ahead=scenario.traffic.ahead and self._scheme.grants_ahead,
             charge_permille=member.row.charge_permille,
         )

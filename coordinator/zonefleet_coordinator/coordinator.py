@@ -16,6 +16,7 @@ from zonefleet_coordinator.resumption import Resumption
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.snapshot import snapshot
 from zonefleet_coordinator.stall import head_of_wait
+from zonefleet_coordinator.starts import Starts
 from zonefleet_coordinator.watchdog import Outcome, Watchdog
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_coordinator.zone_control.scheme import ZoneControl
@@ -85,6 +86,7 @@ class Coordinator(Agent):
         self._watchdog = Watchdog(self.scheme, self.dispatch, self._operations)
         self._attendance = Attendance(self.scheme, self._wrecks)
         self._attendance.withdrawn = self._operations.row.withdrawn
+        self._starts = Starts(self.scheme, self.dispatch, self._attendance, self._wrecks)
         self._jobs_total = scenario.jobs.total
         self._refusals = Refusals()
         self._resumption: Resumption | None = None
@@ -217,6 +219,8 @@ class Coordinator(Agent):
         resumption = self._resumption
         if resumption and not self._bears_out(now, topics.name_in(topic), report, resumption):
             return
+        if report.start is not None and not self._may_start(now, topics.name_in(topic), report):
+            return
         member = self._attendance.by_topic.get(topic)
         if member is None and (member := self._welcome(t, topics.name_in(topic), report)) is None:
             return
@@ -249,6 +253,19 @@ class Coordinator(Agent):
         if refused is not None:
             self._refusals.add(member.name, refused)
         self._flush(now, member, report.ping, refused)
+
+    def _may_start(self, now: float, name: str, report: Report) -> bool:
+        """Place a vehicle where it says that it stands, or tell it why not."""
+        known = name in self.fleet.members or self._attendance.may_join(name)
+        if report.start is None or report.placed or not known:
+            return True
+        if self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
+            return False
+        if why := self._starts.take(_rounded(now), name, report.start, report):
+            self._refusals.add(name, why)
+            self._authorities.turn_away(name, report.boot, why)
+            self._flush(now)
+        return why is None
 
     def _welcome(self, t: float, name: str, report: Report) -> Member | None:
         if not self._attendance.may_join(name):

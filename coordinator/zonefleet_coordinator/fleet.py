@@ -6,14 +6,15 @@ from zonefleet_coordinator.journal import Journal, VehicleRow
 from zonefleet_core.model.geometry import Geometry
 from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.protocol import topics
-from zonefleet_core.protocol.events import Arr, Charge, Goa, Lea, Metered, Set
-from zonefleet_core.protocol.messages import Leg, Meter, Report, Wreck
+from zonefleet_core.protocol.events import Arr, Charge, Condition, Goa, Lea, Metered, Set
+from zonefleet_core.protocol.messages import Leg, Meter, Order, Report, Wreck
 
 
 class Member:
     """A vehicle's row, and the state of the talk with it, which a restart may forget."""
 
     __slots__ = (
+        "blocked_at",
         "heard_at",
         "key",
         "meter",
@@ -26,6 +27,7 @@ class Member:
         "seq_in",
         "seq_out",
         "settled",
+        "then",
         "topic",
         "waited_ms",
     )
@@ -33,7 +35,9 @@ class Member:
     def __init__(self, row: VehicleRow, relayed: bool, now: float) -> None:
         self.row, self.name, self.key = row, row.name, f"vehicle/{row.name}"
         self.topic = topics.authority(row.name, relayed)
-        self.heard_at = now
+        self.heard_at = self.blocked_at = now
+        self.then: Order | None = None
+        """The order that is expected to follow the one in force, or an older such."""
         self.seq_in = self.seq_out = self.reports = self.rtt_ms = self.waited_ms = 0
         self.placement_taken = self.settled = False
         self.meter = row.metered
@@ -208,6 +212,19 @@ class Fleet:
         """A vehicle's charge, if it has given any."""
         permille, charging = member.row.charge_permille, member.row.charging
         return [] if permille is None else [Charge(t, member.name, permille / 1000, charging)]
+
+    def condition_record(self, t: float, member: Member) -> Condition:
+        """What a vehicle has last said of itself."""
+        blocked, manual, error = member.row.condition
+        return Condition(t, member.name, blocked, manual, str(error or ""))
+
+    def hear_condition(self, t: float, member: Member, said: tuple[bool, bool, int | str]) -> None:
+        """Take a change of `blocked`, `manual` or `error`."""
+        if not member.row.condition[0]:
+            member.blocked_at = t
+        member.row.condition = said
+        self._changed[member.key] = member.row
+        self.events.append(self.condition_record(t, member))
 
     def read_meter(self, t: float, member: Member) -> None:
         """Record what a vehicle has counted since the last reading."""

@@ -67,6 +67,8 @@ class VehicleRow(_Row, tag="vehicle"):
     """On a graph: whether it has changed its leading end since its last grant."""
     charge_permille: int | None = None
     charging: bool = False
+    condition: tuple[bool, bool, int | str] = (False, False, 0)
+    """What it has last said as `blocked`, `manual` and `error`."""
 
 
 class PlanRow(_Row, tag="plan"):
@@ -113,6 +115,10 @@ class JobRow(_Row, tag="job"):
     due_s: float | None = None
     named: str | None = None
     """The only vehicle that may do it."""
+    failures: int = 0
+    """How many of its picks, or once it is loaded its drops, have failed."""
+    shunned: str | None = None
+    """A vehicle that could not pick it up."""
 
 
 class OpenedRow(_Row, tag="opened"):

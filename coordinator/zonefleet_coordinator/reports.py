@@ -23,6 +23,10 @@ class Reports:
         row, name, scheme = member.row, member.name, self._scheme
         if self._dispatch.charging is not None:
             report = self._take_charge(t, member, report)
+        if (said := (report.blocked, report.manual, report.error)) != row.condition:
+            self._fleet.hear_condition(t, member, said)
+        if not report.finishing:
+            member.then = None
         if not row.legs:
             self._take_wreck(t, member, report)
             return None
@@ -40,8 +44,12 @@ class Reports:
         # Before the arrivals, which may release the stop's zone.
         if duty and duty.order and report.done == duty.order.n and not self._dispatch.done(t, duty):
             refused = "not at the stop"
+        elif report.failed and duty and duty.order and report.failed == duty.order.n:
+            refused = None if self._dispatch.failed(t, duty) else "not at the stop"
         # What it wants is out of date if a grant has crossed this report.
         wanted = report.next if report.upto == last and not scheme.guides else None
+        if report.finishing and report.claim:
+            wanted = None  # It does not know yet where it is to go.
         if wanted is not None and wanted not in self._traffic.layout.neighbours.get(
             row.legs[-1].zone, ()
         ):
@@ -51,10 +59,12 @@ class Reports:
         row.front_mm = front_mm
         if at > row.at:
             self._arrive(t, member, at, report.speed_mm_s, wanted)
-        if report.broken or row.halt:
+        if report.broken or report.manual or row.halt:
             self._take_wreck(t, member, report)
         elif report.upto > last:
             refused = "zone never granted"
+        elif report.finishing and not self._may_leave(t, member, report.finishing):
+            scheme.withdraw(t, name)
         elif not report.claim:
             if report.upto == last and scheme.claimed(name):
                 scheme.withdraw(t, name)
@@ -76,7 +86,23 @@ class Reports:
 
     def _guide(self, member: Member) -> str | None:
         duty = self._dispatch.duties.get(member.name)
-        return self._scheme.next_zone(member, duty.order if duty else None)
+        order, then = duty.order if duty else None, member.then
+        if then is not None and order is not None and then.n == order.n + 1:
+            order = then
+        return self._scheme.next_zone(member, order)
+
+    def _may_leave(self, t: float, member: Member, finishing: int) -> bool:
+        """Whether the order after `finishing`, given or expected, leads out of the last zone."""
+        duty, scheme = self._dispatch.duties.get(member.name), self._scheme
+        order = duty.order if duty and scheme.grants_ahead else None
+        if duty and order and order.n == finishing:
+            if member.then is None or member.then.n != order.n + 1:
+                member.then = self._dispatch.expected(t, duty)
+            order = member.then
+        if order is None:
+            return False
+        scheme.expect(t, member, order)
+        return order.zone != member.row.legs[-1].zone
 
     def _judge(self, t: float, member: Member, report: Report) -> tuple[int, int]:
         """The `at` and `front_mm` to go by: a zone stays held while the body is on it."""
@@ -107,16 +133,19 @@ class Reports:
         self._scheme.released(t, name)
 
     def _take_wreck(self, t: float, member: Member, report: Report) -> None:
-        """Take the report of a vehicle that is broken or halted."""
+        """Take the report of a vehicle that is broken, in manual mode or halted."""
         row = member.row
-        settled = not report.broken and report.settled == row.halt != 0 and len(row.legs) == 1
+        unfit = report.broken or report.manual or (report.blocked and row.wreck is not None)
+        settled = not unfit and report.settled == row.halt != 0 and len(row.legs) == 1
         if row.wreck is not None:
             self._fleet.mark(member, silent=False)
             member.settled = settled
-            if settled or not (row.legs or report.broken):
+            if settled or not (row.legs or unfit):
                 self._wrecks.rejoin(t, member)
         elif report.broken:
             self._wrecks.wreck(t, member, silent=False)
+        elif report.manual:
+            self._wrecks.wreck(t, member, silent=False, cause="manual")
         elif settled and not member.settled:
             member.settled = True
             if self._scheme.settled(t, member):

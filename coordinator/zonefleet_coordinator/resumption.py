@@ -120,7 +120,7 @@ class Resumption:
         numbers = [
             ("placement", report.placed, told.placed),
             ("layout", report.layout, self._layouts),
-            ("order", report.done, told.order),
+            ("order", max(report.done, report.failed), told.order),
             ("halt", report.settled, told.halts),
         ]
         if report.placed == told.placed:

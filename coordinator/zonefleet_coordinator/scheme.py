@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
+from typing import Literal
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal, RunRow
@@ -10,6 +11,16 @@ from zonefleet_core.model.site import Site
 from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.protocol.events import Event, Wait
 from zonefleet_core.protocol.messages import Order
+
+StartRefusal = Literal[
+    "unknown start zone",
+    "start zone is held",
+    "not wholly in start zone",
+    "start zone is closed",
+    "start would deadlock",
+    "start in an emergency",
+    "start outside its zones",
+]
 
 
 class Scheme(ABC):
@@ -21,6 +32,8 @@ class Scheme(ABC):
 
     guides = False
     """Whether it chooses every next zone itself, whatever a vehicle asks for."""
+    grants_ahead = False
+    """Whether it can grant a zone beyond the stop while a vehicle dwells. See `expect`."""
     token: CrossingToken | None = None
     under_way = provisional = False
     """Whether an emergency is being dealt with, and whether its result may yet be bettered."""
@@ -38,6 +51,17 @@ class Scheme(ABC):
     def join(self, t: float, member: Member) -> None:
         """Place a vehicle that is new, or back from the workshop."""
         self.fleet.park(t, member)
+
+    def start_refusal(self, vehicle: str, zone: str, front_mm: int) -> StartRefusal | None:
+        """Why a vehicle that stands in `zone`, and holds nothing there, cannot be placed there."""
+        return "unknown start zone"
+
+    def start_in(self, t: float, member: Member, zone: str, front_mm: int) -> None:
+        """Place a vehicle where it stands, once `start_refusal` has found nothing."""
+        raise NotImplementedError
+
+    def expect(self, t: float, member: Member, then: Order) -> None:  # noqa: B027
+        """Hear where a vehicle is likely to stop after the dwell that it is about to end."""
 
     def take_order(self, t: float, member: Member, order: Order | None) -> None:  # noqa: B027
         """Hear where a vehicle is to stop next."""

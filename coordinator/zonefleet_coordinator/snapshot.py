@@ -18,6 +18,8 @@ def snapshot(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[Event]:
         state = fleet.record(t, member)
         state.front_mm = member.row.front_mm
         yield state
+        if any(member.row.condition):
+            yield fleet.condition_record(t, member)
         yield from fleet.charge_records(t, member)
     yield from (dispatch.order_record(t, duty) for duty in dispatch.duties.values() if duty.order)
     yield from (_last_move(t, job, site.map.depots) for job in dispatch.jobs.values())

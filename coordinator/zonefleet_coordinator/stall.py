@@ -39,6 +39,9 @@ def _suspect(fleet: Fleet, dispatch: Dispatch) -> str | None:
 def _doing(member: Member, dispatch: Dispatch) -> str:
     row, where = member.row, " and ".join(member.holds) or "the workshop"
     if row.wreck is not None:
+        if row.wreck.cause and not row.wreck.silent:
+            state = "in manual mode" if row.wreck.cause == "manual" else "held up by an obstacle"
+            return f"is {state} in {where}"
         state = "silent" if row.wreck.silent else "broken down"
         return f"is {state} in {where}, and has been neither repaired nor removed"
     if row.trapped:

@@ -8,7 +8,7 @@ from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.layout import Layout
 from zonefleet_core.protocol.events import Breakdown, Emergency
-from zonefleet_core.protocol.messages import Wreck
+from zonefleet_core.protocol.messages import Cause, Wreck
 
 _Case = Literal["F1", "F2", "F3", "F4", "F5", "F6"]
 
@@ -22,19 +22,21 @@ class Wrecks:
         self.changed_at = NEVER
         """Of the first change that no status has told of."""
 
-    def wreck(self, t: float, member: Member, silent: bool) -> None:
-        """Take a vehicle out of service. Silence frees nothing; a report frees a third zone."""
+    def wreck(self, t: float, member: Member, silent: bool, cause: Cause | None = None) -> None:
+        """Take a vehicle out of service. Only a report of a breakdown frees a third zone."""
         row, fleet, run = member.row, self._fleet, self._scheme.run
-        legs = row.legs if silent or row.rebooted else row.legs[:2]
+        legs = row.legs if silent or cause or row.rebooted else row.legs[:2]
         if not row.trapped:
             row.against = fleet.is_reversed(legs[-1].zone)
         case = _case(member.holds[:2], self._scheme.site.map, legs[0].at_crossing)
         run.incidents += 1
         self._journal.changed["run"] = run
         parked = case == "F1" and not row.closed
-        row.wreck = Wreck(member.name, run.incidents, "parked" if parked else "stopping", silent)
+        row.wreck = Wreck(
+            member.name, run.incidents, "parked" if parked else "stopping", silent, cause=cause
+        )
         row.trapped = False
-        self._journal.events.append(Breakdown(t, member.name, case, silent))
+        self._journal.events.append(Breakdown(t, member.name, case, silent, cause))
         self._scheme.withdraw(t, member.name)
         fleet.set(t, member, legs, None)
         fleet.release(member)
@@ -57,6 +59,15 @@ class Wrecks:
                 self._fleet.set(t, member, row.legs, None)
             else:
                 self._scheme.join(t, member)
+        self.review(t)
+
+    def restart(self, t: float, member: Member, zone: str, front_mm: int) -> None:
+        """Put a vehicle that was in a depot, or off the guide-path, into service in `zone`."""
+        if member.row.wreck is not None:
+            self._journal.events.append(Emergency(t, "rejoin", member.name))
+        member.row.wreck, member.row.trapped = None, False
+        self._fleet.release(member)
+        self._scheme.start_in(t, member, zone, front_mm)
         self.review(t)
 
     def removed(self, t: float, vehicle: str, incident: int) -> None:

@@ -5,17 +5,21 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Container, Iterator
 
+from msgspec import structs
+
 from zonefleet_coordinator.dispatch.charging import Charging
 from zonefleet_coordinator.dispatch.duties import Duties
+from zonefleet_coordinator.dispatch.failures import after_failure
 from zonefleet_coordinator.dispatch.machines import Machines
-from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy, Drop, Pickup
+from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy, Drop, Pickup, stand_in
 from zonefleet_coordinator.journal import DutyRow, JobRow
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.routes import Routes, Stop
 from zonefleet_core.plugins import load_policy
-from zonefleet_core.protocol.events import Moved, Released
+from zonefleet_core.protocol.events import Failed, Moved, Released
+from zonefleet_core.protocol.messages import Action, Order
 
 
 def dispatch_policy(name: str) -> DispatchPolicy:
@@ -131,7 +135,7 @@ class Dispatch(Duties, ABC):
         assert duty.job is not None
         job = self.jobs[duty.job]
         if order.action == "pick":
-            job.at, job.stops = "vehicle", ()
+            job.at, job.stops, job.failures = "vehicle", (), 0
             self.log(t, job, Moved(t, job.name, "vehicle", duty.vehicle))
         elif job.target is None:
             self._leave_in_depot(t, duty, order.zone or "")
@@ -144,6 +148,55 @@ class Dispatch(Duties, ABC):
         self._file(duty)
         self.advance(t)
         return True
+
+    def failed(self, t: float, duty: DutyRow) -> bool:
+        """A vehicle has given its pick or drop up. Says whether it can have."""
+        order, job = duty.order, self.jobs.get(duty.job or "")
+        assert order is not None
+        there = order.zone in self.traffic.holds[duty.vehicle]
+        if job is None or not there or order.action not in ("pick", "drop"):
+            self._cancel(t, duty)
+            self._file(duty)
+            self.advance(t)
+            return False
+        job.failures += 1
+        self.note(job)
+        then = after_failure(job, order.action, others=len(self.duties) > 1)
+        self.journal.events.append(Failed(t, duty.vehicle, job.name, order.action, then))
+        if then == "retry":
+            self._issue(t, duty, structs.replace(order, n=order.n + 1))
+        elif then == "reassign":
+            job.shunned = duty.vehicle
+            self._cancel(t, duty)
+            self._file(duty)
+            self.advance(t)
+        else:
+            left = f"in {order.zone}" if order.action == "pick" else f"on {duty.vehicle}"
+            job.at = "ready"  # A person must take the load off.
+            self.call_off(t, job.name, f"{left}: its {order.action} failed {job.failures} times")
+        return True
+
+    def expected(self, t: float, duty: DutyRow) -> Order | None:
+        """The order that would follow a pick or drop if that ended now. Nothing is reserved."""
+        name, order, job = duty.vehicle, duty.order, self.jobs.get(duty.job or "")
+        if order is None or job is None or order.action not in ("pick", "drop"):
+            return None
+        if (policy := stand_in(self.policy)) is None:
+            return None
+        if order.action == "pick":
+            if drops := self._drops(job, self.traffic.holds[name][-1]):
+                return _to(order.n + 1, "drop", drops[policy.choose(list(drops))])
+            return _to(order.n + 1, "park", self._depot(name, job))
+        if self.charging is not None and not self.charging.is_fit(name):
+            return None
+        if name not in self.withdrawn and (offered := self._offered()):
+            offered = [job for job in offered if job.priority == offered[0].priority]
+            for vehicle, job in self._pairs(t, policy, [*self._available(), name], offered):
+                if vehicle == name and job.at == "ready":
+                    return _to(order.n + 1, "pick", self._pick_stop(name, job))
+                if vehicle == name:
+                    return _to(order.n + 1, "wait", self._waiting_place(job))
+        return _to(order.n + 1, "park", self._depot(name, None))
 
     def call_off(self, t: float, name: str, why: str = "") -> None:
         """Cancel a job, opened or not, and free the vehicle that was sent for it."""
@@ -220,7 +273,7 @@ class Dispatch(Duties, ABC):
         return list(filter(charging.is_fit, self._idle) if charging else self._idle)
 
     def _may_take(self, vehicle: str, job: JobRow) -> bool:
-        if job.named is not None and job.named != vehicle:
+        if (job.named is not None and job.named != vehicle) or job.shunned == vehicle:
             return False
         return self.charging is None or self.charging.can_finish(vehicle, job)
 
@@ -235,6 +288,14 @@ class Dispatch(Duties, ABC):
             self._ask_policy(t, vehicles, offered)
 
     def _ask_policy(self, t: float, vehicles: list[str], offered: list[JobRow]) -> None:
+        for vehicle, job in self._pairs(t, self.policy, vehicles, offered):
+            if vehicle not in self._idle or job.vehicle is not None:
+                raise InputError(f"jobs.dispatch: {vehicle} or {job.name} was assigned twice")
+            self.order_pick(t, self.serving[vehicle], job)
+
+    def _pairs(
+        self, t: float, policy: DispatchPolicy, vehicles: list[str], offered: list[JobRow]
+    ) -> Iterator[tuple[str, JobRow]]:
         jobs = {job.name: job for job in offered}
         served = (self.jobs[duty.job] for duty in self.duties.values() if duty.job)
         busy = Counter(job.crane or job.origin for job in served)
@@ -244,12 +305,9 @@ class Dispatch(Duties, ABC):
             return self._travel_s(vehicle, job) if self._may_take(vehicle, job) else math.inf
 
         pickups = [_pickup(t, job, busy) for job in offered]
-        for vehicle, pickup in self.policy.assign(vehicles, pickups, travel_s):
-            job = jobs[pickup.job]
-            if vehicle not in self._idle or job.vehicle is not None:
-                raise InputError(f"jobs.dispatch: {vehicle} or {job.name} was assigned twice")
-            if travel_s(vehicle, pickup) < math.inf:
-                self.order_pick(t, self.serving[vehicle], job)
+        for vehicle, pickup in policy.assign(vehicles, pickups, travel_s):
+            if vehicle not in self.duties or travel_s(vehicle, pickup) < math.inf:
+                yield vehicle, jobs[pickup.job]
 
     def _make_room(self, t: float) -> None:
         """Every vehicle holds a load that cannot be dropped. Free one, if that would help."""
@@ -264,6 +322,10 @@ class Dispatch(Duties, ABC):
                 del self._holding[name]
                 self._order(t, self.serving[name], "drop", depot)
                 return
+
+
+def _to(n: int, action: Action, stop: Stop | None) -> Order | None:
+    return Order(n, action, stop.zone, stop.after, stop.short_mm) if stop else None
 
 
 def _pickup(t: float, job: JobRow, busy: Counter[str]) -> Pickup:

@@ -1,5 +1,6 @@
 """Dispatch rules: which idle vehicle fetches which load, and where a loaded one goes."""
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -131,6 +132,16 @@ def take_nearest(idle: list[str], pickup: Pickup, travel_s: TravelTime) -> str |
     times_s = [travel_s(vehicle, pickup) for vehicle in idle]
     best_s = min(times_s, default=math.inf)
     return idle.pop(times_s.index(best_s)) if best_s < math.inf else None
+
+
+def stand_in(policy: DispatchPolicy) -> DispatchPolicy | None:
+    """A policy that can be asked "what if", with no effect on what `policy` will answer."""
+    if type(policy) in BUILT_IN.values():
+        return policy
+    try:
+        return copy.deepcopy(policy)
+    except (TypeError, copy.Error):  # It holds a file, a lock or the like.
+        return None
 
 
 BUILT_IN: dict[str, type[DispatchPolicy]] = {

@@ -4,11 +4,12 @@ from collections.abc import Collection, Iterator
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.scheme import Scheme, StartRefusal
 from zonefleet_coordinator.token import CrossingToken
 from zonefleet_coordinator.zone_control.closures import Closures
 from zonefleet_coordinator.zone_control.emergencies import Emergencies
 from zonefleet_coordinator.zone_control.grants import Grants
+from zonefleet_coordinator.zone_control.starting import safe_next, start_refusal
 from zonefleet_core.model.routes import Routes, Stop
 from zonefleet_core.model.routing import Navigator
 from zonefleet_core.model.site import Site
@@ -19,6 +20,8 @@ from zonefleet_core.protocol.messages import Order
 
 class ZoneControl(Scheme):
     """`traffic` holds the rules: the paper's, unless a baseline leaves some out."""
+
+    grants_ahead = True
 
     def __init__(
         self, site: Site, journal: Journal, run: RunRow, traffic: Traffic | None = None
@@ -31,6 +34,17 @@ class ZoneControl(Scheme):
         self.emergencies = Emergencies(site, run, self.fleet, self.grants, journal)
         self._navigator = Navigator(site.routes, site.scenario.routing)
         self._follow_emergencies()
+
+    def start_refusal(self, vehicle: str, zone: str, front_mm: int) -> StartRefusal | None:
+        return start_refusal(self, vehicle, zone, front_mm)
+
+    def start_in(self, t: float, member: Member, zone: str, front_mm: int) -> None:
+        leg = self.fleet.geometry.leg(None, zone)
+        if zone in self.site.map.depots or not front_mm:
+            front_mm = leg.zone_mm
+        member.row.backwards = False
+        next_zone = safe_next(self, member.name, zone)
+        self.fleet.place(t, member, (leg,), next_zone, min(front_mm, leg.zone_mm))
 
     def next_zone(self, member: Member, order: Order | None) -> str | None:
         stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None

@@ -64,7 +64,11 @@ class Traffic:
     def may_aim(self, vehicle: str, zone: str) -> bool:
         """Whether `vehicle`, which is IN, can take `zone` as its next with no black cycle."""
         here = self.holds[vehicle][0]
-        return here not in self.layout.at_crossing or self._black_walk(zone, here, vehicle) is None
+        return here not in self.layout.at_crossing or not self.closes_cycle(vehicle, here, zone)
+
+    def closes_cycle(self, vehicle: str, here: str, zone: str) -> bool:
+        """Whether `vehicle`, if it were IN `here` with `zone` next, would be in a black cycle."""
+        return self._black_walk(zone, here, vehicle) is not None
 
     def _black_walk(self, zone: str | None, goal: str, mover: str) -> list[str] | None:
         """The black zones of others that lead from `zone` to `goal` in the operation graph."""

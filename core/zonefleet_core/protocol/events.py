@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from zonefleet_core.protocol.messages import Action, Message
+from zonefleet_core.protocol.messages import Action, Cause, Message
 
 Point = tuple[float, float]
 
@@ -259,6 +259,26 @@ class Breakdown(_Record, tag="breakdown"):
     vehicle: str
     case: Literal["F1", "F2", "F3", "F4", "F5", "F6"]
     silent: bool = False
+    cause: Cause | None = None
+    """If set, nothing has broken, but traffic must go round it all the same."""
+
+
+class Condition(_Record, tag="condition"):
+    """What a vehicle says of itself has changed."""
+
+    vehicle: str
+    blocked: bool = False
+    manual: bool = False
+    error: str = ""
+
+
+class Failed(_Record, tag="failed"):
+    """A pick or drop has failed."""
+
+    vehicle: str
+    job: str
+    action: Action
+    then: Literal["retry", "reassign", "give up"]
 
 
 class Emergency(_Record, tag="emergency"):
@@ -352,6 +372,8 @@ Event = (
     | MachineState
     | Cycle
     | Breakdown
+    | Condition
+    | Failed
     | Emergency
     | Metered
     | Charge

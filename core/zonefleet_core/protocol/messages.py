@@ -15,6 +15,7 @@ U32 = Annotated[int, Meta(ge=0, le=2**32 - 1)]
 Zone = Annotated[str, Meta(min_length=1, max_length=ZONE_BYTES)]
 Permille = Annotated[int, Meta(ge=0, le=1000)]
 ErrorCode = U32 | Annotated[str, Meta(max_length=63)]
+Cause = Literal["obstacle", "manual"]
 Action = Literal["park", "wait", "pick", "drop"]
 
 
@@ -213,6 +214,8 @@ class Wreck(_Part, frozen=True):
     silent: bool = False
     real: bool = False
     """Its body may be real, so only an operator can say that it is gone."""
+    cause: Cause | None = None
+    """What keeps it, if it has neither broken down nor fallen silent."""
 
 
 class Status(Message, frozen=True):

@@ -86,6 +86,10 @@ class TrafficSpec(Spec, frozen=True):
     speed_tolerance_m_s: Annotated[float, Meta(ge=0, le=100)] = 0.1
     control: Literal["zones", "time-windows", "locking", "free-flow"] = "zones"
     """Anything but `zones` is a baseline for comparison, and needs `--virtual`."""
+    ahead: bool = True
+    """Whether vehicles ask for their next order and zone one round trip before a dwell ends."""
+    blocked_s: Period = 60.0
+    """After an obstacle has held a vehicle up for this long, traffic is led round it."""
 
 
 class RoutingSpec(Spec, frozen=True):
