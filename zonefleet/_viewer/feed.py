@@ -137,6 +137,7 @@ class Feed:
             "silence_s": 0.0 if finished else pace.silence_s(now),
             "finished": finished,
             "jobs_done": status.jobs_done if status else 0,
+            "jobs_total": status.jobs_total if status else None,
             "curves": picture.series.curves(pace.heard_t),
             "marks": picture.series.marks[-_MOST_MARKS:],
         }

@@ -72,7 +72,12 @@ class Keyframe:
                 self.jobs_done += 1
             case events.MachineState(machine=name) | events.Breakdown(vehicle=name):
                 self._latest[type(record), name] = record
-            case events.Emergency(step="suspend" | "resume") | events.End():
+            case events.Cancelled():
+                self._loads.pop(record.job, None)
+            case events.OperationStep(step=step, target=name):
+                kind = "vehicle" if step in ("withdraw", "return") else "place"
+                self._latest[type(record), f"{kind}/{name}"] = record
+            case events.Emergency(step="suspend" | "resume") | events.End() | events.Added():
                 self._latest[type(record), ""] = record
 
     def _set(self, record: Set) -> None:

@@ -1,21 +1,20 @@
 """The live view on the bus: one more subscriber, which nobody waits for."""
 
 import asyncio
-import secrets
 import threading
 import time
 from collections import deque
 from collections.abc import Coroutine, Mapping
 from typing import Any, TypeVar
 
-import msgspec
-
 from zonefleet._viewer.feed import Feed
 from zonefleet._viewer.web import Rejected, Reply, json_reply, number
+from zonefleet._viewer.wishes import inject_from, operation_from
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Command, Inject
+from zonefleet_core.protocol.operating import Operation
 from zonefleet_core.scenario.faults.network import PRESETS
 
 _T = TypeVar("_T")
@@ -24,14 +23,7 @@ _MOST_TAPS = 8
 _TAP_LEASE_S = 3.0
 _KEPT_MESSAGES = 12
 _ANSWER_S = 5.0
-
-
-class _Wish(msgspec.Struct, forbid_unknown_fields=True):
-    """What a button asks for."""
-
-    do: str
-    target: str = ""
-    value: str = ""
+_ANSWERS = topics.INJECTED, topics.OPERATED
 
 
 class _Tap:
@@ -53,7 +45,7 @@ class Watch:
         self._tasks: set[asyncio.Task[None]] = set()
         self._answers: dict[int, asyncio.Future[str]] = {}
         self._trouble = self._network = ""
-        heard = topics.STATUS, topics.EVENTS, topics.SNAPSHOT, topics.INJECT, topics.INJECTED
+        heard = topics.STATUS, topics.EVENTS, topics.SNAPSHOT, topics.INJECT, *_ANSWERS
         filters = [self._prefix + topic for topic in heard]
         self._connection = Connection(broker, _NAME, filters, self._receive, changed=self._changed)
         self._loop = asyncio.new_event_loop()
@@ -79,12 +71,13 @@ class Watch:
         raise Rejected(404, "there is no such thing in this run")
 
     def post(self, route: str, body: bytes) -> Reply:
-        """Pass a button's wish on to the injectors."""
-        if route != "inject":
+        """Pass a button's wish on to the injectors or the coordinator."""
+        if route not in (topics.INJECT, topics.OPERATE):
             raise Rejected(404, "there is no such thing in this run")
         if self._read_only:
             raise Rejected(403, "this viewer is read-only")
-        return self._call(self._inject(_checked(body)))
+        wish = inject_from(body) if route == topics.INJECT else operation_from(body)
+        return self._call(self._pass_on(route, wish))
 
     def close(self) -> None:
         """Leave the bus."""
@@ -111,17 +104,18 @@ class Watch:
         extra = {"trouble": self._trouble, "network": self._network}
         return json_reply({**news, **extra, "messages": self._messages(vehicle)})
 
-    async def _inject(self, inject: Inject) -> Reply:
+    async def _pass_on(self, topic: str, wish: Inject | Operation) -> Reply:
         if not self._connection.connected:
             raise Rejected(503, "the broker cannot be reached")
-        answer = self._answers[inject.n] = self._loop.create_future()
-        self._connection.publish(self._prefix + topics.INJECT, wire.encode(inject))
+        answer = self._answers[wish.n] = self._loop.create_future()
+        self._connection.publish(self._prefix + topic, wire.encode(wish))
         try:
             return json_reply({"refused": await asyncio.wait_for(answer, _ANSWER_S)})
         except TimeoutError:
-            return json_reply({"refused": "no injector has answered"})
+            agent = "injector" if topic == topics.INJECT else "coordinator"
+            return json_reply({"refused": f"no {agent} has answered"})
         finally:
-            del self._answers[inject.n]
+            del self._answers[wish.n]
 
     def _changed(self, trouble: str | None) -> None:
         self._trouble = f"Broker {self._broker.url}: {trouble}" if trouble else ""
@@ -146,13 +140,13 @@ class Watch:
                 self._feed.take_status(now, message)
                 self._catch_up()
                 self._trouble = ""
-            elif topic == topics.INJECTED:
+            elif topic in _ANSWERS:
                 if message.n in self._answers and not self._answers[message.n].done():
                     self._answers[message.n].set_result(message.refused)
             elif message.do == "network" and not (message.target or message.for_s):
                 self._network = message.value
         except (wire.WireError, InputError) as error:
-            if topic not in (topics.INJECT, topics.INJECTED):
+            if topic not in (topics.INJECT, *_ANSWERS):
                 self._trouble = f"A message on {whole_topic} was refused: {error}"
 
     def _messages(self, vehicle: str) -> list[dict[str, object]]:
@@ -184,17 +178,3 @@ class Watch:
             await asyncio.sleep(_TAP_LEASE_S)
         finally:
             del self._taps[vehicle]
-
-
-def _checked(body: bytes) -> Inject:
-    try:
-        wish = msgspec.json.decode(body, type=_Wish)
-        fields = {"v": VERSION, "n": secrets.randbits(32), **msgspec.structs.asdict(wish)}
-        inject = msgspec.convert(fields, Inject)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise Rejected(400, str(error)) from None
-    if inject.do == "network" and inject.value not in PRESETS:
-        raise Rejected(400, f"the network must be one of {', '.join(PRESETS)}")
-    if (inject.do != "network" or inject.target) and not topics.NAME.fullmatch(inject.target):
-        raise Rejected(400, "the target must name a vehicle, a crane or a stacker")
-    return inject

@@ -1,6 +1,8 @@
 """The jobs that a plant's scenario lists or draws, and which of them have entered the ledger."""
 
+import re
 from collections.abc import Iterator
+from functools import cached_property
 
 from zonefleet_coordinator.journal import Journal, OpenedRow, WorkRow
 from zonefleet_core.agent import stream
@@ -30,7 +32,7 @@ class Listing:
     def unopened(self) -> Iterator[tuple[int, Transport]]:
         """The jobs that have not entered the ledger."""
         numbers = range(self._work.opened.get("", 0), self._total)
-        return ((n, self.transport(n)) for n in numbers if not self._is_opened(n))
+        return ((n, self.transport(n)) for n in numbers if not self.is_opened(n))
 
     def take(self) -> None:
         """Move on from `next`."""
@@ -48,7 +50,19 @@ class Listing:
             self._changed[f"opened/{opened}"] = None
         self._work.opened[""], self._changed["work"] = opened, self._work
 
-    def _is_opened(self, number: int) -> bool:
+    def number_of(self, name: str) -> int | None:
+        """The number of the job of this name, if there is one."""
+        if not self.drawn:
+            return self._numbers.get(name)
+        match = re.fullmatch(r"j-([1-9][0-9]{0,9})", name)
+        return int(match[1]) - 1 if match and int(match[1]) <= self._total else None
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {job.name: number for number, job in enumerate(self._listed)}
+
+    def is_opened(self, number: int) -> bool:
+        """Whether a job has entered the ledger, or never will."""
         return number < self._work.opened.get("", 0) or number in self._beyond
 
     def transport(self, number: int) -> Transport:

@@ -40,9 +40,10 @@ class PlantJobs(Dispatch):
         jobs = (job for _, job in self._listing.unopened() if job.name not in self.archive.rows)
         return (release_record(t, job) for job in jobs)
 
-    def is_unopened(self, name: str) -> bool:
-        """Whether a job of the scenario has yet to enter the ledger."""
-        return name in self.unopened()
+    def was_opened(self, name: str) -> bool | None:
+        """Whether a job of the scenario has entered the ledger. None if there is no such job."""
+        number = self._listing.number_of(name)
+        return None if number is None else self._listing.is_opened(number)
 
     def waiting(self) -> Iterator[JobRow]:
         """The jobs that have been released and have no vehicle."""
@@ -56,7 +57,10 @@ class PlantJobs(Dispatch):
         job = self._row(transport, self.work.added)
         job.added, self.progress_at = True, max(t, self.progress_at)
         self.work.added += 1
-        self.journal.events += Added(t, job.name), release_record(t, transport)
+        self.journal.events += (
+            Added(t, job.name, self.site.scenario.jobs.total + self.work.added),
+            release_record(t, transport),
+        )
         self.open(job, "added")
         self.advance(t)
 

@@ -1,6 +1,7 @@
 """Which jobs wait because no way leads to their load, or on from it."""
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.plant_jobs import PlantJobs
 from zonefleet_coordinator.journal import JobRow
 
 _MOST_NAMED = 100
@@ -25,5 +26,9 @@ def is_cut_off(dispatch: Dispatch, job: JobRow) -> bool:
 
 def named_cut_off(dispatch: Dispatch) -> tuple[tuple[str, ...], int]:
     """The first few such jobs, and how many there are."""
-    names = [job.name for job in dispatch.jobs.values() if is_cut_off(dispatch, job)]
+    if dispatch.routes is dispatch.site.routes:
+        return (), 0
+    waiting = dispatch.backlog.jobs if isinstance(dispatch, PlantJobs) else {}
+    jobs = {**dispatch.jobs, **waiting}.values()
+    names = [job.name for job in jobs if is_cut_off(dispatch, job)]
     return tuple(names[:_MOST_NAMED]), len(names)

@@ -1,7 +1,5 @@
 """Jobs that are added, cancelled and asked after. A job's name is what makes a repeat one."""
 
-from functools import cached_property
-
 from msgspec import structs
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
@@ -54,7 +52,7 @@ class JobDesk:
         return structs.replace(after, n=request.n, repeat=repeat, refused=refused)
 
     def _state(self, dispatch: PlantDispatch, name: str) -> JobState:
-        if (job := dispatch.jobs.get(name)) is not None:
+        if (job := dispatch.jobs.get(name) or dispatch.backlog.jobs.get(name)) is not None:
             vehicle = job.vehicle or ""
             if job.at == "vehicle":
                 return JobState(VERSION, name, "on board", vehicle=vehicle)
@@ -63,9 +61,9 @@ class JobDesk:
             return JobState(VERSION, name, "cut off" if is_cut_off(dispatch, job) else "waiting")
         if (ended := dispatch.archive.rows.get(name)) is not None:
             return news_of(ended)
-        if not self._is_listed(name):
+        if (opened := dispatch.was_opened(name)) is None:
             return JobState(VERSION, name, "unknown")
-        return JobState(VERSION, name, "waiting" if dispatch.is_unopened(name) else "delivered")
+        return JobState(VERSION, name, "delivered" if opened else "waiting")
 
     def _is_repeated_add(self, request: JobRequest, before: JobState) -> bool:
         dispatch, name = self._dispatch, request.name
@@ -104,16 +102,3 @@ class JobDesk:
             raise InputError(f"{cannot}: {job.vehicle} is there, and its load may be on board")
         if no_cancelling:
             raise InputError(no_cancelling)
-
-    def _is_listed(self, name: str) -> bool:
-        jobs = self._site.scenario.jobs
-        if jobs.list:
-            return name in self._listed
-        number = name.removeprefix("j-")
-        drawn = number != name and number.isascii() and number.isdigit() and number[0] != "0"
-        return drawn and int(number) <= jobs.total
-
-    @cached_property
-    def _listed(self) -> frozenset[str]:
-        jobs = self._site.scenario.jobs
-        return frozenset(job.name for job in jobs.list[: jobs.total])

@@ -211,9 +211,10 @@ class Delivered(_Record, tag="delivered"):
 
 
 class Added(_Record, tag="added"):
-    """A job has come by request, on top of `begin.jobs_total`."""
+    """A job has come by request, which brings the run's jobs to `total`."""
 
     job: str
+    total: int
 
 
 class Cancelled(_Record, tag="cancelled"):

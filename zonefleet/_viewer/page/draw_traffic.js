@@ -38,6 +38,16 @@ export function drawHeldZones(pen, scene) {
   pen.lines(closed, palette.vermilion, pen.laneWidth, [stripe, stripe]);
 }
 
+/** A place that vehicles have yet to leave is only dotted. */
+export function drawClosures(pen, scene) {
+  const stripe = Math.max(pen.laneWidth / 8, 1.5);
+  for (const [name, { step }] of scene.closures) {
+    const line = scene.ground.places.get(name);
+    const dashes = [stripe, step === "closed" ? stripe : 4 * stripe];
+    if (line) pen.lines([line], palette.vermilion, Math.max(pen.laneWidth, 4), dashes);
+  }
+}
+
 export function drawVehicles(pen, scene, seen) {
   const { length_m, width_m } = scene.ground.vehicle;
   const length = Math.max(pen.vehicleLength, LEAST_VEHICLE_PIXELS);

@@ -21,6 +21,8 @@ export class Ground {
       const paths = zones.map((zone) => this.zones.get(zone));
       return { zones, paths, line: new Path(paths.flatMap((path) => path.points)) };
     });
+    /** What can be closed, by name, each with its line. */
+    this.places = new Map(Object.keys(lanes).map((name, index) => [name, this.lanes[index].line]));
     const [squares, frames] = [mapOf(depot_boxes), mapOf(station_boxes)];
     this.depots = mapOf(begin.depots, (point, name) => ({ name, point, box: squares.get(name) }));
     this.stations = mapOf(begin.stations, (it, name) => ({ ...it, name, boxes: frames.get(name) }));

@@ -45,6 +45,10 @@ export class Live {
     return this.#news.jobs_done;
   }
 
+  get jobsTotal() {
+    return this.#news.jobs_total;
+  }
+
   get network() {
     return this.#news.network || (this.ground.begin.network ?? "ideal");
   }
@@ -68,8 +72,16 @@ export class Live {
     return name === this.#tapped ? this.#news.messages : [];
   }
 
-  async inject(wish) {
-    const text = await post("inject", wish).then(
+  inject(wish) {
+    return this.#send("inject", wish);
+  }
+
+  operate(wish) {
+    return this.#send("operate", wish);
+  }
+
+  async #send(route, wish) {
+    const text = await post(route, wish).then(
       ({ refused }) => refused && `Not done: ${refused}.`,
       (error) => error.message,
     );

@@ -77,7 +77,8 @@ class Page {
     const tones = [...scene.vehicles.values()].map((vehicle) => toneOf(scene, vehicle));
     const vehicles = (tone) => count(tones.filter((each) => each === tone).length);
     setText(byId("clock"), clock(scene.t));
-    setText(byId("jobs"), `${count(source.jobsDone)} / ${count(scene.ground.begin.jobs_total)}`);
+    const jobsTotal = source.jobsTotal ?? scene.jobsTotal;
+    setText(byId("jobs"), `${count(source.jobsDone)} / ${count(jobsTotal)}`);
     setText(byId("waiting"), `${vehicles("waiting")} / ${count(tones.length)}`);
     setText(byId("wrecks"), vehicles("down"));
     const inspecting = this.inspector.show(scene, this.selected);

@@ -5,7 +5,13 @@ import { byId } from "./dom.js";
 import { drawGround } from "./draw_ground.js";
 import { drawStations, labelDepots, labelStations } from "./draw_places.js";
 import { drawCause, drawRings, drawRoute, placeOf } from "./draw_selection.js";
-import { drawHeldZones, drawNames, drawVehicles, vehiclesInView } from "./draw_traffic.js";
+import {
+  drawClosures,
+  drawHeldZones,
+  drawNames,
+  drawVehicles,
+  vehiclesInView,
+} from "./draw_traffic.js";
 import { ZOOM_STEP, listen } from "./gestures.js";
 import { Pen } from "./pen.js";
 
@@ -58,7 +64,9 @@ export class SiteMap {
   }
 
   click(left, top) {
-    this.select(this.#nameAt(left, top));
+    const name = this.#nameAt(left, top);
+    this.select(name);
+    if (name === null) byId("place").value = this.#placeAt(left, top) ?? "";
   }
 
   hover(left, top) {
@@ -71,6 +79,7 @@ export class SiteMap {
     this.#seen = vehiclesInView(scene, this.camera);
     if (vehicle) drawCause(pen, scene, vehicle);
     drawHeldZones(pen, scene);
+    drawClosures(pen, scene);
     if (vehicle) drawRoute(pen, scene, vehicle);
     drawStations(pen, scene);
     drawVehicles(pen, scene, this.#seen);
@@ -81,6 +90,16 @@ export class SiteMap {
       pen,
       this.#seen.filter((each) => !pen.hasLabel(each.vehicle.name)),
     );
+  }
+
+  #placeAt(left, top) {
+    const [x, y] = this.camera.toSite(left, top);
+    let [name, nearest] = [null, REACH_PIXELS / this.camera.scale];
+    for (const [place, line] of this.camera.ground.places) {
+      const away = line.distance(x, y);
+      if (away < nearest) [name, nearest] = [place, away];
+    }
+    return name;
   }
 
   #nameAt(left, top) {

@@ -1,5 +1,7 @@
 // Polylines in metres, as in zonefleet_core/model/curves.py.
 
+import { clamp } from "./format.js";
+
 const TURNING_RAD = (20 * Math.PI) / 180;
 
 export class Path {
@@ -37,6 +39,17 @@ export class Path {
   part(start, end) {
     const inner = this.points.filter((_, i) => start < this.marks[i] && this.marks[i] < end);
     return new Path([this.point(start), ...inner, this.point(end)]);
+  }
+
+  /** From a point to the nearest point of the path. */
+  distance(x, y) {
+    const aways = this.points.slice(1).map(([x1, y1], i) => {
+      const [x0, y0] = this.points[i];
+      const [dx, dy] = [x1 - x0, y1 - y0];
+      const share = clamp(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy), 0, 1);
+      return Math.hypot(x0 + share * dx - x, y0 + share * dy - y);
+    });
+    return Math.min(...aways);
   }
 
   headings() {

@@ -11,11 +11,14 @@ export class Scene {
   /** The last `moved` record of each job, and the jobs at each place. */
   #moves = new Map();
   #loads = new Map();
+  /** The last `operation` record of each place that is closed. */
+  closures = new Map();
+  withdrawn = new Set();
   suspended = false;
   outcome = null;
 
   constructor(ground, keyframe, jobsDone = 0) {
-    Object.assign(this, { ground, layout: ground.asDrawn });
+    Object.assign(this, { ground, layout: ground.asDrawn, jobsTotal: ground.begin.jobs_total });
     for (const record of keyframe) this.apply(record);
     this.jobsDone = jobsDone;
   }
@@ -63,6 +66,15 @@ export class Scene {
         this.#move(record.job, null);
         this.jobsDone += 1;
         break;
+      case "added":
+        this.jobsTotal = record.total;
+        break;
+      case "cancelled":
+        this.#move(record.job, null);
+        break;
+      case "operation":
+        this.#operate(record);
+        break;
       case "machine":
         this.machines.set(record.machine, record);
         break;
@@ -77,6 +89,14 @@ export class Scene {
         this.outcome = record.outcome;
         break;
     }
+  }
+
+  #operate(record) {
+    const { step, target } = record;
+    if (step === "close" || step === "closed") this.closures.set(target, record);
+    if (step === "reopen") this.closures.delete(target);
+    if (step === "withdraw") this.withdrawn.add(target);
+    if (step === "return") this.withdrawn.delete(target);
   }
 
   #vehicle(name) {

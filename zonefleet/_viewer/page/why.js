@@ -136,6 +136,9 @@ function explainStop(scene, { name, order, motion }) {
   }
   if (order.action === "park") {
     const [job] = scene.loads("vehicle", name);
+    if (scene.withdrawn.has(name) && !job) {
+      return { state: "Withdrawn", reason: [`It is parked in ${order.zone}, and gets no jobs.`] };
+    }
     const why = job ? `There is nowhere to drop ${job} yet.` : "There is no job for it.";
     return { state: `Parked in ${order.zone}`, reason: [why] };
   }
