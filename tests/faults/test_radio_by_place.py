@@ -86,6 +86,13 @@ def test_a_wreck_that_is_removed_from_a_dead_spot_is_heard_again(straight):
     assert run.summary().fell_silent["agv-1"] >= 2
 
 
+def test_a_run_ends_even_if_every_load_is_trapped_again_and_again(straight):
+    keys = {"network.dead_spots.rack": {"lanes": ["back.4", "back.5", "back.6"]}}
+    run = Run(keys | {"faults.recovery": "remove", "faults.repair_s": 10}, straight)
+    run.until(10_000)
+    assert run.summary().outcome == "stalled"
+
+
 def test_beyond_the_range_of_every_access_point_is_a_dead_spot(straight):
     keys = {"network.access_points": {"a": [0, 0], "b": [700, 0]}, "network.range_m": 330}
     assert "range_m: a vehicle that stops at out.22, out.23, out.24, back" in str(

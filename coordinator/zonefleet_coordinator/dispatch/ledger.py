@@ -2,7 +2,9 @@
 
 from zonefleet_coordinator.dispatch.archive import Archive
 from zonefleet_coordinator.journal import EndedRow, JobRow, Journal, WorkRow
-from zonefleet_core.protocol.events import Cancelled, Delivered, Event
+from zonefleet_core.protocol.events import Cancelled, Delivered, Event, Moved
+
+_MOST_SETBACKS = 3
 
 
 class Ledger:
@@ -15,6 +17,8 @@ class Ledger:
         self.archive = Archive(journal)
         self.progress_at = 0.0
         """When a job last got further."""
+        self._setbacks: dict[str, int] = {}
+        """How often each open job's load has been brought back from a wreck."""
 
     def open(self, job: JobRow, counter: str) -> None:
         """Put a job into the ledger."""
@@ -31,6 +35,11 @@ class Ledger:
         """Journal a job that has got further."""
         self.note(job)
         self.journal.events.append(event)
+        setbacks = self._setbacks.pop(job.name, 0)
+        if type(event) is Moved and (setbacks or event.to == "depot"):
+            self._setbacks[job.name] = setbacks = setbacks + (event.to == "depot")
+            if setbacks > _MOST_SETBACKS:
+                return  # It goes round in circles, as through a dead spot that traps every vehicle.
         self.progress_at = t
 
     def deliver(self, t: float, job: JobRow) -> None:
