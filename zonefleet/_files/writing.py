@@ -24,7 +24,7 @@ def dump_scenario(scenario: Scenario) -> str:
         if (table := getattr(scenario, name)) is not None:
             data[name] = _plain(table, defaults=True)
     # The guide-path may be long, so it goes below the settings.
-    order = sorted(Scenario.__struct_fields__, key=lambda name: name == "layout")
+    order = sorted(Scenario.__struct_fields__, key=lambda name: name in ("layout", "graph"))
     return "\n".join(_table({name: data[name] for name in order if name in data}, ())) + "\n"
 
 
@@ -58,7 +58,9 @@ def _fields(kind: type[Struct]) -> list[tuple[str, str, object]]:
 def _table(table: dict[str, Any], path: tuple[str, ...]) -> Iterator[str]:
     """Tables get a header down to `[layout.lanes]`, and below that if one would not fit a line."""
     inner = [name for name, value in table.items() if isinstance(value, dict)]
-    if len(path) > 1 and all(len(_pair(name, table[name])) <= _WIDTH for name in inner):
+    # A graph has a line for each node and station, however long: that keeps them in their order.
+    is_graph = path[:1] == ("graph",)
+    if len(path) > 1 and (is_graph or all(len(_pair(n, table[n])) <= _WIDTH for n in inner)):
         inner = []
     if path and (len(inner) < len(table) or not table):
         yield from ("", f"[{'.'.join(map(_key, path))}]")

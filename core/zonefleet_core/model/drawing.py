@@ -44,9 +44,9 @@ def draw(spec: LayoutSpec, vehicle: VehicleSpec, zone_m: float) -> tuple[Layout,
         paths.update(zip(zones, _cut(name, line, len(zones), vehicle, zone_m), strict=True))
         if lane.speed_m_s is not None:
             limits_m_s.update(dict.fromkeys(zones, lane.speed_m_s))
-    turns, drawn = _turns(spec, lanes, paths)
+    turns, drawn, turn_limits_m_s = _turns(spec, lanes, paths)
     layout = Layout(spec.depots, lanes.values(), turns)
-    return layout, Geometry(vehicle, paths, drawn, limits_m_s, layout.at_crossing)
+    return layout, Geometry(vehicle, paths, drawn, limits_m_s, layout.at_crossing, turn_limits_m_s)
 
 
 def _check_name(zone: str, key: str) -> None:
@@ -103,15 +103,18 @@ def _cut(name: str, line: Path, count: int, vehicle: VehicleSpec, zone_m: float)
 
 def _turns(
     spec: LayoutSpec, lanes: dict[str, Lane], paths: dict[str, Path]
-) -> tuple[list[Turn], dict[Turn, Path]]:
+) -> tuple[list[Turn], dict[Turn, Path], dict[Turn, float]]:
     turns: list[Turn] = []
     drawn: dict[Turn, Path] = {}
+    limits_m_s: dict[Turn, float] = {}
     for index, listed in enumerate(spec.turns):
         for name in listed.source, listed.target:
             if name not in lanes:
                 raise InputError(f"layout.turns[{index}]: there is no lane {name!r}")
         turn = end_zone, start_zone = lanes[listed.source].zones[-1], lanes[listed.target].zones[0]
         turns.append(turn)
+        if listed.speed_m_s is not None:
+            limits_m_s[turn] = listed.speed_m_s
         if listed.points:
             ends = paths[end_zone].points[-1], paths[start_zone].points[0]
             drawn[turn] = Path((ends[0], *listed.points, ends[1]))
@@ -122,4 +125,4 @@ def _turns(
     for lane in lanes.values():
         if lane.name not in has_turns and lane.end not in spec.depots:
             turns += ((lane.zones[-1], zone) for zone in leaving.get(lane.end, ()))
-    return turns, drawn
+    return turns, drawn, limits_m_s

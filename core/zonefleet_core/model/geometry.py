@@ -30,11 +30,13 @@ class Geometry:
         turns: Mapping[Turn, Path],
         speed_limits_m_s: Mapping[str, float],
         at_crossing: Collection[str],
+        turn_limits_m_s: Mapping[Turn, float] | None = None,
     ) -> None:
         self.vehicle = vehicle
         self.zones = zones
         self._turns = dict(turns)
         self.speed_limits_m_s = speed_limits_m_s
+        self._turn_limits_m_s = turn_limits_m_s or {}
         self._at_crossing = at_crossing
         self._legs: dict[tuple[str | None, str], Leg] = {}
 
@@ -57,10 +59,11 @@ class Geometry:
             # Twice the span, so that no body reaches from an entry-lane to an exit-lane.
             return Leg(zone, 0, 0, 2 * mm(vehicle.span_m), mm(vehicle.cornering_m_s), False)
         path = self.zones[zone]
-        limit_m_s = min(vehicle.speed_m_s, self.speed_limits_m_s.get(whole(zone), math.inf))
+        zone_m_s = self.speed_limits_m_s.get(whole(zone), math.inf)
 
-        def speed_mm_s(headings: list[float]) -> int:
-            return mm(min(limit_m_s, vehicle.cornering_m_s) if turns_off(headings) else limit_m_s)
+        def speed_mm_s(headings: list[float], limit_m_s: float = zone_m_s) -> int:
+            top_m_s = vehicle.cornering_m_s if turns_off(headings) else vehicle.speed_m_s
+            return mm(min(limit_m_s, top_m_s))
 
         headings = path.headings()
         turn_mm = turn_mm_s = 0
@@ -68,7 +71,8 @@ class Geometry:
             turn = self.turn((before, zone))
             turn_mm = mm(turn.length)
             turn_mm_s = speed_mm_s(
-                [self.zones[before].headings()[-1], *turn.headings(), headings[0]]
+                [self.zones[before].headings()[-1], *turn.headings(), headings[0]],
+                self._turn_limits_m_s.get((before, whole(zone)), zone_m_s),
             )
         at_crossing = zone in self._at_crossing
         return Leg(zone, turn_mm, turn_mm_s, mm(path.length), speed_mm_s(headings), at_crossing)
@@ -105,7 +109,14 @@ class Geometry:
             if a not in backwards and (a, whole(b)) in self._turns
         }
         turns.update(added or {})
-        return Geometry(self.vehicle, zones, turns, self.speed_limits_m_s, layout.at_crossing)
+        return Geometry(
+            self.vehicle,
+            zones,
+            turns,
+            self.speed_limits_m_s,
+            layout.at_crossing,
+            self._turn_limits_m_s,
+        )
 
 
 def body(path: Path, front_m: float, vehicle: VehicleSpec) -> list[Point]:

@@ -28,6 +28,8 @@ class TurnSpec(Spec, frozen=True):
     target: str = field(name="to")
     points: tuple[Place, ...] = ()
     """Points on its way between the two lanes. With none it is a smooth curve."""
+    speed_m_s: Rate | None = None
+    """By default the limit of the lane that it leads to."""
 
 
 class TurnStop(Spec, frozen=True):
