@@ -91,6 +91,8 @@ class DutyRow(_Row, tag="duty"):
     job: str | None = None
     idle_at: float = 0.0
     """When it last finished a job."""
+    unplugging: str | None = None
+    """The charger that it has been ordered off, until it has heard that and is off."""
 
 
 class JobRow(_Row, tag="job"):

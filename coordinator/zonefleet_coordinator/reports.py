@@ -76,7 +76,8 @@ class Reports:
 
     def _take_charge(self, t: float, member: Member, report: Report) -> Report:
         """The report to go by: a vehicle that stands with a flat battery is broken."""
-        self._dispatch.hear_charge(t, member.name, self._fleet.read_charge(t, member, report))
+        changed = self._fleet.read_charge(t, member, report)
+        self._dispatch.hear_charge(t, member.name, report, changed)
         if report.charge_permille != 0 or report.charging or report.broken or report.speed_mm_s:
             return report
         if member.row.wreck is None and len(member.row.legs) > 2:

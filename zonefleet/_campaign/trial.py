@@ -10,8 +10,8 @@ from zonefleet._bodies.checker import BodyChecker
 from zonefleet._campaign.firmware import FirmwareOptions
 from zonefleet._campaign.operating import Operator, with_operations
 from zonefleet._campaign.scenarios import STORM_S, scenario_for
+from zonefleet._campaign.work import WorkRecorder, with_work
 from zonefleet._lockstep.fleet import opened
-from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
 from zonefleet._running.simulation import Simulation
 from zonefleet_core.agent import stream
@@ -31,8 +31,8 @@ class Trial(Struct, frozen=True):
 
 
 def trial_scenario(seed: int) -> Scenario:
-    """The scenario of a seed, with its operator's script."""
-    return with_operations(scenario_for(seed), STORM_S)
+    """The scenario of a seed, with its work and its operator's script."""
+    return with_operations(with_work(scenario_for(seed), STORM_S), STORM_S)
 
 
 def run_trial(
@@ -42,10 +42,11 @@ def run_trial(
     stack = ExitStack()
     lines = firmware.lines() if firmware else ()
     callers = stack.enter_context(opened(lines, events and events.with_name("logs")))
-    recorder = stack.enter_context(closing(Recorder(events)))
+    recorder = stack.enter_context(closing(WorkRecorder(events)))
     try:
         scenario = trial_scenario(seed)
         simulation = Simulation(Site(scenario), recorder, BodyChecker(scenario.vehicle), callers)
+        recorder.watch(simulation.site)
         operator = Operator(simulation.site, STORM_S)
         _storm(simulation, operator, stream(seed, "campaign", "restarts"))
         while not simulation.over and simulation.host.now < _MOST_S:
@@ -57,7 +58,7 @@ def run_trial(
         return Trial(seed, (f"crashed: {error!r}",), None)
     finally:
         stack.close()
-    faults = [*summary.problems, *operator.faults(summary)]
+    faults = [*summary.problems, *recorder.faults, *operator.faults(summary)]
     may_strand = scenario.faults.recovery == "isolate" and summary.breakdowns
     if summary.outcome != "done" and not (may_strand and summary.outcome == "stranded"):
         faults.append(f"ended as {summary.outcome} {summary.stalled_by}".strip())

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from zonefleet._files.batteries import check_battery
 from zonefleet._files.error_text import shown, suggestion
 from zonefleet._files.policy_path import look_for_policies_in
+from zonefleet_coordinator.dispatch.listing import ends_of_random_jobs
 from zonefleet_coordinator.dispatch.orders import dispatch_policy
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.faults import check_faults
@@ -27,6 +29,9 @@ def check_consistency(site: Site) -> None:
             raise InputError(problem)
     check_faults(site)
     check_operations(site)
+    ends_of_random_jobs(site)
+    if scenario.battery is not None:
+        check_battery(site, scenario.battery)
     if names_own_policy(scenario):
         look_for_policies_in(Path.cwd())
     dispatch_policy(scenario.jobs.dispatch)

@@ -8,6 +8,7 @@ from zonefleet_coordinator.dispatch.duties import Duties
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.model.energy import CHARGED, Needs
 from zonefleet_core.model.routes import Stop
+from zonefleet_core.protocol.messages import Report
 from zonefleet_core.scenario.battery_spec import BatterySpec
 
 _FULL = 0.99
@@ -22,26 +23,31 @@ class Charging:
         self._members = duties.scheme.fleet.members
         self._needs = Needs(duties.site, spec, duties.routes)
         self._full_s = 3600 * spec.capacity_kwh / spec.charger_kw
-        self._charging: dict[str, bool] = {}
-        """What each vehicle last said. One that is not in it may yet give its charge."""
+        self._heard: set[str] = set()
+        """The vehicles that have had the chance to give their charge."""
         self._short: set[str] = set()
         """Those that were refused a job in this round."""
         self.awaited: set[str] = set()
         """Those that charge so as to be able to work."""
         self._excused_at, self._excusable_until = -1.0, 0.0
 
-    def hear(self, t: float, vehicle: str, changed: bool) -> bool:
+    def hear(self, t: float, vehicle: str, report: Report, changed: bool) -> bool:
         """Note a vehicle's report. Says whether orders may have to change."""
+        duties = self._duties
+        duty, news = duties.duties[vehicle], vehicle not in self._heard
+        self._heard.add(vehicle)
         if changed and vehicle in self.awaited:
             self._excuse(t)
-        was_charging = self._charging.get(vehicle)
-        self._charging[vehicle] = charging = self._members[vehicle].row.charging
-        return charging != was_charging or (changed and self._duties.duties[vehicle].job is None)
+        told = report.ack > duties.unplugged_after.get(vehicle, 0)
+        if duty.unplugging and told and not report.charging:
+            duty.unplugging, news = None, True
+            duties.journal.changed[f"duty/{vehicle}"] = duty
+        return news or (changed and duty.job is None)
 
     def is_fit(self, vehicle: str) -> bool:
         """Whether a vehicle may be offered work."""
         if (level := self._level(vehicle)) is None:
-            return vehicle in self._charging
+            return vehicle in self._heard
         if level < self._spec.must_charge:
             return False
         return level >= self._spec.fit_for_work or self._charger(vehicle) != self._zone(vehicle)
@@ -90,11 +96,11 @@ class Charging:
         return (self._level(vehicle) or 0.0) < least
 
     def _users(self) -> dict[str, list[str]]:
-        """By place, those that are ordered to a charger, or say that they are still on one."""
+        """By place, those that are ordered to a charger, or may still be on one."""
         users: dict[str, list[str]] = {stop.zone: [] for stop in self._needs.chargers}
-        for name, member in self._members.items():
-            plugged = member.row.charging and member.row.legs and self._zone(name)
-            for place in {self._charger(name), plugged or None}:
+        for name, duty in self._duties.duties.items():
+            is_there = duty.unplugging in self._duties.traffic.holds[name]
+            for place in {self._charger(name), duty.unplugging if is_there else None}:
                 if place in users:
                     users[place].append(name)
         return users
@@ -127,7 +133,7 @@ class Charging:
             if leaving is None or not self._gives_way(leaving, level):
                 return False
             self._duties.send_to_park(t, leaving)
-            if not self._members[leaving].row.charging:
+            if self._duties.duties[leaving].unplugging != stop.zone:
                 there.remove(leaving)
                 self._order(t, vehicle, stop, users)
                 return True

@@ -29,6 +29,8 @@ class Duties(Ledger):
         """Those of them that stay in reach once the cut lanes have drained."""
         self.reordered: list[str] = []
         """The vehicles whose order has changed. The coordinator empties it."""
+        self.unplugged_after: dict[str, int] = {}
+        """The `seq` of the last authority that let a vehicle charge."""
 
     def has_homeless(self) -> bool:
         """Whether a vehicle in service can reach no depot. On a graph: whether paths are shut."""
@@ -95,6 +97,9 @@ class Duties(Ledger):
             self._issue(t, duty, Order(n, action, stop.zone, stop.after, stop.short_mm, dwell_ms))
 
     def _issue(self, t: float, duty: DutyRow, order: Order) -> None:
+        if duty.order and duty.order.charge and duty.order.zone in self.traffic.holds[duty.vehicle]:
+            duty.unplugging = duty.order.zone
+            self.unplugged_after[duty.vehicle] = self.scheme.fleet.members[duty.vehicle].seq_out
         duty.order = order
         self.journal.changed[f"duty/{duty.vehicle}"] = duty
         self.journal.events.append(self.order_record(t, duty))

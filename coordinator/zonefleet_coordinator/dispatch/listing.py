@@ -6,8 +6,25 @@ from functools import cached_property
 
 from zonefleet_coordinator.journal import Journal, OpenedRow, WorkRow
 from zonefleet_core.agent import stream
+from zonefleet_core.errors import InputError
+from zonefleet_core.model.graph.drawing import stops_of
 from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.spec import Transport
+
+
+def ends_of_random_jobs(site: Site) -> tuple[list[str], list[str]]:
+    """The stations that they may start at, and those that they may end at."""
+    jobs, graph = site.scenario.jobs, site.scenario.graph
+    if graph is None or jobs.list or not jobs.total:
+        return list(site.stations), list(site.stations)
+    stations = {name: stops_of(station) for name, station in graph.stations.items()}
+    ends = [name for name, station in stations.items() if station.unloads]
+    starts = [
+        name for name, station in stations.items() if station.loads and ends not in ([name], [])
+    ]
+    if not starts:
+        raise InputError("graph.stations: jobs need one that loads, and another that unloads")
+    return starts, ends
 
 
 class Listing:
@@ -21,7 +38,7 @@ class Listing:
         self._changed, self._work = journal.changed, work
         self._seed, self._total = site.scenario.seed, jobs.total
         self._listed = sorted(jobs.list[: self._total], key=lambda job: job.release_s)
-        self._stations = list(site.stations)
+        self._origins, self._destinations = ends_of_random_jobs(site)
         self._beyond = {row.number for row in journal.restored if isinstance(row, OpenedRow)}
         self.drawn = not self._listed
         """Whether the jobs are random. All are then released at once, and alike in urgency."""
@@ -69,5 +86,10 @@ class Listing:
         """The job of a number."""
         if self._listed:
             return self._listed[number]
-        origin, destination = stream(self._seed, "job", number).sample(self._stations, 2)
+        random = stream(self._seed, "job", number)
+        if self._origins == self._destinations:
+            origin, destination = random.sample(self._origins, 2)
+        else:
+            origin = random.choice(self._origins)
+            destination = random.choice([name for name in self._destinations if name != origin])
         return Transport(f"j-{number + 1}", origin, destination)

@@ -19,7 +19,7 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.model.routes import Routes, Stop
 from zonefleet_core.plugins import load_policy
 from zonefleet_core.protocol.events import Failed, Moved, Released
-from zonefleet_core.protocol.messages import Action, Order
+from zonefleet_core.protocol.messages import Action, Order, Report
 
 
 def dispatch_policy(name: str) -> DispatchPolicy:
@@ -87,10 +87,10 @@ class Dispatch(Duties, ABC):
         leaving = (self.traffic.holder.get(zone) in self.serving for zone in self.watched)
         return any(working) or any(leaving) or bool(self.charging and self.charging.awaited)
 
-    def hear_charge(self, t: float, vehicle: str, changed: bool) -> None:
+    def hear_charge(self, t: float, vehicle: str, report: Report, changed: bool) -> None:
         """A vehicle has reported. `changed` says whether its charge has, by enough to matter."""
         assert self.charging is not None
-        if self.charging.hear(t, vehicle, changed):
+        if self.charging.hear(t, vehicle, report, changed):
             self.advance(t)
 
     def review(self, t: float, serving: list[str], routes: Routes) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.names import unknown
 from zonefleet_core.model.routes import Routes, Stop
 from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.battery_spec import BatterySpec
@@ -17,12 +18,19 @@ _TRAFFIC = 1.5
 def chargers(site: Site, spec: BatterySpec) -> dict[Stop, int]:
     """How many chargers each place has."""
     given = spec.chargers
+    if site.graph is not None:
+        nodes = site.graph.chargers
+        if not nodes or isinstance(given, dict):
+            raise InputError("battery.chargers: on a graph, list their nodes in graph.chargers")
+        if given and given > len(nodes):
+            raise InputError(f"battery.chargers: graph.chargers has only {len(nodes):,}")
+        return dict.fromkeys(map(Stop, nodes[:given]), 1)
     counts = given if isinstance(given, dict) else dict.fromkeys(site.map.depots, given or 1)
     stops = {stop.zone: name for name, station in site.stations.items() for stop in station.stops}
     for place, count in counts.items():
         key = f"battery.chargers.{place}"
         if place not in site.map.neighbours:
-            raise InputError(f"{key}: there is no depot or zone {place!r}")
+            raise InputError(f"{key}: {unknown('depot or zone', place, site.map.neighbours)}")
         if count > 1 and place not in site.map.depots:
             raise InputError(f"{key}: only a depot has room for more than one vehicle")
         if place in stops:
@@ -63,6 +71,11 @@ class Needs:
         With no `destination` it may go to any stacker."""
         needs = (self.trip(zone, stop) + self._rest(stop, origin, destination) for stop in stops)
         return _worst(needs) + self.reserve
+
+    def from_charger(self, origin: str, destination: str | None) -> float:
+        """For a job between stations, by a vehicle that starts from the best charger."""
+        stops = self._site.stations[origin].stops
+        return min(self.job(charger.zone, stops, origin, destination) for charger in self.chargers)
 
     def _rest(self, stop: Stop, origin: str, destination: str | None) -> float:
         key, stations, spec = (stop, origin, destination), self._site.stations, self._spec
