@@ -10,7 +10,7 @@ from zonefleet._cli.options import Repeated, flag, option
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="An openTCS plant model or a LIF file.")],
+    file: Annotated[Path, typer.Argument(help="An openTCS, LIF or Open-RMF layout.")],
     out: Annotated[Path, option("SCENARIO.toml", "The scenario to write.")],
     vehicle_length: Annotated[float | None, option("METRES", "By default the file's.")] = None,
     vehicle_width: Annotated[float | None, option("METRES", "By default the file's.")] = None,
@@ -19,8 +19,11 @@ def command(
     ] = None,
     station: Annotated[Repeated, option("POINT", "Make a station here too. Repeatable.")] = None,
     overwrite: Annotated[bool, flag("--overwrite", "Replace the scenario if it exists.")] = False,
+    lanes: Annotated[bool, flag("--lanes", "Fit one-way paths to the paper's rules.")] = False,
+    level: Annotated[str | None, option("NAME", "Open-RMF: the level to import.")] = None,
+    graph: Annotated[int | None, option("N", "Open-RMF: the graph to import.")] = None,
 ) -> None:
-    """Convert an openTCS or LIF layout to a scenario, and list every decision made."""
+    """Write an openTCS, LIF or Open-RMF layout as a scenario, and list every decision made."""
     from zonefleet._importing import import_layout
 
     decisions = import_layout(
@@ -31,6 +34,9 @@ def command(
         vehicle_type=vehicle_type,
         stations=station or (),
         overwrite=overwrite,
+        lanes=lanes,
+        level=level,
+        graph=graph,
     )
     for decision in decisions:
         print(f"- {decision}")

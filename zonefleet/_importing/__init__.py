@@ -1,8 +1,7 @@
-"""Importing openTCS plant models and LIF files.
+"""Importing openTCS plant models, LIF files and Open-RMF buildings.
 
-A reader (`opentcs`, `lif`) makes a `plan`. `directions` cuts it down and makes it one-way where
-it can. `converting` then has `tracks` find room for lanes, `crossings` join them by turns and
-`draft` write them down, over and over until `clearing` finds that no bodies overlap.
+A reader (`opentcs`, `lif`, `rmf`) makes the plan of `floor_plan`, and `reachable` cuts it down to
+where vehicles can work. `graph_table` writes it as it is drawn, or `lanes` fits it to lanes.
 """
 
 from zonefleet._importing.scenario import import_layout

@@ -1,17 +1,25 @@
 """A layout as its file draws it, whatever the format: points, and paths between them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
+import shapely
+from msgspec import structs
+
+from zonefleet._importing.purposes import Purpose
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec, StopsSpec
 
 MOST_POINTS = 50_000
 MOST_PATHS = 200_000
 MOST_CONTROL_POINTS = 1000
 MOST_CURVE_POINTS = 2_000_000
 _FURTHEST_M = 9e6
+_STRAY_M = 0.01
+"""How far a path may stray from its drawn curve, so that it needs fewer points."""
 
 Ends = tuple[str, str]
 
@@ -20,9 +28,20 @@ Ends = tuple[str, str]
 class Arc:
     """One direction of a path."""
 
-    name: str
+    edge: EdgeSpec
     line: Path
-    speed_m_s: float = math.inf
+
+    @property
+    def name(self) -> str:
+        return self.edge.name or unnamed(self.edge.source, self.edge.target)
+
+    @property
+    def speed_m_s(self) -> float:
+        return self.edge.speed_m_s or math.inf
+
+    def time_s(self, top_m_s: float) -> float:
+        """How long it takes a vehicle that need not speed up or brake."""
+        return self.line.length / min(self.speed_m_s, top_m_s)
 
 
 @dataclass
@@ -31,11 +50,15 @@ class Plan:
 
     name: str = ""
     points: dict[str, Point] = field(default_factory=dict)
+    levels: dict[str, str] = field(default_factory=dict)
+    vda: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """What VDA 5050 orders say of each point."""
     arcs: dict[Ends, Arc] = field(default_factory=dict)
-    stations: dict[str, list[str]] = field(default_factory=dict)
-    """The points at which each station is served."""
+    stations: dict[str, StopsSpec] = field(default_factory=dict)
     parking: dict[str, str] = field(default_factory=dict)
-    """The parking points, each with the name for its depot."""
+    """The parking points, each with the name of its place."""
+    chargers: dict[str, str] = field(default_factory=dict)
+    blocks: dict[str, BlockSpec] = field(default_factory=dict)
     vehicles: int = 0
     length_m: float | None = None
     width_m: float | None = None
@@ -47,7 +70,7 @@ class Plan:
     @property
     def served(self) -> set[str]:
         """The points of all stations."""
-        return {point for points in self.stations.values() for point in points}
+        return {point for station in self.stations.values() for point in station.nodes}
 
     def copy(self) -> "Plan":
         """A plan to try something out on."""
@@ -71,22 +94,26 @@ class Plan:
             raise InputError(f"it has more than {MOST_POINTS:,} points")
         self.points[name] = _on_earth(place, f"point {name!r}")
 
-    def add_arc(self, name: str, ends: Ends, via: Iterable[Point], speed_m_s: float) -> None:
-        """Add one direction of a path. Of several between two points, the shortest is kept."""
-        start, end = ends
+    def add_arc(self, edge: EdgeSpec) -> None:
+        """Add one direction of a path. Of several from one point to another, the quickest stays."""
+        start, end = ends = edge.source, edge.target
+        name = edge.name or unnamed(*ends)
         if start == end:
             self.note("Left out paths that end where they start", [name])
             return
         if len(self.arcs) == MOST_PATHS:
             raise InputError(f"it has more than {MOST_PATHS:,} paths")
-        via = [_on_earth(place, f"the curve of {name!r}") for place in via]
-        self._curve_points += len(via)
+        self._curve_points += len(edge.points)
         if self._curve_points > MOST_CURVE_POINTS:
             raise InputError(f"its curves need more than {MOST_CURVE_POINTS:,} points")
-        arc = Arc(name, Path((self.points[start], *via, self.points[end])), speed_m_s)
-        if ends in self.arcs:
-            arc, spare = sorted((self.arcs[ends], arc), key=lambda arc: arc.line.length)
-            self.note("Left out paths that double another, which is no longer", [spare.name])
+        via = [_on_earth(place, f"the curve of {name!r}") for place in edge.points]
+        line = _simplified(self.points[start], via, self.points[end])
+        arc = Arc(structs.replace(edge, points=line.points[1:-1]), line)
+        if rival := self.arcs.get(ends):
+            stated = [a.speed_m_s for a in (rival, arc) if a.speed_m_s < math.inf]
+            top_m_s = self.speed_m_s or max(stated, default=1.0)
+            arc, spare = sorted((rival, arc), key=lambda a: (a.time_s(top_m_s), -a.speed_m_s))
+            self.note("Left out paths that double another, which is no slower", [spare.name])
         self.arcs[ends] = arc
 
     def has_ends(self, name: str, ends: Ends) -> bool:
@@ -95,23 +122,77 @@ class Plan:
         self.note("Left out paths to points that the file lacks", [] if found else [name])
         return found
 
-    def add_station(self, name: str, points: Iterable[str]) -> None:
-        """Add a station, or more points to one."""
-        if known := [point for point in points if point in self.points]:
-            self.stations[name] = list(dict.fromkeys((*self.stations.get(name, ()), *known)))
-        else:
+    def add_place(
+        self, name: str, points: Iterable[str], purpose: Purpose, vda: dict[str, Any] | None = None
+    ) -> None:
+        """Add a station, a charger or a parking place, whichever its purpose makes it."""
+        known = [point for point in points if point in self.points]
+        if purpose == Purpose():
+            self.note("Left out doors and other equipment, which take no loads", [name])
+            return
+        if not known:
             self.note("Left out stations that are linked to no point", [name])
+            return
+        if purpose.charges:
+            self.chargers.update(dict.fromkeys(known, name))
+        if purpose.parks:
+            self.parking.update(dict.fromkeys(known, name))
+        if purpose.handles:
+            before = self.stations[name].nodes if name in self.stations else ()
+            nodes = tuple(dict.fromkeys((*before, *known)))
+            self.stations[name] = StopsSpec(
+                nodes, loads=purpose.loads, unloads=purpose.unloads, vda=vda or {}
+            )
+            if purpose.assumed:
+                self.note("Made stations of places that do not say if they take loads", [name])
+        else:
+            kind = "chargers" if purpose.charges else "parking"
+            self.note(f"Took places for {kind}, which get no loads", [name])
 
-    def keep_points(self, kept: Iterable[str], why: str) -> None:
+    def keep_points(self, kept: Collection[str], why: str) -> None:
         """Leave out all other points, and what depends on them."""
-        kept = set(kept)
         self.note(f"Left out points {why}", (name for name in self.points if name not in kept))
         self.points = {name: place for name, place in self.points.items() if name in kept}
-        self.arcs = {ends: arc for ends, arc in self.arcs.items() if kept.issuperset(ends)}
-        self.parking = {point: name for point, name in self.parking.items() if point in kept}
-        left = {name: [p for p in points if p in kept] for name, points in self.stations.items()}
-        self.note(f"Left out stations {why}", (name for name in left if not left[name]))
-        self.stations = {name: points for name, points in left.items() if points}
+        lost = [ends for ends in self.arcs if not all(end in kept for end in ends)]
+        self.note(f"Left out paths at points {why}", (self.arcs.pop(ends).name for ends in lost))
+        for what, places in ("parking places", self.parking), ("chargers", self.chargers):
+            gone = [point for point in places if point not in kept]
+            self.note(f"Left out {what} {why}", map(places.pop, gone))
+        for name, station in list(self.stations.items()):
+            if nodes := tuple(point for point in station.nodes if point in kept):
+                self.stations[name] = structs.replace(station, nodes=nodes)
+            else:
+                del self.stations[name]
+                self.note(f"Left out stations {why}", [name])
+        for name, block in list(self.blocks.items()):
+            nodes = tuple(point for point in block.nodes if point in kept)
+            edges = tuple(ends for ends in block.edges if all(end in kept for end in ends))
+            self.blocks[name] = structs.replace(block, nodes=nodes, edges=edges)
+            if not nodes and not edges:
+                del self.blocks[name]
+                self.note("Left out blocks with nothing left in them", [name])
+
+
+def unnamed(start: str, end: str) -> str:
+    """What to call a path that has no name. The editor of openTCS does the same."""
+    return f"{start} --- {end}"
+
+
+def speed_limit(speed_m_s: float) -> float | None:
+    """A file's limit as a scenario can hold it. Zero and less mean that there is none."""
+    return max(speed_m_s, 0.001) if 0 < speed_m_s <= 1000 else None
+
+
+def rounded(place: Point) -> Point:
+    """To the millimetre."""
+    return round(place[0], 3) + 0.0, round(place[1], 3) + 0.0  # Adding 0 turns -0.0 into 0.0.
+
+
+def _simplified(start: Point, via: list[Point], end: Point) -> Path:
+    if via:
+        line = shapely.LineString((start, *via, end)).simplify(_STRAY_M)
+        via = [rounded((x, y)) for x, y in line.coords[1:-1]]
+    return Path((start, *via, end))
 
 
 def number(value: object, what: str) -> float:

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from zonefleet._files.text import decode, read_bytes
 from zonefleet._importing.floor_plan import Plan
-from zonefleet._importing.lif import read_lif
-from zonefleet._importing.opentcs import read_opentcs
+from zonefleet._importing.lif.layouts import read_lif
+from zonefleet._importing.opentcs.model import read_opentcs
+from zonefleet._importing.rmf.building import read_rmf
 from zonefleet_core.errors import InputError
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
+_LEVELS = re.compile(r"""^["']?levels["']?[ \t]*:""", re.MULTILINE)
 
 
 def read_layout_text(path: Path) -> str:
@@ -31,21 +33,24 @@ def read_layout_text(path: Path) -> str:
     return decode(data, str(path))
 
 
-def read_plan(text: str, vehicle_type: str | None) -> Plan:
-    """The format shows in the first character, whatever the file is called."""
+def read_plan(text: str, vehicle_type: str | None, level: str | None, graph: int | None) -> Plan:
+    """The format shows in the text, whatever the file is called."""
     text = text.lstrip()
-    if text.startswith(("{", "[")):
-        return read_lif(text, vehicle_type)
     if not text:
         raise InputError("it is empty")
-    if not text.startswith("<"):
+    is_lif, is_opentcs = text.startswith(("{", "[")), text.startswith("<")
+    if not (is_lif or is_opentcs or _LEVELS.search(text)):
         raise InputError(
-            f"it starts with {text[:20]!r}, "
-            "so it is neither an openTCS plant model (XML) nor a LIF file (JSON)"
+            f"it starts with {text[:20]!r}, so it is neither an openTCS plant model (XML), "
+            "a LIF file (JSON) nor an Open-RMF building (YAML with 'levels')"
         )
-    if vehicle_type is not None:
-        raise InputError("--vehicle-type is for LIF files; an openTCS model has no vehicle types")
-    return read_opentcs(text)
+    if vehicle_type is not None and not is_lif:
+        raise InputError("--vehicle-type is for LIF files; this format has no vehicle types")
+    if not (is_lif or is_opentcs):
+        return read_rmf(text, level, graph)
+    if level is not None or graph is not None:
+        raise InputError("--level and --graph are for Open-RMF buildings")
+    return read_lif(text, vehicle_type) if is_lif else read_opentcs(text)
 
 
 def _is_utf8(data: bytes) -> bool:

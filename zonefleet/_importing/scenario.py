@@ -5,15 +5,20 @@ import textwrap
 from collections.abc import Iterable, Sized
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from zonefleet._files.escaping import printable
 from zonefleet._files.scenarios import blaming, site_from
 from zonefleet._files.text import write_text
 from zonefleet._files.toml import convert as validated
 from zonefleet._files.toml import parse_toml
 from zonefleet._files.writing import dump_scenario
-from zonefleet._importing.converting import convert
-from zonefleet._importing.directions import keep_reachable
 from zonefleet._importing.floor_plan import Plan
+from zonefleet._importing.graph_table import graph_table
+from zonefleet._importing.lanes.converting import convert
+from zonefleet._importing.lanes.trips import note_longer_trips
+from zonefleet._importing.purposes import STATION
+from zonefleet._importing.reachable import allow_jobs, keep_reachable
 from zonefleet._importing.reading import read_layout_text, read_plan
 from zonefleet._importing.sizing import choose_vehicle, zone_length_m
 from zonefleet_core.errors import InputError
@@ -22,7 +27,14 @@ from zonefleet_core.scenario.fields import MOST_VEHICLES
 from zonefleet_core.scenario.spec import FleetSpec, Scenario, TrafficSpec
 
 _VEHICLES = 4
-_CAUSES = ("Left out paths", "Left out stations", "Left out locked", "Took stations", "Imported")
+_CAUSES = (
+    "Left out paths",
+    "Left out stations",
+    "Left out locked",
+    "Left out doors",
+    "Took places",
+    "Imported",
+)
 """The decisions that may be why a layout is refused."""
 
 
@@ -35,26 +47,36 @@ def import_layout(
     vehicle_type: str | None = None,
     stations: Iterable[str] = (),
     overwrite: bool = False,
+    lanes: bool = False,
+    level: str | None = None,
+    graph: int | None = None,
 ) -> list[str]:
-    """Convert an openTCS plant model or a LIF file to the scenario file `out`.
+    """Write an openTCS plant model, a LIF file or an Open-RMF building as the scenario `out`.
 
-    `stations` names points to make stations of, besides the file's own. Returns the decisions
-    that were made. Raises `InputError`, and writes nothing, if the layout cannot be used.
+    `stations` names points to make stations of, besides the file's own. `lanes` fits a plant of
+    one-way paths to the paper's rules. `level` and `graph` choose a part of a building. Returns
+    the decisions made. Raises `InputError`, and writes nothing, if the layout cannot be used.
     """
     file, out = Path(file), Path(out)
     text = read_layout_text(file)
     _check_free(out, file, overwrite)
     with blaming(str(file)):
-        plan = read_plan(text, vehicle_type)
+        plan = read_plan(text, vehicle_type, level, graph)
         _add_stations(plan, stations)
         scenario = _scenario(plan, file.stem, vehicle_length_m, vehicle_width_m)
+        scenario = (
+            _on_lanes(plan, scenario) if lanes else replace(scenario, graph=graph_table(plan))
+        )
     toml = dump_scenario(scenario)
     # What is written must run as it is, so it is read back first.
     source = f"the scenario for {file}"
-    _note_totals(plan, site_from(validated(parse_toml(toml, source), Scenario, source), source))
+    site = site_from(validated(parse_toml(toml, source), Scenario, source), source)
+    if lanes:
+        note_longer_trips(plan, site)
+    _note_totals(plan, site if lanes else None)
     decisions = [_sentence(decision, names) for decision, names in plan.notes.items()]
     _check_free(out, file, overwrite)
-    write_text(out, _comments(file, decisions) + toml)
+    write_text(out, _comments(file, decisions, lanes) + toml)
     return decisions
 
 
@@ -69,7 +91,7 @@ def _add_stations(plan: Plan, points: Iterable[str]) -> None:
     for point in points:
         if point not in plan.points:
             raise InputError(f"--station: there is no point {point!r}")
-        plan.add_station(point, [point])
+        plan.add_place(point, [point], STATION)
         plan.note("Made stations of points, as asked", [point])
 
 
@@ -81,29 +103,40 @@ def _scenario(plan: Plan, name: str, length_m: float | None, width_m: float | No
             _sentence(d, names, 5) for d, names in plan.notes.items() if d.startswith(_CAUSES)
         )
         raise InputError("\n  ".join((str(error), *causes))) from None
+    allow_jobs(plan)
     vehicle = choose_vehicle(plan, length_m, width_m)
-    zone_m = zone_length_m(vehicle)
     fleet = FleetSpec(min(plan.vehicles, MOST_VEHICLES) or _VEHICLES)
     plan.say(f"Fleet of {fleet.vehicles}: {'as in the file' if plan.vehicles else 'a default'}")
-    return Scenario(
-        name=printable(plan.name or name),
-        layout=convert(plan, vehicle, zone_m),
-        vehicle=vehicle,
-        fleet=fleet,
-        traffic=TrafficSpec(zone_m),
-    )
+    return Scenario(name=printable(plan.name or name), vehicle=vehicle, fleet=fleet)
 
 
-def _note_totals(plan: Plan, site: Site) -> None:
-    layout = site.map
-    counts: dict[str, Sized] = {
-        "lanes": layout.lanes,
-        "zones": layout.lane_of,
-        "crossings": layout.crossings(),
-        "turns": layout.turns,
-        "depots": layout.depots,
-        "stations": site.stations,
-    }
+def _on_lanes(plan: Plan, scenario: Scenario) -> Scenario:
+    zone_m = zone_length_m(scenario.vehicle)
+    plan.say(f"Chose zones of {zone_m:g} m")
+    layout = convert(plan, scenario.vehicle, zone_m)
+    return replace(scenario, layout=layout, traffic=TrafficSpec(zone_m))
+
+
+def _note_totals(plan: Plan, on_lanes: Site | None) -> None:
+    counts: dict[str, Sized]
+    if on_lanes is None:
+        counts = {
+            "nodes": plan.points,
+            "paths (counting each direction)": plan.arcs,
+            "parking": plan.parking,
+            "chargers": plan.chargers,
+            "blocks": plan.blocks,
+        }
+    else:
+        layout = on_lanes.map
+        counts = {
+            "lanes": layout.lanes,
+            "zones": layout.lane_of,
+            "crossings": layout.crossings(),
+            "turns": layout.turns,
+            "depots": layout.depots,
+        }
+    counts["stations"] = plan.stations
     plan.say("Result: " + ", ".join(f"{what} {len(all_of):,}" for what, all_of in counts.items()))
 
 
@@ -114,7 +147,7 @@ def _sentence(decision: str, names: Iterable[str], most: int | None = None) -> s
     return printable(f"{decision}: {', '.join(listed)}." if listed else f"{decision}.")
 
 
-def _comments(file: Path, decisions: list[str]) -> str:
+def _comments(file: Path, decisions: list[str], lanes: bool) -> str:
     lines = [f"# Imported from {printable(file.name)} by `zonefleet import`, which decided:"]
     for decision in decisions:
         lines += textwrap.wrap(
@@ -125,5 +158,6 @@ def _comments(file: Path, decisions: list[str]) -> str:
             break_long_words=False,
             break_on_hyphens=False,
         )
-    lines.append("# The lanes are laid out for this vehicle. For a larger one, import again.")
+    if lanes:
+        lines.append("# The lanes are laid out for this vehicle. For a larger one, import again.")
     return "\n".join(lines) + "\n\n"

@@ -18,7 +18,7 @@ _ZONE_SPANS = 1.4
 
 
 def choose_vehicle(plan: Plan, length_m: float | None, width_m: float | None) -> VehicleSpec:
-    """The vehicle to lay the guide-path out for."""
+    """One size and speed for the whole fleet."""
     usual_m = statistics.median(arc.line.length for arc in plan.arcs.values())
     guess_m = min(_LENGTH_M, max(_SHORTEST_GUESS_M, math.floor(usual_m * 5) / 10))
     length_m = _size(plan, "length", length_m, plan.length_m, guess_m)
@@ -32,7 +32,7 @@ def choose_vehicle(plan: Plan, length_m: float | None, width_m: float | None) ->
         length_m, width_m, round(_CLEARANCE_SHARE * width_m, 3), speed_m_s, speed_m_s
     )
     plan.say(
-        f"Chose {vehicle.clearance_m:g} m of clearance and zones of {zone_length_m(vehicle):g} m; "
+        f"Chose {vehicle.clearance_m:g} m of clearance; "
         f"acceleration, braking and {vehicle.handling_s:g} s at each station are the defaults"
     )
     return vehicle

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from zonefleet_core.model.curves import Point
 
-_STEPS_PER_SPAN = 8
+_STEPS_PER_SPAN = 32
 
 
 def nurbs(

@@ -4,8 +4,8 @@ from itertools import accumulate
 
 import shapely
 
-from zonefleet._importing.draft import Draft
-from zonefleet._importing.tracks import nearby_pairs, shadow_m
+from zonefleet._importing.lanes.draft import Draft
+from zonefleet._importing.lanes.tracks import nearby_pairs, shadow_m
 from zonefleet._record.overlap import held_areas
 from zonefleet_core.model.drawing import draw
 from zonefleet_core.scenario.layout_spec import LayoutSpec

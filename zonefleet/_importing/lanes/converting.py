@@ -4,18 +4,17 @@ from collections.abc import Collection, Iterator, Sequence
 
 from msgspec.structs import replace
 
-from zonefleet._importing import directions
-from zonefleet._importing.bays import Bay, Ground, most_central
-from zonefleet._importing.clearing import is_clear
-from zonefleet._importing.crossings import Crossings
-from zonefleet._importing.draft import Draft
-from zonefleet._importing.floor_plan import Arc, Ends, Plan
+from zonefleet._importing.floor_plan import Arc, Plan
+from zonefleet._importing.lanes import fitness
+from zonefleet._importing.lanes.bays import Bay, Ground, most_central
+from zonefleet._importing.lanes.clearing import is_clear
+from zonefleet._importing.lanes.crossings import Crossings
+from zonefleet._importing.lanes.draft import Draft
+from zonefleet._importing.lanes.tracks import SLACK_M, Stretch, Track, lay_tracks
 from zonefleet._importing.naming import Names
-from zonefleet._importing.thinning import is_dense, thin
-from zonefleet._importing.tracks import SLACK_M, Stretch, Track, lay_tracks
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.curves import Path
-from zonefleet_core.scenario.fields import MOST_ZONES
+from zonefleet_core.scenario.graph_spec import EdgeSpec
 from zonefleet_core.scenario.layout_spec import LayoutSpec
 from zonefleet_core.scenario.spec import VehicleSpec
 
@@ -32,21 +31,18 @@ class _NoLanes(Exception):
 
 def convert(plan: Plan, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
     """The layout for a plan whose points can all be reached. Decisions go to `plan.notes`."""
-    _check_size(plan, zone_m)
-    directions.simplify_curves(plan, vehicle.width_m)
-    trial = plan.copy()
-    if is_dense(lay_tracks(trial, _direct(trial, vehicle), plan.parking, vehicle), vehicle):
-        thin(plan, vehicle)
-    two_way = _direct(plan, vehicle)
+    fitness.check_one_way(plan, vehicle.width_m)
+    fitness.check_size(plan, zone_m)
+    fitness.flatten(plan)
+    fitness.note_losses(plan)
     # A parking point is a depot as it lies if it can be, else gets a bay, else is given up.
-    needs_bay = {start for start, _ in two_way}
+    needs_bay: set[str] = set()
     no_room: set[str] = set()
     while True:
-        trial, shared = plan.copy(), set(two_way)
+        trial = plan.copy()
         depots, bays = _place_depots(trial, vehicle, needs_bay, no_room)
-        directions.drop_dead_ends(trial, shared, {*plan.served, *depots})
         try:
-            layout = _settle(trial, shared, depots, vehicle, zone_m)
+            layout = _settle(trial, depots, vehicle, zone_m)
         except _NoLanes as failure:
             needs_bay.update(failure.depots)
             no_room.update(bays[depot].point for depot in failure.depots if depot in bays)
@@ -55,30 +51,14 @@ def convert(plan: Plan, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
             return layout
 
 
-def _check_size(plan: Plan, zone_m: float) -> None:
-    length_m = sum(arc.line.length for arc in plan.arcs.values())
-    if length_m > MOST_ZONES * zone_m:
-        raise InputError(
-            f"its {length_m / 1000:,.0f} km of paths would make more than {MOST_ZONES:,} zones "
-            f"of {zone_m:g} m; check its units, and the vehicle's size"
-        )
-
-
-def _direct(plan: Plan, vehicle: VehicleSpec) -> set[Ends]:
-    """Give the paths their directions, and return those that stay two-way."""
-    two_way = directions.two_way_paths(plan, vehicle.width_m)
-    directions.drop_dead_ends(plan, two_way, {*plan.served, *plan.parking})
-    directions.give_directions(plan, two_way, vehicle.speed_m_s)
-    return two_way
-
-
 def _place_depots(
     plan: Plan, vehicle: VehicleSpec, needs_bay: Collection[str], no_room: Collection[str]
 ) -> tuple[dict[str, str], dict[str, Bay]]:
     """The points that are depots, with their names, and the bays that were added for some."""
     ground, names = Ground(plan, vehicle), Names(plan.points)
-    depots = {point: name for point, name in plan.parking.items() if point not in needs_bay}
-    plan.note("Made depots of parking points", depots.values())
+    parking = plan.parking | plan.chargers
+    depots = {point: name for point, name in parking.items() if point not in needs_bay}
+    plan.note("Made depots, which hold any number, of parking points and chargers", depots.values())
     bays: dict[str, Bay] = {}
 
     def add_bay(point: str, name: str, decision: str, far: bool = False) -> bool:
@@ -86,13 +66,15 @@ def _place_depots(
         if bay is not None:
             depot, origin = names.take(name), plan.points[point]
             plan.points[depot], depots[depot], bays[depot] = bay.place, name, bay
-            plan.arcs[point, depot] = Arc(f"{name} in", Path((origin, bay.entry)))
-            plan.arcs[depot, point] = Arc(f"{name} out", Path((bay.exit, origin)))
+            way_in = EdgeSpec(point, depot, name=f"{name} in")
+            way_out = EdgeSpec(depot, point, name=f"{name} out")
+            plan.arcs[point, depot] = Arc(way_in, Path((origin, bay.entry)))
+            plan.arcs[depot, point] = Arc(way_out, Path((bay.exit, origin)))
             x, y = bay.place
             plan.note(decision, [f"{name} at ({x:.1f}, {y:.1f}) beside {point}"])
         return bay is not None
 
-    for point, name in plan.parking.items():
+    for point, name in parking.items():
         beside = "Put depots beside parking points, on two short lanes that are not in the file"
         if point in needs_bay and not add_bay(point, name, beside):
             plan.note("Made no depot of parking points that have no room for its lanes", [name])
@@ -105,11 +87,9 @@ def _place_depots(
     return depots, bays
 
 
-def _settle(
-    plan: Plan, two_way: set[Ends], depots: dict[str, str], vehicle: VehicleSpec, zone_m: float
-) -> LayoutSpec:
+def _settle(plan: Plan, depots: dict[str, str], vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
     """Draft and check until all is well. Each round takes ground from the lanes, so it ends."""
-    tracks = lay_tracks(plan, two_way, depots, vehicle)
+    tracks = lay_tracks(plan, depots, vehicle)
     while True:
         lanes = {track: list(track.stretches(vehicle.span_m + SLACK_M)) for track in tracks}
         if failed := set(_cut_off(lanes, depots, vehicle)):
@@ -123,7 +103,7 @@ def _settle(
         draft = Draft(plan, crossings, vehicle, zone_m)
         if is_clear(draft, draft.layout(depots), vehicle, zone_m):
             layout = replace(draft.layout(depots), stations=draft.stations(missed))
-            _note_paths(plan, tracks, crossings, vehicle)
+            _note_paths(plan, tracks, crossings)
             plan.note("Merged crossings whose turns touch", draft.merges)
             names = zip(depots.values(), layout.depots, strict=True)
             plan.note("Renamed depots", (f"{old} → {new}" for old, new in names if old != new))
@@ -143,21 +123,17 @@ def _cut_off(
             yield end
 
 
-def _note_paths(
-    plan: Plan, tracks: Sequence[Track], crossings: Crossings, vehicle: VehicleSpec
-) -> None:
+def _note_paths(plan: Plan, tracks: Sequence[Track], crossings: Crossings) -> None:
     """Say what became of the paths that are not plain lanes."""
     on_lanes = {id(arc) for lane in crossings.lanes for arc in lane.arcs()}
     driven = {piece.track for way in crossings.turns.values() for piece in crossings.pieces(way)}
     driven.update(lane.track for lane in crossings.lanes)
-    inside = [(t, arc) for t in tracks if t in driven for arc in t.arcs if id(arc) not in on_lanes]
-    absorbed = (arc.name for track, arc in inside if not track.two_way)
+    inside = (arc for track in tracks if track in driven for arc in track.arcs)
+    absorbed = (arc.name for arc in inside if id(arc) not in on_lanes)
     plan.note("Absorbed paths that have no room for a lane into crossings or depots", absorbed)
-    corridors = (" ↔ ".join(t.points) for t in tracks if t.two_way and t.points < t.points[::-1])
-    plan.note("Kept paths two-way, inside crossings, as there is no way round", corridors)
-    tips = (lane.track.points[-1] for lane in crossings.lanes if lane.track.two_way)
-    plan.note("Gave dead ends a lane of one zone, where a vehicle stands clear of others", tips)
-    slow = (arc.name for _, arc in inside if arc.speed_m_s < vehicle.speed_m_s)
-    plan.note("Ignored the speed limits of paths inside crossings", slow)
+    held = (name for name, block in plan.blocks.items() if block.holds == "vehicle")
+    plan.note("Put blocks inside crossings, where only turns that touch exclude each other", held)
+    ignored = (name for name, block in plan.blocks.items() if block.holds != "vehicle")
+    plan.note("Ignored blocks that hold one direction", ignored)
     unused = (arc.name for track in tracks if track not in driven for arc in track.arcs)
     plan.note("Left out paths inside crossings that no turn needs", unused)

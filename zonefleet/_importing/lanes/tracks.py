@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 
 import shapely
 
-from zonefleet._importing.floor_plan import Arc, Ends, Plan
+from zonefleet._importing.floor_plan import Arc, Plan
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.curves import Path, Point
 from zonefleet_core.scenario.spec import VehicleSpec
@@ -23,11 +23,10 @@ _BATCH = 64
 
 @dataclass(eq=False)
 class Track:
-    """One direction of the paths between two junctions, dead ends or depots."""
+    """The paths between two junctions or depots."""
 
     points: list[str]
     arcs: list[Arc]
-    two_way: bool
     line: Path = field(init=False)
     marks_m: list[float] = field(init=False)
     """How far along `line` each of `points` is."""
@@ -42,6 +41,11 @@ class Track:
         """Keep lanes off a stretch."""
         self.blocked_m.append((from_m - SLACK_M, to_m + SLACK_M))
 
+    def arcs_between(self, from_m: float, to_m: float) -> list[Arc]:
+        """The paths that a stretch lies on."""
+        first, last = bisect_right(self.marks_m, from_m) - 1, bisect_left(self.marks_m, to_m)
+        return self.arcs[max(first, 0) : last]
+
     def stretches(self, least_m: float) -> Iterator["Stretch"]:
         """What is not blocked, if it is long enough."""
         free_m = 0.0
@@ -53,7 +57,7 @@ class Track:
 
 @dataclass(frozen=True)
 class Stretch:
-    """The part of a track that becomes a lane. On a two-way track it is the tip of a spur."""
+    """The part of a track that becomes a lane."""
 
     track: Track
     from_m: float
@@ -65,14 +69,10 @@ class Stretch:
 
     def arcs(self) -> list[Arc]:
         """The paths that it lies on."""
-        marks_m = self.track.marks_m
-        first, last = bisect_right(marks_m, self.from_m) - 1, bisect_left(marks_m, self.to_m)
-        return self.track.arcs[first:last]
+        return self.track.arcs_between(self.from_m, self.to_m)
 
 
-def lay_tracks(
-    plan: Plan, two_way: Collection[Ends], depots: Collection[str], vehicle: VehicleSpec
-) -> list[Track]:
+def lay_tracks(plan: Plan, depots: Collection[str], vehicle: VehicleSpec) -> list[Track]:
     """The plan's tracks, blocked where they plainly touch. `clearing` settles the rest."""
     ahead, behind = defaultdict(list), defaultdict(list)
     for start, end in plan.arcs:
@@ -80,21 +80,20 @@ def lay_tracks(
         behind[end].append(start)
 
     def is_plain(point: str) -> bool:
-        shared = [(point, other) in two_way for other in (*ahead[point], *behind[point])]
-        return point not in depots and shared in ([False] * 2, [True] * 4)
+        return point not in depots and len(ahead[point]) == 1 == len(behind[point])
 
     tracks = []
     for ends in plan.arcs:
         if not is_plain(ends[0]):
             points = list(ends)
             while is_plain(points[-1]):
-                options = ahead[points[-1]]
-                points.append(options[-1] if options[0] == points[-2] else options[0])
-            track = Track(points, [plan.arcs[step] for step in pairwise(points)], ends in two_way)
-            _block_ends(track, len(ahead[points[-1]]) == 1 == len(behind[points[-1]]), vehicle)
+                points += ahead[points[-1]]
+            track = Track(points, [plan.arcs[step] for step in pairwise(points)])
+            _block_ends(track, vehicle)
             _block_corners(track, vehicle)
             tracks.append(track)
     _block_contacts(tracks, vehicle)
+    _block_blocks(tracks, plan)
     return tracks
 
 
@@ -116,14 +115,29 @@ def shadow_m(ground: shapely.Geometry, line: Sequence[Point]) -> tuple[float, fl
     return float(along_m.min()), float(along_m.max())
 
 
-def _block_ends(track: Track, dead_end: bool, vehicle: VehicleSpec) -> None:
-    length_m = track.line.length
-    if not track.two_way:
-        track.block(0, 0)
-        track.block(length_m, length_m)
-    else:
-        # One vehicle can wait at the tip of a spur. Nobody waits where two directions share a path.
-        track.block(0, max(length_m - vehicle.span_m - 3 * SLACK_M, 0) if dead_end else length_m)
+def _block_ends(track: Track, vehicle: VehicleSpec) -> None:
+    """A lane has one speed limit, so it also ends wherever the limit changes."""
+    limits_m_s = [None, *(min(arc.speed_m_s, vehicle.speed_m_s) for arc in track.arcs), None]
+    for mark_m, (before, after) in zip(track.marks_m, pairwise(limits_m_s), strict=True):
+        if before != after:
+            track.block(mark_m, mark_m)
+
+
+def _block_blocks(tracks: list[Track], plan: Plan) -> None:
+    """A turn holds one vehicle, so a block that holds one vehicle gets no lanes."""
+    holders: dict[str, set[str]] = defaultdict(set)
+    edges: set[frozenset[str]] = set()
+    for name, block in plan.blocks.items():
+        if block.holds == "vehicle":
+            edges.update(map(frozenset, block.edges))
+            for point in block.nodes:
+                holders[point].add(name)
+    for track in tracks:
+        for (start, end), marks_m in zip(
+            pairwise(track.points), pairwise(track.marks_m), strict=True
+        ):
+            if frozenset((start, end)) in edges or holders[start] & holders[end]:
+                track.block(*marks_m)
 
 
 def _block_corners(track: Track, vehicle: VehicleSpec) -> None:
@@ -151,8 +165,6 @@ def _block_contacts(tracks: list[Track], vehicle: VehicleSpec) -> None:
     for i, j in nearby_pairs(strips.tolist()):
         (one, _, _, end_m), (other, _, start_m, _) = segments[i], segments[j]
         if one is other and start_m - end_m < 2 * vehicle.span_m:
-            continue
-        if one.two_way and other.two_way and one.points[:2] == other.points[:-3:-1]:
             continue
         if not (ground := strips[i].intersection(strips[j])).is_empty:
             for track, line, from_m, _ in segments[i], segments[j]:

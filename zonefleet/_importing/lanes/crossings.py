@@ -8,9 +8,10 @@ from typing import Literal, NamedTuple
 
 import networkx as nx
 
-from zonefleet._importing.search import Search
-from zonefleet._importing.tracks import Stretch, Track
+from zonefleet._importing.lanes.search import Search
+from zonefleet._importing.lanes.tracks import Stretch, Track
 from zonefleet_core.model.curves import Path
+from zonefleet_core.scenario.graph_spec import StopsSpec
 
 Gate = tuple[Literal["start", "end"], int]
 """One end of a lane, which is known by its number."""
@@ -26,6 +27,13 @@ class Piece(NamedTuple):
 
     track: Track
     line: Path
+    speed_m_s: float
+    """Its lowest limit."""
+
+
+def _piece(track: Track, from_m: float, to_m: float) -> Piece:
+    limits_m_s = (arc.speed_m_s for arc in track.arcs_between(from_m, to_m))
+    return Piece(track, track.line.part(from_m, to_m), min(limits_m_s, default=math.inf))
 
 
 class Crossings:
@@ -65,16 +73,16 @@ class Crossings:
             and (feeders[number] > 1 or (number, number) in self.turns)
         ]
 
-    def pass_stations(self, stations: Mapping[str, Sequence[str]]) -> dict[str, LanePair]:
+    def pass_stations(self, stations: Mapping[str, StopsSpec]) -> dict[str, LanePair]:
         """Lead turns past the stations that no lane or turn touches.
 
         Returns those that no turn can be led past as well as its others, each with a turn near it.
         """
         passed = {*self.on_lanes, *(node for way in self.turns.values() for node in way)}
         missed = {}
-        for name, points in stations.items():
-            if passed.isdisjoint(points):
-                ways = self._ways_past(points[0])
+        for name, station in stations.items():
+            if passed.isdisjoint(station.nodes):
+                ways = self._ways_past(station.nodes[0])
                 # A new turn harms nobody. One that exists takes all its traffic on the detour.
                 for pair in sorted(ways, key=self.turns.__contains__):
                     if way := self._with_stations(self.turns.get(pair, []), ways[pair]):
@@ -98,15 +106,13 @@ class Crossings:
         for along_m, node in self._marks(track, numbers)[start in depots :]:
             if on_lane is None:
                 if before is not None:
-                    self._link(before[1], node, Piece(track, track.line.part(before[0], along_m)))
+                    self._link(before[1], node, _piece(track, before[0], along_m))
                 on_lane = None if isinstance(node, str) else node[1]
             elif isinstance(node, str):
                 self.on_lanes.setdefault(node, (on_lane, along_m - self.lanes[on_lane].from_m))
             elif node[0] == "end" and node not in self.depot_at:
                 on_lane = None
             before = along_m, node
-        if track.two_way and numbers:
-            self.on_lanes[end] = numbers[0], self.lanes[numbers[0]].length_m
 
     def _marks(self, track: Track, numbers: range) -> list[tuple[float, Node]]:
         """A track's ends, its stations' points and its lanes' ends, in order."""
@@ -118,8 +124,7 @@ class Crossings:
         ]
         for number in numbers:
             lane = self.lanes[number]
-            # A hair short, so that the lane of a spur ends before its tip whatever the rounding.
-            marks += [(lane.from_m, ("start", number)), (lane.to_m - 1e-6, ("end", number))]
+            marks += [(lane.from_m, ("start", number)), (lane.to_m, ("end", number))]
         return sorted(marks, key=lambda mark: mark[0])
 
     def _link(self, start: Node, end: Node, piece: Piece) -> None:
@@ -132,16 +137,12 @@ class Crossings:
         return Search(starts, lambda node: ((n, p.line.length) for n, p in graph[node].items()))
 
     def _gates(self, search: Search[Node]) -> Iterator[Gate]:
-        """The gates that a search comes to, but for its starts and those of spurs' tips."""
+        """The gates that a search comes to, but for its starts."""
         for node in search:
-            if not (isinstance(node, str) or self._is_tip(node[1]) or search.began_at(node)):
+            if not (isinstance(node, str) or search.began_at(node)):
                 yield node
 
-    def _is_tip(self, number: int) -> bool:
-        return self.lanes[number].track.two_way
-
     def _add_nearest_turns(self) -> None:
-        # A spur's tip gets one turn into it and no more, so A4 lets it do with one zone.
         for number in range(len(self.lanes)):
             search = self._search([("end", number)])
             for gate in islice((g for g in self._gates(search) if g[1] != number), _MOST_TURNS):
@@ -152,10 +153,9 @@ class Crossings:
 
     def _join_parts(self) -> bool:
         """Add a turn out of each set of lanes that has none. Says whether there were any."""
-        through = [number for number in range(len(self.lanes)) if not self._is_tip(number)]
         graph: nx.DiGraph[int | str] = nx.DiGraph()
-        graph.add_nodes_from(through)
-        graph.add_edges_from([pair for pair in self.turns if not any(map(self._is_tip, pair))])
+        graph.add_nodes_from(range(len(self.lanes)))
+        graph.add_edges_from(self.turns)
         for (side, number), depot in self.depot_at.items():
             graph.add_edge(*((number, depot) if side == "end" else (depot, number)))
         closed = list(nx.attracting_components(graph))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import shapely
 
 from zonefleet._importing.floor_plan import Plan
-from zonefleet._importing.tracks import SLACK_M
+from zonefleet._importing.lanes.tracks import SLACK_M
 from zonefleet_core.model.curves import Point
 from zonefleet_core.scenario.spec import VehicleSpec
 
@@ -89,7 +89,7 @@ class Ground:
 
 def most_central(plan: Plan) -> list[str]:
     """The plan's points, from the middle of its stations outwards."""
-    places = [plan.points[point] for points in plan.stations.values() for point in points]
+    places = [plan.points[point] for station in plan.stations.values() for point in station.nodes]
     middle = [sum(coordinates) / len(places) for coordinates in zip(*places, strict=True)]
     return sorted(plan.points, key=lambda point: math.dist(plan.points[point], middle))
 

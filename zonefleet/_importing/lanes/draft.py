@@ -10,10 +10,10 @@ import shapely
 from msgspec.structs import replace
 from networkx.utils import UnionFind
 
-from zonefleet._importing.crossings import Crossings, Gate, LanePair
-from zonefleet._importing.floor_plan import Plan
+from zonefleet._importing.floor_plan import Plan, rounded
+from zonefleet._importing.lanes.crossings import Crossings, Gate, LanePair
+from zonefleet._importing.lanes.tracks import SLACK_M
 from zonefleet._importing.naming import Names
-from zonefleet._importing.tracks import SLACK_M
 from zonefleet_core.model.curves import Path, Point
 from zonefleet_core.model.drawing import draw, zone_name, zones_that_fit
 from zonefleet_core.protocol.messages import ZONE_BYTES
@@ -62,17 +62,14 @@ class Draft:
         ends = {gate: depots[point] for gate, point in self._crossings.depot_at.items()}
         ends |= {root: names.take(name) for root, name in self._crossing_names().items()}
         return layout_spec.LayoutSpec(
-            depots={name: _rounded(self._plan.points[point]) for point, name in depots.items()},
+            depots={name: rounded(self._plan.points[point]) for point, name in depots.items()},
             lanes={
                 self.names[n]: replace(
                     spec, start=ends[self._joined["start", n]], end=ends[self._joined["end", n]]
                 )
                 for n, spec in enumerate(self._specs)
             },
-            turns=tuple(
-                layout_spec.TurnSpec(self.names[source], self.names[target], way[1:-1])
-                for (source, target), way in self._ways.items()
-            ),
+            turns=tuple(map(self._turn, self._ways)),
         )
 
     def stations(self, missed: Mapping[str, LanePair]) -> dict[str, layout_spec.StationSpec]:
@@ -80,10 +77,10 @@ class Draft:
         plan, passing = self._plan, self._passing()
         zone_ends = {n: self._zone_ends_m(self._specs[n]) for n in self._served}
         stations = {}
-        for name, points in plan.stations.items():
+        for name, station in plan.stations.items():
             zones: list[str] = []
             turns: list[layout_spec.TurnStop] = []
-            for point in points:
+            for point in station.nodes:
                 if point in self._crossings.on_lanes:
                     number, along_m = self._crossings.on_lanes[point]
                     index, off_m = self._nearest_stop(zone_ends[number], along_m)
@@ -93,7 +90,7 @@ class Draft:
                     turns += passing[point].values()
             if name in missed and not zones and not turns:
                 line = shapely.LineString(self._ways[missed[name]])
-                place = shapely.Point(plan.points[points[0]])
+                place = shapely.Point(plan.points[station.nodes[0]])
                 turns.append(self._turn_stop(missed[name], line.project(place)))
                 self._note_distance(name, line.distance(place))
             plan.note("Stations served inside a crossing, during a turn", [name] if turns else [])
@@ -109,7 +106,7 @@ class Draft:
         lane, span_m = self.lanes[number], self._vehicle.span_m
         points = _tidy(lane.track.line.part(lane.from_m, lane.to_m).points)
         speed_m_s = min(arc.speed_m_s for arc in lane.arcs())
-        slower = max(speed_m_s, 0.001) if speed_m_s < self._vehicle.speed_m_s else None
+        slower = speed_m_s if speed_m_s < self._vehicle.speed_m_s else None
         length_m = Path(points).length
         most = max(math.floor(length_m / span_m), 1)
         usual = min(max(zones_that_fit(length_m, self._zone_m), 2), most)
@@ -119,6 +116,19 @@ class Draft:
         # A vehicle stops at the end of a zone, so choose zones that end near the stations.
         counts = range(usual, min(usual + _ZONE_COUNTS_TRIED, most) + 1)
         return min((replace(spec, zones=n) for n in counts), key=lambda s: self._misfit(number, s))
+
+    def _turn(self, pair: LanePair) -> layout_spec.TurnSpec:
+        """It needs a limit of its own if that of the lane it leads to is another."""
+        source, target = pair
+        top_m_s, pieces = (
+            self._vehicle.speed_m_s,
+            self._crossings.pieces(self._crossings.turns[pair]),
+        )
+        speed_m_s = min(top_m_s, *(piece.speed_m_s for piece in pieces))
+        own = None if speed_m_s == (self._specs[target].speed_m_s or top_m_s) else speed_m_s
+        return layout_spec.TurnSpec(
+            self.names[source], self.names[target], self._ways[pair][1:-1], own
+        )
 
     def _misfit(self, number: int, spec: layout_spec.LaneSpec) -> float:
         ends_m = self._zone_ends_m(spec)
@@ -144,7 +154,7 @@ class Draft:
         """A turn's path with both its ends, and at least one point between to keep it as it is."""
         pieces = self._crossings.pieces(self._crossings.turns[pair])
         line = Path(point for piece in pieces for point in piece.line.points)
-        inner = _tidy(line.points)[1:-1] or (_rounded(line.point(line.length / 2)),)
+        inner = _tidy(line.points)[1:-1] or (rounded(line.point(line.length / 2)),)
         return self._specs[pair[0]].points[-1], *inner, self._specs[pair[1]].points[0]
 
     def _passing(self) -> dict[str, dict[int, layout_spec.TurnStop]]:
@@ -185,10 +195,6 @@ def _middle(names: Sequence[str]) -> str:
     return names[(len(names) - 1) // 2]
 
 
-def _rounded(place: Point) -> Point:
-    return round(place[0], 3) + 0.0, round(place[1], 3) + 0.0  # Adding 0 turns -0.0 into 0.0.
-
-
 def _tidy(points: Iterable[Point]) -> tuple[Point, ...]:
     """In millimetres, and without the points that lie on a straight."""
     kept: list[Point] = []
@@ -196,7 +202,7 @@ def _tidy(points: Iterable[Point]) -> tuple[Point, ...]:
         if len(kept) > 1 and _lies_between(kept[-2], kept[-1], point):
             kept.pop()
         kept.append(point)
-    return tuple(map(_rounded, kept))
+    return tuple(map(rounded, kept))
 
 
 def _lies_between(before: Point, point: Point, after: Point) -> bool:

@@ -1,0 +1,1 @@
+"""Reads openTCS plant models, formats 0.0.2 to 7."""
