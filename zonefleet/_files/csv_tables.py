@@ -1,16 +1,19 @@
-"""CSV files as spreadsheets save them, in any country."""
+"""Tables as spreadsheets save them, in any country: CSV files and workbooks."""
 
 import csv
 import io
+import logging
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
 from msgspec import Struct
 
 from zonefleet._files.error_text import shown
-from zonefleet._files.text import read_text
+from zonefleet._files.escaping import printable
+from zonefleet._files.text import decode, read_bytes
+from zonefleet._files.workbooks import is_workbook, read_sheets
 from zonefleet_core.errors import InputError
 
 MOST_ROWS = 1_000_000
@@ -33,6 +36,8 @@ _NUMBER = {
 
 Columns = Mapping[str, Sequence[str]]
 """The name of each column, with other headers that mean the same."""
+Header = list[str | None]
+"""The name of the column in each place, or None for one that is not wanted."""
 
 
 class Table(Struct):
@@ -45,10 +50,36 @@ class Table(Struct):
     columns: dict[str, list[str]]
     ignored: list[str]
     """The headers of the other columns."""
+    headers: dict[str, str] = {}
+    """What the file calls each of `columns`."""
+    warned: set[str] = set()
+
+    def cells(self, column: str) -> list[str]:
+        """A column's cells, which are all empty if there is no such column."""
+        return self.columns.get(column) or [""] * len(self.lines)
+
+    def ignore(self, *columns: str) -> None:
+        """Count columns among the `ignored`, if they are there."""
+        for column in columns:
+            if self.columns.pop(column, None) is not None:
+                self.ignored.append(self.headers.pop(column))
+
+    def warn(self, text: str) -> None:
+        """Tell the user, once."""
+        if text not in self.warned:
+            self.warned.add(text)
+            logging.getLogger("zonefleet").warning("%s: %s", self.source_name, text)
+
+    def warn_of_ignored(self) -> None:
+        """Name every column that was not used."""
+        if self.ignored:
+            these = "this column is" if len(self.ignored) == 1 else "these columns are"
+            self.warn(f"{these} ignored: {', '.join(map(shown, self.ignored))}")
 
     def error(self, row: int, column: str, problem: str) -> InputError:
         """An error that names a cell."""
-        return InputError(f"{self.source_name}: line {self.lines[row]}: {column}: {problem}")
+        where = f"line {self.lines[row]}: {printable(self.headers.get(column) or column)}"
+        return InputError(f"{self.source_name}: {where.removesuffix(': ')}: {problem}")
 
     def numbers(self, column: str, low: float, high: float) -> list[float | None]:
         """A column's numbers, with None for an empty cell. One decimal mark holds for them all."""
@@ -90,24 +121,42 @@ class Table(Struct):
 
 def read_table(path: Path | str, columns: Columns, required: Collection[str]) -> Table:
     """The rows below the first one that names all the `required` columns."""
-    text, source_name = read_text(path), str(path)
-    if text.count("\n") > 2 * MOST_ROWS:
-        raise _too_long(source_name)
-    names = {_plain(word): name for name, others in columns.items() for word in (name, *others)}
-    for delimiter in _DELIMITERS:
-        rows = rows_in(text, delimiter, source_name)
-        for _, cells in first_rows(rows):
-            header = [names.get(_plain(cell)) for cell in cells]
-            if all(name in header for name in required):
-                ignored = [cell for cell, name in zip(cells, header, strict=True) if not name]
-                return _filled(Table(source_name, delimiter, [], {}, ignored), header, rows)
-    top = list(first_rows(rows_in(text, ";", source_name)))
-    if not top:
+    names = {plain(word): name for name, others in columns.items() for word in (name, *others)}
+
+    def header(cells: list[str]) -> Header | None:
+        found = [names.get(plain(cell)) for cell in cells]
+        return found if all(name in found for name in required) else None
+
+    return find_table(path, header, ", ".join(required))
+
+
+def find_table(
+    path: Path | str, header_of: Callable[[list[str]], Header | None], wanted: str
+) -> Table:
+    """The rows below the first one that `header_of` takes for a header."""
+    data, source_name = read_bytes(path), str(path)
+    sheets = read_sheets(data, source_name) if is_workbook(data) else None
+    readings: list[tuple[str, str, _Rows]]
+    if sheets is None:
+        text = decode(data, source_name)
+        if text.count("\n") > 2 * MOST_ROWS:
+            raise _too_long(source_name)
+        readings = [("", mark, rows_in(text, mark, source_name)) for mark in _DELIMITERS]
+    else:
+        readings = [(title, ",", iter(rows)) for title, rows in sheets.items()]
+    top = None
+    for title, delimiter, rows in readings:
+        for line, cells in first_rows(rows):
+            top = top or f"line {line} is {shown(delimiter.join(cells))}"
+            if (header := header_of(cells)) is None:
+                continue
+            table = Table(source_name, delimiter, [], {}, [])
+            if others := [shown(other) for other in sheets or () if other != title]:
+                table.warn(f"only the sheet {shown(title)} is read, and not {', '.join(others)}")
+            return _filled(table, header, cells, rows, ragged=sheets is not None)
+    if top is None:
         raise InputError(f"{source_name}: the file is empty")
-    raise InputError(
-        f"{source_name}: found no header with the columns {', '.join(required)}; "
-        f"line {top[0][0]} is {shown(';'.join(top[0][1]))}"
-    )
+    raise InputError(f"{source_name}: found no header with the columns {wanted}; {top}")
 
 
 _Rows = Iterator[tuple[int, list[str]]]
@@ -139,15 +188,21 @@ def first_rows(rows: _Rows) -> _Rows:
         return
 
 
-def _filled(table: Table, header: list[str | None], rows: _Rows) -> Table:
-    for name in filter(None, header):
+def _filled(table: Table, header: Header, titles: list[str], rows: _Rows, ragged: bool) -> Table:
+    for name, title in zip(header, titles, strict=True):
         if name in table.columns:
-            raise InputError(f"{table.source_name}: two columns give {name!r}")
-        table.columns[name] = []
+            both = f"{shown(table.headers[name])} and {shown(title)}"
+            raise InputError(f"{table.source_name}: two columns give {name!r}: {both}")
+        if name is not None:
+            table.columns[name], table.headers[name] = [], title
+        elif title:
+            table.ignored.append(title)
+    titled = {index for index, title in enumerate(titles) if title or header[index] is not None}
+    untitled: set[int] = set()
     for line, cells in rows:
         if cells[0].startswith("#") and not any(cells[1:]):
             continue
-        if any(cells[len(header) :]):
+        if any(cells[len(header) :]) and not ragged:
             raise InputError(
                 f"{table.source_name}: line {line}: {len(cells)} cells, but {len(header)} "
                 "columns; put quotes round a cell that holds a separator or a decimal comma"
@@ -155,15 +210,18 @@ def _filled(table: Table, header: list[str | None], rows: _Rows) -> Table:
         if len(table.lines) == MOST_ROWS:
             raise _too_long(table.source_name)
         table.lines.append(line)
+        if len(cells) > len(titled):
+            untitled.update(i for i, cell in enumerate(cells) if cell and i not in titled)
         for index, column in enumerate(header):
-            if column:
+            if column is not None:
                 table.columns[column].append(cells[index] if index < len(cells) else "")
     if not table.lines:
         raise InputError(f"{table.source_name}: there are no rows below the header")
+    table.ignored += (f"column {index + 1}" for index in sorted(untitled))
     return table
 
 
-def _plain(header: str) -> str:
+def plain(header: str) -> str:
     """`Release (s)` and `release_s` are the same header."""
     return re.sub(r"[\W_]+", "", header.casefold())
 

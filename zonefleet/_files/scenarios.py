@@ -21,7 +21,7 @@ from zonefleet._files.traces import read_trace
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.generators import layout_spec
 from zonefleet_core.model.site import Site
-from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.scenario.spec import Flow, Scenario, Transport
 
 Overrides = Mapping[str, object]
 """Values by dotted key, such as `fleet.vehicles`. None puts a key back to its default."""
@@ -175,8 +175,13 @@ def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
         with blaming("jobs.file"):
             if not stations:
                 raise InputError("only a plant has a job list, and this layout has no stations")
-            jobs = read_jobs(path("jobs.file", name), stations)
-        scenario = replace(scenario, jobs=replace(scenario.jobs, file=None, list=jobs))
+            found = read_jobs(path("jobs.file", name), stations, scenario.jobs.dates)
+        listed = tuple(job for job in found if isinstance(job, Transport))
+        flows = tuple(flow for flow in found if isinstance(flow, Flow))
+        if flows and scenario.jobs.flows and "jobs.file" not in overrides:
+            raise InputError("jobs.file: give the flows either here or in jobs.flows")
+        jobs = replace(scenario.jobs, file=None, list=listed, flows=flows or scenario.jobs.flows)
+        scenario = replace(scenario, jobs=jobs)
     if (name := scenario.network.trace) is not None:
         if scenario.network.trace_samples and "network.trace" not in overrides:
             raise InputError("network.trace: give either this or network.trace_samples")
