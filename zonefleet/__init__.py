@@ -12,7 +12,7 @@ if _TYPE_CHECKING:
     from zonefleet._live.launcher import LiveRun
     from zonefleet._operating.client import Client
     from zonefleet._record.audit import audit
-    from zonefleet._record.summary import Percentiles, Summary
+    from zonefleet._record.summary import Durations, Percentiles, Summary
     from zonefleet._running.request import Options, run, start
     from zonefleet._study.findings import Finding
     from zonefleet._study.running import StudyResult, study
@@ -26,6 +26,7 @@ __all__ = [
     "Client",
     "DispatchPolicy",
     "Drop",
+    "Durations",
     "Finding",
     "FleetStatus",
     "InputError",
@@ -51,7 +52,7 @@ _HOMES = {
     "zonefleet._live.launcher": ("LiveRun",),
     "zonefleet._operating.client": ("Client",),
     "zonefleet._record.audit": ("audit",),
-    "zonefleet._record.summary": ("Percentiles", "Summary"),
+    "zonefleet._record.summary": ("Durations", "Percentiles", "Summary"),
     "zonefleet._running.request": ("Options", "run", "start"),
     "zonefleet._study.findings": ("Finding",),
     "zonefleet._study.running": ("StudyResult", "study"),

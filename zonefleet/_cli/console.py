@@ -85,6 +85,20 @@ def print_plain(lines: Iterable[str]) -> None:
 def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     s = summary
     yield "makespan", f"{_clock(s.makespan_s)} ({s.makespan_s:,.1f} s simulated)"
+    warm_up = f", after a warm-up of {s.warm_up_s:,.0f} s" if s.warm_up_s else ""
+    yield "throughput", f"{s.jobs_per_hour:,.1f} jobs an hour{warm_up}"
+    if (lead := s.lead_time_s).count:
+        late = f"; {s.jobs_late:,} late" if s.jobs_late else ""
+        yield (
+            "lead time",
+            f"mean {lead.mean:,.0f} s, 90% {lead.p90:,.0f} s, longest {lead.max:,.0f} s{late}",
+        )
+        yield (
+            "longest wait",
+            f"a load {s.wait_s.max:,.0f} s, a vehicle {s.longest_hold_up_s:,.0f} s",
+        )
+    shares = ((use.replace("_", " "), share) for use, share in s.time_percent.items() if share)
+    yield "fleet's time", ", ".join(f"{share:.0f}% {use}" for use, share in shares)
     if s.crane_time_s and s.crane_limit_s:
         yield "crane time", f"{s.crane_time_s:,.1f} s; {s.crane_limit_s:,.1f} s with no waiting"
     yield "traffic", f"{s.claims:,} claims by {s.vehicles:,} vehicles"

@@ -26,6 +26,9 @@ from zonefleet_core.scenario.spec import Flow, Scenario, Transport
 Overrides = Mapping[str, object]
 """Values by dotted key, such as `fleet.vehicles`. None puts a key back to its default."""
 
+Source = str | os.PathLike[str] | Mapping[str, Any]
+"""A built-in name, a file, or what a file would hold."""
+
 _NONE: Overrides = {}
 _FORMAT = 1
 _SET = "--set"
@@ -43,26 +46,49 @@ def built_in_names() -> list[str]:
     return sorted(path.stem for path in built_in_folder().glob("*.toml"))
 
 
-def load_site(source: str | Path, overrides: Overrides = _NONE) -> Site:
+def load_site(source: Source, overrides: Overrides = _NONE) -> Site:
     """A site that is fit to run."""
-    return site_from(load_scenario(source, overrides), str(source), overrides)
+    return site_from(load_scenario(source, overrides), name_of(source), overrides)
 
 
-def load_scenario(source: str | Path, overrides: Overrides = _NONE) -> Scenario:
+def load_scenario(source: Source, overrides: Overrides = _NONE) -> Scenario:
     """A scenario whose every key is in range, with the files that it names read into it.
 
     Unlike `load_site`, it imports no policy, and so runs none of the user's code.
     """
-    path = _find(source)
-    data = read_toml(path)
-    check_format(data, _FORMAT, str(source))
-    scenario = convert(data, Scenario, str(source))
+    name = name_of(source)
+    # With a dict, files and policies are looked for in the working folder.
+    path = Path(name) if isinstance(source, Mapping) else _find(name)
+    data = as_toml(source, name) if isinstance(source, Mapping) else read_toml(path)
+    check_format(data, _FORMAT, name)
+    scenario = convert(data, Scenario, name)
     scenario = _assign(replace(scenario, name=scenario.name or path.stem), overrides)
-    with blaming(str(source), overrides):
+    with blaming(name, overrides):
         scenario = _inline(scenario, path.parent, overrides)
     if names_own_policy(scenario):
         look_for_policies_in(path.parent)
     return scenario
+
+
+def name_of(source: Source) -> str:
+    """What messages call a scenario."""
+    return "scenario" if isinstance(source, Mapping) else os.fspath(source)
+
+
+def as_toml(tables: Mapping[str, Any], source_name: str) -> dict[str, Any]:
+    """A copy of a caller's dict, with only such values as a file gives. None leaves a key out."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): plain(item) for key, item in value.items() if item is not None}
+        if isinstance(value, list | tuple | range):
+            return [plain(item) for item in value]
+        return msgspec.to_builtins(value, enc_hook=_builtin)
+
+    try:
+        return dict(plain(tables))
+    except RecursionError:
+        raise InputError(f"{source_name}: the dict holds itself, or is nested too deep") from None
 
 
 def site_from(scenario: Scenario, source_name: str, overrides: Overrides = _NONE) -> Site:

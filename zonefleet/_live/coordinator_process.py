@@ -63,7 +63,7 @@ class CoordinatorHost(LiveHost):
         fleet, self._folder = site.scenario.fleet, folder
         durable = fleet.open or bool(fleet.external) or site.scenario.jobs.open
         self.file = JournalFile(folder / JOURNAL, durable)
-        self.recorder = Recorder(folder / EVENTS, self.file.last.events_bytes)
+        self.recorder = Recorder(folder / EVENTS, self.file.last.events_bytes, folder)
         self.coordinator = Coordinator(site, Journal(self.file.rows), new_boot())
         super().__init__(self.coordinator, address, site_name, site.scenario.speed, log)
         self.onlooker = onlooker

@@ -7,7 +7,7 @@ from pathlib import Path
 from msgspec import structs
 
 from zonefleet._record.recorder import read_events
-from zonefleet._record.summary import Summary, read_summary
+from zonefleet._record.summary import Summary, kept_in, read_summary
 from zonefleet._record.tally import Tally
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol.events import LayoutRecord
@@ -15,6 +15,7 @@ from zonefleet_core.protocol.events import LayoutRecord
 _RECOUNTED = (
     "jobs_done", "jobs_stranded", "makespan_s", "collisions", "deadlocks", "claims", "violations"
 )  # fmt: skip
+_PLANNERS = "jobs_per_hour", "lead_time_s", "jobs_late"
 
 
 def audit(folder: str | PathLike[str]) -> Summary:
@@ -36,13 +37,16 @@ def audit(folder: str | PathLike[str]) -> Summary:
     except LookupError as error:
         raise InputError(f"{path}: a record refers to what is not in the layout: {error}") from None
     if not (Path(folder) / "summary.json").exists():
-        return tally.summary(0, 0.0)
+        return kept_in(Path(folder), tally.summary(0, 0.0))
     stored = read_summary(Path(folder))
     found = tally.summary(stored.processes, stored.wall_s)
+    # The first release stored none of the planner's figures.
+    recounted = _RECOUNTED + _PLANNERS * bool(stored.time_percent)
     differences = tuple(
         f"summary.json has {name} {getattr(stored, name)}, but the events give {counted}"
-        for name in _RECOUNTED
+        for name in recounted
         if (counted := getattr(found, name)) != getattr(stored, name)
     )
     problems = found.problems + differences
-    return structs.replace(found, problems=problems, lag_s=stored.lag_s, lagged=stored.lagged)
+    found = structs.replace(found, problems=problems, lag_s=stored.lag_s, lagged=stored.lagged)
+    return kept_in(Path(folder), found)

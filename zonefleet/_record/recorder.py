@@ -8,6 +8,7 @@ from typing import get_args
 import msgspec
 
 from zonefleet._record.summary import Summary
+from zonefleet._record.tables import Tables
 from zonefleet._record.tally import Tally
 from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.protocol.events import FORMAT, Event, LayoutRecord
@@ -25,16 +26,21 @@ _decode = msgspec.json.Decoder(Event).decode
 class Recorder:
     """Checks and counts a run's records, and writes them to `path` if there is one.
 
-    With `resume_bytes`, it goes on from that much of the file, and drops the rest.
+    With `resume_bytes`, it goes on from that much of the file, and drops the rest. The tables of
+    jobs and vehicles go into `folder`.
     """
 
-    def __init__(self, path: Path | None = None, resume_bytes: int | None = None) -> None:
-        self.tally = Tally()
+    def __init__(
+        self, path: Path | None = None, resume_bytes: int | None = None, folder: Path | None = None
+    ) -> None:
         if path is not None and resume_bytes is not None:
             path.touch()
             if path.stat().st_size < resume_bytes:
                 raise InputError(f"{path}: it is shorter than the journal says; records are lost")
             os.truncate(path, resume_bytes)
+        self._tables = None if folder is None else Tables(folder)
+        self.tally = Tally(None if self._tables is None else self._tables.add)
+        if path is not None and resume_bytes is not None:
             self.tally.add(read_events(path))
         self._file = None if path is None else path.open("wb" if resume_bytes is None else "ab")
 
@@ -51,17 +57,24 @@ class Recorder:
 
     def flush(self) -> int:
         """Hand what was written to the system, and return the file's size."""
+        if self._tables is not None:
+            self._tables.flush()
         if self._file is None:
             return 0
         self._file.flush()
         return self._file.tell()
 
     def summary(self, processes: int, wall_s: float) -> Summary:
-        """The figures of the run."""
+        """The figures of the run. The tables are brought up to date with them."""
+        if self._tables is not None:
+            tally = self.tally
+            self._tables.complete(tally.t, tally.jobs.open.values(), tally.fleet.sheets)
         return self.tally.summary(processes, wall_s)
 
     def close(self) -> None:
-        """Close the file."""
+        """Close the files."""
+        if self._tables is not None:
+            self._tables.close()
         if self._file is not None:
             self._file.close()
 

@@ -1,10 +1,10 @@
 """summary.json: the figures of a run. docs/run-folder.md is the reference."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from zonefleet._record.energy import Energy
 from zonefleet_core.errors import InputError
@@ -23,7 +23,18 @@ class Percentiles(Struct, frozen=True):
     max: int = 0
 
 
-class Summary(Struct, frozen=True, kw_only=True):
+class Durations(Struct, frozen=True):
+    """A distribution of times, in seconds."""
+
+    count: int = 0
+    mean: float = 0.0
+    p50: float = 0.0
+    p90: float = 0.0
+    p99: float = 0.0
+    max: float = 0.0
+
+
+class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """The figures of a run. Times are simulated, but for `wall_s` and `lag_s`."""
 
     format: Literal[1] = 1
@@ -69,6 +80,23 @@ class Summary(Struct, frozen=True, kw_only=True):
     """In a stalled run, the vehicle at the head of the wait, and what it is doing."""
     problems: tuple[str, ...] = ()
     """The first things that the checker found wrong."""
+    jobs_per_hour: float = -1.0
+    """A terminal's hours are those of its cranes, which keep the vessel waiting."""
+    lead_time_s: Durations = Durations()
+    """From a job's release to its delivery."""
+    wait_s: Durations = Durations()
+    """From a job's release until a vehicle has picked it."""
+    jobs_late: int = 0
+    longest_hold_up_s: float = 0.0
+    """The longest that a vehicle waited for one zone."""
+    time_percent: dict[str, float] = {}
+    """The fleet's time, by what it went to."""
+    busy_percent: dict[str, float] = {}
+    """The busiest stations and machines."""
+    held_up_s: dict[str, float] = {}
+    """The places that vehicles queued for longest."""
+    warm_up_s: float = 0.0
+    """The figures from `jobs_per_hour` on leave out the run before this moment."""
     network: str = ""
     """The scenario's network, in words."""
     jobs_cancelled: int = 0
@@ -78,6 +106,26 @@ class Summary(Struct, frozen=True, kw_only=True):
     energy: Energy | None = None
     """Only with batteries."""
 
+    def __post_init__(self) -> None:
+        if self.jobs_per_hour < 0:  # The first release did not store it.
+            time_s = self.crane_time_s or self.makespan_s
+            per_hour = 3600 * self.jobs_done / time_s if time_s else 0.0
+            structs.force_setattr(self, "jobs_per_hour", per_hour)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (msgspec.json.encode(self), self.folder)
+
+    @property
+    def folder(self) -> Path | None:
+        """Where the run's files are. Folders get moved, so this is no part of summary.json."""
+        folder: Path | None = self.__dict__.get("_folder")
+        return folder
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, as summary.json has them."""
+        fields: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(self))
+        return fields
+
     @property
     def ok(self) -> bool:
         """Whether every job is done or cancelled, and the checker found nothing."""
@@ -85,18 +133,29 @@ class Summary(Struct, frozen=True, kw_only=True):
         return done and not self.problems and not self.violations
 
 
+def kept_in(folder: Path | None, summary: Summary) -> Summary:
+    """Let a summary know its folder."""
+    summary.__dict__["_folder"] = folder and folder.absolute()
+    return summary
+
+
+def _unpickled(data: bytes, folder: Path | None) -> Summary:
+    return kept_in(folder, msgspec.json.decode(data, type=Summary))
+
+
 def write_summary(folder: Path, summary: Summary) -> None:
     """Write summary.json, whole or not at all."""
     draft = folder / "summary.json.part"
     draft.write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
     draft.replace(folder / "summary.json")
+    kept_in(folder, summary)
 
 
 def read_summary(folder: Path) -> Summary:
     """Read summary.json."""
     path = folder / "summary.json"
     try:
-        return msgspec.json.decode(path.read_bytes(), type=Summary)
+        return kept_in(folder, msgspec.json.decode(path.read_bytes(), type=Summary))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except (msgspec.DecodeError, UnicodeDecodeError) as error:

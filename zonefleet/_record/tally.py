@@ -1,14 +1,18 @@
 """Checking and counting the records of a run, in one pass."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from zonefleet._record.checker import TrafficChecker
 from zonefleet._record.custody import CustodyChecker
 from zonefleet._record.energy import EnergyTally
+from zonefleet._record.fleet_time import FleetTime
+from zonefleet._record.histogram import ranked
+from zonefleet._record.job_times import Job, JobTimes
 from zonefleet._record.operations import OperationChecker
 from zonefleet._record.summary import Outcome, Percentiles, Summary
+from zonefleet._record.timesheet import percents
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
 
@@ -29,9 +33,10 @@ _BODY_FAULTS = {
 
 
 class Tally:
-    """All that is known of a run so far."""
+    """All that is known of a run so far. Each job that is over is passed to `closed`."""
 
-    def __init__(self) -> None:
+    def __init__(self, closed: Callable[[Job], object] | None = None) -> None:
+        self.jobs, self.fleet = JobTimes(closed), FleetTime()
         self.problems: list[str] = []
         self.traffic = TrafficChecker(self._complain)
         self.custody = CustodyChecker(self._complain, self.traffic.holder, self.traffic.holds)
@@ -54,10 +59,16 @@ class Tally:
         self._drawing: events.LayoutRecord | None = None
         self._ground: GroundChecker | None = None
 
+    @property
+    def t(self) -> float:
+        """The time of the last record."""
+        return self._t
+
     def add(self, records: Iterable[Event]) -> None:
         """Take the next records."""
         traffic, round_trips_ms = self.traffic, self._round_trips_ms
         in_force = self._operations.in_force
+        fleet, watched = self.fleet, self.fleet.watched
         for record in records:
             if in_force:
                 self._operations.watch(record)
@@ -70,14 +81,22 @@ class Tally:
                 self._ground.take(record)
             if type(record) is Arr:
                 traffic.arrive(record)
+                if record.vehicle in watched:
+                    fleet.drive(record)
             elif type(record) is Lea or type(record) is Goa:
                 traffic.claim(record)
+                if record.vehicle in watched:
+                    fleet.drive(record)
                 round_trips_ms[record.rtt_ms] = round_trips_ms.get(record.rtt_ms, 0) + 1
                 if record.token_ms:
                     self._token_waits_ms[record.token_ms] += 1
-            elif type(record) is Moved:
-                self.custody.move(record)
-            elif type(record) not in (Set, Ordered, Wait):
+            elif type(record) is Wait:
+                fleet.wait(record, traffic.holds)
+            elif type(record) is Ordered:
+                fleet.order(record, traffic.holds.get(record.vehicle, ()))
+                self.jobs.order(record)
+            else:
+                fleet.add(record)
                 self._add_rare(record)
 
     def summary(self, processes: int, wall_s: float) -> Summary:
@@ -123,6 +142,15 @@ class Tally:
             fell_silent=dict(self._fell_silent),
             stalled_by=self._end.why if self._end and self._end.outcome == "stalled" else "",
             problems=tuple(self.problems),
+            jobs_per_hour=self.jobs.per_hour(self._crane_time_s or self._delivered_at),
+            lead_time_s=self.jobs.lead_times.durations(),
+            wait_s=self.jobs.waits.durations(),
+            jobs_late=self.jobs.late(self._t),
+            longest_hold_up_s=self.fleet.longest_hold_up_s(self._t),
+            time_percent=percents(self.fleet.spent_s(self._t)),
+            busy_percent=self.fleet.busy_percent(self._t),
+            held_up_s=self.fleet.held_up_s(self._t),
+            warm_up_s=begin.warm_up_s if begin else 0.0,
             energy=self._energy.energy(begin.battery_kwh if begin else None),
             most_in_reserve=self._ground.most_in_reserve if self._ground else None,
             jobs_cancelled=self.custody.cancelled,
@@ -131,16 +159,24 @@ class Tally:
 
     def _add_rare(self, record: Event) -> None:
         match record:
+            case Moved():
+                self.custody.move(record)
+                self.jobs.move(record)
+            case events.Released():
+                self.jobs.release(record)
             case events.Cycle(t, machine, drawn_s):
                 if self._begin and self._begin.stations[machine].kind == "crane":
                     self._crane_time_s = t
                     self._drawn_s[machine] = self._drawn_s.get(machine, 0.0) + drawn_s
             case events.Delivered():
                 self._delivered_at = record.t
+                self.jobs.close(record.t, record.job, "delivered")
                 self.custody.close(record)
             case events.Metered(_, _, resends, traffic_ms, network_ms):
                 self._meter.update(resends=resends, traffic_ms=traffic_ms, network_ms=network_ms)
             case events.Stranded() | events.Cancelled():
+                outcome = "stranded" if type(record) is events.Stranded else "cancelled"
+                self.jobs.close(record.t, record.job, outcome)
                 self.custody.close(record)
             case events.Added():
                 self.custody.add(record)
@@ -150,6 +186,7 @@ class Tally:
                 self.traffic.layout(record)
                 self._drawing = record
             case events.Begin():
+                self.jobs.begin(record)
                 self._begin, self.traffic.strict = record, True
                 self.custody.stops = {z for s in record.stations.values() for z in s.zones}
                 self.traffic.shared_zones = record.control == "free-flow"
@@ -206,9 +243,6 @@ def _percentiles(counts: dict[int, int]) -> Percentiles:
     total = sum(counts.values())
     if not total:
         return Percentiles()
-    ranks, found, seen = [0.5 * total, 0.9 * total, 0.99 * total], list[int](), 0
-    for value in sorted(counts):
-        seen += counts[value]
-        found += [value] * (sum(rank <= seen for rank in ranks) - len(found))
+    found = ranked(counts)
     mean = round(sum(value * n for value, n in counts.items()) / total, 1)
     return Percentiles(total, mean, found[0], found[1], found[2], max(counts))

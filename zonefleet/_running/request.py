@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
 from zonefleet._files.idle_keys import warn_of_idle_keys
-from zonefleet._files.scenarios import load_site
+from zonefleet._files.scenarios import Source, load_site
 from zonefleet._lockstep.fleet import lines_for, opened, with_firmware
 from zonefleet._lockstep.lines import Target
 from zonefleet._record.recorder import Recorder
@@ -82,13 +82,13 @@ _LEAST_POSES_S = 0.01
 
 
 def run(
-    scenario: File,
+    scenario: Source,
     *,
     virtual: bool = False,
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Summary:
-    """Run a built-in scenario or a file to its end, and write the run's folder.
+    """Run a built-in scenario, a file or a dict to its end, and write the run's folder.
 
     Bad input raises `InputError`. A run that goes wrong does not raise: see `Summary.ok`.
     """
@@ -103,7 +103,7 @@ def run(
 
 
 @contextmanager
-def start(scenario: File, **options: Unpack[Options]) -> Iterator["LiveRun"]:
+def start(scenario: Source, **options: Unpack[Options]) -> Iterator["LiveRun"]:
     """A live run in the background. It is under way on entry, and is ended on exit."""
     with Request(scenario, False, options).launch() as live:
         yield live
@@ -129,13 +129,11 @@ def check_fit_for_live(scenario: Scenario) -> None:
 class Request:
     """A scenario with its options, checked. Nothing is written until it is run."""
 
-    def __init__(self, source: File, virtual: bool, options: Options) -> None:
+    def __init__(self, source: Source, virtual: bool, options: Options) -> None:
         if unknown := sorted(options.keys() - Options.__annotations__.keys()):
             raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
         self._options, self._events = options, options.get("events", True)
-        self.site = load_site(
-            source if isinstance(source, str) else Path(source), _overrides(options, virtual)
-        )
+        self.site = load_site(source, _overrides(options, virtual))
         self.folder: Path | None = None
         self._take_firmware(options.get("firmware") or {}, virtual)
         scenario = self.site.scenario
@@ -194,7 +192,7 @@ class Request:
             except InputError:
                 (folder / "scenario.toml").unlink()  # So that the folder can be given again.
                 raise
-            recorder = Recorder(folder / run_folder.EVENTS if self._events else None)
+            recorder = Recorder(folder / run_folder.EVENTS if self._events else None, folder=folder)
             stack.enter_context(closing(recorder))
             yield Simulation(self.site, recorder, self._body_checker(folder), firmware)
 

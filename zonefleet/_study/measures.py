@@ -17,6 +17,17 @@ MeasureName = Literal[
     "network_s_per_job",
     "deadlock_percent",
     "area_ha",
+    "lead_time_s",
+    "lead_time_p90_s",
+    "late_percent",
+    "longest_wait_s",
+    "longest_hold_up_s",
+    "loaded_percent",
+    "empty_percent",
+    "handling_percent",
+    "waiting_percent",
+    "charging_percent",
+    "parked_percent",
     "round_trip_ms",
     "silences",
 ]
@@ -40,11 +51,10 @@ class Measure(NamedTuple):
 
 
 def _rate(summary: Summary | None) -> float | None:
-    """Jobs per hour. A terminal's hours are those of its cranes, which keep the vessel waiting."""
     if summary is None or summary.outcome not in ("done", "stranded"):
         return None
-    time_s = summary.crane_time_s or summary.makespan_s
-    return 3600 * summary.jobs_done / time_s if time_s else 0.0
+    # A run that was over before its warm-up says nothing.
+    return summary.jobs_per_hour if summary.jobs_per_hour or not summary.warm_up_s else None
 
 
 def _share(part: float | None, whole: float | None) -> float | None:
@@ -58,6 +68,14 @@ def _loss_percent(run: Run) -> float | None:
 
 def _if_done(read: Callable[[Summary], float | None]) -> Callable[[Run], float | None]:
     return lambda run: read(run.summary) if run.summary.outcome == "done" else None
+
+
+def _of_jobs(read: Callable[[Summary], float]) -> Callable[[Run], float | None]:
+    return _if_done(lambda summary: read(summary) if summary.lead_time_s.count else None)
+
+
+def _use(label: str, use: str) -> Measure:
+    return Measure(f"{label}, % of the fleet's time", _of_jobs(lambda s: s.time_percent[use]))
 
 
 MEASURES: dict[MeasureName, Measure] = {
@@ -85,6 +103,23 @@ MEASURES: dict[MeasureName, Measure] = {
         "runs that deadlock, %", lambda run: 100.0 * (run.summary.outcome == "deadlock")
     ),
     "area_ha": Measure("area of the guide-path, ha", lambda run: run.setting.area_m2 / 10_000),
+    "lead_time_s": Measure("mean lead time, s", _of_jobs(lambda s: s.lead_time_s.mean)),
+    "lead_time_p90_s": Measure(
+        "lead time of 9 jobs in 10, s", _of_jobs(lambda s: s.lead_time_s.p90)
+    ),
+    "late_percent": Measure(
+        "late jobs, %", _of_jobs(lambda s: 100 * s.jobs_late / s.lead_time_s.count)
+    ),
+    "longest_wait_s": Measure("longest wait of a load, s", _of_jobs(lambda s: s.wait_s.max)),
+    "longest_hold_up_s": Measure(
+        "longest hold-up of a vehicle, s", _of_jobs(lambda s: s.longest_hold_up_s)
+    ),
+    "loaded_percent": _use("driving loaded", "loaded"),
+    "empty_percent": _use("driving empty", "empty"),
+    "handling_percent": _use("picking and dropping", "handling"),
+    "waiting_percent": _use("waiting", "waiting"),
+    "charging_percent": _use("charging", "charging"),
+    "parked_percent": _use("parked", "parked"),
     "round_trip_ms": Measure("measured round trip, ms", lambda run: run.summary.round_trip_ms.mean),
     "silences": Measure(
         "vehicles that fell silent", lambda run: sum(run.summary.fell_silent.values())

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from zonefleet._files.escaping import csv_text
 from zonefleet._study.design import Figure, as_text
 from zonefleet._study.findings import Finding
 from zonefleet._study.measures import MEASURES
@@ -26,7 +27,6 @@ _FROM_SUMMARY = (
     "breakdowns",
     "claims",
 )
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 
 
 def run_rows(figure: Figure, curves: Curves, keys: Sequence[str]) -> Iterator[Row]:
@@ -93,8 +93,7 @@ def _cell(value: object) -> object:
         return round(value, 6) + 0.0
     if value is None or type(value) is int:
         return value
-    text = as_text(value)
-    return f"'{text}" if _FORMULA.match(text) else text
+    return csv_text(as_text(value))
 
 
 def _plain(text: str) -> str:
