@@ -39,6 +39,7 @@ class Link(Agent):
         self.meter = Meter()
         self.start_at: tuple[str, int] | None = None
         """The zone that it stands in, and its front there. It is said until the first placement."""
+        self.start_deg: int | None = None
         self.finishing = self.failed = 0
         self.blocked = self.manual = self.charging = False
         self.error: int | str = 0
@@ -158,7 +159,7 @@ class Link(Agent):
             self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,
             self.settled, self.broken or self.owes_breakdown, self._rtt_ms, self.meter,
             body, start, self.finishing, self.failed, self.blocked, self.manual, self.error,
-            self.charge_permille, self.charging,
+            self.charge_permille, self.charging, self.start_deg if start else None,
         )  # fmt: skip
         self.outbox.append((self._topic, report))
 

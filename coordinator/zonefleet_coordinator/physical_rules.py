@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_coordinator.journal import VehicleRow
 from zonefleet_core.model.geometry import mm, whole
 from zonefleet_core.model.layout import Lane
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.events import Breach, Event
-from zonefleet_core.protocol.messages import Leg, Report
+from zonefleet_core.protocol.messages import REST_MM, Leg, Report
 
 _Rule = Literal["overrun", "speed", "release"]
 
@@ -40,6 +41,16 @@ class Conduct:
                 return report.speed_mm_s <= (leg.zone_mm_s if front_mm >= 0 else leg.turn_mm_s)
             front_mm -= leg.zone_mm
         return False
+
+    def stuck_short_mm(self, row: VehicleRow, report: Report) -> int:
+        """How far short a vehicle rests in a zone that is too short to get its rear into."""
+        if len(row.legs) != 2 or (report.at, report.upto) != (row.at, row.at + 1):
+            return 0
+        left, last = row.legs
+        short_mm = left.zone_mm + last.turn_mm + last.zone_mm - report.front_mm
+        stuck = last.zone_mm - self._span_mm < short_mm <= min(REST_MM, self._tolerance_mm)
+        sound = not (report.broken or report.blocked or report.manual)
+        return max(short_mm, 0) if stuck and sound and self._site.graph is None else 0
 
     def judge(self, t: float, member: Member, report: Report) -> int:
         """Record what a report breaks. Returns the number of the rearmost zone under the body."""

@@ -4,6 +4,7 @@ from msgspec import structs
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.guide import Guide
 from zonefleet_coordinator.physical_rules import Conduct
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
@@ -16,6 +17,7 @@ class Reports:
     def __init__(self, scheme: Scheme, dispatch: Dispatch, wrecks: Wrecks) -> None:
         self._scheme, self._dispatch, self._wrecks = scheme, dispatch, wrecks
         self._fleet, self._traffic = scheme.fleet, scheme.fleet.traffic
+        self._guide = Guide(scheme, dispatch)
         self._conduct = Conduct(scheme.site, scheme.fleet, scheme.fleet.events)
 
     def take(self, t: float, member: Member, report: Report) -> str | None:
@@ -25,8 +27,8 @@ class Reports:
             report = self._take_charge(t, member, report)
         if (said := (report.blocked, report.manual, report.error)) != row.condition:
             self._fleet.hear_condition(t, member, said)
-        if not report.finishing:
-            member.then = None
+        if member.then is not None and not report.finishing:
+            self._guide.expect_nothing(t, member)
         if not row.legs:
             self._take_wreck(t, member, report)
             return None
@@ -59,11 +61,13 @@ class Reports:
         row.front_mm = front_mm
         if at > row.at:
             self._arrive(t, member, at, report.speed_mm_s, wanted)
-        if report.broken or report.manual or row.halt:
+        if not report.speed_mm_s and (short_mm := self._conduct.stuck_short_mm(row, report)):
+            self._finish_arrival(t, member, short_mm)
+        elif report.broken or report.manual or row.halt:
             self._take_wreck(t, member, report)
         elif report.upto > last:
             refused = "zone never granted"
-        elif report.finishing and not self._may_leave(t, member, report.finishing):
+        elif report.finishing and not self._guide.may_leave(t, member, report.finishing):
             scheme.withdraw(t, name)
         elif not report.claim:
             if report.upto == last and scheme.claimed(name):
@@ -71,7 +75,7 @@ class Reports:
         elif report.upto == last == row.at + len(row.legs) - 1 and refused != "not a neighbour":
             if len(row.legs) >= self._traffic.most_held:
                 return "holds too many zones" if at == report.at else refused
-            scheme.claim(t, member, wanted or self._guide(member), report.token)
+            scheme.claim(t, member, wanted or self._guide.next_zone(member), report.token)
         return refused
 
     def _take_charge(self, t: float, member: Member, report: Report) -> Report:
@@ -85,25 +89,11 @@ class Reports:
             self._wrecks.wreck(t, member, silent=True)
         return structs.replace(report, broken=True)
 
-    def _guide(self, member: Member) -> str | None:
-        duty = self._dispatch.duties.get(member.name)
-        order, then = duty.order if duty else None, member.then
-        if then is not None and order is not None and then.n == order.n + 1:
-            order = then
-        return self._scheme.next_zone(member, order)
-
-    def _may_leave(self, t: float, member: Member, finishing: int) -> bool:
-        """Whether the order after `finishing`, given or expected, leads out of the last zone."""
-        duty, scheme = self._dispatch.duties.get(member.name), self._scheme
-        order = duty.order if duty and scheme.grants_ahead else None
-        if duty and order and order.n == finishing:
-            if member.then is None or member.then.n != order.n + 1:
-                member.then = self._dispatch.expected(t, duty)
-            order = member.then
-        if order is None:
-            return False
-        scheme.expect(t, member, order)
-        return order.zone != member.row.legs[-1].zone
+    def _finish_arrival(self, t: float, member: Member, short_mm: int) -> None:
+        """Release a zone for a vehicle that would have to drive its last millimetres to do so."""
+        row = member.row
+        self._arrive(t, member, row.at + 1, 0, None)
+        self._fleet.place(t, member, row.legs, row.next, row.legs[0].zone_mm - short_mm)
 
     def _judge(self, t: float, member: Member, report: Report) -> tuple[int, int]:
         """The `at` and `front_mm` to go by: a zone stays held while the body is on it."""
@@ -127,7 +117,7 @@ class Reports:
             next_zone = None
             if len(row.legs) == 2 and row.wreck is None and row.legs[1].zone in lanes:
                 # A claim that stands names the next zone: a grant for it must fit either state.
-                next_zone = wanted or self._scheme.claimed(name) or self._guide(member)
+                next_zone = wanted or self._scheme.claimed(name) or self._guide.next_zone(member)
             self._fleet.arrive(t, member, next_zone, speed_mm_s)
         if frees_work:
             self._dispatch.advance(t)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal, RunRow
@@ -21,6 +21,14 @@ StartRefusal = Literal[
     "start in an emergency",
     "start outside its zones",
 ]
+
+
+class Start(NamedTuple):
+    """Where a vehicle says that it stands. A `front_mm` of 0 is the end of the zone."""
+
+    zone: str
+    front_mm: int
+    heading_deg: int | None
 
 
 class Scheme(ABC):
@@ -52,16 +60,20 @@ class Scheme(ABC):
         """Place a vehicle that is new, or back from the workshop."""
         self.fleet.park(t, member)
 
-    def start_refusal(self, vehicle: str, zone: str, front_mm: int) -> StartRefusal | None:
-        """Why a vehicle that stands in `zone`, and holds nothing there, cannot be placed there."""
+    def start_refusal(self, t: float, vehicle: str, start: Start) -> StartRefusal | None:
+        """Why a vehicle cannot be placed where it stands. If it can, and holds nothing but a
+        depot, `start_in` must follow."""
         return "unknown start zone"
 
-    def start_in(self, t: float, member: Member, zone: str, front_mm: int) -> None:
+    def start_in(self, t: float, member: Member, start: Start) -> None:
         """Place a vehicle where it stands, once `start_refusal` has found nothing."""
         raise NotImplementedError
 
     def expect(self, t: float, member: Member, then: Order) -> None:  # noqa: B027
-        """Hear where a vehicle is likely to stop after the dwell that it is about to end."""
+        """Hear where a vehicle is likely to stop after the dwell that it is about to end.
+
+        `take_order` follows, with the next order, or with the old one if the dwell was cut short.
+        """
 
     def take_order(self, t: float, member: Member, order: Order | None) -> None:  # noqa: B027
         """Hear where a vehicle is to stop next."""

@@ -4,7 +4,7 @@ from zonefleet_coordinator.attendance import Attendance
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import VehicleRow
-from zonefleet_coordinator.scheme import Scheme, StartRefusal
+from zonefleet_coordinator.scheme import Scheme, Start, StartRefusal
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol.messages import Report
 
@@ -26,7 +26,8 @@ class Starts:
         if member is not None and zone in member.holds:
             _locate(member.row, zone, report.front_mm)
             return None
-        why = scheme.start_refusal(name, zone, report.front_mm)
+        start = Start(zone, report.front_mm, report.start_deg)
+        why = scheme.start_refusal(t, name, start)
         if member is not None and not all(map(self._dispatch.is_depot, member.holds)):
             if why in (None, "start zone is closed", "start in an emergency"):
                 self._evict(t, member)
@@ -35,11 +36,11 @@ class Starts:
             return why
         if member is None:
             member = self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
-            scheme.start_in(t, member, zone, report.front_mm)
+            scheme.start_in(t, member, start)
             self._dispatch.join(t, name)
         else:
             self._attendance.reboot(t, member, report)
-            self._wrecks.restart(t, member, zone, report.front_mm)
+            self._wrecks.restart(t, member, start)
         return None
 
     def _evict(self, t: float, member: Member) -> None:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.fleet import Member
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.scheme import Scheme, Start
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.layout import Layout
 from zonefleet_core.protocol.events import Breakdown, Emergency
@@ -61,13 +61,13 @@ class Wrecks:
                 self._scheme.join(t, member)
         self.review(t)
 
-    def restart(self, t: float, member: Member, zone: str, front_mm: int) -> None:
-        """Put a vehicle that was in a depot, or off the guide-path, into service in `zone`."""
+    def restart(self, t: float, member: Member, start: Start) -> None:
+        """Put a vehicle that was in a depot, or off the guide-path, into service at `start`."""
         if member.row.wreck is not None:
             self._journal.events.append(Emergency(t, "rejoin", member.name))
         member.row.wreck, member.row.trapped = None, False
         self._fleet.release(member)
-        self._scheme.start_in(t, member, zone, front_mm)
+        self._scheme.start_in(t, member, start)
         self.review(t)
 
     def removed(self, t: float, vehicle: str, incident: int) -> None:

@@ -25,10 +25,15 @@ class _Action(StrEnum):
     REPAIR = "repair"
     REMOVE = "remove"
     NETWORK = "network"
+    OBSTACLE = "obstacle"
+    MANUAL = "manual"
+    JAM = "jam"
 
 
 def command(
-    action: Annotated[_Action, typer.Argument(metavar="break|repair|remove|network")],
+    action: Annotated[
+        _Action, typer.Argument(metavar="break|repair|remove|network|obstacle|manual|jam")
+    ],
     what: Annotated[
         str,
         typer.Argument(
@@ -66,8 +71,8 @@ def command(
 
 def _message(action: _Action, what: str, vehicle: str, for_s: float | None) -> Inject:
     if for_s is not None:
-        if action not in (_Action.BREAK, _Action.NETWORK):
-            raise InputError(f"--for goes with break and network, and not with {action.value}")
+        if action in (_Action.REPAIR, _Action.REMOVE):
+            raise InputError(f"--for goes with break and network, or a hindrance; not {action}")
         _check_seconds("--for", for_s)
     if action is _Action.NETWORK:
         target, value = vehicle and checked_name(vehicle, "--vehicle"), checked_name(what, "preset")

@@ -5,6 +5,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from zonefleet_agents.breakdowns.hindrances import Hindrances
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION, Command, Fault, Wreck
@@ -34,6 +35,7 @@ class Crew:
         self._faults, self._silence_s = scenario.faults, scenario.traffic.silence_s
         self._send, self._external = send, scenario.fleet.external
         self._cases: dict[str, _Case] = {}
+        self.hindrances = Hindrances(scenario.faults.script)
         self._told: dict[str, bool] = {}
         self._towed: dict[str, int] = {}
         """The wrecks that have been taken away and are not back, each with its incident."""
@@ -54,6 +56,7 @@ class Crew:
     def mend(self, t: float, name: str) -> None:
         """Mend it at the time `t`, whatever the recovery mode would do."""
         self._cases.setdefault(name, _Case(t, False)).mend_at = t
+        self.hindrances.end(t, name)
 
     def reassure(self, name: str) -> None:
         """End any fault that an earlier start of the injector has left it with."""
@@ -93,7 +96,9 @@ class Crew:
 
     def work(self, t: float) -> float:
         """Do what is due. Returns when the next thing is."""
-        next_t = NEVER
+        for name in self.hindrances.advance(t):
+            self._tell(name, self._told.get(name, False))
+        next_t = self.hindrances.next_t(t)
         for name, case in self._cases.items():
             mend_at = self._mend_at(case)
             if not case.mended and mend_at <= t:
@@ -138,4 +143,5 @@ class Crew:
 
     def _tell(self, name: str, broken: bool) -> None:
         self._told[name] = broken
-        self._send((topics.fault(name), Fault(VERSION, broken, self._towed.get(name, 0))))
+        flags = ((name, kind) in self.hindrances.in_force for kind in ("obstacle", "manual", "jam"))
+        self._send((topics.fault(name), Fault(VERSION, broken, self._towed.get(name, 0), *flags)))

@@ -184,7 +184,10 @@ class BreakdownInjector(Agent):
         elif inject.do == "repair":
             self._crew.mend(t, name)
         elif name in self._machines:
-            return f"{name} is no vehicle, and cannot be removed"
+            what = "be removed" if inject.do == "remove" else "be hindered: break it"
+            return f"{name} is no vehicle, and cannot {what}"
+        elif inject.do != "remove" and inject.do != "network":
+            self._crew.hindrances.add(t, name, inject.do, inject.for_s)
         else:
             return self._crew.remove(name)
         return ""

@@ -33,7 +33,8 @@ class Timetable:
         self._heap: list[tuple[float, int, Failure, Iterator[Failure]]] = []
         self._order = count()
         for fault in faults.script:
-            if fault.place is None and fault.target is not None and fault.at_s is not None:
+            timed = fault.kind == "breakdown" and fault.place is None
+            if timed and fault.target is not None and fault.at_s is not None:
                 self._push(iter([(fault.at_s, fault.target, fault.for_s)]))
         for names, mtbf_s, down_s in (
             (own_vehicles(site), faults.vehicle_mtbf_s, None),

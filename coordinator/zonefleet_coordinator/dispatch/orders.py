@@ -324,8 +324,8 @@ class Dispatch(Duties, ABC):
                 return
 
 
-def _to(n: int, action: Action, stop: Stop | None) -> Order | None:
-    return Order(n, action, stop.zone, stop.after, stop.short_mm) if stop else None
+def _to(n: int, action: Action, stop: Stop | None) -> Order:
+    return Order(n, action, stop.zone, stop.after, stop.short_mm) if stop else Order(n, action)
 
 
 def _pickup(t: float, job: JobRow, busy: Counter[str]) -> Pickup:

@@ -89,7 +89,8 @@ class Claims:
             self._wait(claim, Wait(t, member.name, zone, "emergency"))
         elif must_flip(member, move):
             self.withdraw(member.name)
-            self._fleet.halt(member)
+            if trip is None or trip.order >= 0:  # A new placement would start the dwell again.
+                self._fleet.halt(member)
         elif self._fleet.overrun and (name := self._is_closed(move)):
             self._watchers.setdefault(name, {})[member.name] = None
             self._wait(claim, Wait(t, member.name, zone, "overrun", (zone,), (name,)))

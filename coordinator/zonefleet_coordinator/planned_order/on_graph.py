@@ -1,12 +1,13 @@
 """Planned order on a plant as it is drawn."""
 
+import math
 from collections.abc import Collection
 from itertools import pairwise
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow
-from zonefleet_coordinator.planned_order.schedule import GRANTED
 from zonefleet_coordinator.planned_order.scheme import PlannedOrder
+from zonefleet_coordinator.scheme import Start, StartRefusal
 from zonefleet_core.model.graph.as_lanes import graph_layout
 from zonefleet_core.model.operations import zones_of
 from zonefleet_core.model.roadmap import Distances, Step
@@ -28,25 +29,36 @@ class GraphScheme(PlannedOrder):
                 self._stand(0.0, name, step)
                 self.planner.absent.add(name)
 
-    def join_at(self, t: float, member: Member, step: Step) -> str | None:
-        """Place a vehicle where it stands, at the end of `step`; or else say why not."""
+    def start_refusal(self, t: float, vehicle: str, start: Start) -> StartRefusal | None:
         schedule, members = self.schedule, self.fleet.members
+        if (step := self._step_at(start)) is None:
+            return "unknown start zone"
         areas = set(schedule.roadmap.touching(step.place))
-        for name in list(schedule.parked(member.name, areas)):
-            if name not in members:
-                schedule.drop(name)
-        others = (move for area in areas for move in schedule.users[area])
-        if rivals := [move for move in others if move.vehicle != member.name]:
-            first = min(rivals, key=lambda move: move.start)
-            verb = "is" if first.start == GRANTED else "is about to pass"
-            return f"{first.vehicle} {verb} there"
-        self.planner.absent.discard(member.name)
-        self._stand(t, member.name, step)
-        if not self.planner.go_home(t, member.name):
-            schedule.drop(member.name)
-            return "no way leads from there to a place to park"
-        self._place(t, member, step)
+        others = (move.vehicle for area in areas for move in schedule.users[area])
+        if any(name != vehicle and name in members for name in others):
+            return "start zone is held"
+        if self.under_way:
+            return "start in an emergency"
+        if vehicle in members and members[vehicle].row.legs:
+            return None
+        for name in list(schedule.parked(vehicle, areas)):
+            schedule.drop(name)  # It has yet to join, and is given another haven then.
+        self._stand(t, vehicle, step)
+        if not self.planner.go_home(t, vehicle):
+            schedule.drop(vehicle)
+            return "start would deadlock"
         return None
+
+    def start_in(self, t: float, member: Member, start: Start) -> None:
+        self._place(t, member, self.schedule.plans[member.name].moves[0].link.step)
+
+    def _step_at(self, start: Start) -> Step | None:
+        """The way into the start zone that leaves a vehicle pointing most nearly as it says."""
+        steps = [step for step in self.schedule.roadmap.into.get(start.zone, ()) if step.onward]
+        if start.heading_deg is None:
+            return min(steps, key=lambda step: step not in self._floor.ends, default=None)
+        nose_rad = math.radians(start.heading_deg)
+        return max(steps, key=lambda step: math.cos(step.nose_rad - nose_rad), default=None)
 
     def close(self, t: float, places: Collection[str]) -> None:
         graph = self._floor.graph

@@ -17,6 +17,7 @@ class Trip(NamedTuple):
     """What an order asks for."""
 
     order: int
+    """Its `n`; negative while it is only expected."""
     goals: tuple[Step, ...]
     """The steps into its stop. With none, any haven will do."""
     dwell_s: float = 0.0

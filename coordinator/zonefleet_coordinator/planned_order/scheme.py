@@ -5,6 +5,8 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from functools import partial
 
+from msgspec import structs
+
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, PlanRow, RunRow, VehicleRow
 from zonefleet_coordinator.planned_order.blockages import Blockages
@@ -28,7 +30,7 @@ _MOST_LATE_S = 120.0
 class PlannedOrder(Scheme):
     """Subclasses say where vehicles start, and what dispatch may know of a blocked roadmap."""
 
-    guides = True
+    guides = grants_ahead = True
 
     def __init__(
         self,
@@ -80,6 +82,9 @@ class PlannedOrder(Scheme):
         self._claims.withdraw(name)
         if member.in_service and self.schedule.plans[name].order != order.n:
             self.planner.plan(t, name, trip)
+
+    def expect(self, t: float, member: Member, then: Order) -> None:
+        self.take_order(t, member, structs.replace(then, n=-then.n))
 
     def next_zone(self, member: Member, order: Order | None) -> str | None:
         move = self.schedule.plans[member.name].next

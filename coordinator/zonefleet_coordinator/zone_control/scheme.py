@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow
-from zonefleet_coordinator.scheme import Scheme, StartRefusal
+from zonefleet_coordinator.scheme import Scheme, Start, StartRefusal
 from zonefleet_coordinator.token import CrossingToken
 from zonefleet_coordinator.zone_control.closures import Closures
 from zonefleet_coordinator.zone_control.emergencies import Emergencies
@@ -35,10 +35,11 @@ class ZoneControl(Scheme):
         self._navigator = Navigator(site.routes, site.scenario.routing)
         self._follow_emergencies()
 
-    def start_refusal(self, vehicle: str, zone: str, front_mm: int) -> StartRefusal | None:
-        return start_refusal(self, vehicle, zone, front_mm)
+    def start_refusal(self, t: float, vehicle: str, start: Start) -> StartRefusal | None:
+        return start_refusal(self, vehicle, start.zone, start.front_mm)
 
-    def start_in(self, t: float, member: Member, zone: str, front_mm: int) -> None:
+    def start_in(self, t: float, member: Member, start: Start) -> None:
+        zone, front_mm, _ = start
         leg = self.fleet.geometry.leg(None, zone)
         if zone in self.site.map.depots or not front_mm:
             front_mm = leg.zone_mm

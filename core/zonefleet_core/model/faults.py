@@ -66,6 +66,8 @@ def _check_scripted(site: Site, key: str, fault: ScriptedFault) -> None:
     if fault.target is not None and fault.target not in targets and not scenario.fleet.open:
         problem = unknown("vehicle, crane or stacker", fault.target, targets)
         raise InputError(f"{key}.target: {problem}")
+    if fault.kind != "breakdown" and fault.target in machines:
+        raise InputError(f"{key}.kind: {fault.target!r} is no vehicle, and can only break down")
     if fault.place is not None:
         places = (*roads.neighbours, *roads.lanes, *roads.crossings())
         if fault.target in machines:

@@ -141,6 +141,8 @@ class Report(Message, frozen=True):
     """Its maker's code for what is wrong. It is only shown."""
     charge_permille: Permille | None = None
     charging: bool = False
+    start_deg: Annotated[int, Meta(ge=0, le=359)] | None = None
+    """With `start`, on a graph: where its nose points, anticlockwise from the x axis."""
 
 
 class Authority(Message, frozen=True):
@@ -263,11 +265,12 @@ class Fault(Message, frozen=True):
 class Inject(Message, frozen=True):
     """From a user to the injectors.
 
-    `break`, `repair` and `remove` take an agent as `target`; `network` takes a preset or a
+    `break`, `repair` and `remove` take an agent as `target`, and `obstacle`, `manual` and `jam` a
+    vehicle; `network` takes a preset or a
     one-way delay in milliseconds as `value`, for `target` or, with none, for every vehicle.
     """
 
-    do: Literal["break", "repair", "remove", "network"]
+    do: Literal["break", "repair", "remove", "network", "obstacle", "manual", "jam"]
     target: str = ""
     value: str = ""
     for_s: Annotated[float, Meta(ge=0, le=1e9)] = 0.0

@@ -7,6 +7,7 @@ from msgspec import Meta
 from zonefleet_core.scenario.fields import AgentName, Moment, Period, Seconds, Spec
 
 Recovery = Literal["remove", "isolate", "repair"]
+Hindrance = Literal["obstacle", "manual", "jam"]
 MeanTime = Annotated[float, Meta(ge=1, le=1e9)]
 
 
@@ -21,10 +22,16 @@ class ScriptedFault(Spec, frozen=True):
     """A zone, a depot, a lane or a crossing."""
     for_s: Period | None = None
     """How long it lasts. By default the recovery decides, or `outage_s` does."""
+    kind: Literal["breakdown"] | Hindrance = "breakdown"
+    """An obstacle or manual mode holds a vehicle up. A jam makes its picks and drops fail."""
 
     def __post_init__(self) -> None:
         if self.place is None and (self.target is None or self.at_s is None):
             raise ValueError("give a place, or a target and at_s")
+        if self.kind != "breakdown" and (self.place is not None or self.for_s is None):
+            raise ValueError(
+                f'with kind = "{self.kind}" give a target, at_s and for_s, and no place'
+            )
 
 
 class FaultSpec(Spec, frozen=True):
