@@ -5,7 +5,7 @@ from typing import Literal
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.journal import JobRow
-from zonefleet_coordinator.operating.cut_off import is_cut_off
+from zonefleet_coordinator.operating.cut_off import cut_off_jobs, is_cut_off
 from zonefleet_coordinator.operating.operations import Operations
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.protocol.events import Released, Stranded
@@ -65,7 +65,10 @@ class Watchdog:
         dispatch = self._dispatch
         yield from (Stranded(t, job.name, self._whereabouts(job)) for job in dispatch.jobs.values())
         yield from dispatch.unopened_records(t)
-        yield from (Stranded(t, name, "not started") for name in dispatch.unopened())
+        cut_off = {job.name: self._whereabouts(job) for job in cut_off_jobs(dispatch)}
+        yield from (
+            Stranded(t, job, cut_off.get(job, "not started")) for job in dispatch.unopened()
+        )
 
     def _may_get_help(self, wrecks: tuple[Wreck, ...]) -> bool:
         """Whether a vehicle is yet to join, or a wreck to be repaired or removed."""

@@ -39,6 +39,10 @@ class Operated(Story):
         self.host.add(self.ear)
         self.step(1)
 
+    def step(self, seconds):
+        assert self.host.now < 10_000, "a run that waits for its operator never ends by itself"
+        super().step(seconds)
+
     def ask(self, topic, message):
         """The first message that comes back, or None."""
         before = len(self.ear.heard)

@@ -97,13 +97,13 @@ def test_with_every_lane_closed_the_fleet_goes_home_and_waits():
 @pytest.mark.parametrize("recovery", ["repair", "remove"])
 def test_a_wreck_sends_nobody_through_a_closed_lane(recovery):
     story = Operated(overrides=BUSY | {"faults.recovery": recovery, "faults.repair_s": 150})
-    story.operate("close", "n2-0")
+    story.operate("close", "n1-0")
     wreck = story.until(lambda: story.coordinator.traffic.holder.get("siding1.2"))
     story.inject("break", wreck)
     story.step(400)
     assert story.records(Breakdown)
-    assert not entries(story, "n2-0")
-    story.operate("reopen", "n2-0")
+    assert not entries(story, "n1-0")
+    story.operate("reopen", "n1-0")
     story.finish()
     assert story.coordinator.traffic.layout is story.site.layout
 

@@ -8,7 +8,10 @@ from zonefleet import InputError, run
 from zonefleet._record import custody
 from zonefleet_coordinator.dispatch import archive
 from zonefleet_coordinator.operating import job_desk
-from zonefleet_core.protocol.events import Added, Cancelled, Delivered, Moved
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import Added, Cancelled, Delivered, Moved, Released
+from zonefleet_core.protocol.messages import VERSION
+from zonefleet_core.protocol.operating import JobRequest
 
 
 def test_an_open_run_waits_for_work_and_ends_when_it_is_told_to():
@@ -131,3 +134,15 @@ def test_an_open_scenario_that_nothing_ends_is_refused_in_virtual_time(tmp_path)
     assert not (tmp_path / "run").exists()
     path.write_text(PLANT + '[[operations]]\nat_s = 50\ndo = "finish"\n')
     assert run(path, virtual=True, out=tmp_path / "run").ok
+
+
+def test_an_added_job_has_its_priority_its_due_time_and_its_vehicle():
+    story = Operated()
+    for name, priority in ("first", 0), ("plain", 0), ("urgent", 1):
+        request = JobRequest(VERSION, "add", name, "st-1", "st-2", 7, priority, 1.0, "agv-2")
+        assert not story.ask(topics.JOB, request).refused
+        story.until_job("first", "on board")
+    story.wind_up()
+    assert [record.job for record in story.records(Delivered)] == ["first", "urgent", "plain"]
+    assert {record.place for record in story.records(Moved, to="vehicle")} == {"agv-2"}
+    assert [r.due_s - r.release_s for r in story.records(Released)] == pytest.approx([1, 1, 1])

@@ -9,7 +9,7 @@ from msgspec import structs
 
 from zonefleet._record.summary import Summary
 from zonefleet_core.agent import NEVER, Agent, stream
-from zonefleet_core.model.operations import places
+from zonefleet_core.model.places import places
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION
@@ -100,7 +100,8 @@ def _jobs(random: Random, site: Site, storm_s: float) -> Iterator[_Timed]:
     for number in range(random.randint(0, 8)) if _is_plant(site) else ():
         at_s, name = random.uniform(0, 0.8 * storm_s), f"added-{number}"
         origin, destination = random.sample(list(site.stations), 2)
-        yield at_s, JobRequest(VERSION, "add", name, origin, destination)
+        priority = random.choice((0, 0, 1))
+        yield at_s, JobRequest(VERSION, "add", name, origin, destination, priority=priority)
         if random.random() < 0.5:
             listed = [job.name for job in jobs.list] or [f"j-{n + 1}" for n in range(jobs.total)]
             name = random.choice((name, random.choice(listed)))

@@ -21,6 +21,11 @@ def command(
         str | None,
         option("NAME", "Of the new job. A repeat with this name does nothing.", "--name"),
     ] = None,
+    priority: Annotated[int, option("N", "Higher goes first.")] = 0,
+    due_in_s: Annotated[
+        float | None, option("SECONDS", "When it is due, in simulated time.", "--due-in")
+    ] = None,
+    vehicle: Annotated[str | None, option("ID", "The only vehicle that may do it.")] = None,
     run: LiveFolder = None,
     timeout_s: Timeout = TIMEOUT_S,
     broker: options.BrokerUrl = options.DEFAULT_BROKER,
@@ -34,14 +39,23 @@ def command(
     """Add a job to a running plant, cancel one, or show how it stands."""
     if action == "add" and len(what) != 2:
         raise InputError("write: job add FROM TO [--name NAME]")
-    if action != "add" and (len(what) != 1 or name is not None):
+    if action != "add" and (len(what), name, priority, due_in_s, vehicle) != (
+        1,
+        None,
+        0,
+        None,
+        None,
+    ):
         raise InputError(f"write: job {action} NAME")
     files = password_file, ca_file, cert_file, key_file
     with fleet_at(run, timeout_s, broker, site, user, *files) as fleet:
         if action == "add":
-            job = fleet.add_job(what[0], what[1], name)
+            origin, destination = what
+            job = fleet.add_job(
+                origin, destination, name, priority=priority, due_in_s=due_in_s, vehicle=vehicle
+            )
         else:
             job = fleet.cancel_job(what[0]) if action == "cancel" else fleet.job(what[0])
-    vehicle = f" ({job.vehicle})" if job.vehicle else ""
+    carrier = f" ({job.vehicle})" if job.vehicle else ""
     repeat = "; this was a repeat, and changed nothing" if job.repeat else ""
-    print_plain([f"{job.name}: {job.state}{vehicle}{repeat}"])
+    print_plain([f"{job.name}: {job.state}{carrier}{repeat}"])

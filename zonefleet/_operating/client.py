@@ -82,11 +82,22 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.disconnect()
 
-    def add_job(self, origin: str, destination: str, name: str | None = None) -> JobState:
+    def add_job(
+        self,
+        origin: str,
+        destination: str,
+        name: str | None = None,
+        *,
+        priority: int = 0,
+        due_in_s: float | None = None,
+        vehicle: str | None = None,
+    ) -> JobState:
         """Have a load carried between two stations. The same `name` again does nothing."""
         name = f"job-{secrets.token_hex(6)}" if name is None else name
+        urgency = priority, due_in_s, vehicle or ""
+        request = JobRequest(VERSION, "add", name, origin, destination, new_boot(), *urgency)
         try:
-            return self._job(JobRequest(VERSION, "add", name, origin, destination, new_boot()))
+            return self._job(request)
         except TimeoutError as error:
             advice = f"to be sure that the job is added once, repeat it with the name {name!r}"
             raise TimeoutError(f"{error}; {advice}") from None

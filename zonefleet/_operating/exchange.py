@@ -34,7 +34,7 @@ class Exchange:
         self, topic: str, request: Message, answer: Callable[[Any], _T | None], timeout_s: float
     ) -> _T:
         """The first thing that `answer` makes of a message."""
-        loop, payload = asyncio.get_running_loop(), _encoded(request)
+        loop, payload = asyncio.get_running_loop(), _encoded(topic, request)
         deadline, repeat_s = loop.time() + timeout_s, _FIRST_REPEAT_S
         found: asyncio.Future[_T] = loop.create_future()
 
@@ -86,12 +86,11 @@ class Exchange:
                 listen(message)
 
 
-def _encoded(request: Message) -> bytes:
+def _encoded(topic: str, request: Message) -> bytes:
     """The coordinator would drop, with no answer, what it cannot decode."""
     try:
         payload = wire.encode(request)
-    except UnicodeEncodeError:
-        raise InputError("a name in the request is not valid text") from None
-    if len(payload) > wire.MOST_BYTES:
-        raise InputError(f"the names are too long: a request may have {wire.MOST_BYTES} bytes")
+        wire.decode(topic, payload)
+    except (wire.WireError, UnicodeEncodeError, OverflowError, TypeError) as error:
+        raise InputError(f"the request cannot be sent: {error}") from None
     return payload

@@ -1,6 +1,7 @@
 """The independent check of closures and withdrawals, from the records alone."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 from zonefleet_core.protocol.events import Event, Goa, Lea, OperationStep, Ordered
 
@@ -15,6 +16,7 @@ class OperationChecker:
         self, complain: Callable[[float, str], None], holds: dict[str, tuple[str, ...]]
     ) -> None:
         self._complain, self._holds = complain, holds
+        self.on_graph = False
         self.in_force: dict[tuple[str, str], OperationStep] = {}
 
     def step(self, record: OperationStep) -> None:
@@ -39,5 +41,8 @@ class OperationChecker:
         self, t: float, vehicle: str, holds: tuple[str, ...], steps: Iterable[OperationStep]
     ) -> None:
         for step in steps:
-            if any(zone.removesuffix("~") in step.zones for zone in holds):
+            # The two nodes of a closed path stay open.
+            ends, inside = (step.zones[:2], step.zones[2:]) if self.on_graph else ((), step.zones)
+            between = any({*pair} == {*ends} for pair in pairwise(holds))
+            if between or any(zone.removesuffix("~") in inside for zone in holds):
                 self._complain(t, f"{vehicle} is in {step.target}, which is closed")

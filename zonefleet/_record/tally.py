@@ -184,6 +184,7 @@ class Tally:
                 self._operations.step(record)
             case events.LayoutRecord():
                 self.traffic.layout(record)
+                self._operations.on_graph = record.graph is not None
                 self._drawing = record
             case events.Begin():
                 self.jobs.begin(record)

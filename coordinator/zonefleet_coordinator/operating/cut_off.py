@@ -24,11 +24,15 @@ def is_cut_off(dispatch: Dispatch, job: JobRow) -> bool:
     return not any(dispatch.routes.leads_to(zone, goal) for zone in zones for goal in goals)
 
 
-def named_cut_off(dispatch: Dispatch) -> tuple[tuple[str, ...], int]:
-    """The first few such jobs, and how many there are."""
+def cut_off_jobs(dispatch: Dispatch) -> list[JobRow]:
+    """All such jobs that have been released."""
     if dispatch.routes is dispatch.site.routes:
-        return (), 0
+        return []
     waiting = dispatch.backlog.jobs if isinstance(dispatch, PlantJobs) else {}
-    jobs = {**dispatch.jobs, **waiting}.values()
-    names = [job.name for job in jobs if is_cut_off(dispatch, job)]
-    return tuple(names[:_MOST_NAMED]), len(names)
+    return [job for job in (dispatch.jobs | waiting).values() if is_cut_off(dispatch, job)]
+
+
+def named_cut_off(dispatch: Dispatch) -> tuple[tuple[str, ...], int]:
+    """The names of the first few, and how many there are."""
+    jobs = cut_off_jobs(dispatch)
+    return tuple(job.name for job in jobs[:_MOST_NAMED]), len(jobs)

@@ -86,11 +86,26 @@ class JobDesk:
                 raise InputError(unknown("station", station, stations))
         if request.origin == request.destination:
             raise InputError(f"the job starts and ends at {request.origin!r}")
+        if not stations[request.origin].loads:
+            raise InputError(f"no load can be picked up at {request.origin!r}")
+        if not stations[request.destination].unloads:
+            raise InputError(f"no load can be dropped at {request.destination!r}")
+        vehicles = (*self._site.scenario.fleet.names, *self._dispatch.duties)
+        if request.vehicle and request.vehicle not in vehicles:
+            raise InputError(unknown("vehicle", request.vehicle, vehicles))
         if no_adding:
             raise InputError(no_adding)
         if len(self._dispatch.jobs) >= MOST_OPEN_JOBS:
             raise InputError(f"{MOST_OPEN_JOBS:,} jobs are waiting; add it when some are done")
-        return Transport(name, request.origin, request.destination, t)
+        return Transport(
+            name,
+            request.origin,
+            request.destination,
+            release_s=t,
+            priority=request.priority,
+            due_s=None if request.due_in_s is None else t + request.due_in_s,
+            vehicle=request.vehicle or None,
+        )
 
     def _check_cancel(self, job: JobState, no_cancelling: str) -> None:
         dispatch, cannot = self._dispatch, f"{job.name!r} cannot be cancelled"

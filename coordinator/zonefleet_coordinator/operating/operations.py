@@ -7,7 +7,8 @@ from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.operations import checked_target, zones_of
+from zonefleet_core.model.operations import checked_target
+from zonefleet_core.model.places import zones_of
 from zonefleet_core.protocol.events import OperationStep
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import Operated, Operation, Verb

@@ -18,6 +18,7 @@ _WAITS = {
     "token": "it needs the crossing token",
     "emergency": "crossings are shut for an emergency",
     "overrun": "{vehicles} has overrun into {zone}",
+    "planned": "the plan has {vehicles} pass {zone} first",
     "priority": "it makes way for {vehicles}, which has waited longer",
 }
 _WRECKS = {

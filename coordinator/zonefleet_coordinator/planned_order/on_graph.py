@@ -9,7 +9,7 @@ from zonefleet_coordinator.journal import Journal, RunRow
 from zonefleet_coordinator.planned_order.scheme import PlannedOrder
 from zonefleet_coordinator.scheme import Start, StartRefusal
 from zonefleet_core.model.graph.as_lanes import graph_layout
-from zonefleet_core.model.operations import zones_of
+from zonefleet_core.model.places import zones_of
 from zonefleet_core.model.roadmap import Distances, Step
 from zonefleet_core.model.routes import Routes
 from zonefleet_core.model.site import Site

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.names import unknown
+from zonefleet_core.model.places import place_named
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.operating import Verb
@@ -19,21 +20,13 @@ def checked_target(site: Site, do: Verb, target: str, timed: bool, joined: Colle
             raise InputError("finish is for the whole run, and takes no target")
         return target
     if do in ("close", "reopen"):
-        return _checked_place(site, target)
+        if site.scenario.traffic.control == "time-windows" and not site.graph:
+            raise InputError('the baseline "time-windows" knows no closures on lanes')
+        return place_named(site, target)
     vehicles = (*site.scenario.fleet.names, *joined)
     if target not in vehicles:
         raise InputError(unknown("vehicle", target, vehicles))
     return target
-
-
-def places(site: Site) -> list[str]:
-    """All that can be closed."""
-    return list(site.map.lanes)
-
-
-def zones_of(site: Site, place: str) -> tuple[str, ...]:
-    """The zones of a lane."""
-    return site.map.lanes[place].zones
 
 
 def check_operations(site: Site) -> None:
@@ -58,13 +51,3 @@ def check_ends(scenario: Scenario) -> None:
             "jobs.open: nobody can add a job to a virtual run, and it would never end;"
             " run it live, or give --set jobs.open=false"
         )
-
-
-def _checked_place(site: Site, name: str) -> str:
-    if site.scenario.traffic.control == "time-windows":
-        raise InputError('the baseline "time-windows" knows no closures')
-    if name in site.map.lanes:
-        return name
-    if lane := site.map.lane_of.get(name):
-        raise InputError(f"{name!r} is a zone; give its lane, {lane.name!r}")
-    raise InputError(unknown("lane", name, site.map.lanes))

@@ -12,7 +12,9 @@ from zonefleet_core.protocol.messages import U32, Message
 
 REMEMBERED_JOBS = 20_000
 """The names of so many added jobs that are over are kept, to know a repeat by."""
+MOST_PRIORITY = 2**31 - 1
 
+Duration = Annotated[float, Meta(ge=0, le=1e9)]
 Verb = Literal["close", "reopen", "withdraw", "return", "finish"]
 
 
@@ -25,6 +27,10 @@ class JobRequest(Message, frozen=True):
     destination: str = field(name="to", default="")
     n: U32 = 0
     """Comes back in the answer."""
+    priority: Annotated[int, Meta(ge=-MOST_PRIORITY, le=MOST_PRIORITY)] = 0
+    due_in_s: Duration | None = None
+    vehicle: str = ""
+    """The only one that may do it."""
 
 
 class JobState(Message, frozen=True):
@@ -48,7 +54,7 @@ class Operation(Message, frozen=True):
 
     do: Verb
     target: str = ""
-    for_s: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
+    for_s: Duration = 0.0
     """If not 0, a closure or a withdrawal ends by itself after this long."""
     n: U32 = 0
 
