@@ -86,9 +86,10 @@ class JobDesk:
                 raise InputError(unknown("station", station, stations))
         if request.origin == request.destination:
             raise InputError(f"the job starts and ends at {request.origin!r}")
-        if not stations[request.origin].loads:
+        graph = self._site.scenario.graph
+        if graph and not stops_of(graph.stations[request.origin]).loads:
             raise InputError(f"no load can be picked up at {request.origin!r}")
-        if not stations[request.destination].unloads:
+        if graph and not stops_of(graph.stations[request.destination]).unloads:
             raise InputError(f"no load can be dropped at {request.destination!r}")
         vehicles = (*self._site.scenario.fleet.names, *self._dispatch.duties)
         if request.vehicle and request.vehicle not in vehicles:
