@@ -69,7 +69,9 @@ def test_a_key_with_no_effect_is_named(keys):
 
 def test_a_studys_delays_apply_and_the_search_adds_some(tmp_path):
     result = zonefleet.study(HERE / "study-preset-ignored.toml", out=tmp_path, workers=1)
-    trips = {p["network.preset"]: p["mean"] for p in result.points if p["measure"] == "round_trip_ms"}
+    trips = {
+        p["network.preset"]: p["mean"] for p in result.points if p["measure"] == "round_trip_ms"
+    }
     assert trips.keys() > {0, 1000, 5000}
     assert all(ms == pytest.approx(2 * delay, abs=1) for delay, ms in trips.items())
     assert "or more" not in result.findings[0].answer

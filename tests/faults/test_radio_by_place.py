@@ -159,13 +159,44 @@ def test_the_injector_knows_where_the_bodies_are_even_on_a_changed_layout(tmp_pa
         ({"centre": [0, 0]}, "centre and diameter_m go together"),
         ({"lanes": ["otu"]}, "no lane, zone, crossing or depot 'otu'"),
         ({"lanes": ["out", "back"], "length_m": 5}, "need lanes with one lane"),
-        ({"lanes": ["out.3"], "length_m": 5}, "need a lane"),
-        ({"lanes": ["out"], "from_m": 800}, "beyond the lane's 700 m"),
+        ({"lanes": ["X"], "length_m": 5}, "only 0 m long"),
+        ({"lanes": ["out"], "from_m": 800}, "only 700 m long"),
     ],
 )
 def test_a_bad_region_names_the_cause(straight, region, cause):
     with pytest.raises(InputError, match=cause):
         site_of(straight, {"network.dead_spots.rack": region})
+
+
+GRAPH = """
+vehicle = { length_m = 1, width_m = 0.6, speed_m_s = 1, handling_s = 5 }
+fleet.vehicles = 1
+jobs.list = [{ name = "j", from = "c", to = "a" }]
+[graph]
+nodes = { P = [0, 0], A = [3, 0], C = [29, 0] }
+two_way = [["P", "A", "C"]]
+stations = { a = "A", c = "C" }
+parking = ["P"]
+"""
+
+
+@pytest.mark.parametrize(
+    "region",
+    [
+        {"area": [[12, -1], [18, 1]]},
+        {"lanes": ["A>C"], "from_m": 9, "length_m": 6},
+        {"lanes": ["C>A"], "from_m": 11, "length_m": 6},
+    ],
+)
+def test_on_a_graph_too_a_vehicle_is_stuck_where_check_says(region):
+    run = Run({"network.dead_spots.rack": region}, GRAPH)
+    run.until(100)
+    (warning,) = dead_stops(run.site)
+    stop = run.host.agents["agv-1"].legs[-1].zone
+    assert run.summary().fell_silent == {"agv-1": 1}
+    assert 12 < run.site.graph.points[stop][0] < 15
+    assert f"{stop}," in warning.text
+    assert 12 < warning.near[0] < 13.5
 
 
 def test_a_live_vehicle_falls_silent_in_a_dead_spot(straight, tmp_path):

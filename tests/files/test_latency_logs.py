@@ -84,6 +84,9 @@ round-trip min/avg/max/stddev = 38.000/39.000/40.000/1.000 ms
         LINUX.format("From 10.0.0.2 icmp_seq=2 Destination Host Unreachable\n"),
         LINUX.format("").replace("seq=1", "seq=65535").replace("seq=3", "seq=1"),
         MAC,
+        LINUX.format("")
+        .replace("\n64", "\n07:15:00.038 64", 1)
+        .replace("\n64", "\n07:15:02.040 64"),
         "38\ntimeout\n40\n",
         "0 38\n1 -1\n2 40\n",
         "# time rtt\n0 38\n1 nan\n2 40\n",
@@ -93,7 +96,7 @@ round-trip min/avg/max/stddev = 38.000/39.000/40.000/1.000 ms
         "timestamp,icmp_seq,ttl,time\n1772432100,1,64,38\n1772432102,3,64,40\n",
         "t\trttMs\tsuccess\n0\t38\t1\n1\t5000\t0\n2\t40\t1\n",
         "t,delay,lost\n0,38,false\n1,0,true\n2,40,false\n",
-        "sub_time(ms) pub_time(ms) delay(ms) rsrp(db)\n38 0 38 -80\n9 1000 -1 -80\n2040 2000 40 -81\n",
+        "sub_time(ms) pub_time(ms) delay(ms)\n38 0 38\n9 1000 -1\n2040 2000 40\n",
         "ts,rtt_ns\n1772432100000000000,38e6\n1772432101000000000,\n1772432102000000000,40e6\n",
         "time;ping\n2026-03-02T07:15:59Z;38,0\n2026-03-02T07:16:00Z;\n2026-03-02T07:16:01Z;40,0\n",
         "time rtt\n2026-03-02 07:15:59 38\n2026-03-02 07:16:00 NaN\n2026-03-02 07:16:01 40\n",

@@ -12,6 +12,7 @@ from zonefleet._study.samples import Sample
 BUDGET_PERCENT = 1.0
 QUESTIONS: dict[MeasureName, str] = {
     "loss_percent": "latency budget",
+    "lead_loss_percent": "latency budget for lead time",
 }
 _RUNGS = 1, 1.5, 2, 3, 5, 7
 """The round trips that the search may try, times any power of ten."""
@@ -28,6 +29,7 @@ class Budget:
     """From the paired losses along a curve whose first point has no delay."""
 
     def __init__(self, samples: list[Sample], measure: MeasureName) -> None:
+        self._is_rate = measure == "loss_percent"
         self._losses: list[_Loss] = []
         self._unfinished_s: float | None = None
         """The first round trip at which a run gave no result. Nothing beyond it counts."""
@@ -95,7 +97,8 @@ class Budget:
         # most 3%, a third of it costs at most 1%.
         last_s, last = losses[-1]
         most = max(last.high or 0.0, BUDGET_PERCENT)
-        return max(sure_s, last_s * BUDGET_PERCENT / most * (100 - most) / (100 - BUDGET_PERCENT))
+        as_time = (100 - most) / (100 - BUDGET_PERCENT) if self._is_rate else 1.0
+        return max(sure_s, last_s * BUDGET_PERCENT / most * as_time)
 
     def _crossing_s(self) -> float:
         (s0, under), (s1, over) = self._losses[self._cheap : self._cheap + 2]

@@ -10,7 +10,7 @@ from zonefleet_core.model.dead_stops import coasting_m
 def marks(figure: Figure) -> dict[str, float]:
     """Values of the figure's key beyond which a vehicle cannot keep full speed, or keep going."""
     found = {}
-    for point in figure.points:
+    for point in (point for point in figure.points if point.setting.scenario.graph is None):
         vehicle, traffic = point.setting.scenario.vehicle, point.setting.scenario.traffic
         needed_m = vehicle.span_m + vehicle.speed_m_s**2 / (2 * vehicle.brake_m_s2)
         if figure.key == "traffic.zone_m" and not traffic.go_ahead:

@@ -77,8 +77,12 @@ def _budgets(samples: list[Sample]) -> Iterator[tuple[str, str, str]]:
 
 def _coasting(samples: list[Sample]) -> tuple[str, str]:
     passed = list(takewhile(lambda sample: sample.whole_mean("silences") == 0, samples))
-    always_m, never_m = coasting_m(samples[0].point.setting.scenario)
-    evidence = f"closed form: {always_m:.3g} m where it lies worst, {never_m:.3g} m where best"
+    scenario = samples[0].point.setting.scenario
+    evidence = "closed form: " + (
+        "none for a graph"
+        if scenario.graph
+        else "{:.3g} m where it lies worst, {:.3g} m where best".format(*coasting_m(scenario))
+    )
     if len(passed) == len(samples):
         return f"{passed[-1].point.x:g} m or more", evidence
     trapping = samples[len(passed)]

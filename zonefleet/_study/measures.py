@@ -30,6 +30,7 @@ MeasureName = Literal[
     "parked_percent",
     "round_trip_ms",
     "silences",
+    "lead_loss_percent",
 ]
 
 
@@ -64,6 +65,13 @@ def _share(part: float | None, whole: float | None) -> float | None:
 def _loss_percent(run: Run) -> float | None:
     kept = _share(_rate(run.summary), _rate(run.first))
     return None if kept is None else 100 * (1 - kept)
+
+
+def _lead_loss_percent(run: Run) -> float | None:
+    if run.first is None or not run.summary.outcome == run.first.outcome == "done":
+        return None
+    ratio = _share(run.summary.lead_time_s.mean, run.first.lead_time_s.mean)
+    return None if ratio is None else 100 * (ratio - 1)
 
 
 def _if_done(read: Callable[[Summary], float | None]) -> Callable[[Run], float | None]:
@@ -121,6 +129,7 @@ MEASURES: dict[MeasureName, Measure] = {
     "charging_percent": _use("charging", "charging"),
     "parked_percent": _use("parked", "parked"),
     "round_trip_ms": Measure("measured round trip, ms", lambda run: run.summary.round_trip_ms.mean),
+    "lead_loss_percent": Measure("lead time added, %", _lead_loss_percent),
     "silences": Measure(
         "vehicles that fell silent", lambda run: sum(run.summary.fell_silent.values())
     ),

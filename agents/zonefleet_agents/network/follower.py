@@ -5,8 +5,8 @@ from zonefleet_core.model.coverage import Spot
 from zonefleet_core.model.geometry import mm
 from zonefleet_core.model.leg_ground import LaidLeg, LegGround
 from zonefleet_core.model.motion import Motion, Stretch
+from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.messages import Authority, Order, Report
-from zonefleet_core.scenario.spec import VehicleSpec
 
 
 class Follower:
@@ -14,8 +14,8 @@ class Follower:
     taken to drive as fast as it may, up to the end of what it has been granted.
     """
 
-    def __init__(self, ground: LegGround, vehicle: VehicleSpec) -> None:
-        self._ground, self._half_mm = ground, mm(vehicle.span_m) / 2
+    def __init__(self, ground: LegGround, site: Site) -> None:
+        self._ground, self._half_mm, vehicle = ground, site.span_mm / 2, site.scenario.vehicle
         self._motion = Motion(mm(vehicle.accel_m_s2), mm(vehicle.brake_m_s2), 0, 0)
         self._legs: dict[int, tuple[LaidLeg, int]] = {}
         """By number, each with the start of its zone on the motion's odometer."""

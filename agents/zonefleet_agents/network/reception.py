@@ -37,7 +37,7 @@ class Reception:
 
     def __init__(self, site: Site) -> None:
         self._coverage, self._ground = Coverage(site), LegGround(site)
-        self._vehicle, self._network = site.scenario.vehicle, site.scenario.network
+        self._site, self._network = site, site.scenario.network
         self._receivers: dict[str, _Receiver] = {}
 
     def signal(self, now: float, vehicle: str) -> Signal:
@@ -59,7 +59,7 @@ class Reception:
                 return
         receiver = self._receivers.get(vehicle)
         if receiver is None:
-            receiver = self._receivers[vehicle] = _Receiver(Follower(self._ground, self._vehicle))
+            receiver = self._receivers[vehicle] = _Receiver(Follower(self._ground, self._site))
         self._hand_over(now, receiver)  # While the motion so far is still known.
         if type(message) is Report:
             receiver.follower.sent(now, message)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from zonefleet_core.model.curves import Point
-from zonefleet_core.model.geometry import whole
+from zonefleet_core.model.layout import Turn
+from zonefleet_core.model.named_places import named_places
 from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.faults.regions import Region
 
@@ -16,27 +17,21 @@ class Spot(NamedTuple):
     """Where the middle of a vehicle is."""
 
     point: Point
-    place: str
-    """A zone, a crossing or a depot."""
+    place: str | Turn
+    """That of a `Part`."""
     along_m: float = 0.0
-    """From the start of the zone, as it was drawn."""
+    """From the start of its path, as that was drawn."""
 
 
 class Patch:
     """A region, laid onto a site."""
 
     def __init__(self, region: Region, site: Site) -> None:
-        self._region, self._corners, self._site = region, region.corners, site
-        self._stretches: dict[str, tuple[float, float]] = {}
-        """By place, the part of it that is covered."""
-        for name in region.lanes or ():
-            lane = site.map.lanes.get(name)
-            start_m = region.from_m if region.is_stretch else -math.inf
-            end_m = math.inf if region.length_m is None else start_m + region.length_m
-            for place in lane.zones if lane else (name,):
-                self._stretches[place] = start_m, end_m
-                length_m = site.geometry.zones[place].length if lane else 0.0
-                start_m, end_m = start_m - length_m, end_m - length_m
+        self._region, self._corners = region, region.corners
+        places = named_places(site) if region.lanes else {}
+        self._parts = {part.place: part for name in region.lanes or () for part in places[name]}
+        self._from_m = region.from_m if region.is_stretch else -math.inf
+        self._to_m = math.inf if region.length_m is None else region.from_m + region.length_m
 
     def covers(self, spot: Spot) -> bool:
         """Whether the spot is in it."""
@@ -45,8 +40,10 @@ class Patch:
             return math.dist(region.centre, spot.point) < (region.diameter_m or 0.0) / 2
         if self._corners:
             return _inside(spot.point, self._corners)
-        start_m, end_m = self._stretches.get(whole(spot.place), (0.0, 0.0))
-        return start_m <= spot.along_m < end_m
+        if (part := self._parts.get(spot.place)) is None:
+            return False
+        along_m = part.start_m + (spot.along_m if part.forwards else -spot.along_m)
+        return self._from_m <= along_m < self._to_m
 
     def outlines(self) -> Iterator[tuple[Point, ...]]:
         """To draw it by: closed lines around an area, or open ones along lanes."""
@@ -57,10 +54,14 @@ class Patch:
             corners = tuple((x + half_m * math.cos(a), y + half_m * math.sin(a)) for a in angles)
         if corners:
             yield *corners, corners[0]
-        for place, (start_m, end_m) in self._stretches.items():
-            path = self._site.geometry.zones.get(place)
-            if path and max(start_m, 0) < min(end_m, path.length):
-                yield path.part(max(start_m, 0), min(end_m, path.length)).points
+        for _, path, start_m, forwards in self._parts.values():
+            if path and forwards:
+                from_m, to_m = (
+                    max(self._from_m - start_m, 0),
+                    min(self._to_m - start_m, path.length),
+                )
+                if from_m < to_m:
+                    yield path.part(from_m, to_m).points
 
 
 class Coverage:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from zonefleet_core.model.assumptions import Violation
 from zonefleet_core.model.coverage import Coverage, Spot
-from zonefleet_core.model.geometry import mm
 from zonefleet_core.model.leg_ground import LaidLeg, LegGround
 from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.faults.network import DIRECTIONS
@@ -42,7 +41,7 @@ def coasting_m(scenario: Scenario) -> tuple[float, float]:
 def _stops(site: Site) -> Iterator[tuple[str, Spot]]:
     """Traffic can hold a vehicle at the end of any zone."""
     ground, geometry = LegGround(site), site.geometry
-    half_mm = mm(site.scenario.vehicle.span_m) / 2
+    half_mm = site.span_mm / 2
     stops = [
         (f"{station.kind} {station.name}", stop.after, stop.zone, stop.short_mm)
         for station in site.stations.values()
@@ -78,4 +77,4 @@ def _warning(key: str, stops: dict[str, Spot]) -> Violation:
         f"network.{key}: a vehicle that stops at {', '.join(names[:_MOST_NAMED])}{more} "
         "has no radio, and never hears its next grant"
     )
-    return Violation("radio", stops[names[0]].place, text, stops[names[0]].point)
+    return Violation("radio", names[0], text, stops[names[0]].point)

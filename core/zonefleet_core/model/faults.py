@@ -1,6 +1,7 @@
 """What `[network]` and `[faults]` must have in common with the rest of their scenario."""
 
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.named_places import named_places
 from zonefleet_core.model.names import unknown
 from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.faults.breakdowns import ScriptedFault
@@ -45,18 +46,14 @@ def _joins(network: NetworkSpec, vehicle: str, t: float) -> bool:
 
 
 def _check_region(site: Site, key: str, region: Region) -> None:
-    roads = site.map
-    places = (*roads.lanes, *roads.neighbours, *roads.crossings())
+    places = named_places(site) if region.lanes else {}
     for name in region.lanes or ():
         if name not in places:
-            problem = unknown("lane, zone, crossing or depot", name, places)
-            raise InputError(f"{key}.lanes: {problem}")
-        if region.is_stretch:
-            if name not in roads.lanes:
-                raise InputError(f"{key}.lanes: from_m and length_m need a lane, not {name!r}")
-            length_m = sum(site.geometry.zones[zone].length for zone in roads.lanes[name].zones)
-            if region.from_m >= length_m:
-                raise InputError(f"{key}.from_m: it is beyond the lane's {length_m:g} m")
+            what = "node or edge" if site.graph else "lane, zone, crossing or depot"
+            raise InputError(f"{key}.lanes: {unknown(what, name, places)}")
+        length_m = sum(part.path.length for part in places[name] if part.path and part.forwards)
+        if region.is_stretch and region.from_m >= length_m:
+            raise InputError(f"{key}.from_m: {name!r} is only {length_m:g} m long")
 
 
 def _check_scripted(site: Site, key: str, fault: ScriptedFault) -> None:

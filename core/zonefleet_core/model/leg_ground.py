@@ -6,6 +6,7 @@ from typing import NamedTuple
 from zonefleet_core.model.coverage import Spot
 from zonefleet_core.model.curves import Point
 from zonefleet_core.model.geometry import mm, whole
+from zonefleet_core.model.graph.drawing import Graph
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.messages import Leg
 
@@ -24,12 +25,13 @@ class LegGround:
 
     def __init__(self, site: Site) -> None:
         self._roads, self._geometry, self._depots = site.map, site.geometry, site.spec.depots
+        self._graph = site.graph
 
     def after(self, before: LaidLeg, leg: Leg) -> LaidLeg:
         """`leg`, as it follows `before`. Off the drawn ways, its nearer end comes first."""
         before = before._replace(before=None)
         against, end = False, self._end(before)
-        if not self._is_drawn(before, leg) and end is not None:
+        if self._graph is None and not self._is_drawn(before, leg) and end is not None:
             ends = (self._end(LaidLeg(leg, way)) or end for way in (False, True))
             against = math.dist(end, next(ends)) < math.dist(end, next(ends))
         return LaidLeg(leg, against, before)
@@ -37,6 +39,8 @@ class LegGround:
     def spot(self, laid: LaidLeg, along_mm: float) -> Spot | None:
         """At a distance from the start of the leg's zone. The turn into it lies below 0."""
         leg = laid.leg
+        if self._graph is not None:
+            return _on_graph(self._graph, laid, along_mm)
         if leg.zone in self._depots:
             return Spot(self._depots[leg.zone], leg.zone)
         path = self._geometry.zones.get(whole(leg.zone))
@@ -47,7 +51,7 @@ class LegGround:
         along_m = (leg.zone_mm - along_mm if laid.against else along_mm) / 1000
         if leg.zone == whole(leg.zone) and leg.zone_mm < mm(path.length):
             along_m += path.length - leg.zone_mm / 1000  # The front half of a split zone.
-        return Spot(path.point(along_m), leg.zone, along_m)
+        return Spot(path.point(along_m), whole(leg.zone), along_m)
 
     def _in_turn(self, before: LaidLeg, laid: LaidLeg, share: float) -> Spot | None:
         lane = self._roads.lane_of.get(whole(before.leg.zone))
@@ -68,3 +72,13 @@ class LegGround:
     def _end(self, laid: LaidLeg) -> Point | None:
         spot = self.spot(laid, laid.leg.zone_mm)
         return spot.point if spot else None
+
+
+def _on_graph(graph: Graph, laid: LaidLeg, along_mm: float) -> Spot | None:
+    """A zone is a point there, and the reserve is nowhere."""
+    zone = laid.leg.zone
+    turn = laid.before.leg.zone if laid.before else "", zone
+    if along_mm < 0 and turn in graph.stretches:
+        along_m = (laid.leg.turn_mm + along_mm) / 1000
+        return Spot(graph.stretches[turn].path.point(along_m), turn, along_m)
+    return Spot(graph.points[zone], zone) if zone in graph.points else None

@@ -4,12 +4,15 @@ import re
 from itertools import accumulate
 
 from zonefleet._files.latency_logs.probes import Probe, unwrapped
+from zonefleet._files.moments import seconds_of
 from zonefleet_core.scenario.faults.network import LOST
 
 # The summary lines put a space before their "=".
 _ROUND_TRIP = re.compile(r"[^\s\d][=<] ?(\d{1,9}(?:[.,]\d+)?) ?(?:ms|мс)")
 _NUMBER = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,9})")
-_STAMP = re.compile(r"\[(\d{1,12}(?:[.,]\d+)?)\]")
+# That of `-D`, or whatever a logging script has put before the line.
+_STAMP = re.compile(r"\[?(\w.{0,60}?)\]?[\s:|-]+\d+ \w+ \w+ ")
+_UNIX_TIME = re.compile(r"\d{1,12}([.,]\d+)?")
 _HEADING = re.compile(r"^.{0,40}?\bPING6?[ (]", re.MULTILINE)
 _WINDOWS_HEADING = re.compile(r"^Pinging \S", re.MULTILINE)
 _TOTALS = re.compile(r"(\d{1,9}) packets transmitted(?:.*time (\d{1,12}) ?ms)?")
@@ -59,8 +62,9 @@ def _session(text: str, first: int, interval_s: float | None) -> list[Probe]:
 def _probe(line: str) -> Probe:
     if not (reply := _ROUND_TRIP.search(line)):
         return Probe(LOST)  # Its stamp says when ping gave up, not when it asked.
-    rtt_ms, stamp = _decimal(reply[1]), _STAMP.match(line)
-    return Probe(rtt_ms, _decimal(stamp[1]) - rtt_ms / 1000 if stamp else None)
+    rtt_ms, stamp = _decimal(reply[1]), found[1] if (found := _STAMP.match(line)) else ""
+    heard_s = _decimal(stamp) if _UNIX_TIME.fullmatch(stamp) else seconds_of(stamp)
+    return Probe(rtt_ms, None if heard_s is None else heard_s - rtt_ms / 1000)
 
 
 def _windows(text: str, interval_s: float) -> list[Probe]:

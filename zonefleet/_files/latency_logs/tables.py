@@ -2,7 +2,6 @@
 
 import re
 from itertools import pairwise
-from statistics import median
 
 from zonefleet._files.csv_tables import Table
 from zonefleet._files.error_text import shown, suggestion
@@ -113,9 +112,9 @@ def _marks_of_loss(header: str) -> set[str]:
 
 
 def _counted(cells: list[str]) -> list[int]:
-    """The sequence numbers, if that is what these are: whole, and mostly rising by one."""
+    """The sequence numbers, if that is what these are: whole, and counting in ones."""
     if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
         return []
     numbers = list(unwrapped(map(int, cells)))
     steps = [later - number for number, later in pairwise(sorted(numbers))]
-    return numbers if 1 in steps and median(steps) >= 1 else []
+    return numbers if 1 in steps or len(steps) < 3 else []

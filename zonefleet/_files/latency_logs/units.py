@@ -8,6 +8,7 @@ from zonefleet._files.csv_tables import Table
 from zonefleet._files.latency_logs.dates import seconds_in
 from zonefleet._files.latency_logs.headers import UNIT_OF, unit_in
 from zonefleet._files.latency_logs.probes import warn
+from zonefleet._files.moments import moment_of
 from zonefleet_core.scenario.faults.network import MOST_DELAY_MS, NetworkSpec, Unit
 
 _SECONDS: dict[Unit, float] = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -52,7 +53,7 @@ def times_s(table: Table, column: str, keys: NetworkSpec) -> list[float]:
     cells = table.columns[column]
     if "" in cells:
         raise table.error(cells.index(""), column, "the cell is empty")
-    if re.search(r"\d[:/]\d|\d-\d|\d\.\d+\.\d{4}", cells[0]):
+    if not cells[0].isdecimal() and moment_of(cells[0]):
         return seconds_in(table, column)
     numbers = [number or 0.0 for number in table.numbers(column, 0, _LARGEST)]
     told, least = keys.trace_time_unit or unit_in(column), min(numbers)

@@ -17,7 +17,7 @@ class Region(Spec, frozen=True):
     centre: Place | None = None
     diameter_m: Length | None = None
     lanes: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
-    """Lanes, zones, crossings or depots. On a graph, nodes, each with the edges into it."""
+    """Lanes, zones, crossings or depots. On a graph, nodes or edges."""
     from_m: Length = 0.0
     """With `length_m`, a stretch of one lane, measured from its start."""
     length_m: Length | None = None
