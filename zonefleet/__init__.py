@@ -14,6 +14,7 @@ if _TYPE_CHECKING:
     from zonefleet._record.audit import audit
     from zonefleet._record.summary import Durations, Percentiles, Summary
     from zonefleet._running.request import Options, run, start
+    from zonefleet._sizing.running import SizeResult, size
     from zonefleet._study.findings import Finding
     from zonefleet._study.running import StudyResult, study
     from zonefleet_coordinator.dispatch.policies import DispatchPolicy, Drop, Pickup, TravelTime
@@ -37,12 +38,14 @@ __all__ = [
     "Options",
     "Percentiles",
     "Pickup",
+    "SizeResult",
     "StudyResult",
     "Summary",
     "TravelTime",
     "audit",
     "import_layout",
     "run",
+    "size",
     "start",
     "study",
 ]
@@ -54,6 +57,7 @@ _HOMES = {
     "zonefleet._record.audit": ("audit",),
     "zonefleet._record.summary": ("Durations", "Percentiles", "Summary"),
     "zonefleet._running.request": ("Options", "run", "start"),
+    "zonefleet._sizing.running": ("SizeResult", "size"),
     "zonefleet._study.findings": ("Finding",),
     "zonefleet._study.running": ("StudyResult", "study"),
     "zonefleet_coordinator.dispatch.policies": ("DispatchPolicy", "Drop", "Pickup", "TravelTime"),

@@ -6,6 +6,7 @@ import pytest
 from helpers.building import site_of
 from helpers.watched_runs import EAST, RING, record, records_of
 from zonefleet._record.summary import read_summary
+from zonefleet._record.timesheet import percents
 from zonefleet._viewer.figures import Figures
 from zonefleet._viewer.report import write_report
 from zonefleet._viewer.run_records import open_run
@@ -35,9 +36,13 @@ def test_the_report_is_one_file_whose_names_stay_text(tab, ring):
         "Round trips over time",
         "Faults",
         *["Out of service"] * bool(read_summary(ring).broke),
+        "Vehicles",
     ]
     assert f"in {read_summary(ring).claims:,} claims" in tab.text("dl")
-    assert f"{records_of(ring, 'breakdown')[0]['vehicle']} broke down" in tab.text("table")
+    assert (
+        f"{records_of(ring, 'breakdown')[0]['vehicle']} broke down"
+        in tab.page.locator("table").first.inner_text()
+    )
     hints = tab.page.locator("[aria-label='Congestion map'] title").all_text_contents()
     assert any(hint.startswith(f"{EAST}.1: ") for hint in hints)
 
@@ -63,11 +68,13 @@ def test_the_figures_agree_with_the_run(tmp_path):
 
     record(tmp_path, "demo", {"network.preset": "lte"}, count_parked, 0.5)
     figures, summary = figures_of(tmp_path), read_summary(tmp_path)
-    spent_s = figures.time_spent_s()
+    spent_s = figures.fleet.spent_s(figures.end_s)
     assert sum(spent_s.values()) == pytest.approx(8 * figures.end_s, abs=8)
-    assert spent_s["Picking and dropping"] == 24 * 2 * 20
-    assert spent_s["Held up by traffic"] == summary.lost_to_traffic_s > 0
-    assert spent_s["Parked"] == pytest.approx(0.5 * sum(parked), rel=0.02)
+    assert spent_s["handling"] == 24 * 2 * 20
+    lost_s = summary.lost_to_traffic_s + summary.lost_to_network_s
+    assert spent_s["waiting"] == pytest.approx(lost_s, rel=0.01) and lost_s > 0
+    assert percents(spent_s) == summary.time_percent
+    assert spent_s["parked"] == pytest.approx(0.5 * sum(parked), rel=0.02)
     assert sum(figures.round_trips_ms.values()) == summary.claims
     held_up_s = sum(record.get("wait_ms", 0) for record in records_of(tmp_path)) / 1000
     assert sum(figures.waited_s.values()) == pytest.approx(held_up_s, rel=0.05)
@@ -76,7 +83,8 @@ def test_the_figures_agree_with_the_run(tmp_path):
 def test_time_out_of_service(ring):
     broke_at = records_of(ring, "breakdown")[0]["t"]
     back_at = records_of(ring, "emergency", step="restore")[0]["t"]
-    assert figures_of(ring).time_spent_s()["Out of service"] >= back_at - broke_at - 0.001
+    figures = figures_of(ring)
+    assert figures.fleet.spent_s(figures.end_s)["out_of_service"] >= back_at - broke_at - 0.001
 
 
 def test_bins_widen_and_lose_nothing():

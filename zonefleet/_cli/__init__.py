@@ -15,6 +15,7 @@ _MODULES = {
     "audit": "audit",
     "view": "view",
     "study": "study",
+    "size": "size",
     "import": "importing",
     "agent": "agent",
     "broker": "broker",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from zonefleet._files.batteries import check_battery
-from zonefleet._files.error_text import shown, suggestion
+from zonefleet._files.job_checks import demand_problems
 from zonefleet._files.policy_path import look_for_policies_in
 from zonefleet_coordinator.dispatch.listing import ends_of_random_jobs
 from zonefleet_coordinator.dispatch.orders import dispatch_policy
@@ -23,7 +23,7 @@ _RESERVED = "coordinator", "network", "breakdowns", "broker"
 def check_consistency(site: Site) -> None:
     """Raise `InputError`, with the key, for the first thing that is wrong."""
     scenario = site.scenario
-    by_kind = _plant(site) if site.spec.stations else _terminal(scenario)
+    by_kind = _plant(site) if site.spec.stations else _terminal(site.written)
     for problems in _fleet(scenario), by_kind:
         for problem in problems:
             raise InputError(problem)
@@ -68,6 +68,8 @@ def _terminal(scenario: Scenario) -> Iterator[str]:
                 )
     if scenario.jobs.list:
         yield "jobs.list: only a plant has a job list, and this layout has cranes"
+    if scenario.jobs.flows or scenario.jobs.duration_s or scenario.jobs.arrivals != "poisson":
+        yield "jobs.flows: only a plant has flows, and this layout has cranes"
 
 
 def _plant(site: Site) -> Iterator[str]:
@@ -79,19 +81,4 @@ def _plant(site: Site) -> Iterator[str]:
     ):
         if given:
             yield f"{key}: applies only to a terminal, and this layout has stations"
-    if jobs.list and jobs.total > len(jobs.list):
-        yield f"jobs.count: {jobs.total:,} is more than the {len(jobs.list):,} jobs of the list"
-    names: set[str] = set()
-    for index, job in enumerate(jobs.list):
-        key = f"jobs.list[{index}]"
-        for end, station in ("from", job.origin), ("to", job.destination):
-            if station not in site.stations:
-                hint = suggestion(station, site.stations)
-                yield f"{key}.{end}: there is no station {shown(station)}; {hint}"
-        if job.origin == job.destination:
-            yield f"{key}.to: the job starts and ends at {shown(job.origin)}"
-        if not job.name:
-            yield f"{key}.name: must not be empty"
-        if job.name in names:
-            yield f"{key}.name: an earlier job is also named {shown(job.name)}"
-        names.add(job.name)
+    yield from demand_problems(site)

@@ -16,7 +16,14 @@ from zonefleet._files.error_text import suggestion
 from zonefleet._files.idle_keys import idle_keys
 from zonefleet._files.policy_path import look_for_policies_in
 from zonefleet._files.rival_keys import DELAYS
-from zonefleet._files.scenarios import built_in_folder, built_in_names, load_scenario, site_from
+from zonefleet._files.scenarios import (
+    Source,
+    built_in_folder,
+    built_in_names,
+    load_scenario,
+    name_of,
+    site_from,
+)
 from zonefleet._running.request import check_fit_for_live
 from zonefleet._running.run_folder import safe_name
 from zonefleet._study.measures import MEASURES, MeasureName
@@ -75,11 +82,11 @@ class Figure:
         return bool(re.fullmatch(r"network\.dead_spots\..+\.(length|diameter)_m", self.key))
 
 
-def design(path: Path, seeds: int | None, overrides: Mapping[str, object]) -> list[Figure]:
+def design(source: Source, seeds: int | None, overrides: Mapping[str, object]) -> list[Figure]:
     """The figures of a study. `seeds` and `overrides` go before what the file says."""
     if seeds is not None and not 1 <= seeds <= MOST_RUNS:
         raise InputError(f"--seeds: must be from 1 to {MOST_RUNS:,}, not {seeds}")
-    study = read_study(path)
+    study, path = read_study(source)
     designer = _Designer(study, path.parent, seeds, overrides)
     figures = []
     for name, spec in (study.figures or {"": FigureSpec()}).items():
@@ -190,7 +197,9 @@ class _Designer:
                 by = "vary" if key in vary else "--set"
                 _log.warning("case %r: its %s has no effect: %s replaces it", case.name, key, by)
 
-    def _setting(self, source: str, changes: dict[str, Any], live: bool) -> Setting:
+    def _setting(
+        self, source: str | dict[str, Any], changes: dict[str, Any], live: bool
+    ) -> Setting:
         for key in "jobs.file", "network.trace":
             if isinstance(changes.get(key), str):
                 changes[key] = str(self._beside(changes[key]))
@@ -198,10 +207,10 @@ class _Designer:
         if "seed" in map(str.casefold, changes):
             raise InputError("seed: all settings get the same seeds; use seeds and first_seed")
         try:
-            scenario = load_scenario(self._scenario_file(source), changes)
+            scenario = load_scenario(self._scenario(source), changes)
             if names_own_policy(scenario):
                 look_for_policies_in(self._folder)
-            site = site_from(scenario, source, changes)
+            site = site_from(scenario, name_of(source), changes)
         except InputError as error:
             # Here the changes came from the file, unless they were given with --set.
             text = str(error).removeprefix("--set: ")
@@ -214,7 +223,12 @@ class _Designer:
             check_fit_for_live(scenario)
         return Setting(site, live)
 
-    def _scenario_file(self, source: str) -> Path:
+    def _scenario(self, source: str | dict[str, Any]) -> Source:
+        if isinstance(source, dict):
+            for table, key in ("jobs", "file"), ("network", "trace"):
+                if isinstance(keys := source.get(table), dict) and isinstance(keys.get(key), str):
+                    source = {**source, table: {**keys, key: self._beside(keys[key])}}
+            return source
         if (path := self._beside(source)).is_file():
             return path
         if source in (names := built_in_names()):

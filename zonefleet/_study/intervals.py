@@ -27,6 +27,15 @@ def student(values: Sequence[float]) -> Estimate:
     return Estimate(n, mean, mean - half, mean + half)
 
 
+def confidence_below(values: Sequence[float], bound: float) -> float:
+    """That the true mean of two values or more is no more than `bound`, by Student's t."""
+    n, margin, spread = len(values), bound - fmean(values), stdev(values)
+    if not spread:
+        return float(margin >= 0)
+    angle = math.atan(margin / spread * math.sqrt(n / (n - 1)))
+    return (1 + _cosine_integral(n - 2, angle) / _cosine_integral(n - 2, math.pi / 2)) / 2
+
+
 def wilson(percents: Sequence[float]) -> Estimate:
     """For values that are 0 or 100. Unlike t, it has a width when they all agree."""
     n, share = len(percents), fmean(percents) / 100

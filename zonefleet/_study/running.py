@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from zonefleet._files.scenarios import Source
 from zonefleet._files.text import write_text
 from zonefleet._study import tables
 from zonefleet._study.design import Figure, Point, as_text, design, warnings_once
@@ -14,7 +15,6 @@ from zonefleet._study.pools import cores, on_dask, on_processes
 from zonefleet._study.results_file import Ledger
 from zonefleet._study.samples import Curves, gather
 from zonefleet._study.search import Search
-from zonefleet._study.spec import find_study
 from zonefleet._study.tasks import SCENARIOS, Result, Task
 from zonefleet_core.errors import InputError
 
@@ -39,7 +39,7 @@ class StudyResult:
 
 
 def study(
-    source: str | os.PathLike[str],
+    source: Source,
     *,
     out: str | os.PathLike[str],
     seeds: int | None = None,
@@ -48,7 +48,7 @@ def study(
     scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> StudyResult:
-    """Run a built-in study or a file. Runs that `out` already holds are not done again.
+    """Run a built-in study, a file or a dict. Runs that `out` already holds are not done again.
 
     `progress` is told how many runs are done, and of how many. Bad input raises `InputError`.
     A run that goes wrong does not raise: see `StudyResult.failures`.
@@ -56,7 +56,7 @@ def study(
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("--workers: give a number from 1 up, and only without --scheduler")
     with warnings_once():
-        figures = design(find_study(os.fspath(source)), seeds, overrides or {})
+        figures = design(source, seeds, overrides or {})
         folder = Path(out)
         ledger, search = Ledger(folder), Search(figures)
         tried: set[str] = set()

@@ -1,12 +1,14 @@
 """A study, as its file spells it. docs/studies.md is the reference."""
 
+import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
 from zonefleet._files.error_text import suggestion
-from zonefleet._files.scenarios import built_in_folder
+from zonefleet._files.scenarios import Source, as_toml, built_in_folder
 from zonefleet._files.toml import check_format, convert, read_toml
 from zonefleet._study.measures import MeasureName
 from zonefleet_core.errors import InputError
@@ -20,7 +22,7 @@ Expected = Literal["stranded", "stalled", "deadlock"]
 
 
 class _Setting(Spec, frozen=True, kw_only=True):
-    scenario: str | None = None
+    scenario: str | dict[str, Any] | None = None
     seeds: Seeds | None = None
     changes: dict[str, Any] = field(name="set", default={})
     expect: tuple[Expected, ...] = ()
@@ -69,11 +71,12 @@ def find_study(source: str | Path) -> Path:
     )
 
 
-def read_study(path: Path) -> StudySpec:
-    """The study of a file."""
-    data = read_toml(path)
+def read_study(source: Source) -> tuple[StudySpec, Path]:
+    """The study, and its file. A dict counts as a file `study` in the working folder."""
+    path = Path("study") if isinstance(source, Mapping) else find_study(os.fspath(source))
+    data = as_toml(source, str(path)) if isinstance(source, Mapping) else read_toml(path)
     check_format(data, _FORMAT, str(path))
-    return convert(data, StudySpec, str(path))
+    return convert(data, StudySpec, str(path)), path
 
 
 def dotted(table: dict[str, Any], above: str = "") -> dict[str, Any]:

@@ -51,7 +51,7 @@ class Setting:
     """A checked scenario, but for its seed."""
 
     def __init__(self, site: Site, live: bool) -> None:
-        self.scenario, self.live = structs.replace(site.scenario, seed=1), live
+        self.scenario, self.live = structs.replace(site.written, seed=1), live
         self.cranes = len(site.spec.cranes)
         xs, ys = zip(
             *(p for path in site.geometry.zones.values() for p in path.points), strict=True

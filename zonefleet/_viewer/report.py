@@ -6,6 +6,7 @@ from pathlib import Path
 
 from zonefleet._record.audit import audit
 from zonefleet._record.summary import Summary, read_summary
+from zonefleet._record.timesheet import percents
 from zonefleet._viewer import charts, palette
 from zonefleet._viewer.figures import Figures
 from zonefleet._viewer.ground import Ground
@@ -15,14 +16,15 @@ from zonefleet._viewer.radio_figures import RadioFigures
 from zonefleet._viewer.run_records import open_run
 
 _MOST_ROWS = 200
-_TIME_COLOURS = (
-    palette.SKY,
-    palette.BLUE,
-    palette.ORANGE,
-    palette.PURPLE,
-    palette.GREY,
-    palette.VERMILION,
-)
+_USES = {
+    "loaded": ("Driving loaded", palette.BLUE),
+    "empty": ("Driving empty", palette.SKY),
+    "handling": ("Picking and dropping", palette.PURPLE),
+    "waiting": ("Waiting", palette.ORANGE),
+    "charging": ("Charging", palette.YELLOW),
+    "parked": ("Parked", palette.GREY),
+    "out_of_service": ("Out of service", palette.VERMILION),
+}
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     '<meta http-equiv="Content-Security-Policy" '
@@ -73,6 +75,9 @@ def _header(summary: Summary) -> Markup:
 def _warnings(summary: Summary) -> Iterator[str]:
     if summary.outcome == "cut short":
         yield "The run was cut short. The figures go as far as it got."
+    if summary.warm_up_s:
+        after = clock(summary.warm_up_s)
+        yield f"Throughput, lead times and shares of time leave out a warm-up of {after}."
     if summary.lagged:
         yield "The machine did not keep up with the run, so its times are not to be trusted."
     if summary.stalled_by:
@@ -87,8 +92,13 @@ def _headlines(summary: Summary) -> Iterator[Markup]:
     stranded = f", {summary.jobs_stranded:,} stranded" if summary.jobs_stranded else ""
     yield figure("Jobs done", f"{summary.jobs_done:,}", f"of {summary.jobs_total:,}{stranded}")
     yield figure("Makespan", clock(summary.makespan_s), "simulated time")
-    per_hour = 3600 * summary.jobs_done / summary.makespan_s if summary.makespan_s else 0.0
-    yield figure("Throughput", f"{per_hour:,.1f}", "jobs an hour")
+    hour = "an hour of the cranes' time" if summary.crane_time_s else "an hour"
+    yield figure("Throughput", f"{summary.jobs_per_hour:,.1f}", f"jobs {hour}")
+    if (lead := summary.lead_time_s).count:
+        yield figure("Lead time", clock(lead.mean), f"mean; 9 in 10 within {clock(lead.p90)}")
+        yield figure("Late jobs", f"{summary.jobs_late:,}", "past their due time")
+        held_up = f"of a load; of a vehicle, {clock(summary.longest_hold_up_s)}"
+        yield figure("Longest wait", clock(summary.wait_s.max), held_up)
     if summary.crane_time_s and summary.crane_limit_s:
         ratio = summary.crane_time_s / summary.crane_limit_s
         yield figure("Crane time", f"{ratio:.3f} ×", "the time with no waits")
@@ -107,8 +117,10 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
 
     yield over_time("Throughput", "Jobs an hour", curves.jobs_per_hour, palette.BLUE)
     title = "Where the vehicles' time went"
-    spent = charts.shares(title, figures.time_spent_s(), _TIME_COLOURS)
-    yield _section(title, "Summed over the fleet. Hold-ups include slowing and restarting.", spent)
+    spent_s = {_USES[use][0]: s for use, s in figures.fleet.spent_s(figures.end_s).items()}
+    spent = charts.shares(title, spent_s, [colour for _, colour in _USES.values()])
+    lost = f"{summary.lost_to_traffic_s:,.0f} s to traffic, {summary.lost_to_network_s:,.0f} s"
+    yield _section(title, f"Summed over the fleet, which lost {lost} to the network.", spent)
     yield _section(
         "Congestion",
         "How long claims on each zone were held up, over the whole run. White zones held up none.",
@@ -149,6 +161,15 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
     if summary.refusals:
         rows = [(reason, f"{count:,}") for reason, count in summary.refusals.items()]
         yield _table("Refused messages", ("Reason", "Messages"), rows)
+    yield _vehicles(figures)
+
+
+def _vehicles(figures: Figures) -> Markup:
+    rows = []
+    for name, sheet in figures.fleet.sheets.items():
+        shares = percents(sheet.spent_s(figures.end_s))
+        rows.append((name, f"{sheet.jobs:,}", *(f"{shares[use]:.1f}%" for use in _USES)))
+    return _table("Vehicles", ("Vehicle", "Jobs", *(label for label, _ in _USES.values())), rows)
 
 
 def _radio_maps(ground: Ground, radio: RadioFigures) -> Iterator[Markup]:

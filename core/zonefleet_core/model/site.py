@@ -16,6 +16,7 @@ from zonefleet_core.model.graph.as_lanes import GraphGeometry, graph_layout
 from zonefleet_core.model.graph.drawing import SPAN_MM, Graph
 from zonefleet_core.model.layout import Layout
 from zonefleet_core.model.routes import Routes, Stop
+from zonefleet_core.scenario.arrivals import with_arrivals
 from zonefleet_core.scenario.layout_spec import StationSpec, TurnStop
 from zonefleet_core.scenario.spec import Scenario
 
@@ -40,7 +41,8 @@ class Site:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self.written, self.scenario = scenario, with_arrivals(scenario)
+        """In `scenario`, the flows of `written` have become the jobs of its seed."""
         self.spec = layout_spec(scenario)
         self.graph = graph = None if scenario.graph is None else Graph(scenario, scenario.graph)
         self.map, self.geometry = (

@@ -1,0 +1,1 @@
+"""How many vehicles a demand needs."""
