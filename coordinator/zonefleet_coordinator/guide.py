@@ -3,7 +3,7 @@
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.scheme import Scheme
-from zonefleet_core.protocol.messages import Order
+from zonefleet_core.protocol.messages import REST_MM, Order, Report
 
 
 class Guide:
@@ -21,14 +21,20 @@ class Guide:
             order = then
         return self._scheme.next_zone(member, order)
 
-    def may_leave(self, t: float, member: Member, finishing: int) -> bool:
+    def may_leave(self, t: float, member: Member, report: Report) -> bool:
         """Whether the order after `finishing`, given or expected, leads out of the last zone."""
         order, scheme = self._order(member), self._scheme
         if order is None or not scheme.grants_ahead or not member.in_service:
             return False
-        if order.n != finishing:
+        if order.n != report.finishing:
             scheme.take_order(t, member, order)
-            return order.zone != member.row.legs[-1].zone
+            last, *others = reversed(member.row.legs)
+            if order.zone == last.zone:
+                return False
+            at_end = not others and report.front_mm >= last.zone_mm - REST_MM
+            if at_end and not report.speed_mm_s and report.done == report.finishing:
+                scheme.turn_round(t, member)
+            return True
         if member.then is None or member.then.n != order.n + 1:
             member.then = self._dispatch.expected(t, self._dispatch.duties[member.name])
             if member.then is None:

@@ -67,7 +67,7 @@ class Reports:
             self._take_wreck(t, member, report)
         elif report.upto > last:
             refused = "zone never granted"
-        elif report.finishing and not self._guide.may_leave(t, member, report.finishing):
+        elif report.finishing and not self._guide.may_leave(t, member, report):
             scheme.withdraw(t, name)
         elif not report.claim:
             if report.upto == last and scheme.claimed(name):

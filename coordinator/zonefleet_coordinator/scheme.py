@@ -75,6 +75,9 @@ class Scheme(ABC):
         `take_order` follows, with the next order, or with the old one if the dwell was cut short.
         """
 
+    def turn_round(self, t: float, member: Member) -> None:  # noqa: B027
+        """A vehicle rests at the end of its one zone, so a reversal needs no halt."""
+
     def take_order(self, t: float, member: Member, order: Order | None) -> None:  # noqa: B027
         """Hear where a vehicle is to stop next."""
 

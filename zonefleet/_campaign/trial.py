@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from zonefleet._bodies.checker import BodyChecker
 from zonefleet._campaign.firmware import FirmwareOptions
+from zonefleet._campaign.meddling import Meddler
 from zonefleet._campaign.operating import Operator, with_operations
 from zonefleet._campaign.scenarios import STORM_S, scenario_for
 from zonefleet._campaign.work import WorkRecorder, with_work
@@ -70,6 +71,7 @@ def _storm(simulation: Simulation, operator: Operator, random: Random) -> None:
     """Kill agents and the broker now and then, some for long enough to be given up."""
     names = [*simulation.host.agents, "coordinator", "coordinator", "broker", "broker"]
     simulation.host.add(operator)
+    simulation.host.add(Meddler(simulation.site.scenario.seed, STORM_S))
     for moment in sorted(random.uniform(0, STORM_S - 150) for _ in range(random.randint(0, 6))):
         simulation.step(moment - simulation.host.now)
         if not simulation.over:

@@ -109,6 +109,9 @@ class BreakdownInjector(Agent):
             for wreck in status.wrecks:
                 if fault.for_s is not None and fault.target in (None, wreck.vehicle):
                     ends.setdefault(wreck.vehicle, t + fault.for_s)
+        stricken = {wreck.vehicle for wreck in status.wrecks if not wreck.cause or wreck.silent}
+        for name in sorted(self._own - stricken):
+            ends.setdefault(name, t)  # A hindrance that was injected has been forgotten.
         self._quota.skip(max(unexplained - len(armed), 0))
         for name, end in ends.items():
             if end > t:

@@ -122,12 +122,15 @@ class PlannedOrder(Scheme):
     def settled(self, t: float, member: Member) -> bool:
         if self.under_way:
             return self._deal_with_wrecks(t)
+        self.turn_round(t, member)
+        self.fleet.release(member)
+        return False
+
+    def turn_round(self, t: float, member: Member) -> None:
         row, move = member.row, self.schedule.plans[member.name].next
         if move is not None and must_flip(member, move):
             row.backwards, row.turned = not row.backwards, not row.turned
             self.fleet.place(t, member, row.legs, None, row.legs[0].zone_mm)
-        self.fleet.release(member)
-        return False
 
     def resume(self, t: float) -> bool:
         self.under_way = False
