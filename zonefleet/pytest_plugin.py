@@ -14,6 +14,7 @@ import pytest
 if TYPE_CHECKING:
     from zonefleet._live.launcher import LiveRun
     from zonefleet._record.summary import Summary
+    from zonefleet._running.lockstep_terminal import LockstepTerminal
 
 __all__ = ["Terminal", "Topics", "zonefleet_terminal"]
 
@@ -57,14 +58,15 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers",
         "zonefleet(scenario='demo', **options): set up the fixture zonefleet_terminal,"
-        " with the arguments of zonefleet.start",
+        " with the arguments of zonefleet.start; with firmware={ID: COMMAND} it runs in lockstep",
     )
 
 
 @pytest.fixture
-def zonefleet_terminal(request: pytest.FixtureRequest, tmp_path: Path) -> Iterator[Terminal]:
-    """A running terminal with its own broker, as the marker `zonefleet` describes it."""
-    from zonefleet._running.request import start
+def zonefleet_terminal(
+    request: pytest.FixtureRequest, tmp_path: Path
+) -> Iterator["Terminal | LockstepTerminal"]:
+    """A terminal as the marker `zonefleet` describes it: live, or with `firmware` in lockstep."""
     from zonefleet_core.errors import InputError
 
     options: dict[str, Any] = {"scenario": "demo", "out": tmp_path / "zonefleet-run"}
@@ -72,16 +74,33 @@ def zonefleet_terminal(request: pytest.FixtureRequest, tmp_path: Path) -> Iterat
         try:
             options |= _marked(request.node)
             scenario = _located(options.pop("scenario"), request.path.parent)
-            terminal = Terminal(stack.enter_context(start(scenario, **options)))
+            terminal = _begin(stack, scenario, options)
         except (InputError, TypeError) as error:
             raise pytest.fail.Exception(f"zonefleet: {error}", pytrace=False) from None
-        print(f"zonefleet: broker {terminal.url}, site {terminal.site}, in {terminal.folder}")
         yield terminal
     _fail_on_violations(terminal)
 
 
-def _fail_on_violations(terminal: Terminal) -> None:
-    """A vehicle that broke a physical rule fails the test, whatever the test looked at."""
+def _begin(
+    stack: ExitStack, scenario: str | os.PathLike[str], options: Any
+) -> "Terminal | LockstepTerminal":
+    from zonefleet._running.lockstep_terminal import in_lockstep
+    from zonefleet._running.request import start
+
+    if options.get("firmware"):
+        stepped = stack.enter_context(in_lockstep(scenario, options))
+        print(f"zonefleet: in lockstep, in {stepped.folder}")
+        return stepped
+    live = Terminal(stack.enter_context(start(scenario, **options)))
+    print(f"zonefleet: broker {live.url}, site {live.site}, in {live.folder}")
+    return live
+
+
+def _fail_on_violations(terminal: "Terminal | LockstepTerminal") -> None:
+    """A vehicle that broke a physical rule fails the test, whatever the test looked at.
+
+    In lockstep so does every other problem, such as firmware that crashed.
+    """
     found = [
         f"{vehicle}: {rule} ({count})"
         for vehicle, rules in terminal.stop().violations.items()
@@ -90,6 +109,8 @@ def _fail_on_violations(terminal: Terminal) -> None:
     if found:
         message = f"zonefleet: violations: {', '.join(found)}; see {terminal.folder}"
         pytest.fail(message, pytrace=False)
+    if not isinstance(terminal, Terminal) and (problems := terminal.stop().problems):
+        pytest.fail("\n".join(("zonefleet:", *problems, f"see {terminal.folder}")), pytrace=False)
 
 
 def _marked(test: pytest.Item) -> dict[str, Any]:

@@ -88,7 +88,7 @@ class Coordinator(Agent):
         self._attendance.withdrawn = self._operations.row.withdrawn
         self._starts = Starts(self.scheme, self.dispatch, self._attendance, self._wrecks)
         self._jobs_total = scenario.jobs.total
-        self._refusals = Refusals()
+        self.refusals = Refusals()
         self._resumption: Resumption | None = None
         self._ticks = 0
         self._tick_at = self._echo_at = 0.0
@@ -128,7 +128,7 @@ class Coordinator(Agent):
             self._take_progress(now, topics.name_in(topic), message)
 
     def reject(self, now: float, topic: str, reason: str) -> None:
-        self._refusals.add(topics.name_in(topic) if "/" in topic else topic, reason)
+        self.refusals.add(topics.name_in(topic) if "/" in topic else topic, reason)
 
     def wake(self, now: float) -> None:
         if self.rival is not None:
@@ -178,7 +178,7 @@ class Coordinator(Agent):
             self._resume(now, resumption)
             return
         self._attendance.new_tick(now, deaf)
-        self.journal.events.extend(self._refusals.take(_rounded(now)))
+        self.journal.events.extend(self.refusals.take(_rounded(now)))
         if why := resumption.verdict(now):
             self._finish(now, "behind", why)
         elif deaf and (outcome := self._watchdog.verdict(now, deaf)):
@@ -202,7 +202,7 @@ class Coordinator(Agent):
         """Hold a report against the journal. Says whether it may be acted on."""
         if name not in self.fleet.members and not self._attendance.may_join(name):
             return True
-        if resumption.listening and self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
+        if resumption.listening and self.refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return False
         resumption.hear(now, name, report)
         if why := resumption.verdict(now):
@@ -214,7 +214,7 @@ class Coordinator(Agent):
     def _take_report(self, now: float, topic: str, report: Report) -> None:
         t = int(now * 1000 + 0.5) / 1000
         if report.run != self.run.run and report.run:
-            self._refusals.add(topics.name_in(topic), "of another run")
+            self.refusals.add(topics.name_in(topic), "of another run")
             return
         resumption = self._resumption
         if resumption and not self._bears_out(now, topics.name_in(topic), report, resumption):
@@ -227,7 +227,7 @@ class Coordinator(Agent):
         row, authorities = member.row, self._authorities
         member.reports += 1
         if member.reports > _MOST_REPORTS_PER_TICK:
-            self._refusals.add(member.name, "flooding")
+            self.refusals.add(member.name, "flooding")
             return
         if report.boot != row.boot:
             if not self._attendance.reboot(t, member, report):
@@ -251,7 +251,7 @@ class Coordinator(Agent):
             authorities.confirmed(member, report.ack)
         refused = self._reports.take(t, member, report)
         if refused is not None:
-            self._refusals.add(member.name, refused)
+            self.refusals.add(member.name, refused)
         self._flush(now, member, report.ping, refused)
 
     def _may_start(self, now: float, name: str, report: Report) -> bool:
@@ -259,17 +259,17 @@ class Coordinator(Agent):
         known = name in self.fleet.members or self._attendance.may_join(name)
         if report.start is None or report.placed or not known:
             return True
-        if self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
+        if self.refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return False
         if why := self._starts.take(_rounded(now), name, report.start, report):
-            self._refusals.add(name, why)
+            self.refusals.add(name, why)
             self._authorities.turn_away(name, report.boot, why)
             self._flush(now)
         return why is None
 
     def _welcome(self, t: float, name: str, report: Report) -> Member | None:
         if not self._attendance.may_join(name):
-            self._refusals.add(name, "unknown vehicle")
+            self.refusals.add(name, "unknown vehicle")
             return None
         member = self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
         self.scheme.join(t, member)
@@ -280,18 +280,18 @@ class Coordinator(Agent):
         t, machines = _rounded(now), self.dispatch.machines
         listening = self._resumption and self._resumption.listening
         if name not in machines.rows:
-            self._refusals.add(name, "unknown machine")
-        elif self._refusals.floods(name, _MOST_REPORTS_PER_TICK):
+            self.refusals.add(name, "unknown machine")
+        elif self.refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return
         elif max(progress.task, progress.done) > machines.rows[name].n:
-            self._refusals.add(name, "cycle never given")
+            self.refusals.add(name, "cycle never given")
         elif not listening and machines.hear(t, name, progress):
             self.dispatch.advance(t)
             self._flush(now)
 
     def _take_request(self, now: float, topic: str, request: JobRequest | Operation) -> None:
         """One that goes unanswered comes again."""
-        if not self._resuming() and not self._refusals.floods(topic, _MOST_REQUESTS_PER_TICK):
+        if not self._resuming() and not self.refusals.floods(topic, _MOST_REQUESTS_PER_TICK):
             self._control_room.take(_rounded(now), request)
             if not self.finished:
                 self._flush(now)
@@ -302,7 +302,7 @@ class Coordinator(Agent):
     def _take_command(self, now: float, command: Command) -> None:
         t = _rounded(now)
         most = _MOST_SNAPSHOTS_PER_TICK if command.do == "snapshot" else _MOST_REPORTS_PER_TICK
-        if self._refusals.floods(f"command {command.do}", most):
+        if self.refusals.floods(f"command {command.do}", most):
             return
         if command.do == "snapshot":
             state = snapshot(t, self.scheme, self.dispatch)
@@ -313,7 +313,7 @@ class Coordinator(Agent):
         elif command.do == "status":
             self.outbox.append((topics.STATUS, self._status(now)))
         elif command.vehicle not in self.fleet.members or command.incident > self.run.incidents:
-            self._refusals.add("command removed", "unknown wreck")
+            self.refusals.add("command removed", "unknown wreck")
         elif self._resumption is not None and self._resumption.listening:
             self._resumption.removals[command.vehicle, command.incident] = None
         elif not self.finished:
@@ -387,7 +387,7 @@ class Coordinator(Agent):
             self.dispatch.tick(t)
         if self._ticks % _METER_TICKS == 0:
             self._read_meters(t)
-        self.journal.events.extend(self._refusals.take(t))
+        self.journal.events.extend(self.refusals.take(t))
         self._tick_at, self._wrecks.changed_at = min(now + TICK_S, self._operations.due_at), NEVER
         if outcome := self._watchdog.verdict(now, deaf):
             self._finish(now, outcome)
@@ -398,7 +398,7 @@ class Coordinator(Agent):
         self._read_meters(t)
         for member in self.fleet.members.values():
             events.extend(self.fleet.charge_records(t, member))
-        events.extend(self._refusals.take(t))
+        events.extend(self.refusals.take(t))
         events.extend(self._watchdog.stranded(t))
         if outcome == "stalled":
             why = head_of_wait(self.fleet, self.scheme.waits(), self.dispatch)

@@ -14,10 +14,16 @@ class Refusals:
     def __init__(self) -> None:
         self._counts: Counter[tuple[str, str]] = Counter()
         self._messages: Counter[str] = Counter()
+        self._known: set[tuple[str, str]] = set()
+        self.news: list[tuple[str, str]] = []
+        """Each sender and reason when they first come together. A host may empty it."""
 
     def add(self, sender: str, reason: str) -> None:
         """Count one. `sender` is whatever the topic said."""
         key = sender[:_MOST_NAME], reason
+        if key not in self._known and len(self._known) < _MOST_COUNTS:
+            self._known.add(key)
+            self.news.append(key)
         has_room = key in self._counts or len(self._counts) < _MOST_COUNTS
         self._counts[key if has_room else ("others", reason)] += 1
 

@@ -25,6 +25,7 @@ _MODULES = {
     "status": "status",
     "inject": "inject",
     "tap": "tap",
+    "gateway": "gateway",
     "conform": "conform",
     "campaign": "campaign",
     "schema": "schema",

@@ -2,15 +2,16 @@
 
 import asyncio
 import json
+import math
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
-import msgspec
+import msgpack
 
 from zonefleet._cli import options
 from zonefleet._cli.options import LiveFolder, Repeated, flag, option
@@ -25,6 +26,7 @@ from zonefleet_core.protocol import topics, wire
 _OF_AGENTS = ("report", "authority", "progress", "task", "fault")
 _OF_SITE = ("status", "congestion", "events", "snapshot", "command", "inject", "injected")
 _SHOWN_BYTES = 48
+_MOST_DEPTH = 32
 _LOOK_EVERY_S = 0.2
 
 Entry = dict[str, Any]
@@ -109,13 +111,46 @@ class _Tap:
 
 def _entry(topic: str, payload: bytes) -> Entry:
     time = datetime.now().astimezone().isoformat(timespec="milliseconds")
-    entry = {"format": 1, "time": time, "topic": topic, "bytes": len(payload)}
+    entry: Entry = {"format": 1, "time": time, "topic": topic, "bytes": len(payload)}
+    sent = _as_sent(payload)
     try:
-        message = wire.decode(topic, payload)
+        wire.decode(topic, payload)
     except wire.WireError as error:
-        return {**entry, "error": str(error), "hex": payload[: wire.MOST_BYTES].hex()}
-    # By way of msgspec's JSON, which writes null for a number that JSON does not have.
-    return {**entry, "message": json.loads(msgspec.json.encode(message))}
+        entry |= {"error": str(error), "hex": payload[: wire.MOST_BYTES].hex()}
+        return entry if sent is None else {**entry, "sent": sent}
+    if sent is None:
+        return {**entry, "error": "nested too deeply", "hex": payload[: wire.MOST_BYTES].hex()}
+    return {**entry, "message": sent}
+
+
+def _as_sent(payload: bytes) -> dict[str, object] | None:
+    """Every key of a map, whether the protocol knows it or not. None for anything else."""
+    with suppress(ValueError, RecursionError, msgpack.UnpackException):
+        value = msgpack.unpackb(
+            payload, object_pairs_hook=_map, strict_map_key=False, unicode_errors="backslashreplace"
+        )
+        if isinstance(value, dict):
+            return {key: _plain(item, _MOST_DEPTH) for key, item in value.items()}
+    return None
+
+
+def _map(pairs: Iterable[tuple[object, object]]) -> dict[str, object]:
+    return {key if isinstance(key, str) else repr(key): value for key, value in pairs}
+
+
+def _plain(value: object, depth: int) -> object:
+    """As far as JSON can hold it."""
+    if isinstance(value, dict | list) and not depth:
+        return "..."
+    if isinstance(value, dict):
+        return {key: _plain(item, depth - 1) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item, depth - 1) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, bytes):
+        return f"0x{value.hex()}"
+    return value if isinstance(value, str | int | None) else repr(value)
 
 
 def _json_line(value: object) -> str:
@@ -124,9 +159,9 @@ def _json_line(value: object) -> str:
 
 
 def _text_line(entry: Entry) -> str:
-    if "message" in entry:
-        body = " ".join(f"{key}={_json_line(value)}" for key, value in entry["message"].items())
-    else:
+    fields = entry.get("message") or entry.get("sent") or {}
+    body = " ".join(f"{key}={_json_line(value)}" for key, value in fields.items())
+    if "error" in entry:
         start = entry["hex"][: 2 * _SHOWN_BYTES] + "..." * (entry["bytes"] > _SHOWN_BYTES)
-        body = f"UNDECODABLE {entry['error']} ({entry['bytes']} bytes: {start})"
+        body = f"UNDECODABLE {entry['error']} ({entry['bytes']} bytes: {body or start})"
     return printable(f"{entry['time'][11:23]} {entry['topic']:<26} {body}")

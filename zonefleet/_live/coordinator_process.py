@@ -11,6 +11,7 @@ from msgspec import structs
 
 from zonefleet._live.journal_file import JournalFile, locked, sync
 from zonefleet._live.process import Log
+from zonefleet._live.refusal_notes import RefusalNotes
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
 from zonefleet._running.roster import roster
@@ -67,6 +68,8 @@ class CoordinatorHost(LiveHost):
         self.coordinator = Coordinator(site, Journal(self.file.rows), new_boot())
         super().__init__(self.coordinator, address, site_name, site.scenario.speed, log)
         self.onlooker = onlooker
+        # With no supervisor, the log itself is on the console.
+        self._notes = RefusalNotes(log, prints=onlooker is not None)
         self._events_bytes = self.file.last.events_bytes
         self._batch: list[Event] = []
         self._status: Status | None = None
@@ -96,8 +99,15 @@ class CoordinatorHost(LiveHost):
         if (status.run, status.epoch) == (run.run, run.epoch):
             self.lag.add((self.now - status.t) / self.speed)
 
+    def reject(self, topic: str, error: wire.WireError) -> None:
+        self._tell_refusals()
+        super().reject(topic, error)
+        self._tell_refusals(error.detail)
+
     def before_sending(self) -> None:
         coordinator = self.coordinator
+        if coordinator.refusals.news:
+            self._tell_refusals()
         journal = coordinator.journal
         if coordinator.rival is not None:
             coordinator.outbox.clear()
@@ -140,6 +150,12 @@ class CoordinatorHost(LiveHost):
         for _ in range(_FAREWELLS):
             self.send(topics.STATUS, status)
             await asyncio.sleep(_BATCH_S)
+
+    def _tell_refusals(self, detail: str = "") -> None:
+        news = self.coordinator.refusals.news
+        for sender, reason in news:
+            self._notes.tell(sender, reason, detail)
+        news.clear()
 
     def _note(self, status: Status) -> None:
         self._status = status

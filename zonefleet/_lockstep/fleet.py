@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from zonefleet._lockstep.caller import Caller
 from zonefleet._lockstep.lines import Line, Target, is_command, line_to
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.faults import unknown
+from zonefleet_core.model.names import unknown
 from zonefleet_core.protocol import topics
 from zonefleet_core.scenario.spec import Scenario
 

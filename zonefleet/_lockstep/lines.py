@@ -68,8 +68,7 @@ class _Command(Line):
         program = words[0].replace("{vehicle}", vehicle)
         if shutil.which(program) is None:
             why = "it is not executable" if Path(program).exists() else "there is no such program"
-            hint = f"; for a device, say serial:{program}" * program.startswith("/dev/")
-            raise InputError(f"cannot run {program!r}: {why}{hint}")
+            raise InputError(f"cannot run {program!r}: {why}")
 
     def __enter__(self) -> Self:
         told = {"vehicle": self.vehicle, "lockstep": "1"}
@@ -202,6 +201,8 @@ def _words(target: Target) -> list[str]:
 def _line(vehicle: str, words: list[str]) -> Line:
     if not words:
         raise InputError(f"the firmware of {vehicle}: give a command, tcp:PORT or serial:DEVICE")
+    if words[0].startswith("/dev/") and not shutil.which(words[0]):
+        words = [f"serial:{words[0]}", *words[1:]]
     if not words[0].startswith(("tcp:", "serial:")):
         return _Command(vehicle, words)
     text = " ".join(words)

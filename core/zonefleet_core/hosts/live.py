@@ -165,9 +165,13 @@ class LiveHost:
         try:
             message = wire.decode(topic, payload)
         except wire.WireError as error:
-            agent.reject(self.now, topic, error.reason)
+            self.reject(topic, error)
         else:
             agent.receive(self.now, topic, message)
+
+    def reject(self, topic: str, error: wire.WireError) -> None:
+        """Tell the agent of a payload that is no message."""
+        self.agent.reject(self.now, topic, error.reason)
 
     def hear(self, status: Status) -> None:
         """Stop at the end of the run that was last under way, whatever other runs say."""

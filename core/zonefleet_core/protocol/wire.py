@@ -41,7 +41,7 @@ class WireError(Exception):
 
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(f"{reason}: {detail}")
-        self.reason = reason
+        self.reason, self.detail = reason, detail
 
 
 def decode(topic: str, payload: bytes) -> Any:

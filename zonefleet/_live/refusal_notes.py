@@ -1,0 +1,36 @@
+"""Telling the console of a client that is being refused, which may never hear of it itself."""
+
+import sys
+
+from zonefleet._files.escaping import printable
+from zonefleet._live.process import Log
+
+_MOST_NOTES = 50
+_MOST_DETAIL = 200
+_ADVICE = {
+    "unknown vehicle": "the scenario has no such name; add it with --external, or set fleet.open",
+    "of another run": "it obeys the run that first placed it; restart it",
+    "flooding": "it sends too often",
+}
+
+
+class RefusalNotes:
+    """A flood of names fills neither the console nor the log."""
+
+    def __init__(self, log: Log, prints: bool) -> None:
+        self._log, self._prints = log, prints
+        self._count = 0
+
+    def tell(self, sender: str, reason: str, detail: str) -> None:
+        """Name a sender and a reason that have not come together before."""
+        self._count += 1
+        if self._count > _MOST_NOTES:
+            return
+        detail = (detail or _ADVICE.get(reason, ""))[:_MOST_DETAIL]
+        self._log("refusing", sender=sender, reason=reason, detail=detail)
+        text = f"Refusing {sender}: {reason}" + f" ({detail})" * bool(detail)
+        if self._count == _MOST_NOTES:
+            text += ". Further refusals are only counted."
+        if self._prints:
+            over_progress_bar = "\r\x1b[K" * sys.stderr.isatty()
+            print(over_progress_bar + printable(text), file=sys.stderr, flush=True)
