@@ -103,6 +103,9 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "crane time", f"{s.crane_time_s:,.1f} s; {s.crane_limit_s:,.1f} s with no waiting"
     yield "traffic", f"{s.claims:,} claims by {s.vehicles:,} vehicles"
     yield "safety", f"{s.collisions} collisions, {s.deadlocks} deadlocks, {s.breakdowns} breakdowns"
+    if (e := s.energy) is not None:
+        totals = f"{e.used_kwh:,.1f} kWh used, {e.charged_kwh:,.1f} kWh in {e.charges:,} charges"
+        yield "energy", f"{totals}; lowest charge {e.least_charge:.0%}, {e.ran_flat:,} ran flat"
     yield "broke", _counts(s.broke)
     yield "fell silent", _counts(s.fell_silent)
     yield "violations", "; ".join(f"{name}: {_counts(n)}" for name, n in s.violations.items())

@@ -6,8 +6,8 @@ from pathlib import Path
 from zonefleet._files.batteries import check_battery
 from zonefleet._files.job_checks import demand_problems
 from zonefleet._files.policy_path import look_for_policies_in
+from zonefleet_coordinator.dispatch.assigning import dispatch_policy
 from zonefleet_coordinator.dispatch.listing import ends_of_random_jobs
-from zonefleet_coordinator.dispatch.orders import dispatch_policy
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.faults import check_faults
 from zonefleet_core.model.operations import check_operations

@@ -5,6 +5,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from zonefleet._study.budget import QUESTIONS, Budget
+from zonefleet._study.charging import extra_vehicles
 from zonefleet._study.design import Figure, as_text
 from zonefleet._study.effect import no_effect
 from zonefleet._study.measures import MEASURES, MeasureName
@@ -30,6 +31,8 @@ def findings(figure: Figure, curves: Curves) -> Iterator[Finding]:
     for name, samples in curves.items():
         for answer in _answers(figure, samples):
             yield Finding(figure.name, name, *answer)
+        if extra := extra_vehicles(figure, curves, name):
+            yield Finding(figure.name, name, "more vehicles for charging", *extra)
 
 
 def _answers(figure: Figure, samples: list[Sample]) -> Iterator[tuple[str, str, str]]:

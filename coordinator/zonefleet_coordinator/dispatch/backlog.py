@@ -76,7 +76,7 @@ def _rank(job: JobRow) -> _Rank:
 
 
 def _kind(job: JobRow) -> Hashable:
-    return job.stops, job.destination, job.named
+    return job.stops, job.destination, job.named, job.shunned
 
 
 def _strike(ranks: list[_Rank], rank: _Rank) -> int:

@@ -39,7 +39,7 @@ class Delays:
             return -self._stopped_s(vehicle)
         travel_s = self._duties.routes.travel_s(self._traffic.holds[vehicle][-1], stop)
         if not counting_queue and any(
-            stop.zone in self._traffic.holds[other] for other in self._ahead(vehicle)
+            stop.zone in self._traffic.holds.get(other, ()) for other in self._ahead(vehicle)
         ):
             return travel_s
         return travel_s + self.stuck_s(vehicle)
@@ -100,5 +100,5 @@ class Delays:
         return bool(duty.job and duty.order and duty.order.zone in self._traffic.holds[vehicle])
 
     def _is_parked(self, vehicle: str) -> bool:
-        holds = self._traffic.holds[vehicle]
+        holds = self._traffic.holds.get(vehicle)
         return not holds or (self._duties.on_lanes and holds[-1] in self._traffic.layout.depots)

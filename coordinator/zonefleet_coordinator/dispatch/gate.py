@@ -29,8 +29,9 @@ class Gate:
     def room(self) -> int:
         """How many may leave now, even if each of them is then held up."""
         out, held, leaving = self._count()
-        held = max(held, round(self._usual))
-        return max(max(out - held, self._least) - held - leaving, 0)
+        held = max(held, min(round(self._usual), out))
+        room = max(out - held, self._least) - held - leaving
+        return room if room > 0 else not any(duty.job for duty in self._duties.serving.values())
 
     def _count(self) -> tuple[int, int, int]:
         """The vehicles on the streets, those of them that wait, and those about to come out."""

@@ -13,6 +13,7 @@ from zonefleet_coordinator.dispatch.queues import Queues
 from zonefleet_coordinator.journal import DutyRow, JobRow
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.model.routes import Stop
+from zonefleet_core.protocol.messages import Order
 
 _SOONER_S, _SOONER = 10.0, 0.25
 """What a hand-over must save: so many seconds, and this share of the time that is left."""
@@ -27,7 +28,8 @@ class PlantDispatch(PlantJobs):
         super().__init__(scheme, machines)
         self._delays = Delays(self)
         self._queues = Queues(self, self._delays)
-        self._gate = Gate(self, self._delays) if self.on_lanes else None
+        self._queue_up = self.site.scenario.traffic.control != "free-flow"
+        self._gate = Gate(self, self._delays) if self.on_lanes and self._queue_up else None
         self._let_out: int | None = None
         """How many more may leave a depot in this round, once that has been asked."""
         self._reassigns = self.policy.reassigns or type(self.policy) in BUILT_IN.values()
@@ -54,6 +56,10 @@ class PlantDispatch(PlantJobs):
                 self._hand_over(t, vehicle, stuck)
         if self._held_back or self.policy.early or self.reordered:
             self.advance(t)
+
+    def expected(self, t: float, duty: DutyRow) -> Order | None:
+        self._look(t)
+        return super().expected(t, duty)
 
     def _look(self, t: float) -> None:
         self._delays.forget(t)
@@ -101,7 +107,7 @@ class PlantDispatch(PlantJobs):
                 self._hand_over(t, vehicle, fetching)
         self._held_back = False
         if self.backlog.jobs and (vehicles := self._available()):
-            for _, jobs in groupby(self._admitted(vehicles), key=lambda job: job.priority):
+            for _, jobs in groupby(self._offered_to(vehicles), key=lambda job: job.priority):
                 if vehicles := [name for name in vehicles if name in self._idle]:
                     self._ask_policy(t, vehicles, list(jobs))
         self._compared = set(self._available())
@@ -112,16 +118,14 @@ class PlantDispatch(PlantJobs):
             self._let_out -= 1
         super().order_pick(t, duty, job)
 
-    def _admitted(self, vehicles: list[str]) -> list[JobRow]:
+    def _offered_to(self, vehicles: list[str]) -> list[JobRow]:
         """The most urgent jobs that one of `vehicles` could do, and find room for."""
         self._queues.forget()
         crowded: list[JobRow] = []
-
         by_zone: dict[str, list[str]] = {}
         for name in vehicles:
             by_zone.setdefault(self.traffic.holds[name][-1], []).append(name)
         free = {zone: names for zone, names in by_zone.items() if not self._is_shut(zone)}
-
         if not free and not self.backlog.named:
             return []
 
@@ -133,7 +137,7 @@ class PlantDispatch(PlantJobs):
             ]
             if not zones or not self._possible(job):
                 return False
-            if self._book(job, zones):
+            if not (crowded and _gives_way(job, crowded[0])) and self._book(job, zones):
                 return True
             self._held_back = True
             crowded.append(job)
@@ -152,7 +156,7 @@ class PlantDispatch(PlantJobs):
         queues, first = self._queues, job.stops[0]
         zone = min(zones, key=lambda zone: self.routes.travel_s(zone, first))
         pick, pick_s = queues.best(job.origin, zone)
-        if pick_s == math.inf or self.is_depot(first.zone):
+        if not self._queue_up or pick_s == math.inf or self.is_depot(first.zone):
             return True
         if not pick.has_room(pick_s):
             return False
@@ -211,3 +215,11 @@ class PlantDispatch(PlantJobs):
         self._cancel(t, duty)
         self.order_pick(t, duty, job)
         return True
+
+
+def _gives_way(job: JobRow, waiting: JobRow) -> bool:
+    """Whether a job would take room that one of higher priority waits for."""
+    stations = waiting.origin, waiting.destination
+    return job.priority < waiting.priority and (
+        job.origin in stations or job.destination in stations
+    )
