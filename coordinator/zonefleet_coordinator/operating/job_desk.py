@@ -7,6 +7,7 @@ from zonefleet_coordinator.dispatch.plant import PlantDispatch
 from zonefleet_coordinator.journal import EndedRow
 from zonefleet_coordinator.operating.cut_off import is_cut_off
 from zonefleet_core.errors import InputError
+from zonefleet_core.model.graph.drawing import stops_of
 from zonefleet_core.model.names import unknown
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import JobRequest, JobState

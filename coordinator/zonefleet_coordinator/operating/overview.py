@@ -40,8 +40,10 @@ def vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStat
             yield AgentStatus(name, "vehicle", False, doing="not joined", withdrawn=withdrawn)
             continue
         duty = dispatch.duties.get(name) or DutyRow(name)
-        doing, why = _out_of_service(member) or _at_work(member, duty, dispatch)
-        if name in waits:
+        doing, why = _out_of_service(member) or _at_work(member, duty, scheme, dispatch)
+        if trouble := _own_trouble(member):
+            why = trouble
+        elif name in waits:
             why = _wait(t, waits[name])
         # A restart sets `heard_at` for all, so only a report of this epoch proves it.
         quiet_s = round(max(t - member.heard_at, 0.0), 1) if member.seq_in else None
@@ -52,6 +54,8 @@ def vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStat
 
 def _out_of_service(member: Member) -> tuple[str, str] | None:
     row = member.row
+    if row.wreck is not None and row.wreck.cause and not row.wreck.silent:
+        return "out of service", ""
     if row.wreck is not None:
         return "silent" if row.wreck.silent else "broken down", _WRECKS[row.wreck.state]
     if row.trapped:
@@ -61,7 +65,14 @@ def _out_of_service(member: Member) -> tuple[str, str] | None:
     return None
 
 
-def _at_work(member: Member, duty: DutyRow, dispatch: Dispatch) -> tuple[str, str]:
+def _own_trouble(member: Member) -> str:
+    blocked, manual, error = member.row.condition
+    said = {"an obstacle": blocked, "manual mode": manual, f"the error {error}": error}
+    reported = [text for text, holds in said.items() if holds]
+    return f"it reports {' and '.join(reported)}" if reported else ""
+
+
+def _at_work(member: Member, duty: DutyRow, scheme: Scheme, dispatch: Dispatch) -> tuple[str, str]:
     order, job = duty.order, dispatch.jobs.get(duty.job or "")
     there = order is not None and member.holds[-1:] == (order.zone,)
     if job is not None and order is not None and order.action != "park":
@@ -72,6 +83,9 @@ def _at_work(member: Member, duty: DutyRow, dispatch: Dispatch) -> tuple[str, st
         if there:
             return f"{'picking up' if order.action == 'pick' else 'dropping'} at {place}", ""
         return f"driving to {order.action} at {place}", ""
+    if order is not None and order.charge:
+        verb = "charging" if member.row.charging else "going to charge"
+        return f"{verb} at {order.zone}", ""
     if job is not None:
         cut_off = is_cut_off(dispatch, job)
         why = f"no way leads to {job.destination}" if cut_off else "its load has no free place"
@@ -80,7 +94,10 @@ def _at_work(member: Member, duty: DutyRow, dispatch: Dispatch) -> tuple[str, st
     else:
         why = "it has no job"
     if order is None or order.zone is None:
-        return "idle", why
+        # On a graph the scheme chooses where to park. On lanes no depot is in reach.
+        if dispatch.on_lanes:
+            return "idle", why
+        return "driving to park" if scheme.next_zone(member, order) else "parked", why
     return f"{'parked in' if there else 'driving to park in'} {order.zone}", why
 
 
