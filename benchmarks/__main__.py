@@ -2,11 +2,12 @@
 
 import sys
 
-from benchmarks import demand, live, virtual
+from benchmarks import demand, live, planning, virtual
 
 PARTS = {
     "runs": virtual.runs,
     "study": virtual.study,
+    "planning": planning.planning,
     "coordinator": live.coordinator,
     "disk": live.disk,
     "fleet": live.fleet,

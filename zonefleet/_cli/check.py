@@ -17,6 +17,9 @@ from zonefleet_core.model.dead_stops import dead_stops
 from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.faults.network_words import network_name
 
+_MOST_ROOM = 200
+"""Room is not sought for more vehicles than this, or than the fleet has."""
+
 
 def command(
     source: Annotated[
@@ -49,7 +52,10 @@ def command(
     print(*_sizes(site), sep="\n", flush=True)
     if scenario.network.relayed:
         print_plain([f"network: {network_name(scenario.network)}"])
-    touching = [] if fatal else overlaps(site)
+    if site.graph is not None and not fatal:
+        print_plain(_room(site))
+    # On a graph, places that are too close for two bodies are never granted together.
+    touching = [] if fatal or site.graph else overlaps(site)
     for violation in (*touching, *violations):
         print(f"{'error' if violation.fatal else 'warning'}: {violation}")
     _write(site, [*touching, *violations], svg, graph)
@@ -61,7 +67,8 @@ def command(
     if violations:
         print(f"passed with {_count(len(violations), 'warning')}: no two vehicles can overlap")
     else:
-        print("passed: A1 to A7 hold, and no two vehicles can overlap")
+        held = "every station has a round trip" if site.graph else "A1 to A7 hold"
+        print(f"passed: {held}, and no two vehicles can overlap")
 
 
 def _check_targets(source: str, *targets: Path | None) -> None:
@@ -81,6 +88,15 @@ def _sizes(site: Site) -> list[str]:
         "turn": len(roads.turns),
         "depot": len(roads.depots),
     }
+    if graph := site.graph:
+        two_way = sum(edge[::-1] in graph.chains for edge in graph.chains) // 2
+        layout = {
+            "node": len(graph.nodes),
+            "two-way edge": two_way,
+            "one-way edge": len(graph.chains) - 2 * two_way,
+            "block": len(graph.blocks),
+            "charger": len(graph.chargers),
+        }
     work = {
         "crane": len(spec.cranes),
         "stacker": len(spec.stackers),
@@ -90,6 +106,20 @@ def _sizes(site: Site) -> list[str]:
     }
     lines = [", ".join(_count(n, noun) for noun, n in part.items() if n) for part in (layout, work)]
     return [f"{scenario.name}: {lines[0]}", lines[1]]
+
+
+def _room(site: Site) -> list[str]:
+    from zonefleet_core.model.graph.floor import Floor
+
+    assert site.graph is not None
+    sought, floor = max(_MOST_ROOM, site.floor.vehicles), site.floor
+    havens, nodes = Floor(site.graph, sought).havens, site.graph.node_of
+    room = ("at least " if havens.room >= sought else "") + _count(havens.room, "vehicle")
+    homes = [step.target for step in floor.homes][: floor.vehicles]
+    used = [nodes.get(zone, zone) for zone in homes]
+    spare = [nodes[zone] for zone in list(havens.steps)[: havens.room] if zone not in homes]
+    lines = [f"room for {room}; this fleet parks at {', '.join(used) or 'no fixed place'}"]
+    return [*lines, f"more would park at {', '.join(spare)}"] if spare else lines
 
 
 def _write(site: Site, violations: list[Violation], svg: Path | None, graph: Path | None) -> None:

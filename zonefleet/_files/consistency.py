@@ -27,6 +27,8 @@ def check_consistency(site: Site) -> None:
     for problems in _fleet(scenario), by_kind:
         for problem in problems:
             raise InputError(problem)
+    if site.graph is not None and scenario.traffic.control != "zones":
+        raise InputError(f"traffic.control: {scenario.traffic.control!r} is for lanes, not graphs")
     check_faults(site)
     check_operations(site)
     ends_of_random_jobs(site)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 
+from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.faults.breakdowns import FaultSpec
 from zonefleet_core.scenario.faults.network import PRESETS, Conditions, NetworkSpec
 from zonefleet_core.scenario.fields import Spec
@@ -18,11 +19,21 @@ def warn_of_idle_keys(scenario: Scenario) -> None:
         logging.getLogger("zonefleet").warning("%s has no effect: %s", key, why)
 
 
+def warn_of_little_room(site: Site) -> None:
+    """Log parking that is not used, and a fleet that needs the reserve."""
+    for violation in site.violations() if site.graph else ():
+        logging.getLogger("zonefleet").warning("%s", violation.text)
+
+
 def idle_keys(scenario: Scenario) -> _Idle:
     """Those that differ from their defaults in vain."""
     traffic, vehicle, jobs = scenario.traffic, scenario.vehicle, scenario.jobs
     yield from _network(scenario.network)
     yield from _faults(scenario.faults)
+    if scenario.graph is not None:
+        why = "it is for lanes, and a graph is under planned order"
+        yield from _given("traffic", traffic, "zone_m", "token", "patience_s", why=why)
+        yield from _given("routing", scenario.routing, "policy", "queue_s", why=why)
     if traffic.token != "held":
         yield from _given("traffic", traffic, "token_lease_s", why="traffic.token is not 'held'")
     if traffic.control in ("time-windows", "free-flow"):

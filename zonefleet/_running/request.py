@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
-from zonefleet._files.idle_keys import warn_of_idle_keys
+from zonefleet._files.idle_keys import warn_of_idle_keys, warn_of_little_room
 from zonefleet._files.scenarios import Source, load_site
 from zonefleet._lockstep.fleet import lines_for, opened, with_firmware
 from zonefleet._lockstep.lines import Target
@@ -138,6 +138,7 @@ class Request:
         self._take_firmware(options.get("firmware") or {}, virtual)
         scenario = self.site.scenario
         warn_of_idle_keys(scenario)
+        warn_of_little_room(self.site)
         if virtual and options.get("speed") is not None:
             logging.getLogger("zonefleet").warning("--speed has no effect with --virtual")
         if (poses := options.get("poses")) is not None:
