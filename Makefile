@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint exhaustive campaign install-test benchmarks
+.PHONY: demo test lint exhaustive plants campaign install-test benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/zonefleet run demo
@@ -19,6 +19,9 @@ lint: $(VENV)/installed-dev
 # These are slow, and are not part of `make test`.
 exhaustive: $(VENV)/installed-dev
 	EXHAUSTIVE=1 $(BIN)/pytest -s tests/model/test_isolation.py tests/model/test_priority.py -k every_state
+
+plants: $(VENV)/installed-dev
+	PLANT_TESTS=1 $(BIN)/pytest -s tests/importing/test_public_layouts.py
 
 campaign: $(VENV)/installed
 	$(BIN)/zonefleet campaign --seeds 1000

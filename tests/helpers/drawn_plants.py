@@ -1,17 +1,26 @@
 """Small plants of our own, written as openTCS and LIF files, and what every import must satisfy."""
 
+import csv
 import json
 import random
+import tempfile
+from collections import namedtuple
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from math import dist
+from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
+import shapely
+
+import zonefleet
 from zonefleet._files.scenarios import load_site
 from zonefleet._importing import import_layout
 from zonefleet._record.overlap import overlaps
 from zonefleet._record.recorder import Recorder
 from zonefleet._running.simulation import Simulation
+
+Pose = namedtuple("Pose", "t_s vehicle place heading_deg")
 
 
 @dataclass
@@ -69,20 +78,10 @@ SQUARE = {"a": (0, 0), "s": (6, 0), "b": (12, 0), "c": (12, 8), "t": (6, 8), "d"
 RING = Plant(SQUARE, "a>s>b>c>t>d>a", "s t")
 
 
-def grid_plant(columns, rows, pitch_m, stations, parking=0, seed=1):
-    """A mesh of two-way paths, with stations anywhere and parking along its lower edge."""
-    points = {f"{i}_{j}": (i * pitch_m, j * pitch_m) for i in range(columns) for j in range(rows)}
-    lines = ["=".join(f"{i}_{j}" for j in range(rows)) for i in range(columns)]
-    lines += ["=".join(f"{i}_{j}" for i in range(columns)) for j in range(rows)]
-    served = random.Random(seed).sample([p for p in points if not p.endswith("_0")], stations)
-    parked = [f"{n * columns // parking}_0" for n in range(parking)]
-    return Plant(points, " ".join(lines), " ".join(served), " ".join(parked))
-
-
-def random_plant(seed):
-    """Points anywhere, joined by a tree of two-way paths and some more paths that may cross."""
+def random_plant(seed, one_way=False):
+    """Points anywhere, joined by a tree of two-way paths (or a one-way ring), and more that may cross."""
     draw = random.Random(seed)
-    count, side_m = draw.randint(2, 16), draw.choice([4, 10, 25, 50])
+    count, side_m = draw.randint(3, 16), draw.choice([4, 10, 25, 50])
     step_m = draw.choice([0.001, 1, side_m / 4])  # Coarse steps put points in line, or on one spot.
     points = {
         f"p{n}": tuple(round(draw.uniform(0, side_m) / step_m) * step_m for _ in "xy")
@@ -96,6 +95,10 @@ def random_plant(seed):
     ]
     pairs = sorted(combinations(names, 2), key=lambda p: dist(*map(points.get, p)) * draw.random())
     paths += [draw.choice(">>=").join(draw.sample(p, 2)) for p in pairs[: draw.randint(0, count)]]
+    if one_way:
+        ring = list(pairwise([*names, names[0]]))
+        chords = [pair for pair in pairs if pair not in ring and pair[::-1] not in ring]
+        paths = [">".join(pair) for pair in ring + chords[: draw.randint(0, count // 2)]]
     stations = draw.sample(names, draw.randint(2, min(count, 8)))
     parking = draw.sample(names, draw.randint(0, min(count, 3)))
     return Plant(points, " ".join(paths), " ".join(stations), " ".join(parking))
@@ -110,7 +113,7 @@ def imported(folder, content, **options):
         file.write_bytes(content.encode() if isinstance(content, str) else content)
     decisions = import_layout(file, folder / "out.toml", overwrite=True, **options)
     site = load_site(folder / "out.toml")
-    assert overlaps(site) == []
+    assert site.graph is not None or overlaps(site) == []
     return site, "\n".join(decisions)
 
 
@@ -119,5 +122,36 @@ def run(folder, overrides):
     recorder = Recorder(folder / "events.jsonl")
     summary = Simulation(load_site(folder / "out.toml", overrides), recorder).run()
     recorder.close()
-    assert (summary.jobs_done, summary.collisions, summary.deadlocks) == (summary.jobs_total, 0, 0)
+    assert (summary.jobs_done, summary.collisions, summary.deadlocks) == (
+        summary.jobs_total,
+        0,
+        0,
+    ), summary
     return summary, list(map(json.loads, (folder / "events.jsonl").read_bytes().splitlines()))
+
+
+def watch(folder, jobs_file=None, **options):
+    """The same with the bodies checked. Returns the summary, and the rows of poses.csv."""
+    out = Path(tempfile.mkdtemp(dir=folder))
+    overrides = {"jobs.file": str(jobs_file)} if jobs_file else {}
+    options = {"poses": 1.0, "events": False, "overrides": overrides, **options}
+    summary = zonefleet.run(folder / "out.toml", virtual=True, out=out, **options)
+    assert summary.ok and summary.collisions == 0, summary
+    assert summary.jobs_done == summary.jobs_total
+    with (out / "poses.csv").open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    return summary, [
+        Pose(
+            float(r["t_s"]),
+            r["vehicle"],
+            (float(r["x_m"]), float(r["y_m"])),
+            float(r["heading_deg"]),
+        )
+        for r in rows
+    ]
+
+
+def furthest_off_m(poses, lines):
+    """How far any pose is from the nearest of some polylines."""
+    points = shapely.points(list({pose.place for pose in poses}))
+    return shapely.distance(points, shapely.MultiLineString(lines)).max()

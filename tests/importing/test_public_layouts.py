@@ -1,35 +1,51 @@
 """Layouts that others have published. They are not part of the project, and are read in place."""
 
+import os
 from pathlib import Path
 
 import pytest
 
-from helpers.drawn_plants import imported, run
+from helpers.drawn_plants import furthest_off_m, imported, watch
+from zonefleet._importing.reading import read_layout_text, read_plan
 from zonefleet_core.errors import InputError
 
-FOLDER = Path(__file__).resolve().parents[3] / "shared" / "layouts"
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+FOLDER = SHARED / "layouts"
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="the public layouts are not here")
+slow = pytest.mark.skipif(not os.environ.get("PLANT_TESTS"), reason="slow: make plants")
+
+PLANTS = {
+    # The paths, counting each direction, the stations and the chargers.
+    "demo01-v0.0.2.xml": (68, 10, 4),
+    "demo01-v7.0.0.xml": (75, 11, 4),
+    "touchmii-zhaoqin.xml": (98, 6, 0),
+    "nena-turtlebot.xml": (11, 6, 0),
+    "kit-robofleet.json": (228, 5, 12),
+    "openagv-coil.xml": (73, 31, 0),
+    "openagv-moulding.xml": (11, 3, 0),
+    "openagv-ocv.xml": (50, 12, 4),
+    "rmf-office.building.yaml": (60, 11, 2),
+    "rmf-hotel.building.yaml": (40, 3, 1),
+    "vdma-ex07.json": (6, 2, 0),
+    "vdma-v2-ex07.json": (6, 2, 0),
+}
+JOBS_PER_HOUR = {
+    "kit-robofleet.json": {1: 59, 4: 179, 8: 242},
+    "touchmii-zhaoqin.xml": {1: 35, 4: 78, 8: 77},
+    "openagv-coil.xml": {1: 28, 4: 83, 8: 122},
+}
+"""By fleet: 90%, 80% and 75% of an idealised controller that reserves points in time."""
 
 
-@pytest.mark.parametrize(
-    ("name", "stations"),
-    [
-        ("demo01-v0.0.2.xml", 14),
-        ("demo01-v7.0.0.xml", 15),
-        ("touchmii-zhaoqin.xml", 6),
-        ("nena-turtlebot.xml", 6),
-        ("kit-robofleet.json", 5),
-    ],
-)
-def test_a_plant_imports_as_it_is_and_serves_every_station(tmp_path, name, stations):
-    site, _ = imported(tmp_path, FOLDER / name)
-    assert len(site.stations) == stations
-    for vehicles in 4, 20:
-        summary, events = run(tmp_path, {"fleet.vehicles": vehicles, "jobs.count": 200})
-        assert summary.jobs_done == 200
-        for action in "pick", "drop":
-            served = {event["station"] for event in events if event.get("action") == action}
-            assert served == set(site.stations)
+def import_plant(folder, name):
+    """The format's examples have one station, so they get a second."""
+    return imported(folder, FOLDER / name, stations=["N21"] if "ex07" in name else [])[0]
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_plant_keeps_its_paths_stations_and_chargers(tmp_path, name):
+    graph = import_plant(tmp_path, name).graph
+    assert (len(graph.chains), len(graph.stations), len(graph.chargers)) == PLANTS[name]
 
 
 @pytest.mark.parametrize(
@@ -46,7 +62,32 @@ def test_a_small_example_is_refused_with_the_reason(tmp_path, name, reason):
         imported(tmp_path, FOLDER / name)
 
 
-@pytest.mark.parametrize("name", ["vdma-ex07.json", "vdma-v2-ex07.json"])
-def test_a_small_example_runs_once_it_has_a_second_station(tmp_path, name):
-    imported(tmp_path, FOLDER / name, stations=["N21"])
-    assert run(tmp_path, {"jobs.count": 10})[0].jobs_done == 10
+def test_a_one_way_plant_runs_on_lanes(tmp_path):
+    imported(tmp_path, FOLDER / "demo01-v7.0.0.xml", lanes=True)
+    watch(tmp_path, jobs=8)
+
+
+@slow
+@pytest.mark.parametrize(
+    "trouble", [{}, {"network": "hostile", "breakdowns": 2}], ids=["calm", "hostile"]
+)
+@pytest.mark.parametrize("vehicles", [1, 4, 12], ids="fleet{:02}".format)
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_plant_finishes_100_jobs_on_its_own_paths(tmp_path, name, vehicles, trouble):
+    import_plant(tmp_path, name)
+    summary, poses = watch(tmp_path, vehicles=vehicles, jobs=100, **trouble)
+    assert summary.jobs_done == 100 and summary.breakdowns >= trouble.get("breakdowns", 0)
+    drawn = read_plan(read_layout_text(FOLDER / name), None, None, None).arcs.values()
+    assert furthest_off_m(poses, [(a.line.points[0], *a.line.points) for a in drawn]) < 0.02
+
+
+@slow
+@pytest.mark.parametrize("vehicles", [1, 4, 8])
+@pytest.mark.parametrize("name", JOBS_PER_HOUR)
+def test_jobs_an_hour(tmp_path, name, vehicles):
+    import_plant(tmp_path, name)
+    jobs = (SHARED / "cases" / "plants" / name).with_suffix(".csv")
+    summary, _ = watch(tmp_path, jobs, vehicles=vehicles)
+    rate, least = summary.jobs_per_hour, JOBS_PER_HOUR[name][vehicles]
+    print(f"\n{name}, {vehicles} vehicles: {rate:.1f} jobs an hour, against {least}")
+    assert rate >= least

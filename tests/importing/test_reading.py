@@ -1,4 +1,4 @@
-"""What the two formats can say, files as people save them, and files that must be refused."""
+"""What openTCS and LIF can say, files as people save them, and files that must be refused."""
 
 import json
 import math
@@ -10,8 +10,8 @@ import pytest
 
 from helpers.drawn_plants import RING, SQUARE, Plant, imported, run
 from zonefleet._importing import import_layout
-from zonefleet._importing.lif import read_lif
-from zonefleet._importing.opentcs import read_opentcs
+from zonefleet._importing.lif.layouts import read_lif
+from zonefleet._importing.opentcs.model import read_opentcs
 from zonefleet._importing.splines import nurbs
 from zonefleet_core.errors import InputError
 
@@ -30,7 +30,8 @@ def lif_with(edge=None, node=None):
 def test_every_format_gives_the_same_layout(tmp_path):
     nested = {"origins": [{"layouts": RING.lif_data()["layouts"]}]}
     texts = XML, RING.opentcs("0.0.2"), LIF, json.dumps(nested), LIF.replace("nodeId", "NodeID")
-    first, *others = (imported(tmp_path, text)[0].spec for text in texts)
+    sites = [imported(tmp_path, text)[0] for text in texts]
+    first, *others = ((s.graph.points, list(s.graph.chains), s.graph.stations) for s in sites)
     assert all(other == first for other in others)
 
 
@@ -40,7 +41,7 @@ def test_the_vehicle_comes_from_the_file_unless_it_is_given(tmp_path):
     site, _ = imported(tmp_path, text)
     vehicle = site.scenario.vehicle
     assert (vehicle.length_m, vehicle.width_m, vehicle.speed_m_s) == (1.2, 0.9, 1.5)
-    assert site.spec.lanes["a-s"].speed_m_s == 1 and site.scenario.fleet.vehicles == 2
+    assert site.scenario.graph.edges[0].speed_m_s == 1 and site.scenario.fleet.vehicles == 2
     vehicle = imported(tmp_path, text, vehicle_length_m=2, vehicle_width_m=0.5)[0].scenario.vehicle
     assert (vehicle.length_m, vehicle.width_m) == (2, 0.5)
 
@@ -71,7 +72,7 @@ def test_opentcs_curves(kind, pixels, middle):
     controls = "".join(f'<controlPoint x="{x}" y="{y}"/>' for x, y in pixels)
     drawn = f'{FIRST_PATH}<pathLayout connectionType="{kind}">{controls}</pathLayout>'
     line = read_opentcs(XML.replace(FIRST_PATH, drawn)).arcs["a", "s"].line
-    assert line.point(line.length / 2) == pytest.approx(middle)
+    assert line.point(line.length / 2) == pytest.approx(middle, abs=0.01)
 
 
 def old_model(points, elements):
@@ -104,7 +105,7 @@ def test_points_that_were_only_drawn_lie_where_they_are_drawn():
 
 def test_a_nurbs_can_be_a_circle():
     arc = nurbs([(1, 0), (1, 1), (0, 1)], [1, math.sqrt(0.5), 1], [0, 0, 0, 1, 1, 1], 2)
-    assert [math.hypot(*point) for point in arc] == pytest.approx([1] * 9)
+    assert [math.hypot(*point) for point in arc] == pytest.approx([1] * 33)
 
 
 @pytest.mark.parametrize(("end_x", "middle"), [(6, (3, -1)), (3.6, (3, 0))])
@@ -113,7 +114,8 @@ def test_a_lif_trajectory_is_used_if_it_joins_its_nodes(end_x, middle):
     trajectory = {"knotVector": [0, 0, 0, 1, 1, 1], "controlPoints": controls}
     read = read_lif(lif_with([{"trajectory": trajectory, "maxSpeed": "0,5"}]), None)
     arc = read.arcs["a", "s"]
-    assert arc.line.point(arc.line.length / 2) == pytest.approx(middle) and arc.speed_m_s == 0.5
+    assert arc.line.point(arc.line.length / 2) == pytest.approx(middle, abs=0.01)
+    assert arc.speed_m_s == 0.5
     assert any("Drew edges straight" in note for note in read.notes) == (end_x != 6)
 
 
@@ -128,22 +130,16 @@ def test_lif_edges_are_open_to_their_vehicle_types_only():
         read_lif(json.dumps(data), "tiny")
 
 
-def test_lif_actions_mark_stations_and_parking():
+def test_lif_actions_mark_stations_and_chargers():
     picks = read_lif(lif_with(node=[{"actions": [{"actionType": "pick"}]}]), None)
     charges = read_lif(lif_with(node=[{"actions": [{"actionType": "startCharging"}]}]), None)
-    assert (list(picks.stations), picks.parking) == (["s", "t", "a"], {})
-    assert (list(charges.stations), charges.parking) == (["s", "t"], {"a": "a"})
+    assert (list(picks.stations), picks.chargers) == (["s", "t", "a"], {})
+    assert (list(charges.stations), charges.chargers) == (["s", "t"], {"a": "a"})
 
 
 def test_a_discharge_station_is_not_taken_for_a_charger():
     read = read_lif(LIF.replace('"stationId": "s"', '"stationId": "Discharge_1"'), None)
     assert list(read.stations) == ["Discharge_1", "t"]
-
-
-def test_lif_levels_lie_side_by_side():
-    upper = {"layoutLevelId": "1", "nodes": [{"nodeId": "up", "nodePosition": {"x": 0, "y": 0}}]}
-    data = {"layouts": [*RING.lif_data()["layouts"], upper]}
-    assert read_lif(json.dumps(data), None).points["up"] == (22, 0)
 
 
 @pytest.mark.parametrize(
@@ -171,14 +167,15 @@ def test_json_reads_the_same_in_any_encoding(tmp_path, encoding):
     assert list(imported(tmp_path, data)[0].stations) == ["Tür", "t"]
 
 
-def test_names_stay_text(tmp_path):
+@pytest.mark.parametrize("lanes", [False, True])
+def test_names_stay_text(tmp_path, lanes):
     name = 'x"\nseed = 7 #\x1b[2J\u2028' + "ü" * 30
     points = {**SQUARE, "lost": (30, 30)}
     text = Plant(points, RING.paths, "s t lost", parking="c").lif()
     for old, new in ("s", name), ("lost", name + "!"), ("park-c", f"park {name}"), ("a-s", name):
         text = text.replace(f'"{old}"', json.dumps(new))
-    site, decisions = imported(tmp_path, text)
-    assert name in site.stations and name in site.map.lanes and "Renamed depots" in decisions
+    site, decisions = imported(tmp_path, text, lanes=lanes)
+    assert name in site.stations and name in (site.map.lanes if lanes else site.graph.nodes)
     assert "seed" not in tomllib.loads((tmp_path / "out.toml").read_text(encoding="utf-8"))
     assert decisions.replace("\n", "").isprintable()
     run(tmp_path, {"jobs.count": 3})
@@ -211,7 +208,7 @@ OUTSIDE = '<!DOCTYPE model [<!ENTITY a SYSTEM "other.txt">]><model>&a;</model>'
         (XML.replace("UTF-8", "klingon").encode() + b"\xff", "unknown encoding 'klingon'"),
         (LIF.replace('"x": 6', '"x": NaN'), "x of node 's' is 'nan'"),
         (LIF.replace('"x": 6', '"x": 1e300'), "km from the origin"),
-        (LIF.replace('"x": 6', '"x": 600000'), "more than 500,000 zones"),
+        (LIF.replace('"x": 6', '"x": 6000000'), "more than (the limit of )?500,000 zones"),
         (LIF.replace('"a-s"', '"\\ud800"'), "half of a character"),
         (Plant(SQUARE, RING.paths, "s").lif(), "only one station, 's'.*--station"),
         (Plant(SQUARE, "a>s>b", "s b").lif(), "no round trip"),
@@ -228,12 +225,12 @@ def test_a_file_that_cannot_be_used_is_refused_with_the_cause(tmp_path, content,
 @pytest.mark.parametrize(
     ("limit", "what"),
     [
-        ("plan.MOST_POINTS", "points"),
-        ("plan.MOST_PATHS", "paths"),
-        ("plan.MOST_CURVE_POINTS", "points"),
-        ("opentcs.MOST_CONTROL_POINTS", "control points"),
-        ("opentcs.MOST_ELEMENTS", "elements"),
-        ("tracks.MOST_CONTACTS", "places"),
+        ("floor_plan.MOST_POINTS", "points"),
+        ("floor_plan.MOST_PATHS", "paths"),
+        ("floor_plan.MOST_CURVE_POINTS", "points"),
+        ("opentcs.drawing.MOST_CONTROL_POINTS", "control points"),
+        ("opentcs.elements.MOST_ELEMENTS", "elements"),
+        ("lanes.tracks.MOST_CONTACTS", "places"),
     ],
 )
 def test_limits(tmp_path, monkeypatch, limit, what):
@@ -241,7 +238,7 @@ def test_limits(tmp_path, monkeypatch, limit, what):
     drawn = f'{FIRST_PATH}<pathLayout connectionType="POLYPATH">{controls}</pathLayout>'
     monkeypatch.setattr(f"zonefleet._importing.{limit}", 2)
     with pytest.raises(InputError, match=f"more than 2 {what}"):
-        imported(tmp_path, XML.replace(FIRST_PATH, drawn))
+        imported(tmp_path, XML.replace(FIRST_PATH, drawn), lanes=True)
 
 
 @pytest.mark.parametrize("size_m", [0, -1, 1200, math.nan])

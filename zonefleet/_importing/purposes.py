@@ -9,7 +9,7 @@ _CHARGES = re.compile(
     r"(?<!dis)(?<!d[eé])charg(?!ement)|充[电電]|충전|заряд|recarg|ricarica|ladestation|\bakku"
 )
 _PARKS = re.compile(r"\b(park(ing|platz)?|dwell(ing)?)\b|停车|泊车")
-_DOOR = re.compile(r"\b((fire)?doors?|elevators?|tür|aufzug)\b|电梯|[开关火动帘]门")
+_DOOR = re.compile(r"\b((fire)?doors?|elevators?)\b|电梯|[开关火动帘]门")
 _LOADING_DOOR = re.compile(r"dock|load|goods|ship|receiv|bound|truck")
 _OPENS = re.compile(r"(open|close)( gate)?|gate (open|close)")
 _IDLE = re.compile(r"|nop|none|move|stop|wait( for trigger|ing)?|(un)?dock|(start|stop) pause")
@@ -63,7 +63,7 @@ def purpose_of(
         if _CHARGES.search(words) or _PARKS.search(words):
             charges |= bool(_CHARGES.search(words))
             return Purpose(charges=charges, parks=parks or bool(_PARKS.search(words)))
-        if _DOOR.search(words) and not _LOADING_DOOR.search(words):
+        if not unknown and _DOOR.search(words) and not _LOADING_DOOR.search(words):
             return Purpose()
     return Purpose(True, True, charges, parks, assumed=True)
 
