@@ -61,6 +61,13 @@ class Vehicle(Link):
     def wake(self, now: float) -> None:
         self._act(now, False, False)
 
+    def idle_until(self, now: float) -> float:
+        busy = self._unheard or self.battery or self.motion.rest_at > now
+        return now if busy else min(self._finish_at, self._announce_at, self._ask_at)
+
+    def skip(self, seconds: float) -> None:
+        self.wake_at = self.report_at = self.report_at + seconds
+
     def whereabouts(self, now: float) -> tuple[int, int]:
         position, speed = self.motion.state(now)
         return int(position + 0.5) - self._ends[0] + self.legs[0].zone_mm, int(speed + 0.5)

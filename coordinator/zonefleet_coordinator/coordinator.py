@@ -34,6 +34,8 @@ _MOST_SNAPSHOTS_PER_TICK = 10
 _CONGESTION_TICKS = 2
 _RETRY_TICKS = 6
 _METER_TICKS = 60
+ROUND_S = _METER_TICKS * TICK_S
+"""After this long, all that it does by the tick has come round again."""
 
 SchemeKind = Callable[[Site, Journal, RunRow], Scheme]
 
@@ -151,6 +153,21 @@ class Coordinator(Agent):
         if min(self._tick_at, self._wrecks.changed_at) <= now:
             self._tick(now, t)
         self._flush(now)
+
+    def idle_until(self, now: float) -> float:
+        dispatch, scheme = self.dispatch, self.scheme
+        unsettled = self._authorities.unconfirmed or scheme.under_way or scheme.waits()
+        if unsettled or dispatch.wake_at == NEVER:
+            return now
+        stalls_at = dispatch.progress_at + self.site.scenario.jobs.stall_s
+        return min(dispatch.wake_at, self._operations.due_at, stalls_at)
+
+    def skip(self, seconds: float) -> None:
+        self.wake_at += seconds
+        self._tick_at += seconds
+        self._echo_at += seconds
+        for member in self.fleet.members.values():
+            member.heard_at += seconds
 
     def _recover_token(self, t: float, holder: str | None) -> None:
         """The lease has run out. The holder's next report puts it back in the queue."""

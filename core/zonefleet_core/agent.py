@@ -36,6 +36,13 @@ class Agent:
     def wake(self, now: float) -> None:
         """Called once `wake_at` has come. It must move `wake_at` on."""
 
+    def idle_until(self, now: float) -> float:
+        """Until when it does nothing but repeat its heartbeat, unless it is sent news."""
+        return now
+
+    def skip(self, seconds: float) -> None:
+        """The clock jumps by whole heartbeats, within `idle_until`. Move their times along."""
+
 
 def stream(seed: int, *purpose: object) -> random.Random:
     """The random numbers of one agent and purpose, which no other draw disturbs."""

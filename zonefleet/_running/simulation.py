@@ -12,10 +12,11 @@ from zonefleet._lockstep.caller import Caller, FirmwareError
 from zonefleet._lockstep.vehicle import FirmwareVehicle
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
+from zonefleet._running.idling import IdleSkipper
 from zonefleet._running.roster import make_agent, roster
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
-from zonefleet_core.agent import Agent, stream
+from zonefleet_core.agent import NEVER, Agent, stream
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.virtual import VirtualHost
 from zonefleet_core.model.site import Site
@@ -61,7 +62,9 @@ class Simulation:
 
     def run(self, progress: Callable[[float, int], Any] | None = None) -> Summary:
         """Run to the end. `progress` is told the time and the jobs done, now and then."""
+        skipper = IdleSkipper(self.host, self.site.scenario.traffic.heartbeat_s)
         while not self.over:
+            skipper.skip(self.recorder.tally.t, self._returns[0][0] if self._returns else NEVER)
             self.step(_STEP_S)
             if progress is not None:
                 progress(self.host.now, self.coordinator.dispatch.work.delivered)

@@ -65,6 +65,9 @@ class BreakdownInjector(Agent):
         next_t = min(next_t if next_t < self._until_s else NEVER, crew.work(t))
         self.wake_at = next_t - self._clock.offset_s
 
+    def idle_until(self, now: float) -> float:
+        return self.wake_at
+
     def _begin_run(self) -> None:
         site = self._site
         self._timetable, self._quota = Timetable(site), Quota(site)

@@ -98,6 +98,17 @@ class VirtualHost:
                 mail.extend(agent.outbox)
                 agent.outbox.clear()
 
+    def skip(self, seconds: float) -> None:
+        """Move the clock on, over a stretch in which every agent is idle."""
+        self.now += seconds
+        # In their old order, which decides between timers of the same moment.
+        armed = [agent for time, _, agent in sorted(self._timers) if self._due.get(agent) == time]
+        self._timers.clear()
+        for agent in dict.fromkeys((*armed, *self.agents.values())):
+            agent.skip(seconds)
+            self._due[agent] = NEVER
+            self._arm(agent)
+
     def _arm(self, agent: Agent) -> None:
         if agent.wake_at < NEVER:
             self._due[agent] = agent.wake_at
