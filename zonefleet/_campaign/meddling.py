@@ -2,7 +2,7 @@
 
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any
+from typing import Any, Literal
 
 from zonefleet_core.agent import NEVER, Agent, stream
 from zonefleet_core.protocol import topics
@@ -15,6 +15,8 @@ _MOST = 3
 _FIRST_N = 10**6
 """Above the numbers of the operator's requests."""
 _REPEAT_S = 10.0
+_Deed = Literal["break", "obstacle", "manual", "jam", "withdraw"]
+_DEEDS: tuple[_Deed, ...] = "break", "break", "obstacle", "manual", "jam", "withdraw", "withdraw"
 
 
 class Meddler(Agent):
@@ -53,8 +55,7 @@ class Meddler(Agent):
     def _meddle(self, now: float, name: str, round_trip_s: float) -> None:
         random = self._random
         at, for_s = now + random.uniform(0, round_trip_s), random.uniform(1, 150)
-        do = random.choice(("break", "break", "obstacle", "manual", "jam", "withdraw", "withdraw"))
-        n = next(self._numbers)
+        do, n = random.choice(_DEEDS), next(self._numbers)
         if do == "withdraw":
             heappush(self._due, (at, n, Operation(VERSION, "withdraw", name, n=n)))
             n = next(self._numbers)

@@ -11,6 +11,7 @@ from zonefleet._files.consistency import check_consistency
 from zonefleet._files.idle_keys import warn_of_idle_keys
 from zonefleet._files.scenarios import blaming, draw_site, load_scenario, parse_assignments
 from zonefleet._files.text import write_text
+from zonefleet._files.tight_zones import warn_of_tight_zones
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.assumptions import Violation
 from zonefleet_core.model.dead_stops import dead_stops
@@ -47,6 +48,7 @@ def command(
         if not fatal:
             check_consistency(site)
             violations += dead_stops(site)
+            warn_of_tight_zones(site)
     warn_of_idle_keys(scenario)
     # The sizes go out first, since a large layout keeps the geometric check busy for a while.
     print(*_sizes(site), sep="\n", flush=True)

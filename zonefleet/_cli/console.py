@@ -108,6 +108,11 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "energy", f"{totals}; lowest charge {e.least_charge:.0%}, {e.ran_flat:,} ran flat"
     yield "broke", _counts(s.broke)
     yield "fell silent", _counts(s.fell_silent)
+    said = s.conditions.items()
+    yield "obstacles", _counts({name: c.hold_ups for name, c in said if c.hold_ups})
+    yield "manual", ", ".join(f"{name} {c.manual_s:,.0f} s" for name, c in said if c.manual_s)
+    yield "failed loads", _counts({name: c.failures for name, c in said if c.failures})
+    yield "errors", "; ".join(f"{name}: {', '.join(c.errors)}" for name, c in said if c.errors)
     yield "violations", "; ".join(f"{name}: {_counts(n)}" for name, n in s.violations.items())
     yield "network", s.network
     yield "round trip", _spread(s.round_trip_ms)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct, structs
 
+from zonefleet._record.conditions import Conditions
 from zonefleet._record.energy import Energy
 from zonefleet_core.errors import InputError
 
@@ -105,6 +106,8 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """On a graph, the most vehicles that were off the plant at once for want of room."""
     energy: Energy | None = None
     """Only with batteries."""
+    conditions: dict[str, Conditions] = {}
+    """By vehicle: obstacles, manual mode, errors, failed picks and drops, and charge."""
 
     def __post_init__(self) -> None:
         if self.jobs_per_hour < 0:  # The first release did not store it.

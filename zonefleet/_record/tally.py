@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from zonefleet._record.checker import TrafficChecker
+from zonefleet._record.conditions import ConditionTally
 from zonefleet._record.custody import CustodyChecker
 from zonefleet._record.energy import EnergyTally
 from zonefleet._record.fleet_time import FleetTime
@@ -55,7 +56,7 @@ class Tally:
         self._broke: Counter[str] = Counter()
         self._fell_silent: Counter[str] = Counter()
         self._touches = 0
-        self._energy = EnergyTally()
+        self._energy, self._conditions = EnergyTally(), ConditionTally()
         self._drawing: events.LayoutRecord | None = None
         self._ground: GroundChecker | None = None
 
@@ -139,6 +140,7 @@ class Tally:
             refusals=dict(self._refusals),
             violations={name: dict(rules) for name, rules in self._violations.items()},
             broke=dict(self._broke),
+            conditions=self._conditions.by_vehicle(self._t),
             fell_silent=dict(self._fell_silent),
             stalled_by=self._end.why if self._end and self._end.outcome == "stalled" else "",
             problems=tuple(self.problems),
@@ -193,6 +195,8 @@ class Tally:
                 self.traffic.shared_zones = record.control == "free-flow"
                 self.traffic.planned = record.control in ("planned-order", "time-windows")
                 self._check_ground(record)
+            case events.Condition() | events.Failed() | events.Breakdown(cause=str()):
+                self._conditions.add(record)
             case events.Breakdown():
                 self._emergencies[record.case] += 1
                 (self._fell_silent if record.silent else self._broke)[record.vehicle] += 1
@@ -209,6 +213,7 @@ class Tally:
                 near = " near ({:.1f}, {:.1f})".format(*record.near) if record.near else ""
                 self._complain(record.t, _BODY_FAULTS[record.fault].format(record) + near)
             case events.Charge():
+                self._conditions.add(record)
                 self._energy.add(record)
             case events.Restart():
                 self._restarts[record.agent] += 1

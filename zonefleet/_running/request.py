@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
 from zonefleet._files.idle_keys import warn_of_idle_keys, warn_of_little_room
 from zonefleet._files.scenarios import Source, load_site
+from zonefleet._files.tight_zones import warn_of_tight_zones
 from zonefleet._lockstep.fleet import lines_for, opened, with_firmware
 from zonefleet._lockstep.lines import Target
 from zonefleet._record.recorder import Recorder
@@ -138,6 +139,7 @@ class Request:
         self._take_firmware(options.get("firmware") or {}, virtual)
         scenario = self.site.scenario
         warn_of_idle_keys(scenario)
+        warn_of_tight_zones(self.site)
         warn_of_little_room(self.site)
         if virtual and options.get("speed") is not None:
             logging.getLogger("zonefleet").warning("--speed has no effect with --virtual")

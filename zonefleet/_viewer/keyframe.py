@@ -20,6 +20,7 @@ class Keyframe:
         self._wrecked_in: dict[str, Change | None] = {}
         """A wreck's place is measured in the layout of its breakdown."""
         self._orders: dict[str, Ordered] = {}
+        self._conditions: dict[str, events.Condition] = {}
         self._waits: dict[str, Wait] = {}
         self._loads: dict[str, Moved] = {}
         self._latest: dict[tuple[type, str], Event] = {}
@@ -53,8 +54,8 @@ class Keyframe:
         return [*found, *self._waits.values(), *self._loads.values(), *self._latest.values()]
 
     def _start_trail(self, record: Arr | Set) -> None:
-        order = self._orders.get(record.vehicle)
-        self._trails[record.vehicle] = [record] if order is None else [order, record]
+        trail = self._conditions.get(record.vehicle), self._orders.get(record.vehicle), record
+        self._trails[record.vehicle] = [kept for kept in trail if kept is not None]
 
     def _add_rare(self, record: Event) -> None:
         match record:
@@ -63,6 +64,11 @@ class Keyframe:
             case Ordered():
                 self._orders[record.vehicle] = record
                 self._trails.setdefault(record.vehicle, []).append(record)
+            case events.Condition():
+                self._conditions[record.vehicle] = record
+                self._trails.setdefault(record.vehicle, []).append(record)
+            case events.Charge(vehicle=name) | events.Failed(vehicle=name):
+                self._latest[type(record), name] = record
             case Moved():
                 self._loads[record.job] = record
             case Set():

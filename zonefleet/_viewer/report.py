@@ -156,6 +156,8 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
             for name in summary.broke | summary.fell_silent
         ]
         yield _table("Out of service", ("Vehicle", "Broke down", "Fell silent"), wrecks)
+    if summary.conditions:
+        yield _conditions(summary)
     if summary.stranded:
         yield _table("Stranded jobs", ("Job", "Where it is"), list(summary.stranded.items()))
     if summary.refusals:
@@ -170,6 +172,24 @@ def _vehicles(figures: Figures) -> Markup:
         shares = percents(sheet.spent_s(figures.end_s))
         rows.append((name, f"{sheet.jobs:,}", *(f"{shares[use]:.1f}%" for use in _USES)))
     return _table("Vehicles", ("Vehicle", "Jobs", *(label for label, _ in _USES.values())), rows)
+
+
+def _conditions(summary: Summary) -> Markup:
+    columns = "Vehicle", "Obstacles", "Held up", "Manual", "Routed round", "Failed picks or drops"
+    rows = [
+        (
+            name,
+            f"{said.hold_ups:,}",
+            clock(said.blocked_s),
+            clock(said.manual_s),
+            f"{said.routed_round:,}",
+            f"{said.failures:,}",
+            ", ".join(f"{code} ({count:,}×)" for code, count in said.errors.items()),
+            "" if said.least_charge is None else f"{said.least_charge:.0%}",
+        )
+        for name, said in summary.conditions.items()
+    ]
+    return _table("What vehicles said", (*columns, "Errors", "Least charge"), rows)
 
 
 def _radio_maps(ground: Ground, radio: RadioFigures) -> Iterator[Markup]:

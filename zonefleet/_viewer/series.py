@@ -71,6 +71,11 @@ class Series:
                 self._bins[-1].jobs += 1
             case events.MachineState():
                 self._machine(record)
+            case events.Breakdown(t, vehicle, case, cause=str(cause)):
+                self.marks.append(Mark(t, "fault", vehicle, f"{_CAUSES[cause]} {_CASES[case]}"))
+            case events.Failed(t, vehicle, job, action, then):
+                text = f"failed to {action} {job}, which {_SEQUELS[then]}"
+                self.marks.append(Mark(t, "fault", vehicle, text))
             case events.Breakdown(t, vehicle, case, silent):
                 text = f"{'fell silent' if silent else 'broke down'} {_CASES[case]} ({case})"
                 self.marks.append(Mark(t, "fault", vehicle, text))
@@ -136,6 +141,8 @@ _CASES = {
     "F5": "between two zones",
     "F6": "on a crossing",
 }
+_CAUSES = {"obstacle": "was held up for long", "manual": "was taken over by hand"}
+_SEQUELS = {"retry": "it tried again", "reassign": "went to another", "give up": "was given up"}
 _BREACHES = {
     "overrun": "first overran",
     "speed": "first sped in",

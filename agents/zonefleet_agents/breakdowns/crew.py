@@ -35,7 +35,7 @@ class Crew:
         self._faults, self._silence_s = scenario.faults, scenario.traffic.silence_s
         self._send, self._external = send, scenario.fleet.external
         self._cases: dict[str, _Case] = {}
-        self.hindrances = Hindrances(scenario.faults.script)
+        self.hindrances = Hindrances(scenario.faults)
         self._told: dict[str, bool] = {}
         self._towed: dict[str, int] = {}
         """The wrecks that have been taken away and are not back, each with its incident."""

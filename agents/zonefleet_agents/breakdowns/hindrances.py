@@ -1,19 +1,18 @@
 """Obstacles, manual mode and jams: faults that end by themselves. Times are the run's."""
 
-from collections.abc import Iterable
-
 from zonefleet_core.agent import NEVER
-from zonefleet_core.scenario.faults.breakdowns import Hindrance, ScriptedFault
+from zonefleet_core.scenario.faults.breakdowns import FaultSpec, Hindrance
 
 
 class Hindrances:
     """What holds follows from the time alone, so a restart has nothing to catch up on."""
 
-    def __init__(self, script: Iterable[ScriptedFault]) -> None:
+    def __init__(self, faults: FaultSpec) -> None:
         self._spells: list[tuple[float, float, str, Hindrance]] = []
         self.in_force: set[tuple[str, Hindrance]] = set()
-        for fault in script:
-            if fault.kind != "breakdown":
+        until_s = NEVER if faults.until_s is None else faults.until_s
+        for fault in faults.script:
+            if fault.kind != "breakdown" and (fault.at_s or 0.0) < until_s:
                 self.add(fault.at_s or 0.0, fault.target or "", fault.kind, fault.for_s)
 
     def add(self, t: float, vehicle: str, kind: Hindrance, for_s: float | None) -> None:

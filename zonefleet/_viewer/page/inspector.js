@@ -75,7 +75,7 @@ export class Inspector {
 const fact = ([name, value]) => [element("dt", {}, name), element("dd", {}, value)];
 
 function vehicleFacts(scene, vehicle) {
-  const { order, holds, next, roundTripMs } = vehicle;
+  const { order, holds, next, roundTripMs, battery, condition, failure } = vehicle;
   const route = routeOf(scene, vehicle);
   const metres = route?.reduce((sum, leg) => sum + leg.turnLength + (leg.path ? leg.length : 0), 0);
   const place = order?.station ?? order?.zone;
@@ -94,7 +94,10 @@ function vehicleFacts(scene, vehicle) {
     ],
     ["Speed", `${vehicle.motion.state(scene.t).speed.toFixed(1)} m/s`],
     ["Link", roundTripMs === null ? "–" : `${count(roundTripMs)} ms round trip`],
-  ];
+    battery && ["Charge", `${Math.round(100 * battery.charge)}%${battery.charging ? " ↑" : ""}`],
+    condition.error && ["Error", condition.error],
+    failure && ["Failed", `${failure.action} of ${failure.job} at ${clock(failure.t)}`],
+  ].filter(Boolean);
 }
 
 function machineFacts(scene, { name, kind, zones }) {

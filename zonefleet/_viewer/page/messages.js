@@ -1,6 +1,11 @@
 // A vehicle's records and messages, each in a line.
 
 const words = (...parts) => parts.filter(Boolean).join(", ");
+const troubles = ({ blocked, manual, error }) => [
+  blocked && "obstacle",
+  manual && "manual mode",
+  error && `error ${error}`,
+];
 
 export function describeRecord(record) {
   const { kind, holds = [] } = record;
@@ -27,10 +32,14 @@ export function describeRecord(record) {
       const unit = record.rule === "speed" ? "m/s" : "m";
       return `Violation: ${record.rule} by ${record.excess / 1000} ${unit} at ${record.zone}`;
     }
+    case "condition":
+      return words(...troubles(record)) || "No trouble";
+    case "failed":
+      return `Failed to ${record.action} ${record.job}: ${record.then}`;
     case "body":
       return words(`Body check: ${record.fault}`, record.other, record.zone);
     default:
-      return `Breakdown ${record.case}`;
+      return record.cause ? `Out of service: ${record.cause}` : `Breakdown ${record.case}`;
   }
 }
 
@@ -43,6 +52,8 @@ export function describeMessage({ kind, body, error }) {
       `${((body.speed_mm_s ?? 0) / 1000).toFixed(1)} m/s`,
       body.broken && "broken",
       body.settled && "settled",
+      body.finishing && "finishing",
+      ...troubles(body),
     );
   }
   return words(

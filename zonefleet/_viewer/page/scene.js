@@ -38,7 +38,7 @@ export class Scene {
   apply(record) {
     this.applied += 1;
     const vehicle = record.vehicle === undefined ? null : this.#vehicle(record.vehicle);
-    if (record.kind !== "meter") vehicle?.remember(record);
+    if (record.kind !== "meter" && record.kind !== "battery") vehicle?.remember(record);
     switch (record.kind) {
       case "LEA":
       case "GOA":
@@ -58,6 +58,15 @@ export class Scene {
         break;
       case "breakdown":
         vehicle.breakdown = record;
+        break;
+      case "condition":
+        vehicle.takeCondition(record);
+        break;
+      case "failed":
+        vehicle.failure = record;
+        break;
+      case "battery":
+        vehicle.battery = record;
         break;
       case "moved":
         this.#move(record.job, `${record.to}/${record.place}`);

@@ -14,6 +14,9 @@ export class Vehicle {
   order = null;
   wait = null;
   breakdown = null;
+  condition = {};
+  failure = null;
+  battery = null;
   broken = false;
   trapped = false;
   roundTripMs = null;
@@ -21,6 +24,8 @@ export class Vehicle {
   /** Each is `{leg, start, end}`, on an odometer that every placing sets anew. */
   way = [];
   #stretches = [];
+  /** Where its pick or drop is. A zone that is granted during the dwell does not move that. */
+  #dwellAt = null;
   #lag = { t: 0, metres: 0 };
 
   constructor(name, spec) {
@@ -40,7 +45,7 @@ export class Vehicle {
 
   arrive(record, layout) {
     const { t } = record;
-    this.way.shift();
+    if (this.way.shift()?.leg.zone === this.order?.zone) this.#dwellAt = null;
     const known = this.#hold(record, layout);
     const position = this.way[0].start + this.spec.span_m;
     const behind = position - this.motion.state(t).position;
@@ -53,6 +58,7 @@ export class Vehicle {
   set(record, layout) {
     this.broken = Boolean(record.broken);
     this.trapped = Boolean(record.trapped);
+    if (this.broken || record.front_mm !== undefined) this.#dwellAt = null;
     if (this.broken || !record.holds.length) this.wait = null;
     const placed = record.front_mm !== undefined;
     if (placed) this.way = [];
@@ -62,13 +68,26 @@ export class Vehicle {
   }
 
   takeOrder(record) {
+    const retried = this.failure?.t === record.t && this.failure.then === "retry";
+    if (!retried) this.#dwellAt = null;
     this.order = record;
     this.#drive(record.t);
+  }
+
+  takeCondition(record) {
+    this.condition = record;
+    this.#drive(record.t);
+  }
+
+  /** Whether an obstacle or a person keeps it from driving. */
+  get hindered() {
+    return Boolean(this.condition.blocked || this.condition.manual);
   }
 
   /** Whether the stop of its order is in the last zone that it holds. */
   get atGoal() {
     const { order, holds } = this;
+    if (this.#dwellAt !== null) return true;
     const byItsTurn = !order?.after || holds.length < 2 || holds.at(-2) === order.after;
     return holds.length > 0 && order?.zone === holds.at(-1) && byItsTurn;
   }
@@ -114,6 +133,7 @@ export class Vehicle {
       way.push({ leg, start, end: start + leg.length });
     }
     if (!known) {
+      this.#dwellAt = null;
       this.motion.rest(t, way[0]?.end ?? 0);
       this.#lag = { t, metres: 0 };
     }
@@ -129,8 +149,11 @@ export class Vehicle {
     if (!this.way.length) return;
     const { end } = this.way.at(-1);
     const position = Math.min(state.position, end);
-    const stop = this.atGoal ? end - (this.order.short_mm ?? 0) / 1000 : end;
+    const stop = this.#dwellAt ?? (this.atGoal ? end - (this.order.short_mm ?? 0) / 1000 : end);
+    const handles = ["pick", "drop"].includes(this.order?.action) && !this.broken;
+    if (handles && this.atGoal) this.#dwellAt = stop;
+    const stands = this.broken || this.hindered;
     const { speed } = state;
-    this.motion.plan(t, { position, speed }, this.#stretches, this.broken ? position : stop);
+    this.motion.plan(t, { position, speed }, this.#stretches, stands ? position : stop);
   }
 }

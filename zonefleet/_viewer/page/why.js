@@ -8,7 +8,7 @@ const link = (name) => ({ link: name });
 /** The `wait` record that holds a vehicle up now. No record marks a claim that is withdrawn. */
 export function hindrance(scene, vehicle) {
   const { wait } = vehicle;
-  if (!wait || vehicle.atGoal) return null;
+  if (!wait || vehicle.atGoal || vehicle.hindered) return null;
   if (wait.reason === "emergency") return scene.suspended ? wait : null;
   const inTheWay = (name) => scene.vehicles.get(name)?.holds.some((z) => wait.zones.includes(z));
   return (wait.vehicles ?? []).every(inTheWay) ? wait : null;
@@ -16,7 +16,7 @@ export function hindrance(scene, vehicle) {
 
 export function toneOf(scene, vehicle) {
   if (vehicle.broken || !vehicle.holds.length) return "down";
-  if (hindrance(scene, vehicle)) return "waiting";
+  if (vehicle.hindered || hindrance(scene, vehicle)) return "waiting";
   return vehicle.way.some(({ leg }) => leg.path) ? "running" : "idle";
 }
 
@@ -24,6 +24,7 @@ export function toneOf(scene, vehicle) {
 export function explain(scene, vehicle) {
   const wait = hindrance(scene, vehicle);
   if (wait) return { since: wait.t, ...explainWait(wait) };
+  if (vehicle.hindered && vehicle.holds.length) return explainCondition(vehicle);
   if (toneOf(scene, vehicle) === "down") return explainWreck(vehicle);
   const { order, holds, motion } = vehicle;
   const resting = scene.t >= motion.restAt;
@@ -114,11 +115,23 @@ function explainWait({ reason, zone, zones = [], vehicles = [] }) {
   return { state, reason: sentence };
 }
 
+function explainCondition({ holds, broken, condition }) {
+  const zones = holds.join(" and ");
+  return {
+    state: condition.manual ? "In manual mode" : "Held up by an obstacle",
+    since: condition.t,
+    reason: [`It keeps ${zones}, and ${broken ? "is out of service" : "goes on when it can"}.`],
+  };
+}
+
 function explainWreck({ holds, trapped, breakdown }) {
   const zones = holds.join(" and ");
   if (!holds.length) return { state: "Removed", reason: ["It is off the guide-path for repair."] };
   if (trapped) return { state: "Shut in", reason: [`Wrecks leave it no way out of ${zones}.`] };
   const since = breakdown?.t;
+  if (breakdown?.cause) {
+    return { state: "Rejoining", reason: [`It is free again, and must settle in ${zones}.`] };
+  }
   if (breakdown?.silent) {
     return {
       state: "Silent",
