@@ -214,7 +214,17 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["fleet-size", "tandem", "zone-length", "latency", "latency-live", "breakdowns"]
+    "name",
+    [
+        "fleet-size",
+        "tandem",
+        "zone-length",
+        "latency",
+        "latency-live",
+        "latency-quick",
+        "dead-spot",
+        "breakdowns",
+    ],
 )
 def test_a_built_in_study_is_valid(name):
     assert all(len(figure.points) > 2 for figure in design(find_study(name), None, {}))
