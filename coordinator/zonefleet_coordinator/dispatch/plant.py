@@ -8,7 +8,7 @@ from zonefleet_coordinator.dispatch.delays import Delays
 from zonefleet_coordinator.dispatch.gate import Gate
 from zonefleet_coordinator.dispatch.machines import Machines
 from zonefleet_coordinator.dispatch.plant_jobs import CHOICE, PlantJobs
-from zonefleet_coordinator.dispatch.policies import BUILT_IN, Drop
+from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy, Drop
 from zonefleet_coordinator.dispatch.queues import Queues
 from zonefleet_coordinator.journal import DutyRow, JobRow
 from zonefleet_coordinator.scheme import Scheme
@@ -19,6 +19,8 @@ _SOONER_S, _SOONER = 10.0, 0.25
 """What a hand-over must save: so many seconds, and this share of the time that is left."""
 _MOST_PASSED = 500
 """How many kinds of job are passed over for lack of room, before the search is given up."""
+_MOST_COMPARED = 32
+"""While jobs wait, a hand-over is sought among so many vehicles: those that set out last."""
 
 
 class PlantDispatch(PlantJobs):
@@ -33,10 +35,16 @@ class PlantDispatch(PlantJobs):
         self._let_out: int | None = None
         """How many more may leave a depot in this round, once that has been asked."""
         self._reassigns = self.policy.reassigns or type(self.policy) in BUILT_IN.values()
+        self._choice = 0 if type(self.policy) is DispatchPolicy else CHOICE
+        """`nearest` takes the jobs in their order, so it has no use for more."""
+        self._sent = {name: duty for name, duty in self.duties.items() if duty.job}
+        """Those that may still be on their way to a load, the latest last."""
+        self._lowest = min((job.priority for job in self.jobs.values()), default=math.inf)
+        """The lowest priority that any vehicle has been sent for."""
         self._compared: set[str] = set()
         """The idle vehicles that have been held against the jobs under way."""
         self._held_back = False
-        """Whether a job waits only for room, which time alone may make."""
+        """Whether a job may yet be given out with nothing changed but the time."""
 
     def advance(self, t: float) -> None:
         self._look(t)
@@ -51,7 +59,8 @@ class PlantDispatch(PlantJobs):
         if self._gate is not None:
             self._gate.tick()
         if self._reassigns and self._delays.waits:
-            stuck = [duty for duty in self._fetching() if self._delays.stuck_s(duty.vehicle)]
+            stuck_s = self._delays.stuck_s
+            stuck = [duty for duty in self._fetching() if stuck_s(duty.vehicle) > _SOONER_S]
             for vehicle in self._spare() if stuck else ():
                 self._hand_over(t, vehicle, stuck)
         if self._held_back or self.policy.early or self.reordered:
@@ -102,7 +111,8 @@ class PlantDispatch(PlantJobs):
     def _assign(self, t: float) -> None:
         if self._reassigns:
             fresh = [name for name in self._available() if name not in self._compared]
-            fetching = list(self._fetching()) if fresh else []
+            most = _MOST_COMPARED if self.backlog.jobs else None
+            fetching = list(islice(self._fetching(), most)) if fresh else []
             for vehicle in fresh:
                 self._hand_over(t, vehicle, fetching)
         self._held_back = False
@@ -114,6 +124,9 @@ class PlantDispatch(PlantJobs):
 
     def order_pick(self, t: float, duty: DutyRow, job: JobRow) -> None:
         self._compared.discard(duty.vehicle)
+        self._sent.pop(duty.vehicle, None)
+        self._sent[duty.vehicle] = duty
+        self._lowest = min(self._lowest, job.priority)
         if self._let_out and self.is_depot(self.traffic.holds[duty.vehicle][-1]):
             self._let_out -= 1
         super().order_pick(t, duty, job)
@@ -144,8 +157,9 @@ class PlantDispatch(PlantJobs):
             return False if len(crowded) < _MOST_PASSED else None
 
         parked = sum(len(names) for zone, names in by_zone.items() if self.is_depot(zone))
-        most = len(vehicles) - max(parked - (self._let_out or 0), 0) + CHOICE
-        admitted = list(islice(self.backlog.scan(admits), most))
+        most = len(vehicles) - max(parked - (self._let_out or 0), 0) + self._choice
+        admitted = list(islice(self.backlog.scan(admits), max(most, 1)))
+        self._held_back |= not self._choice and len(admitted) >= most
         if self.on_lanes or len(admitted) >= len(vehicles):
             return admitted
         # On a graph the scheme has them wait out of the way, so those jobs only go last.
@@ -169,7 +183,11 @@ class PlantDispatch(PlantJobs):
 
     def _fetching(self) -> Iterator[DutyRow]:
         """The vehicles that are on their way to a load, and cannot have begun to pick it up."""
-        return (duty for duty in self.serving.values() if duty.job and not self.may_be_loaded(duty))
+        for name, duty in reversed(self._sent.copy().items()):
+            if duty.job is None or self.jobs[duty.job].at == "vehicle":
+                self._sent.pop(name)
+            elif name in self.serving and not self.may_be_loaded(duty):
+                yield duty
 
     def _spare(self) -> list[str]:
         """Of the available vehicles in each zone, the one that has been idle for longest."""
@@ -199,7 +217,7 @@ class PlantDispatch(PlantJobs):
     def _divert(self, t: float) -> bool:
         """Turn an empty vehicle aside, if the most urgent job outranks its own."""
         job = self.backlog.first
-        if job is None or not self._possible(job):
+        if job is None or job.priority <= self._lowest or not self._possible(job):
             return False
         able = [
             duty.vehicle
