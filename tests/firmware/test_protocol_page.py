@@ -10,9 +10,10 @@ import pytest
 from helpers.firmware_kit import ROOT, flat, with_short_header
 from zonefleet._conform.cases import CASES
 from zonefleet._conform.rules import RULES
-from zonefleet_core.protocol import events, messages, wire
+from zonefleet_core.protocol import events, messages, operating, wire
 
 PAGE = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
+OPERATING = (ROOT / "docs/operating.md").read_text(encoding="utf-8")
 EXAMPLES = [
     (topic, json.loads(text), bytes.fromhex(digits))
     for topic, text, digits in re.findall(
@@ -58,8 +59,10 @@ def test_a_table_has_every_field_in_order_with_its_default(name):
 def test_every_other_message_is_described():
     kinds = {*messages.Message.__subclasses__(), events.Events}
     for kind in kinds - {messages.Report, messages.Authority}:
+        apart = kind.__module__ == operating.__name__
+        text = OPERATING if apart else section(kind.__name__)
         for field in msgspec.structs.fields(kind)[1:]:
-            assert f"`{field.name}`{'' if field.required else '?'}" in section(kind.__name__)
+            assert f"`{field.encode_name}`{'' if field.required else '?'}" in text
 
 
 def test_the_rules_and_the_cases_are_those_of_the_runner():

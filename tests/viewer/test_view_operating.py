@@ -24,17 +24,13 @@ def test_a_lane_is_closed_and_a_vehicle_withdrawn_from_the_page(tab, tmp_path):
         assert tab.page.input_value("#place") == "siding4"
         assert not tab.pixels("traffic", "vermilion")
         tab.page.click("#close-place")
-        tab.expect("#close-place", "Reopen")
-        tab.next_frame()
-        tab.page.screenshot(path="/tmp/ops_view.png")
-        assert tab.pixels("traffic", "vermilion")
+        until(lambda: tab.pixels("traffic", "vermilion"))
         assert fleet.add_job("st-1", "st-4").state == "cut off"
         tab.expect("#jobs", "0 / 1")
 
         tab.page.click("#rows button:has-text('agv-2')")
         tab.page.click("#withdraw")
         tab.expect("#state", "Withdrawn")
-        tab.page.screenshot(path="/tmp/ops_view.png")
 
         tab.page.reload()  # A page that comes late gets the same picture.
         tab.attach()

@@ -1,6 +1,7 @@
 """What can be closed: a lane, or on a graph the path between two nodes, in both directions."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from zonefleet_core.errors import InputError
@@ -38,12 +39,22 @@ def place_named(site: Site, name: str) -> str:
     raise InputError(unknown("lane", name, site.map.lanes))
 
 
+def paths_among(edges: Mapping[_Ends, str | None]) -> dict[str, _Ends]:
+    """The paths by name, from each direction of each edge and the name that it has."""
+    named: dict[_Ends, str | None] = {}
+    for (a, b), name in edges.items():
+        if (b, a) not in named:
+            named[a, b] = name or edges.get((b, a))
+    uses = Counter(named.values())
+    return {n if n and uses[n] == 1 else ",".join(ends): ends for ends, n in named.items()}
+
+
 def _path_named(graph: "Graph", name: str) -> str:
     paths = _paths(graph)
     meant = [
         place
         for place, (a, b) in paths.items()
-        if name in (place, f"{a},{b}", f"{b},{a}", *_edge_names(graph, a, b))
+        if name in (place, f"{a},{b}", f"{b},{a}", _edge_name(graph, (a, b)), _edge_name(graph, (b, a)))
     ]
     if name in paths or len(meant) == 1:
         return name if name in paths else meant[0]
@@ -56,14 +67,9 @@ def _path_named(graph: "Graph", name: str) -> str:
 
 
 def _paths(graph: "Graph") -> dict[str, _Ends]:
-    named: dict[_Ends, str] = {}
-    for a, b in graph.chains:
-        if (b, a) not in named:
-            named[a, b] = next(iter(_edge_names(graph, a, b)), "")
-    uses = Counter(named.values())
-    return {n if n and uses[n] == 1 else ",".join(ends): ends for ends, n in named.items()}
+    return paths_among({ends: _edge_name(graph, ends) for ends in graph.chains})
 
 
-def _edge_names(graph: "Graph", a: str, b: str) -> list[str]:
-    chains = filter(None, map(graph.chains.get, ((a, b), (b, a))))
-    return [name for chain in chains if (name := graph.stretches[chain[0], chain[1]].edge.name)]
+def _edge_name(graph: "Graph", ends: _Ends) -> str | None:
+    chain = graph.chains.get(ends)
+    return graph.stretches[chain[0], chain[1]].edge.name or None if chain else None

@@ -40,7 +40,7 @@ export function drawHeldZones(pen, scene) {
 
 /** A place that vehicles have yet to leave is only dotted. */
 export function drawClosures(pen, scene) {
-  const stripe = Math.max(pen.laneWidth / 8, 1.5);
+  const stripe = Math.max(pen.laneWidth / 8, 2.5);
   for (const [name, { step }] of scene.closures) {
     const line = scene.ground.places.get(name);
     const dashes = [stripe, step === "closed" ? stripe : 4 * stripe];
