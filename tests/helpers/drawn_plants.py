@@ -79,7 +79,7 @@ RING = Plant(SQUARE, "a>s>b>c>t>d>a", "s t")
 
 
 def random_plant(seed, one_way=False):
-    """Points anywhere, joined by a tree of two-way paths (or a one-way ring), and more that may cross."""
+    """Points anywhere, on a two-way tree or a one-way ring, with more paths that may cross."""
     draw = random.Random(seed)
     count, side_m = draw.randint(3, 16), draw.choice([4, 10, 25, 50])
     step_m = draw.choice([0.001, 1, side_m / 4])  # Coarse steps put points in line, or on one spot.

@@ -58,7 +58,8 @@ def test_opposite_paths_are_joined_only_if_no_name_is_lost(tmp_path):
     unlimited = automatic.replace(' maxVelocity="1000"', "")
     assert graph_of(tmp_path, unlimited)[0].two_way == (("s", "t"),)
     half = automatic.replace('"s" maxVelocity="1000"', '"s"')
-    assert [edge.speed_m_s for edge in graph_of(tmp_path, half)[0].edges] == [1, None]
+    graph, _ = graph_of(tmp_path, half)
+    assert (graph.edges, graph.one_way) == ((EdgeSpec("s", "t", speed_m_s=1),), (("t", "s"),))
 
 
 def test_of_two_paths_between_the_same_points_the_quicker_stays(tmp_path):

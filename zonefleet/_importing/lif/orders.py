@@ -53,7 +53,6 @@ def station_words(name: str, station: Table) -> Words:
     """The parameters of `pick` and `drop` that a station gives."""
     return _given(
         stationName=station.text("stationName"),
-        stationType=station.text("stationType"),
         height=station.number(f"station {name!r}", "stationHeight"),
     )
 
