@@ -7,7 +7,8 @@ from msgspec import Struct, structs
 from zonefleet_coordinator.records import recorded_layout
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.curves import Point
-from zonefleet_core.protocol.events import Begin, LaneRecord, LayoutRecord, Shapes
+from zonefleet_core.model.places import paths_among
+from zonefleet_core.protocol.events import Begin, GraphRecord, LaneRecord, LayoutRecord, Shapes
 
 Neighbours = dict[str, tuple[str, ...]]
 
@@ -45,11 +46,14 @@ class Ground(Struct):
     lanes: dict[str, LaneRecord]
     shapes: Shapes
     neighbours: Neighbours
+    paths: dict[str, tuple[str, ...]] | None = None
+    """On a graph, what can be closed, with the zones along it."""
 
     @classmethod
     def of(cls, layout: LayoutRecord, begin: Begin) -> "Ground":
         """From the two records that open a run."""
-        return cls(begin, layout.lanes, layout.shapes or Shapes({}, []), _neighbours(layout))
+        shapes, paths = layout.shapes or Shapes({}, []), layout.graph and _paths(layout.graph)
+        return cls(begin, layout.lanes, shapes, _neighbours(layout), paths)
 
     def for_page(self) -> dict[str, object]:
         """All that page/ground.js needs."""
@@ -101,6 +105,12 @@ class Ground(Struct):
         for box in self.depot_boxes().values():
             points += (box.west, box.south), (box.east, box.north)
         return Box.around(points, self.begin.vehicle["width_m"] / 2)
+
+
+def _paths(graph: GraphRecord) -> dict[str, tuple[str, ...]]:
+    edges = {(graph.nodes[z[0]], graph.nodes[z[-1]]): (name, z) for name, z in graph.edges}
+    paths = paths_among({ends: name for ends, (name, _) in edges.items()})
+    return {name: edges[ends][1] for name, ends in paths.items()}
 
 
 def _neighbours(layout: LayoutRecord) -> Neighbours:

@@ -54,7 +54,8 @@ def _path_named(graph: "Graph", name: str) -> str:
     meant = [
         place
         for place, (a, b) in paths.items()
-        if name in (place, f"{a},{b}", f"{b},{a}", _edge_name(graph, (a, b)), _edge_name(graph, (b, a)))
+        if name
+        in (place, f"{a},{b}", f"{b},{a}", _edge_name(graph, (a, b)), _edge_name(graph, (b, a)))
     ]
     if name in paths or len(meant) == 1:
         return name if name in paths else meant[0]

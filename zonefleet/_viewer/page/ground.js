@@ -9,7 +9,7 @@ const turnsOf = (shapes) =>
   new Map(shapes.turns.map(([a, b, line]) => [turnKey(a, b), new Path(line)]));
 
 export class Ground {
-  constructor({ begin, lanes, shapes, neighbours, box, depot_boxes, station_boxes }) {
+  constructor({ begin, lanes, shapes, neighbours, paths, box, depot_boxes, station_boxes }) {
     Object.assign(this, { begin, box });
     const vehicle = { clearance_m: 0, turn_speed_m_s: Infinity, ...begin.vehicle };
     this.vehicle = { ...vehicle, span_m: vehicle.length_m + 2 * vehicle.clearance_m };
@@ -22,13 +22,20 @@ export class Ground {
       return { zones, paths, line: new Path(paths.flatMap((path) => path.points)) };
     });
     /** What can be closed, by name, each with its line. */
-    this.places = new Map(Object.keys(lanes).map((name, index) => [name, this.lanes[index].line]));
+    this.places = paths
+      ? mapOf(paths, (zones) => this.#along(zones))
+      : new Map(Object.keys(lanes).map((name, index) => [name, this.lanes[index].line]));
     const [squares, frames] = [mapOf(depot_boxes), mapOf(station_boxes)];
     this.depots = mapOf(begin.depots, (point, name) => ({ name, point, box: squares.get(name) }));
     this.stations = mapOf(begin.stations, (it, name) => ({ ...it, name, boxes: frames.get(name) }));
     this.machines = [...this.stations.values()].filter(({ kind }) => kind !== "station");
     this.buffers = new Map(this.machines.flatMap((machine) => this.#buffersOf(machine)));
     this.asDrawn = new Layout(this);
+  }
+
+  #along(zones) {
+    const turns = zones.slice(1).map((zone, i) => this.turns.get(turnKey(zones[i], zone)));
+    return new Path(turns.flatMap((turn) => turn.points));
   }
 
   #buffersOf({ zones }) {
