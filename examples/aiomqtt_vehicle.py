@@ -23,10 +23,18 @@ import msgpack
 STEP_S = 0.02
 RESEND_S = 1.0
 
-# A field's type is `int` for u32, or a type, or the fields of a map, or a list of one kind.
-LEG = {"zone": str, "turn_mm": int, "turn_mm_s": int, "zone_mm": int, "zone_mm_s": int}
+# The kinds of values. A key that ends in `?` may be left out.
+ZONE, ACTION = "zone", "action"
+LEG = {"zone": ZONE, "turn_mm": int, "turn_mm_s": int, "zone_mm": int, "zone_mm_s": int}
 LEG |= {"at_crossing": bool}
-ORDER = {"n": int, "action": str, "zone?": str, "after?": str, "short_mm?": int, "dwell_ms?": int}
+ORDER = {
+    "n": int,
+    "action": ACTION,
+    "zone?": ZONE,
+    "after?": ZONE,
+    "short_mm?": int,
+    "dwell_ms?": int,
+}
 PLACEMENT = dict.fromkeys(("front_mm", "span_mm", "accel_mm_s2", "brake_mm_s2"), int)
 PLACEMENT |= {"heartbeat_ms": int, "clock_permille": int, "go_ahead": bool, "held_token": bool}
 AUTHORITY = dict.fromkeys(("v", "run", "epoch", "seq", "boot", "placed", "at"), int)
@@ -49,6 +57,10 @@ def checked(value, kind):
             is_nil = given is None and default is None and key != name
             fields[name] = None if is_nil else checked(given, its_kind)
         return fields
+    if kind == ZONE and type(value) is str and 1 <= len(value.encode()) <= 31:
+        return value
+    if kind == ACTION and value in ("park", "wait", "pick", "drop"):
+        return value
     if type(value) is not kind or (kind is int and not 0 <= value < 2**32):
         raise ValueError(value)
     return value

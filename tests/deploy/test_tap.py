@@ -67,6 +67,17 @@ def test_it_shows_what_is_wrong_and_never_a_control_character(broker):
     assert entries[5]["message"]["next"] == entries[6]["topic"] == CONTROLS
 
 
+def test_it_shows_every_key_that_was_sent(broker):
+    odd = {"clam": True, "claim": False, "meter": {"volts": 47.5}, 3: b"\xff", "x": float("nan")}
+    bodies = {**REPORT, **odd}, {"v": 1, "Boot": 7, "seq": 2}
+    messages = [("default/vehicle/a/report", body) for body in bodies]
+    known, refused = tapped(broker, messages, 2)
+    assert known.endswith('next="a1" clam=true claim=false meter={"volts":47.5} 3="0xff" x=null')
+    assert "missing required field `boot`" in refused and "v=1 Boot=7 seq=2" in refused
+    known, refused = map(json.loads, tapped(broker, messages, 2, "--json"))
+    assert (known["message"]["clam"], refused["sent"]) == (True, bodies[1])
+
+
 @pytest.mark.parametrize(
     ("options", "wanted"),
     [

@@ -17,28 +17,28 @@ from zonefleet._live.brokers import Broker
 from zonefleet._running.request import start
 
 FAULTY = sys.executable, "-m", "helpers.faulty_vehicles"
-ALL_PASSED = f"{len(CASES)} passed, 0 failed, 0 skipped"
+ON_THE_BROKER = "join", "malformed-messages", "broker-restart", "vehicle-restart", "breakdown"
+"""The cases that try a client's MQTT side. The others are played in virtual time."""
 
 
 def conform(*arguments):
     return cli("conform", *arguments)
 
 
-def test_the_c_vehicle_passes_every_case(c_vehicle, tmp_path):
+def assert_passes_on_the_broker(*client):
+    result = conform("--speed", 60, *(f"--case={name}" for name in ON_THE_BROKER), "--", *client)
+    assert result.stdout.endswith("5 passed, 0 failed, 0 skipped\n"), result.stdout
+    assert result.returncode == 0
+
+
+def test_the_c_vehicle_passes_on_the_broker(c_vehicle):
     needs.program("mosquitto")
-    result = conform("--speed", 60, "--junit", tmp_path / "new/junit.xml", "--", c_vehicle)
-    assert result.stdout.splitlines()[-1] == ALL_PASSED, result.stdout
-    assert result.returncode == 0
-    suite = ElementTree.parse(tmp_path / "new/junit.xml").find("testsuite")
-    assert [case.get("name") for case in suite] == [case.name for case in CASES]
-    assert (suite.get("tests"), suite.get("failures")) == (str(len(CASES)), "0")
+    assert_passes_on_the_broker(c_vehicle)
 
 
-def test_the_python_vehicle_passes_every_case():
+def test_the_python_vehicle_passes_on_the_broker():
     agent = "agent", "vehicle", "{vehicle}", "--scenario", "demo", "--set", "speed={speed}"
-    result = conform("--speed", 60, "--", *COMMAND, *agent)
-    assert result.stdout.splitlines()[-1] == ALL_PASSED, result.stdout
-    assert result.returncode == 0
+    assert_passes_on_the_broker(*COMMAND, *agent)
 
 
 @pytest.mark.usefixtures("helpers_on_path")

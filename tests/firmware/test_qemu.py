@@ -1,0 +1,55 @@
+"""The Cortex-M4 image under QEMU, and the gateway."""
+
+import signal
+
+import pytest
+
+from helpers import needs
+from helpers.firmware_kit import make
+from helpers.live_runs import assert_refused, assert_sound, background, cli, records, small, until
+from helpers.lockstep_peers import Cable
+from zonefleet._conform.cases import CASES
+from zonefleet._running.request import start
+
+
+@pytest.fixture(scope="module")
+def qemu(tmp_path_factory):
+    """The command that runs the image, with its UART on standard input and output."""
+    needs.program("arm-none-eabi-gcc")
+    needs.program("qemu-system-arm")
+    folder = tmp_path_factory.mktemp("qemu")
+    built = make(folder, "qemu")
+    assert built.returncode == 0, built.stderr
+    return folder / "zonefleet-vehicle-qemu"
+
+
+def test_the_image_passes_every_case_in_lockstep(qemu):
+    result = cli("conform", "--lockstep", "--", qemu)
+    assert result.stdout.endswith(f"{len(CASES)} passed, 0 failed, 0 skipped\n"), result.stdout
+
+
+def test_it_delivers_jobs_live_through_a_noisy_cable_and_a_gateway_that_restarts(qemu, tmp_path):
+    # Silence is given long enough that a loaded machine makes no wrecks of its own.
+    options = {"vehicles": 1, "jobs": 2, "speed": 25, "overrides": {"traffic.silence_s": 3000}}
+    with (
+        Cable([qemu], spoils=0.002) as cable,
+        start(small(tmp_path), external=["agv-1"], out=tmp_path / "run", **options) as live,
+    ):
+        command = "gateway", "agv-1", cable.device, "--run", live.folder
+        with background(*command) as gateway:
+            until(lambda: records(live.folder, "lea"))
+            gateway.send_signal(signal.SIGINT)
+            assert gateway.wait() == 0
+        with background(*command) as gateway:
+            summary = live.wait(200)
+            assert gateway.wait(60) == 0
+            assert "agv-1 reports\n" in gateway.stdout.read()
+    assert_sound(live.folder, summary)
+    assert (summary.restarts, summary.refusals) == ({}, {})
+    assert cable.spoiled
+
+
+def test_bad_input_to_the_gateway_is_named(tmp_path):
+    run = "--run", tmp_path
+    assert_refused(cli("gateway", "agv-1", "tcp:0", *run), "serial:DEVICE or a command")
+    assert_refused(cli("gateway", "agv-1", "true", *run), "no run is live")
