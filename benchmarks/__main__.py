@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import demand, live, planning, virtual
+from benchmarks import demand, live, lockstep, planning, virtual
 
 PARTS = {
     "runs": virtual.runs,
@@ -12,6 +12,7 @@ PARTS = {
     "disk": live.disk,
     "fleet": live.fleet,
     "demand": demand.demand,
+    "lockstep": lockstep.lockstep,
 }
 
 if __name__ == "__main__":

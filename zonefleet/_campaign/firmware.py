@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Sequence
 
 from zonefleet._lockstep.caller import FirmwareError
-from zonefleet._lockstep.fleet import opened, parse_firmware
+from zonefleet._lockstep.fleet import opened, parse_firmware, warn_of_hidden_bodies
 from zonefleet._lockstep.lines import Line, is_command, line_to
 from zonefleet_core.errors import InputError
 
@@ -46,6 +46,7 @@ class FirmwareOptions:
                     caller.boot(0, 1)
             except FirmwareError as error:
                 raise InputError("\n".join(error.lines())) from None
+            warn_of_hidden_bodies(callers)
 
     def __str__(self) -> str:
         """As options for a shell, each after a space."""

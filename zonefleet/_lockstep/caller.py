@@ -37,6 +37,8 @@ class Caller:
 
     def __init__(self, line: Line) -> None:
         self.line = line
+        self.hides_body = False
+        """Whether its answer to the last boot told nothing of the body's travel."""
         self._n = self._time_ms = 0
         self._text = b""
         """The last of what came between frames."""
@@ -50,7 +52,9 @@ class Caller:
             self.fail(f"did not connect within {self.line.patience_s:g} s")
         self._readable = select.poll()
         self._readable.register(self._source, select.POLLIN)
-        return self.call(frames.BOOT, time_ms, self.line.vehicle.encode(), boot)
+        answer = self.call(frames.BOOT, time_ms, self.line.vehicle.encode(), boot)
+        self.hides_body = answer.value == frames.NO_BODY
+        return answer
 
     def call(self, kind: bytes, time_ms: int, payload: bytes = b"", value: int = 0) -> Frame:
         """The answer, or `FirmwareError`."""

@@ -1,5 +1,6 @@
 """Which vehicles of a run have outside firmware, and the lines to them."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -45,6 +46,13 @@ def with_firmware(scenario: Scenario, names: Iterable[str]) -> Scenario:
     inside = set(names) & set(replace(fleet, external=()).names)
     external = tuple(name for name in fleet.external if name not in inside)
     return replace(scenario, fleet=replace(fleet, external=external))
+
+
+def warn_of_hidden_bodies(callers: Mapping[str, Caller]) -> None:
+    """A check of the bodies must not pass over a vehicle in silence."""
+    if names := ", ".join(name for name, caller in callers.items() if caller.hides_body):
+        text = "the firmware of %s gives no travel, so its reports are checked, but not its body"
+        logging.getLogger("zonefleet").warning(text, names)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 from zonefleet._files.idle_keys import warn_of_idle_keys, warn_of_little_room
 from zonefleet._files.scenarios import Source, load_site
 from zonefleet._files.tight_zones import warn_of_tight_zones
-from zonefleet._lockstep.fleet import lines_for, opened, with_firmware
+from zonefleet._lockstep.fleet import lines_for, opened, warn_of_hidden_bodies, with_firmware
 from zonefleet._lockstep.lines import Target
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
@@ -197,7 +197,11 @@ class Request:
                 raise
             recorder = Recorder(folder / run_folder.EVENTS if self._events else None, folder=folder)
             stack.enter_context(closing(recorder))
-            yield Simulation(self.site, recorder, self._body_checker(folder), firmware)
+            bodies = self._body_checker(folder)
+            simulation = Simulation(self.site, recorder, bodies, firmware)
+            if bodies is not None:
+                warn_of_hidden_bodies(firmware)
+            yield simulation
 
     def conclude(self, simulation: "Simulation", folder: Path) -> Summary:
         """Write the results so far."""
