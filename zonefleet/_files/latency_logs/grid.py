@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from operator import or_
 from typing import NamedTuple
 
 from zonefleet._files.csv_tables import MOST_ROWS, first_rows, rows_in
 from zonefleet._files.error_text import shown
+from zonefleet._files.latency_logs.headers import UNIT_OF, round_trip_columns, words
 from zonefleet_core.errors import InputError
 
 _BLANKS, _NOTHING = " ", "\x1f"
@@ -41,7 +42,7 @@ def read_grid(text: str, source_name: str) -> Grid:
         top = list(first_rows(_rows(text, delimiter, source_name)))
         if (start := _first_sample(top, 1 if delimiter == _NOTHING else 2)) is None:
             continue
-        headers = [cell.lstrip("# ") for cell in top[start - 1][1]] if start else []
+        headers = _headers([cells for _, cells in top[:start]])
         rows = [
             row
             for row in islice(_rows(text, delimiter, source_name), start, None)
@@ -57,6 +58,16 @@ def read_grid(text: str, source_name: str) -> Grid:
     first = next((line for line in text.split("\n") if line.strip()), None)
     problem = f"found no numbers below {shown(first)}" if first else "the file is empty"
     raise InputError(f"{source_name}: {problem}")
+
+
+def _headers(above: list[list[str]]) -> list[str]:
+    """The last row, or the last two if it has only units."""
+    headers = [cell.lstrip("# ") for cell in above[-1]] if above else []
+    said = {word for header in headers for word in words(header)}
+    if len(above) > 1 and said & UNIT_OF.keys() and not round_trip_columns(headers):
+        joined = [" ".join(pair).strip(" -") for pair in zip_longest(*above[-2:], fillvalue="")]
+        return joined if round_trip_columns(joined) else headers
+    return headers
 
 
 def _first_sample(top: list[Row], least_cells: int) -> int | None:

@@ -113,6 +113,7 @@ def _marks_of_loss(header: str) -> set[str]:
 
 def _counted(cells: list[str]) -> list[int]:
     """The sequence numbers, if that is what these are: whole, and counting in ones."""
+    cells = [re.sub(r"[.,]0$", "", cell) for cell in cells]
     if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
         return []
     numbers = list(unwrapped(map(int, cells)))

@@ -8,7 +8,7 @@ from zonefleet._files.csv_tables import Table
 from zonefleet._files.latency_logs.dates import seconds_in
 from zonefleet._files.latency_logs.headers import UNIT_OF, unit_in
 from zonefleet._files.latency_logs.probes import warn
-from zonefleet._files.moments import moment_of
+from zonefleet._files.moments import DAY_S, moment_of
 from zonefleet_core.scenario.faults.network import MOST_DELAY_MS, NetworkSpec, Unit
 
 _SECONDS: dict[Unit, float] = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -57,6 +57,9 @@ def times_s(table: Table, column: str, keys: NetworkSpec) -> list[float]:
         return seconds_in(table, column)
     numbers = [number or 0.0 for number in table.numbers(column, 0, _LARGEST)]
     told, least = keys.trace_time_unit or unit_in(column), min(numbers)
+    if not told and _are_spreadsheet_days(numbers):
+        warn(table.source_name, f"{column}: read as a spreadsheet's dates, which count in days")
+        return [round((number - least) * DAY_S, 3) for number in numbers]
     unix = next((u for u, s in _SECONDS.items() if _UNIX_S[0] <= least * s < _UNIX_S[1]), None)
     unit = told or unix or "s"
     if not keys.trace_time_unit and unix and least * _SECONDS[unit] >= _UNIX_S[1]:
@@ -72,6 +75,12 @@ def times_s(table: Table, column: str, keys: NetworkSpec) -> list[float]:
     if len(values) > 1 and any(later < t for t, later in pairwise(values)):
         warn(table.source_name, f"{column}: the times do not always rise, so rows were sorted")
     return values
+
+
+def _are_spreadsheet_days(numbers: list[float]) -> bool:
+    """From 1982 to 2064, and closer together than any log has them in seconds."""
+    steps = [later - number for number, later in pairwise(sorted(set(numbers)))]
+    return bool(steps) and 30_000 < min(numbers) < 60_000 and median(steps) < _USUAL_STEP_S[0] * 2
 
 
 def _likelier(value_s: float, unit: Unit, usual_s: tuple[float, float]) -> Unit | None:
