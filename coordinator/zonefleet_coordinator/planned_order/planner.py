@@ -1,6 +1,6 @@
 """Planning one vehicle's trip: to its stop, and on to a haven until its next order is known."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from zonefleet_coordinator.planned_order.schedule import FAR_S, Move, Plan, Schedule, timing
@@ -11,6 +11,8 @@ from zonefleet_core.model.roadmap import Distances, Step
 _RETIME_S = 0.001
 """How long times are trusted, for each planned move: estimating them anew costs as much."""
 _GAIN_S = 1.0
+_IDLE_WEIGHT = 20
+_MANY_STEPS = 2000
 
 
 class Trip(NamedTuple):
@@ -147,6 +149,24 @@ class Planner:
                         break
         return moved
 
+    def _costs(self, plan: Plan, trip: Trip, havens: Mapping[Step, float]) -> Mapping[Step, float]:
+        """A trip may as well end on its own stop, but an idle vehicle should leave stops free."""
+        if trip.goals or any(move.dwell_s for move in plan.moves):
+            return {**havens, **{goal: 0.0 for goal in trip.goals if goal in havens}}
+        return {step: cost_s * _IDLE_WEIGHT for step, cost_s in havens.items()}
+
+    def _towards(self, vehicle: str, step: Step, costs: Mapping[Step, float]) -> Iterable[Step]:
+        """What guides the search for a haven. On a large plant the near ones are mostly taken."""
+        roadmap, distances = self._schedule.roadmap, self.distances
+        if len(roadmap.steps) < _MANY_STEPS or distances.shut_areas or distances.shut_steps:
+            return self.refuge
+        plans = self._schedule.plans.items()
+        taken = {plan.moves[-1].link.step.place for name, plan in plans if name != vehicle}
+        away_s = distances.to(roadmap.into[step.target])
+        free = (haven for haven in costs if not haven.place or haven.place not in taken)
+        nearest = min(free, key=lambda haven: away_s[haven.index] + costs[haven], default=step)
+        return roadmap.into[nearest.target]
+
     def _search(
         self,
         now: float,
@@ -162,8 +182,9 @@ class Planner:
         origin = search.origin(last, ready_at)
         is_there = not trip.goals or last.link.step in trip.goals
         stops = [origin] if is_there else search.to_stop(origin, trip.goals, trip.dwell_s, by)
+        costs = self._costs(plan, trip, havens)
         for stop in stops:
-            end = search.to_haven(stop, havens, self.refuge)
+            end = search.to_haven(stop, costs, self._towards(last.vehicle, stop.link.step, costs))
             if end is not None:
                 self._schedule.book(plan, kept, end.moves(last.vehicle), self.refuge)
                 return True

@@ -1,7 +1,7 @@
 """The quickest trip round the moves that others have planned: A* over free intervals."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 from itertools import count
 from typing import NamedTuple
 
@@ -9,8 +9,10 @@ from zonefleet_coordinator.planned_order.schedule import GRANTED, Interval, Move
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.roadmap import Distances, Link, Step
 
-_GREED = 1.1
-"""Breaks a grid's many ties in favour of the way that has got furthest."""
+_GREED = 0.05
+"""What a second that is still to go counts beyond itself. It breaks a grid's many ties."""
+_PATIENCE = 150
+"""After this many ways, and each time that they have doubled, the search gets greedier."""
 _HOMEWARD_GREED = 1.5
 """The way from a stop to a haven is seldom driven, so any will do."""
 
@@ -64,9 +66,9 @@ class Search:
         """The ways to have dwelt at a stop before the time `by`, about the quickest first."""
         left_s, order = self._distances.to(goals), count()
         openings = sorted(gap for goal in goals for gap in self._free_intervals(goal.place))
-        frontier = [(0.0, 0.0, next(order), origin)]
+        frontier = [(0.0, 0.0, next(order), 0.0, origin)]
         best: dict[tuple[Step, float], float] = {}
-        reserve = self._schedule.roadmap.reserve
+        reserve, greed, patience = self._schedule.roadmap.reserve, _GREED, _PATIENCE
         while frontier:
             label = heappop(frontier)[-1]
             step = label.link.step
@@ -79,17 +81,21 @@ class Search:
                 to_go_s = left_s[onward.link.step.index]
                 there_at = onward.ready_at + to_go_s
                 for opens, closes in openings:
-                    if max(there_at, opens) + dwell_s < min(closes, by):
-                        cost_s = max(there_at + (_GREED - 1) * to_go_s, opens)
-                        heappush(frontier, (cost_s, to_go_s, next(order), onward))
+                    at = opens if opens > there_at else there_at
+                    if at + dwell_s < closes and at + dwell_s < by:
+                        heappush(frontier, (at + greed * to_go_s, to_go_s, next(order), at, onward))
                         break
+            if len(best) > patience:
+                greed, patience = 2 * greed, 2 * patience
+                frontier = [(at + greed * s, s, n, at, way) for _, s, n, at, way in frontier]
+                heapify(frontier)
 
     def to_haven(
         self, origin: Label, havens: Mapping[Step, float], known: Iterable[Step]
     ) -> Label | None:
         """The way to a haven that no other plan ends on. Each is marked down by its seconds.
 
-        `known` takes in all of `havens`, and is the same from call to call.
+        It heads for the nearest of `known`, but takes any haven that it comes to.
         """
         left_s, order = self._distances.to(known), count()
         frontier = [(0.0, next(order), False, origin)]

@@ -4,10 +4,12 @@ import math
 from array import array
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from heapq import heappop, heappush
 
 NOWHERE = 0
 """The area that conflicts with none."""
+_MOST_ENTRIES = 10_000_000
 
 
 @dataclass(slots=True, eq=False)
@@ -111,6 +113,8 @@ class Distances:
         """By the index of a step, the time to the end of the nearest of `goals`."""
         key = tuple(goals)
         if key not in self._tables:
+            if len(self._tables) * len(self._roadmap.steps) > _MOST_ENTRIES:
+                self._tables.clear()
             self._tables[key] = array("d", self._search(key))
         return self._tables[key]
 
@@ -125,20 +129,29 @@ class Distances:
             yield link
             step = link.step
 
+    @cached_property
+    def _costs(self) -> list[list[tuple[int, float]]]:
+        """For each step, those that lead to it, with the time from their ends to its end."""
+        return [
+            [
+                (feeder.index, feeder.avoid_s + link.extra_s + step.drive_s)
+                for feeder, link in self._roadmap.feeders(step)
+                if self.is_open(link)
+            ]
+            for step in self._roadmap.steps
+        ]
+
     def _search(self, goals: tuple[Step, ...]) -> list[float]:
-        steps, feeders = self._roadmap.steps, self._roadmap.feeders
-        all_open = not self.shut_areas and not self.shut_steps
-        table = [math.inf] * len(steps)
+        costs = self._costs
+        table = [math.inf] * len(costs)
         frontier = sorted((0.0, goal.index) for goal in goals)
         for goal in goals:
             table[goal.index] = 0.0
         while frontier:
             time_s, index = heappop(frontier)
             if time_s == table[index]:
-                time_s += steps[index].drive_s
-                for feeder, link in feeders(steps[index]):
-                    total_s = time_s + link.extra_s + feeder.avoid_s
-                    if total_s < table[feeder.index] and (all_open or self.is_open(link)):
-                        table[feeder.index] = total_s
-                        heappush(frontier, (total_s, feeder.index))
+                for feeder, cost_s in costs[index]:
+                    if (total_s := time_s + cost_s) < table[feeder]:
+                        table[feeder] = total_s
+                        heappush(frontier, (total_s, feeder))
         return table

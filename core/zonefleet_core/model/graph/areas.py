@@ -1,7 +1,7 @@
 """The ground that bodies take up on a graph, and which areas conflict."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable
 from itertools import pairwise, product
 
 import numpy as np
@@ -41,7 +41,9 @@ class Areas:
         blocks = self._blocks(turn, turn)
         key = frozenset(turn) if plain else turn, blocks
         on = dict.fromkeys(levels[zone] for zone in turn)
-        return self._number(key, blocks, product(on, self._sweep(stretch, stretch.path)))
+        return self._numbers.get(key) or self._add(
+            key, blocks, product(on, self._sweep(stretch, stretch.path))
+        )
 
     def place(self, turn: Turn) -> int:
         """Where a body may be once it has arrived by a stretch: a little short, or a little on."""
@@ -55,14 +57,16 @@ class Areas:
             hulls += self._sweep(stretch, path.part(max(path.length - _NODE_M, 0), path.length))
             key = "place", turn
         blocks = self._blocks((zone,), turn, standing=True)
-        number = self._number((key, blocks), blocks, product([self._graph.levels[zone]], hulls))
+        number = self._add((key, blocks), blocks, product([self._graph.levels[zone]], hulls))
         self.stood_in.add(number)
         return number
 
     def spin(self, zone: str) -> int:
         """The circle that a body sweeps when it turns on a node."""
-        disc = self._disc(self._graph.points[zone])
-        return self._number(("spin", zone), (), iter([(self._graph.levels[zone], disc)]))
+        graph, key = self._graph, ("spin", zone)
+        return self._numbers.get(key) or self._add(
+            key, (), [(graph.levels[zone], self._disc(graph.points[zone]))]
+        )
 
     def conflicts(self) -> list[list[int]]:
         """For each area, those that bodies in it could touch, or that share a block with it."""
@@ -95,8 +99,8 @@ class Areas:
                 found.append((name, block.stretches[turn]))
         return tuple(found)
 
-    def _number(
-        self, key: Hashable, blocks: tuple[tuple[str, int], ...], pieces: Iterator[_Piece]
+    def _add(
+        self, key: Hashable, blocks: tuple[tuple[str, int], ...], pieces: Iterable[_Piece]
     ) -> int:
         if key not in self._numbers:
             number = self._numbers[key] = len(self._numbers) + 1

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from zonefleet_core.model.graph.drawing import Graph
 from zonefleet_core.model.roadmap import NOWHERE, Distances, Link, Roadmap, Step
 
-_SAMPLED_STOPS = 16
+_SAMPLED_STOPS = 12
 _RESERVE_S = 0.5
 
 _Neighbours = Callable[[Step], Iterable[tuple[Step, Link]]]
@@ -31,13 +31,13 @@ class Havens:
         self.steps: dict[str, list[Step]] = {}
         """For each haven, the steps to come into it by."""
         drawn = [zone for zone in graph.parking if zone in served]
-        if not self._take({zone: self._ways_in(zone)[0] for zone in drawn}):
-            for zone in drawn:
-                any(self._take({zone: steps}) for steps in self._ways_in(zone))
-        for zone in self._candidates(served):
+        self._take_each(drawn)
+        for zone in self._candidates(served) if self._room() < vehicles else ():
             if self._room() >= vehicles:
                 break
-            any(self._take({zone: steps}) for steps in self._ways_in(zone))
+            self._take_each([zone])
+        # A plan that may end where it stops keeps no way to a haven from the others.
+        self._take_each([z for z in self._stops if z not in self.steps and self._is_dead_end(z)])
 
     @property
     def room(self) -> int:
@@ -110,17 +110,27 @@ class Havens:
         return sorted(groups.values(), key=lambda steps: self._load(steps[0]))
 
     def _candidates(self, served: set[str]) -> Iterator[str]:
-        away_s, into = self._away_s(), self._roadmap.into
+        away_s = self._away_s()
 
         def rank(zone: str) -> tuple[int, bool, int, float]:
             step = self._ways_in(zone)[0][0]
-            through = len({s.source for s in into[zone]} | {n.step.target for n in step.onward}) > 1
-            load = self._load(step)
+            through, load = not self._is_dead_end(zone), self._load(step)
             kind = (3 if through else 1) if self.is_stop(zone) else 2 if load else 0
             return -1 if zone in self._graph.chargers else kind, through, load, away_s[step.index]
 
         nodes = (z for z in self._graph.node_of if z in served and z not in self._graph.parking)
         yield from sorted(nodes, key=rank)
+
+    def _is_dead_end(self, zone: str) -> bool:
+        into = self._roadmap.into[zone]
+        onward = {link.step.target for step in into for link in step.onward}
+        return len(onward.union(step.source for step in into)) == 1
+
+    def _take_each(self, zones: list[str]) -> None:
+        """All at once if that works, which is far quicker."""
+        if len(zones) < 2 or not self._take({zone: self._ways_in(zone)[0] for zone in zones}):
+            for zone in zones:
+                any(self._take({zone: steps}) for steps in self._ways_in(zone))
 
     def _take(self, more: dict[str, list[Step]]) -> bool:
         """Add havens, if the rest of the plant still works with them taken."""
