@@ -326,7 +326,7 @@ class Coordinator(Agent):
             records = [*state, *self._operations.records(t)]
             self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, records)))
         elif command.do == "overview":
-            self._control_room.tell_overview(t, self._resuming(), ())
+            self._control_room.tell_overview(t, self._resuming())
         elif command.do == "status":
             self.outbox.append((topics.STATUS, self._status(now)))
         elif command.vehicle not in self.fleet.members or command.incident > self.run.incidents:

@@ -160,6 +160,18 @@ def test_status_says_who_is_in_the_way_and_who_is_not_heard():
     assert story.agent("agv-2").heard
 
 
+def test_status_has_the_machines_and_the_network_injector():
+    story = Operated(SMALL, {"network.relay": True})
+    for stacker in "ys-1", "ys-2":
+        story.restart(stacker, 1000)
+    story.step(300)
+    assert story.agent("qc-1").kind == "crane"
+    assert [story.agent(name).heard for name in ("network", "qc-1", "ys-1")] == [True, True, False]
+    story.restart("network", 1000)
+    story.step(40)
+    assert not story.agent("network").heard
+
+
 @pytest.mark.parametrize(
     ("operation", "words"),
     [

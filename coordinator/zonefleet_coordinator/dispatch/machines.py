@@ -18,6 +18,7 @@ class Machines:
         self.rows = {name: MachineRow(name) for name in names}
         self.rows.update((r.name, r) for r in journal.restored if isinstance(r, MachineRow))
         self.states: dict[str, State] = {}
+        self.heard_at: dict[str, float] = {}
         self._heard = dict.fromkeys(names, (0, 0))
         """The boot and the `seq` of each machine's newest progress."""
         self._untaken = {name: None for name, row in self.rows.items() if row.n > row.done}
@@ -27,7 +28,7 @@ class Machines:
         row, (boot, seq) = self.rows[name], self._heard[name]
         if progress.boot == boot and progress.seq <= seq:
             return False
-        self._heard[name] = progress.boot, progress.seq
+        self._heard[name], self.heard_at[name] = (progress.boot, progress.seq), t
         if progress.task == row.n:
             self._untaken.pop(name, None)
         elif row.n > row.done:
@@ -43,6 +44,10 @@ class Machines:
         if changed and row.n > row.done:
             self.show(t, row, "working")
         return changed
+
+    def owes_answer(self, name: str) -> bool:
+        """Whether a machine has yet to take its task."""
+        return name in self._untaken
 
     def start(self, row: MachineRow, jobs: tuple[str, ...]) -> None:
         """Begin a cycle."""

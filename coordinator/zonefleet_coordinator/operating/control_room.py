@@ -1,6 +1,5 @@
 """Where operating requests come in, and their answers go out."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
@@ -12,7 +11,7 @@ from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION
-from zonefleet_core.protocol.operating import AgentStatus, FleetStatus, JobRequest, Operation
+from zonefleet_core.protocol.operating import FleetStatus, JobRequest, Operation
 
 _AGENTS_PER_PART = 250
 
@@ -43,14 +42,10 @@ class ControlRoom:
         self._outbox.extend((topics.JOB_STATE, news_of(row)) for row in news)
         news.clear()
 
-    def tell_overview(self, t: float, resuming: bool, others: Iterable[AgentStatus]) -> None:
-        """Publish how the fleet stands. `others` are the agents that are no vehicles."""
+    def tell_overview(self, t: float, resuming: bool) -> None:
+        """Publish how the fleet stands."""
         scheme, dispatch, work = self._scheme, self._dispatch, self._dispatch.work
-        agents = (
-            AgentStatus("coordinator", "coordinator", True, 0.0),
-            *others,
-            *overview.vehicles(t, scheme, dispatch),
-        )
+        agents = tuple(overview.agents(t, scheme, dispatch))
         state, total = self._state(resuming), scheme.site.scenario.jobs.total + work.added
         closed = {name: scheme.leaving.get(name, ()) for name in self.operations.row.closed}
         cut_off, cut_off_count = named_cut_off(dispatch)

@@ -7,6 +7,7 @@ from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import DutyRow
 from zonefleet_coordinator.operating.cut_off import is_cut_off
 from zonefleet_coordinator.scheme import Scheme
+from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.events import Wait
 from zonefleet_core.protocol.operating import AgentStatus
 
@@ -30,7 +31,35 @@ _WRECKS = {
 }
 
 
-def vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus]:
+def agents(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus]:
+    """The coordinator, the network injector, the machines and the vehicles."""
+    site, machines = scheme.site, dispatch.machines
+    yield AgentStatus("coordinator", "coordinator", True, 0.0)
+    if site.scenario.network.relayed:
+        # Every report comes by way of it.
+        relayed_at = max(
+            (m.heard_at for m in scheme.fleet.members.values() if m.seq_in), default=None
+        )
+        yield AgentStatus("network", "network", *_hearing(t, relayed_at, site))
+    for name, row in machines.rows.items():
+        doing, kind = machines.states.get(name, "idle"), site.stations[name].kind
+        why = "it needs a free buffer or a container" if doing == "waiting" else ""
+        heard, quiet_s = _hearing(t, machines.heard_at.get(name), site)
+        # It has no heartbeat, so silence counts only while it owes an answer.
+        heard = heard or (quiet_s is not None and not machines.owes_answer(name))
+        yield AgentStatus(name, kind, heard, quiet_s, doing, why, " ".join(row.jobs))
+    yield from _vehicles(t, scheme, dispatch)
+
+
+def _hearing(t: float, heard_at: float | None, site: Site) -> tuple[bool, float | None]:
+    """Whether an agent counts as heard, and for how long it has been quiet."""
+    if heard_at is None:
+        return False, None
+    quiet_s = round(max(t - heard_at, 0.0), 1)
+    return quiet_s <= _MISSED_HEARTBEATS * site.scenario.traffic.heartbeat_s, quiet_s
+
+
+def _vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus]:
     """Every vehicle that the scenario names or that has joined."""
     scenario, members = scheme.site.scenario, scheme.fleet.members
     waits = {wait.vehicle: wait for wait in scheme.waits()}
@@ -46,8 +75,7 @@ def vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStat
         elif name in waits:
             why = _wait(t, waits[name])
         # A restart sets `heard_at` for all, so only a report of this epoch proves it.
-        quiet_s = round(max(t - member.heard_at, 0.0), 1) if member.seq_in else None
-        heard = quiet_s is not None and quiet_s <= _MISSED_HEARTBEATS * scenario.traffic.heartbeat_s
+        heard, quiet_s = _hearing(t, member.heard_at if member.seq_in else None, scheme.site)
         job = duty.job or ""
         yield AgentStatus(name, "vehicle", heard, quiet_s, doing, why, job, member.holds, withdrawn)
 
