@@ -2,11 +2,12 @@
 
 import sys
 
-from benchmarks import demand, live, lockstep, planning, virtual
+from benchmarks import demand, live, lockstep, planning, sizing, virtual
 
 PARTS = {
     "runs": virtual.runs,
     "study": virtual.study,
+    "size": sizing.sizing,
     "planning": planning.planning,
     "coordinator": live.coordinator,
     "disk": live.disk,
