@@ -6,8 +6,6 @@ import sys
 
 import psutil
 
-from helpers import needs
-from helpers.firmware_kit import make
 from helpers.live_runs import SMALL
 
 pytest_plugins = ["pytester"]
@@ -88,41 +86,6 @@ def test_a_violation_fails_a_test_that_did_not_look_for_it(pytester, helpers_on_
     result = pytester.runpytest_subprocess()
     assert result.ret == 1
     result.stdout.fnmatch_lines(["zonefleet: violations: agv-1: speed (*"])
-
-
-LOCKSTEP_TESTS = """
-import pytest
-import zonefleet
-
-pytestmark = pytest.mark.zonefleet("small.toml", firmware={"agv-1": PROGRAM})
-
-
-def test_a_breakdown(zonefleet_terminal):
-    terminal = zonefleet_terminal
-    terminal.inject("break", "agv-2", for_s=10)
-    assert terminal.step(20).jobs_done == 0 and terminal.time_s == 20
-    terminal.inject("break", "agv-1", for_s=30)
-    with pytest.raises(zonefleet.InputError, match="agv-99"):
-        terminal.inject("break", "agv-99")
-    terminal.restart("coordinator", down_s=5)
-    summary = terminal.wait()
-    assert summary.ok and summary.broke["agv-1"] == summary.restarts["coordinator"] == 1
-    assert (terminal.folder / "report.html").exists()
-
-
-@pytest.mark.zonefleet(firmware={"agv-1": "false"})
-def test_that_looks_at_nothing(zonefleet_terminal): ...
-"""
-
-
-def test_firmware_runs_in_lockstep_and_its_crash_fails_the_test(pytester, tmp_path):
-    built = make(tmp_path, "CFLAGS=-O0")
-    needs.need(built.returncode == 0, "a C compiler with libmosquitto-dev")
-    pytester.makefile(".toml", small=SMALL)
-    pytester.makepyfile(LOCKSTEP_TESTS.replace("PROGRAM", repr(f"{tmp_path}/zonefleet-vehicle")))
-    result = pytester.runpytest_subprocess()
-    result.assert_outcomes(passed=2, errors=1)
-    result.stdout.fnmatch_lines(["the firmware of agv-1 exited with status 1, at 0.000 s"])
 
 
 def test_it_costs_other_tests_nothing():

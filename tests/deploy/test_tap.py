@@ -68,14 +68,17 @@ def test_it_shows_what_is_wrong_and_never_a_control_character(broker):
 
 
 def test_it_shows_every_key_that_was_sent(broker):
-    odd = {"clam": True, "claim": False, "meter": {"volts": 47.5}, 3: b"\xff", "x": float("nan")}
-    bodies = {**REPORT, **odd}, {"v": 1, "Boot": 7, "seq": 2}
+    odd = {"clam": True, "claim": False, "meter": {"volts": 47.5}, "id": b"\xff", "x": float("nan")}
+    bodies = {**REPORT, **odd}, {"v": 1, "Boot": 7, "seq": 2, 3: 4}
     messages = [("default/vehicle/a/report", body) for body in bodies]
     known, refused = tapped(broker, messages, 2)
-    assert known.endswith('next="a1" clam=true claim=false meter={"volts":47.5} 3="0xff" x=null')
-    assert "missing required field `boot`" in refused and "v=1 Boot=7 seq=2" in refused
+    assert known.endswith('next="a1" clam=true claim=false meter={"volts":47.5} id="0xff" x=null')
+    assert "UNDECODABLE malformed" in refused and "v=1 Boot=7 seq=2 3=4" in refused
     known, refused = map(json.loads, tapped(broker, messages, 2, "--json"))
-    assert (known["message"]["clam"], refused["sent"]) == (True, bodies[1])
+    assert (known["message"]["clam"], refused["sent"]) == (
+        True,
+        {"v": 1, "Boot": 7, "seq": 2, "3": 4},
+    )
 
 
 @pytest.mark.parametrize(

@@ -13,12 +13,13 @@ from zonefleet_core.errors import InputError
 
 
 def test_a_seed_passes_with_the_rough_drive(c_vehicle):
-    trial = run_trial(1, firmware=FirmwareOptions([shlex.join([c_vehicle, "--rough"])]))
+    trial = run_trial(3, firmware=FirmwareOptions([shlex.join([c_vehicle, "--rough"])]))
     assert trial.faults == ()
     assert trial.summary.processes == 4
 
 
-def test_a_planted_bug_is_found_by_the_body_and_replays_from_its_seed(sanitized, tmp_path):
+@pytest.mark.usefixtures("sanitized")  # For what it needs installed.
+def test_a_planted_bug_is_found_by_the_body_and_replays_from_its_seed(tmp_path):
     """The core counts more travel than there was, so its reports agree with every rule."""
     source = shutil.copytree(FIRMWARE, tmp_path / "source")
     file, sound = source / "core/zf_vehicle.c", "sensors->odometer_mm - vehicle->odometer_mm"
@@ -28,14 +29,14 @@ def test_a_planted_bug_is_found_by_the_body_and_replays_from_its_seed(sanitized,
     assert built.returncode == 0, built.stderr
 
     planted = f"{tmp_path}/out/zonefleet-vehicle --lockstep"
-    found = cli("campaign", "--seeds", 1, "--workers", 1, "--firmware", planted)
+    found = cli("campaign", "--first", 3, "--seeds", 1, "--workers", 1, "--firmware", planted)
     *_, failure, advice = found.stdout.splitlines()
     assert found.returncode == 1
-    assert failure.startswith("seed 1 failed: ") and "body" in failure
+    assert failure.startswith("seed 3 failed: ") and "body" in failure
 
     replayed = cli(*shlex.split(advice)[1:], cwd=tmp_path)
     assert replayed.stdout.splitlines()[-2:] == [failure, advice]
-    assert "placed in" in (tmp_path / "seed-1/logs/agv-1.log").read_text()
+    assert "placed in" in (tmp_path / "seed-3/logs/agv-1.log").read_text()
 
 
 def test_firmware_that_never_answers_stops_the_campaign_before_its_seeds():

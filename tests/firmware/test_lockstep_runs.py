@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 
+import msgpack
 import psutil
 import pytest
 
@@ -114,15 +115,15 @@ def test_the_crew_removes_firmware_that_knows_nothing_of_it(tmp_path):
 
 
 def answering(*answers):
-    """A program that reads a call before each answer, and then waits."""
+    """A program that reads a call before each answer, and then ends."""
     steps = "".join(f"os.read(0, 999); os.write(1, {answer!r}); " for answer in answers)
-    return f"import os; os.write(2, b'last words'); {steps}os.read(0, 999); os.read(0, 999)"
+    return f"import os; os.write(2, b'last words'); {steps}"
 
 
 FAULTY = {
     "exited with status 3": "import sys; sys.stderr.write('last words'); sys.exit(3)",
     "died of signal 6": "import os; os.write(2, b'last words'); os.abort()",
-    "gave no answer for 3 s": answering(frame(b"R", 1, 1000)),
+    "gave no answer for 3 s": answering(frame(b"R", 1, 1000)) + "import time; time.sleep(99)",
     r"wrote b'\x1b[2Jhello\n' among its frames": answering(b"\x1b[2Jhello\n"),
     "wrong length or CRC": answering(frame(b"R", 1).replace(b"R", b"r")),
     "numbered 7, for one 'R' of 1": answering(frame(b"R", 7)),
@@ -147,6 +148,17 @@ def test_firmware_that_lets_no_time_pass_is_named(tmp_path, monkeypatch):
     script = answering(*(frame(b"R", n) for n in range(1, 6)))
     summary, _ = run_small(tmp_path, "run", [sys.executable, "-c", script])
     assert "lets no time pass" in summary.problems[0]
+
+
+def test_firmware_that_is_refused_or_hides_its_body_is_named(tmp_path, capsys, caplog):
+    stranger = msgpack.packb({"v": 1, "boot": 1, "seq": 1, "run": 5})
+    answers = (
+        frame(b"R", 1, 10**6, payload=stranger),
+        *(frame(b"R", n, 10**6) for n in range(2, 20)),
+    )
+    run_small(tmp_path, "run", [sys.executable, "-c", answering(*answers)], poses=1)
+    assert "Refusing agv-1: of another run" in capsys.readouterr().err
+    assert "the firmware of agv-1 gives no travel" in caplog.text
 
 
 def test_the_command_line_prints_a_crash_and_exits_with_1(tmp_path):

@@ -37,7 +37,7 @@ def test_it_delivers_jobs_live_through_a_noisy_cable_and_a_gateway_that_restarts
     ):
         command = "gateway", "agv-1", cable.device, "--run", live.folder
         with background(*command) as gateway:
-            until(lambda: records(live.folder, "lea"))
+            until(lambda: records(live.folder, "LEA"))
             gateway.send_signal(signal.SIGINT)
             assert gateway.wait() == 0
         with background(*command) as gateway:

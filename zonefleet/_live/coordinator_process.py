@@ -100,14 +100,15 @@ class CoordinatorHost(LiveHost):
             self.lag.add((self.now - status.t) / self.speed)
 
     def reject(self, topic: str, error: wire.WireError) -> None:
-        self._tell_refusals()
+        news = self.coordinator.refusals.news
+        self._notes.tell(news)  # Earlier ones must not get this one's detail.
         super().reject(topic, error)
-        self._tell_refusals(error.detail)
+        self._notes.tell(news, error.detail)
 
     def before_sending(self) -> None:
         coordinator = self.coordinator
         if coordinator.refusals.news:
-            self._tell_refusals()
+            self._notes.tell(coordinator.refusals.news)
         journal = coordinator.journal
         if coordinator.rival is not None:
             coordinator.outbox.clear()
@@ -150,12 +151,6 @@ class CoordinatorHost(LiveHost):
         for _ in range(_FAREWELLS):
             self.send(topics.STATUS, status)
             await asyncio.sleep(_BATCH_S)
-
-    def _tell_refusals(self, detail: str = "") -> None:
-        news = self.coordinator.refusals.news
-        for sender, reason in news:
-            self._notes.tell(sender, reason, detail)
-        news.clear()
 
     def _note(self, status: Status) -> None:
         self._status = status

@@ -1,9 +1,9 @@
 """Telling the console of a client that is being refused, which may never hear of it itself."""
 
 import sys
+from collections.abc import Callable
 
 from zonefleet._files.escaping import printable
-from zonefleet._live.process import Log
 
 _MOST_NOTES = 50
 _MOST_DETAIL = 200
@@ -17,17 +17,22 @@ _ADVICE = {
 class RefusalNotes:
     """A flood of names fills neither the console nor the log."""
 
-    def __init__(self, log: Log, prints: bool) -> None:
+    def __init__(self, log: Callable[..., object] | None = None, prints: bool = True) -> None:
         self._log, self._prints = log, prints
         self._count = 0
 
-    def tell(self, sender: str, reason: str, detail: str) -> None:
-        """Name a sender and a reason that have not come together before."""
+    def tell(self, news: list[tuple[str, str]], detail: str = "") -> None:
+        """Name each sender and reason, and empty the list."""
+        while news:
+            self._tell(*news.pop(0), detail)
+
+    def _tell(self, sender: str, reason: str, detail: str) -> None:
         self._count += 1
         if self._count > _MOST_NOTES:
             return
         detail = (detail or _ADVICE.get(reason, ""))[:_MOST_DETAIL]
-        self._log("refusing", sender=sender, reason=reason, detail=detail)
+        if self._log is not None:
+            self._log("refusing", sender=sender, reason=reason, detail=detail)
         text = f"Refusing {sender}: {reason}" + f" ({detail})" * bool(detail)
         if self._count == _MOST_NOTES:
             text += ". Further refusals are only counted."

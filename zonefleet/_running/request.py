@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 from zonefleet._files.idle_keys import warn_of_idle_keys, warn_of_little_room
 from zonefleet._files.scenarios import Source, load_site
 from zonefleet._files.tight_zones import warn_of_tight_zones
+from zonefleet._live.refusal_notes import RefusalNotes
 from zonefleet._lockstep.fleet import lines_for, opened, warn_of_hidden_bodies, with_firmware
 from zonefleet._lockstep.lines import Target
 from zonefleet._record.recorder import Recorder
@@ -171,10 +172,12 @@ class Request:
 
     def simulate(self, folder: Path, progress: Progress | None) -> Summary:
         """Run in virtual time. On Ctrl-C the results so far are written."""
+        notes = RefusalNotes()
         with self.simulation(folder) as simulation, interrupts_deferred() as check_interrupt:
 
             def between_steps(time_s: float, jobs_done: int) -> None:
                 check_interrupt()
+                notes.tell(simulation.coordinator.refusals.news)
                 if progress is not None:
                     progress(time_s, jobs_done)
 
