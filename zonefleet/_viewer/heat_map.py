@@ -7,13 +7,15 @@ from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.radio_marks import radio_marks
 from zonefleet._viewer.scale_drawing import WIDTH, Sheet, label
+from zonefleet_core.model.curves import Point
 
 _MOST_HINTS = 300
 
 
 def heat_map(title: str, ground: Ground, values: Mapping[str, float], unit: str) -> Markup:
     """Each zone in the colour of its band. Each band reaches twice as far as the one before."""
-    sheet, shapes = Sheet(ground), ground.shapes.zones
+    sheet, half_m = Sheet(ground), 0.6 * ground.begin.vehicle["width_m"]
+    shapes = {zone: _visible(shape, half_m) for zone, shape in ground.shapes.zones.items()}
     zones = sorted((z for z in values if z in shapes and values[z] > 0), key=values.__getitem__)
     most = values[zones[-1]] if zones else 0.0
     tops = [most / 2**halvings for halvings in reversed(range(len(palette.HEAT)))]
@@ -40,6 +42,12 @@ def heat_map(title: str, ground: Ground, values: Mapping[str, float], unit: str)
         role="img",
         aria_label=f"{title} map",
     )
+
+
+def _visible(shape: tuple[Point, ...], half_m: float) -> tuple[Point, ...]:
+    """A graph's zones are points, which are drawn as squares."""
+    x, y = shape[0]
+    return shape if len(shape) > 1 else ((x - half_m, y), (x + half_m, y))
 
 
 def _key(tops: list[float], unit: str, y: float) -> Iterator[Markup]:
