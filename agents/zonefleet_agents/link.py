@@ -7,6 +7,8 @@ from zonefleet_core.protocol import messages, topics
 from zonefleet_core.protocol.messages import Authority, Leg, Meter, Order, Placement, Report
 
 _U32 = 2**32 - 1
+_BOOT_STEP = 0x9E3779B9
+"""Keeps clear of the boots that a counter will give."""
 _LEAST_RESEND_S = 0.5
 _MOST_BACKOFF = 8
 _FIRST_HEARTBEAT_S = 4.0
@@ -40,6 +42,7 @@ class Link(Agent):
         self.start_at: tuple[str, int] | None = None
         """The zone that it stands in, and its front there. It is said until the first placement."""
         self.start_deg: int | None = None
+        self.start_after: str | None = None
         self.finishing = self.failed = 0
         self.blocked = self.manual = self.charging = False
         self.error: int | str = 0
@@ -112,6 +115,13 @@ class Link(Agent):
             self.report_at = now + self._heartbeat_s
         return True
 
+    def start_anew(self) -> None:
+        """Forget the placement, as in a restart, so as to say `start_at` again."""
+        self._boot = (self._boot + _BOOT_STEP) & _U32
+        self._seq = self._ack = self._unheard = self.placement_number = self.settled = 0
+        self.placement, self.legs, self.meter = None, [], Meter()
+        self.claim = self.broken = self.owes_breakdown = False
+
     def fail(self) -> None:
         """Note a breakdown, once the vehicle is at rest and `at` is up to date."""
         self.broken = self.owes_breakdown = True
@@ -160,6 +170,7 @@ class Link(Agent):
             self.settled, self.broken or self.owes_breakdown, self._rtt_ms, self.meter,
             body, start, self.finishing, self.failed, self.blocked, self.manual, self.error,
             self.charge_permille, self.charging, self.start_deg if start else None,
+            self.start_after if start else None,
         )  # fmt: skip
         self.outbox.append((self._topic, report))
 

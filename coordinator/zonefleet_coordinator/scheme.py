@@ -29,6 +29,9 @@ class Start(NamedTuple):
     zone: str
     front_mm: int
     heading_deg: int | None
+    after: str | None = None
+    """On a graph, the node behind it, if it is short of `zone`."""
+    real: bool = False
 
 
 class Scheme(ABC):

@@ -26,7 +26,8 @@ class Starts:
         if member is not None and zone in member.holds:
             _locate(member.row, zone, report.front_mm)
             return None
-        start = Start(zone, report.front_mm, report.start_deg)
+        real = report.body == "real"
+        start = Start(zone, report.front_mm, report.start_deg, report.start_after, real)
         why = scheme.start_refusal(t, name, start)
         if member is not None and not all(map(self._dispatch.is_depot, member.holds)):
             if why in (None, "start zone is closed", "start in an emergency"):

@@ -1,11 +1,12 @@
 """Planned order on a plant as it is drawn."""
 
-import math
 from collections.abc import Collection
 from itertools import pairwise
 
 from zonefleet_coordinator.fleet import Member
-from zonefleet_coordinator.journal import Journal, RunRow
+from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
+from zonefleet_coordinator.planned_order.newcomers import fit_in, is_backwards, links_under
+from zonefleet_coordinator.planned_order.schedule import GRANTED
 from zonefleet_coordinator.planned_order.scheme import PlannedOrder
 from zonefleet_coordinator.scheme import Start, StartRefusal
 from zonefleet_core.model.graph.as_lanes import graph_layout
@@ -24,41 +25,60 @@ class GraphScheme(PlannedOrder):
         self._routed: Distances = self.planner.distances
         self._closed: dict[str, list[tuple[str, ...]]] = {}
         """The zones along each direction of each closed path."""
+        self._roll_call_until: float | None = None
+        self._calls_roll = False
+        rows = (row for row in journal.restored if isinstance(row, VehicleRow))
+        self.planner.real.update(row.name for row in rows if row.body == "real")
         if not journal.restored:
             for name, step in zip(site.scenario.fleet.names, floor.homes, strict=False):
                 self._stand(0.0, name, step)
                 self.planner.absent.add(name)
 
     def start_refusal(self, t: float, vehicle: str, start: Start) -> StartRefusal | None:
-        schedule, members = self.schedule, self.fleet.members
-        if (step := self._step_at(start)) is None:
+        schedule, planner, members = self.schedule, self.planner, self.fleet.members
+        if not (links := links_under(schedule.roadmap, start, self._floor.ends)):
             return "unknown start zone"
-        areas = set(schedule.roadmap.touching(step.place))
-        others = (move.vehicle for area in areas for move in schedule.users[area])
-        if any(name != vehicle and name in members for name in others):
+        areas = set(schedule.roadmap.touching(links[0].step.place))
+        areas.update(area for link in links[1:] for area in schedule.roadmap.rivals(link))
+        there = {m.vehicle for area in areas for m in schedule.users[area] if m.start == GRANTED}
+        if any(name != vehicle and name in members for name in there):
             return "start zone is held"
         if self.under_way:
             return "start in an emergency"
         if vehicle in members and members[vehicle].row.legs:
             return None
-        for name in list(schedule.parked(vehicle, areas)):
-            schedule.drop(name)  # It has yet to join, and is given another haven then.
-        self._stand(t, vehicle, step)
-        if not self.planner.go_home(t, vehicle):
-            schedule.drop(vehicle)
+        if start.real:
+            planner.real.add(vehicle)
+        # Those that have yet to join are given other havens then.
+        for name in (vehicle, *(planner.absent if start.real else sorted(there))):
+            schedule.drop(name)
+        planner.absent.discard(vehicle)
+        others = [name for name in schedule.plans if name in members and members[name].in_service]
+        if not fit_in(t, schedule, planner, vehicle, links, others):
             return "start would deadlock"
+        for name in others:
+            if (trip := self._trips.get(name)) and trip.order != schedule.plans[name].order:
+                planner.plan(t, name, trip)
         return None
 
     def start_in(self, t: float, member: Member, start: Start) -> None:
-        self._place(t, member, self.schedule.plans[member.name].moves[0].link.step)
+        plan, row, geometry = self.schedule.plans[member.name], member.row, self.fleet.geometry
+        first, *others = (move.link.step for move in plan.moves[: plan.held])
+        legs = geometry.leg(None, first.target), *(geometry.leg(s.source, s.target) for s in others)
+        row.backwards, row.turned = is_backwards(plan.last.link.step, start), False
+        self._face(row, first)
+        self.fleet.place(t, member, legs, None, legs[0].zone_mm)
+        if start.real and self._roll_call_until is None:
+            self._roll_call_until = t + self.site.scenario.traffic.silence_s
+        self._call_roll(t)
 
-    def _step_at(self, start: Start) -> Step | None:
-        """The way into the start zone that leaves a vehicle pointing most nearly as it says."""
-        steps = [step for step in self.schedule.roadmap.into.get(start.zone, ()) if step.onward]
-        if start.heading_deg is None:
-            return min(steps, key=lambda step: step not in self._floor.ends, default=None)
-        nose_rad = math.radians(start.heading_deg)
-        return max(steps, key=lambda step: math.cos(step.nose_rad - nose_rad), default=None)
+    def _call_roll(self, t: float) -> None:
+        """Grant nothing for a while, if real vehicles may stand anywhere and have yet to say."""
+        missing = any(name not in self.fleet.members for name in self.site.scenario.fleet.external)
+        calls = missing and t < (self._roll_call_until or 0.0)
+        if calls or self._calls_roll:
+            self._calls_roll, self._claims.suspended = calls, calls or self.under_way
+            self._claims.settle(t, everyone=True)
 
     def close(self, t: float, places: Collection[str]) -> None:
         graph = self._floor.graph
@@ -75,6 +95,7 @@ class GraphScheme(PlannedOrder):
 
     def tick(self, t: float) -> None:
         super().tick(t)
+        self._call_roll(t)
         self._note_leaving()
 
     def _note_leaving(self) -> None:

@@ -42,6 +42,8 @@ class Planner:
         """Moves that nothing new may be put before."""
         self.absent: set[str] = set()
         """Vehicles that have a haven kept for them, but have yet to join."""
+        self.real: set[str] = set()
+        """Vehicles that cannot leave the plant for the reserve."""
         self._timed_at, self._trusted_s = -NEVER, 0.0
 
     def retime(self, now: float) -> None:
@@ -178,6 +180,8 @@ class Planner:
         by: float = NEVER,
     ) -> bool:
         last = plan.moves[kept - 1]
+        if last.vehicle in self.real and (reserve := self._schedule.roadmap.reserve) in havens:
+            havens = {step: cost_s for step, cost_s in havens.items() if step is not reserve}
         search = Search(self._schedule, last.vehicle, self.distances, self.starved, now + FAR_S / 4)
         origin = search.origin(last, ready_at)
         is_there = not trip.goals or last.link.step in trip.goals

@@ -39,7 +39,7 @@ class ZoneControl(Scheme):
         return start_refusal(self, vehicle, start.zone, start.front_mm)
 
     def start_in(self, t: float, member: Member, start: Start) -> None:
-        zone, front_mm, _ = start
+        zone, front_mm = start.zone, start.front_mm
         leg = self.fleet.geometry.leg(None, zone)
         if zone in self.site.map.depots or not front_mm:
             front_mm = leg.zone_mm

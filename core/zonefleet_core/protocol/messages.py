@@ -143,6 +143,8 @@ class Report(Message, frozen=True):
     charging: bool = False
     start_deg: Annotated[int, Meta(ge=0, le=359)] | None = None
     """With `start`, on a graph: where its nose points, anticlockwise from the x axis."""
+    start_after: Zone | None = None
+    """With `start`, on a graph: the node behind it, if it stands between the two."""
 
 
 class Authority(Message, frozen=True):
