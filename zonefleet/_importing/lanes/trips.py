@@ -27,7 +27,7 @@ def note_longer_trips(plan: Plan, site: Site) -> None:
         change = f" ({on_lanes / drawn - 1:+.0%})" if drawn else ""
         figures.append(f"{on_lanes:.1f} {unit} against {drawn:.1f} {unit}{change}")
     plan.say(
-        "The mean trip between stations is longer on lanes than as drawn by this much: "
+        "The mean trip between stations, on lanes against as drawn: "
         + ", and at the speed limits ".join(figures)
     )
 
