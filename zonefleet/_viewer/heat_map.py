@@ -7,7 +7,7 @@ from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.radio_marks import radio_marks
 from zonefleet._viewer.scale_drawing import WIDTH, Sheet, label
-from zonefleet_core.model.curves import Point
+from zonefleet_core.model.curves import Path, Point
 
 _MOST_HINTS = 300
 
@@ -47,7 +47,7 @@ def heat_map(title: str, ground: Ground, values: Mapping[str, float], unit: str)
 def _visible(shape: tuple[Point, ...], half_m: float) -> tuple[Point, ...]:
     """A graph's zones are points, which are drawn as squares."""
     x, y = shape[0]
-    return shape if len(shape) > 1 else ((x - half_m, y), (x + half_m, y))
+    return shape if Path(shape).length > half_m / 2 else ((x - half_m, y), (x + half_m, y))
 
 
 def _key(tops: list[float], unit: str, y: float) -> Iterator[Markup]:
