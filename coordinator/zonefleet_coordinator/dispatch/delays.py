@@ -48,31 +48,43 @@ class Delays:
         """How long until it can go on: the work that is left to those in front of it. Where no
         work explains a wait, it is taken to last as long again."""
         if vehicle not in self._stuck_s:
-            ahead, waits = list(self._ahead(vehicle)), self.waits
-            work_s = sum(map(self._work_s, ahead))
-            if not work_s and not self._is_parked(vehicle):
-                held = (waits[name] for name in (vehicle, *ahead) if name in waits)
-                since = min((w.t for w in held if w.reason != "emergency"), default=self._t)
-                work_s = self._t - since
-            self._stuck_s[vehicle] = work_s
+            ahead = list(self._ahead(vehicle))
+            self._stuck_s[vehicle] = sum(map(self._work_s, ahead)) or self._t - min(
+                map(self._held_since, (vehicle, *ahead))
+            )
         return self._stuck_s[vehicle]
 
+    def _held_since(self, vehicle: str) -> float:
+        member, wait = self._duties.scheme.fleet.members.get(vehicle), self.waits.get(vehicle)
+        if member is not None and member.row.condition[0]:
+            return member.blocked_at
+        # All that are in one depot have the same wait to come, however long they have had.
+        if wait is None or wait.reason == "emergency" or self._is_parked(vehicle):
+            return self._t
+        return wait.t
+
     def _ahead(self, vehicle: str) -> Iterator[str]:
-        """The vehicle that it waits for or follows in its lane, the one before that, and so on."""
-        # One that is parked beside it would have the same wait to come.
+        """The vehicle that it waits for or follows, the one before that, and so on."""
         seen = {vehicle}
-        while not self._is_parked(vehicle) and (other := self._in_front(vehicle)) is not None:
-            if other in seen:
-                return
+        while (other := self._in_front(vehicle)) is not None and other not in seen:
             seen.add(vehicle := other)
             yield other
 
     def _in_front(self, vehicle: str) -> str | None:
+        holds, layout = self._traffic.holds.get(vehicle), self._traffic.layout
+        if not holds or vehicle not in self._duties.serving:
+            return None
+        if self._is_parked(vehicle):
+            exits = [self._first_from(zone) for zone in layout.neighbours[holds[-1]]]
+            return exits[0] if exits and None not in exits else None
         if (wait := self.waits.get(vehicle)) is not None and wait.vehicles:
             return wait.vehicles[0]
-        zone, holder = self._traffic.holds[vehicle][-1], self._traffic.holder
-        lane = self._traffic.layout.lane_of.get(zone) if self._duties.on_lanes else None
-        following = lane.zones[lane.zones.index(zone) + 1 :] if lane else ()
+        return self._first_from(holds[-1], 1) if self._duties.on_lanes else None
+
+    def _first_from(self, zone: str, skipped: int = 0) -> str | None:
+        """The first vehicle in a lane, from one of its zones on."""
+        lane, holder = self._traffic.layout.lane_of.get(zone), self._traffic.holder
+        following = lane.zones[lane.zones.index(zone) + skipped :] if lane else ()
         return next((holder[zone] for zone in following if zone in holder), None)
 
     def _work_s(self, vehicle: str) -> float:

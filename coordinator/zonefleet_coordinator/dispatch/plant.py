@@ -17,6 +17,8 @@ from zonefleet_core.protocol.messages import Order
 
 _SOONER_S, _SOONER = 10.0, 0.25
 """What a hand-over must save: so many seconds, and this share of the time that is left."""
+_MOST_HAND_OVERS = 2
+"""For one job. Estimates can be wrong, and it must not go round for ever."""
 _MOST_PASSED = 500
 """How many kinds of job are passed over for lack of room, before the search is given up."""
 _MOST_COMPARED = 32
@@ -41,6 +43,8 @@ class PlantDispatch(PlantJobs):
         """Those that may still be on their way to a load, the latest last."""
         self._lowest = min((job.priority for job in self.jobs.values()), default=math.inf)
         """The lowest priority that any vehicle has been sent for."""
+        self._hand_overs: dict[str, int] = {}
+        """By vehicle, how often its job has changed hands."""
         self._compared: set[str] = set()
         """The idle vehicles that have been held against the jobs under way."""
         self._held_back = False
@@ -58,7 +62,7 @@ class PlantDispatch(PlantJobs):
         self._look(t)
         if self._gate is not None:
             self._gate.tick()
-        if self._reassigns and self._delays.waits:
+        if self._reassigns:
             stuck_s = self._delays.stuck_s
             stuck = [duty for duty in self._fetching() if stuck_s(duty.vehicle) > _SOONER_S]
             for vehicle in self._spare() if stuck else ():
@@ -124,6 +128,7 @@ class PlantDispatch(PlantJobs):
 
     def order_pick(self, t: float, duty: DutyRow, job: JobRow) -> None:
         self._compared.discard(duty.vehicle)
+        self._hand_overs[duty.vehicle] = 0
         self._sent.pop(duty.vehicle, None)
         self._sent[duty.vehicle] = duty
         self._lowest = min(self._lowest, job.priority)
@@ -204,7 +209,7 @@ class PlantDispatch(PlantJobs):
             if job is None or (first and (first.priority > job.priority or first.named == vehicle)):
                 continue
             left_s = self._travel_s(duty.vehicle, job)
-            if left_s > most_s:
+            if left_s > most_s and self._hand_overs.get(duty.vehicle, 0) < _MOST_HAND_OVERS:
                 saved_s = left_s - self._travel_s(vehicle, job)
                 if saved_s > max(most_s, _SOONER * left_s) and self._may_take(vehicle, job):
                     best, most_s = duty, saved_s
@@ -213,6 +218,7 @@ class PlantDispatch(PlantJobs):
             self._cancel(t, best)
             self._file(best)
             self.order_pick(t, self.serving[vehicle], job)
+            self._hand_overs[vehicle] = self._hand_overs.get(best.vehicle, 0) + 1
 
     def _divert(self, t: float) -> bool:
         """Turn an empty vehicle aside, if the most urgent job outranks its own."""

@@ -38,10 +38,12 @@ class Bay:
         """Whether one more would find a place in the queue, and take none that another needs."""
         if len(self.arrivals) < self._holds:
             return True
+        # This counts on some having left, which may take longer than it should.
+        holds = max(self._holds - 1, 1)
         arrivals = sorted([*self.arrivals, eta_s])
         leavings = self._leavings(arrivals)
         for index in range(arrivals.index(eta_s), len(arrivals)):
-            if index >= self._holds and leavings[index - self._holds] > arrivals[index]:
+            if index >= holds and leavings[index - holds] > arrivals[index]:
                 return False
             if index + 1 < len(arrivals) and leavings[index] <= arrivals[index + 1]:
                 break
@@ -64,12 +66,7 @@ class Queues:
         self._duties, self._delays, self._site = duties, delays, duties.site
         self._bays: dict[str, list[Bay]] = {}
         self._bound: dict[str, list[DutyRow]] | None = None
-        vehicle, zone_m = self._site.scenario.vehicle, self._site.scenario.traffic.zone_m
-        ahead_m = zone_m if duties.on_lanes else vehicle.span_m
-        self._change_s = (
-            ahead_m / vehicle.cornering_m_s + vehicle.cornering_m_s / vehicle.accel_m_s2
-        )
-        """From when one vehicle is done until the next has moved up."""
+        self._changes_s: dict[Stop, float] = {}
 
     def forget(self) -> None:
         """Time has passed, or an order has changed."""
@@ -89,8 +86,10 @@ class Queues:
     def _at(self, name: str) -> list[Bay]:
         if name not in self._bays:
             station = self._site.stations[name]
-            turn_s = station.service_s + self._change_s
-            bays = {stop: Bay(stop, self._holds(stop), turn_s) for stop in station.stops}
+            bays = {
+                stop: Bay(stop, self._holds(stop), station.service_s + self._change_s(stop))
+                for stop in station.stops
+            }
             self._bays[name] = list(bays.values())
             for duty in self._bound_for(name):
                 self._expect(duty, name, bays)
@@ -133,3 +132,15 @@ class Queues:
             return _HOLDS_ON_GRAPHS
         zone = stop.after or stop.zone
         return self._site.map.lane_of[zone].zones.index(zone) + 1
+
+    def _change_s(self, stop: Stop) -> float:
+        """From when a vehicle is done until it has left the zone, and the next has moved up."""
+        if stop not in self._changes_s:
+            site, vehicle = self._site, self._site.scenario.vehicle
+            own = site.geometry.leg(None, stop.zone)
+            legs = [site.geometry.leg(stop.zone, zone) for zone in site.map.neighbours[stop.zone]]
+            speed_m_s = min(own.zone_mm_s / 1000, vehicle.cornering_m_s)
+            way_mm = own.zone_mm + max((leg.turn_mm for leg in legs), default=0)
+            starting_s = speed_m_s / vehicle.accel_m_s2
+            self._changes_s[stop] = (way_mm / 1000 + vehicle.span_m) / speed_m_s + starting_s
+        return self._changes_s[stop]
