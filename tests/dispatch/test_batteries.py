@@ -230,7 +230,7 @@ def test_a_study_says_how_many_more_vehicles_charging_calls_for(tmp_path):
     result = zonefleet.study(study, out=tmp_path / "out", workers=1)
     (answer,) = (f.answer for f in result.findings if f.question == "more vehicles for charging")
     more, rest = answer.split("; ")
-    rates = {(row["curve"], row["value"]): row["jobs_per_hour"] for row in result.runs}
+    rates = {(row["curve"], row["fleet.vehicles"]): row["jobs_per_hour"] for row in result.runs}
     needed = 1 + float(more.removesuffix(" on 1"))
     assert needed > 1 + 0.3, "it charges for about a third as long as it works"
     assert rates["batteries", int(needed)] < rates["mains", 1] < rates["batteries", int(needed) + 1]
