@@ -53,6 +53,7 @@ def test_jobs_that_are_cut_off_wait_and_are_named():
     story.job("add", "elsewhere", "st-2", "st-3")
     answer = story.operate("close", "siding4")
     assert set(answer.cut_off) == {"on-board", "from"}
+    assert story.records(OperationStep, step="close")[0].cut_off == answer.cut_off
     assert story.job("add", "to", "st-1", "st-4").state == "cut off"
     story.operate("finish")
     story.step(600)

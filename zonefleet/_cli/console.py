@@ -30,12 +30,12 @@ def progress_bar(jobs_total: int) -> Iterator[Bar]:
 
     columns = (
         BarColumn(),
-        TextColumn("{task.completed:,}/{task.total:,} jobs"),
+        TextColumn("{task.completed:,}" + (f"/{jobs_total:,} jobs" if jobs_total else " jobs")),
         TimeElapsedColumn(),
         TextColumn("{task.description}", markup=False),
     )
     with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
-        task = progress.add_task("", total=jobs_total)
+        task = progress.add_task("", total=jobs_total or None)
         yield lambda time_s, jobs_done, note="": progress.update(
             task, completed=jobs_done, description=f"{_clock(time_s)} simulated{note}"
         )

@@ -76,8 +76,8 @@ class Operations:
                 row.steps += 1
                 target = checked_target(self._site, step.do, step.target, False, [step.target])
                 self._do(t, step.do, target, step.for_s and step.at_s + step.for_s)
-        if row.closed and self._note_cleared(t):
-            self._wrecks.review(t)
+        if row.closed and (steps := self._newly_cleared(t)):
+            self._review(t, steps)
 
     def records(self, t: float) -> list[OperationStep]:
         """What is in force, for a snapshot."""
@@ -107,21 +107,30 @@ class Operations:
             held.pop(target, None)
         if was_held == (target in held):
             return
-        events.append(self._closure(t, target) if do == "close" else OperationStep(t, do, target))
+        steps = [self._closure(t, target) if do == "close" else OperationStep(t, do, target)]
+        events += steps
         if held is row.closed:
             self._scheme.close(t, tuple(row.closed))
-            self._note_cleared(t)
-        self._wrecks.review(t)
+            steps += self._newly_cleared(t)
+        self._review(t, steps)
 
-    def _note_cleared(self, t: float) -> bool:
-        """Record the closed places that the last vehicle has left. Says whether that is news."""
+    def _review(self, t: float, steps: list[OperationStep]) -> None:
+        """Only once dispatch has taken stock is it known what a closure cuts off."""
+        self._wrecks.review(t)
+        for step in steps:
+            if step.zones:
+                step.cut_off, _ = named_cut_off(self._dispatch)
+
+    def _newly_cleared(self, t: float) -> list[OperationStep]:
+        """Record the closed places that have emptied, or are no longer empty."""
         row, before = self.row, self.row.cleared
         row.cleared = [name for name in row.closed if name not in self._scheme.leaving]
         changed = [name for name in row.closed if (name in before) != (name in row.cleared)]
-        if changed:
-            self._journal.events.extend(self._closure(t, n, n in row.cleared) for n in changed)
+        steps = [self._closure(t, name, name in row.cleared) for name in changed]
+        if steps:
+            self._journal.events.extend(steps)
             self._journal.changed["operations"] = row
-        return bool(changed)
+        return steps
 
     def _closure(self, t: float, place: str, empty: bool = False) -> OperationStep:
         return OperationStep(t, "closed" if empty else "close", place, zones_of(self._site, place))

@@ -49,8 +49,7 @@ class Detour:
             if lane is not None and lane.name not in seen:
                 seen.add(lane.name)
                 yield lane
-                end_zone = lane.zones[-1]
-                frontier += layout.neighbours[end_zone] or self._whole.neighbours[end_zone][:1]
+                frontier += layout.neighbours[lane.zones[-1]]
 
     def _leads_to(self, name: str, lanes: Collection[str]) -> bool:
         ends_in_depot = self._whole.lanes[name].end in self._whole.depots

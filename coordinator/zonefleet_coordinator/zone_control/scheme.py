@@ -49,12 +49,7 @@ class ZoneControl(Scheme):
 
     def next_zone(self, member: Member, order: Order | None) -> str | None:
         stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
-        zone = member.row.legs[-1].zone
-        ahead = self._navigator.next_zone(zone, stop)
-        if ahead is None and zone in (layout := self.fleet.traffic.layout).lane_of:
-            # It was put down where only sealed lanes lead on. The next tick says so.
-            return layout.neighbours[zone][0]
-        return ahead
+        return self._navigator.next_zone(member.row.legs[-1].zone, stop)
 
     def claim(self, t: float, member: Member, zone: str | None, fence: int) -> None:
         if zone is not None:

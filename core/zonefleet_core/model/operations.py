@@ -42,6 +42,11 @@ def check_operations(site: Site) -> None:
             raise InputError(f"operations[{index}]: {error}") from None
     if scenario.jobs.open and not site.spec.stations:
         raise InputError("jobs.open: only a plant takes jobs, and this layout has cranes")
+    if scenario.faults.breakdowns and not scenario.jobs.total:
+        raise InputError(
+            "faults.breakdowns: they are spread over the scenario's jobs, and it has none;"
+            " give faults.vehicle_mtbf_s"
+        )
 
 
 def check_ends(scenario: Scenario) -> None:

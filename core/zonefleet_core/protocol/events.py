@@ -230,7 +230,9 @@ class OperationStep(_Record, tag="operation"):
     step: Literal["close", "closed", "reopen", "withdraw", "return", "finish"]
     target: str = ""
     zones: tuple[str, ...] = ()
-    """Of a place that is closed: the zones of a lane, or the two ends of a path."""
+    """Of a place that is closed: a lane's zones, or a path's two nodes and the cuts between."""
+    cut_off: tuple[str, ...] = ()
+    """The first few jobs that no way leads to, now that it is closed."""
 
 
 class Stranded(_Record, tag="stranded"):
