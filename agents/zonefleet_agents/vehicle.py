@@ -135,7 +135,7 @@ class Vehicle(Link):
             if now > since and (stop_mm is not None or not followed):
                 self.count(network_s=now - since)
         self._forget_stop()
-        if goal == self._goal and _handles(self.order):
+        if goal == self._goal and _handles(self.order) and stop_mm == self.motion.stop:
             self._stop_mm = stop_mm  # It bears `then` out, or repeats an order that failed.
         self._goal, self._follows = goal, False
         self.claim = self.claim and followed

@@ -5,6 +5,23 @@ from msgspec.structs import replace
 from zonefleet_agents.vehicle import Vehicle
 from zonefleet_core.model.motion import Motion
 
+TWO_WAY = """
+[vehicle]
+length_m = 1
+width_m = 0.6
+speed_m_s = 1
+handling_s = 5
+[graph]
+nodes = { P = [0, 0], A = [8, 0], B = [16, 0], C = [24, 0], Q = [40, 0], S = [16, 6] }
+two_way = [["P", "A", "B", "C", "Q"], ["B", "S"]]
+stations = { a = "A", b = "S", c = "C" }
+parking = ["P", "Q"]
+[fleet]
+vehicles = 2
+[jobs]
+list = [{ name = "j", from = "a", to = "b" }]
+"""
+
 
 class FirstRelease(Vehicle):
     """Skips the keys that came later."""
