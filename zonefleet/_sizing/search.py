@@ -37,12 +37,12 @@ class _Search:
 
     def climb(self, size: int, step: int) -> None:
         """Add ever more vehicles, until they are enough or no longer help."""
-        best, idle = math.inf, 0
+        best, best_size, idle = math.inf, size, 0
         while not self._is_enough(size) and size < self._sizes[-1]:
-            idle = 0 if self._tried[size] < best * (1 - _LEAST_GAIN) else idle + 1
-            if idle == _PATIENCE:
-                return
-            best = min(best, self._tried[size])
+            if self._tried[size] < best * (1 - _LEAST_GAIN):
+                best, best_size, idle = self._tried[size], size, 0
+            elif (idle := idle + 1) == _PATIENCE or (best < math.inf and size >= 2 * best_size > 2):
+                return  # A crowded plant is slow to simulate, so one doubling in vain is enough.
             size, step = min(size + step, self._sizes[-1]), 2 * step
 
     def seek_peak(self) -> None:
