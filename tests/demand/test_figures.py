@@ -26,7 +26,7 @@ RING = {
     "fleet": {"vehicles": 1},
     "layout": {
         "depots": {"park": [0, 0]},
-        "crossings": {"A": [13, 0], "B": [6.5, 11.3]},
+        "crossings": {"A": [16, 0], "B": [8, 14]},
         "lanes": {
             "out": {"from": "park", "to": "A"},
             "on": {"from": "A", "to": "B"},
@@ -79,8 +79,7 @@ def test_one_vehicle_with_poisson_arrivals_is_an_mg1_queue(tmp_path):
     for job in load_site({**RING, "jobs": {"flows": flows, "count": 60_000}}).scenario.jobs.list:
         queue_s.append(max(free_at - job.release_s, 0.0))
         free_at = job.release_s + queue_s[-1] + lap_s[job.origin]
-    print("XX", load, wait_s, waits_s.mean(), fmean(queue_s), max(abs(waits_s - queue_s[:1000])))
-    assert list(waits_s) == pytest.approx(queue_s[:1000], abs=0.1)
+    assert list(waits_s) == pytest.approx(queue_s[:1000], abs=0.02)
     assert fmean(queue_s) == pytest.approx(wait_s, rel=0.04)
 
 
@@ -109,7 +108,10 @@ def test_shares_of_time_follow_from_the_motion(tmp_path):
     assert agv.handling_percent * agv.time_s / 100 == pytest.approx(2 * 31, abs=0.05)
     loaded_s = (rows.delivered_s - rows.picked_s - 1).sum()
     assert agv.loaded_percent * agv.time_s / 100 == pytest.approx(loaded_s, abs=0.05)
-    assert summary.jobs_late == 1 and list(rows.late_s) == [pytest.approx(rows.delivered_s[0] - 120), 0]
+    assert summary.jobs_late == 1 and list(rows.late_s) == [
+        pytest.approx(rows.delivered_s[0] - 120),
+        0,
+    ]
     assert rows.job[0] == "'=1+1"
 
 

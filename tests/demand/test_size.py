@@ -38,7 +38,7 @@ def bridge():
         "parking": ["W3s", "W4s", "E3s", "E4s"],
         "blocks": {"bridge": {"nodes": ["W", "E"]}},
     }
-    return {"vehicle": SMALL, "graph": graph, "fleet": {"vehicles": 2}, "jobs": {"count": 10}}
+    return {"vehicle": SMALL, "graph": graph, "fleet": {"vehicles": 2}, "jobs": {"count": 6}}
 
 
 @pytest.mark.parametrize("start", [1, 17, 300])
@@ -106,7 +106,9 @@ def test_a_corridor_of_a_graph_is_named(tmp_path):
 def test_chargers_are_named(tmp_path):
     battery = {"capacity_kwh": 20, "charger_kw": 30, "chargers": 1, "start": 0.3}
     plant = {"grid": {"columns": 3, "rows": 3, "depots": 1, "stations": 4}, "battery": battery}
-    found = size(plant | {"jobs": {"count": 12}}, tmp_path, lead_time=60, overrides={"fleet.vehicles": 2})
+    found = size(
+        plant | {"jobs": {"count": 6}}, tmp_path, lead_time=60, overrides={"fleet.vehicles": 2}
+    )
     assert found.vehicles is None and found.limit.startswith("chargers at ")
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from zonefleet._record.queues import Queues
 from zonefleet._record.timesheet import USES, Timesheet
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
@@ -21,11 +22,8 @@ class FleetTime:
         self.watched: set[str] = set()
         self._begin: events.Begin | None = None
         self._from_s = 0.0
-        self._ways: dict[str, str] = {}
         self._carriers: dict[str, Timesheet] = {}
-        self._causes: dict[str, tuple[str, float]] = {}
-        """For each vehicle that is held up: the place that is to blame, and since when."""
-        self._held_up_s: dict[str, float] = defaultdict(float)
+        self._queues = Queues(self.sheets)
         self._worked_s: dict[str, float] = defaultdict(float)
 
     def drive(self, record: Lea | Goa | Arr) -> None:
@@ -34,15 +32,16 @@ class FleetTime:
         if type(record) is not Arr:
             self._go_on(record.t, record.vehicle)
         sheet.holds = record.holds
+        if record.vehicle in self._queues.behind and record.holds:
+            self._queues.follow(record.t, record.vehicle, record.holds)
         self._review(record.t, record.vehicle)
 
     def wait(self, record: Wait, holds: dict[str, tuple[str, ...]]) -> None:
         """A claim is held up. `holds` is every vehicle's."""
         t, vehicle = record.t, record.vehicle
         sheet = self._sheet(t, vehicle)
-        self._blame(t, vehicle)
-        if record.reason != "emergency":
-            self._causes[vehicle] = self._cause(record, holds), t
+        if (head := self._queues.join(record, holds)) is not None:
+            self.watched.add(head)
         if sheet.held_up_at is None:
             sheet.held_up_at = t
         self.watched.add(vehicle)
@@ -80,10 +79,10 @@ class FleetTime:
                 self._sheet(t, vehicle).read_meter(record)
             case events.Cycle(_, machine, drawn_s):
                 self._worked_s[machine] += min(drawn_s, max(t - self._from_s, 0.0))
-            case events.LayoutRecord() if not self._ways and record.graph is None:
-                lanes = record.lanes.items()
-                self._ways = {zone: f"lane {name}" for name, lane in lanes for zone in lane.zones}
+            case events.LayoutRecord():
+                self._queues.describe(record)
             case events.Begin():
+                self._queues.describe(record)
                 self._begin, self._from_s = record, record.warm_up_s
 
     def spent_s(self, t: float) -> dict[str, float]:
@@ -98,10 +97,7 @@ class FleetTime:
 
     def held_up_s(self, t: float) -> dict[str, float]:
         """The places at the head of the longest queues, and how long claims waited for them."""
-        found = defaultdict(float, self._held_up_s)
-        for vehicle, (place, since) in self._causes.items():
-            found[place] += self.sheets[vehicle].counted_s(since, t)
-        return _greatest(found)
+        return _greatest(self._queues.held_up_s(t))
 
     def busy_percent(self, t: float) -> dict[str, float]:
         """The busiest machines and stations. A station has so much time for each of its bays."""
@@ -132,47 +128,22 @@ class FleetTime:
             use = "loaded" if sheet.loaded else "empty"
         if use != sheet.use:
             sheet.switch(t, use)
-        if resting or sheet.held_up_at is not None:
+        if resting or sheet.held_up_at is not None or vehicle in self._queues.behind:
             self.watched.add(vehicle)
         else:
             self.watched.discard(vehicle)
 
     def _handle(self, t: float, sheet: Timesheet, loaded: bool) -> None:
         dwell_s, sheet.loaded = sheet.handle(t), loaded
-        if (station := self._station(sheet.order)).startswith("station ") and sheet.order:
-            self._worked_s[station.removeprefix("station ")] += dwell_s
+        order, places = sheet.order, self._begin.stations if self._begin else {}
+        if order and (at := places.get(order.station or "")) and at.kind == "station":
+            self._worked_s[order.station or ""] += dwell_s * (order.zone in at.zones)
         if sheet.use in ("loaded", "empty"):
             sheet.switch(t, "loaded" if loaded else "empty")
 
     def _go_on(self, t: float, vehicle: str) -> None:
-        self._blame(t, vehicle)
+        self._queues.leave(t, vehicle)
         self.sheets[vehicle].go_on(t)
-
-    def _blame(self, t: float, vehicle: str) -> None:
-        if vehicle in self._causes:
-            place, since = self._causes.pop(vehicle)
-            self._held_up_s[place] += self.sheets[vehicle].counted_s(since, t)
-
-    def _cause(self, record: Wait, holds: dict[str, tuple[str, ...]]) -> str:
-        """A vehicle in a queue waits for whatever the head of the queue waits for."""
-        for name in record.vehicles:
-            if name in self._causes:
-                return self._causes[name][0]
-            if (sheet := self.sheets.get(name)) is None:
-                continue
-            if sheet.charging and holds.get(name):
-                return f"charger {holds[name][-1]}"
-            for order in sheet.order, sheet.order_before:
-                if order and order.zone in holds.get(name, ()) and (at := self._station(order)):
-                    return at
-        return self._ways.get(record.zone) or f"zone {record.zone}"
-
-    def _station(self, order: Ordered | None) -> str:
-        """The station that an order stops at, if any, with its kind."""
-        if order is None or self._begin is None:
-            return ""
-        place = self._begin.stations.get(order.station or "")
-        return f"{place.kind} {order.station}" if place and order.zone in place.zones else ""
 
 
 def _greatest(values: dict[str, float]) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """What keeps a plant from doing better."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain, pairwise, product
 from statistics import fmean
 from typing import NamedTuple
 
@@ -94,16 +95,17 @@ def _means(tables: Iterable[Mapping[str, float]]) -> dict[str, float]:
 
 
 def _by_corridor(site: Site, held_up_s: Mapping[str, float]) -> dict[str, float]:
-    """In the user's names: on a graph, a node's block says more than the node."""
+    """On a graph, the ground of a block counts as one corridor, and so do both ways of an edge."""
     graph, names = site.scenario.graph, dict[str, str]()
     for name, block in graph.blocks.items() if graph else ():
-        nodes = (*block.nodes, *(node for chain in block.edges for node in chain))
-        names.update((f"zone {node}", f"corridor {name}") for node in nodes)
+        pairs = [*product(block.nodes, repeat=2), *chain(*map(pairwise, block.edges))]
+        names.update((f"zone {node}", name) for node in block.nodes)
+        names.update((f"edge {a}>{b}", name) for pair in pairs for a, b in (pair, pair[::-1]))
     found = dict[str, float]()
     for place, time_s in held_up_s.items():
         kind, _, name = place.partition(" ")
-        other = {"lane": f"corridor {name}", "zone": f"corridor at {name}"}.get(kind, place)
-        key = names.get(place, other)
+        ways = {"lane": name, "zone": f"at {name}", "edge": " to ".join(sorted(name.split(">")))}
+        key = f"corridor {names.get(place) or ways[kind]}" if kind in ways else place
         found[key] = found.get(key, 0.0) + time_s
     return found
 
