@@ -145,7 +145,8 @@ class Dispatch(Assigning):
                     return _to(order.n + 1, "pick", self._pick_stop(name, job))
                 if vehicle == name:
                     return _to(order.n + 1, "wait", self._waiting_place(job))
-        return _to(order.n + 1, "park", self._depot(name, None))
+        # With no job in sight there is no hurry, and the next one may start where it stands.
+        return None
 
     def call_off(self, t: float, name: str, why: str = "") -> None:
         """Cancel a job, opened or not, and free the vehicle that was sent for it."""

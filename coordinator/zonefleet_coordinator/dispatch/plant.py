@@ -72,6 +72,10 @@ class PlantDispatch(PlantJobs):
 
     def expected(self, t: float, duty: DutyRow) -> Order | None:
         self._look(t)
+        if self._reassigns and duty.order is not None and duty.order.action == "drop":
+            fetched = (self.jobs[other.job or ""] for other in self._fetching())
+            if any(stop.zone == duty.order.zone for job in fetched for stop in job.stops):
+                return None  # That job may be handed over to it.
         return super().expected(t, duty)
 
     def _look(self, t: float) -> None:
