@@ -16,8 +16,13 @@ import zonefleet
 from helpers.building import site_of
 from helpers.live_runs import SMALL, assert_refused, background, cli, records, small, until
 from helpers.lockstep_peers import Cable, connected, frame, free_port
+from zonefleet._conform.bench import zone
+from zonefleet._lockstep.caller import Caller
+from zonefleet._lockstep.lines import line_to
 from zonefleet._running.lockstep_terminal import in_lockstep
 from zonefleet_agents.vehicle import Vehicle
+from zonefleet_core.protocol import wire
+from zonefleet_core.protocol.messages import Authority, Placement
 
 SCRIPT = [{"target": "agv-1", "at_s": 70}, {"target": "agv-2", "at_s": 150}]
 
@@ -79,6 +84,22 @@ def test_its_body_drives_where_a_python_vehicle_does(c_vehicle, tmp_path):
     in_python, in_c = poses("python"), poses("c", firmware={"agv-1": c_vehicle})
     assert len(in_c) > 30 and abs(len(in_c) - len(in_python)) <= 2
     assert max(math.dist(in_c[t], in_python[t]) for t in in_c.keys() & in_python.keys()) < 3
+
+
+def test_a_rough_odometer_keeps_its_bound_through_placements(c_vehicle):
+    """Each placement is a fix. What the vehicle reports is held against what it truly drove."""
+    figures, errors_mm = Placement(2000, 2000, 2000, 2500, 500, 1000, True, False), []
+    with line_to("agv-1", [c_vehicle, "--rough"]) as line:
+        caller, time_ms = Caller(line), 0
+        caller.boot(time_ms, 7)
+        for n in range(1, 41):
+            authority = Authority(1, 1, 1, n, 7, n, 0, (zone("a", 40_000),), placement=figures)
+            start_mm = caller.call(b"A", time_ms, wire.encode(authority)).value
+            for _ in range(10):
+                answer = caller.call(b"W", time_ms := time_ms + 500)
+                front_mm = wire.decode("report", answer.payload).front_mm
+                errors_mm.append(front_mm - 2000 - (answer.value - start_mm))
+    assert 10 < max(map(abs, errors_mm)) <= 19  # SIM_ERROR_MM
 
 
 def test_a_reboot_is_a_new_process_and_a_new_boot(c_vehicle, tmp_path):
