@@ -11,6 +11,7 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.model.routes import Stop
 
 CROWDED = {
+    "jobs.hold_back": False,
     "grid": {"columns": 3, "rows": 3, "lane_zones": 2, "stations": 8, "depots": 1},
     "fleet.vehicles": 30,
     "jobs.count": 60,

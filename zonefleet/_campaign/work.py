@@ -23,6 +23,8 @@ def with_work(scenario: Scenario, storm_s: float) -> Scenario:
     if not site.spec.cranes and random.random() < 0.5:
         listed = tuple(_job(random, site, n, storm_s) for n in range(scenario.jobs.total))
         scenario = structs.replace(scenario, jobs=structs.replace(scenario.jobs, list=listed))
+    if not site.spec.cranes and scenario.seed % 3 == 0:  # Crowds try traffic control harder.
+        scenario = structs.replace(scenario, jobs=structs.replace(scenario.jobs, hold_back=False))
     if random.random() < 0.5:
         return scenario
     if (graph := scenario.graph) is not None:

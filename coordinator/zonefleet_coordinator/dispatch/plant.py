@@ -32,8 +32,9 @@ class PlantDispatch(PlantJobs):
         super().__init__(scheme, machines)
         self._delays = Delays(self)
         self._queues = Queues(self, self._delays)
-        self._queue_up = self.site.scenario.traffic.control != "free-flow"
-        self._gate = Gate(self, self._delays) if self.on_lanes and self._queue_up else None
+        scenario = self.site.scenario
+        self._holds_back = scenario.jobs.hold_back and scenario.traffic.control != "free-flow"
+        self._gate = Gate(self, self._delays) if self.on_lanes and self._holds_back else None
         self._let_out: int | None = None
         """How many more may leave a depot in this round, once that has been asked."""
         self._reassigns = self.policy.reassigns or type(self.policy) in BUILT_IN.values()
@@ -179,7 +180,7 @@ class PlantDispatch(PlantJobs):
         queues, first = self._queues, job.stops[0]
         zone = min(zones, key=lambda zone: self.routes.travel_s(zone, first))
         pick, pick_s = queues.best(job.origin, zone)
-        if not self._queue_up or pick_s == math.inf or self.is_depot(first.zone):
+        if not self._holds_back or pick_s == math.inf or self.is_depot(first.zone):
             return True
         if not pick.has_room(pick_s):
             return False

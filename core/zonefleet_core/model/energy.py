@@ -11,8 +11,8 @@ from zonefleet_core.scenario.battery_spec import BatterySpec
 
 CHARGED = 0.98
 """No vehicle is sent to top up above this, so a job cannot count on more."""
-_TRAFFIC = 1.5
-"""How much longer than with no traffic a trip is allowed to take."""
+_ON_LANES, _ON_GRAPHS = 1.5, 3.0
+"""How much longer than with no traffic a trip may take. On a graph, vehicles also make way."""
 
 
 def chargers(site: Site, spec: BatterySpec) -> dict[Stop, int]:
@@ -46,6 +46,7 @@ class Needs:
         self.chargers = chargers(site, spec)
         self.reserve = spec.must_charge / 2
         """What a vehicle should have left when it gets to a charger, where it may have to wait."""
+        self._traffic = _ON_LANES if site.graph is None else _ON_GRAPHS
         vehicle = site.scenario.vehicle
         self._start_stop_s = (
             vehicle.speed_m_s * (1 / vehicle.accel_m_s2 + 1 / vehicle.brake_m_s2) / 2
@@ -58,7 +59,7 @@ class Needs:
         time_s = self.routes.travel_s(zone, stop)
         if time_s in (0, math.inf):
             return time_s
-        return self._share(_TRAFFIC * (time_s + self._start_stop_s), self._spec.driving_kw)
+        return self._share(self._traffic * (time_s + self._start_stop_s), self._spec.driving_kw)
 
     def to_charger(self, zone: str) -> float:
         """To drive to the nearest charger."""

@@ -186,6 +186,8 @@ class JobSpec(Spec, frozen=True):
     """How `file` means a date such as 02/03/2026."""
     open: bool = False
     """Keep the run going, for jobs that are added, until it is told to finish or is stopped."""
+    hold_back: bool = True
+    """Whether a plant's dispatch keeps vehicles out of full queues and jammed streets."""
 
     @property
     def total(self) -> int:
