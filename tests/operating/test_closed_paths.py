@@ -1,10 +1,11 @@
 """Operating a plant that is drawn as a graph."""
 
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import pytest
 
 from helpers.operated import Operated
+from zonefleet_core.model.places import places, zones_of
 from zonefleet_core.protocol.events import Delivered, Goa, Lea, OperationStep
 
 # A short way and a long way from A to B, and a spur to S.
@@ -99,3 +100,16 @@ def test_what_is_no_path_is_refused(place, words):
 
 def test_a_station_that_only_unloads_is_no_origin():
     assert "no load can be picked up" in Operated(GRAPH).job("add", "j", "s", "a").refused
+
+
+def test_vehicles_in_reserve_do_not_enter_by_a_closed_path():
+    nodes = {"A": [0, 0], "B": [20, 0], "C": [20, 20], "D": [0, 20]}
+    ring = {"nodes": nodes, "one_way": [list("ABCDA")], "stations": {n.lower(): n for n in nodes}}
+    story = Operated(GRAPH, {"graph": ring, "fleet.vehicles": 4})
+    site = story.site
+    place = next(p for p in places(site) if site.floor.gate.source in zones_of(site, p)[2:])
+    assert (site.graph.reserve,) in map(story.holds, site.scenario.fleet.names)
+    story.operate("close", place, for_s=300)
+    for origin, destination in permutations("abcd", 2):
+        story.job("add", origin + destination, origin, destination)
+    assert story.wind_up().jobs_done == 12

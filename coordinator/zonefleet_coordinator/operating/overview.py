@@ -17,7 +17,7 @@ _WAITS = {
     "turn": "the turn into {zone} crosses that of {vehicles}",
     "cycle": "entering {zone} would close a circle with {vehicles}",
     "token": "it needs the crossing token",
-    "emergency": "crossings are shut for an emergency",
+    "emergency": "the way to {zone} is shut, for an emergency or a closure",
     "overrun": "{vehicles} has overrun into {zone}",
     "planned": "the plan has {vehicles} pass {zone} first",
     "priority": "it makes way for {vehicles}, which has waited longer",

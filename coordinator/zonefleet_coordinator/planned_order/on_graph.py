@@ -87,7 +87,9 @@ class GraphScheme(PlannedOrder):
             a, b = (graph.node_of[zone] for zone in zones_of(self.site, place)[:2])
             self._closed[place] = [graph.chains[e] for e in ((a, b), (b, a)) if e in graph.chains]
         # Only the ways in are shut, so that those inside can leave.
-        entries = {chain[:2] for chains in self._closed.values() for chain in chains}
+        chains = [chain for ways in self._closed.values() for chain in ways]
+        entries = {chain[:2] for chain in chains}
+        entries.update((graph.reserve, cut) for chain in chains for cut in chain[1:-1])
         steps = self.schedule.roadmap.steps
         self._blockages.closed = {step for step in steps if (step.source, step.target) in entries}
         self._deal_with_wrecks(t)

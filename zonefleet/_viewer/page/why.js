@@ -127,7 +127,7 @@ function explainCondition({ holds, broken, condition }) {
 function explainWreck({ holds, trapped, breakdown }) {
   const zones = holds.join(" and ");
   if (!holds.length) return { state: "Removed", reason: ["It is off the guide-path for repair."] };
-  if (trapped) return { state: "Shut in", reason: [`Wrecks leave it no way out of ${zones}.`] };
+  if (trapped) return { state: "Shut in", reason: [`No open way leads out of ${zones}.`] };
   const since = breakdown?.t;
   if (breakdown?.cause) {
     return { state: "Rejoining", reason: [`It is free again, and must settle in ${zones}.`] };
