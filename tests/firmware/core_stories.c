@@ -91,7 +91,7 @@ static void margin(void)
 {
     place(14000);
     zf_vehicle_set_margin(&vehicle, 30);
-    step(SPAN_MM + 29, 100, 10);
+    assert(step(SPAN_MM + 29, 100, 10).go_mm == 18000 - 29 - 30);
     assert(vehicle.at == 0);
     step(1, 100, 10);
     assert(vehicle.at == 1);

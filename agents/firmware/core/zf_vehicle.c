@@ -37,7 +37,8 @@ static bool rests_at(const zf_vehicle *vehicle, uint32_t place_mm)
 {
     uint32_t short_mm = zf_subtract(place_mm, vehicle->front_mm);
     bool is_stuck = vehicle->now_ms - vehicle->moved_ms >= ZF_CREEP_MS;
-    return vehicle->speed_mm_s == 0 && short_mm <= (is_stuck ? REST_MM : ZF_STOP_TOLERANCE_MM);
+    uint32_t near_mm = ZF_STOP_TOLERANCE_MM + vehicle->margin_mm;
+    return vehicle->speed_mm_s == 0 && short_mm <= (is_stuck ? REST_MM : near_mm);
 }
 
 static void withdraw_claim(zf_vehicle *vehicle)
@@ -63,7 +64,7 @@ void zf_vehicle_locate(zf_vehicle *vehicle, uint32_t front_mm)
 
 void zf_vehicle_set_margin(zf_vehicle *vehicle, uint16_t margin_mm)
 {
-    vehicle->margin_mm = margin_mm;
+    vehicle->margin_mm = (uint16_t)zf_min(margin_mm, REST_MM / 2);
 }
 
 void zf_vehicle_start_in(zf_vehicle *vehicle, const zf_zone *zone, uint32_t front_mm)
@@ -342,7 +343,8 @@ static void handle_if_due(zf_vehicle *vehicle)
 
 static zf_demand plan(const zf_vehicle *vehicle, uint32_t goal_mm)
 {
-    uint32_t go_mm = zf_subtract(goal_mm, vehicle->front_mm);
+    uint32_t most_mm = zf_subtract(end_mm(vehicle), vehicle->margin_mm);
+    uint32_t go_mm = zf_subtract(zf_min(goal_mm, most_mm), vehicle->front_mm);
     uint32_t blind_mm = zf_over(vehicle->speed_mm_s, ZF_REACTION_MS);
     uint32_t brake = vehicle->placement.brake_mm_s2;
     uint32_t speed_mm_s = zf_min(

@@ -107,7 +107,8 @@ bool zf_vehicle_report(zf_vehicle *vehicle, uint32_t now_ms, zf_report *report);
  * calls this after ZF_PLACED, and whenever it has a better fix than the odometer's. */
 void zf_vehicle_locate(zf_vehicle *vehicle, uint32_t front_mm);
 
-/* The odometer may be this far ahead of the body, so zones are released that much later. */
+/* The odometer may be out by this much, which is at most 50 mm. The vehicle then releases zones
+ * that much later, and stops that much before the end of its last. */
 void zf_vehicle_set_margin(zf_vehicle *vehicle, uint16_t margin_mm);
 
 /* Before the first report: the vehicle stands in `zone`, and not in a depot. If that is refused it

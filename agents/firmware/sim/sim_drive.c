@@ -6,7 +6,7 @@
 #define NOISE_MM 4
 #define NOISE_MM_S 30
 #define MOST_SLIP_MM (SIM_ERROR_MM - NOISE_MM)
-#define MOST_SHORT_MM 60u
+#define MOST_SHORT_MM 40u
 #define STEPS_BETWEEN_FIXES 200u
 
 /* Marsaglia's xorshift. */
@@ -27,10 +27,8 @@ static int32_t noise(sim_drive *drive, int32_t most)
 static uint32_t move(sim_drive *drive, const zf_demand *demand, uint32_t accel_mm_s2)
 {
     /* A rough drive stops short, and cannot creep up from rest. */
-    uint32_t short_mm = drive->short_mm;
-    if (drive->random != 0) {
-        short_mm += drive->speed_mm_s == 0 ? SIM_ERROR_MM + 2u * NOISE_MM : SIM_ERROR_MM;
-    }
+    bool is_stuck = drive->random != 0 && drive->speed_mm_s == 0;
+    uint32_t short_mm = drive->short_mm + (is_stuck ? 2u * NOISE_MM : 0);
     uint32_t go_mm = demand->go_mm > short_mm ? demand->go_mm - short_mm : 0;
     double speed_mm_s = drive->speed_mm_s + accel_mm_s2 * STEP_S;
     drive->speed_mm_s = speed_mm_s < demand->speed_mm_s ? speed_mm_s : demand->speed_mm_s;
@@ -57,8 +55,8 @@ static void misread(sim_drive *drive, const zf_demand *demand)
         }
         sensors->speed_mm_s += (uint32_t)noise(drive, NOISE_MM_S);
     }
-    if (demand->go_mm > 10 * MOST_SHORT_MM) {
-        drive->short_mm = draw(drive, MOST_SHORT_MM - SIM_ERROR_MM + 1);
+    if (demand->go_mm > 15 * MOST_SHORT_MM) {
+        drive->short_mm = draw(drive, MOST_SHORT_MM + 1);
     }
     sensors->odometer_mm += (uint32_t)(drive->slip_mm + noise(drive, NOISE_MM));
 }
@@ -88,6 +86,20 @@ void sim_drive_step(sim_drive *drive, zf_vehicle *vehicle)
         misread(drive, &demand);
     }
     handle(drive, vehicle, &demand);
+}
+
+void sim_drive_place(sim_drive *drive, zf_vehicle *vehicle)
+{
+    uint32_t at = vehicle->at;
+    sim_drive_freeze(drive);
+    if (drive->random != 0) {
+        drive->slip_mm = 0;
+        drive->sensors.odometer_mm = drive->driven_mm;
+        zf_vehicle_update(vehicle, &drive->sensors);
+        if (vehicle->at == at) {
+            zf_vehicle_locate(vehicle, vehicle->placement.front_mm);
+        }
+    }
 }
 
 void sim_drive_freeze(sim_drive *drive)

@@ -23,6 +23,9 @@ typedef struct {
 /* Runs one control period of SIM_STEP_MS. */
 void sim_drive_step(sim_drive *drive, zf_vehicle *vehicle);
 
+/* The body stands where it has been placed. That is a fix, so no earlier slip is carried on. */
+void sim_drive_place(sim_drive *drive, zf_vehicle *vehicle);
+
 /* Stops dead, as the simulator's own vehicles do when they break or are placed. */
 void sim_drive_freeze(sim_drive *drive);
 

@@ -30,7 +30,7 @@ zf_outcome sim_take_authority(sim_vehicle *sim, const zf_authority *authority)
 {
     zf_outcome outcome = zf_vehicle_take(&sim->vehicle, sim->now_ms, authority);
     if (outcome == ZF_PLACED) {
-        sim_drive_freeze(&sim->drive);
+        sim_drive_place(&sim->drive, &sim->vehicle);
     }
     return outcome;
 }

@@ -13,7 +13,7 @@ typedef struct {
 void sim_init(sim_vehicle *sim, uint32_t boot, uint32_t now_ms);
 
 /* Makes the drive rough: its odometer is noisy and slips, by up to 19 mm either way, and it stops
- * some 20 to 70 mm short by that odometer. */
+ * up to 40 mm short of what is demanded. */
 void sim_roughen(sim_vehicle *sim, uint32_t seed);
 
 /* The body's true travel since sim_init. It may wrap. */
