@@ -28,18 +28,16 @@ class Battery:
         """The level as reports give it. Only a flat battery has 0."""
         return max(round(self.level * 1000), math.ceil(self.level))
 
-    def take(self, permille: int | None, towed: bool) -> None:
+    def take(self, permille: int | None) -> None:
         """Take a placement. A program that has just started learns its body's charge from it."""
         if not self._placed and permille is not None:
             self.level = permille / 1000
         self._placed = True
-        if towed and not self.level:
-            self._revive()
 
     def stays_flat(self, now: float, told_broken: bool) -> bool:
         """Take the crew's word. It needs as long for a flat battery as for any repair."""
         if not self.level and not told_broken and now >= self._mended_at:
-            self._revive()
+            self.level, self._mended_at = 1.0, NEVER
         return self._mended_at < NEVER
 
     def run_to(self, now: float) -> None:
@@ -71,9 +69,6 @@ class Battery:
     def switch_off(self) -> None:
         """A wreck draws nothing."""
         self._phases, self.charging, self._flat_at, self.due_at = [], False, NEVER, NEVER
-
-    def _revive(self) -> None:
-        self.level, self._mended_at = 1.0, NEVER
 
     def _runs_flat_at(self, now: float) -> float:
         level, start = self.level, now

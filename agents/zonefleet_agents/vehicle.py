@@ -81,7 +81,7 @@ class Vehicle(Link):
         for leg in self.legs:
             self._append(leg)
         if self.battery is not None:
-            self.battery.take(placement.charge_permille, self._towed)
+            self.battery.take(placement.charge_permille)
         if self._towed and not self.legs:
             self._towed, self.broken = False, self._told_broken
 
