@@ -104,7 +104,7 @@ def test_a_station_that_only_unloads_is_no_origin():
 
 def test_vehicles_in_reserve_do_not_enter_by_a_closed_path():
     nodes = {"A": [0, 0], "B": [20, 0], "C": [20, 20], "D": [0, 20]}
-    ring = {"nodes": nodes, "one_way": [list("ABCDA")], "stations": {n.lower(): n for n in nodes}}
+    ring = {"nodes": nodes, "two_way": [list("ABCDA")], "stations": {n.lower(): n for n in nodes}}
     story = Operated(GRAPH, {"graph": ring, "fleet.vehicles": 4})
     site = story.site
     place = next(p for p in places(site) if site.floor.gate.source in zones_of(site, p)[2:])
