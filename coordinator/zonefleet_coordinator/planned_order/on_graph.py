@@ -55,6 +55,9 @@ class GraphScheme(PlannedOrder):
         planner.absent.discard(vehicle)
         others = [name for name in schedule.plans if name in members and members[name].in_service]
         if not fit_in(t, schedule, planner, vehicle, links, others):
+            if start.real:  # It is there all the same, until somebody takes it away.
+                self._roll_call_until = t + self.site.scenario.traffic.silence_s
+                self._call_roll(t)
             return "start would deadlock"
         for name in others:
             if (trip := self._trips.get(name)) and trip.order != schedule.plans[name].order:

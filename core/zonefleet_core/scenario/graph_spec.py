@@ -7,6 +7,7 @@ from msgspec import Meta, field
 from zonefleet_core.scenario.fields import Place, Rate, Seconds, Spec
 
 Degrees = Annotated[float, Meta(ge=-360, le=360)]
+Spin = bool | Literal["cw", "ccw"]
 Chain = Annotated[tuple[str, ...], Meta(min_length=2)]
 Nodes = Annotated[tuple[str, ...], Meta(min_length=1)]
 
@@ -18,7 +19,7 @@ class NodeSpec(Spec, frozen=True):
     level: str = ""
     """Its map. Vehicles on different levels never meet."""
     vda: dict[str, Any] = {}
-    """What orders say of it, in the words of VDA 5050. Traffic control does not read it."""
+    """What orders say of it, in the words of VDA 5050. Traffic control reads only `theta`."""
 
 
 class EdgeSpec(Spec, frozen=True):
@@ -37,9 +38,9 @@ class EdgeSpec(Spec, frozen=True):
     """How the body must point, against the direction of travel: 180 is in reverse."""
     fixed_orientation: bool = False
     """Whether `orientation_deg` counts from the map's x axis instead."""
-    spin_at_start: bool = True
+    spin_at_start: Spin = True
     """Whether a vehicle may turn on the spot at `from` to take this edge."""
-    spin_at_end: bool = True
+    spin_at_end: Spin = True
     """Whether a vehicle that came by this edge may turn on the spot at `to`."""
     vda: dict[str, Any] = {}
 

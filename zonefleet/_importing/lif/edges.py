@@ -8,9 +8,10 @@ from zonefleet._importing.lif.tables import Table
 from zonefleet._importing.splines import nurbs
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.curves import Point
-from zonefleet_core.scenario.graph_spec import EdgeSpec
+from zonefleet_core.scenario.graph_spec import EdgeSpec, Spin
 
 _CURVE_MISS_M = 0.25
+_SPINS: dict[str, Spin] = {"NONE": False, "FALSE": False, "CW": "cw", "CCW": "ccw"}
 
 
 def read_edge(plan: Plan, name: str, ends: Ends, rules: Table) -> EdgeSpec:
@@ -28,8 +29,8 @@ def read_edge(plan: Plan, name: str, ends: Ends, rules: Table) -> EdgeSpec:
         speed_m_s=speed_limit(limit_m_s or 0),
         orientation_deg=orientation_deg,
         fixed_orientation=is_global and orientation_deg is not None,
-        spin_at_start=_may_spin(plan, name, rules.text("rotationAtStartNodeAllowed")),
-        spin_at_end=_may_spin(plan, name, rules.text("rotationAtEndNodeAllowed")),
+        spin_at_start=_spin(rules.text("rotationAtStartNodeAllowed")),
+        spin_at_end=_spin(rules.text("rotationAtEndNodeAllowed")),
         vda=edge_words(name, rules, trajectory),
     )
 
@@ -47,11 +48,8 @@ def _orientation_deg(plan: Plan, name: str, rules: Table, is_global: bool) -> fl
     return degrees[0]
 
 
-def _may_spin(plan: Plan, name: str, rule: str) -> bool:
-    rule = rule.strip().upper()
-    if rule in ("CW", "CCW"):
-        plan.note("Ignored which way vehicles may spin at the ends of", [name])
-    return rule not in ("NONE", "FALSE")
+def _spin(rule: str) -> Spin:
+    return _SPINS.get(rule.strip().upper(), True)
 
 
 def _trajectory(plan: Plan, name: str, ends: Ends, table: Table) -> tuple[list[Point], Words]:

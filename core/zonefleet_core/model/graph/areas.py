@@ -45,7 +45,7 @@ class Areas:
             key, blocks, product(on, self._sweep(stretch, stretch.path))
         )
 
-    def place(self, turn: Turn) -> int:
+    def place(self, turn: Turn, spins: bool = False) -> int:
         """Where a body may be once it has arrived by a stretch: a little short, or a little on."""
         stretch, zone = self._graph.stretches[turn], turn[1]
         path, heading = stretch.path, end_headings(stretch.path)[1]
@@ -56,6 +56,9 @@ class Areas:
         if len(path.points) > 2 and path.length - path.marks[-2] < _NODE_M:
             hulls += self._sweep(stretch, path.part(max(path.length - _NODE_M, 0), path.length))
             key = "place", turn
+        if spins:  # The node has a heading of its own.
+            hulls.append(self._disc((x, y)))
+            key = "spins", key
         blocks = self._blocks((zone,), turn, standing=True)
         number = self._add((key, blocks), blocks, product([self._graph.levels[zone]], hulls))
         self.stood_in.add(number)
