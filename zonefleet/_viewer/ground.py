@@ -52,8 +52,8 @@ class Ground(Struct):
     @classmethod
     def of(cls, layout: LayoutRecord, begin: Begin) -> "Ground":
         """From the two records that open a run."""
-        shapes, paths = layout.shapes or Shapes({}, []), layout.graph and _paths(layout.graph)
-        return cls(begin, layout.lanes, shapes, _neighbours(layout), paths)
+        paths = _paths(layout.graph) if layout.graph else None
+        return cls(begin, layout.lanes, layout.shapes or Shapes({}, []), _neighbours(layout), paths)
 
     def for_page(self) -> dict[str, object]:
         """All that page/ground.js needs."""
