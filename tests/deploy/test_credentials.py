@@ -32,7 +32,7 @@ def test_secrets_are_private_distinct_unprinted_and_ignored_by_git(tmp_path):
     assert stat.S_IMODE(folder.stat().st_mode) == 0o700
     assert {stat.S_IMODE(path.stat().st_mode) for path in folder.iterdir()} == {0o600}
     passwords = {path.read_text().strip() for path in folder.glob("*.password")}
-    assert len(passwords) == 6 + 2 + 4 + 8 + 1
+    assert len(passwords) == 8 + 2 + 4 + 8 + 1
     shown = result.stdout + result.stderr + (folder / "passwords").read_text()
     assert not any(password in shown for password in passwords)
     subprocess.run([program("git"), "init", "-q"], cwd=tmp_path, check=True)
