@@ -9,6 +9,7 @@ from helpers.firmware_kit import make
 from helpers.live_runs import assert_refused, assert_sound, background, cli, records, small, until
 from helpers.lockstep_peers import Cable
 from zonefleet._conform.cases import CASES
+from zonefleet._live.brokers import Broker
 from zonefleet._running.request import start
 
 
@@ -47,6 +48,15 @@ def test_it_delivers_jobs_live_through_a_noisy_cable_and_a_gateway_that_restarts
     assert_sound(live.folder, summary)
     assert (summary.restarts, summary.refusals) == ({}, {})
     assert cable.spoiled
+
+
+def test_the_gateway_shows_text_and_outlives_its_device():
+    device = "sh -c 'echo hello; exit 3'"
+    with Broker() as broker, background("gateway", "v", device, "--broker", broker.url) as gateway:
+        lines = [gateway.stdout.readline() for _ in range(4)]
+    assert lines[0] == f"connected: {broker.url}\n"
+    gone = "v exited with status 3; trying again\n"
+    assert lines[1:] == ["v printed: hello\n", gone, "v printed: hello\n"]
 
 
 def test_bad_input_to_the_gateway_is_named(tmp_path):
