@@ -9,8 +9,8 @@ _SMOOTHING = 0.1
 
 
 class Gate:
-    """Lets a parked vehicle out only while more of the fleet gets on than is held up. Beyond that,
-    one more vehicle takes from the others more than it adds.
+    """Lets a parked vehicle out only while two get on for each that is held up. Well beyond
+    that, one more vehicle takes from the others more than it adds.
 
     A station's queue is no jam. Whatever it says, it lets enough out to keep every exit busy.
     """
@@ -30,7 +30,7 @@ class Gate:
         """How many may leave now, even if each of them is then held up."""
         out, held, leaving = self._count()
         held = max(held, min(round(self._usual), out))
-        room = max(out - held, self._least) - held - leaving
+        room = max((out - held) // 2, self._least) - held - leaving
         return room if room > 0 else not any(duty.job for duty in self._duties.serving.values())
 
     def _count(self) -> tuple[int, int, int]:
