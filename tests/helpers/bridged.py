@@ -2,9 +2,9 @@
 
 import json
 from functools import cache
-from itertools import count
+from itertools import combinations, count, pairwise
 
-from shapely import LineString, Point, STRtree
+from shapely import LineString, Point, STRtree, affinity, box
 
 from helpers.building import site_of
 from helpers.stories import Keeper
@@ -19,10 +19,22 @@ def _site(source, overrides):
     return site_of(source, json.loads(overrides))
 
 
-class Bridged:
-    """After every step it checks that each body lies in the zones that its vehicle holds."""
+def jobs(*trips, release_s=0):
+    """Overrides for jobs, each from one station to another. The last comes at `release_s`."""
+    listed = [{"name": f"job-{n}", "from": a, "to": b} for n, (a, b) in enumerate(trips)]
+    listed[-1]["release_s"] = release_s
+    return {"jobs.list": listed, "jobs.count": len(listed)}
 
-    def __init__(self, version="2.1", bridged=1, overrides=None, source="demo", **options):
+
+class Bridged:
+    """After every step it checks that each body lies in the zones that its vehicle holds.
+
+    `starts` are the vehicles' places: points, or on a graph also nodes. By default, depots.
+    """
+
+    def __init__(
+        self, version="2.1", bridged=1, overrides=None, source="demo", starts=(), **options
+    ):
         self.names = [f"agv-{n}" for n in range(1, bridged + 1)]
         defaults = {"fleet.vehicles": bridged, "fleet.external": self.names, "jobs.count": 2}
         self.site = _site(source, json.dumps(defaults | (overrides or {})))
@@ -34,7 +46,11 @@ class Bridged:
         depots = list(self.site.spec.depots.values())
         first = len(self.site.scenario.fleet.names) - bridged
         for index, name in enumerate(self.names, first):
-            self.agvs[name] = StrictAgv(name, version, depots[index % len(depots)])
+            start = starts[index - first] if starts else depots[index % len(depots)]
+            agv = self.agvs[name] = StrictAgv(name, version, start)
+            if isinstance(start, str):
+                node = self.site.graph.nodes[start]
+                agv.point, agv.map_id = node.at, node.level or agv.map_id
             self.start_bridge(name)
             self.host.add(self.agvs[name])
         self.agv = self.agvs["agv-1"]
@@ -78,7 +94,9 @@ class Bridged:
             assert self.host.now < deadline, [bridge.notes for bridge in self.bridges.values()]
             self.simulation.step(0.5)
             for name in self.names if self.watches else ():
-                self._check_body(name)
+                self._check_body(name) if self.site.graph is None else self._check_middle(name)
+            if self.site.graph is not None:
+                self._check_apart()
 
     def until_speeding(self):
         """Until it drives on a lane with three zones, all of them released."""
@@ -97,6 +115,23 @@ class Bridged:
         assert not summary.violations, summary.problems
         assert summary.jobs_done == summary.jobs_total, [b.notes for b in self.bridges.values()]
         return summary
+
+    def _check_middle(self, name):
+        holds, graph = self.holds(name), self.site.graph
+        if holds and self.simulation.coordinator.fleet.members[name].in_service:
+            ways = (graph.stretches[turn].path.points for turn in pairwise(holds))
+            points = [graph.points[holds[0]]] * 2 + [point for way in ways for point in way]
+            off_m = LineString(points).distance(Point(self.agvs[name].point))
+            assert off_m < 0.01, (self.host.now, name, holds, self.agvs[name].point)
+
+    def _check_apart(self):
+        vehicle, bodies = self.site.scenario.vehicle, []
+        x, y = vehicle.length_m / 2, vehicle.width_m / 2
+        for agv in self.agvs.values():
+            body = affinity.rotate(box(-x, -y, x, y), agv.theta, use_radians=True)
+            bodies.append((agv, affinity.translate(body, *agv.point)))
+        for (one, its), (other, others) in combinations(bodies, 2):
+            assert one.map_id != other.map_id or its.disjoint(others), (self.host.now, one.point)
 
     def _check_body(self, name):
         """By the coordinator's own geometry, which the bridge never sees once it is altered."""

@@ -169,12 +169,13 @@ def test_a_position_that_is_a_little_off_does_no_harm():
 
 
 @pytest.mark.parametrize("version", ["2.0", "2.1", "3.0"])
-def test_only_version_2_0_gets_the_spellings_of_vda_5050_lib(version):
+def test_only_version_2_0_gets_the_instant_actions_of_vda_5050_lib(version):
     run = Bridged(version)
     run.wait(200)
     instant, order = run.sent("instantActions")[0], run.sent("order")[0]
     assert instant.get("instantActions") == (instant["actions"] if version == "2.0" else None)
-    assert ("allowedDeviationXy" in order["nodes"][0]["nodePosition"]) == (version == "2.0")
+    assert order["nodes"][0]["nodePosition"].keys() == {"x", "y", "mapId", "allowedDeviationXY"}
+    assert not any("orientationType" in edge for edge in order["edges"])
 
 
 def unknown_keys(value, schema, root):
@@ -208,5 +209,10 @@ def test_messages_validate_against_the_official_schemas(version):
             assert not list(unknown_keys(message, schema, schema))
     instant = {m["actions"][0]["actionType"] for m in run.sent("instantActions")}
     moves = "initPosition" if version == "2.1" else "initializePosition"
-    assert instant == {"stateRequest", "cancelOrder", moves}
+    assert instant - {"clearInstantActions"} == {
+        "stateRequest",
+        "factsheetRequest",
+        "cancelOrder",
+        moves,
+    }
     assert run.agv.handled == ["pick", "drop"]

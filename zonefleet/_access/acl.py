@@ -108,7 +108,7 @@ def _vehicle(name: str, agv: Agv | None) -> Rights:
     read = [topics.authority(name), topics.fault(name), STATUS, CONGESTION]
     write = [topics.report(name)]
     if agv is not None:
-        read += map(agv.topic, ("state", "connection"))
+        read += map(agv.topic, ("state", "connection", "factsheet"))
         write += map(agv.topic, ("order", "instantActions"))
     return Rights(read, write)
 

@@ -31,6 +31,7 @@ from zonefleet_core.scenario.spec import Scenario
 
 Kind = Literal["coordinator", "vehicle", "crane", "stacker", "network", "breakdowns", "vda5050"]
 _MOST_LISTED = 8
+_VDA_PASSWORD = "ZONEFLEET_VDA_PASSWORD"
 
 
 def _vda(metavar: str | None, text: str, *names: str) -> object:
@@ -76,8 +77,17 @@ def command(
     vda_broker: Annotated[
         str | None, _vda("URL", "The vehicle's broker, if it is another.")
     ] = None,
-    vda_password_file: Annotated[Path | None, _vda("FILE", "The password there.")] = None,
+    vda_user: Annotated[str | None, _vda("NAME", "The user there. {id} is the ID.")] = None,
+    vda_password_file: Annotated[
+        Path | None, _vda("FILE", f"The password there. Default: ${_VDA_PASSWORD}.")
+    ] = None,
     vda_ca_file: Annotated[Path | None, _vda("FILE", "Who signed its certificate.")] = None,
+    vda_cert_file: Annotated[Path | None, _vda("FILE", "The client certificate there.")] = None,
+    vda_key_file: Annotated[Path | None, _vda("FILE", "That certificate's key.")] = None,
+    vda_supports: Annotated[
+        Repeated,
+        _vda("FIELD,...", "The optional fields of orders that it takes, or none. Repeatable."),
+    ] = None,
 ) -> None:
     """Run agents of one kind on a broker, each in its own process, until the run is over."""
     address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
@@ -92,7 +102,15 @@ def command(
         "interface": vda_interface,
         "action_parameters": action_parameter,
         "simulated": simulated,
-        "broker": _other_broker(vda_broker, vda_password_file, vda_ca_file),
+        "supports": vda_supports,
+        "broker": _other_broker(
+            vda_broker,
+            vda_user,
+            password_file=vda_password_file,
+            ca_file=vda_ca_file,
+            cert_file=vda_cert_file,
+            key_file=vda_key_file,
+        ),
     }
     bridge: dict[str, object] = {key: value for key, value in given.items() if value}
     if bridge and kind != "vda5050":
@@ -111,13 +129,15 @@ def command(
         _supervise(plan)
 
 
-def _other_broker(
-    url: str | None, password_file: Path | None, ca_file: Path | None
-) -> Address | None:
+def _other_broker(url: str | None, user: str | None, **files: Path | None) -> Address | None:
+    """It gets none of the run's credentials, not even from the environment."""
     if url is not None:
-        return Address.parse(url, password_file=password_file, ca_file=ca_file)
-    if password_file or ca_file:
-        raise InputError("--vda-password-file and --vda-ca-file need --vda-broker")
+        try:
+            return Address.parse(url, _VDA_PASSWORD, user=user, password=None, **files)
+        except InputError as error:
+            raise InputError(f"--vda-{error}") from None
+    if given := next((key for key, value in {"user": user, **files}.items() if value), None):
+        raise InputError(f"--vda-{given.replace('_', '-')} needs --vda-broker")
     return None
 
 

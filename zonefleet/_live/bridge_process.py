@@ -29,15 +29,35 @@ async def run_bridge(
     action_parameters: Sequence[str] = (),
     simulated: bool = False,
     broker: Address | None = None,
+    supports: Sequence[str] | None = None,
 ) -> None:
     """Play the vehicle `name` until the run is over. `broker` is the vehicle's, if it has one."""
     if manufacturer is None:
         raise InputError("--manufacturer: give the vehicle's manufacturer, as in its topics")
     parameters = dict(map(_parameter, action_parameters))
     serial = name if serial is None else serial
-    agv = Agv(manufacturer, serial, version, interface, parameters, simulated)
+    fields = None if supports is None else _fields(supports)
+    agv = Agv(manufacturer, serial, version, interface, parameters, simulated, fields)
     bridge = Bridge(name, site, agv, new_boot())
+    if site.graph is not None and name in site.scenario.fleet.external:
+        _check_room(site)
+    if site.graph is not None and not site.scenario.vehicle.clearance_m:
+        log("no clearance", why="set vehicle.clearance_m to what the vehicle may deviate by")
     await _BridgeHost(bridge, address, site_name, site.scenario.speed, log, broker).run(patience_s)
+
+
+def _fields(lists: Sequence[str]) -> tuple[str, ...]:
+    names = (name.strip() for listed in lists for name in listed.split(","))
+    return tuple(name for name in names if name.lower() not in ("", "none"))
+
+
+def _check_room(site: Site) -> None:
+    room, vehicles = site.floor.havens.room, site.floor.vehicles
+    if vehicles > room:
+        raise InputError(
+            f"fleet.vehicles: the plant has room for {room:,} of the {vehicles:,} vehicles, "
+            "and a VDA 5050 vehicle cannot drive to the reserve off the plant"
+        )
 
 
 def _parameter(assignment: str) -> tuple[str, object]:

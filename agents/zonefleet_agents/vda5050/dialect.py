@@ -1,21 +1,17 @@
 """Topics, orders and instant actions, as each version of VDA 5050 spells them."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import pairwise
 from typing import Any
 
 import msgspec
 
-from zonefleet_agents.vda5050.track import TOLERANCE_M, Node
+from zonefleet_agents.vda5050.course import Json, Waypoint, action, polyline
+from zonefleet_agents.vda5050.factsheet import IN_VERSION_3, Abilities, check_fields
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Point
-
-Json = dict[str, Any]
 
 VERSIONS = {"2.0": "2.0.0", "2.1": "2.1.0", "3.0": "3.0.0"}
 _LOAD_PARAMETERS = {"stationType": "floor", "loadType": "EPAL"}
@@ -34,11 +30,14 @@ class Agv:
     action_parameters: Mapping[str, object] = field(default_factory=dict)
     simulated: bool = False
     """Whether it may be put where the coordinator has it, and its load taken on trust."""
+    supports: tuple[str, ...] | None = None
+    """The optional fields of orders that it takes. By default its factsheet says."""
 
     def __post_init__(self) -> None:
         plain = "use 1 to 200 printable characters, without '+', '#'"
         if self.version not in VERSIONS:
             raise InputError(f"VDA 5050 version {self.version!r}: use 2.0, 2.1 or 3.0")
+        check_fields(self.supports or ())
         if not re.fullmatch(_LEVEL, self.manufacturer):
             raise InputError(f"manufacturer {self.manufacturer!r}: {plain}, '$' and '/'")
         if not re.fullmatch(r"[A-Za-z0-9_.:-]{1,200}", self.serial):
@@ -63,19 +62,22 @@ class Agv:
 
 
 class Dialect:
-    """Writes to one vehicle."""
+    """Writes to one vehicle, with only the optional fields that it supports."""
 
     def __init__(self, agv: Agv, speed: float) -> None:
-        self.agv, self._speed = agv, speed
+        self.agv, self.speed = agv, speed
         self.started = 0.0
         """The Unix time at which the agent's clock showed 0."""
-        self.map_id = "default"
-        """The map that the vehicle last named."""
+        self.map_id: str | None = None
+        """The map that the vehicle last named, if it gives positions."""
+        self.abilities = Abilities.listed(agv.supports)
+        self.left_out: set[str] = set()
+        """What orders would have said, had the vehicle supported it."""
         self._sent: Counter[str] = Counter()
 
     def message(self, now: float, kind: str, body: Json) -> tuple[str, bytes]:
         """A topic, and `body` under that topic's next header."""
-        time = datetime.fromtimestamp(self.started + now / self._speed, UTC)
+        time = datetime.fromtimestamp(self.started + now / self.speed, UTC)
         header = {
             "headerId": self._sent[kind] % 2**32,
             "timestamp": time.isoformat(timespec="milliseconds").replace("+00:00", "Z"),
@@ -86,81 +88,85 @@ class Dialect:
         self._sent[kind] += 1
         return self.agv.topic(kind), msgspec.json.encode(header | body)
 
-    def instant(self, action_type: str, action_id: str, parameters: Json | None = None) -> Json:
+    def instant(self, action: Json, action_id: str) -> Json:
         """The body of a message with one instant action."""
-        actions = [_action(action_type, action_id, "NONE", parameters or {})]
+        actions = [{**action, "actionId": action_id, "blockingType": "NONE"}]
         if self.agv.version == "2.0":
             # The name in version 1, which vda-5050-lib still wants. Others ignore it.
             return {"actions": actions, "instantActions": actions}
         return {"actions": actions}
 
-    def set_position(self, action_id: str, node: Node, theta: float) -> Json:
-        """The body of the instant action that overrides a vehicle's pose."""
-        pose = {**_place(node.point), "theta": theta, "mapId": self.map_id, "lastNodeId": node.id}
-        name = "initPosition" if self.agv.major == 2 else "initializePosition"
-        return self.instant(name, action_id, pose)
+    def set_position(self, waypoint: Waypoint, theta: float) -> Json:
+        """The action that overrides a vehicle's pose."""
+        pose = {**self._place(waypoint), "theta": theta, "lastNodeId": waypoint.id}
+        return action("initPosition" if self.agv.major == 2 else "initializePosition", pose)
 
-    def handling(self, action_type: str, action_id: str) -> Json:
-        """A pick or a drop."""
-        parameters = {**_LOAD_PARAMETERS, **self.agv.action_parameters}
-        return _action(action_type, action_id, "HARD", parameters)
+    def handling(self, action_type: str, parameters: Json) -> Json:
+        """A pick or a drop, with the `parameters` of its station."""
+        known, offered = self.abilities.parameters.get(action_type), _LOAD_PARAMETERS | parameters
+        kept = {key: value for key, value in offered.items() if not known or key in known}
+        self.left_out.update(f"{action_type}.{key}" for key in parameters.keys() - kept)
+        return action(action_type, {**kept, **self.agv.action_parameters})
 
-    def graph(
-        self, sequence: int, base: Sequence[Node], horizon: Sequence[Node], backwards: bool
+    def node(self, waypoint: Waypoint, order_id: str, sequence: int, released: bool) -> Json:
+        """A node of an order."""
+        node: Json = {"nodeId": waypoint.id, "sequenceId": sequence, "released": released}
+        # Factsheets often forget this one, and a vehicle that gives positions needs them.
+        if self.map_id is not None or self.abilities.takes("nodePosition"):
+            node["nodePosition"] = self._place(waypoint) | self._optional(waypoint.words, {})
+        return node | _numbered(waypoint.actions, order_id, sequence)
+
+    def edge(
+        self, start: Waypoint, end: Waypoint, order_id: str, sequence: int, released: bool
     ) -> Json:
-        """The nodes and edges of an order, numbered from `sequence`."""
-        route = [*base, *horizon]
-        return {
-            "nodes": [
-                self._node(node, sequence + 2 * index, index < len(base))
-                for index, node in enumerate(route)
-            ],
-            "edges": [
-                self._edge(start, end, sequence + 2 * index - 1, index < len(base), backwards)
-                for index, (start, end) in enumerate(pairwise(route), 1)
-            ],
-        }
-
-    def _node(self, node: Node, sequence: int, released: bool) -> Json:
-        position: Json = {**_place(node.point), "mapId": self.map_id}
-        radius_m = TOLERANCE_M / 2
-        if self.agv.major == 3:
-            position["allowedDeviationXY"] = {"a": radius_m, "b": radius_m, "theta": 0.0}
-        else:
-            position["allowedDeviationXY"] = radius_m
-        if self.agv.version == "2.0":
-            position["allowedDeviationXy"] = radius_m  # As vda-5050-lib spells it.
-        return {
-            "nodeId": node.id,
-            "sequenceId": sequence,
-            "released": released,
-            "nodePosition": position,
-            "actions": [],
-        }
-
-    def _edge(self, start: Node, end: Node, sequence: int, released: bool, backwards: bool) -> Json:
+        """The edge of an order that leads to `end`."""
+        way = end.way
         edge = {
-            "edgeId": f"{start.id}_{end.id}",
+            "edgeId": way.id or f"{start.id}_{end.id}",
             "sequenceId": sequence,
             "released": released,
-            # Always given: a lane is too narrow for a vehicle that chooses to turn round.
-            "orientation": math.pi if backwards else 0.0,
-            "orientationType": "TANGENTIAL",
-            "actions": [],
         }
-        if self.agv.major == 3:
-            return edge | {"maximumSpeed": end.speed_m_s}
-        return edge | {"maxSpeed": end.speed_m_s, "startNodeId": start.id, "endNodeId": end.id}
+        if self.agv.major == 2:
+            edge |= {"startNodeId": start.id, "endNodeId": end.id}
+        implied = {
+            "orientationType": "TANGENTIAL",
+            "rotationAllowed": False,
+            "length": round(end.along_m - start.along_m, 3),
+            "trajectory": polyline((start.point, end.point)),
+        }
+        optional = self._optional(way.words, implied)
+        return edge | optional | _numbered(way.actions, order_id, sequence)
+
+    def _place(self, waypoint: Waypoint) -> Json:
+        (x, y), map_id = waypoint.point, waypoint.map_id or self.map_id
+        return {"x": x, "y": y, "mapId": "default" if map_id is None else map_id}
+
+    def _optional(self, stated: Json, implied: Json) -> Json:
+        """What is `implied` goes without saying, unless the vehicle requires it."""
+        abilities, said = self.abilities, dict[str, object]()
+        words = {key: value for key, value in implied.items() if abilities.requires(key)} | stated
+        if words.get("orientationType") == "GLOBAL" and not abilities.takes("orientationType"):
+            del words["orientation"]  # It would be read as tangential.
+        for key, value in words.items():
+            if abilities.takes(key) and (key, self.agv.version) != ("corridor", "2.0"):
+                said.update([self._spelt(key, value)])
+            else:
+                self.left_out.add(key)
+        return said
+
+    def _spelt(self, key: str, value: Any) -> tuple[str, object]:
+        if self.agv.major == 2:
+            return self.abilities.deviation_key if key == "allowedDeviationXY" else key, value
+        if key == "allowedDeviationXY":
+            value = {"a": value, "b": value, "theta": 0.0}
+        elif key == "rotationAllowed":
+            value = not value
+        elif key == "corridor" and value.get("corridorRefPoint") == "CONTOUR":
+            value = {k: v for k, v in value.items() if k != "corridorRefPoint"}
+            value["corridorReferencePoint"] = "CONTOUR"
+        return IN_VERSION_3.get(key, key), value
 
 
-def _place(point: Point) -> Json:
-    return {"x": round(point[0], 4), "y": round(point[1], 4)}
-
-
-def _action(action_type: str, action_id: str, blocking: str, parameters: Json) -> Json:
-    return {
-        "actionType": action_type,
-        "actionId": action_id,
-        "blockingType": blocking,
-        "actionParameters": [{"key": key, "value": value} for key, value in parameters.items()],
-    }
+def _numbered(actions: Sequence[Json], order_id: str, sequence: int) -> Json:
+    ids = (f"{order_id}.{sequence}.{index}" for index in range(len(actions)))
+    return {"actions": [{"actionId": n, **a} for n, a in zip(ids, actions, strict=True)]}

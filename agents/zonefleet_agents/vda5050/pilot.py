@@ -1,20 +1,18 @@
 """The talk with one vehicle: orders, their updates and their cancellation, over a lossy link."""
 
-from collections.abc import Callable, Sequence
-from itertools import count
+from collections.abc import Sequence
+from itertools import count, pairwise
 
-from zonefleet_agents.vda5050.dialect import Dialect, Json
-from zonefleet_agents.vda5050.state import State
-from zonefleet_agents.vda5050.track import Node
+from msgspec import structs
+
+from zonefleet_agents.vda5050.contact import Contact
+from zonefleet_agents.vda5050.course import Json, Waypoint, action
+from zonefleet_agents.vda5050.state import ENDED, State
 from zonefleet_core.agent import NEVER
-from zonefleet_core.protocol.messages import Order
 
 RESEND_S = 2.0
 _MOST_RESEND_S = 8.0
 _MOST_IGNORED = 5
-_POLL_S = 10.0
-_SILENT_S = 35.0
-"""The standard has a vehicle send its state at least every 30 s."""
 
 
 class Pilot:
@@ -24,13 +22,10 @@ class Pilot:
     counts as driven from the moment it is sent, until the vehicle has shown that it is cancelled.
     """
 
-    def __init__(
-        self, dialect: Dialect, prefix: str, send: Callable[[tuple[str, bytes]], None]
-    ) -> None:
-        self._dialect, self._send = dialect, send
+    def __init__(self, contact: Contact, prefix: str) -> None:
+        self._contact, self._dialect = contact, contact.dialect
         self._ids = (f"{prefix}-{n}" for n in count(1))
-        self.state: State | None = None
-        self.base: list[Node] = []
+        self.base: list[Waypoint] = []
         """From the last node passed, or the first, to the last released. Empty with no order."""
         self.handling: int | None = None
         """The `n` of the pick or drop that has been released and has not ended."""
@@ -40,17 +35,20 @@ class Pilot:
         """Why an order came to nothing. Whoever reads this clears it."""
         self._order_id = self._action_id = ""
         self._update_id = self._sequence = 0
+        self._joint: Json | None = None
+        """The last released node, as it was sent."""
         self._unconfirmed: Json | None = None
         self._cancel_id: str | None = None
         self._needs_echo = False
         self._tries = self._ignored = 0
-        self._resend_at, self._poll_at, self._silent_at = NEVER, 0.0, -NEVER
+        self.resend_at = NEVER
+        """When `repeat` is due."""
         self._heard_since_sending = False
 
     @property
-    def wake_at(self) -> float:
-        """When `repeat` is due."""
-        return min(self._resend_at, self._poll_at)
+    def state(self) -> State | None:
+        """The last that was heard."""
+        return self._contact.state
 
     @property
     def cancelling(self) -> bool:
@@ -65,29 +63,29 @@ class Pilot:
     @property
     def ready(self) -> bool:
         """Whether `extend` or `begin` may be called."""
-        # No update starts at a node with an action: some vehicles would carry it out again.
-        return self.idle or bool(self.base and not self._waiting and not self._action_id)
+        if self.idle or not self.base or self._waiting:
+            return self.idle
+        # Some vehicles would carry out the joint's actions twice. This one stops there anyway.
+        blocks = any(a["blockingType"] != "NONE" for a in self.base[-1].actions)
+        return not (blocks or self._action_id)
+
+    @property
+    def resumable(self) -> bool:
+        """Whether to go on with a finished order: a new one would repeat its last actions."""
+        return len(self.base) == 1 and bool(self.base[0].actions) and not self._action_id
+
+    @property
+    def unconfirmed(self) -> bool:
+        """Whether an order or update is under way."""
+        return self._unconfirmed is not None
 
     @property
     def _waiting(self) -> bool:
-        return self._unconfirmed is not None or self.cancelling
-
-    def in_touch(self, now: float) -> bool:
-        """Whether `state` may be taken for the vehicle's present state."""
-        return now < self._silent_at
-
-    def connected(self, now: float, online: bool) -> None:
-        """Take a `connection` message. Only a state proves that a vehicle is there."""
-        if not online:
-            self._silent_at = -NEVER
-        self._poll_at = now
+        return self.unconfirmed or self.cancelling
 
     def hear(self, now: float, state: State) -> None:
         """Take a state."""
-        self.state, self._heard_since_sending = state, True
-        self._silent_at, self._poll_at = now + _SILENT_S, now + _POLL_S
-        if state.position is not None:
-            self._dialect.map_id = state.position.map_id
+        self._heard_since_sending = True
         self._watch_action(state)
         if self._cancel_id is not None:
             self._watch_cancel(state, self._cancel_id)
@@ -96,29 +94,39 @@ class Pilot:
         elif not state.idle:
             self.cancel(now)
 
-    def begin(self, start: Node) -> None:
+    def begin(self, start: Waypoint) -> None:
         """Make the next `extend` a new order, for an idle vehicle that stands at `start`."""
-        self.base, self._sequence = [start], 0
+        self.base, self._sequence, self._joint = [start], 0, None
         self._order_id, self._update_id, self._action_id = next(self._ids), -1, ""
 
     def extend(
         self,
         now: float,
-        released: Sequence[Node],
-        horizon: Sequence[Node],
-        handling: Order | None,
-        backwards: bool,
+        released: Sequence[Waypoint] = (),
+        horizon: Sequence[Waypoint] = (),
+        handling: tuple[int, Json] | None = None,
     ) -> None:
-        """Add to the base and replace the horizon. `handling` is done at the base's new end."""
-        joint = self._sequence + 2 * (len(self.base) - 1)
-        graph = self._dialect.graph(joint, (self.base[-1], *released), horizon, backwards)
+        """Add to the base and replace the horizon.
+
+        `handling` is the `n` of a pick or drop and its action, for the base's new end.
+        """
+        dialect, order_id, last = self._dialect, self._order_id, len(released)
+        route, first = [self.base[-1], *released, *horizon], self._sequence + 2 * len(self.base) - 2
         if handling is not None:
-            self.handling, self._action_id = handling.n, next(self._ids)
-            action = self._dialect.handling(handling.action, self._action_id)
-            graph["nodes"][len(released)]["actions"].append(action)
+            self.handling, self._action_id = handling[0], next(self._ids)
+            actions = *route[last].actions, handling[1] | {"actionId": self._action_id}
+            route[last] = structs.replace(route[last], actions=actions)
+        nodes = [dialect.node(w, order_id, first + 2 * i, i <= last) for i, w in enumerate(route)]
+        edges = [
+            dialect.edge(start, end, order_id, first + 2 * index + 1, index < last)
+            for index, (start, end) in enumerate(pairwise(route))
+        ]
+        nodes[0] = self._joint or nodes[0]
+        self._joint = nodes[last]
         self.base += released
         self._update_id += 1
-        self._unconfirmed = {"orderId": self._order_id, "orderUpdateId": self._update_id, **graph}
+        ids = {"orderId": order_id, "orderUpdateId": self._update_id}
+        self._unconfirmed = ids | {"nodes": nodes, "edges": edges}
         self._tries = self._ignored = 0
         self._transmit(now)
 
@@ -136,39 +144,27 @@ class Pilot:
         self._tries = self._ignored = 0
         self._transmit(now)
 
-    def set_position(self, now: float, node: Node, theta: float) -> None:
-        """Tell the vehicle where it is."""
-        self._instant(now, self._dialect.set_position(next(self._ids), node, theta))
-
     def repeat(self, now: float) -> None:
-        """Resend what is overdue, and ask a quiet vehicle for its state."""
-        if self._resend_at <= now:
+        """Resend what is overdue."""
+        if self.resend_at <= now:
             self._ignored += self._heard_since_sending
             if self._ignored == _MOST_IGNORED:
                 what = "cancelOrder" if self.cancelling else "its order"
                 errors = "; ".join(map(str, self.state.errors[-3:])) if self.state else ""
                 self.failure = f"it does not take {what} ({errors or 'no error given'})"
             self._transmit(now)
-        if self._poll_at <= now:
-            self._poll_at = now + _POLL_S
-            self._instant(now, self._dialect.instant("stateRequest", next(self._ids)))
 
     def _transmit(self, now: float) -> None:
-        self._resend_at = now + min(RESEND_S * (self._tries + 1), _MOST_RESEND_S)
+        self.resend_at = now + min(RESEND_S * (self._tries + 1), _MOST_RESEND_S)
         self._tries += 1
         self._heard_since_sending = False
         if self._unconfirmed is not None:
-            self._send(self._dialect.message(now, "order", self._unconfirmed))
+            self._contact.order(now, self._unconfirmed)
         elif self.state is not None and self._cancel_id is not None:
             statuses = self._cancel_statuses(self.state, self._cancel_id)
-            if set(statuses) <= {"FINISHED", "FAILED"}:
-                body = self._dialect.instant("cancelOrder", f"{self._cancel_id}.{self._tries}")
-                self._instant(now, body, self.state.operating_mode == "INTERVENED")
-
-    def _instant(self, now: float, body: Json, allowed: bool = False) -> None:
-        # A vehicle that a person controls is sent nothing, unless it may have restarted since.
-        if allowed or self.state is None or self.state.automatic or not self.in_touch(now):
-            self._send(self._dialect.message(now, "instantActions", body))
+            if set(statuses) <= set(ENDED):
+                action_id = f"{self._cancel_id}.{self._tries}"
+                self._contact.instant(now, action("cancelOrder"), action_id)
 
     def _watch_action(self, state: State) -> None:
         if self.handling is None:
@@ -197,8 +193,8 @@ class Pilot:
     def _watch_order(self, now: float, state: State) -> None:
         ours = state.order_id == self._order_id
         if ours and state.order_update_id == self._update_id:
-            self._unconfirmed, self._resend_at = None, NEVER
-        if state.safety_state.field_violation:
+            self._unconfirmed, self.resend_at = None, NEVER
+        if state.obstructed:
             self._ignored = 0  # Some take no order until the obstacle has gone.
         if self._unconfirmed is not None and self._update_id == 0:
             return
@@ -206,7 +202,9 @@ class Pilot:
             self.cancel(now)  # It has restarted.
             return
         passed = (state.last_node_sequence_id - self._sequence) // 2
-        if 0 < passed < len(self.base) and self.base[passed].id == state.last_node_id:
+        # Just after a new order, the last node may still be that of the order before.
+        ahead = any(n.sequence_id == state.last_node_sequence_id for n in state.node_states)
+        if 0 < passed < len(self.base) and self.base[passed].id == state.last_node_id and not ahead:
             self._sequence += 2 * passed
             del self.base[:passed]
         if critical := state.error("CRITICAL"):
@@ -222,4 +220,4 @@ class Pilot:
 
     def _forget(self) -> None:
         self.base, self.handling, self._action_id = [], None, ""
-        self._cancel_id, self._resend_at = None, NEVER
+        self._cancel_id, self.resend_at = None, NEVER

@@ -1,14 +1,19 @@
 """What a vehicle says, in any version. Fields that the bridge has no use for are not checked."""
 
+import math
 from codecs import BOM_UTF8
 from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct
 
+from zonefleet_agents.vda5050.factsheet import Factsheet
 from zonefleet_core.model.curves import Point
 
 MOST_BYTES = 2**20
+REQUEST = "request-"
+"""Starts the id of an instant action that leaves a vehicle free to take an order."""
+ENDED = "FINISHED", "FAILED"
 _MOST_TEXT = 200
 
 _Number = Annotated[float, Meta(ge=-1e9, le=1e9)]
@@ -26,6 +31,7 @@ class Position(_Part, frozen=True):
     map_id: str
     position_initialized: bool = False
     localized: bool = False
+    theta: _Number | None = None
 
 
 class _Velocity(_Part, frozen=True):
@@ -37,6 +43,26 @@ class _Safety(_Part, frozen=True):
     e_stop: str = "NONE"
     active_emergency_stop: str = "NONE"
     field_violation: bool = False
+
+
+class Battery(_Part, frozen=True):
+    """Version 2 says `batteryCharge` where version 3 says `stateOfCharge`."""
+
+    battery_charge: _Number | None = None
+    state_of_charge: _Number | None = None
+    charging: bool = False
+
+    @property
+    def permille(self) -> int | None:
+        """Only a flat battery has 0."""
+        percent = self.state_of_charge if self.battery_charge is None else self.battery_charge
+        if percent is None or percent < 0:
+            return None
+        return min(round(percent * 10) or math.ceil(percent), 1000)
+
+
+class _NodeState(_Part, frozen=True):
+    sequence_id: int = -1
 
 
 class _Reference(_Part, frozen=True):
@@ -74,7 +100,7 @@ class State(_Part, frozen=True):
     order_update_id: int
     last_node_id: str
     last_node_sequence_id: int
-    node_states: tuple[_Part, ...]
+    node_states: tuple[_NodeState, ...]
     edge_states: tuple[_Part, ...]
     action_states: tuple[_Action, ...]
     driving: bool
@@ -87,6 +113,13 @@ class State(_Part, frozen=True):
     velocity: _Velocity | None = None
     loads: tuple[_Part, ...] | None = None
     """Absent if the vehicle cannot tell."""
+    battery_state: Battery | None = None
+    power_supply: Battery | None = None
+
+    @property
+    def battery(self) -> Battery:
+        """In either version."""
+        return self.battery_state or self.power_supply or Battery()
 
     @property
     def position(self) -> Position | None:
@@ -110,8 +143,16 @@ class State(_Part, frozen=True):
     @property
     def idle(self) -> bool:
         """Whether it is at rest, with nothing left of any order."""
-        ended = all(a.action_status in ("FINISHED", "FAILED") for a in self.action_states)
-        return ended and not (self.driving or self.node_states or self.edge_states)
+        if self.driving or self.node_states or self.edge_states:
+            return False
+        actions = self.action_states
+        return all(a.action_status in ENDED or a.action_id.startswith(REQUEST) for a in actions)
+
+    @property
+    def obstructed(self) -> bool:
+        """Whether a protective field holds it. It goes on by itself once that is clear."""
+        safety = self.safety_state
+        return not self.driving and (safety.field_violation or safety.e_stop == "AUTOACK")
 
     @property
     def automatic(self) -> bool:
@@ -123,7 +164,8 @@ class State(_Part, frozen=True):
         """Why it can take no order now."""
         if fatal := self.error("FATAL"):
             return f"fatal error {fatal}"
-        if {self.safety_state.e_stop, self.safety_state.active_emergency_stop} != {"NONE"}:
+        safety = self.safety_state
+        if {safety.e_stop, safety.active_emergency_stop} - {"NONE", "AUTOACK"}:
             return "emergency stop"
         return None if self.automatic else f"operating mode {self.operating_mode[:_MOST_TEXT]}"
 
@@ -145,18 +187,21 @@ class Connection(_Part, frozen=True):
     ]
 
 
+Heard = State | Connection | Factsheet
+
 _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
     "state": msgspec.json.Decoder(State),
     "connection": msgspec.json.Decoder(Connection),
+    "factsheet": msgspec.json.Decoder(Factsheet),
 }
 
 
-def decode(kind: str, payload: bytes) -> State | Connection | str:
+def decode(kind: str, payload: bytes) -> Heard | str:
     """The message on the topic `kind`, or else why `payload` is none."""
     if len(payload) > MOST_BYTES:
         return f"{len(payload)} bytes, and the limit is {MOST_BYTES}"
     try:
-        message: State | Connection = _DECODERS[kind].decode(payload.removeprefix(BOM_UTF8))
+        message: Heard = _DECODERS[kind].decode(payload.removeprefix(BOM_UTF8))
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         return str(error)[:_MOST_TEXT]
     return message

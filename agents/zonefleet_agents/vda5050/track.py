@@ -11,15 +11,12 @@ from itertools import pairwise
 
 from msgspec import Struct, structs
 
+from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M
 from zonefleet_core.model.curves import Path, Point
 from zonefleet_core.model.geometry import mm, rear_half, whole
 from zonefleet_core.model.site import Site
 from zonefleet_core.model.turn_shapes import granted_shape
 from zonefleet_core.protocol.messages import Leg
-
-TOLERANCE_M = 0.5
-"""How far from a node a vehicle may be, and still count as on it."""
-SAME_M = 0.002
 
 _UNFIT_FOR_ID = re.compile(r"[^A-Za-z0-9_.:-]")
 
@@ -66,13 +63,6 @@ class Section(Struct, frozen=True):
         in_turn = leg.turn_mm and along_m <= self.entry_m + SAME_M
         speed_mm_s = leg.turn_mm_s if in_turn else leg.zone_mm_s
         return Node(leg.zone, self.path.point(along_m - self.start_m), along_m, speed_mm_s / 1000)
-
-    def segments(self) -> Iterator[tuple[float, Point, Point]]:
-        """Each straight piece, after the place where it starts."""
-        along_m, points = self.start_m, self.path.points
-        for start, end in pairwise(points if len(points) > 1 else points * 2):
-            yield along_m, start, end
-            along_m += math.dist(start, end)
 
 
 class Surveyor:
@@ -214,20 +204,38 @@ def locate(
     """How far `point` is from the track between two places, and the nearest place there."""
     best = math.inf, low_m
     for section in sections:
-        for along_m, start, end in section.segments():
-            if along_m <= high_m and along_m + math.dist(start, end) >= low_m:
-                off_m, ahead_m = _project(point, start, end, low_m - along_m, high_m - along_m)
-                # Where the track covers the same ground twice, the earlier place frees less.
-                if off_m < best[0] - SAME_M:
-                    best = off_m, along_m + ahead_m
+        start_m = section.start_m
+        off_m, along_m = nearest(section.path, point, low_m - start_m, high_m - start_m)
+        # Where the track covers the same ground twice, the earlier place frees less.
+        if off_m < best[0] - SAME_M:
+            best = off_m, start_m + along_m
     return best
+
+
+def nearest(
+    path: Path, point: Point, low_m: float = 0.0, high_m: float = math.inf
+) -> tuple[float, float]:
+    """As `locate`, on one path."""
+    best = math.inf, low_m
+    for along_m, start, end in _segments(path):
+        if along_m <= high_m and along_m + math.dist(start, end) >= low_m:
+            off_m, ahead_m = _project(point, start, end, low_m - along_m, high_m - along_m)
+            if off_m < best[0] - SAME_M:
+                best = off_m, along_m + ahead_m
+    return best
+
+
+def _segments(path: Path) -> Iterator[tuple[float, Point, Point]]:
+    """Each straight piece, after the place where it starts."""
+    pieces = pairwise(path.points if len(path.points) > 1 else path.points * 2)
+    return ((along_m, *piece) for along_m, piece in zip(path.marks, pieces, strict=False))
 
 
 def _corners(sections: Sequence[Section]) -> Iterator[float]:
     pieces = [
-        (along_m, math.atan2(end[1] - start[1], end[0] - start[0]))
+        (section.start_m + along_m, math.atan2(end[1] - start[1], end[0] - start[0]))
         for section in sections
-        for along_m, start, end in section.segments()
+        for along_m, start, end in _segments(section.path)
         if start != end
     ]
     for (_, before), (along_m, after) in pairwise(pieces):

@@ -33,6 +33,8 @@ class Address:
     def parse(
         cls,
         url: str,
+        variable: str = PASSWORD_VARIABLE,
+        /,
         *,
         user: str | None = None,
         password: str | None = None,
@@ -43,7 +45,8 @@ class Address:
     ) -> "Address":
         """Read `[mqtt[s]://][USER[:PASSWORD]@]HOST[:PORT]`.
 
-        The password is the first there is of: the file, the argument, the URL, the environment.
+        The password is the first there is of: the file, the argument, the URL, and the
+        environment's `variable`.
         """
         # No error quotes the URL: a mistyped one may hold a password anywhere.
         wrong = InputError("broker: give a URL such as mqtt://HOST:1883 or mqtts://HOST:8883")
@@ -66,7 +69,7 @@ class Address:
         if (password or password_file) and not user:
             raise InputError("broker: a password needs a user name")
         if user and not password:
-            password = os.environ.get(PASSWORD_VARIABLE)
+            password = os.environ.get(variable)
         port = port or _PORTS[parts.scheme]
         return cls(host, port, tls, user, password, password_file, ca_file, cert_file, key_file)
 

@@ -1,0 +1,140 @@
+"""From a vehicle's legs and order to its VDA 5050 orders, claims and `done`."""
+
+from msgspec import structs
+
+from zonefleet_agents.link import Link
+from zonefleet_agents.vda5050.charger import Charger
+from zonefleet_agents.vda5050.contact import Contact
+from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, Json, action
+from zonefleet_agents.vda5050.pilot import Pilot
+from zonefleet_agents.vda5050.state import State
+from zonefleet_core.model.routes import Stop
+from zonefleet_core.model.routing import Navigator
+from zonefleet_core.protocol.messages import Order
+
+_HORIZON_ZONES = 6
+
+
+class Driver:
+    """On a graph it has no `navigator`, since the coordinator chooses the way."""
+
+    def __init__(
+        self,
+        link: Link,
+        course: Course,
+        contact: Contact,
+        pilot: Pilot,
+        navigator: Navigator | None,
+    ) -> None:
+        self._link, self._course, self._contact, self._pilot = link, course, contact, pilot
+        self.navigator, self.charger = navigator, Charger()
+        self.stop: int | None = None
+        """The number of the granted zone in which the order's stop lies."""
+        self.route: list[str] | None = None
+        """The zones planned to follow those granted."""
+        self.loosely = True
+        """Which of the standard's two ways it takes to start an order between nodes."""
+        self._ordered: tuple[object, ...] = ()
+
+    def drive(self, now: float, state: State) -> None:
+        """Release what is held, up to the order's stop, and claim the next zone."""
+        link, pilot, course = self._link, self._pilot, self._course
+        assert link.placement is not None
+        order = link.order if link.order is not None and link.order.n != link.done else None
+        if self.stop is None and order is not None:
+            self._find_stop(order)
+        end_m = self._end_m(order)
+        there = pilot.idle and course.along_m >= end_m - SAME_M
+        handling = order if order and order.action in ("pick", "drop") else None
+        if self.stop is None or (handling and self._is_handled(state, handling, end_m)):
+            if self.stop is not None and handling is not None and there:
+                link.done = pilot.handled = handling.n
+            handling = None
+        goes_on = order is not None and self.stop is None and not link.halt
+        link.claim = goes_on and len(link.legs) < (3 if link.placement.go_ahead else 2)
+        route = self._plan() if goes_on or len(link.legs) == 1 else []
+        if link.next is None and route and (link.claim or len(link.legs) == 1):
+            link.next = route[0]
+        to_work = bool(handling) or not there
+        to_charge = there and self.stop is not None and bool(order and order.charge)
+        if link.halt and not to_work and len(link.legs) == 1 and end_m == course.stop_m(0):
+            link.settled = link.halt
+        if pilot.idle:
+            self._charge(now, state, to_charge, to_work)
+        if state.obstructed or not pilot.ready or (pilot.idle and self.charger.holds(state)):
+            return
+        if to_work:
+            self._release(now, state, end_m, route if goes_on else [], handling)
+        elif pilot.idle and self._contact.cluttered:
+            self._order_in_place(now, state)
+
+    def _find_stop(self, order: Order) -> None:
+        legs, base = self._link.legs, self._pilot.base
+        by_its_turn = order.after is None or (len(legs) > 1 and legs[-2].zone == order.after)
+        if legs[-1].zone == order.zone and by_its_turn:
+            stop_m = self._course.stop_m(-1) - order.short_mm / 1000
+            if stop_m >= (base[-1].along_m if base else self._course.along_m) - TOLERANCE_M:
+                self.stop = self._link.at + len(legs) - 1
+
+    def _end_m(self, order: Order | None) -> float:
+        """Where the base is to end."""
+        link = self._link
+        if self.stop is None or link.order is None or (link.halt and order is None):
+            return self._course.stop_m(-1)
+        return self._course.stop_m(max(self.stop - link.at, 0)) - link.order.short_mm / 1000
+
+    def _is_handled(self, state: State, order: Order, stop_m: float) -> bool:
+        """Whether the load shows that a pick or drop was done, before a restart perhaps."""
+        if state.loads is None or bool(state.loads) != (order.action == "pick"):
+            return False
+        resumed = not self._pilot.base and abs(self._course.along_m - stop_m) <= TOLERANCE_M
+        return resumed or (self._contact.dialect.agv.simulated and self._pilot.handling is None)
+
+    def _plan(self) -> list[str]:
+        if self.route is None:
+            link, navigator = self._link, self.navigator
+            self.route, order, zone = [], link.order, link.legs[-1].zone
+            goal = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
+            while navigator and not link.layout and len(self.route) < _HORIZON_ZONES:
+                before, zone = zone, navigator.next_zone(zone, goal) or ""
+                if zone:
+                    self.route.append(zone)
+                if not zone or goal is None or (zone == goal.zone and goal.after in (None, before)):
+                    break
+        return self.route
+
+    def _release(
+        self, now: float, state: State, end_m: float, route: list[str], handling: Order | None
+    ) -> None:
+        pilot, course, idle = self._pilot, self._course, self._pilot.idle
+        wanted = end_m, handling, *route
+        if not idle and wanted == self._ordered:
+            return
+        if idle and not (pilot.resumable and end_m > pilot.base[0].along_m + SAME_M):
+            pilot.begin(course.origin(state, self._may_be_loose()))
+        released = course.waypoints(pilot.base[-1], end_m, handling is not None)
+        has_horizon = bool(route or self._ordered[2:])
+        if not (idle or released or has_horizon):
+            return  # A released node never changes, so an action there waits for a new order.
+        self._ordered, work = wanted, None
+        if handling is not None:
+            parameters = course.parameters(handling.action, handling.zone)
+            work = handling.n, self._contact.dialect.handling(handling.action, parameters)
+        pilot.extend(now, released, course.horizon(end_m, route) if route else [], work)
+
+    def _charge(self, now: float, state: State, to_charge: bool, to_work: bool) -> None:
+        if (wanted := self.charger.due(now, state, to_charge, to_work)) is None:
+            return
+        what = action(wanted, self._course.parameters(wanted, None))
+        if wanted in self._contact.dialect.abilities.only_on_nodes:
+            self._order_in_place(now, state, what)
+        else:
+            self.charger.action_id = self._contact.instant(now, what)
+
+    def _order_in_place(self, now: float, state: State, *actions: Json) -> None:
+        origin = self._course.origin(state, self._may_be_loose())
+        self._pilot.begin(structs.replace(origin, actions=origin.actions + actions))
+        self._pilot.extend(now)
+
+    def _may_be_loose(self) -> bool:
+        return self.loosely and self._contact.dialect.abilities.takes("allowedDeviationXY")

@@ -1,0 +1,123 @@
+"""Which optional fields and actions a vehicle supports."""
+
+from collections.abc import Iterable, Iterator
+
+from msgspec import Struct
+
+from zonefleet_core.errors import InputError
+from zonefleet_core.model.names import unknown
+
+IN_VERSION_3 = {
+    "maxSpeed": "maximumSpeed",
+    "maxHeight": "maximumMobileRobotHeight",
+    "minHeight": "minimumLoadHandlingDeviceHeight",
+    "maxRotationSpeed": "maximumRotationSpeed",
+    "rotationAllowed": "reachOrientationBeforeEntering",
+}
+_FIELDS = (
+    "nodePosition", "theta", "allowedDeviationXY", "allowedDeviationTheta", "orientation",
+    "orientationType", "direction", "length", "trajectory", "corridor", *IN_VERSION_3,
+)  # fmt: skip
+_MEANT = {name.lower(): name for name in _FIELDS}
+_MEANT |= {spelt.lower(): name for name, spelt in IN_VERSION_3.items()}
+_SCHEMA_2_0 = "allowedDeviationXy"
+"""How the schema of 2.0 spells it, against its own text."""
+
+
+class _Part(Struct, frozen=True, rename="camel"):
+    pass
+
+
+class _Optional(_Part, frozen=True):
+    parameter: str
+    support: str = "SUPPORTED"
+
+
+class _Parameter(_Part, frozen=True):
+    key: str
+
+
+class _Action(_Part, frozen=True):
+    action_type: str
+    action_scopes: tuple[str, ...] = ()
+    action_parameters: tuple[_Parameter, ...] | None = None
+
+
+class _Features(_Part, frozen=True):
+    optional_parameters: tuple[_Optional, ...] | None = None
+    agv_actions: tuple[_Action, ...] = ()
+    mobile_robot_actions: tuple[_Action, ...] = ()
+
+
+class Factsheet(_Part, frozen=True):
+    """The topic `factsheet`. Some vehicles send one that says nothing."""
+
+    protocol_features: _Features = _Features()
+
+
+class Abilities(Struct, frozen=True):
+    """A vehicle of which nothing is known is taken to support everything."""
+
+    supported: frozenset[str] | None = None
+    required: frozenset[str] = frozenset()
+    deviation_key: str = "allowedDeviationXY"
+    parameters: dict[str, frozenset[str]] = {}
+    """The keys of each action, if they are listed."""
+    only_on_nodes: frozenset[str] = frozenset()
+    """Actions that cannot be instant ones."""
+
+    @classmethod
+    def listed(cls, names: Iterable[str] | None) -> "Abilities":
+        """Those of a vehicle that supports the fields `names`."""
+        if names is None:
+            return cls()
+        names = list(names)
+        key = _SCHEMA_2_0 if any(n.endswith(_SCHEMA_2_0) for n in names) else "allowedDeviationXY"
+        return cls(frozenset(_fields(names)), deviation_key=key)
+
+    @classmethod
+    def read(cls, factsheet: Factsheet, given: Iterable[str] | None) -> "Abilities":
+        """Fields that the user has `given` take the place of the factsheet's."""
+        features = factsheet.protocol_features
+        optional = features.optional_parameters
+        listed = None if optional is None else [entry.parameter for entry in optional]
+        fields = cls.listed(listed if given is None else given)
+        required = _fields(o.parameter for o in optional or () if o.support == "REQUIRED")
+        actions = *features.agv_actions, *features.mobile_robot_actions
+        return cls(
+            fields.supported,
+            frozenset(required),
+            fields.deviation_key,
+            {a.action_type: frozenset(p.key for p in a.action_parameters or ()) for a in actions},
+            frozenset(
+                a.action_type
+                for a in actions
+                if "NODE" in a.action_scopes and "INSTANT" not in a.action_scopes
+            ),
+        )
+
+    def takes(self, field: str) -> bool:
+        """Whether an order may have an optional field."""
+        return self.supported is None or field in self.supported
+
+    def requires(self, field: str) -> bool:
+        """Whether it must."""
+        return field in self.required
+
+
+def check_fields(names: Iterable[str]) -> None:
+    """Raise `InputError` for a name that is no optional field of an order."""
+    for name in names:
+        if not any(_fields([name])):
+            raise InputError(f"--vda-supports: {unknown('optional field', name, _FIELDS)}")
+
+
+def _fields(names: Iterable[str]) -> Iterator[str]:
+    """Factsheets differ in the path to a field. To support a part is to support the whole."""
+    for name in names:
+        parts = name.strip().lower().split(".")
+        for part in () if parts[0] in ("state", "visualization", "zoneset") else parts:
+            if field := _MEANT.get(part):
+                yield field
+                if field != "nodePosition":
+                    break

@@ -1,0 +1,70 @@
+"""Why a vehicle cannot work, if it cannot."""
+
+from collections.abc import Sequence
+
+from zonefleet_agents.vda5050.contact import Contact
+from zonefleet_agents.vda5050.course import SAME_M, Course
+from zonefleet_agents.vda5050.pilot import Pilot
+from zonefleet_agents.vda5050.state import State
+from zonefleet_core.agent import NEVER
+from zonefleet_core.protocol.messages import Leg
+
+_RETRY_S = 60.0
+"""How long a vehicle counts as broken after an order has come to nothing."""
+_MOVE_S = 4.0
+_MOST_MOVES = 5
+
+
+class Health:
+    """A simulated vehicle that is astray is put back, a few times, before that counts."""
+
+    def __init__(self, course: Course, contact: Contact, pilot: Pilot) -> None:
+        self._course, self._contact, self._pilot = course, contact, pilot
+        self.injected = False
+        self.moves = 0
+        self._failure = ""
+        self.retry_at = self.move_at = -NEVER
+
+    def fail(self, now: float, why: str) -> None:
+        """An order has come to nothing."""
+        self._failure, self.retry_at = why, now + _RETRY_S
+
+    def trouble(self, now: float, state: State, legs: Sequence[Leg]) -> str | None:
+        """What is wrong now."""
+        pilot, course = self._pilot, self._course
+        if pilot.base and not course.found:
+            self.fail(now, course.unfit or _astray(state, legs))
+        elif pilot.base and pilot.idle and course.along_m < pilot.base[-1].along_m - SAME_M:
+            self.fail(now, f"{whereabouts(state)}, short of its last node")
+        if self.injected:
+            return "injected breakdown"
+        if state.fault or course.unfit or now < self.retry_at:
+            return state.fault or course.unfit or self._failure
+        if course.found or not legs:
+            self.moves = 0
+            return None
+        return None if self._put_back(now) else _astray(state, legs)
+
+    def _put_back(self, now: float) -> bool:
+        """Says whether that may yet succeed."""
+        dialect = self._contact.dialect
+        if not dialect.agv.simulated:
+            return False
+        if self.move_at <= now and self._pilot.idle:
+            self.moves, self.move_at = self.moves + 1, now + _MOVE_S
+            self._contact.instant(now, dialect.set_position(*self._course.pose()))
+        return self.moves <= _MOST_MOVES
+
+
+def whereabouts(state: State) -> str:
+    """In words, for the log."""
+    if state.position is None and state.last_node_id:
+        return f"it gives no position, and was last at {state.last_node_id[:60]!r}"
+    if state.position is None or state.point is None:
+        return "it gives no position"
+    (x, y), map_id = state.point, state.position.map_id[:60]
+    return f"it is at ({x:.1f}, {y:.1f}) on map {map_id!r}"
+
+
+def _astray(state: State, legs: Sequence[Leg]) -> str:
+    return f"{whereabouts(state)}, off its path through " + ", ".join(leg.zone for leg in legs)

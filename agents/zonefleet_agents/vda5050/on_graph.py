@@ -1,0 +1,214 @@
+"""A course on a graph: the plant's own nodes and edges, and no others."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from msgspec import structs
+
+from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, Json, Stand, Waypoint
+from zonefleet_agents.vda5050.plant import Plant
+from zonefleet_agents.vda5050.state import State
+from zonefleet_agents.vda5050.track import nearest
+from zonefleet_core.model.curves import Point
+from zonefleet_core.model.graph.drawing import NODE_MM, Stretch
+from zonefleet_core.model.layout import Turn
+from zonefleet_core.protocol.messages import REST_MM, Leg, Placement
+
+_SAME_RAD = math.radians(5)
+
+
+class _Mark(NamedTuple):
+    zone: str
+    along_m: float
+
+
+class GraphCourse(Course):
+    """A vehicle that gives no position at all is taken to be at its `lastNodeId`."""
+
+    def __init__(self, plant: Plant) -> None:
+        super().__init__()
+        self._plant, self._graph = plant, plant.graph
+        self._marks: list[_Mark] = []
+        self._came_by: Stretch | None = None
+        """The edge that led to the first mark."""
+        self._nose_rad: float | None = None
+        """Where the body points at the end of the base."""
+        vehicle = plant.graph.vehicle
+        self._on_m = vehicle.clearance_m + REST_MM / 1000
+        self._stray_m = max(TOLERANCE_M, vehicle.width_m / 4, self._on_m)
+
+    @property
+    def front_m(self) -> float:
+        if not self._marks:
+            return 0.0
+        along_m = self._marks[-1].along_m + self.beyond_m if self.beyond_m else self.along_m
+        return NODE_MM / 1000 + along_m - self._marks[0].along_m
+
+    def stand(self, state: State) -> Stand | None:
+        nodes, last = self._graph.node_of, state.last_node_id
+        offs = ((self._off_m(state, zone), nodes[zone] != last, zone) for zone in nodes)
+        near = [(other, off_m, zone) for off_m, other, zone in offs if off_m <= self._on_m]
+        if near:
+            return Stand(min(near)[2], NODE_MM)
+        ways = ((self._project(state, turn), turn) for turn in self._graph.stretches)
+        found = [
+            (off_m > self._on_m, nodes[turn[0]] != last, round(off_m, 2), along_m, turn)
+            for (off_m, along_m), turn in ways
+            if off_m <= self._stray_m
+        ]
+        if not found:
+            return None
+        *_, along_m, turn = min(found)
+        if along_m <= self._on_m or along_m >= self._length_m(turn) - self._on_m:
+            zone = turn[along_m > self._on_m]
+            return Stand(zone, NODE_MM) if self._is_on_map(state, zone) else None
+        return Stand(turn[1], 0, turn[0])
+
+    def place(self, legs: Sequence[Leg], placement: Placement) -> None:
+        super().place(legs, placement)
+        self._marks, self._came_by, self.along_m = [], None, 0.0
+        for leg in legs:
+            self.append(leg)
+
+    def append(self, leg: Leg) -> None:
+        before = self._marks[-1] if self._marks else None
+        along_m = before.along_m + (leg.turn_mm + leg.zone_mm) / 1000 if before else 0.0
+        self._marks.append(_Mark(leg.zone, along_m))
+        if leg.zone == self._graph.reserve:
+            self.unfit = "it is sent to the reserve, which is off the plant: use fewer vehicles"
+        elif leg.zone not in self._graph.node_of or (
+            before and (before.zone, leg.zone) not in self._graph.stretches
+        ):
+            self.unfit = self.unfit or f"no edge leads it to {leg.zone!r}: give the run's scenario"
+
+    def revoke(self) -> None:
+        self._marks.pop()
+
+    def leave(self) -> bool:
+        marks = self._marks
+        if left := len(marks) > 1 and self.along_m >= marks[1].along_m - SAME_M:
+            self._came_by = self._graph.stretches[marks.pop(0).zone, marks[0].zone]
+        return left
+
+    def stop_m(self, index: int) -> float:
+        return self._marks[index].along_m
+
+    def pose(self) -> tuple[Waypoint, float]:
+        waypoint = self._plant.waypoint(*self._marks[0])
+        return waypoint, waypoint.words.get("theta", 0.0)
+
+    def origin(self, state: State, loosely: bool) -> Waypoint:
+        """Off a node, the standard allows the last one with a wide deviation, or a new one."""
+        mark = next(mark for mark in self._marks[::-1] if mark.along_m <= self.along_m + SAME_M)
+        node, position = self._plant.waypoint(*mark), state.position
+        self._nose_rad = position.theta if position else None
+        if position is None or state.point is None:
+            return node
+        words, off_m = dict(node.words), math.dist(node.point, state.point)
+        theta = words.get("theta", position.theta)
+        if _differ(theta, position.theta, words.get("allowedDeviationTheta") or _SAME_RAD):
+            words.pop("theta", None)  # A first node must be reached as the vehicle stands.
+        if self.along_m > mark.along_m + SAME_M:
+            node = structs.replace(node, along_m=self.along_m, map_id=position.map_id, actions=())
+        if off_m > (words["allowedDeviationXY"] or REST_MM / 1000):
+            if loosely:
+                words["allowedDeviationXY"] = round(off_m + REST_MM / 1000, 3)
+            elif off_m > self._on_m:
+                node = structs.replace(node, id=f"{node.id}.resume", point=state.point)
+        return structs.replace(node, words=words)
+
+    def waypoints(self, start: Waypoint, end_m: float, handles: bool) -> list[Waypoint]:
+        found = []
+        for before, mark in pairwise(self._marks):
+            if start.along_m + SAME_M < mark.along_m <= end_m + SAME_M:
+                turn, node = (before.zone, mark.zone), self._plant.waypoint(*mark)
+                leaving_rad, arriving_rad = self._noses_rad(self._graph.stretches[turn])
+                spins = _differ(self._nose_rad, leaving_rad, _SAME_RAD)
+                found.append(
+                    structs.replace(node, way=self._plant.way(turn, self._backwards, spins))
+                )
+                self._nose_rad = node.words.get("theta", arriving_rad)
+        return found
+
+    def parameters(self, action_type: str, zone: str | None) -> Json:
+        return self._plant.parameters(action_type, zone or self._marks[0].zone)
+
+    def _locate(self, state: State, base: Sequence[Waypoint]) -> None:
+        if self.unfit or not self._marks:
+            return
+        if state.position is None and base:
+            self.found, self.along_m = True, base[0].along_m
+            return
+        low_m = base[0].along_m if base else self._marks[0].along_m
+        # A node counts only if the position bears it out, so the way to it is searched too.
+        places = [place for place in self._places(state) if place[0] <= self._stray_m]
+        if not places:
+            return
+        least_m = min(places)[0]
+        nearest_m = [along_m for off_m, along_m in places if off_m <= least_m + SAME_M]
+        along_m = min(nearest_m, key=lambda along_m: (along_m < low_m - self._on_m, along_m))
+        if base and along_m >= low_m - self._on_m and not self._is_short(state, along_m, low_m):
+            # With an order, a node counts only once the vehicle has said so too.
+            most_m = base[1].along_m - 2 * SAME_M if len(base) > 1 else low_m
+            along_m = max(min(along_m, most_m), low_m)
+        elif not base:
+            at = (m for m in self._marks if abs(m.along_m - along_m) <= self._on_m)
+            along_m = next((m.along_m for m in at if self._is_on_map(state, m.zone)), along_m)
+        self.found, self.along_m = True, along_m
+
+    def _is_short(self, state: State, along_m: float, node_m: float) -> bool:
+        """Whether a vehicle that has come to a node is still on the map before it."""
+        marks = (mark for mark in self._marks if along_m < mark.along_m == node_m)
+        return any(not self._is_on_map(state, mark.zone) for mark in marks)
+
+    def _places(self, state: State) -> Iterator[tuple[float, float]]:
+        """How far off each node and edge the vehicle is, and where along the course."""
+        for mark in self._marks:
+            yield self._off_m(state, mark.zone), mark.along_m
+        for before, mark in pairwise(self._marks):
+            off_m, along_m = self._project(state, (before.zone, mark.zone))
+            yield off_m, min(before.along_m + along_m, mark.along_m - 2 * SAME_M)
+
+    def _overshoot_m(self, point: Point) -> float:
+        zones, way = [mark.zone for mark in self._marks], self._came_by
+        if len(zones) > 1 and not self.unfit:
+            way = self._graph.stretches[zones[-2], zones[-1]]
+        if way is None or not way.path.length:
+            return 0.0
+        (x0, y0), (x, y) = way.path.points[-1], point
+        ahead = not _differ(math.atan2(y - y0, x - x0), way.path.headings()[-1], math.pi / 4)
+        past_m = math.dist((x0, y0), point)
+        return past_m if ahead and past_m > self._stray_m else 0.0
+
+    def _off_m(self, state: State, zone: str) -> float:
+        if state.position is None:
+            return 0.0 if state.last_node_id == self._graph.node_of[zone] else math.inf
+        if state.point is None or not self._is_on_map(state, zone):
+            return math.inf
+        return math.dist(state.point, self._graph.points[zone])
+
+    def _project(self, state: State, turn: Turn) -> tuple[float, float]:
+        if state.point is None or not any(self._is_on_map(state, zone) for zone in turn):
+            return math.inf, 0.0
+        return nearest(self._graph.stretches[turn].path, state.point)
+
+    def _is_on_map(self, state: State, zone: str) -> bool:
+        return state.position is None or self._plant.is_on_map(zone, state.position.map_id)
+
+    def _length_m(self, turn: Turn) -> float:
+        return self._graph.stretches[turn].path.length
+
+    def _noses_rad(self, stretch: Stretch) -> tuple[float, float]:
+        """Where the body points at the start of an edge, and at its end."""
+        headings = stretch.path.headings() or [0.0]
+        turned_rad = math.pi * (self._backwards and stretch.edge.orientation_deg is None)
+        first, last = (stretch.nose_rad(h) + turned_rad for h in (headings[0], headings[-1]))
+        return first, last
+
+
+def _differ(one_rad: float | None, other_rad: float | None, most_rad: float) -> bool:
+    if one_rad is None or other_rad is None:
+        return True
+    return abs(math.remainder(one_rad - other_rad, math.tau)) > most_rad
