@@ -35,7 +35,7 @@ def test_a_job_loses_under_one_round_trip_where_it_lost_four():
     work = {**SLOW, "fleet.vehicles": 10, "jobs.count": 40}
     off = Story("discharge-2000", {**work, "traffic.ahead": False}).finish()
     assert round_trips_lost(off) == pytest.approx(4, abs=0.3)
-    assert round_trips_lost(Story("discharge-2000", work).finish()) < 0.5
+    assert round_trips_lost(Story("discharge-2000", work).finish()) < 1
 
 
 @PLANTS

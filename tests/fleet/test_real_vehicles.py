@@ -132,6 +132,14 @@ def test_a_long_hold_up_and_manual_mode_are_routed_round(source, kind, after_s):
     assert summary.emergencies["rejoin"] == 1
 
 
+def test_an_injected_obstacle_does_not_outlast_a_restart_of_the_injector():
+    story = Story(SQUARE, {"faults.recovery": "isolate", "fleet.vehicles": 1})
+    story.step(20)
+    story.inject("obstacle", "agv-1")
+    story.restart("breakdowns", 1)
+    assert story.finish().conditions["agv-1"].blocked_s < 90
+
+
 def test_errors_and_charge_are_recorded_with_no_battery_table():
     story = Story(SQUARE)
     vehicle = story.host.agents["agv-2"]

@@ -425,6 +425,9 @@ zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors)
         finish_if_due(vehicle);
         return (zf_demand){0, 0, vehicle->order.n};
     }
+    if (vehicle->handling && vehicle->has_stop && !vehicle->follows) {
+        return (zf_demand){0, 0, 0}; /* It stays where it was done, and creeps no closer. */
+    }
     zf_demand demand = plan(vehicle, vehicle->has_stop ? vehicle->stop_mm : end_mm(vehicle));
     if (!vehicle->has_stop && (has_work(vehicle) || (vehicle->follows && vehicle->finishing))) {
         claim_if_due(vehicle, &demand);

@@ -62,6 +62,13 @@ class Crew:
         """End any fault that an earlier start of the injector has left it with."""
         self._tell(name, False)
 
+    def clear_hindrances(self, names: list[str]) -> None:
+        """End those that an earlier start of the injector was told of, but mend no breakdown."""
+        for name in names:
+            case = self._cases.get(name)
+            if name not in self._told and (case is None or (case.wreck and case.wreck.cause)):
+                self._tell(name, False)
+
     def remove(self, name: str) -> str:
         """Remove a wreck as soon as traffic allows. Returns why that cannot be done, if so."""
         case = self._cases.get(name)

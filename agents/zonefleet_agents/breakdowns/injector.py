@@ -75,6 +75,7 @@ class BreakdownInjector(Agent):
         self._traps = [fault for fault in self._faults.script if fault.place is not None]
         self._seen: dict[str, messages.Authority] = {}
         self._wants_victim = False
+        self._all_clear_t = NEVER
 
     def _take_status(self, now: float, status: messages.Status) -> None:
         last = self._clock.status
@@ -88,6 +89,9 @@ class BreakdownInjector(Agent):
         if (last is None or last.run != status.run) and status.vehicles and status.t > _LATE_S:
             self._catch_up(status)
         self._crew.take_stock(status.t, status.wrecks)
+        if status.t > self._all_clear_t:
+            self._all_clear_t = NEVER
+            self._crew.clear_hindrances(sorted(self._own))
         self.wake(now)
 
     def _catch_up(self, status: messages.Status) -> None:
@@ -112,9 +116,8 @@ class BreakdownInjector(Agent):
             for wreck in status.wrecks:
                 if fault.for_s is not None and fault.target in (None, wreck.vehicle):
                     ends.setdefault(wreck.vehicle, t + fault.for_s)
-        stricken = {wreck.vehicle for wreck in status.wrecks if not wreck.cause or wreck.silent}
-        for name in sorted(self._own - stricken):
-            ends.setdefault(name, t)  # A hindrance that was injected has been forgotten.
+        # By then, any vehicle that an earlier start has broken is a wreck.
+        self._all_clear_t = t + self._site.scenario.traffic.silence_s
         self._quota.skip(max(unexplained - len(armed), 0))
         for name, end in ends.items():
             if end > t:
