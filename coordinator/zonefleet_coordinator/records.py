@@ -100,6 +100,11 @@ def _graph_record(floor: "Floor") -> events.GraphRecord:
             )
             for name, block in graph.blocks.items()
         },
+        [
+            (*turn, stretch.speed_m_s)
+            for turn, stretch in graph.stretches.items()
+            if stretch.speed_m_s < graph.vehicle.speed_m_s
+        ],
     )
 
 

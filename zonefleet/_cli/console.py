@@ -102,6 +102,8 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     if s.crane_time_s and s.crane_limit_s:
         yield "crane time", f"{s.crane_time_s:,.1f} s; {s.crane_limit_s:,.1f} s with no waiting"
     yield "traffic", f"{s.claims:,} claims by {s.vehicles:,} vehicles"
+    if s.most_in_reserve:
+        yield "reserve", f"at most {s.most_in_reserve:,} of the vehicles at once, off the plant"
     yield "safety", f"{s.collisions} collisions, {s.deadlocks} deadlocks, {s.breakdowns} breakdowns"
     if (e := s.energy) is not None:
         totals = f"{e.used_kwh:,.1f} kWh used, {e.charged_kwh:,.1f} kWh in {e.charges:,} charges"

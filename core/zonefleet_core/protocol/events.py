@@ -61,6 +61,8 @@ class GraphRecord(Struct, omit_defaults=True):
     oriented: list[tuple[str, str, float, bool]] = []
     """Turns on which the body has an orientation: its degrees, and whether it is fixed."""
     blocks: dict[str, BlockRecord] = {}
+    speeds_m_s: list[tuple[str, str, float]] = []
+    """Turns on which a limit or a bend keeps a vehicle under its top speed."""
 
 
 class LayoutRecord(_Record, tag="layout"):
