@@ -21,6 +21,8 @@ NODE_MM = 110
 SPAN_MM = 10
 """On the wire a vehicle is a point: its middle. Conflicts between moves allow for its body."""
 _SAME_M = 0.01
+_MOST_STRETCHES = 20
+"""Of one edge. More would make plans longer, and let hardly more vehicles through."""
 
 
 class Stretch(Struct, frozen=True):
@@ -154,7 +156,10 @@ class Graph:
         # Two bodies fit on neighbouring cuts, and a vehicle that is granted in time never slows.
         braking_m = vehicle.speed_m_s * (vehicle.speed_m_s / (2 * vehicle.brake_m_s2) + 0.5)
         count = int(path.length / max(vehicle.span_m + 3 * NODE_MM / 1000, braking_m))
+        count = min(count, _MOST_STRETCHES)
         if count < 2 or not self._cuts or level != self.nodes[edge.target].level:
+            return []
+        if any(_holds_one(block, edge) for block in self.spec.blocks.values()):
             return []
         if len(self.points) + count > MOST_ZONES:
             raise InputError(f"graph: it has more than the limit of {MOST_ZONES:,} zones")
@@ -198,6 +203,12 @@ def _way_back(edge: EdgeSpec) -> EdgeSpec:
         spin_at_start=edge.spin_at_end,
         spin_at_end=edge.spin_at_start,
     )
+
+
+def _holds_one(block: BlockSpec, edge: EdgeSpec) -> bool:
+    ends = {edge.source, edge.target}
+    listed = any(ends == set(pair) for chain in block.edges for pair in pairwise(chain))
+    return block.holds == "vehicle" and (listed or ends.issubset(block.nodes))
 
 
 def _coincide(one: list[Point], other: list[Point]) -> bool:

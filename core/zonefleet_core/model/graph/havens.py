@@ -49,12 +49,17 @@ class Havens:
         return zone in self._stops
 
     def add_reserve(self) -> Step:
-        """Join the reserve, both ways, to one quiet node near the stations. Returns the way in."""
+        """Join the reserve, both ways, to a quiet node just after a stop. Returns the way in."""
         roadmap, graph = self._roadmap, self._graph
-        away_s = self._away_s()
+        after = [step for zone in self._stops for step in roadmap.into[zone]]
+        hops = dict.fromkeys(after, 0)
+        for step in after:  # The list grows.
+            for following in (link.step for link in step.onward if link.step not in hops):
+                hops[following] = hops[step] + 1
+                after.append(following)
         gate = min(
             self.core,
-            key=lambda s: (self.is_stop(s.target), self._load(s), away_s[s.index], s.index),
+            key=lambda s: (self.is_stop(s.target), self._load(s), hops[s], s.index),
         )
         times, pose = (_RESERVE_S, _RESERVE_S, gate.regain_s), (gate.backwards, gate.nose_rad)
         index, zone, reserve = len(roadmap.steps), gate.target, graph.reserve
