@@ -1,17 +1,15 @@
 """One client that misbehaves, and a broker that wants a password and TLS."""
 
 import asyncio
-import getpass
 import random
-import socket
 import subprocess
 import sys
-from contextlib import contextmanager
 
 import psutil
 import pytest
 from msgspec import structs
 
+from helpers.guarded_broker import PASSWORD, guarded_broker
 from helpers.live_runs import assert_refused, assert_sound, cli, records, small, until
 from helpers.needs import program
 from zonefleet._live.brokers import Broker
@@ -21,8 +19,6 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Report
-
-PASSWORD = "correct-horse-7"
 
 
 async def misbehave(live):
@@ -112,30 +108,6 @@ def test_the_records_on_the_bus_are_those_of_the_file(tmp_path):
     with Broker() as broker:
         heard = asyncio.run(listen(broker))
     assert heard == list(read_events(tmp_path / "run" / "events.jsonl"))
-
-
-@contextmanager
-def guarded_broker(folder):
-    """A Mosquitto with TLS that wants a client certificate, a user and a password."""
-    key, cert, users = folder / "key.pem", folder / "cert.pem", folder / "users"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=test"
-    files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", cert]
-    subprocess.run([program("openssl"), *request.split(), *files], check=True, capture_output=True)
-    subprocess.run([program("mosquitto_passwd"), "-b", "-c", users, "ann", PASSWORD], check=True)
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    config = folder / "mosquitto.conf"
-    config.write_text(
-        f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\npassword_file {users}\n"
-        f"cafile {cert}\ncertfile {cert}\nkeyfile {key}\nrequire_certificate true\n"
-        "set_tcp_nodelay true\nlog_dest none\n"
-    )
-    with subprocess.Popen([program("mosquitto"), "-c", config]) as process:
-        try:
-            until(psutil.Process(process.pid).net_connections)
-            yield port, {"ca_file": cert, "cert_file": cert, "key_file": key}
-        finally:
-            process.kill()
 
 
 def test_a_run_over_tls_keeps_its_password_to_itself(tmp_path):
