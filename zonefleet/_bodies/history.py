@@ -141,7 +141,7 @@ class Bodies:
     def _leave(self, entry: Gone) -> None:
         track = self._current(entry.vehicle)
         if track is not None and entry.towed:
-            track.until = entry.t
+            track.until, track.abandoned = entry.t, True
         elif track is not None:
             (front,) = track.fronts(np.array([entry.t]))
             track.drive(entry.t, [(entry.t, front, 0.0, 0.0)])

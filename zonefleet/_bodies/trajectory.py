@@ -26,7 +26,7 @@ class Track:
     def __init__(self, t: float, front_mm: float, backwards: bool, vehicle: VehicleSpec) -> None:
         self.since, self.until, self.backwards = t, NEVER, backwards
         self.abandoned = False
-        """Whether the program that drove it has ended."""
+        """Whether it was towed or its program has ended, so that its next track may start afar."""
         self._vehicle, self.span_mm = vehicle, vehicle.span_m * 1000
         self._phases: list[Phase] = [(t, front_mm, 0.0, 0.0)]
         self._legs: list[tuple[str, float, float]] = []

@@ -12,9 +12,13 @@ from zonefleet_core.model.generators.plant import grid_plant
 from zonefleet_core.scenario.spec import GridSpec, Scenario, TrafficSpec, VehicleSpec
 
 STORM_S = 1200.0
-_GRAPH_EVERY = 4
 
 _Table = dict[str, object]
+
+
+def draws_a_graph(seed: int) -> bool:
+    """Every fourth seed does."""
+    return seed % 4 == 0
 
 
 def scenario_for(seed: int) -> Scenario:
@@ -23,7 +27,7 @@ def scenario_for(seed: int) -> Scenario:
     vehicles, vehicle = random.randint(3, 12), _vehicle(random)
     zone_m = round(vehicle.span_m * random.uniform(1.1, 1.8), 2)
     kind = random.choice(("plant", "plant", "tight", "sidings", "terminal", "generated"))
-    kind = "graph" if seed % _GRAPH_EVERY == 0 else kind
+    kind = "graph" if draws_a_graph(seed) else kind
     guide_path, places = _guide_path(random, kind, vehicle, zone_m)
     recovery = random.choice(("remove", "isolate", "repair", "repair"))
     removal_s, repair_s = random.uniform(5, 120), random.uniform(20, 600)

@@ -3,6 +3,7 @@
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import count, islice
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from rich.console import Console
 from rich.progress import track
 
 from zonefleet._campaign.firmware import FirmwareOptions
+from zonefleet._campaign.scenarios import draws_a_graph
 from zonefleet._campaign.trial import Trial, run_trial, trial_scenario
 from zonefleet._cli.options import Patience, Repeated, option
 from zonefleet._files.writing import dump_scenario
@@ -30,6 +32,7 @@ def command(
         Repeated, option("[ID=]COMMAND", "Drive agv-1 to agv-3, or one of them, in lockstep.")
     ] = None,
     patience: Patience = None,
+    graphs: Annotated[bool, typer.Option("--graphs", help="Only seeds that draw a graph.")] = False,
 ) -> None:
     """Run random layouts under a hostile network, breakdowns and crashes, and check each."""
     outside = FirmwareOptions(firmware or (), patience)
@@ -40,8 +43,9 @@ def command(
     else:
         outside.check_for_many_seeds()
         run = partial(run_trial, firmware=outside)
+        drawn = islice(filter(draws_a_graph, count(first)) if graphs else count(first), seeds)
         with ProcessPoolExecutor(workers) as pool:
-            running = pool.map(run, range(first, first + seeds), chunksize=4)
+            running = pool.map(run, drawn, chunksize=4)
             console = Console(stderr=True)
             trials = list(track(running, "seeds", seeds, console=console, transient=True))
     _print_counts(trials)
@@ -78,5 +82,5 @@ def _print_counts(trials: list[Trial]) -> None:
         "coordinator restarts": coordinators,
         "tokens recovered": tokens,
     }
-    for name, count in counts.items():
-        print(f"  {name:<22}{count:>10,}")
+    for name, times in counts.items():
+        print(f"  {name:<22}{times:>10,}")
