@@ -20,6 +20,7 @@ lint: $(VENV)/installed-dev
 exhaustive: $(VENV)/installed-dev
 	EXHAUSTIVE=1 $(BIN)/pytest -s tests/model/test_isolation.py tests/model/test_priority.py tests/graphs tests/model/test_closing.py -k every_state
 	EXHAUSTIVE=1 $(BIN)/pytest -s tests/dispatch/test_floor.py -k levels_off
+	ZONEFLEET_PARKED_HOURS=48 ZONEFLEET_KIT_JOBS=30 $(BIN)/pytest tests/vda5050 -k "long_parked or kit_plant"
 
 plants: $(VENV)/installed-dev
 	PLANT_TESTS=1 $(BIN)/pytest -s tests/importing/test_public_layouts.py

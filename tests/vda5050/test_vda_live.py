@@ -12,6 +12,7 @@ import pytest
 from paho.mqtt import client as mqtt
 
 import zonefleet
+from helpers.guarded_broker import PASSWORD, guarded_broker
 from helpers.lif_chart import Chart
 from helpers.needs import need, program
 from zonefleet._live.brokers import Broker
@@ -103,6 +104,22 @@ def test_three_virtual_vehicles_work_on_the_kit_plant_from_where_they_stand(tmp_
     assert len(orders) > jobs and audit(run.folder).ok
     for order in orders:
         chart.check(order)
+
+
+@pytest.mark.parametrize("variable", ["ZONEFLEET_VDA_PASSWORD", "ZONEFLEET_PASSWORD"])
+def test_the_vehicles_broker_has_its_own_password_and_certificate(tmp_path, variable):
+    with Broker() as ours, guarded_broker(tmp_path) as (port, files):
+        command = [sys.executable, "-m", "zonefleet", "agent", "vda5050", "agv-1", "--wait", "0"]
+        command += ["--scenario", "demo", "--broker", ours.url, "--manufacturer", "acme"]
+        command += ["--vda-broker", f"mqtts://127.0.0.1:{port}", "--vda-user", "ann"]
+        command += [f"--vda-{key.replace('_', '-')}={path}" for key, path in files.items()]
+        env = os.environ | {variable: PASSWORD}
+        with subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True) as bridge:
+            try:
+                said = next(n for n in bridge.stderr if "vehicle's broker" in n or str(port) in n)
+            finally:
+                bridge.kill()
+    assert ('"connected"' in said) == (variable == "ZONEFLEET_VDA_PASSWORD"), said
 
 
 @pytest.mark.parametrize(

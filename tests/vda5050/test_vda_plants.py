@@ -2,6 +2,7 @@
 
 import json
 import math
+import random
 from pathlib import Path
 
 import jsonschema
@@ -178,6 +179,25 @@ def test_restarts_on_a_graph_keep_to_the_files_nodes(tmp_path, who):
         else:
             run.start_bridge() if who == "bridge" else run.agv.reboot()
     run.finish()
+
+
+def test_bodies_stay_apart_through_lost_messages_and_breakdowns():
+    run, draws = Bridged("2.1", 3, {"jobs.count": 6}, COMB, ["p", "q", "r"]), random.Random(1)
+    for agv in run.agvs.values():
+        agv.loses = lambda kind, message: draws.random() < 0.15
+    for agv in run.agvs.values():
+        run.until(lambda agv=agv: agv.driving)
+        agv.fatal = True
+        run.wait(50)
+        agv.fatal = False
+    assert run.finish().breakdowns == 3
+
+
+def test_a_node_that_requires_charging_can_be_left():
+    node = {"at": [18, 0], "vda": {"actions": [{"actionType": "startCharging"}]}}
+    run = Bridged("2.1", 1, {"graph.nodes.d": node} | jobs(("east", "west")), COMB, ["q"])
+    assert run.finish().breakdowns == 0
+    assert run.agv.done.count(("d", "startCharging")) == 1
 
 
 @pytest.mark.parametrize("removed", [False, True])

@@ -114,7 +114,7 @@ class Dialect:
         # Factsheets often forget this one, and a vehicle that gives positions needs them.
         if self.map_id is not None or self.abilities.takes("nodePosition"):
             node["nodePosition"] = self._place(waypoint) | self._optional(waypoint.words, {})
-        return node | _numbered(waypoint.actions, order_id, sequence)
+        return node | self._numbered(waypoint.actions, order_id, sequence)
 
     def edge(
         self, start: Waypoint, end: Waypoint, order_id: str, sequence: int, released: bool
@@ -135,7 +135,14 @@ class Dialect:
             "trajectory": polyline((start.point, end.point)),
         }
         optional = self._optional(way.words, implied)
-        return edge | optional | _numbered(way.actions, order_id, sequence)
+        return edge | optional | self._numbered(way.actions, order_id, sequence)
+
+    def _numbered(self, actions: Sequence[Json], order_id: str, sequence: int) -> Json:
+        listed = [{"actionId": f"{order_id}.{sequence}.{n}", **a} for n, a in enumerate(actions)]
+        for each in listed:
+            if each["blockingType"] == "SINGLE" and self.agv.major == 2:
+                each["blockingType"] = "HARD"  # The only one there that keeps other actions out.
+        return {"actions": listed}
 
     def _place(self, waypoint: Waypoint) -> Json:
         (x, y), map_id = waypoint.point, waypoint.map_id or self.map_id
@@ -165,8 +172,3 @@ class Dialect:
             value = {k: v for k, v in value.items() if k != "corridorRefPoint"}
             value["corridorReferencePoint"] = "CONTOUR"
         return IN_VERSION_3.get(key, key), value
-
-
-def _numbered(actions: Sequence[Json], order_id: str, sequence: int) -> Json:
-    ids = (f"{order_id}.{sequence}.{index}" for index in range(len(actions)))
-    return {"actions": [{"actionId": n, **a} for n, a in zip(ids, actions, strict=True)]}

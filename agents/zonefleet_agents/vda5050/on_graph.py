@@ -104,6 +104,9 @@ class GraphCourse(Course):
         mark = next(mark for mark in self._marks[::-1] if mark.along_m <= self.along_m + SAME_M)
         node, position = self._plant.waypoint(*mark), state.position
         self._nose_rad = position.theta if position else None
+        # An order that began by charging would never get away.
+        kept = tuple(a for a in node.actions if a["actionType"] != "startCharging")
+        node = structs.replace(node, actions=kept)
         if position is None or state.point is None:
             return node
         words, off_m = dict(node.words), math.dist(node.point, state.point)
