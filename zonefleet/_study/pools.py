@@ -59,7 +59,7 @@ def on_dask(tasks: Sequence[Task], address: str) -> Generator[Result]:
     try:
         distributed = import_module("distributed")
     except ImportError:
-        raise InputError("--scheduler: it needs Dask: pip install 'zonefleet[dask]'") from None
+        raise InputError("--scheduler: it needs Dask: pip install 'dask[distributed]'") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
