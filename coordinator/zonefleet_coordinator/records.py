@@ -22,7 +22,7 @@ def opening(t: float, site: Site) -> tuple[events.LayoutRecord, events.Begin]:
     """The first two records of a run."""
     layout = layout_record(t, site.layout)
     layout.shapes = shapes(site.layout, site.geometry)
-    layout.graph = _graph_record(site.floor) if site.graph else None
+    layout.graph = graph_record(site.floor) if site.graph else None
     return layout, begin_record(t, site)
 
 
@@ -44,7 +44,7 @@ def begin_record(t: float, site: Site) -> events.Begin:
         scenario.seed,
         scenario.jobs.total,
         vehicle,
-        {site.graph.reserve: site.graph.points[site.floor.gate.source]}
+        {step.target: site.graph.points[step.source] for step in site.floor.refuge}
         if site.graph
         else site.spec.depots,
         stations,
@@ -75,14 +75,15 @@ def release_record(t: float, job: Transport) -> events.Released:
     )
 
 
-def _graph_record(floor: "Floor") -> events.GraphRecord:
-    graph, gate = floor.graph, floor.gate
+def graph_record(floor: "Floor") -> events.GraphRecord:
+    """What a graph has beyond its lanes. One with no round trip has no gate, and cannot run."""
+    graph, gate = floor.graph, next(iter(floor.refuge), None)
     edges = {turn: stretch.edge for turn, stretch in graph.stretches.items()}
     return events.GraphRecord(
         graph.node_of,
         [(edges[chain[0], chain[1]].name, chain) for chain in graph.chains.values()],
-        gate.source,
-        round(math.degrees(gate.nose_rad) + 180 * bool(gate.backwards), 2),
+        gate.source if gate else "",
+        round(math.degrees(gate.nose_rad) + 180 * bool(gate.backwards), 2) if gate else 0.0,
         tuple(floor.havens.steps),
         graph.parking,
         graph.chargers,
