@@ -107,8 +107,8 @@ def test_each_user_writes_and_reads_only_what_is_its_own(plant):
 
     asyncio.run(exchange())
     passed = {(user, topic) for user, topic in set().union(*heard.values()) if user != "end"}
-    # Nobody here is meant to read the two that only a vehicle's maker needs.
-    unread = agv("visualization", "factsheet")
+    # Nobody here is meant to read what only a vehicle's maker needs.
+    unread = agv("visualization")
     assert passed == {(user, topic) for user, own in writes.items() for topic in own - unread}
     reads = {user: {topic for _, topic in seen} for user, seen in heard.items()}
     own = "vehicle/agv-1/authority", "agent/agv-1/fault", "status", "congestion"

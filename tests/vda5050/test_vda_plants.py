@@ -162,6 +162,12 @@ def test_nobody_drives_while_a_vehicle_stands_on_a_plant_that_has_no_room_for_it
     assert run.bridges["agv-2"].start_refused == "start would deadlock" and not run.agv.accepted
 
 
+def test_a_simulated_vehicle_that_is_off_the_plant_is_put_on_it(tmp_path):
+    run = on_plant(tmp_path, PLANTS / "two-floors.lif.json", [(99, 99)], simulated=True)
+    run.watches = False
+    assert run.finish().breakdowns == 0
+
+
 def test_a_vehicle_that_gives_no_position_goes_by_its_last_node(tmp_path):
     run = on_plant(tmp_path, PLANTS / "actions.lif.json", ["N4"])
     run.agv.gives_position, run.agv.last, run.agv.supports = False, ("N4", 0), []
