@@ -290,6 +290,7 @@ class Coordinator(Agent):
             return None
         member = self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
         self.scheme.join(t, member)
+        self.fleet.read_charge(t, member, report)
         self.dispatch.join(t, name)
         return member
 

@@ -25,8 +25,8 @@ class Reports:
         row, name, scheme = member.row, member.name, self._scheme
         if self._dispatch.charging is not None:
             report = self._take_charge(t, member, report)
-        elif report.charge_permille is not None:
-            self._fleet.read_charge(t, member, report)
+        elif report.charge_permille is not None and self._fleet.read_charge(t, member, report):
+            self._dispatch.advance(t)
         if (said := (report.blocked, report.manual, report.error)) != row.condition:
             self._fleet.hear_condition(t, member, said)
         if member.then is not None and not report.finishing:

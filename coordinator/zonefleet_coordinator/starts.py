@@ -38,6 +38,7 @@ class Starts:
         if member is None:
             member = self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
             scheme.start_in(t, member, start)
+            scheme.fleet.read_charge(t, member, report)
             self._dispatch.join(t, name)
         else:
             self._attendance.reboot(t, member, report)

@@ -167,8 +167,9 @@ def test_a_low_vehicle_is_sent_to_charge_and_taken_off_for_work(version, scope):
     assert run.finish().breakdowns == 0
 
 
-def test_a_vehicle_at_2_percent_on_its_charger_gets_no_job():
-    run = Bridged("2.1", 2, BATTERY | {"jobs.count": 3}, LOOP, ["plug", "p"])
+@pytest.mark.parametrize("battery", [BATTERY, {}])
+def test_a_vehicle_at_2_percent_on_its_charger_gets_no_job(battery):
+    run = Bridged("2.1", 2, battery | {"jobs.count": 3}, LOOP, ["plug", "p"])
     run.agv.charge, run.agv.charging = 2.0, True
     run.finish()
     assert not run.agv.handled and run.agv.charging and not run.sent("order")
@@ -183,7 +184,7 @@ def test_a_charger_that_does_not_work_is_a_breakdown():
 
 def test_without_a_battery_table_a_low_charge_is_logged():
     run = Bridged("2.1", 1, ONE_JOB, LOOP, ["plug"])
-    run.agv.charge, run.agv.charging = 2.0, True
+    run.agv.charge = 2.0
     assert run.finish().breakdowns == 0
     assert "no [battery]" in run.notes("charge ignored")[0]["why"]
 

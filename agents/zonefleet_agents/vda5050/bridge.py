@@ -183,7 +183,8 @@ class Bridge(Link):
         self.charge_permille, self.charging = state.battery.permille, state.battery.charging
         low = (self.charge_permille or 0) < _LOW_PERMILLE and self.charge_permille is not None
         why = "its charge is low, and the scenario has no [battery]"
-        self.notes.while_so("charge ignored", low and not self._scenario.battery and why)
+        ignored = low and not self.charging and not self._scenario.battery
+        self.notes.while_so("charge ignored", ignored and why)
         long_s = self._scenario.traffic.blocked_s
         self._blocked_long_at = min(self._blocked_long_at, now + long_s) if self.blocked else NEVER
         why = f"a protective field has held it for {long_s:g} s"

@@ -25,6 +25,9 @@ def dispatch_policy(name: str) -> DispatchPolicy:
     return kind()
 
 
+_FIT_PERMILLE = 500
+
+
 class Assigning(Duties, ABC):
     """Asks the policy. Subclasses say which jobs there are, and where each may be dropped."""
 
@@ -123,7 +126,14 @@ class Assigning(Duties, ABC):
     def _available(self) -> list[str]:
         """The idle vehicles that are fit for work."""
         charging = self.charging
-        return list(filter(charging.is_fit, self._idle) if charging else self._idle)
+        if charging is not None:
+            return list(filter(charging.is_fit, self._idle))
+        return [name for name in self._idle if not self._is_recharging(name)]
+
+    def _is_recharging(self, vehicle: str) -> bool:
+        """Even with no `[battery]`, an outside vehicle that charges is left until it is fit."""
+        row = self.scheme.fleet.members[vehicle].row
+        return row.charging and (row.charge_permille or 0) < _FIT_PERMILLE
 
     def _may_take(self, vehicle: str, job: JobRow) -> bool:
         if (job.named is not None and job.named != vehicle) or job.shunned == vehicle:

@@ -33,7 +33,8 @@ class Dispatch(Assigning):
         """Whether anything is under way that could get a job further."""
         working = (duty.order and duty.order.action != "park" for duty in self.serving.values())
         leaving = (self.traffic.holder.get(zone) in self.serving for zone in self.watched)
-        return any(working) or any(leaving) or bool(self.charging and self.charging.awaited)
+        awaited = self.charging.awaited if self.charging else map(self._is_recharging, self._idle)
+        return any(working) or any(leaving) or any(awaited)
 
     def hear_charge(self, t: float, vehicle: str, report: Report, changed: bool) -> None:
         """A vehicle has reported. `changed` says whether its charge has, by enough to matter."""
