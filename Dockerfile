@@ -12,7 +12,7 @@ FROM python:3.12-slim
 COPY --from=build /opt/zonefleet /opt/zonefleet
 ENV PATH=/opt/zonefleet/bin:$PATH PYTHONUNBUFFERED=1
 # A new volume takes its owner from the folder that it is mounted on.
-RUN useradd --uid 10001 --create-home zonefleet && install -d -o zonefleet /data /data/runs
+RUN useradd --uid 10001 --create-home zonefleet && install -d -o zonefleet /data /data/names /data/runs
 USER 10001
 WORKDIR /data
 ENTRYPOINT ["zonefleet"]

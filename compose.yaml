@@ -55,7 +55,11 @@ services:
 
   vehicle:
     <<: *agent
-    command: [vehicle, auto]
+    # A container's host name is new after each `down`, so the names come from a volume.
+    command: [vehicle, auto, --names, /data/names]
+    volumes:
+      - *scenarios
+      - names:/data/names
     deploy:
       replicas: 8
 
@@ -67,4 +71,5 @@ services:
       - 127.0.0.1:${VIEW_PORT:-8080}:${VIEW_PORT:-8080}
 
 volumes:
+  names:
   runs:

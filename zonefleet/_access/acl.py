@@ -26,7 +26,16 @@ _TASKS, _PROGRESS = topics.task("+"), topics.progress("+")
 # The same with and without a network injector, so that a run may add one.
 _STAFF = {
     "coordinator": Rights(
-        [_REPORTS, _RELAYED_REPORTS, _PROGRESS, COMMAND, STATUS, topics.JOB, topics.OPERATE],
+        [
+            _REPORTS,
+            _RELAYED_REPORTS,
+            _PROGRESS,
+            COMMAND,
+            STATUS,
+            topics.JOB,
+            topics.OPERATE,
+            topics.hello("+"),
+        ],
         [
             _AUTHORITIES,
             _RELAYED_AUTHORITIES,
@@ -39,6 +48,8 @@ _STAFF = {
             topics.JOB_STATE,
             topics.OPERATED,
             topics.OVERVIEW,
+            topics.SCENARIO,
+            topics.welcome("+"),
         ],
     ),
     "network": Rights(
@@ -78,7 +89,8 @@ def users(site: Site, external: Sequence[str] = (), agvs: Sequence[str] = ()) ->
     bridged = _bridged(agvs)
     found = list(_STAFF.items())
     found += ((name, _machine(name)) for name in (*site.spec.cranes, *site.spec.stackers))
-    for name in dict.fromkeys((*site.scenario.fleet.names, *external, *bridged)):
+    vehicles = dict.fromkeys((*site.scenario.fleet.names, *external, *bridged))
+    for name in vehicles:
         found.append((checked_name(name, "vehicle"), _vehicle(name, bridged.get(name))))
     found += ((f"{name}.agv", _agv(agv)) for name, agv in bridged.items())
     # On a file system that ignores case, two such users would get one password.
@@ -87,7 +99,8 @@ def users(site: Site, external: Sequence[str] = (), agvs: Sequence[str] = ()) ->
         if name.lower() in seen:
             raise InputError(f"{name!r}: two users would have this name, in upper or lower case")
         seen.add(name.lower())
-    return dict(found)
+    agents = {"network", "breakdowns", *site.spec.cranes, *site.spec.stackers, *vehicles}
+    return {name: _greeting(name, its) if name in agents else its for name, its in found}
 
 
 def acl_lines(rights: dict[str, Rights], site_name: str) -> Iterator[str]:
@@ -98,6 +111,11 @@ def acl_lines(rights: dict[str, Rights], site_name: str) -> Iterator[str]:
         for verb, filters in (("read", read), ("write", write)):
             for topic in filters:
                 yield f"topic {verb} {topic[1:] if topic[0] == FOREIGN else prefix + topic}"
+
+
+def _greeting(name: str, rights: Rights) -> Rights:
+    read = [*rights.read, topics.welcome(name), topics.SCENARIO]
+    return Rights(read, [*rights.write, topics.hello(name)])
 
 
 def _machine(name: str) -> Rights:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from zonefleet._files.whole import NO_ROOM
 from zonefleet_core.errors import InputError
 
 _MODULES = {
@@ -30,6 +31,7 @@ _MODULES = {
     "campaign": "campaign",
     "schema": "schema",
 }
+_ANY_CASE = {"token_normalize_func": str.lower}
 
 
 def main() -> None:
@@ -41,11 +43,17 @@ def main() -> None:
     # Only the command that is called is imported, so that each starts quickly.
     called = [name for name in sys.argv[1:2] if name in _MODULES]
     for name in called or _MODULES:
-        app.command(name)(import_module(f"{__name__}.{_MODULES[name]}").command)
+        command = import_module(f"{__name__}.{_MODULES[name]}").command
+        app.command(name, context_settings=_ANY_CASE)(command)
     try:
         app(prog_name="zonefleet")
     except InputError as error:
         print(f"zonefleet: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        print(f"zonefleet: {error.filename or 'cannot write'}: {error.strerror}", file=sys.stderr)
         sys.exit(2)
 
 

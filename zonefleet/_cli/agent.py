@@ -1,10 +1,7 @@
 """`zonefleet agent`."""
 
 import contextlib
-import os
-import re
 import signal
-import socket
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -16,9 +13,12 @@ from zonefleet._cli.console import tell_summary
 from zonefleet._cli.options import Assignments, Repeated, option
 from zonefleet._files.scenarios import load_scenario, load_site, parse_assignments
 from zonefleet._live.agent_process import host_agent
+from zonefleet._live.auto_names import host_name, leased_name
 from zonefleet._live.launch_messages import COORDINATOR, Plan
 from zonefleet._live.launcher import Launch
+from zonefleet._live.memory import check_memory
 from zonefleet._live.process import open_log, serve
+from zonefleet._live.scenario_fetch import fetch_scenario, site_of_text
 from zonefleet._record.summary import read_summary
 from zonefleet._running.request import check_fit_for_live
 from zonefleet._running.roster import roster
@@ -40,21 +40,28 @@ def _vda(metavar: str | None, text: str, *names: str) -> object:
 
 def command(
     kind: Annotated[Kind, typer.Argument(metavar="KIND", help="What the agents are.")],
-    scenario: Annotated[
-        str, option("FILE|NAME", "The same for every agent.", envvar="ZONEFLEET_SCENARIO")
-    ],
     ids: Annotated[
         Repeated,
         typer.Argument(
             metavar="ID", help="Names, or 'all', or 'auto' for a vehicle named after the host."
         ),
     ] = None,
+    scenario: Annotated[
+        str | None,
+        option("FILE|NAME", "Default: the coordinator's.", envvar="ZONEFLEET_SCENARIO"),
+    ] = None,
     assignments: Assignments = None,
+    names_folder: Annotated[
+        Path | None,
+        option("DIR", "'auto' is the first agv-N that no other user of DIR has.", "--names"),
+    ] = None,
     out: Annotated[
         Path | None,
         option("DIR", "The coordinator's run folder, new or to resume; others log there."),
     ] = None,
-    wait: Annotated[float, option("SECONDS", "How long a broker may take to start.", min=0)] = 30.0,
+    wait: Annotated[
+        float, option("SECONDS", "How long a broker, or the scenario, may take.", min=0)
+    ] = 30.0,
     broker: options.BrokerUrl = options.DEFAULT_BROKER,
     site: options.SiteName = options.DEFAULT_SITE,
     user: options.User = None,
@@ -92,9 +99,20 @@ def command(
     """Run agents of one kind on a broker, each in its own process, until the run is over."""
     address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
     checked_name(site, "site")
-    loaded = load_site(scenario, parse_assignments(assignments or ()))
+    overrides, ids = parse_assignments(assignments or ()), ids or []
+    if names_folder is not None and (kind != "vehicle" or "auto" not in ids):
+        raise InputError("--names goes with `vehicle auto`")
+    if scenario is not None:
+        loaded = load_site(scenario, overrides)
+    elif kind == COORDINATOR:
+        loaded = load_site(_stored_scenario(out), overrides)
+    else:
+        text = serve(fetch_scenario(address, site, _asker(kind, ids, names_folder, address), wait))
+        if text is None:
+            return
+        loaded = site_of_text(text, overrides, routes_itself=kind == "vehicle")
     check_fit_for_live(loaded.scenario)
-    names = _names(kind, ids or [], loaded)
+    names = _names(kind, ids, loaded, names_folder)
     given = {
         "manufacturer": manufacturer,
         "serial": serial,
@@ -141,7 +159,26 @@ def _other_broker(url: str | None, user: str | None, **files: Path | None) -> Ad
     return None
 
 
-def _names(kind: Kind, ids: list[str], site: Site) -> list[str]:
+def _stored_scenario(folder: Path | None) -> Path:
+    if folder is None or not (folder / "scenario.toml").is_file():
+        raise InputError("give the coordinator --scenario, or --out with a run to resume")
+    return folder / "scenario.toml"
+
+
+def _asker(kind: Kind, ids: list[str], names_folder: Path | None, address: Address) -> str:
+    """In whose name to log in and ask for the scenario."""
+    if ids and ids[0] not in ("all", "auto"):
+        return checked_name(ids[0], kind)
+    if ids[:1] == ["auto"] and names_folder is None:
+        return host_name()
+    if kind not in ("network", "breakdowns") and "{id}" in repr(address):
+        raise InputError(
+            f"{{id}} needs a name to log in with: name each {kind}, or give --scenario"
+        )
+    return kind
+
+
+def _names(kind: Kind, ids: list[str], site: Site, folder: Path | None) -> list[str]:
     fleet, drives = site.scenario.fleet, kind in ("vehicle", "vda5050")
     own = [name for name, its in {COORDINATOR: COORDINATOR, **roster(site)}.items() if its == kind]
     if kind == "vda5050":
@@ -152,7 +189,11 @@ def _names(kind: Kind, ids: list[str], site: Site) -> list[str]:
         raise InputError(f"name a {kind}, or say all; the scenario has {_listed(own)}")
     if ids in ([], ["all"]):
         return own
-    names = [_host_name() if drives and name == "auto" else name for name in ids]
+
+    def auto() -> str:
+        return host_name() if folder is None else leased_name(folder, fleet.external)
+
+    names = [auto() if drives and name == "auto" else name for name in ids]
     known = list(fleet.names) if drives else own
     taken = {COORDINATOR, "network", "breakdowns", "supervisor", *site.stations}
     for name in names:
@@ -165,11 +206,6 @@ def _names(kind: Kind, ids: list[str], site: Site) -> list[str]:
 
 def _listed(names: list[str]) -> str:
     return ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED) or "none"
-
-
-def _host_name() -> str:
-    host = os.environ.get("HOSTNAME") or socket.gethostname()
-    return "agv-" + re.sub("[^A-Za-z0-9_.-]", "-", host)[:59]
 
 
 def _coordinate(plan: Plan, site: Site, address: Address) -> None:
@@ -201,6 +237,7 @@ def _check_resumable(folder: Path, scenario: Scenario) -> None:
 
 
 def _supervise(plan: Plan) -> None:
+    check_memory(len(plan.agents))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     open_log("supervisor", plan.folder)
     with contextlib.suppress(KeyboardInterrupt):

@@ -9,7 +9,7 @@ import typer
 
 from zonefleet._cli import options
 from zonefleet._cli.options import LiveFolder, option
-from zonefleet._live.address_file import read_whereabouts
+from zonefleet._live.address_file import START_S, read_whereabouts
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name, new_boot
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
@@ -48,8 +48,8 @@ def command(
     ] = None,
     run: LiveFolder = None,
     timeout_s: Annotated[
-        float, option("SECONDS", "How long to wait for an answer.", "--timeout")
-    ] = 10.0,
+        float, option("SECONDS", "How long to wait for the run, and for an answer.", "--timeout")
+    ] = START_S,
     broker: options.BrokerUrl = options.DEFAULT_BROKER,
     site: options.SiteName = options.DEFAULT_SITE,
     user: options.User = None,
@@ -62,7 +62,7 @@ def command(
     inject = _message(action, what, vehicle, for_s)
     _check_seconds("--timeout", timeout_s)
     if run is not None:
-        whereabouts = read_whereabouts(run)
+        whereabouts = read_whereabouts(run, timeout_s)
         broker, site = whereabouts.broker, whereabouts.site
     address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
     t = asyncio.run(_Exchange(inject, address, checked_name(site, "site")).run(timeout_s))
@@ -76,6 +76,7 @@ def _message(action: _Action, what: str, vehicle: str, for_s: float | None) -> I
         _check_seconds("--for", for_s)
     if action is _Action.NETWORK:
         target, value = vehicle and checked_name(vehicle, "--vehicle"), checked_name(what, "preset")
+        value = value.lower()
     elif vehicle:
         raise InputError(f"--vehicle goes with network; write: inject {action.value} {vehicle}")
     else:
@@ -102,7 +103,8 @@ class _Exchange:
 
     async def run(self, timeout_s: float) -> float:
         """Returns the run's time, or raises `InputError`."""
-        async with self._link:
+        await self._link.open(timeout_s)
+        try:
             await self._ask(topics.COMMAND, Command(VERSION, "status"), timeout_s)
             if self._status is None:
                 raise InputError(f"no fleet is running at {self._where}")
@@ -110,6 +112,8 @@ class _Exchange:
                 raise InputError(f"the run at {self._where} is over")
             self._news.clear()
             await self._ask(topics.INJECT, self._inject, timeout_s)
+        finally:
+            await self._link.close()
         if self._answer is None:
             agent = "network" if self._inject.do == "network" else "breakdowns"
             raise InputError(f"the agent {agent!r} does not answer at {self._where}")

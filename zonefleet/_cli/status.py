@@ -41,6 +41,11 @@ def _lines(status: FleetStatus) -> Iterator[str]:
     rows = [("AGENT", "HEARD", "IN", "JOB", "DOING", "WAITS BECAUSE"), *map(_row, status.agents)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     yield from ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    if missing := [agent.name for agent in status.agents if agent.missing]:
+        yield f"Missing: {', '.join(missing)}"
+    for agent in status.agents:
+        if agent.differs:
+            yield f"Differs: {agent.name} has another {', '.join(agent.differs)} in its scenario"
     for place, leaving in status.closed.items():
         rest = f"{', '.join(leaving)} must still leave it" if leaving else "it is empty"
         yield f"Closed: {place}; {rest}"

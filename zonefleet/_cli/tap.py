@@ -23,7 +23,7 @@ from zonefleet_core.hosts.live import checked_name
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
 from zonefleet_core.protocol import topics, wire
 
-_OF_AGENTS = ("report", "authority", "progress", "task", "fault")
+_OF_AGENTS = ("report", "authority", "progress", "task", "fault", "hello", "welcome")
 _OF_SITE = ("status", "congestion", "events", "snapshot", "command", "inject", "injected")
 _SHOWN_BYTES = 48
 _MOST_DEPTH = 32

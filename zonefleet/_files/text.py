@@ -5,6 +5,7 @@ import logging
 import re
 from pathlib import Path
 
+from zonefleet._files.whole import whole_file
 from zonefleet_core.errors import InputError, blaming_os_errors
 
 MOST_FILE_BYTES = 100_000_000
@@ -64,9 +65,9 @@ def decode(data: bytes, source_name: str) -> str:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 to a path that the user chose."""
-    with blaming_os_errors(f"{path}: cannot write it"):
-        path.write_text(text, encoding="utf-8", newline="\n")
+    """Write UTF-8 to a path that the user chose, whole or not at all."""
+    with blaming_os_errors(f"{path}: cannot write it"), whole_file(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:

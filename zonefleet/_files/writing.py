@@ -19,23 +19,24 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 def dump_scenario(scenario: Scenario) -> str:
     """TOML that reads back as the same scenario, and refers to no other file."""
-    data = {"format": scenario.format, **_plain(scenario)}
+    data = {"format": scenario.format, **plain(scenario)}
     for name in _IN_FULL:
         if (table := getattr(scenario, name)) is not None:
-            data[name] = _plain(table, defaults=True)
+            data[name] = plain(table, defaults=True)
     # The guide-path may be long, so it goes below the settings.
     order = sorted(Scenario.__struct_fields__, key=lambda name: name in ("layout", "graph"))
     return "\n".join(_table({name: data[name] for name in order if name in data}, ())) + "\n"
 
 
-def _plain(value: Any, defaults: bool = False) -> Any:
+def plain(value: Any, defaults: bool = False) -> Any:
+    """As dicts and lists, without the keys that have their default."""
     if isinstance(value, Struct):
         config = value.__struct_config__
         table = {config.tag_field: config.tag} if config.tag_field else {}
         for name, key, default in _fields(type(value)):
             item = getattr(value, name)
             if item is not None and (defaults or item != default):
-                table[key] = _plain(item)
+                table[key] = plain(item)
         # A lane reads best from its start to its end.
         return (
             {"from": table["from"], **table}
@@ -43,8 +44,8 @@ def _plain(value: Any, defaults: bool = False) -> Any:
             else table
         )
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+        return {key: plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 @cache

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import cast
 
+from zonefleet._live.digests import for_kind
+from zonefleet._live.greeting import Greeter
 from zonefleet._live.launch_messages import Plan
 from zonefleet._live.process import Log
 from zonefleet._running.roster import Kind, make_agent
@@ -22,13 +24,18 @@ async def host_agent(
 ) -> None:
     """Return when the run is over. Unless `connected` starts the agent, its first message does."""
     kind = plan.agents[name]
+
+    def greet(host: LiveHost) -> None:
+        Greeter(host, for_kind(plan.digests, kind), drives=kind in ("vehicle", "vda5050"))
+
     if kind == "vda5050":
         from zonefleet._live.bridge_process import run_bridge
 
-        await run_bridge(name, site, address, plan.site, log, patience_s, **plan.bridge)
+        await run_bridge(name, site, address, plan.site, log, patience_s, greet, **plan.bridge)
         return
     agent = make_agent(cast(Kind, kind), name, site, new_boot())
     host = LiveHost(agent, address, plan.site, plan.scenario.speed, log)
+    greet(host)
     async with host:
         await host.connect(patience_s)
         connected(host)

@@ -21,6 +21,7 @@ async def run_bridge(
     site_name: str,
     log: Callable[..., object],
     patience_s: float,
+    prepare: Callable[[LiveHost], None] = lambda host: None,
     *,
     manufacturer: str | None,
     serial: str | None = None,
@@ -43,7 +44,9 @@ async def run_bridge(
         _check_room(site)
     if site.graph is not None and not site.scenario.vehicle.clearance_m:
         log("no clearance", why="set vehicle.clearance_m to what the vehicle may deviate by")
-    await _BridgeHost(bridge, address, site_name, site.scenario.speed, log, broker).run(patience_s)
+    host = _BridgeHost(bridge, address, site_name, site.scenario.speed, log, broker)
+    prepare(host)
+    await host.run(patience_s)
 
 
 def _fields(lists: Sequence[str]) -> tuple[str, ...]:

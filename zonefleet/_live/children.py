@@ -135,6 +135,7 @@ class Child:
             log,
             patience_s=self._patience_s,
             listen=self.first and isinstance(plan.broker, Address),
+            own_broker=not isinstance(plan.broker, Address),
             events=plan.events,
             onlooker=self,
         )

@@ -5,12 +5,15 @@ import contextlib
 import gc
 import time
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from msgspec import structs
 
+from zonefleet._files.whole import minding_the_disk
 from zonefleet._live.journal_file import JournalFile, locked, sync
+from zonefleet._live.packet_limit import MOST_WHOLE_BYTES, most_whole_bytes
 from zonefleet._live.process import Log
+from zonefleet._live.reception import Reception
 from zonefleet._live.refusal_notes import RefusalNotes
 from zonefleet._record.recorder import Recorder
 from zonefleet._record.summary import Summary
@@ -25,11 +28,15 @@ from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.events import End, Event, Events
 from zonefleet_core.protocol.messages import VERSION, Command, Status
+from zonefleet_core.protocol.operating import FleetStatus
+from zonefleet_core.protocol.parts import PART_BYTES, split
 
 _LISTEN_S = 1.0
 _BATCH_S = 0.1
 _CLOCK_BATCHES = 5
 _FAREWELLS = 4
+_HANG_UP_S = 1.0
+_RESUME = "free some space, and the same command resumes the run"
 
 
 class Onlooker(Protocol):
@@ -74,6 +81,10 @@ class CoordinatorHost(LiveHost):
         self._batch: list[Event] = []
         self._status: Status | None = None
         self._incidents_told: set[int] = set()
+        prints = onlooker is not None
+        self.reception = Reception(self, self.coordinator, folder / "scenario.toml", prints)
+        self.most_whole_bytes = MOST_WHOLE_BYTES
+        self._large_at = -_HANG_UP_S
 
     def resume(self) -> None:
         """Start the clock. The fleet drove on while the coordinator was down, so that counts."""
@@ -90,8 +101,23 @@ class CoordinatorHost(LiveHost):
             for path in folder.parents:
                 with contextlib.suppress(OSError):
                     sync(path)
+        self.reception.roll_call.begin(time.monotonic())
         self.log("resumed" if resumed else "begun", t=round(now, 3), run=self.coordinator.run.run)
         self.start(now)
+
+    def take(self, topic: str, payload: bytes) -> None:
+        if self._origin is not None:  # Only `resume` may start the clock. Senders repeat.
+            super().take(topic, payload)
+
+    def send(self, topic: str, message: Any) -> None:
+        kind = type(message)
+        if kind is Events:
+            self._send_records(topic, message)
+        elif kind is FleetStatus:
+            roll_call = self.reception.roll_call
+            super().send(topic, roll_call.annotate(time.monotonic(), message, self.speed))
+        else:
+            super().send(topic, message)
 
     def hear(self, status: Status) -> None:
         # Its own heartbeat waits in the same queues as the vehicles' reports.
@@ -140,6 +166,7 @@ class CoordinatorHost(LiveHost):
                 await asyncio.sleep(_BATCH_S)
                 if self._batch or not tick:
                     self._send_batch()
+            self._guarded(self.reception.attend)()
 
     async def say_farewell(self) -> None:
         """Tell everyone that the run is over, a few times, since any one message may be lost."""
@@ -169,6 +196,21 @@ class CoordinatorHost(LiveHost):
         self.send(topics.EVENTS, Events(VERSION, round(self.now, 3), self._batch))
         self._batch = []
 
+    def _send_records(self, topic: str, events: Events) -> None:
+        payload = wire.encode(events)
+        if len(payload) > self.most_whole_bytes:
+            for part in split(payload):
+                super().send(topic, Events(VERSION, events.t, [], part))
+            return
+        if len(payload) > PART_BYTES and self.connection.connected:
+            self._large_at = time.monotonic()
+        super().send(topic, payload)
+
+    def _note_link(self, trouble: str | None) -> None:
+        super()._note_link(trouble)
+        if trouble and time.monotonic() - self._large_at < _HANG_UP_S:
+            self.most_whole_bytes = PART_BYTES  # It seems to have been past the broker's limit.
+
 
 async def coordinate(
     site: Site,
@@ -179,6 +221,7 @@ async def coordinate(
     *,
     patience_s: float,
     listen: bool = True,
+    own_broker: bool = False,
     events: bool = True,
     onlooker: Onlooker | None = None,
 ) -> Summary:
@@ -187,13 +230,16 @@ async def coordinate(
     `listen`: first make sure that no other coordinator is at work on the site.
     """
     try:
-        with locked(folder):
+        with minding_the_disk(folder, "" if onlooker else _RESUME), locked(folder):
             if listen:
                 await _look_for_rival(address, site_name, patience_s)
             host = CoordinatorHost(site, address, site_name, folder, log, onlooker)
             with contextlib.closing(host.file), contextlib.closing(host.recorder):
                 if not (folder / "scenario.toml").exists():
                     write_scenario(folder, site.scenario)
+                if not own_broker:
+                    most = await most_whole_bytes(site, address, site_name, patience_s)
+                    host.most_whole_bytes = most
                 async with host:
                     await host.connect(patience_s)
                     if onlooker is not None:
@@ -240,7 +286,13 @@ def _summary(host: CoordinatorHost) -> Summary:
     others = sum(kind != "vehicle" for kind in roster(coordinator.site).values())
     processes = 1 + others + len(coordinator.fleet.members)
     summary = host.recorder.summary(processes, max(time.time() - host.file.header.began_at, 0.0))
-    return structs.replace(summary, lag_s=round(lag_s, 4), lagged=is_lagging(lag_s, host.speed))
+    problems = host.reception.roll_call.problems(faults_happened=bool(summary.broke))
+    return structs.replace(
+        summary,
+        lag_s=round(lag_s, 4),
+        lagged=is_lagging(lag_s, host.speed),
+        problems=(*summary.problems, *problems),
+    )
 
 
 async def _look_for_rival(address: Address, site_name: str, patience_s: float) -> None:

@@ -8,7 +8,8 @@ from amqtt.broker import Broker  # type: ignore[import-untyped]
 
 
 async def _serve(host: str, port: str) -> None:
-    bind = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    # amqtt splits at the last colon. Brackets round an IPv6 address would go into the look-up.
+    bind = f"{host}:{port}"
     config = {
         "listeners": {"default": {"type": "tcp", "bind": bind}},
         "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},

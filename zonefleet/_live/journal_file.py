@@ -120,7 +120,11 @@ class JournalFile:
         """Replace the file, whole or not at all, by one with a single step."""
         whole = msgspec.structs.replace(self.last, rows=self.rows)
         draft = self._path.with_suffix(".part")
-        size = draft.write_bytes(_FIRST_LINE + _frame(self.header) + _frame(whole))
+        try:
+            size = draft.write_bytes(_FIRST_LINE + _frame(self.header) + _frame(whole))
+        except OSError:
+            draft.unlink(missing_ok=True)
+            raise
         if self.durable:
             sync(draft)
         draft.replace(self._path)

@@ -2,12 +2,14 @@
 
 import sys
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
 
 from zonefleet._live.brokers import Kind as BrokerKind
+from zonefleet._live.digests import Digests, digests_of
 from zonefleet_core.hosts.mqtt.address import Address
 from zonefleet_core.scenario.spec import Scenario
 
@@ -31,6 +33,11 @@ class Plan:
     bridge: dict[str, Any] = field(default_factory=dict)
     """The options of VDA 5050 bridges."""
     start_method: str = START_METHOD
+
+    @cached_property
+    def digests(self) -> Digests:
+        """What the agents tell the coordinator of their scenario."""
+        return digests_of(self.scenario)
 
 
 class State(Struct, frozen=True):

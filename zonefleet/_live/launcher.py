@@ -15,6 +15,7 @@ from pathlib import Path
 import msgspec
 from msgspec import structs
 
+from zonefleet._files.whole import minding_the_disk
 from zonefleet._live import address_file
 from zonefleet._live.launch_messages import Plan, State
 from zonefleet._record.audit import audit
@@ -170,13 +171,14 @@ class LiveRun:
         (folder / address_file.FILE).unlink(missing_ok=True)
         if (folder / "summary.json").exists():
             self._summary = read_summary(folder)
-        elif self._launch.state.begun:
+        elif self._launch.state.begun and not self._launch.state.bad_input:
             # The coordinator died for good, so count what it had recorded.
             wall_s = round(time.monotonic() - self._started_at, 3)
             self._summary = structs.replace(
                 audit(folder), processes=len(plan.agents), wall_s=wall_s
             )
-            write_results(folder, self._summary, plan.events)
+            with minding_the_disk(folder):
+                write_results(folder, self._summary, plan.events)
 
 
 @contextlib.contextmanager
@@ -191,12 +193,12 @@ def launch(plan: Plan, folder: Path) -> Iterator[LiveRun]:
         yield run
     finally:
         run._wind_up()
-        if run._summary is None and not launched.failure:
+        if run._summary is None and not launched.failure and not launched.state.begun:
             _clear(folder)
 
 
 def _clear(folder: Path) -> None:
     """Take back the files of a run that never began, so that the folder can be given again."""
     shutil.rmtree(folder / LOGS, ignore_errors=True)
-    for name in ("scenario.toml", JOURNAL, LOCK, EVENTS):
+    for name in ("scenario.toml", JOURNAL, LOCK, EVENTS, "jobs.csv"):
         (folder / name).unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """What every agent's process needs: a log, and a clean end on a signal."""
 
 import asyncio
+import contextlib
 import signal
 import sys
 from collections.abc import Callable, Coroutine
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 
 import structlog
 
+from zonefleet._files.whole import append_whole
 from zonefleet._running.run_folder import LOGS
 from zonefleet_core.errors import blaming_os_errors
 
@@ -31,8 +33,8 @@ class _Lines:
         if self._echo:
             print(line, file=sys.stderr, flush=True)
         if self._path is not None:
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write(line + "\n")
+            with contextlib.suppress(OSError):  # No vehicle stops for want of room for its log.
+                append_whole(self._path, f"{line}\n".encode())
 
 
 def open_log(name: str, folder: Path | None, echo: bool = False) -> Log:

@@ -37,5 +37,10 @@ class RefusalNotes:
         if self._count == _MOST_NOTES:
             text += ". Further refusals are only counted."
         if self._prints:
-            over_progress_bar = "\r\x1b[K" * sys.stderr.isatty()
-            print(over_progress_bar + printable(text), file=sys.stderr, flush=True)
+            print_note(text)
+
+
+def print_note(text: str) -> None:
+    """Print a line on the console of a run."""
+    over_progress_bar = "\r\x1b[K" * sys.stderr.isatty()
+    print(over_progress_bar + printable(text), file=sys.stderr, flush=True)

@@ -70,6 +70,8 @@ class Supervisor:
                 self._step()
         except InputError as error:
             self._tell(bad_input=str(error))
+        except OSError as error:
+            self._tell(bad_input=f"{error.filename or self._plan.folder}: {error.strerror}")
         except _GivingUp as error:
             self._log("gave up", why=str(error))
             self._tell(failure=str(error))
@@ -87,12 +89,14 @@ class Supervisor:
             self._broker.start()
             self._address = self._broker.address
             self._log("started the broker", kind=self._broker.kind, url=self._broker.url)
-        _ = self._site.routes
+        _ = self._site.routes, plan.digests
         # The collector would write to every object, and so give each process its own copy.
         gc.freeze()
 
     def _step(self) -> None:
         for name in self._due():
+            if self._ending:  # A large fleet takes long to start.
+                return
             self._unstarted.remove(name)
             self._start(name)
         self._tell()
@@ -157,7 +161,8 @@ class Supervisor:
         pids["supervisor"] = os.getpid()
         if self._broker is not None and self._broker.pid is not None:
             pids["broker"] = self._broker.pid
-        if self._whole and plan.folder is not None and pids != self._state.pids:
+        going = self._whole and not (bad_input or failure)
+        if going and plan.folder is not None and pids != self._state.pids:
             found = address_file.Whereabouts(broker=address.url, site=plan.site, pids=pids)
             address_file.write_whereabouts(plan.folder, found)
         begun = board.begun or not self._whole
@@ -207,8 +212,14 @@ def _main() -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 2**16)), hard))
-    with contextlib.suppress(EOFError):
-        Supervisor(pickle.load(sys.stdin.buffer), launcher).run()
+    try:
+        supervisor = Supervisor(pickle.load(sys.stdin.buffer), launcher)
+    except EOFError:
+        return
+    except (InputError, OSError) as error:
+        launcher.write(msgspec.json.encode(State(bad_input=str(error))) + b"\n")
+        return
+    supervisor.run()
 
 
 if __name__ == "__main__":

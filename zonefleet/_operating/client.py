@@ -59,7 +59,7 @@ class Client:
     ) -> None:
         self._timeout_s = _seconds("the time-out", timeout_s)
         if run is not None:
-            whereabouts = read_whereabouts(Path(run))
+            whereabouts = read_whereabouts(Path(run), self._timeout_s)
             broker, site = whereabouts.broker, whereabouts.site
         address = Address.parse(
             broker,

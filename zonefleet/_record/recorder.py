@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import get_args
 
@@ -73,10 +74,10 @@ class Recorder:
 
     def close(self) -> None:
         """Close the files."""
-        if self._tables is not None:
-            self._tables.close()
-        if self._file is not None:
-            self._file.close()
+        with ExitStack() as files:  # Both, even if one finds the disk full.
+            for file in self._tables, self._file:
+                if file is not None:
+                    files.callback(file.close)
 
 
 def read_events(path: Path) -> Iterator[Event]:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct, structs
 
+from zonefleet._files.whole import whole_file
 from zonefleet._record.conditions import Conditions
 from zonefleet._record.energy import Energy
 from zonefleet_core.errors import InputError
@@ -148,9 +149,8 @@ def _unpickled(data: bytes, folder: Path | None) -> Summary:
 
 def write_summary(folder: Path, summary: Summary) -> None:
     """Write summary.json, whole or not at all."""
-    draft = folder / "summary.json.part"
-    draft.write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
-    draft.replace(folder / "summary.json")
+    with whole_file(folder / "summary.json") as draft:
+        draft.write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
     kept_in(folder, summary)
 
 

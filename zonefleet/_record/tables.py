@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from zonefleet._files.escaping import csv_text
+from zonefleet._files.whole import whole_file
 from zonefleet._record.job_times import Job
 from zonefleet._record.timesheet import USES, Timesheet, percents
 
@@ -40,7 +41,10 @@ class Tables:
             self.add(job)
         self._open_jobs_at = position
         self.flush()
-        with (self._folder / "vehicles.csv").open("w", encoding="utf-8", newline="") as file:
+        with (
+            whole_file(self._folder / "vehicles.csv") as draft,
+            draft.open("w", encoding="utf-8", newline="") as file,
+        ):
             writer = csv.writer(file, lineterminator="\n")
             shares = (f"{use}_percent" for use in USES)
             writer.writerow(["vehicle", "jobs", "time_s", *shares, "longest_hold_up_s", "format"])

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 from zonefleet._files.idle_keys import warn_of_idle_keys, warn_of_little_room
 from zonefleet._files.scenarios import Source, load_site
 from zonefleet._files.tight_zones import warn_of_tight_zones
+from zonefleet._files.whole import minding_the_disk
 from zonefleet._live.refusal_notes import RefusalNotes
 from zonefleet._lockstep.fleet import lines_for, opened, warn_of_hidden_bodies, with_firmware
 from zonefleet._lockstep.lines import Target
@@ -183,16 +184,18 @@ class Request:
 
             try:
                 simulation.run(between_steps)
-            finally:
-                summary = self.conclude(simulation, folder)
-        return summary
+            except BaseException as error:
+                if not isinstance(error, OSError):  # Else the figures would be ahead of the files.
+                    self.conclude(simulation, folder)
+                raise
+            return self.conclude(simulation, folder)
 
     @contextmanager
     def simulation(self, folder: Path) -> Iterator["Simulation"]:
         """A run in virtual time, at its start."""
         from zonefleet._running.simulation import Simulation
 
-        with ExitStack() as stack:
+        with minding_the_disk(folder), ExitStack() as stack:
             try:
                 firmware = stack.enter_context(opened(self._lines, folder / run_folder.LOGS))
             except InputError:
@@ -232,7 +235,7 @@ class Request:
     @contextmanager
     def launch(self) -> Iterator["LiveRun"]:
         """Run as processes."""
-        from zonefleet._live import launch_messages, launcher
+        from zonefleet._live import launch_messages, launcher, memory
         from zonefleet_core.hosts.live import checked_name
 
         options, scenario = self._options, self.site.scenario
@@ -241,6 +244,7 @@ class Request:
         checked_name(name, "site")
         broker = self._broker()
         agents = {launch_messages.COORDINATOR: launch_messages.COORDINATOR, **roster(self.site)}
+        memory.check_memory(len(agents))
         folder = self.make_folder()
         whole = launch_messages.Plan(
             scenario, agents, name, broker, folder.absolute(), self._events

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -45,6 +46,8 @@ def write_scenario(folder: Path, scenario: Scenario) -> None:
     except FileExistsError:
         raise _taken(folder) from None
     except OSError as error:
+        with suppress(OSError):
+            (folder / "scenario.toml").unlink()
         raise InputError(f"{folder}: {error.strerror}") from None
 
 

@@ -7,6 +7,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from zonefleet._files.whole import whole_file
 from zonefleet._sizing.goal import Goal
 from zonefleet._sizing.trials import Fleet
 from zonefleet._study.measures import MEASURES
@@ -38,4 +39,5 @@ def plot(path: Path, title: str, goal: Goal, fleets: Iterable[Fleet], answer: in
         axes.grid(color="0.92")
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(frameon=False)
-        picture.savefig(path)
+        with whole_file(path) as draft:
+            picture.savefig(draft, format="png")

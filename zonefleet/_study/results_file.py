@@ -4,6 +4,7 @@ from pathlib import Path
 
 import msgspec
 
+from zonefleet._files.whole import append_whole, whole_file
 from zonefleet._study.tasks import Result
 from zonefleet_core.errors import InputError, blaming_os_errors
 
@@ -20,7 +21,8 @@ class Ledger:
         with blaming_os_errors(f"{folder}: cannot use it as a folder"):
             folder.mkdir(parents=True, exist_ok=True)
             if not any(folder.iterdir()):
-                path.write_bytes(_HEADER)
+                with whole_file(path) as draft:
+                    draft.write_bytes(_HEADER)
             data = path.read_bytes() if path.exists() else b""
         if not data.startswith(_HEADER):
             raise InputError(f"{folder}: it holds files, but no study of format 1; choose another")
@@ -40,6 +42,9 @@ class Ledger:
     def add(self, result: Result) -> None:
         """Store a result at once."""
         self.results[result.key] = result
-        with self._path.open("ab") as file:
-            file.write(b"\n" * self._cut + msgspec.json.encode(result) + b"\n")
+        try:
+            append_whole(self._path, b"\n" * self._cut + msgspec.json.encode(result) + b"\n")
+        except OSError as error:
+            kept = "the runs so far are kept, and the same command goes on from them"
+            raise InputError(f"{self._path}: {error.strerror}; {kept}") from None
         self._cut = False

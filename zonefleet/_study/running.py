@@ -16,7 +16,7 @@ from zonefleet._study.results_file import Ledger
 from zonefleet._study.samples import Curves, gather
 from zonefleet._study.search import Search
 from zonefleet._study.tasks import SCENARIOS, Result, Task
-from zonefleet_core.errors import InputError
+from zonefleet_core.errors import InputError, blaming_os_errors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +98,8 @@ def _perform(
 def _tasks(figures: list[Figure], folder: Path) -> list[Task]:
     """Every run once, though several figures may show it. Writes their scenario files."""
     points = [point for figure in figures for point in figure.points]
-    (folder / SCENARIOS).mkdir(exist_ok=True)
+    with blaming_os_errors(folder / SCENARIOS):
+        (folder / SCENARIOS).mkdir(exist_ok=True)
     for point in points:
         write_text(folder / point.setting.file, point.setting.toml)
     tasks = (point.setting.task(seed, folder) for point in points for seed in point.seeds)

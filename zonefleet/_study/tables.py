@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from zonefleet._files.escaping import csv_text
+from zonefleet._files.whole import whole_file
 from zonefleet._study.design import Figure, as_text
 from zonefleet._study.findings import Finding
 from zonefleet._study.measures import MEASURES
@@ -60,7 +61,7 @@ def point_rows(figure: Figure, curves: Curves, keys: Sequence[str]) -> Iterator[
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
     """With an apostrophe before any text that a spreadsheet would take for a formula."""
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerows([map(_cell, row) for row in rows[:1]])
         writer.writerows(map(_cell, row.values()) for row in rows)
@@ -78,7 +79,8 @@ def write_findings(
         lines += (f"| {' | '.join(map(_plain, row))} |" for row in rows)
     if failures:
         lines += ["", "## Failed runs", "", *(f"- {_plain(failure)}" for failure in failures)]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    with whole_file(path) as draft:
+        draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def _place(figure: Figure, curve: str, sample: Sample, keys: Sequence[str]) -> Row:

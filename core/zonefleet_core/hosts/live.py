@@ -94,6 +94,9 @@ class LiveHost:
             drained=self._guarded(self._settle),
             changed=self._note_link,
         )
+        self.on_status: Callable[[Status], object] = lambda status: None
+        self._listeners: dict[str, Callable[[str, bytes], object]] = {}
+        self._listened: tuple[str, ...] = ()
         self._origin: float | None = None
         """The loop's time when the agent's clock showed 0."""
         self._timer: asyncio.TimerHandle | None = None
@@ -118,6 +121,12 @@ class LiveHost:
     def over(self) -> bool:
         """Whether the agent has been called for the last time."""
         return self._over.is_set()
+
+    def listen(self, subscription: str, listener: Callable[[str, bytes], object]) -> None:
+        """Before `connect`: have one kind of message go to `listener`, and not to the agent."""
+        self.connection.subscriptions[self._whole(subscription)] = 0
+        self._listeners[subscription.rpartition("/")[2]] = listener
+        self._listened = tuple(f"/{kind}" for kind in self._listeners)
 
     async def run(self, patience_s: float = 0.0) -> None:
         """Connect, start the agent, and return when it is over."""
@@ -204,6 +213,9 @@ class LiveHost:
     def _receive(self, whole: str, payload: bytes) -> None:
         own = whole.startswith(self._prefix)
         topic = whole[len(self._prefix) :] if own else FOREIGN + whole
+        if own and topic.endswith(self._listened):
+            self._listeners[topic.rpartition("/")[2]](topic, payload)
+            return
         if topic != topics.STATUS:
             self.take(topic, payload)
             return
@@ -213,6 +225,7 @@ class LiveHost:
             status = wire.decode(topic, payload)
         except wire.WireError:
             return
+        self.on_status(status)
         self.hear(status)
 
     def _wake(self, due: float) -> None:

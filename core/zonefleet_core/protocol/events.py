@@ -5,6 +5,7 @@ from typing import Literal
 from msgspec import Struct, field
 
 from zonefleet_core.protocol.messages import Action, Cause, Message
+from zonefleet_core.protocol.parts import Part
 
 Point = tuple[float, float]
 
@@ -395,3 +396,5 @@ class Events(Message, frozen=True):
 
     t: float
     records: list[Event]
+    part: Part | None = None
+    """In place of records: a part of such a message that is too large for the broker."""

@@ -86,6 +86,10 @@ class AgentStatus(Struct, frozen=True, omit_defaults=True):
     job: str = ""
     zones: tuple[str, ...] = ()
     withdrawn: bool = False
+    missing: bool = False
+    """The run needs it, and it is not there."""
+    differs: tuple[str, ...] = ()
+    """The keys and tables in which its scenario is not the coordinator's."""
 
 
 class FleetStatus(Message, frozen=True):

@@ -17,6 +17,7 @@ JOB_STATE = "jobstate"
 OPERATE = "operate"
 OPERATED = "operated"
 OVERVIEW = "overview"
+SCENARIO = "scenario"
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,62}")
 """What may name a site or an agent: text that is safe in topics, file names and access rules."""
@@ -40,6 +41,16 @@ def authority(vehicle: str, relayed: bool = False) -> str:
 def fault(name: str) -> str:
     """From the breakdown injector to a vehicle, crane or stacker. It stands for no radio."""
     return f"agent/{name}/fault"
+
+
+def hello(name: str) -> str:
+    """From any live agent to the coordinator. It stands for no radio."""
+    return f"agent/{name}/hello"
+
+
+def welcome(name: str) -> str:
+    """The answer to that."""
+    return f"agent/{name}/welcome"
 
 
 def progress(machine: str) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from zonefleet_core.protocol import messages, operating
+from zonefleet_core.protocol import messages, operating, peers
 from zonefleet_core.protocol.events import Events
 
 MOST_BYTES = 1024
@@ -28,8 +28,20 @@ _KINDS: dict[str, type[messages.Message]] = {
     "operate": operating.Operation,
     "operated": operating.Operated,
     "overview": operating.FleetStatus,
+    "hello": peers.Hello,
+    "welcome": peers.Welcome,
+    "scenario": peers.ScenarioText,
 }
-_UNLIMITED = ("jobstate", "operated", "overview", "status", "congestion", "events", "snapshot")
+_UNLIMITED = (
+    "jobstate",
+    "operated",
+    "overview",
+    "status",
+    "congestion",
+    "events",
+    "snapshot",
+    "scenario",
+)
 _DECODERS = {kind: msgspec.msgpack.Decoder(struct) for kind, struct in _KINDS.items()}
 _VERSION_ONLY = msgspec.msgpack.Decoder(messages.Message)
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from zonefleet_core.protocol import topics
 
@@ -24,3 +24,9 @@ AgentName = Annotated[str, Meta(pattern=f"^{topics.NAME.pattern}$(?!\\n)")]
 
 class Spec(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """A table of a scenario file. An unknown key is an error."""
+
+
+def fold_case(spec: Spec, key: str) -> None:
+    """Read a key that names something built in in any letter case. `module:name` keeps its own."""
+    if isinstance(value := getattr(spec, key), str) and ":" not in value:
+        structs.force_setattr(spec, key, value.lower())

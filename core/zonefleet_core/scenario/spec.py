@@ -17,6 +17,7 @@ from zonefleet_core.scenario.fields import (
     Rate,
     Seconds,
     Spec,
+    fold_case,
 )
 from zonefleet_core.scenario.graph_spec import GraphSpec
 from zonefleet_core.scenario.layout_spec import LayoutSpec
@@ -99,6 +100,9 @@ class RoutingSpec(Spec, frozen=True):
     """`congestion`, `shortest`, or `module:name` for a policy of your own."""
     queue_s: Seconds = 10.0
     """What `congestion` adds to a lane for each vehicle that stands in it."""
+
+    def __post_init__(self) -> None:
+        fold_case(self, "policy")
 
 
 class TerminalSpec(Spec, frozen=True):
@@ -188,6 +192,9 @@ class JobSpec(Spec, frozen=True):
     """Keep the run going, for jobs that are added, until it is told to finish or is stopped."""
     hold_back: bool = True
     """Whether a plant's dispatch keeps vehicles out of full queues and jammed streets."""
+
+    def __post_init__(self) -> None:
+        fold_case(self, "dispatch")
 
     @property
     def total(self) -> int:

@@ -21,6 +21,13 @@ _FIRST_RETRY_S = 0.05
 _LAST_RETRY_S = 1.0
 # Of a name's addresses only the last one's error is known, and that may be IPv6 with no route.
 _NOBODY_THERE = errno.EHOSTUNREACH, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT
+_ONLY_IF_STRICT = range(80, 95)
+"""OpenSSL's codes for what only VERIFY_X509_STRICT rejects, which Python sets from 3.13 on."""
+_REISSUE = (
+    ". Python 3.13 and later hold certificates to RFC 5280. Issue the authority's again, with the"
+    " same key and subject and `-addext keyUsage=critical,keyCertSign,cRLSign`, as"
+    " docs/deployment.md shows; or use Python 3.12"
+)
 
 
 class Connection:
@@ -45,7 +52,7 @@ class Connection:
         self._name, self._tls = name, self.address.tls_context()
         if not isinstance(subscriptions, Mapping):
             subscriptions = dict.fromkeys(subscriptions, 0)
-        self._subscriptions = dict(subscriptions)
+        self.subscriptions = dict(subscriptions)
         self._receive, self._drained, self._changed = receive, drained, changed
         # amqtt hands out retained messages that nobody asked for.
         self._wanted = lru_cache(maxsize=2**15)(self._is_subscribed)
@@ -97,7 +104,7 @@ class Connection:
             await self._session.close()
 
     async def _connect(self) -> Session:
-        session = Session(self.address, self._name, self._subscriptions, self._deliver)
+        session = Session(self.address, self._name, self.subscriptions, self._deliver)
         self._session = session
         try:
             async with asyncio.timeout(_HANDSHAKE_S):
@@ -138,12 +145,13 @@ class Connection:
         self._drained()
 
     def _is_subscribed(self, topic: str) -> bool:
-        return any(topic_matches_sub(wanted, topic) for wanted in self._subscriptions)
+        return any(topic_matches_sub(wanted, topic) for wanted in self.subscriptions)
 
 
 def _explain(error: OSError) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate is not trusted: {error.verify_message}"
+        advice = _REISSUE if error.verify_code in _ONLY_IF_STRICT else ""
+        return f"its certificate is not trusted: {error.verify_message}{advice}"
     if isinstance(error, ssl.SSLError):
         return f"TLS failed: {(error.reason or 'no reason given').replace('_', ' ').lower()}"
     if isinstance(error, TimeoutError):

@@ -192,7 +192,9 @@ class Session:
         return False
 
     def _accepted(self, reason: ReasonCode) -> None:
-        if reason.is_failure:
+        if reason == "Server unavailable":  # CONNACK 3: it is starting, so try again.
+            self._greet(ConnectionError("it says that the server is unavailable"))
+        elif reason.is_failure:
             who = f"user {self._address.user!r}" if self._address.user else "a client with no user"
             self._greet(Refused(f"it refused {who}: {str(reason).lower()}"))
         elif self._subscriptions:

@@ -7,7 +7,16 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, structs
 
 from zonefleet_core.scenario.faults.regions import Length, Region
-from zonefleet_core.scenario.fields import AgentName, Moment, Period, Place, Seconds, Share, Spec
+from zonefleet_core.scenario.fields import (
+    AgentName,
+    Moment,
+    Period,
+    Place,
+    Seconds,
+    Share,
+    Spec,
+    fold_case,
+)
 
 MOST_DELAY_MS = 1_000_000
 LOST = -1.0
@@ -76,8 +85,8 @@ def trace_length_s(samples: Sequence[tuple[float, float]]) -> float:
 
 def preset_conditions(preset: str | float) -> Conditions:
     """What a preset's name or a one-way delay stands for. Raises `ValueError` for other text."""
-    if preset in PRESETS:
-        return PRESETS[str(preset)]
+    if (name := str(preset).lower()) in PRESETS:
+        return PRESETS[name]
     try:
         delay_ms = float(preset)
     except ValueError:
@@ -107,6 +116,7 @@ class _LinkSpec(Spec, frozen=True):
     """Whether an outage loses messages. Otherwise it holds them back until it ends."""
 
     def __post_init__(self) -> None:
+        fold_case(self, "preset")
         if self.preset is not None:
             preset_conditions(self.preset)
         for key in _RANGES:

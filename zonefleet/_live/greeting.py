@@ -1,0 +1,61 @@
+"""An agent's end of the roll call: it says hello, and logs what is wrong."""
+
+import asyncio
+from contextlib import suppress
+
+from zonefleet._live.digests import Digests
+from zonefleet_core.hosts.live import LiveHost
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION
+from zonefleet_core.protocol.peers import Hello
+
+HELLO_S = 2.0
+GRACE_S = 5.0
+"""How long a peer may take to be heard, in wall time."""
+
+
+class Greeter:
+    """Make it before the host connects. It ends with the host.
+
+    A vehicle's reports show that it lives, so it greets each coordinator only until that answers.
+    """
+
+    def __init__(self, host: LiveHost, digests: Digests, drives: bool) -> None:
+        self._host, self._hello, self._drives = host, Hello(VERSION, digests), drives
+        self._loop = asyncio.get_running_loop()
+        self._coordinator: tuple[int, int] | None = None
+        self._differs: tuple[str, ...] | None = None
+        """None until this coordinator has answered."""
+        self._lonely_at = self._loop.time() + GRACE_S
+        host.listen(topics.welcome(host.agent.name), self._take_welcome)
+        host.on_status = lambda status: self._meet((status.run, status.epoch))
+        self._loop.call_later(HELLO_S, self._tick)
+
+    def _meet(self, coordinator: tuple[int, int]) -> None:
+        if coordinator != self._coordinator:
+            self._coordinator, self._differs = coordinator, None
+            self._greet()
+
+    def _tick(self) -> None:
+        host, now = self._host, self._loop.time()
+        if host.over:
+            return
+        self._loop.call_later(HELLO_S, self._tick)
+        if self._differs is not None and self._drives:
+            return
+        self._greet()
+        if not host.connection.connected:
+            self._lonely_at = now + GRACE_S
+        elif self._coordinator is None and self._differs is None and now >= self._lonely_at:
+            self._lonely_at = now + 60
+            host.log("no coordinator is heard", advice="start it, or check --broker and --site")
+
+    def _greet(self) -> None:
+        self._host.send(topics.hello(self._host.agent.name), self._hello)
+
+    def _take_welcome(self, topic: str, payload: bytes) -> None:
+        with suppress(wire.WireError):
+            differs = wire.decode(topic, payload).differs
+            if differs and differs != self._differs:
+                self._host.log("the coordinator has another scenario", differs=differs)
+            self._differs = differs

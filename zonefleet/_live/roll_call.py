@@ -1,0 +1,136 @@
+"""The coordinator's end of the roll call: who is missing, and whose scenario is another.
+
+Only live runs need it, as a virtual one makes every agent itself. `now` is wall time.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from msgspec import structs
+
+from zonefleet._live.digests import Digests, digests_of
+from zonefleet._live.greeting import GRACE_S, HELLO_S
+from zonefleet._running.roster import roster
+from zonefleet_coordinator.coordinator import Coordinator
+from zonefleet_core.protocol.operating import AgentStatus, FleetStatus
+from zonefleet_core.scenario.fields import MOST_VEHICLES
+
+_SILENCE_S = 5 * HELLO_S
+_MOST_NAMED = 8
+_BREAKDOWNS, _NETWORK = "breakdowns", "network"
+_WITHOUT = {
+    _NETWORK: "every message of a vehicle goes through it, so nothing moves",
+    _BREAKDOWNS: "the scenario's faults do not happen",
+}
+
+
+class RollCall:
+    """An agent that says no hello, such as firmware, is known by its work."""
+
+    def __init__(self, coordinator: Coordinator) -> None:
+        self._coordinator, self._since = coordinator, 0.0
+        scenario = coordinator.site.scenario
+        self._digests, self._fleet, faults = digests_of(scenario), scenario.fleet, scenario.faults
+        self._kinds: dict[str, str] = dict(roster(coordinator.site))
+        mean_times = faults.vehicle_mtbf_s, faults.crane_mtbf_s, faults.stacker_mtbf_s
+        self._has_faults = bool(faults.breakdowns or faults.script or any(mean_times))
+        self._heard_at: dict[str, float] = {}
+        self._differs: dict[str, tuple[str, ...]] = {}
+        self._told_missing: set[str] = set()
+        self._untold: dict[str, None] = {}
+
+    def begin(self, now: float) -> None:
+        """The run's clock starts, and with it the time that agents have to be heard."""
+        self._since = now
+
+    def hear(self, now: float, name: str, digests: Digests) -> tuple[str, ...]:
+        """Take a hello, and return the keys that differ."""
+        differs = tuple(key for key, its in digests.items() if self._digests.get(key, its) != its)
+        if name in self._heard_at or len(self._heard_at) < 2 * MOST_VEHICLES:
+            if differs and differs != self._differs.get(name):
+                self._untold[name] = None
+            self._heard_at[name], self._differs[name] = now, differs
+        return differs
+
+    def news(self, now: float) -> Iterator[tuple[str, list[str], str]]:
+        """What has changed since the last call: the log's event, the agents, and a sentence."""
+        untold, self._untold = self._untold, {}
+        for names, sentence in self._differences(untold):
+            yield "an agent differs", names, sentence
+        missing = self._missing(now) if now - self._since >= GRACE_S else []
+        kinds: dict[str, list[str]] = {}
+        for name in missing:
+            if name not in self._told_missing:
+                kinds.setdefault(self._kinds[name], []).append(name)
+        for kind, names in kinds.items():
+            harm = f": {_WITHOUT[kind]}" if kind in _WITHOUT else ""
+            advice = f"Start it with `zonefleet agent {kind}`"
+            yield "an agent is missing", names, f"{_listed(names)} cannot be heard{harm}. {advice}"
+        if back := sorted(name for name in self._told_missing if self._is_there(now, name)):
+            yield "an agent is back", back, f"{_listed(back)} can be heard now"
+        self._told_missing = set(missing)
+
+    def problems(self, faults_happened: bool) -> list[str]:
+        """Why the run was not the one that its scenario describes."""
+        members = self._coordinator.fleet.members
+        took_part = [name for name in self._differs if name in self._kinds or name in members]
+        found = [sentence for _, sentence in self._differences(took_part)]
+        if self._has_faults and not faults_happened and _BREAKDOWNS not in self._heard_at:
+            found.append(f"the agent {_BREAKDOWNS} was never heard: {_WITHOUT[_BREAKDOWNS]}")
+        if _NETWORK in self._kinds and _NETWORK not in self._heard_at and not members:
+            found.append(f"the agent {_NETWORK} was never heard: {_WITHOUT[_NETWORK]}")
+        return found
+
+    def annotate(self, now: float, status: FleetStatus, speed: float) -> FleetStatus:
+        """Add what the hellos have shown to the coordinator's overview."""
+        missing, agents = set(self._missing(now)), list(status.agents)
+        if not status.part:
+            agents.insert(1, AgentStatus(_BREAKDOWNS, _BREAKDOWNS, False))
+        for index, agent in enumerate(agents):
+            name, heard, quiet_s = agent.name, agent.heard, agent.quiet_s
+            if name in self._heard_at and agent.kind != "vehicle":
+                heard = self._is_there(now, name)
+                quiet_s = round((now - self._heard_at[name]) * speed, 1)
+            differs = self._differs.get(name, ())
+            agents[index] = structs.replace(
+                agent, heard=heard, quiet_s=quiet_s, missing=name in missing, differs=differs
+            )
+        return structs.replace(status, agents=tuple(agents))
+
+    def _missing(self, now: float) -> list[str]:
+        """An open fleet needs some vehicle, but none by name. Outside ones may join at any time."""
+        coordinator = self._coordinator
+        drivers = coordinator.fleet.members or self._heard_at.keys() - self._kinds.keys()
+        needed = {
+            _BREAKDOWNS: self._has_faults,
+            "vehicle": not (self._fleet.open and drivers),
+        }
+        return [
+            name
+            for name, kind in self._kinds.items()
+            if needed.get(kind, True) and not self._is_there(now, name)
+        ]
+
+    def _is_there(self, now: float, name: str) -> bool:
+        coordinator, kind = self._coordinator, self._kinds[name]
+        members = coordinator.fleet.members
+        if kind == "vehicle":  # One that falls silent becomes a wreck, and is named as that.
+            return name in self._heard_at or (name in members and bool(members[name].seq_in))
+        if name in self._heard_at:
+            return now - self._heard_at[name] < _SILENCE_S
+        if kind == _NETWORK:
+            return any(member.seq_in for member in members.values())
+        return name in coordinator.dispatch.machines.heard_at
+
+    def _differences(self, names: Iterable[str]) -> Iterator[tuple[list[str], str]]:
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for name in names:
+            if keys := self._differs[name]:
+                alike.setdefault(keys, []).append(name)
+        for keys, group in alike.items():
+            what = f"differs from the coordinator's in {', '.join(keys)}"
+            yield group, f"the scenario of {_listed(group)} {what}"
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
