@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from helpers.deployed import ROOT, copy_config, mosquitto
-from helpers.live_runs import assert_sound, background, records, small, until
+from helpers.live_runs import SMALL, assert_sound, background, records, small, until
 from helpers.needs import program
 from zonefleet._record.summary import read_summary
 
@@ -18,7 +18,10 @@ from zonefleet._record.summary import read_summary
 def services(tmp_path):
     """As Compose resolves them. It fails on a file that is not valid."""
     command = [program("docker-compose"), "-f", ROOT / "compose.yaml", "config"]
-    variables = {"PATH": os.environ["PATH"], "SCENARIO": str(small(tmp_path))}
+    scenario = small(tmp_path)
+    # Time enough for a whole fleet to start again, and work enough for it to matter.
+    scenario.write_text(SMALL.replace("count = 6", "count = 8\nstall_s = 36000"))
+    variables = {"PATH": os.environ["PATH"], "SCENARIO": str(scenario)}
     return yaml.safe_load(subprocess.check_output(command, env=variables))["services"]
 
 
@@ -35,9 +38,13 @@ def test_ports_are_on_loopback_and_the_run_is_on_a_volume(services):
     coordinator = services["coordinator"]
     mounts = dict(spelled(volume).split(":")[:2] for volume in coordinator["volumes"])
     assert coordinator["command"][-1].startswith(mounts["runs"] + "/")
+    vehicle = services["vehicle"]
+    assert f"names:{vehicle['command'][-1]}" in [
+        spelled(v).removesuffix(":rw") for v in vehicle["volumes"]
+    ]
 
 
-def test_the_services_finish_a_run_through_a_restart_of_the_coordinator(services, tmp_path):
+def test_the_services_finish_a_run_through_down_and_up(services, tmp_path):
     name, *arguments = services.pop("broker")["command"]
     assert name == "mosquitto"
     folder = tmp_path / "runs" / "first"
@@ -56,18 +63,23 @@ def test_the_services_finish_a_run_through_a_restart_of_the_coordinator(services
             environment = {**os.environ, **variables, "HOSTNAME": host}
             return stack.enter_context(background(*words, env=environment, cwd=tmp_path))
 
-        viewer, first = up("viewer"), up("coordinator")
-        agents = [up(name) for name in services if name not in ("viewer", "coordinator", "vehicle")]
+        def fleet(*hosts):
+            """New containers have new host names."""
+            others = [name for name in services if name not in ("viewer", "coordinator", "vehicle")]
+            return [*map(up, others), *(up("vehicle", host) for host in hosts)]
+
+        viewer, first, agents = up("viewer"), up("coordinator"), fleet("0a1b", "2c3d")
         page, _, token = viewer.stdout.readline().split()[-1].partition("#token=")
-        agents += [up("vehicle", host) for host in ("0a1b", "2c3d")]
         until(lambda: records(folder, "moved", to="vehicle"))
-        first.terminate()
-        first.wait()
-        second = up("coordinator")
+        until(lambda: len({record["vehicle"] for record in records(folder, "SET")}) == 2)
+        for process in first, *agents:
+            process.terminate()
+            process.wait()
+        second, agents = up("coordinator"), fleet("4e5f", "6a7b")
         ground = Request(f"{page}api/ground", headers={"Authorization": f"Bearer {token}"})
         assert second.wait() == 0, second.stderr.read()
         assert [agent.wait() for agent in agents] == [0] * 6
         with urlopen(ground) as reply:
             assert b"qc-1" in reply.read()
     assert_sound(folder, read_summary(folder))
-    assert {record["vehicle"] for record in records(folder, "LEA")} == {"agv-0a1b", "agv-2c3d"}
+    assert {record["vehicle"] for record in records(folder, "SET")} == {"agv-1", "agv-2"}

@@ -123,6 +123,7 @@ def test_it_follows_a_run_by_its_folder_to_the_end(tmp_path):
 
 
 def test_bad_input(tmp_path):
+    (tmp_path / "summary.json").touch()  # In an empty folder, a run may be about to start.
     assert_refused(cli("tap", "--run", tmp_path), "no run is live")
     assert_refused(cli("tap", "--run", tmp_path, "--agent", "#"), "--agent '#'")
     assert_refused(cli("tap", "--run", tmp_path, "--kind", "reports"), "one of report,")

@@ -60,6 +60,7 @@ def test_the_gateway_shows_text_and_outlives_its_device():
 
 
 def test_bad_input_to_the_gateway_is_named(tmp_path):
+    (tmp_path / "summary.json").touch()  # In an empty folder, a run may be about to start.
     run = "--run", tmp_path
     assert_refused(cli("gateway", "agv-1", "tcp:0", *run), "serial:DEVICE or a command")
     assert_refused(cli("gateway", "agv-1", "true", *run), "no run is live")

@@ -286,7 +286,10 @@ def _summary(host: CoordinatorHost) -> Summary:
     others = sum(kind != "vehicle" for kind in roster(coordinator.site).values())
     processes = 1 + others + len(coordinator.fleet.members)
     summary = host.recorder.summary(processes, max(time.time() - host.file.header.began_at, 0.0))
-    problems = host.reception.roll_call.problems(faults_happened=bool(summary.broke))
+    roll_call = host.reception.roll_call
+    problems = roll_call.differences()
+    if host.onlooker is None:  # A supervisor answers for its own agents.
+        problems += roll_call.absences(time.monotonic(), summary)
     return structs.replace(
         summary,
         lag_s=round(lag_s, 4),

@@ -9,6 +9,7 @@ from msgspec import structs
 
 from zonefleet._live.digests import Digests, digests_of
 from zonefleet._live.greeting import GRACE_S, HELLO_S
+from zonefleet._record.summary import Summary
 from zonefleet._running.roster import roster
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_core.protocol.operating import AgentStatus, FleetStatus
@@ -45,6 +46,8 @@ class RollCall:
     def hear(self, now: float, name: str, digests: Digests) -> tuple[str, ...]:
         """Take a hello, and return the keys that differ."""
         differs = tuple(key for key, its in digests.items() if self._digests.get(key, its) != its)
+        if name == _BREAKDOWNS and not self._has_faults and "faults" not in differs:
+            differs = tuple(key for key in differs if key == "speed")  # It only takes `inject`.
         if name in self._heard_at or len(self._heard_at) < 2 * MOST_VEHICLES:
             if differs and differs != self._differs.get(name):
                 self._untold[name] = None
@@ -57,28 +60,29 @@ class RollCall:
         for names, sentence in self._differences(untold):
             yield "an agent differs", names, sentence
         missing = self._missing(now) if now - self._since >= GRACE_S else []
-        kinds: dict[str, list[str]] = {}
-        for name in missing:
-            if name not in self._told_missing:
-                kinds.setdefault(self._kinds[name], []).append(name)
-        for kind, names in kinds.items():
-            harm = f": {_WITHOUT[kind]}" if kind in _WITHOUT else ""
-            advice = f"Start it with `zonefleet agent {kind}`"
-            yield "an agent is missing", names, f"{_listed(names)} cannot be heard{harm}. {advice}"
+        for names, sentence in self._absences(n for n in missing if n not in self._told_missing):
+            advice = f"start it with `zonefleet agent {self._kinds[names[0]]}`"
+            yield "an agent is missing", names, f"{sentence}; {advice}"
         if back := sorted(name for name in self._told_missing if self._is_there(now, name)):
-            yield "an agent is back", back, f"{_listed(back)} can be heard now"
+            yield "an agent is back", back, f"{_agents(back)} can be heard now"
         self._told_missing = set(missing)
 
-    def problems(self, faults_happened: bool) -> list[str]:
-        """Why the run was not the one that its scenario describes."""
+    def differences(self) -> list[str]:
+        """A sentence for the agents of the run whose scenario is another."""
         members = self._coordinator.fleet.members
         took_part = [name for name in self._differs if name in self._kinds or name in members]
-        found = [sentence for _, sentence in self._differences(took_part)]
-        if self._has_faults and not faults_happened and _BREAKDOWNS not in self._heard_at:
-            found.append(f"the agent {_BREAKDOWNS} was never heard: {_WITHOUT[_BREAKDOWNS]}")
-        if _NETWORK in self._kinds and _NETWORK not in self._heard_at and not members:
-            found.append(f"the agent {_NETWORK} was never heard: {_WITHOUT[_NETWORK]}")
-        return found
+        return [sentence for _, sentence in self._differences(took_part)]
+
+    def absences(self, now: float, summary: Summary) -> list[str]:
+        """A sentence for the agents whose absence has shaped the outcome."""
+        if summary.outcome == "cut short" and now - self._since < GRACE_S:
+            return []
+        missed = [
+            name
+            for name in self._missing(now)
+            if (not summary.broke if name == _BREAKDOWNS else summary.outcome != "done")
+        ]
+        return [sentence for _, sentence in self._absences(missed)]
 
     def annotate(self, now: float, status: FleetStatus, speed: float) -> FleetStatus:
         """Add what the hellos have shown to the coordinator's overview."""
@@ -98,8 +102,8 @@ class RollCall:
 
     def _missing(self, now: float) -> list[str]:
         """An open fleet needs some vehicle, but none by name. Outside ones may join at any time."""
-        coordinator = self._coordinator
-        drivers = coordinator.fleet.members or self._heard_at.keys() - self._kinds.keys()
+        greeted = (self._kinds.get(name, "vehicle") for name in self._heard_at)
+        drivers = self._coordinator.fleet.members or "vehicle" in greeted
         needed = {
             _BREAKDOWNS: self._has_faults,
             "vehicle": not (self._fleet.open and drivers),
@@ -121,6 +125,14 @@ class RollCall:
             return any(member.seq_in for member in members.values())
         return name in coordinator.dispatch.machines.heard_at
 
+    def _absences(self, names: Iterable[str]) -> Iterator[tuple[list[str], str]]:
+        alike: dict[str, list[str]] = {}
+        for name in names:
+            alike.setdefault(self._kinds[name], []).append(name)
+        for kind, group in alike.items():
+            harm = f": {_WITHOUT[kind]}" if kind in _WITHOUT else ""
+            yield group, f"{_agents(group)} cannot be heard{harm}"
+
     def _differences(self, names: Iterable[str]) -> Iterator[tuple[list[str], str]]:
         alike: dict[tuple[str, ...], list[str]] = {}
         for name in names:
@@ -128,9 +140,10 @@ class RollCall:
                 alike.setdefault(keys, []).append(name)
         for keys, group in alike.items():
             what = f"differs from the coordinator's in {', '.join(keys)}"
-            yield group, f"the scenario of {_listed(group)} {what}"
+            yield group, f"the scenario of {_agents(group)} {what}"
 
 
-def _listed(names: list[str]) -> str:
+def _agents(names: list[str]) -> str:
     more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    rest = f" and {more:,} more" if more > 0 else ""
+    return f"the agent{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{rest}"
