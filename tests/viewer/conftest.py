@@ -1,8 +1,11 @@
+from contextlib import ExitStack
+
 import pytest
 
-from helpers.browsing import CHROMIUM_NAMES, Tab, chromium
+from helpers.browsing import CHROMIUM_NAMES, Tab, chromium, until
 from helpers.needs import program
 from helpers.watched_runs import RING, record
+from zonefleet._viewer.server import serve_replay
 
 
 @pytest.fixture(scope="module")
@@ -20,6 +23,20 @@ def tab(browser):
     tab.page.close()
     assert tab.errors == []
     assert all(url.startswith(("http://127.0.0.1:", "file:")) for url in tab.requests)
+
+
+@pytest.fixture
+def watch(tab):
+    """Opens the replay of a folder, paused at `t`."""
+    with ExitStack() as stack:
+
+        def watch(folder, t=0):
+            url = stack.enter_context(serve_replay(folder))
+            tab.open(url if t is None else f"{url}&t={t}")
+            until(lambda: tab.ask("page.source.timeline.complete"))
+            tab.next_frame()
+
+        yield watch
 
 
 @pytest.fixture(scope="session")

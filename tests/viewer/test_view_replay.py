@@ -1,5 +1,4 @@
 import math
-from contextlib import ExitStack
 
 import msgspec
 import pytest
@@ -23,20 +22,6 @@ SCENE = """() => {
     const rest = [jobsDone, layout.reversed, suspended, Object.fromEntries(machines)];
     return { vehicles: Object.fromEntries(states), rest };
 }"""
-
-
-@pytest.fixture
-def watch(tab):
-    """Opens the replay of a folder, paused at `t`."""
-    with ExitStack() as stack:
-
-        def watch(folder, t=0):
-            url = stack.enter_context(serve_replay(folder))
-            tab.open(url if t is None else f"{url}&t={t}")
-            until(lambda: tab.ask("page.source.timeline.complete"))
-            tab.next_frame()
-
-        yield watch
 
 
 def true_poses(simulation):

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from zonefleet._files.whole import whole_file
 from zonefleet._sizing.goal import Goal
 from zonefleet._sizing.trials import Fleet
+from zonefleet._study.fonts import Fonts
 from zonefleet._study.measures import MEASURES
 
 _BLUE, _VERMILION = "#0072B2", "#D55E00"
@@ -20,9 +20,10 @@ def plot(path: Path, title: str, goal: Goal, fleets: Iterable[Fleet], answer: in
     """A fleet that had one seed is a hollow point."""
     found = [(fleet.vehicles, fleet.estimate) for fleet in fleets if fleet.estimate is not None]
     means = [estimate.mean for _, estimate in found]
-    with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
+    fonts = Fonts([title])
+    with fonts.style():
         picture = Figure((6.4, 4.2), dpi=110, layout="constrained")
-        picture.suptitle(title, wrap=True)
+        picture.suptitle(fonts.legible(title), wrap=True)
         axes = picture.add_subplot(xlabel="vehicles", ylabel=MEASURES[goal.measure].label)
         axes.plot([size for size, _ in found], means, color=_BLUE, linewidth=1)
         for size, (n, mean, _, high) in found:

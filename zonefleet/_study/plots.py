@@ -4,7 +4,6 @@ import math
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Picture
 from matplotlib.ticker import FixedLocator, MaxNLocator
@@ -13,6 +12,7 @@ from zonefleet._study.budget import BUDGET_PERCENT, QUESTIONS
 from zonefleet._study.closed_forms import marks, token_limit_per_hour
 from zonefleet._study.design import Figure, as_text
 from zonefleet._study.findings import SATURATED
+from zonefleet._study.fonts import Fonts
 from zonefleet._study.measures import MEASURES, MeasureName
 from zonefleet._study.samples import Curves, Sample
 
@@ -33,22 +33,25 @@ def plot(path: Path, figure: Figure, curves: Curves) -> None:
     """Write a PNG file."""
     columns = min(len(figure.measures), _MOST_COLUMNS)
     rows = math.ceil(len(figure.measures) / columns)
-    with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
+    fonts = Fonts([figure.title, figure.key, *curves, *(as_text(p.x) for p in figure.points)])
+    with fonts.style():
         picture = Picture((1.2 + 4.2 * columns, 0.8 + 3.4 * rows), dpi=110, layout="constrained")
-        picture.suptitle(figure.title, wrap=True)
+        picture.suptitle(fonts.legible(figure.title), wrap=True)
         for index, measure in enumerate(figure.measures, 1):
-            panel = _Panel(picture.add_subplot(rows, columns, index), figure, measure)
+            panel = _Panel(picture.add_subplot(rows, columns, index), figure, measure, fonts)
             handles = [panel.draw(i, samples) for i, samples in enumerate(curves.values())]
             panel.finish(curves)
         if any(curves):
+            names = list(map(fonts.legible, curves))
             picture.legend(
-                handles, list(curves), loc="outside lower center", ncols=2 * columns, frameon=False
+                handles, names, loc="outside lower center", ncols=2 * columns, frameon=False
             )
         picture.savefig(path)
 
 
 class _Panel:
-    def __init__(self, axes: Axes, figure: Figure, measure: MeasureName) -> None:
+    def __init__(self, axes: Axes, figure: Figure, measure: MeasureName, fonts: Fonts) -> None:
+        self._legible = fonts.legible
         self._axes, self._figure, self._measure = axes, figure, measure
         self._names = list(dict.fromkeys(as_text(point.x) for point in figure.points))
         self._scale, self._label = 1.0, _KEY_LABELS.get(figure.key, figure.key)
@@ -80,12 +83,12 @@ class _Panel:
 
     def finish(self, curves: Curves) -> None:
         axes, figure = self._axes, self._figure
-        axes.set(xlabel=self._label, ylabel=MEASURES[self._measure].label)
+        axes.set(xlabel=self._legible(self._label), ylabel=MEASURES[self._measure].label)
         axes.grid(color="0.92")
         axes.spines[["top", "right"]].set_visible(False)
         axes.ticklabel_format(axis="y", useOffset=False)
         if not figure.numeric:
-            axes.set_xticks(range(len(self._names)), self._names)
+            axes.set_xticks(range(len(self._names)), list(map(self._legible, self._names)))
             axes.set_xlim(-0.5, len(self._names) - 0.5)
         elif all(float(point.x * self._scale).is_integer() for point in figure.points):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -3,14 +3,16 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 from zonefleet._viewer import palette
+from zonefleet._viewer.lettering import label
 from zonefleet._viewer.markup import Markup, clock, tag
-from zonefleet._viewer.scale_drawing import label, round_step
+from zonefleet._viewer.scale_drawing import round_step
 from zonefleet._viewer.series import Curves, Mark
 
 _WIDTH, _HEIGHT = 560, 220
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, _WIDTH - 22, 14, _HEIGHT - 26
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, _WIDTH - 30, 14, _HEIGHT - 26
 _TIME_STEPS_S = (10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200)
 _MOST_TICKS = 7
 _MOST_FAULT_MARKS = 200
@@ -20,26 +22,27 @@ _EDGES_MS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
 def over_time(
     title: str, curves: Curves, values: Sequence[float | None], marks: Sequence[Mark], colour: str
 ) -> Markup:
-    """A bar for each bin, and a triangle for each fault."""
-    span_s = max(curves.end_s - curves.start_s, 1.0)
-
-    def x_of(t: float) -> float:
-        return _LEFT + (t - curves.start_s) / span_s * (_RIGHT - _LEFT)
-
+    """A bar for each bin."""
     top, parts = _y_axis(max((value or 0.0 for value in values), default=0.0))
-    for index, value in enumerate(values):
-        start_s = curves.start_s + index * curves.bin_s
-        end_s = curves.end_s if index == len(values) - 1 else start_s + curves.bin_s
+    for value, (start_s, end_s) in zip(values, pairwise(_edges_s(curves)), strict=True):
         hint = f"{clock(start_s)} to {clock(end_s)}: {value or 0:,g}"
-        parts.append(_bar(x_of(start_s), x_of(end_s), (value or 0.0) / top, colour, hint))
-    parts += (label(clock(t), x_of(t), _BOTTOM + 17) for t in _ticks(curves.start_s, span_s))
+        left, right = _x_of(curves, start_s), _x_of(curves, end_s)
+        parts.append(_bar(left, right, (value or 0.0) / top, colour, hint))
     if not any(values):
         parts.append(label("0 throughout", (_LEFT + _RIGHT) / 2, _BOTTOM - 12))
-    for mark in [mark for mark in marks if mark.kind == "fault"][:_MOST_FAULT_MARKS]:
-        hint = tag("title", f"{clock(mark.t)} {mark.subject} {mark.text}")
-        triangle = f"M{x_of(mark.t):.1f},{_TOP}l-4,-9h8z"
-        parts.append(tag("path", hint, d=triangle, fill=palette.VERMILION))
-    return _chart(title, parts)
+    return _chart(title, [*parts, *_time_axis(curves, marks)])
+
+
+def jobs_done(title: str, curves: Curves, marks: Sequence[Mark]) -> Markup:
+    """A line that climbs as jobs are done."""
+    top, parts = _y_axis(max(curves.jobs_done[-1], 5))
+    line = "M" + " ".join(
+        f"{_x_of(curves, t):.1f},{_BOTTOM - done / top * (_BOTTOM - _TOP):.1f}"
+        for t, done in zip(_edges_s(curves), (0, *curves.jobs_done), strict=True)
+    )
+    parts.append(tag("path", d=f"{line}V{_BOTTOM}z", fill=palette.BLUE, opacity=0.12))
+    parts.append(tag("path", d=line, fill="none", stroke=palette.BLUE, stroke_width=2))
+    return _chart(title, [*parts, *_time_axis(curves, marks)])
 
 
 def histogram(title: str, counts_by_ms: Mapping[int, int]) -> Markup:
@@ -61,7 +64,7 @@ def histogram(title: str, counts_by_ms: Mapping[int, int]) -> Markup:
 def shares(title: str, seconds: Mapping[str, float], colours: Sequence[str]) -> Markup:
     """A labelled bar for each share of a whole."""
     total_s = max(sum(seconds.values()), 1e-9)
-    left, width, pitch = 160, _WIDTH - 290, (_HEIGHT - 10) / len(seconds)
+    left, width, pitch = 160, _WIDTH - 300, (_HEIGHT - 10) / len(seconds)
     parts: list[Markup] = []
     for index, (name, colour) in enumerate(zip(seconds, colours, strict=True)):
         share, y = seconds[name] / total_s, 10 + index * pitch
@@ -79,6 +82,29 @@ def _chart(title: str, parts: Sequence[Markup]) -> Markup:
     return tag("svg", *parts, viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img", aria_label=title)
 
 
+def _edges_s(curves: Curves) -> list[float]:
+    starts_s = (curves.start_s + index * curves.bin_s for index in range(len(curves.jobs_done)))
+    return [*starts_s, curves.end_s]
+
+
+def _span_s(curves: Curves) -> float:
+    return max(curves.end_s - curves.start_s, 1.0)
+
+
+def _x_of(curves: Curves, t: float) -> float:
+    return _LEFT + (t - curves.start_s) / _span_s(curves) * (_RIGHT - _LEFT)
+
+
+def _time_axis(curves: Curves, marks: Sequence[Mark]) -> Iterator[Markup]:
+    """Times, and a triangle for each fault."""
+    for t in _ticks(curves.start_s, _span_s(curves)):
+        yield label(clock(t), _x_of(curves, t), _BOTTOM + 17)
+    for mark in [mark for mark in marks if mark.kind == "fault"][:_MOST_FAULT_MARKS]:
+        hint = tag("title", f"{clock(mark.t)} {mark.subject} {mark.text}")
+        triangle = f"M{_x_of(curves, mark.t):.1f},{_TOP}l-4,-9h8z"
+        yield tag("path", hint, d=triangle, fill=palette.VERMILION)
+
+
 def _y_axis(most: float, unit: str = "") -> tuple[float, list[Markup]]:
     """The value at the top of the chart, and the grid."""
     step = round_step(max(most, 1.0) / 5)
@@ -87,7 +113,7 @@ def _y_axis(most: float, unit: str = "") -> tuple[float, list[Markup]]:
     for index in range(steps + 1):
         y = _BOTTOM - index / steps * (_BOTTOM - _TOP)
         parts.append(tag("path", d=f"M{_LEFT},{y:.1f}H{_RIGHT}", stroke=palette.RULE))
-        parts.append(label(f"{index * step:,g}{unit}", _LEFT - 8, y + 4, "end"))
+        parts.append(label(f"{index * step:,.10g}{unit}", _LEFT - 8, y + 4, "end"))
     return step * steps, parts
 
 

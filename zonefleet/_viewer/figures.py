@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from zonefleet._record.fleet_time import FleetTime
+from zonefleet._viewer.graph_ground import GraphGround
+from zonefleet._viewer.jams import Jams
 from zonefleet._viewer.radio_figures import RadioFigures
 from zonefleet._viewer.series import Series
 from zonefleet_core.model.geometry import whole
@@ -13,7 +15,10 @@ from zonefleet_core.protocol.events import Arr, Begin, Event, Goa, Lea, Ordered,
 class Figures:
     """Where the vehicles' time went, where they waited, and how long round trips took."""
 
-    def __init__(self, begin: Begin, records: Iterable[Event]) -> None:
+    def __init__(
+        self, begin: Begin, records: Iterable[Event], graph: GraphGround | None = None
+    ) -> None:
+        self.jams = Jams(graph.path_of(), begin.t) if graph else None
         self.series = Series(begin)
         self.end_s = begin.t
         self.round_trips_ms: dict[int, int] = defaultdict(int)
@@ -34,8 +39,10 @@ class Figures:
         # Nine records in ten are claims and arrivals, so their way through here is kept short.
         holds, waits, fleet, watched = self._holds, self._waits, self.fleet, self.fleet.watched
         claim, round_trips_ms, radio = self.series.claim, self.round_trips_ms, self.radio
-        record = None
+        record, jams = None, self.jams
         for record in records:
+            if jams:
+                jams.look(record.t, waits)
             if type(record) is Goa or type(record) is Lea:
                 claim(record.t, record.rtt_ms)
                 round_trips_ms[record.rtt_ms] += 1
@@ -49,6 +56,8 @@ class Figures:
                     radio.add(record)
                 continue
             holds[record.vehicle] = record.holds
+            if jams:
+                jams.move(record.vehicle, record.holds)
             if record.vehicle in watched:
                 fleet.drive(record)
         if record is not None:
@@ -62,7 +71,7 @@ class Figures:
             self.fleet.wait(record, self._holds)
         elif type(record) is Ordered:
             self.fleet.order(record, self._holds.get(record.vehicle, ()))
-            if record.action == "park":
+            if record.action == "park" or self.jams:
                 self._end_wait(t, record.vehicle)  # The vehicle may withdraw its claim.
         else:
             if type(record) is Set:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from msgspec import Struct, structs
 
+from zonefleet._viewer.graph_ground import GraphGround, graph_ground
 from zonefleet_coordinator.records import recorded_layout
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.curves import Point
-from zonefleet_core.model.places import paths_among
-from zonefleet_core.protocol.events import Begin, GraphRecord, LaneRecord, LayoutRecord, Shapes
+from zonefleet_core.protocol.events import Begin, LaneRecord, LayoutRecord, Shapes
 
 Neighbours = dict[str, tuple[str, ...]]
 
@@ -46,14 +46,18 @@ class Ground(Struct):
     lanes: dict[str, LaneRecord]
     shapes: Shapes
     neighbours: Neighbours
-    paths: dict[str, tuple[str, ...]] | None = None
-    """On a graph, what can be closed, with the zones along it."""
+    graph: GraphGround | None = None
 
     @classmethod
     def of(cls, layout: LayoutRecord, begin: Begin) -> "Ground":
         """From the two records that open a run."""
-        paths = _paths(layout.graph) if layout.graph else None
-        return cls(begin, layout.lanes, layout.shapes or Shapes({}, []), _neighbours(layout), paths)
+        graph, shapes = None, layout.shapes or Shapes({}, [])
+        if layout.graph:
+            try:
+                graph, shapes = graph_ground(layout.graph, shapes, begin)
+            except LookupError as error:
+                raise InputError(f"the graph lacks a node or a zone: {error}") from None
+        return cls(begin, layout.lanes, shapes, _neighbours(layout), graph)
 
     def for_page(self) -> dict[str, object]:
         """All that page/ground.js needs."""
@@ -74,6 +78,8 @@ class Ground(Struct):
 
     def depot_boxes(self) -> dict[str, Box]:
         """The square that stands for each depot. It reaches its lanes, if they are near."""
+        if self.graph:
+            return {}  # The reserve is off the plant.
         length_m, zones, depots = (
             self.begin.vehicle["length_m"],
             self.shapes.zones,
@@ -92,6 +98,10 @@ class Ground(Struct):
         """One frame around a station's stops if they are close together, or else one each."""
         length_m, boxes = self.begin.vehicle["length_m"], {}
         for name, station in self.begin.stations.items():
+            if self.graph:
+                nodes = (self.shapes.zones[zone] for zone in station.zones)
+                boxes[name] = [Box.around(node, 0.7 * length_m) for node in nodes]
+                continue
             whole = Box.around(station.points)
             together = max(whole.east - whole.west, whole.north - whole.south) < 8 * length_m
             groups = [station.points] if together else [(point,) for point in station.points]
@@ -104,13 +114,10 @@ class Ground(Struct):
         points += (point for _, _, shape in self.shapes.turns for point in shape)
         for box in self.depot_boxes().values():
             points += (box.west, box.south), (box.east, box.north)
-        return Box.around(points, self.begin.vehicle["width_m"] / 2)
-
-
-def _paths(graph: GraphRecord) -> dict[str, tuple[str, ...]]:
-    edges = {(graph.nodes[z[0]], graph.nodes[z[-1]]): (name, z) for name, z in graph.edges}
-    paths = paths_among({ends: name for ends, (name, _) in edges.items()})
-    return {name: edges[ends][1] for name, ends in paths.items()}
+        vehicle = self.begin.vehicle
+        return Box.around(
+            points, 0.7 * vehicle["length_m"] if self.graph else vehicle["width_m"] / 2
+        )
 
 
 def _neighbours(layout: LayoutRecord) -> Neighbours:

@@ -1,57 +1,77 @@
-"""The report's maps of a figure for each zone."""
+"""The report's maps of a figure for each zone, and on a graph for each path."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 
 from zonefleet._viewer import palette
+from zonefleet._viewer.graph_drawing import rounded, sheet_of
+from zonefleet._viewer.graph_ground import Line
 from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.lettering import label
 from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.radio_marks import radio_marks
-from zonefleet._viewer.scale_drawing import WIDTH, Sheet, label
-from zonefleet_core.model.curves import Path, Point
+from zonefleet._viewer.scale_drawing import WIDTH
 
 _MOST_HINTS = 300
+_KEY_HEIGHT = 26
 
 
-def heat_map(title: str, ground: Ground, values: Mapping[str, float], unit: str) -> Markup:
+def heat_map(
+    title: str,
+    ground: Ground,
+    values: Mapping[str, float],
+    unit: str,
+    path_values: Mapping[str, float] | None = None,
+    reserve: bool = False,
+) -> Markup:
     """Each zone in the colour of its band. Each band reaches twice as far as the one before."""
-    sheet, half_m = Sheet(ground), 0.6 * ground.begin.vehicle["width_m"]
-    shapes = {zone: _visible(shape, half_m) for zone, shape in ground.shapes.zones.items()}
-    zones = sorted((z for z in values if z in shapes and values[z] > 0), key=values.__getitem__)
-    most = values[zones[-1]] if zones else 0.0
+    sheet, graph, paths = sheet_of(ground, reserve), ground.graph, path_values or {}
+    shapes = {zone: [shape] for zone, shape in ground.shapes.zones.items()}
+    most = max((*(values[z] for z in values if z in shapes), *paths.values()), default=0.0)
     tops = [most / 2**halvings for halvings in reversed(range(len(palette.HEAT)))]
-    width = max(sheet.lane_width * 1.2, 2.0)
 
-    def colour(zone: str) -> str:
-        return palette.HEAT[sum(values[zone] > top for top in tops)]
+    def paint(
+        lines: Mapping[str, Sequence[Line]], figures: Mapping[str, float], width: float, kind: str
+    ) -> Iterator[Markup]:
+        names = sorted(
+            (n for n in figures if n in lines and figures[n] > 0), key=figures.__getitem__
+        )
+        heats = {name: palette.HEAT[sum(figures[name] > top for top in tops)] for name in names}
+        bands: dict[str, list[Line]] = defaultdict(list)
+        for name in names[:-_MOST_HINTS]:
+            bands[heats[name]] += lines[name]
+        yield from (sheet.lines(band, heat, width) for heat, band in bands.items())
+        for name in names[-_MOST_HINTS:]:
+            hint = f"{kind}{name}: {figures[name]:,.1f} {unit}"
+            yield sheet.lines(lines[name], heats[name], width, hint)
 
-    bands: dict[str, list[str]] = {}
-    for zone in zones[:-_MOST_HINTS]:
-        bands.setdefault(colour(zone), []).append(zone)
+    if graph is None:
+        heat = list(paint(shapes, values, max(sheet.lane_width * 1.2, 2.0), ""))
+    else:
+        roads: dict[str, list[Line]] = defaultdict(list)
+        for road in graph.roads:
+            roads[road.path].append(road.line)
+        disc = max(1.4 * sheet.lane_width, 9.0)
+        rims = (shapes[zone][0] for zone in values if zone in shapes and values[zone] > 0)
+        along = paint(roads, paths, max(0.7 * sheet.lane_width, 3.0), "path ")
+        heat = [
+            rounded(*along, sheet.lines(rims, "#fff", disc + 2), *paint(shapes, values, disc, ""))
+        ]
     return tag(
         "svg",
         *sheet.roads(),
-        *(sheet.lines((shapes[z] for z in band), heat, width) for heat, band in bands.items()),
-        *(
-            sheet.lines([shapes[zone]], colour(zone), width, f"{zone}: {values[zone]:,.1f} {unit}")
-            for zone in zones[-_MOST_HINTS:]
-        ),
+        *heat,
         *sheet.places(),
-        *radio_marks(sheet, ground.begin.radio),
-        *(_key(tops, unit, sheet.height - 24) if zones else ()),
-        viewBox=f"0 0 {WIDTH} {sheet.height}",
+        *radio_marks(sheet, ground),
+        *(_key(tops, unit, sheet.height + 10) if most else ()),
+        viewBox=f"0 0 {WIDTH} {sheet.height + _KEY_HEIGHT}",
         role="img",
         aria_label=f"{title} map",
     )
 
 
-def _visible(shape: tuple[Point, ...], half_m: float) -> tuple[Point, ...]:
-    """A graph's zones are points, which are drawn as squares."""
-    x, y = shape[0]
-    return shape if Path(shape).length > half_m / 2 else ((x - half_m, y), (x + half_m, y))
-
-
 def _key(tops: list[float], unit: str, y: float) -> Iterator[Markup]:
     for index, (top, heat) in enumerate(zip(tops, palette.HEAT, strict=True)):
-        x = WIDTH - 124 * (len(tops) - index)
+        x = WIDTH - 140 * (len(tops) - index)
         yield tag("rect", x=x, y=y, width=18, height=12, rx=2, fill=heat)
         yield label(f"up to {top:,.{0 if top >= 10 else 1}f} {unit}", x + 24, y + 10, "start")

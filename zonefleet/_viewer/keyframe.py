@@ -1,10 +1,22 @@
 """The few records that sum up a run so far, so that a page can start anywhere in it."""
 
+from msgspec import Struct
+
 from zonefleet._viewer.ground import Change, Ground
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
 
-Shown = Event | Change
+
+class Approach(Struct, tag_field="kind", tag="approach"):
+    """How a vehicle came to a graph's node. The ARR does not say, and its heading follows."""
+
+    t: float
+    vehicle: str
+    source: str
+    backwards: bool
+
+
+Shown = Event | Change | Approach
 """A record as the page gets it."""
 
 
@@ -15,10 +27,12 @@ class Keyframe:
         self.jobs_done = 0
         self._ground = ground
         self._change: Change | None = None
-        self._trails: dict[str, list[Event]] = {}
+        self._trails: dict[str, list[Shown]] = {}
         """For each vehicle, its order and all since the last record that fixed its place."""
         self._wrecked_in: dict[str, Change | None] = {}
         """A wreck's place is measured in the layout of its breakdown."""
+        self._rears: dict[str, tuple[str, bool]] = {}
+        """On a graph, each vehicle's first zone, and whether it drives backwards."""
         self._orders: dict[str, Ordered] = {}
         self._conditions: dict[str, events.Condition] = {}
         self._waits: dict[str, Wait] = {}
@@ -54,8 +68,18 @@ class Keyframe:
         return [*found, *self._waits.values(), *self._loads.values(), *self._latest.values()]
 
     def _start_trail(self, record: Arr | Set) -> None:
-        trail = self._conditions.get(record.vehicle), self._orders.get(record.vehicle), record
-        self._trails[record.vehicle] = [kept for kept in trail if kept is not None]
+        name = record.vehicle
+        approach = self._approach(record) if self._ground.graph and record.holds else None
+        trail = self._conditions.get(name), self._orders.get(name), approach, record
+        self._trails[name] = [kept for kept in trail if kept is not None]
+
+    def _approach(self, record: Arr | Set) -> Approach | None:
+        source, backwards = self._rears.get(record.vehicle, ("", False))
+        backwards = record.backwards if isinstance(record, Set) else backwards
+        self._rears[record.vehicle] = record.holds[0], backwards
+        return (
+            Approach(record.t, record.vehicle, source, backwards) if type(record) is Arr else None
+        )
 
     def _add_rare(self, record: Event) -> None:
         match record:
@@ -63,6 +87,8 @@ class Keyframe:
                 self._waits[record.vehicle] = record
             case Ordered():
                 self._orders[record.vehicle] = record
+                if self._ground.graph:  # A new plan takes the claim back.
+                    self._waits.pop(record.vehicle, None)
                 self._trails.setdefault(record.vehicle, []).append(record)
             case events.Condition():
                 self._conditions[record.vehicle] = record

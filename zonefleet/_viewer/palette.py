@@ -9,6 +9,7 @@ GREY = "#9aa5b0"
 
 SKY = "#56b4e9"
 BLUE = "#0072b2"
+GREEN = "#009e73"
 YELLOW = "#f0e442"
 ORANGE = "#e69f00"
 VERMILION = "#d55e00"

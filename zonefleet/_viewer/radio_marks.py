@@ -3,20 +3,24 @@
 from collections.abc import Iterator
 
 from zonefleet._viewer import palette
+from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.lettering import text_width
 from zonefleet._viewer.markup import Markup, tag
-from zonefleet._viewer.scale_drawing import Sheet, label
-from zonefleet_core.protocol.events import RadioRecord
+from zonefleet._viewer.scale_drawing import Sheet
 
 
-def radio_marks(sheet: Sheet, radio: RadioRecord | None) -> Iterator[Markup]:
-    """Dashed lines and triangles."""
-    if radio is None:
+def radio_marks(sheet: Sheet, ground: Ground) -> Iterator[Markup]:
+    """Dashed lines and triangles. The radio knows no levels, so they are drawn on each."""
+    if (radio := ground.begin.radio) is None:
         return
-    for name, lines in radio.dead_spots.items():
-        outline = sheet.lines(lines, palette.INK, 1.5, f"dead spot {name}")
-        yield tag("g", outline, stroke_dasharray="4 3", class_="dead-spot")
-    for name, point in radio.access_points.items():
-        x, y = sheet.at(point)
-        hint = tag("title", f"access point {name}")
-        yield tag("path", hint, d=f"M{x:.1f},{y - 7:.1f}l6,11h-12z", fill=palette.BLUE)
-        yield label(name, x + 9, y + 4, "start")
+    levels = ground.graph.levels if ground.graph else []
+    for shift_m in [level.shift_m for level in levels] or [0.0]:
+        for name, lines in radio.dead_spots.items():
+            shifted = ([(x + shift_m, y) for x, y in line] for line in lines)
+            outline = sheet.lines(shifted, palette.INK, 1.5, f"dead spot {name}")
+            yield tag("g", outline, stroke_dasharray="4 3", class_="dead-spot")
+        for name, (x_m, y_m) in radio.access_points.items():
+            x, y = sheet.at((x_m + shift_m, y_m))
+            hint = tag("title", f"access point {name}")
+            yield tag("path", hint, d=f"M{x:.1f},{y - 7:.1f}l6,11h-12z", fill=palette.BLUE)
+            yield from sheet.lettering.place(name, x + 9 + text_width(name) / 2, y)

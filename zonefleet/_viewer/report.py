@@ -36,7 +36,7 @@ _HEAD = Markup(
 def write_report(folder: Path) -> Path:
     """Write report.html from events.jsonl. With no summary.json, the figures are counted anew."""
     ground, records = open_run(folder)
-    figures = Figures(ground.begin, records)
+    figures = Figures(ground.begin, records, ground.graph)
     summary = read_summary(folder) if (folder / "summary.json").exists() else audit(folder)
     style = Markup(files(__package__).joinpath("report.css").read_text("utf-8"))
     page = tag(
@@ -78,6 +78,11 @@ def _warnings(summary: Summary) -> Iterator[str]:
     if summary.warm_up_s:
         after = clock(summary.warm_up_s)
         yield f"Throughput, lead times and shares of time leave out a warm-up of {after}."
+    if summary.most_in_reserve:
+        yield (
+            "The plant has no room for the whole fleet. Idle vehicles waited in a reserve off the "
+            f"plant, at most {summary.most_in_reserve:,} at once."
+        )
     if summary.lagged:
         yield "The machine did not keep up with the run, so its times are not to be trusted."
     if summary.stalled_by:
@@ -102,6 +107,8 @@ def _headlines(summary: Summary) -> Iterator[Markup]:
     if summary.crane_time_s and summary.crane_limit_s:
         ratio = summary.crane_time_s / summary.crane_limit_s
         yield figure("Crane time", f"{ratio:.3f} ×", "the time with no waits")
+    if summary.most_in_reserve is not None:
+        yield figure("In reserve", f"{summary.most_in_reserve:,}", "the most vehicles at once")
     yield figure("Collisions", f"{summary.collisions:,}", f"in {summary.claims:,} claims")
     yield figure("Deadlocks", f"{summary.deadlocks:,}", f"with {summary.breakdowns:,} breakdowns")
 
@@ -115,18 +122,14 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
         chart = charts.over_time(title, curves, values, marks, colour)
         return _section(title, f"{note}, {each}.{faults}", chart)
 
-    yield over_time("Throughput", "Jobs an hour", curves.jobs_per_hour, palette.BLUE)
+    done = charts.jobs_done("Throughput", curves, marks)
+    yield _section("Throughput", f"Jobs done against time: the steeper, the quicker.{faults}", done)
     title = "Where the vehicles' time went"
     spent_s = {_USES[use][0]: s for use, s in figures.fleet.spent_s(figures.end_s).items()}
     spent = charts.shares(title, spent_s, [colour for _, colour in _USES.values()])
     lost = f"{summary.lost_to_traffic_s:,.0f} s to traffic, {summary.lost_to_network_s:,.0f} s"
     yield _section(title, f"Summed over the fleet, which lost {lost} to the network.", spent)
-    yield _section(
-        "Congestion",
-        "How long claims on each zone were held up, over the whole run. White zones held up none.",
-        heat_map("Congestion", ground, figures.waited_s, "s"),
-        wide=True,
-    )
+    yield _congestion(ground, figures, summary)
     if figures.radio:
         yield from _radio_maps(ground, figures.radio)
     trips = summary.round_trip_ms
@@ -164,6 +167,22 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
         rows = [(reason, f"{count:,}") for reason, count in summary.refusals.items()]
         yield _table("Refused messages", ("Reason", "Messages"), rows)
     yield _vehicles(figures)
+
+
+def _congestion(ground: Ground, figures: Figures, summary: Summary) -> Markup:
+    note = (
+        "How long claims on each zone were held up, over the whole run. White zones held up none."
+    )
+    if figures.jams:
+        note = (
+            "Discs: how long vehicles waited to get to each place. "
+            "Paths: how long others queued for a vehicle that was on it."
+        )
+    caused_s = figures.jams.caused_s if figures.jams else None
+    chart = heat_map(
+        "Congestion", ground, figures.waited_s, "s", caused_s, bool(summary.most_in_reserve)
+    )
+    return _section("Congestion", note, chart, wide=True)
 
 
 def _vehicles(figures: Figures) -> Markup:

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from zonefleet._viewer import palette
 from zonefleet._viewer.ground import Box, Ground
+from zonefleet._viewer.lettering import Lettering, label
 from zonefleet._viewer.markup import Markup, tag
 from zonefleet_core.model.curves import Path, Point
 
 WIDTH = 1200
 _MOST_HEIGHT = 900
-_MARGIN = 36
 _LEAST_DETAILED_WIDTH = 2.5
 _MOST_LABELS = 60
 
@@ -18,13 +18,16 @@ _MOST_LABELS = 60
 class Sheet:
     """Draws in units of about a pixel, so that text is the same size on every layout."""
 
+    margin = 36
+
     def __init__(self, ground: Ground) -> None:
         self._ground = ground
         box = ground.box()
         wide_m, high_m = box.east - box.west, box.north - box.south
-        self._scale = min((WIDTH - 2 * _MARGIN) / wide_m, _MOST_HEIGHT / high_m)
+        self._scale = min((WIDTH - 2 * self.margin) / wide_m, _MOST_HEIGHT / high_m)
         self._middle_m = (box.west + box.east) / 2, (box.south + box.north) / 2
-        self.height = round(high_m * self._scale) + 2 * _MARGIN + 24
+        self.height = round(high_m * self._scale) + 2 * self.margin + 24
+        self.lettering = Lettering(WIDTH)
         self.lane_width = max(ground.begin.vehicle["width_m"] * self._scale, 1.0)
         self._detailed = self.lane_width >= _LEAST_DETAILED_WIDTH
 
@@ -68,14 +71,16 @@ class Sheet:
             yield self._frame(name, box, "#fff")
             x, y = self.at(begin.depots[name])
             if named:
-                yield label(name, x, y + 4)
+                yield from self.lettering.place(name, x, y)
         for name, boxes in self._ground.station_boxes().items():
             yield from (self._frame(name, box, "none") for box in boxes)
             below = boxes[0].north < self._middle_m[1]
             edge_m = boxes[0].south if below else boxes[0].north
             x, y = self.at(((boxes[0].west + boxes[0].east) / 2, edge_m))
             if named:
-                yield label(name, x, y + 14 if below else y - 6)
+                rows = (y + gap if below else y - gap for gap in (10, 24))
+                placed = (self.lettering.place(name, x, row) for row in rows)
+                yield from next(filter(None, placed), [])
         yield self._scale_bar()
 
     def _frame(self, name: str, box: Box, fill: str) -> Markup:
@@ -118,11 +123,6 @@ class Sheet:
             tag("path", d=f"M16,{y - 4}v4h{length:.1f}v-4", fill="none", stroke=palette.MUTED),
             label(f"{length_m:g} m", 22 + length, y + 1, "start"),
         )
-
-
-def label(text: str, x: float, y: float, anchor: str = "middle") -> Markup:
-    """Small text."""
-    return tag("text", text, x=x, y=y, text_anchor=anchor, font_size=12, fill=palette.MUTED)
 
 
 def round_step(least: float) -> float:

@@ -1,5 +1,8 @@
 """Figures over time, in bins that widen as a run goes on."""
 
+from collections.abc import Sequence
+from itertools import accumulate
+
 from msgspec import Struct
 
 from zonefleet_core.protocol import events
@@ -7,6 +10,8 @@ from zonefleet_core.protocol.events import Begin, Event
 
 _FIRST_BIN_S = 30.0
 _MOST_BINS = 60
+_RATE_JOBS = 20
+"""A rate is taken over this many jobs. Over a bin, it would only count how few fell in it."""
 
 
 class Mark(Struct):
@@ -24,6 +29,8 @@ class Curves(Struct):
     start_s: float
     end_s: float
     bin_s: float
+    jobs_done: list[int]
+    """From `start_s` to the end of each bin."""
     jobs_per_hour: list[float | None]
     crane_waiting_percent: list[float | None]
     round_trip_ms: list[float | None]
@@ -100,7 +107,8 @@ class Series:
             self._start_s,
             self._t,
             self._bin_s,
-            [_ratio(3600 * b.jobs, span_s) for b, span_s in spans],
+            list(accumulate(b.jobs for b in bins)),
+            [_latest_rate(spans[: index + 1]) for index in range(len(spans))],
             [_ratio(100 * b.crane_waiting_s, span_s * len(self._cranes)) for b, span_s in spans],
             [_ratio(b.round_trips_ms, b.claims) for b in bins],
         )
@@ -157,6 +165,16 @@ _STEPS = {
     "rejoin": "rejoined",
     "restore": "The layout was restored",
 }
+
+
+def _latest_rate(spans: Sequence[tuple[_Bin, float]]) -> float | None:
+    """Jobs an hour in the last bins. There is no saying before the first job is done."""
+    jobs, seconds = 0, 0.0
+    for last, span_s in reversed(spans):
+        jobs, seconds = jobs + last.jobs, seconds + span_s
+        if jobs >= _RATE_JOBS:
+            break
+    return _ratio(3600 * jobs, seconds) if jobs else None
 
 
 def _ratio(amount: float, whole: float) -> float | None:

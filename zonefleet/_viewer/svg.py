@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from zonefleet._viewer import palette
+from zonefleet._viewer.graph_drawing import GraphSheet, sheet_of
 from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.scale_drawing import WIDTH, Sheet
@@ -23,8 +24,9 @@ def layout_svg(site: Site, violations: Sequence[Violation] = ()) -> str:
     """A whole SVG file. Each violation has a numbered mark, and a line under the drawing."""
     layout = records.layout_record(0.0, site.map)
     layout.shapes = records.shapes(site.map, site.geometry)
+    layout.graph = records.graph_record(site.floor) if site.graph else None
     ground = Ground.of(layout, records.begin_record(0.0, site))
-    sheet = Sheet(ground)
+    sheet = sheet_of(ground, any(v.place in ground.begin.depots for v in violations))
     key, height = _key(violations, sheet.height + 28)
     drawing = tag(
         "svg",
@@ -44,7 +46,8 @@ def layout_svg(site: Site, violations: Sequence[Violation] = ()) -> str:
 
 def _is_of_a_lane(violation: Violation, ground: Ground) -> bool:
     # A lane may share its name with a crossing, a depot or a station.
-    return violation.rule not in ("A5", "A7", "reach", "radio") and violation.place in ground.lanes
+    of_a_place = ground.graph is not None or violation.rule in ("A5", "A7", "reach", "radio")
+    return not of_a_place and violation.place in ground.lanes
 
 
 def _lanes_at_fault(
@@ -69,6 +72,9 @@ def _marks(sheet: Sheet, ground: Ground, violations: Sequence[Violation]) -> Ite
         elif violation.place in places:
             point = places[violation.place]
         else:
+            if isinstance(sheet, GraphSheet) and violation.place in ground.begin.depots:
+                x, y = sheet.reserve_at()
+                yield _badge(number, violation, x + (84 if x < WIDTH / 2 else -84), y)
             continue
         x, y = sheet.at(point)
         yield _badge(number, violation, x + 20 * taken[point], y)
@@ -76,7 +82,9 @@ def _marks(sheet: Sheet, ground: Ground, violations: Sequence[Violation]) -> Ite
 
 
 def _places(ground: Ground) -> dict[str, Point]:
-    """Where to mark each crossing, station and depot."""
+    """Where to mark each crossing, station and depot, or each node of a graph."""
+    if ground.graph:
+        return {zone: line[0] for zone, line in ground.shapes.zones.items()}
     ends: dict[str, list[Point]] = defaultdict(list)
     for lane in ground.lanes.values():
         ends[lane.end].append(ground.shapes.zones[lane.zones[-1]][-1])

@@ -80,7 +80,8 @@ export class Camera {
   #wholeScale() {
     const { west, south, east, north } = this.ground.box;
     // Labels stand above and below the drawing, so it needs more room there.
-    const [across, up] = [this.width - MARGIN, this.height - 3 * MARGIN];
+    // On a graph they stand beside it too.
+    const [across, up] = [this.width - (this.ground.graph ? 4 : 1) * MARGIN, this.height - 3 * MARGIN];
     return Math.min(Math.max(across, 1) / (east - west), Math.max(up, 1) / (north - south));
   }
 }

@@ -1,17 +1,17 @@
-// Throughput, crane waiting and round trips over time.
+// Jobs done, crane waiting and round trips over time.
 
 import { blankContext, byId, element, setText } from "./dom.js";
 import { clamp, count } from "./format.js";
 import { palette } from "./palette.js";
 
 const CHARTS = [
-  { key: "jobs_per_hour", title: "Throughput", unit: " jobs/h", colour: palette.blue },
+  { key: "jobs_per_hour", title: "Jobs done", unit: " jobs/h", colour: palette.blue },
   { key: "crane_waiting_percent", title: "Crane waiting", unit: "%", colour: palette.orange },
   { key: "round_trip_ms", title: "Round trip", unit: " ms", colour: palette.purple },
 ];
 const LEAST_BINS = 20;
 const LEAST_TOP = 10;
-const AXIS_PIXELS = 34;
+const AXIS_PIXELS = 44;
 
 export class Charts {
   constructor(ground) {
@@ -28,14 +28,21 @@ export class Charts {
     byId("charts").replaceChildren(...this.charts.map(figure));
   }
 
-  /** Bins after the time `t` are pale. A live run's last bin is still filling, so it is too. */
-  show(curves, t, live) {
+  /**
+   * Bins after the time `t` are pale. A live run's last bin is still filling, so it is too.
+   * `liveJobs` is a live run's count of jobs done, some of them before the curves begin.
+   */
+  show(curves, t, liveJobs) {
+    const live = liveJobs !== null;
+    const earlier = live ? Math.max(liveJobs - curves.jobs_done.at(-1), 0) : 0;
+    const done = curves.jobs_done.map((jobs) => earlier + jobs);
     for (const chart of this.charts) {
       const values = curves[chart.key];
       const last = Math.max(values.length - (live ? 2 : 1), 0);
       const now = clamp(Math.floor((t - curves.start_s) / curves.bin_s), 0, last);
       setText(chart.value, values[now] === null ? "–" : count(values[now]) + chart.unit);
-      draw(chart, values, now, live ? Math.max(values.length, LEAST_BINS) : values.length);
+      const bins = live ? Math.max(values.length, LEAST_BINS) : values.length;
+      draw(chart, chart.key === "jobs_per_hour" ? done : values, now, bins);
     }
   }
 }

@@ -1,10 +1,17 @@
 // The layer that changes only with the view and the layout: roads, zones, depots and the scale.
 
+import { drawGraph } from "./draw_graph.js";
 import { palette } from "./palette.js";
 
 const LEAST_NAMED_PIXELS = 64;
 
 export function drawGround(pen, layout) {
+  if (layout.ground.graph) drawGraph(pen, layout.ground);
+  else drawLanes(pen, layout);
+  drawScale(pen);
+}
+
+function drawLanes(pen, layout) {
   const { ground } = layout;
   const lanes = ground.lanes.filter(({ line }) => pen.camera.sees(line.box));
   if (pen.detailed) {
@@ -26,7 +33,6 @@ export function drawGround(pen, layout) {
     );
   }
   for (const { box } of ground.depots.values()) pen.box(box, palette.paper, palette.grey);
-  drawScale(pen);
 }
 
 /** Borders that still show when a zone is grey or black. */

@@ -8,7 +8,8 @@ import { hindrance } from "./why.js";
 
 /** Where a vehicle is, even inside a depot; null if it is off the guide-path. */
 export function placeOf(scene, vehicle) {
-  const depot = scene.ground.depots.get(vehicle.holds[0]);
+  const { depots, graph } = scene.ground;
+  const depot = !graph && depots.get(vehicle.holds[0]);
   return vehicle.pose(scene.t) ?? (depot ? { x: depot.point[0], y: depot.point[1] } : null);
 }
 
@@ -21,7 +22,7 @@ export function drawCause(pen, scene, vehicle) {
   const ring = wait.reason === "cycle" ? [...zones, zones[0]] : zones;
   const turns = ring.slice(1).map((zone, index) => layout.turn(ring[index], zone));
   const paths = zones.map((zone) => layout.zone(zone));
-  pen.lines(turns, palette.orange, Math.max(pen.laneWidth * 0.4, 1) + 6);
+  pen.lines(turns, palette.orange, Math.max(pen.laneWidth * (scene.ground.graph ? 0.7 : 0.4), 1) + 6);
   pen.lines(paths, palette.orange, pen.laneWidth + 7);
   pen.zones(paths, palette.paper);
 }

@@ -5,9 +5,9 @@ import { toneOf } from "./why.js";
 
 const LEAST_VEHICLE_PIXELS = 5;
 const LEAST_NAMED_PIXELS = 30;
-const FILLS = { running: palette.sky, waiting: palette.yellow, down: palette.vermilion };
+const FILLS = { running: palette.sky, idle: palette.paper, waiting: palette.yellow, down: palette.vermilion };
 /** For vehicles so small that they have no outline to stand out by. */
-const SPECKS = { running: palette.sky, waiting: palette.orange, down: palette.vermilion };
+const SPECKS = { running: palette.sky, idle: palette.grey, waiting: palette.orange, down: palette.vermilion };
 
 /** Each vehicle that is in view, with its pose. */
 export function vehiclesInView(scene, camera) {
@@ -30,6 +30,11 @@ export function drawHeldZones(pen, scene) {
       if (index && leg.turn) turns.push(leg.turn);
     });
   }
+  if (scene.ground.graph) {
+    pen.lines(turns, palette.grey, pen.laneWidth * 0.6);
+    pen.lines(black, palette.ink, pen.laneWidth * 0.8);
+    return;
+  }
   if (pen.detailed) pen.lines(turns, palette.grey, pen.laneWidth * 0.4);
   pen.zones(grey, palette.grey);
   pen.zones(black, palette.ink);
@@ -42,9 +47,9 @@ export function drawHeldZones(pen, scene) {
 export function drawClosures(pen, scene) {
   const stripe = Math.max(pen.laneWidth / 8, 2.5);
   for (const [name, { step }] of scene.closures) {
-    const line = scene.ground.places.get(name);
+    const lines = scene.ground.places.filter(([place]) => place === name).map(([, line]) => line);
     const dashes = [stripe, step === "closed" ? stripe : 4 * stripe];
-    if (line) pen.lines([line], palette.vermilion, Math.max(pen.laneWidth, 4), dashes);
+    pen.lines(lines, palette.vermilion, Math.max(pen.laneWidth, 4), dashes);
   }
 }
 
@@ -83,7 +88,7 @@ export function drawNames(pen, seen) {
 export function drawName(pen, name, pose, style, { away = null, side = 1 } = {}) {
   const [left, top] = pen.camera.toScreen(pose.x, pose.y);
   const upright = Math.abs(Math.sin(pose.heading ?? 0));
-  const gap = side * (10 + (away ?? Math.max(pen.laneWidth, upright * pen.vehicleLength) / 2));
+  const gap = side * (10 + (away ?? Math.max(pen.laneWidth, pen.vehicleWidth, upright * pen.vehicleLength) / 2));
   return pen.label(name, left, top - gap, style) ?? pen.label(name, left, top + gap, style);
 }
 

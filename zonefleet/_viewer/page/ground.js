@@ -1,5 +1,6 @@
 // The site: what never changes (Ground), and the guide-path in force (Layout).
 
+import { Graph, SPAN_M } from "./graph.js";
 import { Path, turnsOff } from "./path.js";
 
 const mapOf = (object, make = (value) => value) =>
@@ -9,10 +10,12 @@ const turnsOf = (shapes) =>
   new Map(shapes.turns.map(([a, b, line]) => [turnKey(a, b), new Path(line)]));
 
 export class Ground {
-  constructor({ begin, lanes, shapes, neighbours, paths, box, depot_boxes, station_boxes }) {
+  constructor({ begin, lanes, shapes, neighbours, graph, box, depot_boxes, station_boxes }) {
     Object.assign(this, { begin, box });
     const vehicle = { clearance_m: 0, turn_speed_m_s: Infinity, ...begin.vehicle };
-    this.vehicle = { ...vehicle, span_m: vehicle.length_m + 2 * vehicle.clearance_m };
+    const span_m = graph ? SPAN_M : vehicle.length_m + 2 * vehicle.clearance_m;
+    this.vehicle = { ...vehicle, span_m };
+    this.graph = graph ? new Graph(graph, Object.keys(begin.depots)[0]) : null;
     this.zones = mapOf(shapes.zones, (points) => new Path(points));
     this.turns = turnsOf(shapes);
     this.neighbours = mapOf(neighbours);
@@ -21,21 +24,16 @@ export class Ground {
       const paths = zones.map((zone) => this.zones.get(zone));
       return { zones, paths, line: new Path(paths.flatMap((path) => path.points)) };
     });
-    /** What can be closed, by name, each with its line. */
-    this.places = paths
-      ? mapOf(paths, (zones) => this.#along(zones))
-      : new Map(Object.keys(lanes).map((name, index) => [name, this.lanes[index].line]));
+    /** What can be closed, as names with lines. A path may have a line for each direction. */
+    this.places = this.graph
+      ? this.graph.roads.map(({ path, line }) => [path, line])
+      : Object.keys(lanes).map((name, index) => [name, this.lanes[index].line]);
     const [squares, frames] = [mapOf(depot_boxes), mapOf(station_boxes)];
     this.depots = mapOf(begin.depots, (point, name) => ({ name, point, box: squares.get(name) }));
     this.stations = mapOf(begin.stations, (it, name) => ({ ...it, name, boxes: frames.get(name) }));
     this.machines = [...this.stations.values()].filter(({ kind }) => kind !== "station");
     this.buffers = new Map(this.machines.flatMap((machine) => this.#buffersOf(machine)));
     this.asDrawn = new Layout(this);
-  }
-
-  #along(zones) {
-    const turns = zones.slice(1).map((zone, i) => this.turns.get(turnKey(zones[i], zone)));
-    return new Path(turns.flatMap((turn) => turn.points));
   }
 
   #buffersOf({ zones }) {
@@ -81,7 +79,8 @@ export class Layout {
   }
 
   #measure(before, zone) {
-    const { vehicle, limits } = this.ground;
+    const { vehicle, limits, graph } = this.ground;
+    if (graph) return graph.leg(this, before, zone);
     const path = this.zone(zone);
     const top = Math.min(vehicle.speed_m_s, limits.get(zone.replace(/~$/, "")) ?? Infinity);
     const slow = Math.min(top, vehicle.turn_speed_m_s);

@@ -41,7 +41,9 @@ export class Levers {
     setText(byId("close-place"), scene?.closures.has(place) ? "Reopen" : "Close");
     if (ground === this.#ground) return;
     this.#ground = ground;
-    fill(byId("places"), [...ground.places.keys()], (value) => element("option", { value }));
+    byId("place").placeholder = `Click or name a ${ground.graph ? "path" : "lane"}`;
+    const names = [...new Map(ground.places).keys()];
+    fill(byId("places"), names, (value) => element("option", { value }));
   }
 
   #showNetwork() {

@@ -60,8 +60,9 @@ class Page {
     if (this.map?.camera.ground !== ground) {
       document.title = `${ground.begin.scenario} · zonefleet`;
       setText(byId("scenario"), ground.begin.scenario);
-      for (const item of document.querySelectorAll(".machines"))
-        item.hidden = !ground.machines.length;
+      const shown = { machines: ground.machines.length, graph: ground.graph, lanes: !ground.graph };
+      for (const item of document.querySelectorAll("#legend li[class]"))
+        item.hidden = !shown[item.className];
       this.charts = new Charts(ground);
       this.map = new SiteMap(ground, (name) => this.select(name));
     }
@@ -86,7 +87,7 @@ class Page {
     byId("roster").hidden = inspecting;
     if (!inspecting) this.roster.show(scene);
     this.controls.show();
-    this.charts.show(source.curves, scene.t, source.live);
+    this.charts.show(source.curves, scene.t, source.live ? source.jobsDone : null);
   }
 }
 

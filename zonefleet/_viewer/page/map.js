@@ -2,6 +2,7 @@
 
 import { Camera } from "./camera.js";
 import { byId } from "./dom.js";
+import { labelReserve } from "./draw_graph.js";
 import { drawGround } from "./draw_ground.js";
 import { drawStations, labelDepots, labelStations } from "./draw_places.js";
 import { drawCause, drawRings, drawRoute, placeOf } from "./draw_selection.js";
@@ -84,8 +85,12 @@ export class SiteMap {
     drawStations(pen, scene);
     drawVehicles(pen, scene, this.#seen);
     if (vehicle) drawRings(pen, scene, vehicle);
-    labelDepots(pen, scene);
-    this.#labels = labelStations(pen, scene);
+    if (scene.ground.graph) {
+      labelReserve(pen, scene);
+    } else {
+      labelDepots(pen, scene);
+      this.#labels = labelStations(pen, scene);
+    }
     drawNames(
       pen,
       this.#seen.filter((each) => !pen.hasLabel(each.vehicle.name)),

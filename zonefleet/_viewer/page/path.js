@@ -72,8 +72,9 @@ function boxAround(points) {
   };
 }
 
+export const bend = (a, b) => Math.abs(Math.atan2(Math.sin(b - a), Math.cos(b - a)));
+
 /** Whether driving these headings in turn is a turn, which a vehicle must slow for. */
 export function turnsOff(headings) {
-  const bend = (a, b) => Math.abs(Math.atan2(Math.sin(b - a), Math.cos(b - a)));
   return headings.slice(1).reduce((sum, b, i) => sum + bend(headings[i], b), 0) > TURNING_RAD;
 }

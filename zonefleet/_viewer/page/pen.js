@@ -4,6 +4,7 @@ import { blankContext } from "./dom.js";
 import { palette } from "./palette.js";
 
 const LANE_WIDTHS = 1.4;
+const WIDEST_PATH_PIXELS = 9;
 const LEAST_DETAILED_PIXELS = 3;
 const ZONE_GAP_PIXELS = 0.6;
 
@@ -14,8 +15,13 @@ export class Pen {
     this.camera = camera;
     this.context = blankContext(canvas, camera.width, camera.height);
     this.context.lineJoin = "round";
+    if (camera.ground.graph) this.context.lineCap = "round"; // So that a node is a disc.
     const { length_m, width_m } = camera.ground.vehicle;
-    this.laneWidth = Math.max(LANE_WIDTHS * width_m * camera.scale, 1);
+    const width = width_m * camera.scale;
+    // A graph's paths lie close and cross, so they are drawn narrower than a vehicle.
+    const path = Math.max(Math.min(width, WIDEST_PATH_PIXELS), width / 3);
+    this.laneWidth = Math.max(camera.ground.graph ? path : LANE_WIDTHS * width, 1);
+    this.vehicleWidth = width;
     this.vehicleLength = length_m * camera.scale;
     this.detailed = this.laneWidth >= LEAST_DETAILED_PIXELS;
   }
@@ -24,14 +30,17 @@ export class Pen {
   lines(paths, colour, width, dash = []) {
     const { context, camera } = this;
     Object.assign(context, { strokeStyle: colour, lineWidth: width });
+    context.save();
     context.setLineDash(dash);
+    if (dash.length) context.lineCap = "butt";
     for (const path of paths) {
       if (!path || !camera.sees(path.box)) continue;
       context.beginPath();
       for (const point of path.points) context.lineTo(...camera.toScreen(point[0], point[1]));
+      if (path.length === 0) context.lineTo(...camera.toScreen(path.box.west + 1e-3, path.box.north));
       context.stroke();
     }
-    context.setLineDash([]);
+    context.restore();
   }
 
   /** Zones, with a hairline left between one and the next. */
@@ -39,7 +48,7 @@ export class Pen {
     const gap = ZONE_GAP_PIXELS / this.camera.scale;
     const seen = paths.filter((path) => path && this.camera.sees(path.box));
     const inset = (path) => path.part(gap, path.length - gap);
-    this.lines(this.detailed ? seen.map(inset) : seen, colour, this.laneWidth);
+    this.lines(this.detailed && !this.camera.ground.graph ? seen.map(inset) : seen, colour, this.laneWidth);
   }
 
   /** Call `draw` with the origin at a pose, and x pointing ahead. */
@@ -80,8 +89,10 @@ export class Pen {
   /** Text about a point of the screen, unless it would cover other text. Returns its box. */
   label(text, left, top, { fill = null, ink = palette.muted, stroke = null } = {}) {
     const { context } = this;
-    context.font = "11px system-ui, sans-serif";
-    const half = context.measureText(text).width / 2 + 3;
+    const half = this.measure(text) / 2;
+    const { width } = this.camera;
+    if (left + half < 0 || left - half > width) return null;
+    left = Math.max(Math.min(left, width - half), half);
     const box = { text, left: left - half, right: left + half, top: top - 8, bottom: top + 8 };
     const covers = (other) =>
       box.left < other.right &&
@@ -96,6 +107,12 @@ export class Pen {
     Object.assign(context, { fillStyle: ink, textAlign: "center", textBaseline: "middle" });
     context.fillText(text, left, top + 0.5);
     return box;
+  }
+
+  /** How wide a label is. */
+  measure(text) {
+    this.context.font = "11px system-ui, sans-serif";
+    return this.context.measureText(text).width + 6;
   }
 
   hasLabel(text) {

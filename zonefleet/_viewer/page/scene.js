@@ -3,6 +3,8 @@
 import { Layout } from "./ground.js";
 import { Vehicle } from "./vehicle.js";
 
+const UNLISTED = new Set(["meter", "battery", "approach"]);
+
 export class Scene {
   t = 0;
   applied = 0;
@@ -38,7 +40,7 @@ export class Scene {
   apply(record) {
     this.applied += 1;
     const vehicle = record.vehicle === undefined ? null : this.#vehicle(record.vehicle);
-    if (record.kind !== "meter" && record.kind !== "battery") vehicle?.remember(record);
+    if (!UNLISTED.has(record.kind)) vehicle?.remember(record);
     switch (record.kind) {
       case "LEA":
       case "GOA":
@@ -46,6 +48,9 @@ export class Scene {
         break;
       case "ARR":
         if (record.holds.length) vehicle.arrive(record, this.layout);
+        break;
+      case "approach":
+        vehicle.approach(record);
         break;
       case "SET":
         vehicle.set(record, this.layout);
@@ -109,7 +114,7 @@ export class Scene {
   }
 
   #vehicle(name) {
-    if (!this.vehicles.has(name)) this.vehicles.set(name, new Vehicle(name, this.ground.vehicle));
+    if (!this.vehicles.has(name)) this.vehicles.set(name, new Vehicle(name, this.ground));
     return this.vehicles.get(name);
   }
 

@@ -2,10 +2,12 @@
 // by the rule that it drives by: as fast as it may, to rest at the end of what it holds.
 
 import { clamp } from "./format.js";
+import { radians } from "./graph.js";
 import { Motion } from "./motion.js";
 import { poseBetween } from "./path.js";
 
 const CATCH_UP_S = 1;
+const CORNER_LEAD_M = 0.05;
 const KEPT_RECORDS = 12;
 
 export class Vehicle {
@@ -23,13 +25,17 @@ export class Vehicle {
   recent = [];
   /** Each is `{leg, start, end}`, on an odometer that every placing sets anew. */
   way = [];
+  /** On a graph: which end leads, where it pointed when it was placed, and the zone it came from. */
+  backwards = false;
+  placedRad = 0;
+  #source = "";
   #stretches = [];
   /** Where its pick or drop is. A zone that is granted during the dwell does not move that. */
   #dwellAt = null;
   #lag = { t: 0, metres: 0 };
 
-  constructor(name, spec) {
-    Object.assign(this, { name, spec, motion: new Motion(spec.accel_m_s2, spec.brake_m_s2) });
+  constructor(name, { vehicle: spec, graph }) {
+    Object.assign(this, { name, spec, graph, motion: new Motion(spec.accel_m_s2, spec.brake_m_s2) });
   }
 
   remember(record) {
@@ -43,6 +49,11 @@ export class Vehicle {
     this.#drive(record.t);
   }
 
+  approach({ source, backwards }) {
+    this.#source = source;
+    this.backwards = backwards;
+  }
+
   arrive(record, layout) {
     const { t } = record;
     if (this.way.shift()?.leg.zone === this.order?.zone) this.#dwellAt = null;
@@ -50,7 +61,8 @@ export class Vehicle {
     const position = this.way[0].start + this.spec.span_m;
     const behind = position - this.motion.state(t).position;
     // Reports come late, so a picture that is ahead of one is left as it is.
-    if (known && behind < 0.01) return;
+    // On a graph one that is just ahead may have missed that the next move is round a corner.
+    if (known && behind < (this.graph ? -CORNER_LEAD_M : 0.01)) return;
     this.#lag = { t, metres: known ? Math.min(behind, this.spec.span_m) : 0 };
     this.#drive(t, { position, speed: (record.speed_mm_s ?? 0) / 1000 });
   }
@@ -61,7 +73,9 @@ export class Vehicle {
     if (this.broken || record.front_mm !== undefined) this.#dwellAt = null;
     if (this.broken || !record.holds.length) this.wait = null;
     const placed = record.front_mm !== undefined;
-    if (placed) this.way = [];
+    if (placed) [this.way, this.#source] = [[], ""];
+    this.backwards = Boolean(record.backwards);
+    this.placedRad = radians(record.heading_deg ?? 0);
     this.#hold(record, layout);
     if (placed) this.motion.rest(record.t, record.front_mm / 1000);
     this.#drive(record.t);
@@ -70,6 +84,7 @@ export class Vehicle {
   takeOrder(record) {
     const retried = this.failure?.t === record.t && this.failure.then === "retry";
     if (!retried) this.#dwellAt = null;
+    if (this.graph) this.wait = null; // A new plan takes the claim back.
     this.order = record;
     this.#drive(record.t);
   }
@@ -99,6 +114,7 @@ export class Vehicle {
     if (!outside) return null;
     const lag = this.#lag.metres * clamp(1 - (t - this.#lag.t) / CATCH_UP_S, 0, 1);
     const position = this.motion.state(t).position - lag;
+    if (this.graph) return this.graph.pose(this, position);
     const front = position - spec.clearance_m;
     const pose = poseBetween(this.#point(front - spec.length_m), this.#point(front));
     const depot = way.find(({ leg }) => !leg.path);
@@ -128,7 +144,7 @@ export class Vehicle {
     if (differs >= 0) way.length = differs;
     const known = way.length > 0;
     for (let index = way.length; index < holds.length; index += 1) {
-      const leg = layout.leg(holds[index - 1] ?? "", holds[index]);
+      const leg = layout.leg(holds[index - 1] ?? this.#source, holds[index]);
       const start = index ? way[index - 1].end + leg.turnLength : 0;
       way.push({ leg, start, end: start + leg.length });
     }
@@ -138,9 +154,12 @@ export class Vehicle {
       this.#lag = { t, metres: 0 };
     }
     this.#stretches = [];
-    for (const { leg, start, end } of way) {
+    for (const [index, { leg, start, end }] of way.entries()) {
+      const following = way[index + 1]?.leg ?? (this.graph && next && layout.leg(leg.zone, next));
+      const corners = following && this.graph?.corners(leg, following, this.backwards);
+      const limit = corners ? Math.min(leg.limit, this.spec.turn_speed_m_s) : leg.limit;
       if (leg.turn) this.#stretches.push({ end: start, limit: leg.turnLimit });
-      this.#stretches.push({ end, limit: leg.limit });
+      this.#stretches.push({ end, limit });
     }
     return known;
   }

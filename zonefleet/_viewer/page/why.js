@@ -9,7 +9,8 @@ const link = (name) => ({ link: name });
 export function hindrance(scene, vehicle) {
   const { wait } = vehicle;
   if (!wait || vehicle.atGoal || vehicle.hindered) return null;
-  if (wait.reason === "emergency") return scene.suspended ? wait : null;
+  if (wait.reason === "emergency") return scene.suspended || scene.ground.graph ? wait : null;
+  if (wait.reason === "planned") return wait; // The other may have yet to get there.
   const inTheWay = (name) => scene.vehicles.get(name)?.holds.some((z) => wait.zones.includes(z));
   return (wait.vehicles ?? []).every(inTheWay) ? wait : null;
 }
@@ -17,37 +18,44 @@ export function hindrance(scene, vehicle) {
 export function toneOf(scene, vehicle) {
   if (vehicle.broken || !vehicle.holds.length) return "down";
   if (vehicle.hindered || hindrance(scene, vehicle)) return "waiting";
-  return vehicle.way.some(({ leg }) => leg.path) ? "running" : "idle";
+  return vehicle.way.some(({ leg }) => leg.path) && !isParked(scene, vehicle) ? "running" : "idle";
+}
+
+/** On a graph an idle vehicle has no stop of its own: it stands until it is in the way. */
+function isParked(scene, { order, holds, motion }) {
+  const idle = !order || (order.action === "park" && !order.zone);
+  return scene.ground.graph && idle && holds.length === 1 && scene.t >= motion.restAt;
 }
 
 /** A headline, a sentence that explains it, and since when it holds, if that is known. */
 export function explain(scene, vehicle) {
   const wait = hindrance(scene, vehicle);
-  if (wait) return { since: wait.t, ...explainWait(wait) };
+  if (wait) return { since: wait.t, ...explainWait(scene, wait) };
   if (vehicle.hindered && vehicle.holds.length) return explainCondition(vehicle);
   if (toneOf(scene, vehicle) === "down") return explainWreck(vehicle);
   const { order, holds, motion } = vehicle;
   const resting = scene.t >= motion.restAt;
+  if (isParked(scene, vehicle)) return explainParking(scene, vehicle);
   if (vehicle.atGoal && (resting || (!vehicle.way[0].leg.path && holds.length === 1))) {
     return explainStop(scene, vehicle);
   }
   if (!order) return { state: "Parked", reason: ["It has had no order yet."] };
   if (resting && scene.suspended) return { state: "Halted", reason: [EMERGENCY] };
   if (resting && !scene.outcome) {
-    const reason = ["Nothing is in its way. Its claim or the grant is still on the network."];
-    return { state: "Awaiting a grant", reason };
+    const reason = scene.ground.graph
+      ? "No way to its stop is planned yet, or its claim or the grant is still on the network."
+      : "Nothing is in its way. Its claim or the grant is still on the network.";
+    return { state: "Awaiting a grant", reason: [reason] };
   }
   const to = order.station ?? order.zone;
   const state = {
     pick: `Fetching ${order.job}`,
     drop: `Carrying ${order.job}`,
     wait: `Going to wait for ${order.job}`,
-    park: "Going to park",
+    park: order.charge ? "Going to charge" : "Going to park",
   }[order.action];
-  return {
-    state,
-    reason: [to ? `It is on its way to ${to}.` : "It keeps moving, to block nobody."],
-  };
+  const aimless = scene.ground.graph ? "It goes where it blocks nobody." : "It keeps moving, to block nobody.";
+  return { state, reason: [to ? `It is on its way to ${to}.` : aimless] };
 }
 
 /** What is at the head of the queue that a vehicle is in. */
@@ -79,7 +87,8 @@ const MACHINE_STATES = {
   down: ["Down", "It is out of service."],
 };
 
-function explainWait({ reason, zone, zones = [], vehicles = [] }) {
+function explainWait({ ground: { graph }, suspended }, { reason, zone, zones = [], vehicles = [] }) {
+  const named = (place) => graph?.nameOf(place) ?? place;
   const other = link(vehicles[0]);
   const others = vehicles.slice(0, MOST_NAMED).flatMap((name, i) => [i ? ", " : "", link(name)]);
   if (vehicles.length > MOST_NAMED) others.push(` and ${vehicles.length - MOST_NAMED} more`);
@@ -109,8 +118,16 @@ function explainWait({ reason, zone, zones = [], vehicles = [] }) {
       other,
       ` has driven beyond the end of ${zones[0]}.`,
     ],
+    planned: [
+      "Waiting for its turn",
+      `Its move to ${named(zone)} is planned after `,
+      other,
+      ` has gone from ${named(zones[0])} to ${named(zones[1])}.`,
+    ],
     token: ["Waiting for the token", `Its claim on ${zone} is in line for the crossing token.`],
-    emergency: ["Waiting out an emergency", EMERGENCY],
+    emergency: suspended
+      ? ["Waiting out an emergency", EMERGENCY]
+      : ["Waiting for a way", `The way to ${named(zone)} is shut, or vehicles have yet to join.`],
   }[reason];
   return { state, reason: sentence };
 }
@@ -142,19 +159,25 @@ function explainWreck({ holds, trapped, breakdown }) {
   return { state: "Broken down", since, reason: [`It cannot move, and keeps ${zones}.`] };
 }
 
-function explainStop(scene, { name, order, motion }) {
+function explainParking(scene, { name, holds, battery }) {
+  const [{ graph }, zone] = [scene.ground, holds.at(-1)];
+  const place = graph?.nameOf(zone) ?? zone;
+  const [job] = scene.loads("vehicle", name);
+  if (scene.withdrawn.has(name) && !job) {
+    return { state: "Withdrawn", reason: [`It is parked in ${place}, and gets no jobs.`] };
+  }
+  if (battery?.charging) return { state: "Charging", reason: [`It stands in ${place}.`] };
+  const why = job ? `There is nowhere to drop ${job} yet.` : "There is no job for it.";
+  return { state: `Parked in ${place}`, reason: [why] };
+}
+
+function explainStop(scene, vehicle) {
+  const { order, motion } = vehicle;
   const place = order.station ?? order.zone;
   if (order.action === "wait") {
     return { state: "Standing by", reason: [`It waits in ${order.zone} for ${order.job}.`] };
   }
-  if (order.action === "park") {
-    const [job] = scene.loads("vehicle", name);
-    if (scene.withdrawn.has(name) && !job) {
-      return { state: "Withdrawn", reason: [`It is parked in ${order.zone}, and gets no jobs.`] };
-    }
-    const why = job ? `There is nowhere to drop ${job} yet.` : "There is no job for it.";
-    return { state: `Parked in ${order.zone}`, reason: [why] };
-  }
+  if (order.action === "park") return explainParking(scene, vehicle);
   const leftS = Math.max(motion.restAt, order.t) + (order.dwell_ms ?? 0) / 1000 - scene.t;
   const left = leftS > 0 ? `with ${duration(leftS)} to go` : "and awaits its next order";
   const state = `${order.action === "pick" ? "Picking up" : "Setting down"} ${order.job}`;
