@@ -130,6 +130,7 @@ def test_the_command_serves_until_it_is_stopped(ring):
     ],
 )
 def test_the_command_names_bad_input(tmp_path, arguments, cause):
+    (tmp_path / "notes.txt").touch()  # In an empty folder, a run may be about to start.
     done = subprocess.run([*VIEW, *arguments], capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 2
     assert cause in done.stderr

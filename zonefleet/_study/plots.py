@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Picture
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
+from zonefleet._files.whole import whole_file
 from zonefleet._study.budget import BUDGET_PERCENT, QUESTIONS
 from zonefleet._study.closed_forms import marks, token_limit_per_hour
 from zonefleet._study.design import Figure, as_text
@@ -46,7 +47,8 @@ def plot(path: Path, figure: Figure, curves: Curves) -> None:
             picture.legend(
                 handles, names, loc="outside lower center", ncols=2 * columns, frameon=False
             )
-        picture.savefig(path)
+        with whole_file(path) as draft:
+            picture.savefig(draft, format="png")
 
 
 class _Panel:

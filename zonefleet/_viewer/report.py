@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
 
+from zonefleet._files.whole import whole_file
 from zonefleet._record.audit import audit
 from zonefleet._record.summary import Summary, read_summary
 from zonefleet._record.timesheet import percents
@@ -54,9 +55,9 @@ def write_report(folder: Path) -> Path:
         ),
         lang="en",
     )
-    draft = folder / "report.html.part"
-    draft.write_text(f"<!doctype html>\n{page}\n", "utf-8")
-    return draft.replace(folder / "report.html")
+    with whole_file(folder / "report.html") as draft:
+        draft.write_text(f"<!doctype html>\n{page}\n", "utf-8")
+    return folder / "report.html"
 
 
 def _header(summary: Summary) -> Markup:

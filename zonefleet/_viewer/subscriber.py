@@ -15,6 +15,7 @@ from zonefleet_core.hosts.mqtt.connection import Address, Connection
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Command, Inject
 from zonefleet_core.protocol.operating import Operation
+from zonefleet_core.protocol.parts import Joiner
 from zonefleet_core.scenario.faults.network import PRESETS
 
 _T = TypeVar("_T")
@@ -41,6 +42,7 @@ class Watch:
         self._broker, self._site, self._read_only = broker, site, read_only
         self._prefix = topics.prefix(site)
         self._feed = Feed()
+        self._joiners = {topics.EVENTS: Joiner(), topics.SNAPSHOT: Joiner()}
         self._taps: dict[str, _Tap] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._answers: dict[int, asyncio.Future[str]] = {}
@@ -132,6 +134,10 @@ class Watch:
         topic, now = whole_topic.removeprefix(self._prefix), time.monotonic()
         try:
             message = wire.decode(topic, payload)
+            if topic in self._joiners and message.part is not None:
+                if (whole := self._joiners[topic].take(message.part)) is None:
+                    return
+                message = wire.decode(topic, whole)
             if topic == topics.EVENTS:
                 self._feed.take_events(now, message)
             elif topic == topics.SNAPSHOT:
