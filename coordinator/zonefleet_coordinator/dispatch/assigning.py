@@ -36,6 +36,8 @@ class Assigning(Duties, ABC):
         scenario = self.site.scenario
         self.machines = machines
         self.policy = dispatch_policy(scenario.jobs.dispatch)
+        self._plugged: set[str] = set()
+        """Those that were told to stay where they charge of their own accord."""
         self.charging = Charging(self, scenario.battery) if scenario.battery else None
         self.watched: set[str] = set()
         """Zones that work waits for. Call `advance` when a vehicle has left one."""
@@ -77,7 +79,14 @@ class Assigning(Duties, ABC):
         if self.charging is not None:
             self.charging.send(t, jobless)
         for name in jobless:
-            self._park(t, self.serving[name])
+            if self.charging is None and self._is_recharging(name):
+                self._plugged.add(name)
+                self.send_to_park(t, name, Stop(self.traffic.holds[name][-1]))
+            elif name in self._plugged:
+                self._plugged.remove(name)
+                self.send_to_park(t, name)
+            else:
+                self._park(t, self.serving[name])
 
     def tick(self, t: float) -> None:
         """Called every few seconds."""
@@ -138,7 +147,9 @@ class Assigning(Duties, ABC):
     def _may_take(self, vehicle: str, job: JobRow) -> bool:
         if (job.named is not None and job.named != vehicle) or job.shunned == vehicle:
             return False
-        return self.charging is None or self.charging.can_finish(vehicle, job)
+        if self.charging is None:
+            return not self._is_recharging(vehicle)
+        return self.charging.can_finish(vehicle, job)
 
     def _travel_s(self, vehicle: str, job: JobRow) -> float:
         zone, stops = self.traffic.holds[vehicle][-1], job.stops
