@@ -190,6 +190,18 @@ def test_a_click_says_who_goes_first(tab, watch, warehouse):
     assert "one-way" in tab.text("#legend") and "split" not in tab.text("#legend")
 
 
+def test_the_route_keeps_off_a_closed_path(tab, watch, warehouse):
+    route = """async (closed) => {
+        const { routeOf } = await import("/route.js");
+        const vehicle = { holds: ["k2"], order: { zone: "k3" } };
+        const closures = new Map(closed.map((zones) => ["k2,k3", { zones }]));
+        return routeOf({ layout: page.source.scene.layout, closures }, vehicle).map((l) => l.zone);
+    }"""
+    watch(warehouse)
+    direct = tab.ask(route, [])
+    assert "f4" not in direct and "f4" in tab.ask(route, [["k2", *direct]])
+
+
 def test_levels_lie_side_by_side_and_the_reserve_is_off_the_plant(tab, watch, floors):
     watch(floors)
     xs = tab.ask("['lift', 'far'].map((z) => page.source.ground.zones.get(z).points[0][0])")

@@ -111,7 +111,8 @@ def _headlines(summary: Summary) -> Iterator[Markup]:
     if summary.most_in_reserve is not None:
         yield figure("In reserve", f"{summary.most_in_reserve:,}", "the most vehicles at once")
     yield figure("Collisions", f"{summary.collisions:,}", f"in {summary.claims:,} claims")
-    yield figure("Deadlocks", f"{summary.deadlocks:,}", f"with {summary.breakdowns:,} breakdowns")
+    breakdowns = f"{summary.breakdowns:,} breakdown{'s' * (summary.breakdowns != 1)}"
+    yield figure("Deadlocks", f"{summary.deadlocks:,}", f"with {breakdowns}")
 
 
 def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Markup]:

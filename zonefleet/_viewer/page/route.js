@@ -1,31 +1,36 @@
 // The quickest way to a vehicle's stop. It chooses lane by lane, so traffic may send it another.
 
 const PASSING_S = 60; // As in zonefleet_core/model/routes.py: through traffic avoids buffers and depots.
+const CLOSED_S = 1e6; // Not barred, since a vehicle that is inside must get out.
 
 let known = { key: null, layout: null, legs: null };
 
 /** The legs after those that the vehicle holds; null if it has no stop, or no way to it. */
-export function routeOf({ layout }, vehicle) {
+export function routeOf({ layout, closures }, vehicle) {
   const { order, holds, next } = vehicle;
   if (!order?.zone || !holds.length || vehicle.broken) return null;
   if (vehicle.atGoal) return [];
   const first = vehicle.wait?.zone ?? next;
-  const key = JSON.stringify([holds.at(-1), first, order.zone, order.after]);
+  const key = JSON.stringify([holds.at(-1), first, order.zone, order.after, ...closures.keys()]);
   if (known.key !== key || known.layout !== layout) {
-    known = { key, layout, legs: search(layout, holds.at(-1), first, order) };
+    const closed = [...closures.values()].map(({ zones }) => new Set(zones));
+    known = { key, layout, legs: search(layout, holds.at(-1), first, order, closed) };
   }
   return known.legs;
 }
 
-function search(layout, start, first, goal) {
-  const { buffers, depots } = layout.ground;
+function search(layout, start, first, goal, closed) {
+  const { buffers, depots, graph } = layout.ground;
+  // A closed path's two nodes stay open to traffic that does not take it.
+  const shut = (from, zone) => closed.some((zones) => zones.has(zone) && (!graph || zones.has(from)));
   const choices = layout.neighbours(start);
   const frontier = [];
   const settled = new Set();
   const push = (before, from, zone) => {
     if (zone === goal.zone && goal.after && from !== goal.after) return;
     const leg = layout.leg(from, zone);
-    const passing = buffers.has(zone) || depots.has(zone) ? PASSING_S : 0;
+    const avoided = buffers.has(zone) || depots.has(zone) ? PASSING_S : 0;
+    const passing = shut(from, zone) ? CLOSED_S : avoided;
     const turnS = leg.turn ? leg.turnLength / leg.turnLimit : 0;
     frontier.push({ before, leg, s: (before?.s ?? 0) + turnS + leg.length / leg.limit + passing });
   };
