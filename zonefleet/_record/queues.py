@@ -14,7 +14,8 @@ _CUT = re.compile(r"(.+>.+)\.[0-9]+")
 class Queues:
     """A vehicle in a queue waits for whatever the head of the queue is at.
 
-    On a graph the head may be far off, with the right of way, so it is followed as it drives.
+    On a graph the one ahead may be far off, with the right of way, so it is followed as it drives.
+    While it waits itself, those behind it wait for the same place.
     """
 
     def __init__(self, sheets: Mapping[str, Timesheet]) -> None:
@@ -23,10 +24,10 @@ class Queues:
         """For each station or machine, its kind and name."""
         self._ways: dict[str, str] = {}
         self._causes: dict[str, tuple[str, float, str | None]] = {}
-        """For each vehicle that waits: the place to blame, since when, and the queue's head."""
+        """For each vehicle that waits: the place to blame, since when, and whom it follows."""
         self._held_up_s: dict[str, float] = defaultdict(float)
         self.behind: dict[str, dict[str, None]] = {}
-        """For each head that is followed, the vehicles in its queue."""
+        """For each vehicle that is followed, those right behind it."""
 
     def describe(self, record: LayoutRecord | Begin) -> None:
         """Learn the names of places."""
@@ -44,7 +45,7 @@ class Queues:
         ahead = next((name for name in record.vehicles if holds.get(name)), None)
         head = None if self._ways else ahead
         if ahead in self._causes:
-            place, _, head = self._causes[ahead]
+            place = self._causes[ahead][0]
         elif ahead is None or ahead not in self._sheets:
             place, head = self._way(record.zone), None
         else:
@@ -53,15 +54,13 @@ class Queues:
         self._causes[record.vehicle] = place, record.t, head
         if head is not None:
             self.behind.setdefault(head, {})[record.vehicle] = None
+        self._pass_back(record.t, record.vehicle, place)
         return head
 
     def follow(self, t: float, head: str, holds: tuple[str, ...]) -> None:
-        """The head of a queue has moved."""
-        place = self._stop(head, holds) or self._way(holds[-1])
-        for vehicle in self.behind[head]:
-            before, since, _ = self._causes[vehicle]
-            self._held_up_s[before] += self._sheets[vehicle].counted_s(since, t)
-            self._causes[vehicle] = place, t, head
+        """A vehicle that is followed has moved."""
+        if head not in self._causes:
+            self._pass_back(t, head, self._stop(head, holds) or self._way(holds[-1]))
 
     def leave(self, t: float, vehicle: str) -> None:
         """A vehicle waits no longer, if it did."""
@@ -79,6 +78,16 @@ class Queues:
         for vehicle, (place, since, _) in self._causes.items():
             found[place] += self._sheets[vehicle].counted_s(since, t)
         return found
+
+    def _pass_back(self, t: float, head: str, place: str) -> None:
+        """From now on, the whole queue behind `head` waits for `place`."""
+        queue = list(self.behind.get(head, ()))
+        for vehicle in queue:  # The list grows.
+            before, since, ahead = self._causes[vehicle]
+            if before != place:
+                self._held_up_s[before] += self._sheets[vehicle].counted_s(since, t)
+                self._causes[vehicle] = place, t, ahead
+                queue += self.behind.get(vehicle, ())
 
     def _stop(self, vehicle: str, holds: tuple[str, ...]) -> str | None:
         """The charger or station that a vehicle is at, or is just leaving."""
