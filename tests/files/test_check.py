@@ -114,4 +114,4 @@ def test_the_page_has_every_key():
     modules = spec.__name__, layout_spec.__name__
     for kind in Spec.__subclasses__():
         for field in msgspec.structs.fields(kind) if kind.__module__ in modules else ():
-            assert re.search(rf"`\[?{field.encode_name}\]?`", PAGE), field.encode_name
+            assert re.search(rf"`\[*{field.encode_name}\]*`", PAGE), field.encode_name

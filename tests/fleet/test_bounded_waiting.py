@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from helpers.building import site_of
 from helpers.puppet_show import TWO_TRACKS, puppets
 from helpers.stories import Keeper, Story
-from zonefleet._campaign.scenarios import scenario_for
+from zonefleet._campaign.scenarios import draws_a_graph, scenario_for
 from zonefleet._running.simulation import Simulation
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.events import Goa, Lea, Wait
@@ -80,7 +80,8 @@ def test_nor_does_that_of_a_wreck(starved):
 def test_with_no_patience_every_held_back_claim_waits_for_one_that_can_go(tmp_path, token):
     held_back = 0
     streams = site_of(two_streams(tmp_path, 60, 5), {"faults.breakdowns": 3}).scenario
-    for seed, scenario in enumerate([*map(scenario_for, range(6)), streams]):
+    on_lanes = [scenario_for(seed) for seed in range(8) if not draws_a_graph(seed)]
+    for scenario in [*on_lanes, streams]:
         traffic = replace(scenario.traffic, patience_s=0.001, token=token)
         run = Simulation(Site(replace(scenario, traffic=traffic)), Keeper())
         while not run.over:
@@ -89,8 +90,8 @@ def test_with_no_patience_every_held_back_claim_waits_for_one_that_can_go(tmp_pa
             reasons = {wait.vehicle: wait.reason for wait in grants.waits()}
             for wait in grants.waits():
                 if wait.reason == "priority" and not grants.suspended:
-                    assert reasons[wait.vehicles[0]] in ("turn", "token"), (seed, wait)
+                    assert reasons[wait.vehicles[0]] in ("turn", "token"), (scenario.name, wait)
         summary = run.summary()
-        assert summary.outcome in ("done", "stranded") and not summary.problems, seed
+        assert summary.outcome in ("done", "stranded") and not summary.problems, scenario.name
         held_back += sum(type(r) is Wait and r.reason == "priority" for r in run.recorder.records)
     assert held_back

@@ -31,6 +31,7 @@ lanes.home = { from = "X", to = "D", zones = 1 }
 stations = { p = { zones = ["a.2"] }, q = { zones = ["b.1"] } }
 [jobs]
 count = 30
+hold_back = false
 """
 
 

@@ -17,6 +17,7 @@ name = "</title><script>alert(1)</script>"
 vehicles = 7
 [jobs]
 count = 60
+hold_back = false
 [faults]
 repair_s = 120
 script = [{{ place = "X", at_s = 100 }}]

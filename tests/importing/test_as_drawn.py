@@ -185,7 +185,8 @@ def test_lif_2_is_kept_in_the_words_of_vda_5050(tmp_path):
     controls = [(point["x"], point["y"]) for point in curve["controlPoints"]]
     assert nurbs(controls, [1, 2, 1], curve["knotVector"], curve["degree"])[0] == (0, 0)
     assert graph.stations["s"].vda == {"height": 0.55}
-    assert "for degrees, at: a." in decisions and "may spin at the ends of: a-s." in decisions
+    assert (edge.spin_at_start, edge.spin_at_end) == (True, "cw")
+    assert "for degrees, at: a." in decisions
 
 
 def test_floors_that_share_a_map_are_still_two_levels(tmp_path):

@@ -208,7 +208,6 @@ OUTSIDE = '<!DOCTYPE model [<!ENTITY a SYSTEM "other.txt">]><model>&a;</model>'
         (XML.replace("UTF-8", "klingon").encode() + b"\xff", "unknown encoding 'klingon'"),
         (LIF.replace('"x": 6', '"x": NaN'), "x of node 's' is 'nan'"),
         (LIF.replace('"x": 6', '"x": 1e300'), "km from the origin"),
-        (LIF.replace('"x": 6', '"x": 6000000'), "more than (the limit of )?500,000 zones"),
         (LIF.replace('"a-s"', '"\\ud800"'), "half of a character"),
         (Plant(SQUARE, RING.paths, "s").lif(), "only one station, 's'.*--station"),
         (Plant(SQUARE, "a>s>b", "s b").lif(), "no round trip"),
@@ -219,6 +218,16 @@ OUTSIDE = '<!DOCTYPE model [<!ENTITY a SYSTEM "other.txt">]><model>&a;</model>'
 def test_a_file_that_cannot_be_used_is_refused_with_the_cause(tmp_path, content, reason):
     with pytest.raises(InputError, match=f"plant: .*{reason}"):
         imported(tmp_path, content)
+    assert not (tmp_path / "out.toml").exists()
+
+
+@pytest.mark.parametrize("lanes", [False, True])
+def test_a_plant_of_too_many_zones_is_refused(tmp_path, monkeypatch, lanes):
+    # However long an edge of a graph is, it has few zones.
+    monkeypatch.setattr("zonefleet_core.model.graph.drawing.MOST_ZONES", 30)
+    reason = "500,000 zones" if lanes else "the limit of 30 zones"
+    with pytest.raises(InputError, match=f"plant: .*more than {reason}"):
+        imported(tmp_path, LIF.replace('"x": 6', '"x": 6000000'), lanes=lanes)
     assert not (tmp_path / "out.toml").exists()
 
 

@@ -50,7 +50,8 @@ def test_each_run_gets_a_new_folder_whatever_the_scenario_is_called(tmp_path, mo
     for _ in range(2):
         run(small(tmp_path), virtual=True, jobs=1, events=False, overrides={"name": "../a b"})
     found = sorted(str(path.relative_to(tmp_path)) for path in tmp_path.glob("runs/*/*"))
-    assert found == [f"runs/a-b-{n}/{f}" for n in (1, 2) for f in ("scenario.toml", "summary.json")]
+    files = "jobs.csv", "scenario.toml", "summary.json", "vehicles.csv"
+    assert found == [f"runs/a-b-{n}/{file}" for n in (1, 2) for file in files]
 
 
 def test_the_folder_has_the_scenario_that_repeats_the_run(tmp_path):

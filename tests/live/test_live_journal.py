@@ -96,5 +96,6 @@ def test_a_run_that_was_killed_in_format_1_can_be_finished(tmp_path):
     assert coordinator.finished
     with closing(live.file), closing(recorder):
         recorder.add(coordinator.journal.take_events())
-    write_results(folder, summary := recorder.summary(1, 0), events=True)
+        summary = recorder.summary(1, 0)
+    write_results(folder, summary, events=True)
     assert_sound(folder, summary)
