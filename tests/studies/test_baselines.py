@@ -91,20 +91,31 @@ def test_time_windows_never_overlap_and_the_jobs_get_done(source, overrides):
     assert summary.breakdowns == overrides.get("faults.breakdowns", 0)
 
 
-def test_plans_are_redone_around_a_late_vehicle():
-    run = simulation("grid-1000", {**CROWDED, **WINDOWS})
+def replanned(one_stalls):
+    """The vehicles that get a new plan for the same order, in the next two minutes."""
+    run = simulation("grid-1000", {**CROWDED, **WINDOWS, "traffic.silence_s": 1000})
     run.step(150)
-    plans = run.coordinator.scheme.schedule.plans
-    late = max(plans, key=lambda name: len(plans[name].ahead))
+    plans, found = run.coordinator.scheme.schedule.plans, set()
+    driving = (name for name, plan in plans.items() if plan.held > 1)
+    late = max(driving, key=lambda name: len(plans[name].ahead))
     routes = {name: plan.ahead for name, plan in plans.items()}
     orders = {name: plan.order for name, plan in plans.items()}
-    run.host.remove(late)
-    run.step(40)
-    assert plans[late].ahead[0].start >= run.host.now - 5
-    assert any(
-        plan.order == orders[name] and plan.ahead and plan.ahead[-1] not in routes[name]
-        for name, plan in plans.items()
-    )
+    if one_stalls:
+        run.host.remove(late)
+    for _ in range(12):
+        run.step(10)
+        found.update(
+            name
+            for name, plan in plans.items()
+            if plan.order == orders[name] and plan.ahead and plan.ahead[-1] not in routes[name]
+        )
+    assert not one_stalls or plans[late].ahead[0].start >= run.host.now - 5
+    return found
+
+
+def test_plans_are_redone_around_a_late_vehicle():
+    # A vehicle plans again only once it waits, and in a crowd some wait with nobody late.
+    assert replanned(one_stalls=True) - replanned(one_stalls=False)
 
 
 @pytest.mark.parametrize(
