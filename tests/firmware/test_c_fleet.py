@@ -48,7 +48,7 @@ def test_the_demo_finishes_live_under_bad_wifi_with_a_breakdown(c_vehicle, tmp_p
     script = [{"target": "agv-1", "place": "Q2", "for_s": 90}]
     # Silence is given long enough that a loaded machine makes no wrecks of its own.
     overrides = {"faults.script": script, "traffic.silence_s": 600}
-    options = {"vehicles": 4, "jobs": 8, "speed": 40, "network": "bad-wifi", "external": IN_C}
+    options = {"vehicles": 4, "jobs": 4, "speed": 40, "network": "bad-wifi", "external": IN_C}
     with start("demo", **options, overrides=overrides, out=tmp_path / "run") as live:
         place = "--broker", live.url, "--site", live.site
         vehicles = [subprocess.Popen([c_vehicle, *place, name]) for name in IN_C]

@@ -210,6 +210,7 @@ def test_a_restarted_coordinator_starts_a_new_epoch():
     assert (again.run.run, again.run.epoch) == (77, 2)
 
 
-@pytest.mark.parametrize("seed", range(1, 37))
+# Each kind of lane layout and of recovery. tests/graphs has graphs, and `make campaign` the rest.
+@pytest.mark.parametrize("seed", [1, 2, 3, 9, 10, 11, 14, 15, 18, 19])
 def test_campaign(seed):
     assert run_trial(seed).faults == ()

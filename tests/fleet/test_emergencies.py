@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 from helpers.building import site_of
+from helpers.needs import EXHAUSTIVE
 from helpers.stories import Bodies, Story
 from zonefleet._record.overlap import layout_overlaps
 from zonefleet_coordinator.zone_control.isolation import Obstacle, isolate
@@ -124,7 +125,7 @@ def places_of(layout):
     yield from (Obstacle(turn, (turn,)) for turn in layout.turns)
 
 
-@pytest.mark.parametrize("name", ["demo", "discharge-2000"])
+@pytest.mark.parametrize("name", ["demo", "discharge-2000"] if EXHAUSTIVE else ["demo"])
 def test_wherever_a_wreck_stands_every_other_zone_still_leads_to_a_depot(name):
     site = site_of(name)
     for wreck in places_of(site.layout):

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from helpers.building import site_of
+from helpers.needs import EXHAUSTIVE
 from helpers.stories import Bodies, Story
 from zonefleet._record.overlap import overlaps
 from zonefleet_core.protocol.events import Cycle, Lea, Moved, Ordered
@@ -65,7 +66,7 @@ def test_moving_bodies_never_overlap_or_jump(name, changes):
     assert story.finish().claims > 300
 
 
-@pytest.mark.parametrize(("vehicles", "jobs"), [(17, 2000), (150, 200)])
+@pytest.mark.parametrize(("vehicles", "jobs"), [(17, 2000 if EXHAUSTIVE else 400), (150, 200)])
 def test_the_vessel_is_discharged_with_the_cranes_hardly_waiting(vehicles, jobs):
     summary = Story("discharge-2000", {"fleet.vehicles": vehicles, "jobs.count": jobs}).finish()
     assert summary.jobs_done == jobs

@@ -1,9 +1,12 @@
-"""System packages that some tests need."""
+"""System packages that some tests need, and the time that others do."""
 
 import os
 import shutil
 
 import pytest
+
+EXHAUSTIVE = bool(os.environ.get("EXHAUSTIVE"))
+"""Set by `make exhaustive`, which runs some tests at their full size."""
 
 
 def need(available, what):

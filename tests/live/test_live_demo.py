@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from helpers.live_runs import alive, assert_sound, cli, logged, small
-from helpers.needs import program
+from helpers.needs import EXHAUSTIVE, program
 from zonefleet._live import launcher
 from zonefleet._running.request import run, start
 from zonefleet_core.hosts.live import Lag
@@ -17,11 +17,12 @@ from zonefleet_core.hosts.live import Lag
 
 def test_demo_on_both_brokers_is_within_a_tenth_of_virtual(tmp_path):
     program("mosquitto")
-    virtual = run("demo", virtual=True, out=tmp_path / "virtual")
-    # Side by side, since each takes a minute and little of the processor.
+    jobs = 24 if EXHAUSTIVE else 8
+    virtual = run("demo", jobs=jobs, virtual=True, out=tmp_path / "virtual")
+    # Side by side, since each takes long and needs little of the processor.
     with (
-        start("demo", out=tmp_path / "mosquitto") as mosquitto,
-        start("demo", broker="embedded", out=tmp_path / "amqtt") as amqtt,
+        start("demo", jobs=jobs, out=tmp_path / "mosquitto") as mosquitto,
+        start("demo", jobs=jobs, broker="embedded", out=tmp_path / "amqtt") as amqtt,
     ):
         assert psutil.Process(mosquitto.pids["broker"]).name() == "mosquitto"
         assert "zonefleet._live.embedded" in psutil.Process(amqtt.pids["broker"]).cmdline()

@@ -91,8 +91,9 @@ def assert_no_deadlock(layout, vehicles):
     assert held_back and not deadlocks
 
 
-QUICK = [(named_layout, "loop", 5), (crossroads, "figure_eight", 4), (crossroads, "two_way", 3)]
+QUICK = [(named_layout, "loop", 5), (crossroads, "figure_eight", 3), (crossroads, "two_way", 3)]
 LONG = [
+    (crossroads, "figure_eight", 4),
     (named_layout, "figure_eight", 5),
     (crossroads, "figure_eight", 6),
     (named_layout, "two_way", 5),

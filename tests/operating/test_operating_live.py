@@ -15,6 +15,7 @@ import pytest
 
 import zonefleet
 from helpers.live_runs import assert_refused, cli, records, until
+from helpers.needs import EXHAUSTIVE
 from helpers.operated import PLANT
 from zonefleet._live.brokers import Broker
 
@@ -51,8 +52,10 @@ def start(tmp_path, source, **options):
     return zonefleet.start(path, out=tmp_path / "run", **options)
 
 
-def test_200_jobs_end_exactly_once_though_coordinator_and_broker_are_killed(tmp_path):
-    victims = {30: "coordinator", 80: "broker", 130: "coordinator", 170: "broker"}
+def test_jobs_end_exactly_once_though_coordinator_and_broker_are_killed(tmp_path):
+    jobs = 200 if EXHAUSTIVE else 60
+    by_percent = {15: "coordinator", 40: "broker", 65: "coordinator", 85: "broker"}
+    victims = {jobs * percent // 100: victim for percent, victim in by_percent.items()}
     cancelled, killing = set(), threading.Lock()
 
     def feed(number):
@@ -74,14 +77,14 @@ def test_200_jobs_end_exactly_once_though_coordinator_and_broker_are_killed(tmp_
 
     with start(tmp_path, LOOP) as live, zonefleet.Client(live.folder, timeout_s=120) as fleet:
         with ThreadPoolExecutor(4) as pool:
-            list(pool.map(feed, range(200)))
+            list(pool.map(feed, range(jobs)))
         fleet.finish()
         summary = live.wait(240)
     assert summary.ok, summary
     assert zonefleet.audit(live.folder).ok
     assert summary.restarts["coordinator"] == 2
     ends = Counter((r["job"], r["kind"]) for r in records(live.folder) if r["kind"] in ENDS)
-    names = (f"order-{number}" for number in range(200))
+    names = (f"order-{number}" for number in range(jobs))
     assert ends == {(name, ENDS[name in cancelled]): 1 for name in names}
     assert summary.jobs_cancelled == len(cancelled) > 0
 

@@ -14,6 +14,7 @@ import shapely
 import zonefleet
 from helpers.building import site_of
 from helpers.fault_runs import STRAIGHT
+from helpers.needs import EXHAUSTIVE
 from helpers.stories import Bodies, Keeper, Story
 from zonefleet._bodies.checker import BodyChecker
 from zonefleet._bodies.contact import contacts
@@ -195,8 +196,8 @@ def test_poses_that_cannot_be_had_are_refused(tmp_path, virtual, every_s, cause)
 
 
 def test_the_campaign_draws_sound_layouts_for_many_vehicles():
-    scenarios = [scenario_for(seed) for seed in range(1, 41)]
+    scenarios = [scenario_for(seed) for seed in range(1, 41 if EXHAUSTIVE else 19)]
     assert [s.seed for s in scenarios if not s.graph and overlaps(Site(s))] == []
-    assert len({(s.vehicle.length_m, s.vehicle.width_m) for s in scenarios}) == 40
+    assert len({(s.vehicle.length_m, s.vehicle.width_m) for s in scenarios}) == len(scenarios)
     assert any(s.grid for s in scenarios)
     assert any(rule.preset == "partition" for s in scenarios for rule in s.network.rules)

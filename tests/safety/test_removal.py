@@ -16,7 +16,7 @@ CUT_OFF = [{"vehicles": ["agv-3"], "preset": "partition", "from_s": 200}]
 @pytest.mark.parametrize("recovery", ["repair", "remove"])
 def test_a_vehicle_that_only_loses_its_radio_is_really_taken_away(tmp_path, recovery):
     ghost = CASES / "ghost.toml"
-    summary = zonefleet.run(ghost, virtual=True, poses=1, recovery=recovery, out=tmp_path)
+    summary = zonefleet.run(ghost, virtual=True, poses=10, recovery=recovery, out=tmp_path)
     assert summary.ok, summary
     assert summary.emergencies["remove"] == summary.emergencies["rejoin"] == 1
     assert (summary.fell_silent, summary.broke) == ({"agv-3": 1}, {})

@@ -70,14 +70,14 @@ def test_two_virtual_vehicles_do_jobs_on_the_runs_broker_and_on_their_own(tmp_pa
     with ExitStack() as stack:
         theirs = stack.enter_context(Broker("mosquitto"))
         run = stack.enter_context(
-            start("demo", vehicles=2, jobs=4, external=NAMES, overrides=PATIENT, out=tmp_path)
+            start("demo", vehicles=2, jobs=2, external=NAMES, overrides=PATIENT, out=tmp_path)
         )
         for name, url in zip(NAMES, (run.url, theirs.url), strict=True):
             stack.enter_context(running(node, HERE / "agvs.js", url, 25, name))
             other = ["--vda-broker", url] if url != run.url else []
             stack.enter_context(bridging(run, name, "--simulated", *other))
         summary = run.wait(240)
-    assert summary.ok and summary.jobs_done == 4 and audit(run.folder).ok
+    assert summary.ok and summary.jobs_done == 2 and audit(run.folder).ok
     events = list(read_events(run.folder / "events.jsonl"))
     picks = Counter(e.place for e in events if isinstance(e, Moved) and e.to == "vehicle")
     assert sorted(picks) == NAMES

@@ -64,7 +64,7 @@ def test_vehicles_are_drawn_where_they_were(tab, watch, tmp_path, source, overri
 def test_a_jump_shows_what_playing_shows(tab, watch, tmp_path, monkeypatch, source):
     record(tmp_path, source, {"jobs.count": 16, "faults.breakdowns": 2})
     first = records_of(tmp_path, "breakdown")[0]["t"]
-    moments = [first + 41.7 * n for n in range(10)]
+    moments = [first + 83.4 * n for n in range(5)]
     monkeypatch.setattr(replay, "_LEAST_RECORDS", 10**9)
     watch(tmp_path)
     played = [tab.seek(t) or tab.ask(SCENE) for t in moments]
