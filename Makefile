@@ -7,7 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/zonefleet run demo
 
+# Tests start many processes. Where Python writes no bytecode, each would compile the source anew.
 test: $(VENV)/installed-dev tests/vda5050/node_modules
+	$(BIN)/python -m compileall -q core agents coordinator zonefleet
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev

@@ -17,6 +17,12 @@ def need(available, what):
         pytest.skip(f"{what} is missing")
 
 
+def need_file(path):
+    """Skip the test without another party's file, which no clone has."""
+    if not path.exists():
+        pytest.skip(f"{path.name} is not beside the repository")
+
+
 def program(*names):
     """The path of the first of these programs that is installed."""
     search = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin"])

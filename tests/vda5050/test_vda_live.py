@@ -14,7 +14,7 @@ from paho.mqtt import client as mqtt
 import zonefleet
 from helpers.guarded_broker import PASSWORD, guarded_broker
 from helpers.lif_chart import Chart
-from helpers.needs import need, program
+from helpers.needs import need, need_file, program
 from zonefleet._live.brokers import Broker
 from zonefleet._record.audit import audit
 from zonefleet._record.recorder import read_events
@@ -85,7 +85,7 @@ def test_two_virtual_vehicles_do_jobs_on_the_runs_broker_and_on_their_own(tmp_pa
 
 
 def test_three_virtual_vehicles_work_on_the_kit_plant_from_where_they_stand(tmp_path, node):
-    need(KIT.exists(), "the public layouts beside the repository")
+    need_file(KIT)
     zonefleet.import_layout(KIT, tmp_path / "kit.toml")
     chart, jobs = Chart(KIT), int(os.environ.get("ZONEFLEET_KIT_JOBS", "3"))
     starts = {"agv-1": "N1", "agv-2": "N11", "agv-3": "N30"}

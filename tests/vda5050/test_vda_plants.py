@@ -12,7 +12,7 @@ import zonefleet
 from helpers.bridged import Bridged, jobs
 from helpers.building import site_of
 from helpers.lif_chart import Chart
-from helpers.needs import need
+from helpers.needs import need_file
 from zonefleet._live.bridge_process import _check_room
 from zonefleet_agents.vda5050.bridge import Bridge
 from zonefleet_agents.vda5050.dialect import Agv
@@ -126,7 +126,7 @@ def test_a_vehicle_on_another_map_is_not_on_its_path(tmp_path):
 
 def test_three_vehicles_share_the_kit_plant(tmp_path):
     file = SHARED / "layouts" / "kit-robofleet.json"
-    need(file.exists(), "the public layouts beside the repository")
+    need_file(file)
     run = on_plant(tmp_path, file, ["N1", "N11", "N30"], overrides={"jobs.count": 9})
     assert run.finish().breakdowns == 0
     assert all(agv.handled for agv in run.agvs.values())
@@ -248,7 +248,7 @@ def test_a_curve_is_given_in_the_direction_of_travel_and_a_corridor_fits_the_cle
     assert bend["corridor"] == {"leftWidth": 0.1, "rightWidth": 0.05}
     assert bend["maxHeight" if version == "2.1" else "maximumMobileRobotHeight"] == 2
     file = SHARED / "vda5050" / f"{version}.0" / "order.schema"
-    need(file.exists(), "the official schemas beside the repository")
+    need_file(file)
     validator = jsonschema.Draft202012Validator(json.loads(file.read_text("utf-8")))
     for order in run.agv.accepted:
         validator.validate(order)
