@@ -160,7 +160,7 @@ class Planner:
     def _towards(self, vehicle: str, step: Step, costs: Mapping[Step, float]) -> Iterable[Step]:
         """What guides the search for a haven. On a large plant the near ones are mostly taken."""
         roadmap, distances = self._schedule.roadmap, self.distances
-        if len(roadmap.steps) < _MANY_STEPS or distances.shut_areas or distances.shut_steps:
+        if len(roadmap.steps) < _MANY_STEPS or distances.any_shut:
             return self.refuge
         plans = self._schedule.plans.items()
         taken = {plan.moves[-1].link.step.place for name, plan in plans if name != vehicle}

@@ -63,8 +63,8 @@ class Plan:
 
 def timing(link: Link, ready_at: float, start: float) -> tuple[float, float]:
     """When a move clears its way, and when it arrives, for a vehicle that was ready then."""
-    step = link.step
-    under_way = start + link.extra_s + min(start - ready_at, step.regain_s)
+    step, waited_s = link.step, start - ready_at
+    under_way = start + link.extra_s + (waited_s if waited_s < step.regain_s else step.regain_s)
     return under_way + step.clear_s, under_way + step.drive_s
 
 
@@ -146,23 +146,21 @@ class Schedule:
             self._list(move, *_areas(move))
         self.changed[last.vehicle] = self.freed[last.vehicle] = None
 
-    def taken(self, vehicle: str, area: int, first: Collection[Move] = ()) -> list[Interval]:
-        """When others are in the way of `area`. Nothing may come before a move of `first`."""
+    def taken(self, vehicle: str, area: int) -> list[Interval]:
+        """When others are in the way of `area`, in no order."""
         users, roadmap = self.users, self.roadmap
-        found = [
-            (GRANTED if move in first else move.start, move.end)
+        passing = [
+            (move.start, move.end)
             for rival in roadmap.swept[area]
             for move in users[rival]
             if move.vehicle != vehicle
         ]
-        found += [
-            (GRANTED if move in first else move.start, move.until)
+        return passing + [
+            (move.start, move.until)
             for rival in roadmap.stood[area]
             for move in users[rival]
             if move.vehicle != vehicle
         ]
-        found.sort()
-        return found
 
     def parked(self, vehicle: str, areas: Collection[int]) -> Iterator[str]:
         """The others whose plans end in one of `areas`."""
@@ -184,11 +182,13 @@ class Schedule:
             states[name] = plan.last, max(plan.arrive_at + plan.last.dwell_s, arrive_at)
         ahead = [move for plan in self.plans.values() for move in plan.ahead]
         ahead.sort(key=attrgetter("start"))
-        look = clear_at.__getitem__
         for move in ahead:
             (before, ready_at), link = states[move.vehicle], move.link
             clear_at[NOWHERE] = 0.0
-            start = max(ready_at, *map(look, link.rivals or rivals(link)))
+            start = ready_at
+            for area in link.rivals or rivals(link):
+                if clear_at[area] > start:
+                    start = clear_at[area]
             if link.step in shut:
                 start = max(start, now + FAR_S)
             end, arrive_at = timing(link, ready_at, start)

@@ -3,9 +3,11 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from heapq import heapify, heappop, heappush
 from itertools import count
-from typing import NamedTuple
 
-from zonefleet_coordinator.planned_order.schedule import GRANTED, Interval, Move, Schedule, timing
+from msgspec import Struct, structs
+
+from zonefleet_coordinator.planned_order.gaps import Gaps
+from zonefleet_coordinator.planned_order.schedule import GRANTED, Move, Schedule, timing
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.roadmap import Distances, Link, Step
 
@@ -17,7 +19,7 @@ _HOMEWARD_GREED = 1.5
 """The way from a stop to a haven is seldom driven, so any will do."""
 
 
-class Label(NamedTuple):
+class Label(Struct, frozen=True):
     """A way to be at the end of a step, within one of its free intervals."""
 
     link: Link
@@ -49,9 +51,8 @@ class Search:
         horizon: float,
     ) -> None:
         self._schedule, self._vehicle, self._distances = schedule, vehicle, distances
-        self._first, self._horizon = first, horizon
-        self._taken: dict[int, list[Interval]] = {}
-        self._free: dict[int, list[Interval]] = {}
+        self._gaps, self._horizon = Gaps(schedule, vehicle, first), horizon
+        self._roadmap, self._any_shut = schedule.roadmap, distances.any_shut
         self._homeward: dict[tuple[Step, float], float] = {}
 
     def origin(self, move: Move, ready_at: float) -> Label:
@@ -65,15 +66,16 @@ class Search:
     ) -> Iterator[Label]:
         """The ways to have dwelt at a stop before the time `by`, about the quickest first."""
         left_s, order = self._distances.to(goals), count()
-        openings = sorted(gap for goal in goals for gap in self._free_intervals(goal.place))
+        places = {self._roadmap.around(goal.place) for goal in goals}
+        openings = sorted(gap for place in places for gap in self._gaps[place])
         frontier = [(0.0, 0.0, next(order), 0.0, origin)]
         best: dict[tuple[Step, float], float] = {}
-        reserve, greed, patience = self._schedule.roadmap.reserve, _GREED, _PATIENCE
+        reserve, greed, patience = self._roadmap.reserve, _GREED, _PATIENCE
         while frontier:
             label = heappop(frontier)[-1]
             step = label.link.step
             if label is not origin and not left_s[step.index]:
-                yield label._replace(ready_at=label.ready_at + dwell_s, dwell_s=dwell_s)
+                yield structs.replace(label, ready_at=label.ready_at + dwell_s, dwell_s=dwell_s)
                 continue
             if best.get((step, label.free_until), NEVER) < label.ready_at:
                 continue
@@ -99,10 +101,10 @@ class Search:
         """
         left_s, order = self._distances.to(known), count()
         frontier = [(0.0, next(order), False, origin)]
-        reserve = self._schedule.roadmap.reserve
+        reserve = self._roadmap.reserve
         barred = None if reserve in havens else reserve
         while frontier:
-            *_, is_home, label = heappop(frontier)
+            _, _, is_home, label = heappop(frontier)
             if is_home:
                 return label
             if label.free_until == NEVER and label.link.step in havens:
@@ -121,44 +123,32 @@ class Search:
         self, label: Label, best: dict[tuple[Step, float], float], barred: Step | None
     ) -> Iterator[Label]:
         """The earliest way into each free interval of each next step, if it is the best yet."""
-        ready_at, distances = label.ready_at, self._distances
-        all_open = not distances.shut_areas and not distances.shut_steps
+        ready_at, free_until, gaps = label.ready_at, label.free_until, self._gaps
         for link in label.link.step.onward:
-            if link.step is barred or not (all_open or distances.is_open(link)):
+            step = link.step
+            if step is barred or (self._any_shut and not self._distances.is_open(link)):
                 continue
-            step, crossing = link.step, self._taken_intervals(link.step.way)
-            if link.spin and (spinning := self._taken_intervals(link.spin)):
-                crossing = sorted(crossing + spinning)
-            for opens, closes in self._free_intervals(step.place):
-                if closes <= ready_at:
+            way, place = link.ground or self._roadmap.ground(link)
+            soonest = ready_at + link.extra_s + step.drive_s
+            for opens, closes in gaps[place]:
+                if closes <= soonest:
+                    continue
+                if opens > free_until:
+                    break
+                to_beat = best.get((step, closes), NEVER) - 1e-6
+                if soonest >= to_beat:  # Most end here, before anyone asks who is on the way.
                     continue
                 start = opens if opens > ready_at else ready_at
-                end, arrive_at = timing(link, ready_at, start)
-                for taken_at, clear_at in crossing:
-                    if taken_at >= end:
-                        break
-                    if clear_at > start:
-                        start = clear_at
+                for clear_at, taken_at in gaps[way]:
+                    if taken_at > start:
+                        start = clear_at if clear_at > start else start
                         end, arrive_at = timing(link, ready_at, start)
-                if end > label.free_until or start > self._horizon:
+                        if end <= taken_at:
+                            break
+                else:
                     break
-                if arrive_at < closes and arrive_at < best.get((step, closes), NEVER) - 1e-6:
+                if end > free_until or start > self._horizon:
+                    break
+                if arrive_at < closes and arrive_at < to_beat:
                     best[step, closes] = arrive_at
                     yield Label(link, arrive_at, closes, start, end, 0.0, label)
-
-    def _taken_intervals(self, area: int) -> list[Interval]:
-        if (taken := self._taken.get(area)) is None:
-            taken = self._taken[area] = self._schedule.taken(self._vehicle, area, self._first)
-        return taken
-
-    def _free_intervals(self, area: int) -> list[Interval]:
-        if (free := self._free.get(area)) is None:
-            free, opens = [], GRANTED
-            for taken_at, clear_at in self._taken_intervals(area):
-                if taken_at > opens:
-                    free.append((opens, taken_at))
-                opens = max(opens, clear_at)
-            if opens < NEVER:
-                free.append((opens, NEVER))
-            self._free[area] = free
-        return free

@@ -49,6 +49,8 @@ class Link:
     corners: bool = False
     """Whether the vehicle must slow down for it."""
     rivals: tuple[int, ...] | None = None
+    ground: tuple[frozenset[int], frozenset[int]] | None = None
+    """These two keep what the roadmap's methods of the same names have found."""
 
 
 class Roadmap:
@@ -63,6 +65,12 @@ class Roadmap:
         self.reserve: Step | None = None
         """The step that leaves the plant. It is no place to wait on a trip."""
         self._feeders: list[list[tuple[Step, Link]]] = []
+        self._sets: dict[frozenset[int], frozenset[int]] = {}
+
+    @cached_property
+    def stood_in(self) -> set[int]:
+        """The areas that are stood in, once all conflicts are known."""
+        return {area for areas in self.stood for area in areas}
 
     def add(self, step: Step) -> Step:
         """Take the step whose index is next."""
@@ -93,6 +101,17 @@ class Roadmap:
             link.rivals = tuple(dict.fromkeys(areas)) or (NOWHERE,)
         return link.rivals
 
+    def ground(self, link: Link) -> tuple[frozenset[int], frozenset[int]]:
+        """The areas that must be clear to make a move, and those to stand at its end."""
+        if link.ground is None:
+            link.ground = self.around(link.spin, link.step.way), self.around(link.step.place)
+        return link.ground
+
+    def around(self, *areas: int) -> frozenset[int]:
+        """`touching` as a set. Equal ones are the same object, which is quick to look up."""
+        found = frozenset(self.touching(*areas))
+        return self._sets.setdefault(found, found)
+
 
 class Distances:
     """Times with no traffic from the end of each step, round areas and steps that are shut."""
@@ -101,6 +120,7 @@ class Distances:
         self, roadmap: Roadmap, areas: Collection[int] = (), steps: Collection[Step] = ()
     ) -> None:
         self._roadmap, self.shut_areas, self.shut_steps = roadmap, areas, steps
+        self.any_shut = bool(areas or steps)
         self._tables: dict[tuple[Step, ...], Sequence[float]] = {}
 
     def is_open(self, link: Link) -> bool:
