@@ -141,11 +141,8 @@ class GroundChecker:
         else:
             ways = [(self._points[zone], self._points[zone], to)]
         ways = ways or [(self._points[zone], self._points[zone], 0.0)]
-        hulls = [
-            shapely.MultiPoint(self._corners(a, deg) + self._corners(b, deg)).convex_hull
-            for a, b, deg in ways
-        ]
-        shape = shapely.union_all(hulls)
+        corners = [self._corners(a, deg) + self._corners(b, deg) for a, b, deg in ways]
+        shape = shapely.union_all(shapely.convex_hull(shapely.linestrings(corners)))
         x0, y0, x1, y1 = (math.floor(bound / self._cell_m) for bound in shape.bounds)
         levels = {self._graph.levels.get(z, "") for z in patch if isinstance(z, str)}
         return shape, levels, list(product(range(x0, x1 + 1), range(y0, y1 + 1)))

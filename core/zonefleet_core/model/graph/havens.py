@@ -132,10 +132,13 @@ class Havens:
         return len(onward.union(step.source for step in into)) == 1
 
     def _take_each(self, zones: list[str]) -> None:
-        """All at once if that works, which is far quicker."""
-        if len(zones) < 2 or not self._take({zone: self._ways_in(zone)[0] for zone in zones}):
-            for zone in zones:
-                any(self._take({zone: steps}) for steps in self._ways_in(zone))
+        """As many at once as works, which is far quicker."""
+        if len(zones) == 1:
+            any(self._take({zones[0]: steps}) for steps in self._ways_in(zones[0]))
+        elif zones and not self._take({zone: self._ways_in(zone)[0] for zone in zones}):
+            half = len(zones) // 2
+            self._take_each(zones[:half])
+            self._take_each(zones[half:])
 
     def _take(self, more: dict[str, list[Step]]) -> bool:
         """Add havens, if the rest of the plant still works with them taken."""
