@@ -82,8 +82,6 @@ class Vehicle(Link):
             self._append(leg)
         if self.battery is not None:
             self.battery.take(placement.charge_permille)
-        if self._towed and not self.legs:
-            self._towed, self.broken = False, self._told_broken
 
     def towed(self, now: float) -> None:
         """The crew takes the body away. It counts as broken until the coordinator knows that."""
@@ -105,9 +103,14 @@ class Vehicle(Link):
 
     def _take_authority(self, now: float, authority: Authority) -> None:
         order, layout, stuck = self.order, self.layout, self.owes_breakdown
-        epoch, halt = self._epoch, self.halt
+        epoch, halt, placed = self._epoch, self.halt, self.placement_number
         if not self.take(now, authority):
             return
+        if self._towed and self.placement_number != placed:
+            if authority.wreck and self.legs:
+                self.towed(now)  # This placement is older than the removal.
+            else:
+                self._towed, self.broken = False, self._told_broken
         if self.halt != halt:
             self._count_halt(now, halt)
         if self.layout != layout or self._epoch != epoch:
@@ -164,7 +167,7 @@ class Vehicle(Link):
             self._take_hindrance(now, fault.blocked, fault.manual)
         if fault.removed > self._removal:
             self._removal = fault.removed
-            if self.legs:
+            if self.legs or not self.placement_number:
                 self.towed(now)
         flat = self.battery is not None and self.battery.stays_flat(now, fault.broken)
         if (fault.broken or self._towed or flat) == self.broken:

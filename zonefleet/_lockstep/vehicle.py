@@ -30,8 +30,13 @@ class FirmwareVehicle(Firmware):
             message = self._take_fault(now, message)
         super().receive(now, topic, message)
         if type(message) is Authority:
-            self._body.take(now, message)
-            if self._towed and not self._body.legs:
+            body, placed = self._body, self._body.placement_number
+            body.take(now, message)
+            if not self._towed or body.placement_number == placed:
+                return
+            if message.wreck and body.legs:
+                body.tow(now)  # This placement is older than the removal.
+            else:
                 self._towed = False
                 super().receive(now, topics.fault(self.name), self._fault)
 
@@ -57,7 +62,7 @@ class FirmwareVehicle(Firmware):
         self._fault = fault
         if fault.removed > self._removal:
             self._removal = fault.removed
-            if self._body.legs:
+            if self._body.legs or not self._body.placement_number:
                 self._towed = True
                 self._body.tow(now)
         return replace(fault, broken=True) if self._towed else fault
