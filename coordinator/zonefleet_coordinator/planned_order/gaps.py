@@ -34,10 +34,10 @@ class Gaps(dict[frozenset[int], list[Interval]]):
 
     def _note_uses(self, area: int) -> tuple[list[float], list[float]]:
         """When the others enter an area, and when they have left it."""
-        starts, ends = uses = self._uses[area] = list[float](), list[float]()
-        stands = area in self._stood_in
+        starts, ends, stands = [], [], area in self._stood_in
         for move in self._users[area]:
             if move.vehicle != self._vehicle:
                 starts.append(GRANTED if move in self._first else move.start)
                 ends.append(move.until if stands else move.end)
-        return uses
+        self._uses[area] = starts, ends
+        return starts, ends

@@ -200,10 +200,11 @@ class Schedule:
         self.changed.update(dict.fromkeys(self.plans))
 
     def _meets(self, move: Move, area: int, until: float) -> bool:
-        taken = self.taken(move.vehicle, area)
-        if move.start == GRANTED:
-            return any(GRANTED < start < until for start, _ in taken)
-        return any(start < until and move.start < end for start, end in taken)
+        is_granted = move.start == GRANTED
+        for start, end in self.taken(move.vehicle, area):
+            if start < until and (start > GRANTED if is_granted else move.start < end):
+                return True
+        return False
 
     def _list(self, move: Move, *areas: int) -> None:
         for area in filter(None, areas):

@@ -1,0 +1,35 @@
+"""The gaps that the search plans in, against the plain list of who is in the way."""
+
+import math
+from itertools import pairwise
+
+from helpers.building import site_of
+from zonefleet._running.simulation import Simulation
+from zonefleet_coordinator.planned_order.gaps import Gaps
+
+
+def busy_schedule():
+    run = Simulation(site_of("warehouse", {}))
+    run.step(20)
+    return run.coordinator.scheme.schedule
+
+
+def test_the_gaps_are_all_the_time_that_no_other_vehicle_takes():
+    schedule, most = busy_schedule(), 0
+    gaps = Gaps(schedule, "agv-1", ())
+    for area in range(len(schedule.users)):
+        taken, found = schedule.taken("agv-1", area), gaps[schedule.roadmap.around(area)]
+        times = sorted({-math.inf, math.inf, *(t for interval in taken for t in interval)})
+        free = [(a, b) for a, b in pairwise(times) if not any(s < b and a < e for s, e in taken)]
+        assert found == free
+        most = max(most, len(found))
+    assert most > 2
+
+
+def test_no_gap_comes_before_a_move_that_must_be_first():
+    schedule = busy_schedule()
+    moves = [move for plan in schedule.plans.values() for move in plan.ahead]
+    move = max(moves, key=lambda move: move.start)
+    way = frozenset({move.link.step.way})
+    assert Gaps(schedule, "another", ())[way][0][0] < move.start
+    assert Gaps(schedule, "another", {move})[way][0][0] >= move.end
