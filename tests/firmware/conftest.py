@@ -1,9 +1,11 @@
 import subprocess
+from contextlib import ExitStack, closing
 
 import pytest
 
 from helpers import needs
-from helpers.firmware_kit import Harness, make
+from helpers.firmware_kit import CVehicle, Harness, WrappingCaller, make
+from zonefleet._lockstep.lines import line_to
 
 
 @pytest.fixture(scope="session")
@@ -24,18 +26,18 @@ def c_vehicle(sanitized):
 
 
 @pytest.fixture
-def new_harness(sanitized):
-    started = []
+def new_c_vehicle(c_vehicle):
+    """Makes agents for a virtual host. The boot number is also the seed of a rough drive."""
+    with ExitStack() as lines:
 
-    def start():
-        started.append(Harness(sanitized / "harness"))
-        return started[-1]
+        def start(name="agv-1", boot=1, rough=False):
+            line = line_to(name, [c_vehicle, "--lockstep", *["--rough"] * rough])
+            return CVehicle(WrappingCaller(lines.enter_context(line)), boot)
 
-    yield start
-    for harness in started:
-        harness.close()
+        yield start
 
 
 @pytest.fixture
-def harness(new_harness):
-    return new_harness()
+def harness(sanitized):
+    with closing(Harness(sanitized / "harness")) as harness:
+        yield harness

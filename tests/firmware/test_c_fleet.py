@@ -5,7 +5,6 @@ import subprocess
 import pytest
 
 from helpers.building import site_of
-from helpers.firmware_kit import CVehicle
 from zonefleet._record.recorder import read_events
 from zonefleet._running.request import start
 from zonefleet._running.simulation import Simulation
@@ -27,16 +26,16 @@ def assert_sound(summary):
     ],
     ids=["repair", "remove"],
 )
-def test_they_finish_through_breakdowns_and_restarts_in_virtual_time(new_harness, overrides):
+def test_they_finish_through_breakdowns_and_restarts_in_virtual_time(new_c_vehicle, overrides):
     script = [{"target": "agv-1", "at_s": 70}, {"target": "agv-3", "at_s": 150}]
     fleet = {"fleet.vehicles": 4, "fleet.external": IN_C, "jobs.count": 8, "faults.script": script}
     simulation = Simulation(site_of("demo", {**fleet, "faults.repair_s": 120, **overrides}))
     for name in IN_C:
-        simulation.host.add(CVehicle(new_harness(), name))
+        simulation.host.add(new_c_vehicle(name))
     simulation.step(100)
     simulation.restart("coordinator", 10)
     simulation.step(300)
-    simulation.host.add(CVehicle(new_harness(), "agv-2", boot=2))
+    simulation.host.add(new_c_vehicle("agv-2", boot=2))
     summary = simulation.run()
     assert_sound(summary)
     assert summary.breakdowns >= 2

@@ -6,7 +6,7 @@ import pytest
 
 from helpers.building import site_of
 from helpers.faulty_vehicles import FAULTS
-from helpers.firmware_kit import CVehicle, examine
+from helpers.firmware_kit import examine
 from helpers.real_vehicles import FirstRelease, StopsShort
 from zonefleet._conform.cases import CASES
 from zonefleet._conform.rules import RULES
@@ -35,12 +35,12 @@ def test_the_python_vehicle_passes_every_case(ask):
     assert not not_passed(examine(lambda boot: Vehicle("agv-1", site, boot)))
 
 
-def test_the_c_vehicle_passes_every_case(harness):
-    assert not not_passed(examine(lambda boot: CVehicle(harness, "agv-1", boot)))
+def test_the_c_vehicle_passes_every_case(new_c_vehicle):
+    assert not not_passed(examine(lambda boot: new_c_vehicle(boot=boot)))
 
 
-def test_the_c_vehicle_passes_on_a_rough_drive(harness):
-    assert not not_passed(examine(lambda boot: CVehicle(harness, "agv-1", boot, rough=boot)))
+def test_the_c_vehicle_passes_on_a_rough_drive(new_c_vehicle):
+    assert not not_passed(examine(lambda boot: new_c_vehicle(boot=boot, rough=True)))
 
 
 def test_a_client_that_knows_none_of_the_later_keys_passes(site):
@@ -67,8 +67,8 @@ def test_a_starved_python_vehicle_passes_too(site, seed):
     assert not not_passed(verdicts)
 
 
-def test_a_starved_c_vehicle_passes_too(harness):
-    verdicts = examine(lambda n: CVehicle(harness, "agv-1", n), stalls=stalls(1), patience_s=750)
+def test_a_starved_c_vehicle_passes_too(new_c_vehicle):
+    verdicts = examine(lambda n: new_c_vehicle(boot=n), stalls=stalls(1), patience_s=750)
     assert not not_passed(verdicts)
 
 

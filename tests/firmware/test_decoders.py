@@ -222,8 +222,8 @@ def test_the_c_vehicle_survives_any_authority_that_it_can_decode(harness):
             placement=Placement(*(number() for _ in range(6)), True, True),
             halt=draw.choice([0, 0, seq]), wreck=draw.random() < 0.1,
         )  # fmt: skip
-        _, report = harness.drive("authority", seq * 300, wire.encode(authority))
-        if report is not None:
+        if digits := harness.ask("authority", seq * 300, wire.encode(authority).hex()):
+            report = wire.decode("report", bytes.fromhex(digits))
             assert (report.upto - report.at) % 2**32 <= 2
             taken += report.ack == seq
     assert taken > 500

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from helpers import needs
-from helpers.firmware_kit import FIRMWARE, CVehicle
+from helpers.firmware_kit import FIRMWARE
 from helpers.stories import Story
 from zonefleet_core.protocol.events import Failed
 
@@ -29,27 +29,27 @@ def test_the_core(stories, name):
     assert ran.returncode == 0, ran.stderr
 
 
-def alone(harness, source, rough, **overrides):
+def alone(vehicle, source, **overrides):
     fleet = {"fleet.vehicles": 1, "fleet.external": ["agv-1"], "jobs.count": 3}
     story = Story(source, {**fleet, "network.preset": 750, **overrides})
-    story.host.add(CVehicle(harness, "agv-1", rough=rough))
+    story.host.add(vehicle)
     return story
 
 
-def test_the_c_vehicle_gains_by_orders_sent_ahead(new_harness):
-    on_s, off_s = (
-        alone(new_harness(), "loop-2000", 1, **{"traffic.ahead": ahead}).finish().makespan_s
+def test_the_c_vehicle_gains_by_orders_sent_ahead(new_c_vehicle):
+    on, off = (
+        alone(new_c_vehicle(rough=True), "loop-2000", **{"traffic.ahead": ahead}).finish()
         for ahead in (True, False)
     )
     stops = 2 * 3 - 1
-    assert off_s - on_s > 0.8 * stops * 2 * 1.5
+    assert off.makespan_s - on.makespan_s > 0.8 * stops * 2 * 1.5
 
 
 @pytest.mark.parametrize("source", ["demo", "warehouse"])
-def test_a_rough_vehicle_gets_over_an_obstacle_manual_mode_and_a_jam(harness, source):
+def test_a_rough_vehicle_gets_over_an_obstacle_manual_mode_and_a_jam(new_c_vehicle, source):
     faults = ("obstacle", 10, 90), ("manual", 130, 20)
     script = [{"target": "agv-1", "kind": k, "at_s": t, "for_s": s} for k, t, s in faults]
-    story = alone(harness, source, 2, **{"faults.script": script})
+    story = alone(new_c_vehicle(boot=2, rough=True), source, **{"faults.script": script})
     story.step(160)
     story.inject("jam", "agv-1")
     story.until(lambda: story.records(Failed), 1)

@@ -6,6 +6,8 @@ from pathlib import Path
 from helpers import needs
 from zonefleet._conform.cases import select
 from zonefleet._conform.examiner import Examiner
+from zonefleet._lockstep.caller import Caller
+from zonefleet._lockstep.firmware import Firmware
 from zonefleet_core.agent import Agent
 from zonefleet_core.hosts.virtual import VirtualHost
 from zonefleet_core.protocol import topics, wire
@@ -49,11 +51,6 @@ class Harness:
         zones = [(zone or "").encode().hex() or "0" for zone in (report.next, report.start)]
         return bytes.fromhex(self.ask("encode", *numbers, *zones))
 
-    def drive(self, command, now_ms, payload):
-        """The time until the next report, and the report that is due now, if any."""
-        quiet_ms, _, digits = self.ask(command, now_ms, payload.hex()).partition(" ")
-        return int(quiet_ms), wire.decode("report", bytes.fromhex(digits)) if digits else None
-
     def close(self):
         try:
             self._process.communicate(timeout=60)
@@ -89,35 +86,19 @@ def flat(a):
     return fields
 
 
-class CVehicle(Agent):
-    """The C vehicle under the virtual host. Its 32-bit clock wraps after 20 s."""
+class WrappingCaller(Caller):
+    """The firmware's 32-bit clock wraps after 20 s."""
 
-    raw = True
-    _CLOCK_MS = 2**32 - 20_000
+    def call(self, kind, time_ms, payload=b"", value=0):
+        return super().call(kind, time_ms + 2**32 - 20_000, payload, value)
 
-    def __init__(self, harness, name, boot=1, rough=0):
-        super().__init__(name, topics.authority(name), topics.fault(name))
-        self._harness, self._boot, self._rough = harness, boot, rough
 
-    def start(self, now):
-        self._harness.ask("boot", self._boot, self._ms(now), self._rough)
-        self.wake(now)
+class CVehicle(Firmware):
+    """The C vehicle as an outside client, whose body no simulation follows or takes away."""
 
-    def receive(self, now, topic, message):
-        payload = message if isinstance(message, bytes) else wire.encode(message)
-        self._call(topic.rpartition("/")[2], now, payload)
-
-    def wake(self, now):
-        self._call("wake", now, b"")
-
-    def _call(self, command, now, payload):
-        quiet_ms, report = self._harness.drive(command, self._ms(now), payload)
-        self.wake_at = now + quiet_ms / 1000
-        if report is not None:
-            self.outbox.append((topics.report(self.name), report))
-
-    def _ms(self, now):
-        return (self._CLOCK_MS + int(now * 1000)) % 2**32
+    def hear(self, now, answer):
+        if answer.payload:
+            self.outbox.append((topics.report(self.name), wire.decode("report", answer.payload)))
 
 
 class OnTheWire(Agent):

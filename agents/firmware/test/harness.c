@@ -2,8 +2,8 @@
  *
  *   decode HEX           the authority's fields as a JSON array, or the zf_status as a number
  *   encode NUMBER... HEX the payload of a report: see `encode` for the order
- *   boot BOOT NOW_MS [SEED]    starts the simulated vehicle, with a seed on a rough drive
- *   authority|fault|wake NOW_MS HEX    the time until the next report, and the one now due, if any
+ *   boot BOOT NOW_MS     starts the simulated vehicle
+ *   authority NOW_MS HEX the report that is then due, if any
  *   status NOW_MS HEX    1 if it ends the run, else 0
  */
 #include <inttypes.h>
@@ -149,18 +149,6 @@ static void encode(void)
     free(out);
 }
 
-/* Drives a copy on, so that a test need not call in every period. */
-static uint32_t quiet_ms(sim_vehicle copy)
-{
-    uint8_t out[ZF_REPORT_BYTES];
-    uint32_t time_ms = 0;
-    do {
-        time_ms += 5 * SIM_STEP_MS;
-        sim_advance(&copy, copy.now_ms + 5 * SIM_STEP_MS);
-    } while (time_ms < 1000 && sim_report(&copy, out) == 0);
-    return time_ms;
-}
-
 static void drive(sim_vehicle *sim, const char *command)
 {
     uint8_t out[ZF_REPORT_BYTES];
@@ -170,14 +158,10 @@ static void drive(sim_vehicle *sim, const char *command)
     if (strcmp(command, "status") == 0) {
         printf("%d", sim_is_finished(sim, in.bytes, in.size));
     } else {
-        if (strcmp(command, "fault") == 0) {
-            sim_take_fault(sim, in.bytes, in.size);
-        } else if (zf_decode_authority(in.bytes, in.size, &authority) == ZF_OK) {
+        if (zf_decode_authority(in.bytes, in.size, &authority) == ZF_OK) {
             sim_take_authority(sim, &authority);
         }
-        size_t size = sim_report(sim, out);
-        printf("%" PRIu32 " ", quiet_ms(*sim));
-        print_hex(out, size);
+        print_hex(out, sim_report(sim, out));
     }
     free(in.bytes);
 }
@@ -196,10 +180,6 @@ int main(void)
         } else if (strcmp(command, "boot") == 0) {
             uint32_t boot = next_number();
             sim_init(&sim, boot, next_number());
-            uint32_t seed = next_number();
-            if (seed != 0) {
-                sim_roughen(&sim, seed);
-            }
         } else {
             drive(&sim, command);
         }
