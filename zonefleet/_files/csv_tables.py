@@ -4,7 +4,7 @@ import csv
 import io
 import logging
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -34,8 +34,6 @@ _NUMBER = {
 }
 """A number as it is written with each decimal mark, with or without marks between thousands."""
 
-Columns = Mapping[str, Sequence[str]]
-"""The name of each column, with other headers that mean the same."""
 Header = list[str | None]
 """The name of the column in each place, or None for one that is not wanted."""
 
@@ -117,17 +115,6 @@ class Table(Struct):
                 problem = f"{cell} may mean {whole} or have decimals; write {whole} or {cell}0"
                 raise self.error(row, column, problem)
         return usual
-
-
-def read_table(path: Path | str, columns: Columns, required: Collection[str]) -> Table:
-    """The rows below the first one that names all the `required` columns."""
-    names = {plain(word): name for name, others in columns.items() for word in (name, *others)}
-
-    def header(cells: list[str]) -> Header | None:
-        found = [names.get(plain(cell)) for cell in cells]
-        return found if all(name in found for name in required) else None
-
-    return find_table(path, header, ", ".join(required))
 
 
 def find_table(

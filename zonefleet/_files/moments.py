@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 DAY_S = 86_400
 Order = Literal["day-first", "month-first"]
+ORDERS: tuple[Order, Order] = "day-first", "month-first"
 
 _MONTHS = (
     "january", "february", "march", "april", "may", "june", "july", "august", "september",
@@ -89,8 +90,7 @@ def _days(text: str) -> dict[Order, int]:
         readings = [(last, second, first)] * 2  # Nobody puts the month first with dots.
     else:
         readings = [(last, second, first), (last, first, second)]
-    orders: tuple[Order, Order] = "day-first", "month-first"
-    days = {order: _day(*reading) for order, reading in zip(orders, readings, strict=True)}
+    days = {order: _day(*reading) for order, reading in zip(ORDERS, readings, strict=True)}
     return {order: day for order, day in days.items() if day is not None}
 
 

@@ -6,12 +6,11 @@ from itertools import pairwise
 from zonefleet._files.csv_tables import LATEST_S, Table
 from zonefleet._files.error_text import shown
 from zonefleet._files.jobs.headers import unit_s
-from zonefleet._files.moments import DAY_S, Moment, Order, moment_of
+from zonefleet._files.moments import DAY_S, ORDERS, Moment, Order, moment_of
 from zonefleet_core.errors import InputError
 
 Column = list[float | None]
 
-_ORDERS: tuple[Order, Order] = "day-first", "month-first"
 _UNIX_S = 1e9, 1e10
 _SERIAL_DAYS = 40_000, 55_000
 """A spreadsheet's numbers for the years 2009 to 2050."""
@@ -51,7 +50,7 @@ class Times:
 
     def _orders(self, dates: Order | None) -> list[Order]:
         """The orders of day and month that every date allows."""
-        orders = [dates] if dates else list(_ORDERS)
+        orders = [dates] if dates else list(ORDERS)
         for column, moments in self._moments.items():
             for row, moment in moments.items():
                 if not (left := [o for o in orders if o in moment.days or not moment.days]):

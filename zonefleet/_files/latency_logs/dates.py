@@ -4,15 +4,13 @@ from itertools import pairwise
 
 from zonefleet._files.csv_tables import Table
 from zonefleet._files.error_text import shown
-from zonefleet._files.moments import DAY_S, Moment, Order, moment_of
-
-_ORDERS: tuple[Order, Order] = "day-first", "month-first"
+from zonefleet._files.moments import DAY_S, ORDERS, Moment, moment_of
 
 
 def seconds_in(table: Table, column: str) -> list[float]:
     """Where day and month could be either way round, the log is the one that is shorter."""
     moments: list[Moment] = []
-    orders = set(_ORDERS)
+    orders = set(ORDERS)
     for row, cell in enumerate(table.columns[column]):
         moment = moment_of(cell)
         if moment is None:
@@ -21,7 +19,7 @@ def seconds_in(table: Table, column: str) -> list[float]:
         orders &= set(moment.days or orders)
         if not orders or bool(moment.days) != bool(moments[0].days):
             raise table.error(row, column, f"{shown(cell)} is not written as the rows above are")
-    readings = ([m.seconds(order) for m in moments] for order in _ORDERS if order in orders)
+    readings = ([m.seconds(order) for m in moments] for order in ORDERS if order in orders)
     times_s = min(readings, key=lambda reading: max(reading) - min(reading))
     return times_s if moments[0].days else _past_midnight(times_s)
 
