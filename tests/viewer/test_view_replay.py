@@ -132,6 +132,7 @@ def test_a_click_explains_a_wait(tab, watch, ring, reason, words):
     assert wait["zone"] in tab.text("#reason")
     assert tab.page.locator("#reason button").all_inner_texts() == wait["vehicles"]
     assert wait["zone"] in tab.text("#messages")
+    assert "ARR (arrive)" in tab.text("#messages")
     assert tab.pixels("traffic", "orange") > 100
     assert tab.pixels("traffic", "green") > 20
     tab.page.click("#reason button")

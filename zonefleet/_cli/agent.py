@@ -27,6 +27,7 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name
 from zonefleet_core.hosts.mqtt.connection import Address
 from zonefleet_core.model.site import Site
+from zonefleet_core.phrases import listed
 from zonefleet_core.scenario.spec import Scenario
 
 Kind = Literal["coordinator", "vehicle", "crane", "stacker", "network", "breakdowns", "vda5050"]
@@ -34,7 +35,7 @@ _MOST_LISTED = 8
 _VDA_PASSWORD = "ZONEFLEET_VDA_PASSWORD"
 
 
-def _vda(metavar: str | None, text: str, *names: str) -> object:
+def _vda(metavar: str, text: str, *names: str) -> object:
     return option(metavar, text, *names, rich_help_panel="VDA 5050")
 
 
@@ -79,7 +80,7 @@ def command(
         Repeated, _vda("KEY=VALUE", "A parameter of pick and drop. Repeatable.")
     ] = None,
     simulated: Annotated[
-        bool, _vda(None, "The vehicle is a simulation: put it where it should be.", "--simulated")
+        bool, _vda("", "The vehicle is a simulation: put it where it should be.", "--simulated")
     ] = False,
     vda_broker: Annotated[
         str | None, _vda("URL", "The vehicle's broker, if it is another.")
@@ -205,7 +206,7 @@ def _names(kind: Kind, ids: list[str], site: Site, folder: Path | None) -> list[
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED) or "none"
+    return listed(names, _MOST_LISTED) or "none"
 
 
 def _coordinate(plan: Plan, site: Site, address: Address) -> None:

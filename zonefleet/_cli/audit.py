@@ -7,6 +7,7 @@ import typer
 
 from zonefleet._files.escaping import printable
 from zonefleet._record.audit import audit
+from zonefleet_core.phrases import counted
 
 
 def command(
@@ -15,8 +16,8 @@ def command(
     """Check a recorded run for collisions, deadlocks, and lost or doubled jobs."""
     found = audit(folder)
     print(
-        f"{found.claims:,} claims by {found.vehicles:,} vehicles: "
-        f"{found.collisions} collisions, {found.deadlocks} deadlocks"
+        f"{counted(found.claims, 'claim')} by {counted(found.vehicles, 'vehicle')}: "
+        f"{counted(found.collisions, 'collision')}, {counted(found.deadlocks, 'deadlock')}"
     )
     print(
         f"{found.jobs_done:,} of {found.jobs_total:,} jobs done, {found.jobs_stranded:,} stranded"

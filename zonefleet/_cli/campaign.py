@@ -14,10 +14,11 @@ from rich.progress import track
 from zonefleet._campaign.firmware import FirmwareOptions
 from zonefleet._campaign.scenarios import draws_a_graph
 from zonefleet._campaign.trial import Trial, run_trial, trial_scenario
-from zonefleet._cli.options import Patience, Repeated, option
+from zonefleet._cli.options import Patience, Repeated, flag, option
 from zonefleet._files.writing import dump_scenario
 from zonefleet._record.summary import write_summary
 from zonefleet_core.errors import InputError, blaming_os_errors
+from zonefleet_core.phrases import counted
 
 _COUNTED = ("F1", "F2", "F3", "F4", "F5", "F6", "reverse", "split", "trap", "remove", "restore")
 
@@ -32,7 +33,7 @@ def command(
         Repeated, option("[ID=]COMMAND", "Drive agv-1 to agv-3, or one of them, in lockstep.")
     ] = None,
     patience: Patience = None,
-    graphs: Annotated[bool, typer.Option("--graphs", help="Only seeds that draw a graph.")] = False,
+    graphs: Annotated[bool, flag("--graphs", "Only seeds that draw a graph.")] = False,
 ) -> None:
     """Run random layouts under a hostile network, breakdowns and crashes, and check each."""
     outside = FirmwareOptions(firmware or (), patience)
@@ -73,7 +74,7 @@ def _print_counts(trials: list[Trial]) -> None:
     steps = sum((Counter(summary.emergencies) for summary in summaries), Counter[str]())
     restarts = sum((Counter(summary.restarts) for summary in summaries), Counter[str]())
     tokens, coordinators = restarts.pop("token", 0), restarts.pop("coordinator", 0)
-    print(f"{len(trials):,} seeds, {sum(bool(trial.faults) for trial in trials):,} failed")
+    print(f"{counted(len(trials), 'seed')}, {sum(bool(trial.faults) for trial in trials):,} failed")
     for name in "collisions", "deadlocks", "claims", "jobs_done", "jobs_stranded":
         print(f"  {name.replace('_', ' '):<22}{sum(getattr(s, name) for s in summaries):>10,}")
     counts = {name: steps[name] for name in _COUNTED} | {

@@ -16,6 +16,7 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.model.assumptions import Violation
 from zonefleet_core.model.dead_stops import dead_stops
 from zonefleet_core.model.site import Site
+from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.faults.network_words import network_name
 
 _MOST_ROOM = 200
@@ -62,12 +63,12 @@ def command(
         print(f"{'error' if violation.fatal else 'warning'}: {violation}")
     _write(site, [*touching, *violations], svg, graph)
     if fatal:
-        raise InputError(f"{source}: layout: {_count(fatal, 'error')}, the first {violations[0]}")
+        raise InputError(f"{source}: layout: {counted(fatal, 'error')}, the first {violations[0]}")
     if touching:
-        print(f"failed: vehicles can overlap in {_count(len(touching), 'place')}")
+        print(f"failed: vehicles can overlap in {counted(len(touching), 'place')}")
         raise typer.Exit(1)
     if violations:
-        print(f"passed with {_count(len(violations), 'warning')}: no two vehicles can overlap")
+        print(f"passed with {counted(len(violations), 'warning')}: no two vehicles can overlap")
     else:
         held = "every station has a round trip" if site.graph else "A1 to A7 hold"
         print(f"passed: {held}, and no two vehicles can overlap")
@@ -106,7 +107,9 @@ def _sizes(site: Site) -> list[str]:
         "vehicle": len(scenario.fleet.names),
         "job": scenario.jobs.total,
     }
-    lines = [", ".join(_count(n, noun) for noun, n in part.items() if n) for part in (layout, work)]
+    lines = [
+        ", ".join(counted(n, noun) for noun, n in row.items() if n) for row in (layout, work)
+    ]
     return [f"{scenario.name}: {lines[0]}", lines[1]]
 
 
@@ -116,7 +119,7 @@ def _room(site: Site) -> list[str]:
     assert site.graph is not None
     sought, floor = max(_MOST_ROOM, site.floor.vehicles), site.floor
     havens, nodes = Floor(site.graph, sought).havens, site.graph.node_of
-    room = ("at least " if havens.room >= sought else "") + _count(havens.room, "vehicle")
+    room = ("at least " if havens.room >= sought else "") + counted(havens.room, "vehicle")
     homes = [step.target for step in floor.homes][: floor.vehicles]
     used = [nodes.get(zone, zone) for zone in homes]
     spare = [nodes[zone] for zone in list(havens.steps)[: havens.room] if zone not in homes]
@@ -133,7 +136,3 @@ def _write(site: Site, violations: list[Violation], svg: Path | None, graph: Pat
         from zonefleet._files.graphml import zone_graphml
 
         write_text(graph, zone_graphml(site))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

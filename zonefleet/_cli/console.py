@@ -8,6 +8,7 @@ from typing import Protocol
 
 from zonefleet._files.escaping import printable
 from zonefleet._record.summary import Percentiles, Summary
+from zonefleet_core.phrases import clock, counted
 from zonefleet_core.protocol import topics
 
 _MOST_NAMED = 20
@@ -37,7 +38,7 @@ def progress_bar(jobs_total: int) -> Iterator[Bar]:
     with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
         task = progress.add_task("", total=jobs_total or None)
         yield lambda time_s, jobs_done, note="": progress.update(
-            task, completed=jobs_done, description=f"{_clock(time_s)} simulated{note}"
+            task, completed=jobs_done, description=f"{clock(time_s)} simulated{note}"
         )
 
 
@@ -84,9 +85,10 @@ def print_plain(lines: Iterable[str]) -> None:
 
 def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     s = summary
-    yield "makespan", f"{_clock(s.makespan_s)} ({s.makespan_s:,.1f} s simulated)"
+    yield "makespan", f"{clock(s.makespan_s)} ({s.makespan_s:,.1f} s simulated)"
     warm_up = f", after a warm-up of {s.warm_up_s:,.0f} s" if s.warm_up_s else ""
-    yield "throughput", f"{s.jobs_per_hour:,.1f} jobs an hour{warm_up}"
+    hour = "an hour of the cranes' time" if s.crane_time_s else "an hour"
+    yield "throughput", f"{s.jobs_per_hour:,.1f} jobs {hour}{warm_up}"
     if (lead := s.lead_time_s).count:
         late = f"; {s.jobs_late:,} late" if s.jobs_late else ""
         yield (
@@ -101,10 +103,11 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "fleet's time", ", ".join(f"{share:.0f}% {use}" for use, share in shares)
     if s.crane_time_s and s.crane_limit_s:
         yield "crane time", f"{s.crane_time_s:,.1f} s; {s.crane_limit_s:,.1f} s with no waiting"
-    yield "traffic", f"{s.claims:,} claims by {s.vehicles:,} vehicles"
+    yield "traffic", f"{counted(s.claims, 'claim')} by {counted(s.vehicles, 'vehicle')}"
     if s.most_in_reserve:
         yield "reserve", f"at most {s.most_in_reserve:,} of the vehicles at once, off the plant"
-    yield "safety", f"{s.collisions} collisions, {s.deadlocks} deadlocks, {s.breakdowns} breakdowns"
+    mishaps = {"collision": s.collisions, "deadlock": s.deadlocks, "breakdown": s.breakdowns}
+    yield "safety", ", ".join(counted(number, noun) for noun, number in mishaps.items())
     if (e := s.energy) is not None:
         totals = f"{e.used_kwh:,.1f} kWh used, {e.charged_kwh:,.1f} kWh in {e.charges:,} charges"
         yield "energy", f"{totals}; lowest charge {e.least_charge:.0%}, {e.ran_flat:,} ran flat"
@@ -125,7 +128,7 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "emergencies", _counts(s.emergencies)
     yield "restarts", _counts(s.restarts)
     yield "refused", _counts(s.refusals)
-    processes = "1 process" if s.processes == 1 else f"{s.processes:,} processes"
+    processes = counted(s.processes, "process", "processes")
     lag = "" if s.lag_s is None else f", lag {s.lag_s * 1000:,.1f} ms"
     yield "wall time", f"{s.wall_s:,.1f} s in {processes}{lag}"
 
@@ -138,8 +141,3 @@ def _spread(ms: Percentiles) -> str:
 
 def _counts(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{name} {count:,}" for name, count in counts.items())
-
-
-def _clock(time_s: float) -> str:
-    minutes, seconds = divmod(round(time_s), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

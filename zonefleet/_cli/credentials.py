@@ -7,6 +7,7 @@ import typer
 
 from zonefleet._cli import options
 from zonefleet._cli.options import Assignments, Repeated, flag, option
+from zonefleet_core.phrases import listed
 
 _MOST_LISTED = 12
 
@@ -43,7 +44,5 @@ def command(
     print(f"{len(rights):,} users for site {site}, each with {out / 'USER.password'}")
     for what, names in changes._asdict().items():
         if names:
-            more = len(names) - _MOST_LISTED
-            listed = ", ".join(ascii(name)[1:-1] for name in names[:_MOST_LISTED])
-            print(f"  {what:<9}{listed}" + (f" and {more:,} more" if more > 0 else ""))
+            print(f"  {what:<9}{listed([ascii(name)[1:-1] for name in names], _MOST_LISTED)}")
     print(f"Wrote {out / PASSWORDS} and {out / ACL}. A running Mosquitto reads them on SIGHUP.")

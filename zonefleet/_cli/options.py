@@ -19,7 +19,7 @@ def option(metavar: str | None, text: str, *names: str, **settings: Any) -> Any:
 
 def flag(name: str, text: str) -> Any:
     """An option that takes no value, and has no opposite."""
-    return typer.Option(name, help=text)
+    return option("", text, name)  # With no metavar, the help would show <bool> as its value.
 
 
 def _connection(metavar: str, variable: str, text: str) -> object:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import msgspec
+from rich.cells import cell_len, set_cell_size
 
 from zonefleet._cli import options
 from zonefleet._cli.console import print_plain
@@ -39,8 +40,9 @@ def _lines(status: FleetStatus) -> Iterator[str]:
     cancelled = f", {status.jobs_cancelled:,} cancelled" if status.jobs_cancelled else ""
     yield f"at {status.t:,.0f} s: {status.state}, {jobs}{cancelled}"
     rows = [("AGENT", "HEARD", "IN", "JOB", "DOING", "WAITS BECAUSE"), *map(_row, status.agents)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    yield from ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    # A Chinese letter is two cells wide.
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    yield from ("  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows)
     if missing := [agent.name for agent in status.agents if agent.missing]:
         yield f"Missing: {', '.join(missing)}"
     for agent in status.agents:

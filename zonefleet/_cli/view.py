@@ -21,7 +21,7 @@ def command(
     ] = None,
     host: Annotated[str, option("ADDRESS", "Where to serve the page.")] = "127.0.0.1",
     port: Annotated[int, option("N", "0 takes a free port.", min=0, max=65535)] = 0,
-    browser: Annotated[bool, typer.Option(help="Open the page, if there is a screen.")] = True,
+    browser: Annotated[bool, option("", "Open the page, if there is a screen.")] = True,
     read_only: Annotated[
         bool, flag("--read-only", "Let nobody inject faults from the page.")
     ] = False,

@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from difflib import get_close_matches
 
+from zonefleet_core.phrases import listed
+
 _LISTED = 16
 _SHOWN_CHARACTERS = 60
 
@@ -12,9 +14,7 @@ def suggestion(word: str, known: Collection[str]) -> str:
     folded = {name.casefold(): name for name in known}
     if close := get_close_matches(word[:_SHOWN_CHARACTERS].casefold(), folded, n=1):
         return f"did you mean {folded[close[0]]!r}?"
-    names = list(known)
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return f"choose from {', '.join(names[:_LISTED])}{more}" if names else "there are none"
+    return f"choose from {listed(list(known), _LISTED)}" if known else "there are none"
 
 
 def shown(value: object) -> str:

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from zonefleet._importing.floor_plan import Plan
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import listed
 
 _LISTED = 5
 
@@ -28,10 +29,9 @@ def keep_reachable(plan: Plan) -> None:
         for index in {part_of[point] for point in station.nodes if point in part_of}:
             served[index] += 1
     if max(served) < 2:
-        names = ", ".join(map(repr, list(plan.stations)[:_LISTED]))
+        names = listed([*map(repr, plan.stations)], _LISTED)
         raise InputError(
-            f"no vehicle can drive from one of its stations ({names}"
-            f"{', ...' if len(plan.stations) > _LISTED else ''}) to another and back"
+            f"no vehicle can drive from one of its stations ({names}) to another and back"
         )
     best = max(range(len(parts)), key=lambda index: (served[index], len(parts[index])))
     plan.keep_points(parts[best], "that vehicles could not get to and back from")

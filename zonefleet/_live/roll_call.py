@@ -12,6 +12,7 @@ from zonefleet._live.greeting import GRACE_S, HELLO_S
 from zonefleet._record.summary import Summary
 from zonefleet._running.roster import roster
 from zonefleet_coordinator.coordinator import Coordinator
+from zonefleet_core.phrases import listed
 from zonefleet_core.protocol.operating import AgentStatus, FleetStatus
 from zonefleet_core.scenario.fields import MOST_VEHICLES
 
@@ -144,6 +145,4 @@ class RollCall:
 
 
 def _agents(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    rest = f" and {more:,} more" if more > 0 else ""
-    return f"the agent{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMED])}{rest}"
+    return f"the agent{'s' * (len(names) > 1)} {listed(names, _MOST_NAMED)}"

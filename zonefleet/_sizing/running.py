@@ -18,6 +18,7 @@ from zonefleet._study.intervals import confidence_below
 from zonefleet._study.pools import cores
 from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.model.site import Site
+from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.fields import MOST_VEHICLES
 from zonefleet_core.scenario.spec import Scenario
 
@@ -117,7 +118,7 @@ def _check(site: Site, goal: Goal) -> None:
 def _result(folder: Path, site: Site, goal: Goal, trials: Trials, best: Fleet) -> SizeResult:
     estimate, fleets = best.estimate, trials.fleets
     enough = estimate is not None and goal.shortfall(estimate.mean) <= 1
-    vehicles = f"{best.vehicles:,} vehicle{'s' * (best.vehicles != 1)}"
+    vehicles = counted(best.vehicles, "vehicle")
     if estimate is None:
         answer = "No fleet that was tried gets the jobs done."
         limit = Limit("unfinished runs", f"with {vehicles}, {best.trouble}")

@@ -19,6 +19,7 @@ from zonefleet._study.results_file import Ledger
 from zonefleet._study.tasks import SCENARIOS, Result, Setting, perform
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.site import Site
+from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.spec import Scenario
 
 _FIRST_SEEDS = 4
@@ -118,7 +119,7 @@ class Trials:
         summary = result.summary
         if summary is None or summary.problems:
             trouble = result.error if summary is None else summary.problems[0]
-            self.failures.append(f"{fleet.vehicles} vehicles, seed {seed}: {trouble}")
+            self.failures.append(f"{counted(fleet.vehicles, 'vehicle')}, seed {seed}: {trouble}")
         elif not summary.ok:
             trouble = (
                 f"{summary.outcome}, with {summary.jobs_done:,} of {summary.jobs_total:,} jobs"

@@ -7,9 +7,10 @@ from itertools import pairwise
 
 from zonefleet._viewer import palette
 from zonefleet._viewer.lettering import label
-from zonefleet._viewer.markup import Markup, clock, tag
+from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.scale_drawing import round_step
 from zonefleet._viewer.series import Curves, Mark
+from zonefleet_core.phrases import clock
 
 _WIDTH, _HEIGHT = 560, 220
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, _WIDTH - 30, 14, _HEIGHT - 26

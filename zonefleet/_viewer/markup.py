@@ -28,9 +28,3 @@ def _value(value: str | float) -> str:
 
 def _escape(text: str) -> str:
     return html.escape(_NOT_XML.sub("\ufffd", text))
-
-
-def clock(seconds: float) -> str:
-    """A simulated time as hours, minutes and seconds."""
-    minutes, second = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"

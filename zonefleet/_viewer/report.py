@@ -12,9 +12,10 @@ from zonefleet._viewer import charts, palette
 from zonefleet._viewer.figures import Figures
 from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.heat_map import heat_map
-from zonefleet._viewer.markup import Markup, clock, tag
+from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.radio_figures import RadioFigures
 from zonefleet._viewer.run_records import open_run
+from zonefleet_core.phrases import clock, counted
 
 _MOST_ROWS = 200
 _USES = {
@@ -61,9 +62,9 @@ def write_report(folder: Path) -> Path:
 
 
 def _header(summary: Summary) -> Markup:
-    facts = f"{summary.vehicles:,} vehicles · seed {summary.seed}"
+    facts = f"{counted(summary.vehicles, 'vehicle')} · seed {summary.seed}"
     if summary.processes:
-        processes = "1 process" if summary.processes == 1 else f"{summary.processes:,} processes"
+        processes = counted(summary.processes, "process", "processes")
         facts += f" · {processes} · {summary.wall_s:,.1f} s of wall time"
     return tag(
         "header",
@@ -111,7 +112,7 @@ def _headlines(summary: Summary) -> Iterator[Markup]:
     if summary.most_in_reserve is not None:
         yield figure("In reserve", f"{summary.most_in_reserve:,}", "the most vehicles at once")
     yield figure("Collisions", f"{summary.collisions:,}", f"in {summary.claims:,} claims")
-    breakdowns = f"{summary.breakdowns:,} breakdown{'s' * (summary.breakdowns != 1)}"
+    breakdowns = counted(summary.breakdowns, "breakdown")
     yield figure("Deadlocks", f"{summary.deadlocks:,}", f"with {breakdowns}")
 
 
@@ -189,7 +190,8 @@ def _congestion(ground: Ground, figures: Figures, summary: Summary) -> Markup:
 
 def _vehicles(figures: Figures) -> Markup:
     rows = []
-    for name, sheet in figures.fleet.sheets.items():
+    # Shorter names first, so that agv-2 comes before agv-10.
+    for name, sheet in sorted(figures.fleet.sheets.items(), key=lambda e: (len(e[0]), e[0])):
         shares = percents(sheet.spent_s(figures.end_s))
         rows.append((name, f"{sheet.jobs:,}", *(f"{shares[use]:.1f}%" for use in _USES)))
     return _table("Vehicles", ("Vehicle", "Jobs", *(label for label, _ in _USES.values())), rows)

@@ -8,6 +8,7 @@ import shapely
 from zonefleet._importing.floor_plan import Arc, Plan
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.curves import Path
+from zonefleet_core.phrases import listed
 from zonefleet_core.scenario.fields import MOST_ZONES
 
 _LISTED = 5
@@ -28,7 +29,7 @@ def check_one_way(plan: Plan, width_m: float) -> None:
     if found:
         raise InputError(
             f"--lanes needs one-way paths, but it has {len(found):,} two-way "
-            f"({', '.join(found[:_LISTED])}{', ...' if found[_LISTED:] else ''}); "
+            f"({listed(found, _LISTED)}); "
             "import it without --lanes to run it as it is drawn"
         )
 

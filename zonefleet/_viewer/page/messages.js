@@ -1,6 +1,7 @@
 // A vehicle's records and messages, each in a line.
 
 const words = (...parts) => parts.filter(Boolean).join(", ");
+const speed = ({ speed_mm_s }) => `${((speed_mm_s ?? 0) / 1000).toFixed(1)} m/s`;
 const troubles = ({ blocked, manual, error }) => [
   blocked && "obstacle",
   manual && "manual mode",
@@ -13,14 +14,14 @@ export function describeRecord(record) {
     case "LEA":
     case "GOA":
       return words(
-        `${kind} ${holds.at(-1)}`,
+        `${kind} (${kind === "LEA" ? "leave" : "go ahead"}): gets ${holds.at(-1)}`,
         record.wait_ms && `after ${(record.wait_ms / 1000).toFixed(1)} s`,
       );
     case "ARR":
-      return words(`ARR ${holds[0]}`, `${((record.speed_mm_s ?? 0) / 1000).toFixed(1)} m/s`);
+      return words(`ARR (arrive): in ${holds[0]}`, speed(record));
     case "SET":
       return words(
-        `SET ${holds.join(" ") || "no zones"}`,
+        `SET: holds ${holds.join(" ") || "no zones"}`,
         record.next && `next ${record.next}`,
         record.broken && "broken",
       );
@@ -49,7 +50,7 @@ export function describeMessage({ kind, body, error }) {
     return words(
       `↑ report ${body.seq}`,
       body.claim && `claims ${body.next ?? "the next zone"}`,
-      `${((body.speed_mm_s ?? 0) / 1000).toFixed(1)} m/s`,
+      speed(body),
       body.broken && "broken",
       body.settled && "settled",
       body.finishing && "finishing",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from math import ceil
 
+from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.faults.network import (
     LINK_KEYS,
     LOST,
@@ -37,14 +38,14 @@ def _parts(network: NetworkSpec) -> Iterator[str]:
         ("access point", network.access_points),
     ):
         if entries:
-            yield _count(len(entries), noun)
+            yield counted(len(entries), noun)
 
 
 def _trace_figures(samples: Sequence[tuple[float, float]]) -> str:
     answered = sorted(rtt_ms for _, rtt_ms in samples if rtt_ms != LOST)
     median, high = (answered[ceil(share * len(answered)) - 1] for share in (0.5, 0.99))
     return (
-        f"{_count(len(samples), 'sample')} over {round(trace_length_s(samples), 3):,g} s, "
+        f"{counted(len(samples), 'sample')} over {round(trace_length_s(samples), 3):,g} s, "
         f"median {median:,g} ms, 99th percentile {high:,g} ms, "
         f"{100 * (1 - len(answered) / len(samples)):.3g}% lost"
     )
@@ -54,7 +55,3 @@ def _spelled(value: object) -> str:
     if isinstance(value, tuple):
         return " to ".join(map(_spelled, value))
     return f"{value:,g}" if type(value) in (int, float) else str(value).lower()
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
