@@ -74,9 +74,11 @@ def test_study_latency(follow):
     follow("study-latency.md")
     points = [row for row in rows("delay/points.csv") if row["measure"] == "network_s_per_job"]
     none, short, long = (float(point["mean"]) for point in points)
-    assert (none, round(short)) == (0, 1)
+    assert 0 == none < short < 1
     assert long > 10
-    assert list(Path("runs/delay").glob("*.png"))
+    *_, loss = (row for row in rows("delay/points.csv") if row["measure"] == "loss_percent")
+    assert 3 < float(loss["mean"]) < 12
+    assert "latency budget | too few runs" in Path("runs/delay/findings.md").read_text("utf-8")
     assert summary("radio")["lost_to_network_s"] > 0
 
 
