@@ -21,6 +21,16 @@ class Link(Agent):
     `report` when they change, and calls `repeat` when `report_at` has come.
     """
 
+    # CPython reaches attributes more slowly once an instance has over 30 without slots.
+    __slots__ = (
+        "_ack", "_backoff", "_boot", "_epoch", "_heartbeat_s", "_mean_ms", "_rtt_ms", "_run",
+        "_seq", "_spread_ms", "_token", "_topic", "_unheard", "at", "blocked", "broken",
+        "charge_permille", "charging", "claim", "done", "error", "failed", "finishing", "halt",
+        "layout", "legs", "manual", "meter", "next", "order", "owes_breakdown", "placement",
+        "placement_number", "report_at", "round_trip_s", "settled", "start_after", "start_at",
+        "start_deg", "start_refused", "then",
+    )  # fmt: skip
+
     body: Literal["real", "simulated"] | None = None
     """What it says of its body, until it has been placed."""
 
@@ -101,7 +111,7 @@ class Link(Agent):
             self._start_afresh(now, authority, authority.placement)
         elif authority.at > self.at:
             return False
-        else:
+        elif authority.wreck or authority.at + len(authority.legs) > self.at + len(self.legs):
             self._take_legs(now, authority)
         self._epoch, self._ack, self._token = authority.epoch, authority.seq, authority.token
         self.order, self.halt, self.layout = authority.order, authority.halt, authority.layout
@@ -109,7 +119,9 @@ class Link(Agent):
         if authority.wreck:
             self.owes_breakdown = False
         if authority.pong:
-            self._measure((_stamp(now) - authority.pong) & _U32)
+            rtt_ms = (_stamp(now) - authority.pong) & _U32
+            if rtt_ms or self._mean_ms != 0:
+                self._measure(rtt_ms)
         if self._unheard and authority.ack >= self._unheard:
             self._unheard, self._backoff = 0, 1
             self.report_at = now + self._heartbeat_s
@@ -134,6 +146,8 @@ class Link(Agent):
         if urgent:
             self._unheard = self._seq
             self.report_at = now + self._resend_s()
+        elif not self._unheard:
+            self.report_at = now + self._heartbeat_s
         self._send(now, urgent)
 
     def repeat(self, now: float) -> None:
@@ -199,7 +213,7 @@ class Link(Agent):
         self._rtt_ms = rtt_ms
         if self._mean_ms is None:
             self._mean_ms = rtt_ms
-        elif rtt_ms or self._mean_ms:
+        else:
             self._spread_ms += (abs(rtt_ms - self._mean_ms) - self._spread_ms) / 4
             self._mean_ms += (rtt_ms - self._mean_ms) / 8
         if self._mean_ms:

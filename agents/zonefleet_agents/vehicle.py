@@ -16,6 +16,13 @@ from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, 
 class Vehicle(Link):
     """Distances are millimetres on an odometer that each placement sets anew."""
 
+    __slots__ = (
+        "__dict__", "_announce_at", "_arrive_at", "_ask_at", "_asked_at", "_asks_early", "_ends",
+        "_finish_at", "_finished_at", "_follows", "_goal", "_halted_at", "_held_token", "_jammed",
+        "_most_held", "_navigator", "_removal", "_renewed_at", "_settle_at", "_span_mm", "_stop_mm",
+        "_stretches", "_told_broken", "_towed", "battery", "motion",
+    )  # fmt: skip
+
     body = "simulated"
 
     def __init__(self, name: str, site: Site, boot: int = 1) -> None:
@@ -104,7 +111,15 @@ class Vehicle(Link):
     def _take_authority(self, now: float, authority: Authority) -> None:
         order, layout, stuck = self.order, self.layout, self.owes_breakdown
         epoch, halt, placed = self._epoch, self.halt, self.placement_number
+        held, round_trip_s = len(self.legs), self.round_trip_s
         if not self.take(now, authority):
+            return
+        new_order = self.order is not order and self.order != order
+        usual = not (new_order or stuck or halt or self.halt or self.then or authority.token)
+        if usual and self.layout == layout and self._epoch == epoch and not authority.placement:
+            if len(self.legs) != held or self.round_trip_s != round_trip_s:
+                self._drive(now)
+            self._act(now, False, authority.confirm)
             return
         if self._towed and self.placement_number != placed:
             if authority.wreck and self.legs:
@@ -116,7 +131,6 @@ class Vehicle(Link):
         if self.layout != layout or self._epoch != epoch:
             self._renewed_at = now
         claimed = self.claim
-        new_order = self.order != order
         if new_order:
             self._take_order(now, order)
         news = stuck and not self.owes_breakdown
@@ -289,10 +303,14 @@ class Vehicle(Link):
             self.report(now, urgent)
         if self.report_at <= now:
             self.repeat(now)
-        self.wake_at = min(
-            self._arrive_at, self._ask_at, self._finish_at, self._settle_at, self.report_at,
-            self._announce_at, self.battery.due_at if self.battery else NEVER,
-        )  # fmt: skip
+        # Spelt out, since a call of `min` costs as much as the rest of this method.
+        wake_at = self._arrive_at if self._arrive_at < self.report_at else self.report_at
+        if self._ask_at < wake_at:
+            wake_at = self._ask_at
+        if self._stop_mm is not None or self.halt or self.battery is not None:
+            due_at = self.battery.due_at if self.battery else NEVER
+            wake_at = min(wake_at, self._finish_at, self._settle_at, self._announce_at, due_at)
+        self.wake_at = wake_at
 
     def _use_battery(self, now: float, battery: Battery) -> bool:
         """Says whether it has run flat, or has begun or ended charging."""

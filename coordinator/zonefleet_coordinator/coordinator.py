@@ -34,6 +34,7 @@ _MOST_SNAPSHOTS_PER_TICK = 10
 _CONGESTION_TICKS = 2
 _RETRY_TICKS = 6
 _METER_TICKS = 60
+_NOTHING_DUE = NEVER, NEVER, NEVER, NEVER
 ROUND_S = _METER_TICKS * TICK_S
 """After this long, all that it does by the tick has come round again."""
 
@@ -385,8 +386,8 @@ class Coordinator(Agent):
         if none_left and not self._operations.open and not self.finished:
             self._finish(now, "done")
         expires_at = NEVER if token is None else token.expires_at
-        due_at = min(self._tick_at, self._wrecks.changed_at, expires_at)
-        self.wake_at = min(due_at, authorities.resend_at, dispatch.wake_at)
+        sooner = self._wrecks.changed_at, expires_at, authorities.resend_at, dispatch.wake_at
+        self.wake_at = self._tick_at if sooner == _NOTHING_DUE else min(self._tick_at, *sooner)
 
     def _tick(self, now: float, t: float) -> None:
         self._ticks += 1

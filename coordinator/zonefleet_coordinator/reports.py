@@ -63,7 +63,8 @@ class Reports:
         row.front_mm = front_mm
         if at > row.at:
             self._arrive(t, member, at, report.speed_mm_s, wanted)
-        if not report.speed_mm_s and (short_mm := self._conduct.stuck_short_mm(row, report)):
+        stands_between = not report.speed_mm_s and at < last
+        if stands_between and (short_mm := self._conduct.stuck_short_mm(row, report)):
             self._finish_arrival(t, member, short_mm)
         elif report.broken or report.manual or row.halt:
             self._take_wreck(t, member, report)

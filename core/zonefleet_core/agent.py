@@ -14,6 +14,8 @@ class Agent:
     simulated seconds on the agent's own clock, whose origin no other agent knows.
     """
 
+    __slots__ = ("name", "outbox", "subscriptions", "wake_at")
+
     raw = False
     """If set, a live host passes payloads as bytes, and does not decode them."""
 

@@ -1,5 +1,7 @@
 """The command line. Each command is the function `command` of one module here."""
 
+import gc
+import os
 import sys
 from importlib import import_module
 from io import TextIOWrapper
@@ -32,12 +34,16 @@ _MODULES = {
     "schema": "schema",
 }
 _ANY_CASE = {"token_normalize_func": str.lower}
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 def main() -> None:
     """Exit with 0 if all is well, 1 if a run or a check failed, and 2 for bad input."""
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names may be in any script.
+    # Nothing here multiplies matrices, and few objects form cycles.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
     # Only the command that is called is imported, so that each starts quickly.

@@ -26,6 +26,8 @@ class Hindrances:
     def advance(self, t: float) -> list[str]:
         """Go on to the time `t`. Returns the vehicles that must be told."""
         before = self.in_force
+        if not (before or self._spells):
+            return []
         self.in_force = {(name, kind) for at, end, name, kind in self._spells if at <= t < end}
         # After a restart, one that has ended may still be in force on the vehicle.
         ended = {name for _, end, name, _ in self._spells if end <= t}

@@ -22,7 +22,8 @@ class Discharging(TerminalDispatch):
         return lying[:1]
 
     def _offered(self) -> list[JobRow]:
-        return sorted(filter(self.fetchable, self.jobs.values()), key=lambda job: job.ready_at)
+        waiting = (job for job in self.jobs.values() if job.stops and job.vehicle is None)
+        return sorted(filter(self.fetchable, waiting), key=lambda job: job.ready_at)
 
     def _drops(self, job: JobRow, zone: str) -> dict[Drop, Stop]:
         return self.drops_at([row.name for row in self.sinks if not row.down], zone)

@@ -37,6 +37,8 @@ class TerminalDispatch(Dispatch):
         self._mean_cycle_s = sum((low + high) / 2 * share for low, high, share in bands) / weight
         self.taken: dict[str, JobRow] = {}
         """The job that lies in each buffer, or that it is reserved for."""
+        self._timed_on = self.routes
+        self._ways: dict[tuple[str, str], list[tuple[Stop, str, float]]] = {}
 
     @abstractmethod
     def _next_fetch(self, source: MachineRow) -> list[str]:
@@ -78,23 +80,35 @@ class TerminalDispatch(Dispatch):
 
     def drops_at(self, sinks: list[str], zone: str) -> dict[Drop, Stop]:
         """The best free buffer of each of `sinks`, for a vehicle in `zone`."""
-        lane_of, taken, travel_s = self.site.map.lane_of, self.taken, self.routes.travel_s
+        lane_of, taken = self.site.map.lane_of, self.taken
         visited = {lane_of[buffer].name for buffer, job in taken.items() if job.at == "vehicle"}
         drops = {}
         for sink in sinks:
             best, best_s, assigned, queued = None, math.inf, 0, 0
-            for stop in self.site.stations[sink].stops:
+            for stop, lane, time_s in self._ways_to(sink, zone):
                 if stop.zone in taken:
                     dropped = taken[stop.zone].at == "dropped"
                     assigned, queued = assigned + (not dropped), queued + dropped
-                elif stop.zone in self.usable:
-                    time_s = travel_s(zone, stop)
-                    time_s += _SHARED_LANE_S * (lane_of[stop.zone].name in visited)
+                elif time_s < best_s and stop.zone in self.usable:
+                    time_s += _SHARED_LANE_S * (lane in visited)
                     if time_s < best_s:
                         best, best_s = stop, time_s
             if best is not None:
                 drops[Drop(sink, best_s, assigned, queued)] = best
         return drops
+
+    def _ways_to(self, sink: str, zone: str) -> list[tuple[Stop, str, float]]:
+        """Each buffer of a sink, with its lane and the time to it from `zone`."""
+        if self._timed_on is not self.routes:
+            self._timed_on, self._ways = self.routes, {}
+        ways = self._ways.get((sink, zone))
+        if ways is None:
+            lane_of, travel_s = self.site.map.lane_of, self.routes.travel_s
+            ways = self._ways[sink, zone] = [
+                (stop, lane_of[stop.zone].name, travel_s(zone, stop))
+                for stop in self.site.stations[sink].stops
+            ]
+        return ways
 
     def fetchable(self, job: JobRow) -> bool:
         """Whether a vehicle could be sent for a container."""
@@ -117,10 +131,12 @@ class TerminalDispatch(Dispatch):
             for stop in ((job.target,) if job.target else job.stops)
         }
         fed = {job.destination for job in self.taken.values() if job.at == "dropped"}
+        states = self.machines.states
         for row in self.sinks:
             # Most stackers are idle most of the time, and then there is nothing to work out.
-            resting = self.machines.states.get(row.name) == "idle" and not row.down
-            if row.n == row.done and (row.name in fed or not resting):
+            if row.n == row.done and (
+                row.name in fed or row.down or states.get(row.name) != "idle"
+            ):
                 self._run_sink(t, row)
         for row in self.sources:
             self._run_source(t, row)

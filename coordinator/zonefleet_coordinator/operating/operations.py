@@ -33,8 +33,9 @@ class Operations:
     @property
     def due_at(self) -> float:
         """When the script, or the end of a closure or a withdrawal, next needs a `tick`."""
-        steps = (step.at_s for step in self._script[self.row.steps :][:1])
-        return min((*steps, *self._ends()), default=NEVER)
+        row, script = self.row, self._script
+        step_at = script[row.steps].at_s if row.steps < len(script) else NEVER
+        return min((step_at, *self._ends())) if row.closed or row.withdrawn else step_at
 
     @property
     def awaited(self) -> bool:

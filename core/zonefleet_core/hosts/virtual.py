@@ -72,9 +72,9 @@ class VirtualHost:
                 topic, message = mail.popleft()
                 for agent in readers[topic] if topic in readers else self._find_readers(topic):
                     agent.receive(now, topic, message)
-                    if agent.outbox:
-                        mail.extend(agent.outbox)
-                        agent.outbox.clear()
+                    if outbox := agent.outbox:
+                        mail += outbox
+                        outbox.clear()
                     if agent.wake_at < due[agent]:
                         touched.append(agent)
             # Timers are set only now: most that an exchange of messages sets, it also cancels.
@@ -95,7 +95,7 @@ class VirtualHost:
                 now = time
             if agent.wake_at <= now:
                 agent.wake(now)
-                mail.extend(agent.outbox)
+                mail += agent.outbox
                 agent.outbox.clear()
 
     def skip(self, seconds: float) -> None:
