@@ -172,7 +172,7 @@ class Fleet:
         """The wrecks on the guide-path."""
         return [member for member in self.members.values() if member.blocks]
 
-    def mark(self, member: Member, **changes: str | bool) -> bool:
+    def mark(self, member: Member, **changes: str | bool | None) -> bool:
         """Change a wreck's `state`, or whether it is `silent`. Says whether that is news."""
         row, before = member.row, member.row.wreck
         row.wreck = before and structs.replace(before, **changes)

@@ -133,6 +133,8 @@ class Reports:
         settled = not unfit and report.settled == row.halt != 0 and len(row.legs) == 1
         if row.wreck is not None:
             self._fleet.mark(member, silent=False)
+            if report.broken and row.wreck.cause and row.legs:
+                self._wrecks.broke(t, member)
             member.settled = settled
             if settled or not (row.legs or unfit):
                 self._wrecks.rejoin(t, member)

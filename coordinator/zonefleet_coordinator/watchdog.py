@@ -75,7 +75,9 @@ class Watchdog:
         scenario, members = self._scenario, self._fleet.members
         timed = {fault.target for fault in scenario.faults.script if fault.for_s is not None}
         mended = any(
-            scenario.faults.recovery != "isolate" or wreck.cause or timed & {wreck.vehicle, None}
+            scenario.faults.recovery != "isolate"
+            or (wreck.cause and not wreck.silent)
+            or timed & {wreck.vehicle, None}
             for wreck in wrecks
         )
         absent = not self._dispatch.serving and any(n not in members for n in scenario.fleet.names)

@@ -44,6 +44,14 @@ class Wrecks:
         self._scheme.take_wreck(t, member)
         self.review(t)
 
+    def broke(self, t: float, member: Member) -> None:
+        """A wreck that was only held up has broken down where it stands."""
+        legs = member.row.legs
+        self._fleet.mark(member, cause=None)
+        case = _case(member.holds[:2], self._scheme.site.map, legs[0].at_crossing)
+        self._journal.events.append(Breakdown(t, member.name, case, silent=False))
+        self.changed_at = min(self.changed_at, t)
+
     def rejoin(self, t: float, member: Member) -> None:
         """Take back a wreck that is sound again, and has settled or been removed."""
         row, on_guide_path = member.row, member.blocks

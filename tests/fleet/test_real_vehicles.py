@@ -132,6 +132,19 @@ def test_a_long_hold_up_and_manual_mode_are_routed_round(source, kind, after_s):
     assert summary.emergencies["rejoin"] == 1
 
 
+@pytest.mark.parametrize("kind", ["obstacle", "manual"])
+@pytest.mark.parametrize("dies", [False, True], ids=["breaks", "dies"])
+def test_a_held_up_vehicle_that_breaks_or_dies_is_waited_for_no_longer(kind, dies):
+    story = Story(SQUARE, {"faults.recovery": "isolate", "fleet.vehicles": 1})
+    story.step(20)
+    story.inject(kind, "agv-1")
+    story.step(100)
+    story.host.remove("agv-1") if dies else story.inject("break", "agv-1")
+    story.step(400)
+    summary = story.summary()
+    assert (summary.outcome, summary.broke) == ("stranded", {} if dies else {"agv-1": 1})
+
+
 def test_an_injected_obstacle_does_not_outlast_a_restart_of_the_injector():
     story = Story(SQUARE, {"faults.recovery": "isolate", "fleet.vehicles": 1})
     story.step(20)

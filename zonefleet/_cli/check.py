@@ -107,9 +107,7 @@ def _sizes(site: Site) -> list[str]:
         "vehicle": len(scenario.fleet.names),
         "job": scenario.jobs.total,
     }
-    lines = [
-        ", ".join(counted(n, noun) for noun, n in row.items() if n) for row in (layout, work)
-    ]
+    lines = [", ".join(counted(n, noun) for noun, n in row.items() if n) for row in (layout, work)]
     return [f"{scenario.name}: {lines[0]}", lines[1]]
 
 
