@@ -36,11 +36,6 @@ list = [{ name = "1", from = "e", to = "n" }, { name = "2", from = "n", to = "e"
 """
 
 
-def on_the_road(story):
-    holds = story.coordinator.traffic.holds
-    return story.until(lambda: next((name for name in holds if len(holds[name]) == 3), None))
-
-
 def test_of_two_vehicles_that_reach_a_crossing_together_one_is_granted_at_once():
     story = Story(MEETING)
     story.finish()
@@ -89,7 +84,7 @@ def test_a_fleet_that_starts_late_finds_the_work_waiting():
 
 def test_a_silent_vehicle_keeps_its_zones_becomes_a_wreck_and_rejoins():
     story = Story("demo")
-    name = on_the_road(story)
+    name = story.until_one_drives()
     held = story.holds(name)
     story.restart(name, 200)
     story.step(199)
@@ -104,7 +99,7 @@ def test_a_silent_vehicle_keeps_its_zones_becomes_a_wreck_and_rejoins():
 def test_a_vehicle_that_talks_but_will_not_settle_does_not_hold_up_the_site():
     story = Story("demo")
     story.step(200)
-    name = on_the_road(story)
+    name = story.until_one_drives()
     vehicle = story.host.agents[name]
     take = vehicle.take
     vehicle.take = lambda now, authority: take(now, msgspec.structs.replace(authority, halt=0))
@@ -116,7 +111,7 @@ def test_a_vehicle_that_talks_but_will_not_settle_does_not_hold_up_the_site():
 
 def test_a_vehicle_that_reboots_with_no_memory_learns_what_it_holds():
     story = Story("demo")
-    name = on_the_road(story)
+    name = story.until_one_drives()
     held = story.holds(name)
     story.restart(name, 1)
     story.step(1)

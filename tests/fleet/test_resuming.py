@@ -39,11 +39,6 @@ def busy(overrides=None, at_s=200):
     return story
 
 
-def driver(story):
-    holds = story.coordinator.traffic.holds
-    return story.until(lambda: next((name for name in holds if len(holds[name]) == 3), None))
-
-
 @pytest.mark.parametrize("network", ["ideal", 400])
 @pytest.mark.parametrize("seed", range(1, 7))
 def test_with_the_last_30_s_missing_nothing_is_granted_and_no_bodies_touch(seed, network):
@@ -68,7 +63,7 @@ def test_with_the_last_30_s_missing_nothing_is_granted_and_no_bodies_touch(seed,
 
 def test_all_wait_for_the_one_vehicle_that_is_ahead_although_it_is_heard_last():
     story = busy()
-    name = driver(story)
+    name = story.until_one_drives()
     key = f"vehicle/{name}"
     row, upto = story._stored[key], story.host.agents[name].at + 2
     story.until(lambda: story.host.agents[name].at + len(story.host.agents[name].legs) > upto + 1)
@@ -166,7 +161,7 @@ def test_only_a_later_report_of_the_same_boot_takes_a_lead_back(boot, seq, taken
 
 def test_with_a_whole_journal_traffic_goes_on_within_a_heartbeat():
     story = busy()
-    driver(story)
+    story.until_one_drives()
     resume(story)
     story.step(story.site.scenario.traffic.heartbeat_s)
     assert grants_since_resuming(story)
@@ -175,7 +170,7 @@ def test_with_a_whole_journal_traffic_goes_on_within_a_heartbeat():
 
 def test_a_dead_vehicle_holds_up_a_resume_only_until_it_is_a_wreck():
     story = busy({"faults.recovery": "remove"})
-    name = driver(story)
+    name = story.until_one_drives()
     story.restart(name, 1e9)
     resume(story)
     story.step(60)
@@ -211,7 +206,7 @@ def test_time_without_a_broker_is_not_taken_for_silence():
 
 def test_a_word_of_removal_that_comes_while_the_coordinator_listens_is_kept():
     story = busy({"faults.recovery": "remove"})
-    name = driver(story)
+    name = story.until_one_drives()
     story.inject("break", name)
     row = story.coordinator.fleet.members[name].row
     story.until(lambda: row.wreck and row.wreck.state == "removable")

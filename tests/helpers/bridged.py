@@ -77,6 +77,9 @@ class Bridged:
     def sent(self, kind):
         return [message for its, message in self.agv.log if its == kind]
 
+    def instants(self):
+        return [message["actions"][0]["actionType"] for message in self.sent("instantActions")]
+
     def notes(self, event):
         return [fields for its, fields in self.bridge.notes if its == event]
 

@@ -42,6 +42,11 @@ class Story(Simulation):
             self.step(step_s)
         return found
 
+    def until_one_drives(self):
+        """The name of the first vehicle to hold three zones."""
+        holds = self.coordinator.traffic.holds
+        return self.until(lambda: next((name for name in holds if len(holds[name]) == 3), None))
+
     def inject(self, do, target, for_s=0.0):
         self.host.publish(topics.INJECT, Inject(VERSION, do, target, for_s=for_s))
         self.step(0)

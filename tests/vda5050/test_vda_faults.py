@@ -29,10 +29,6 @@ mill = { zones = ["home.2"] }
 """
 
 
-def instants(run):
-    return [message["actions"][0]["actionType"] for message in run.sent("instantActions")]
-
-
 def test_a_retained_online_with_an_old_header_is_accepted():
     run = Bridged()
     run.until_speeding()
@@ -105,7 +101,7 @@ def test_a_vehicle_that_is_lost_after_a_reboot_frees_nothing(loss):
     run.agv.localized, run.agv.offsets = loss != "position", (9.0, 9.0)
     run.until(lambda: run.of_kind(Breakdown), 110)
     assert run.holds() == held and len(run.sent("order")) == orders
-    assert "initPosition" not in instants(run)
+    assert "initPosition" not in run.instants()
     assert ("no position" if loss == "position" else "off its path") in str(run.bridge.notes)
     run.agv.localized, run.agv.offsets = True, (0.0, 0.0)
     run.finish()
@@ -161,7 +157,7 @@ def test_a_third_zone_is_kept_until_the_vehicle_confirms_the_cancellation():
     held = run.holds()
     run.agv.fatal, run.agv.obeys_cancel = True, False
     run.until(lambda: run.of_kind(Breakdown), 80)
-    assert run.holds() == held and instants(run).count("cancelOrder") > 1
+    assert run.holds() == held and run.instants().count("cancelOrder") > 1
     run.agv.fatal, run.agv.obeys_cancel = False, True
     run.finish()
 

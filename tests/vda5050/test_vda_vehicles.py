@@ -41,10 +41,6 @@ EAST = "west", "east"
 ONE_JOB = {"jobs.count": 1}
 
 
-def instants(run):
-    return [message["actions"][0]["actionType"] for message in run.sent("instantActions")]
-
-
 def edge_keys(run):
     return {key for order in run.agv.accepted for edge in order["edges"] for key in edge}
 
@@ -79,7 +75,7 @@ def test_a_vehicle_that_never_answers_for_its_factsheet_works_all_the_same():
     run = Bridged("2.1", 1, ONE_JOB, LOOP, ["p"])
     run.agv.loses = lambda kind, message: "factsheetRequest" in str(message)
     run.finish()
-    assert instants(run).count("factsheetRequest") == 3
+    assert run.instants().count("factsheetRequest") == 3
 
 
 def test_a_pick_has_only_the_parameters_that_the_factsheet_lists():
@@ -107,7 +103,7 @@ def test_a_short_stop_for_a_protective_field_is_a_wait(version):
     run.wait(3)
     run.agv.obstacle = False
     assert run.finish().breakdowns == 0
-    assert not run.of_kind(Emergency) and "cancelOrder" not in instants(run)
+    assert not run.of_kind(Emergency) and "cancelOrder" not in run.instants()
 
 
 def test_a_long_one_is_logged_and_routed_round():
@@ -119,7 +115,7 @@ def test_a_long_one_is_logged_and_routed_round():
     assert run.of_kind(Breakdown)[0].cause == "obstacle" and run.notes("obstructed")
     run.agv.obstacle = False
     run.finish()
-    assert run.notes("clear again") and "cancelOrder" not in instants(run)
+    assert run.notes("clear again") and "cancelOrder" not in run.instants()
 
 
 def test_others_take_another_way_while_it_is_held():
@@ -161,9 +157,9 @@ def test_a_low_vehicle_is_sent_to_charge_and_taken_off_for_work(version, scope):
     run.agv.charge, run.agv.supports = 10.0, ["orientation"]
     run.agv.offers = [{"actionType": "startCharging", "actionScopes": [scope]}]
     run.until(lambda: run.agv.charging, 100)
-    assert run.agv.point == (1, 8) and ("startCharging" in instants(run)) == (scope == "INSTANT")
+    assert run.agv.point == (1, 8) and ("startCharging" in run.instants()) == (scope == "INSTANT")
     run.until(lambda: run.agv.driving)
-    assert 50 <= run.agv.charge < 55 and instants(run).count("stopCharging") == 1
+    assert 50 <= run.agv.charge < 55 and run.instants().count("stopCharging") == 1
     assert run.finish().breakdowns == 0
 
 

@@ -20,7 +20,7 @@ MOST_ROWS = 1_000_000
 LATEST_S = 1e9
 """The latest moment that a scenario can hold."""
 
-_DELIMITERS = ";\t|,"
+DELIMITERS = ";\t|,"
 _MOST_TITLE_ROWS = 30
 _END = "\0"
 """Put after the last line. A quote that is left open takes it into its cell."""
@@ -126,9 +126,8 @@ def find_table(
     readings: list[tuple[str, str, _Rows]]
     if sheets is None:
         text = decode(data, source_name)
-        if text.count("\n") > 2 * MOST_ROWS:
-            raise _too_long(source_name)
-        readings = [("", mark, rows_in(text, mark, source_name)) for mark in _DELIMITERS]
+        check_length(text, source_name)
+        readings = [("", mark, rows_in(text, mark, source_name)) for mark in DELIMITERS]
     else:
         readings = [(title, ",", iter(rows)) for title, rows in sheets.items()]
     top = None
@@ -190,10 +189,7 @@ def _filled(table: Table, header: Header, titles: list[str], rows: _Rows, ragged
         if cells[0].startswith("#") and not any(cells[1:]):
             continue
         if any(cells[len(header) :]) and not ragged:
-            raise InputError(
-                f"{table.source_name}: line {line}: {len(cells)} cells, but {len(header)} "
-                "columns; put quotes round a cell that holds a separator or a decimal comma"
-            )
+            raise too_wide(table.source_name, line, len(cells), len(header))
         if len(table.lines) == MOST_ROWS:
             raise _too_long(table.source_name)
         table.lines.append(line)
@@ -211,6 +207,20 @@ def _filled(table: Table, header: Header, titles: list[str], rows: _Rows, ragged
 def plain(header: str) -> str:
     """`Release (s)` and `release_s` are the same header."""
     return re.sub(r"[\W_]+", "", header.casefold())
+
+
+def check_length(text: str, source_name: str) -> None:
+    """Refuse a text that surely has too many rows, before it is parsed."""
+    if text.count("\n") > 2 * MOST_ROWS:
+        raise _too_long(source_name)
+
+
+def too_wide(source_name: str, line: int, cells: int, columns: int) -> InputError:
+    """The error for a row that goes on beyond its header."""
+    return InputError(
+        f"{source_name}: line {line}: {cells} cells, but {columns} columns; "
+        "put quotes round a cell that holds a separator or a decimal comma"
+    )
 
 
 def _too_long(source_name: str) -> InputError:

@@ -6,7 +6,7 @@ from itertools import islice, zip_longest
 from operator import or_
 from typing import NamedTuple
 
-from zonefleet._files.csv_tables import MOST_ROWS, first_rows, rows_in
+from zonefleet._files.csv_tables import DELIMITERS, check_length, first_rows, rows_in, too_wide
 from zonefleet._files.error_text import shown
 from zonefleet._files.latency_logs.headers import UNIT_OF, round_trip_columns, words
 from zonefleet_core.errors import InputError
@@ -36,9 +36,8 @@ class Grid(NamedTuple):
 
 def read_grid(text: str, source_name: str) -> Grid:
     """The header is the last row of words above the first with a number."""
-    if text.count("\n") > 2 * MOST_ROWS:
-        raise InputError(f"{source_name}: more than the limit of {MOST_ROWS:,} rows")
-    for delimiter in (*";\t|,", _BLANKS, _NOTHING):
+    check_length(text, source_name)
+    for delimiter in (*DELIMITERS, _BLANKS, _NOTHING):
         top = list(first_rows(_rows(text, delimiter, source_name)))
         if (start := _first_sample(top, 1 if delimiter == _NOTHING else 2)) is None:
             continue
@@ -50,10 +49,7 @@ def read_grid(text: str, source_name: str) -> Grid:
         ]
         for line, cells in rows if headers and delimiter != _BLANKS else ():
             if any(cells[len(headers) :]):
-                raise InputError(
-                    f"{source_name}: line {line}: {len(cells)} cells, but {len(headers)} columns; "
-                    "put quotes round a cell that holds a separator or a decimal comma"
-                )
+                raise too_wide(source_name, line, len(cells), len(headers))
         return Grid(delimiter, headers, rows)
     first = next((line for line in text.split("\n") if line.strip()), None)
     problem = f"found no numbers below {shown(first)}" if first else "the file is empty"
