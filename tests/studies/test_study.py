@@ -219,6 +219,7 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
         "fleet-size",
         "tandem",
         "zone-length",
+        "sensitivity",
         "latency",
         "latency-live",
         "latency-quick",

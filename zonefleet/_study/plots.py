@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -28,6 +29,7 @@ _KEY_LABELS = {
     "network.preset": "network",
 }
 _MOST_COLUMNS = 3
+_CHARACTERS_ACROSS = 48
 
 
 def plot(path: Path, figure: Figure, curves: Curves) -> None:
@@ -90,7 +92,9 @@ class _Panel:
         axes.spines[["top", "right"]].set_visible(False)
         axes.ticklabel_format(axis="y", useOffset=False)
         if not figure.numeric:
-            axes.set_xticks(range(len(self._names)), list(map(self._legible, self._names)))
+            width = max(_CHARACTERS_ACROSS // len(self._names), 8)
+            names = (fill(self._legible(name), width, max_lines=3) for name in self._names)
+            axes.set_xticks(range(len(self._names)), list(names))
             axes.set_xlim(-0.5, len(self._names) - 0.5)
         elif all(float(point.x * self._scale).is_integer() for point in figure.points):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
