@@ -10,6 +10,7 @@ from zonefleet._record.tally import Tally
 from zonefleet_core.protocol.events import (
     Breakdown,
     Delivered,
+    Failed,
     Goa,
     LayoutRecord,
     Lea,
@@ -115,6 +116,17 @@ def test_a_terminal_works_round_a_closed_lane():
     story.operate("close", lane)
     story.finish()
     assert not entries(story, lane)
+
+
+def test_a_withdrawn_vehicle_does_not_try_a_failed_pick_again():
+    story = Operated()
+    story.job("add", "a", "st-1", "st-4")
+    (order,) = story.records(Ordered, action="pick")
+    story.until(lambda: story.holds(order.vehicle) == (order.zone,))
+    story.inject("jam", order.vehicle)
+    story.operate("withdraw", order.vehicle)
+    assert story.until_job("a", "on board").vehicle != order.vehicle
+    assert len(story.records(Failed)) == 1
 
 
 def test_a_withdrawn_vehicle_delivers_its_load_parks_and_may_be_switched_off():

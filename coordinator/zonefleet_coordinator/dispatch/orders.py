@@ -112,10 +112,12 @@ class Dispatch(Assigning):
         self.note(job)
         then = after_failure(job, order.action, others=len(self.duties) > 1 and not job.named)
         self.journal.events.append(Failed(t, duty.vehicle, job.name, order.action, then))
-        if then == "retry":
+        spared = order.action == "pick" and duty.vehicle in self.withdrawn
+        if then == "retry" and not spared:
             self._issue(t, duty, structs.replace(order, n=order.n + 1))
-        elif then == "reassign":
-            job.shunned = duty.vehicle
+        elif then in ("retry", "reassign"):
+            if then == "reassign":
+                job.shunned = duty.vehicle
             self._cancel(t, duty)
             self._file(duty)
             self.advance(t)
