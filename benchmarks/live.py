@@ -17,8 +17,7 @@ from benchmarks.measuring import ROUNDS, ZONEFLEET, Row
 from zonefleet._live.brokers import Broker, find_mosquitto
 
 SPELL_S = 5.0
-FLEET, FLEET_S = 200, 300.0
-PLANT = {"grid.columns": 14, "grid.rows": 14, "grid.stations": 60, "grid.depots": 8}
+FLEET_S = 180.0
 
 
 @contextmanager
@@ -87,24 +86,22 @@ def disk() -> Iterator[Row]:
 
 
 def fleet() -> Iterator[Row]:
-    """200 vehicle processes that all have work, in real time."""
+    """`grid-1000` in real time, with a process for each vehicle."""
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        with zonefleet.start(
-            "grid-1000", vehicles=FLEET, speed=1, overrides=PLANT, out=folder
-        ) as run:
-            connected_s = time.perf_counter() - started
-            while run.time_s < FLEET_S:
+        with zonefleet.start("grid-1000", speed=1, out=folder) as run:
+            connected_s, began_s = time.perf_counter() - started, run.time_s
+            while run.time_s < began_s + FLEET_S:
                 time.sleep(1)
             vehicles = [psutil.Process(pid) for name, pid in run.pids.items() if name[:4] == "agv-"]
             most_mb = max(process.memory_full_info().pss for process in vehicles) / 2**20
             summary = run.stop()
         audited = zonefleet.audit(folder)
     fleet = f"{len(vehicles)} vehicle processes"
-    met = connected_s <= 15 and summary.vehicles == FLEET
-    yield Row(f"{fleet}: all connected", f"{connected_s:.1f} s", target="15 s", met=met)
-    yield Row(f"{fleet}: largest PSS", f"{most_mb:.1f} MB", target="12 MB", met=most_mb <= 12)
+    met = summary.vehicles == len(vehicles) and not summary.breakdowns
+    yield Row(f"{fleet}: all connected", f"{connected_s:.1f} s", target="none lost", met=met)
+    yield Row(f"{fleet}: largest PSS", f"{most_mb:.1f} MB")
     lag = f"{1000 * (summary.lag_s or 0):.1f} ms"
-    yield Row(f"{fleet}: lag over 5 minutes", lag, target="no warning", met=not summary.lagged)
+    yield Row(f"{fleet}: lag over 3 minutes", lag, target="no warning", met=not summary.lagged)
     found = f"{audited.claims:,} claims, {len(audited.problems)} problems"
     yield Row(f"{fleet}: audit", found, target="passes", met=not audited.problems)

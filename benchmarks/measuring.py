@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
@@ -35,16 +36,16 @@ class Cost(NamedTuple):
     peak_mb: float
 
 
-def measure(*arguments: object) -> Cost:
+def measure(*arguments: object, env: Mapping[str, str] = os.environ) -> Cost:
     """Run the `zonefleet` command, which must succeed."""
     # A child inherits its parent's peak memory, so the parent is a fresh, small process.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_cost, [*ZONEFLEET, *map(str, arguments)]).result()
+        return pool.submit(_cost, [*ZONEFLEET, *map(str, arguments)], dict(env)).result()
 
 
-def _cost(command: list[str]) -> Cost:
+def _cost(command: list[str], env: dict[str, str]) -> Cost:
     # An installed package has its bytecode, so compiling is no part of a start.
-    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    env = {**env, "PYTHONDONTWRITEBYTECODE": ""}
     started = time.perf_counter()
     process = subprocess.Popen(
         command, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL

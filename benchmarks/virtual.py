@@ -1,17 +1,13 @@
 """Virtual runs and studies."""
 
+import os
 import tempfile
-import time
-import timeit
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-import simpy
-
 from benchmarks.measuring import ROUNDS, Cost, Row, measure
-from zonefleet._record.recorder import read_events
+from benchmarks.release import COMMIT, released
 from zonefleet._record.summary import read_summary
-from zonefleet._record.tally import Tally
 
 USUAL = ("discharge-2000", "--vehicles", 17)
 RUNS = {
@@ -29,77 +25,32 @@ seeds = 4
 """
 
 
-def simpy_cycles_per_s() -> float:
-    """50 processes that each sleep, put a request in a Store and wait for the reply."""
-    environment = simpy.Environment()
-    requests = simpy.Store(environment)
-    cycles = 0
-
-    def client(pause: float) -> Generator[simpy.Event, object, None]:
-        nonlocal cycles
-        while True:
-            yield environment.timeout(pause)
-            yield requests.put(reply := environment.event())
-            yield reply
-            cycles += 1
-
-    def server() -> Generator[simpy.Event, simpy.Event, None]:
-        while True:
-            (yield requests.get()).succeed()
-
-    for index in range(50):
-        environment.process(client(1 + index / 100))
-    environment.process(server())
-    started = time.perf_counter()
-    environment.run(4000)
-    return cycles / (time.perf_counter() - started)
-
-
-def run(*arguments: object) -> tuple[Cost, int]:
+def run(*arguments: object, env: Mapping[str, str] = os.environ) -> tuple[Cost, int]:
     """The cost of a virtual run, and its claims."""
     with tempfile.TemporaryDirectory() as folder:
-        cost = measure("run", *arguments, "--virtual", "--out", folder)
+        cost = measure("run", *arguments, "--virtual", "--out", folder, env=env)
         return cost, read_summary(Path(folder)).claims
 
 
-def best_of_rounds() -> tuple[float, dict[str, tuple[Cost, int]]]:
-    """SimPy's rate and each run's cost. They take turns, since a machine's speed drifts."""
-    rates, rounds = [], []
-    for _ in range(ROUNDS):
-        rates.append(simpy_cycles_per_s())
-        rounds.append({name: run(*arguments) for name, arguments in RUNS.items()})
-    return max(rates), {name: min(each[name] for each in rounds) for name in RUNS}
-
-
-def checking_s() -> float:
-    """What the independent checker takes for the records of the usual run."""
-    with tempfile.TemporaryDirectory() as folder:
-        measure("run", *USUAL, "--virtual", "--out", folder)
-        records = list(read_events(Path(folder, "events.jsonl")))
-    return min(timeit.repeat(lambda: Tally().add(records), number=1, repeat=ROUNDS))
+def best_of_rounds() -> dict[str, tuple[Cost, int]]:
+    """Each run's cost. They take turns, since a machine's speed drifts."""
+    rounds = []
+    with released() as env:
+        for _ in range(ROUNDS):
+            rounds.append({"released": run(*RUNS["usual"], env=env)})
+            rounds[-1].update((name, run(*arguments)) for name, arguments in RUNS.items())
+    return {name: min(each[name] for each in rounds) for name in rounds[0]}
 
 
 def runs() -> Iterator[Row]:
-    """The cost of a claim, and how it and the memory grow."""
-    cycles, best = best_of_rounds()
-    usual, claims = best["usual"]
-    rate = claims / usual.wall_s
-    yield Row(
-        "Claims a second, `discharge-2000`",
-        f"{rate:,.0f}",
-        f"{cycles:,.0f} SimPy cycles",
-        rate / cycles,
-        "at least 0.5×",
-        rate / cycles >= 0.5,
-    )
-    empty, _ = best["empty"]
-    allowed_s = claims / (0.5 * cycles)
-    allowed = f"{allowed_s:.2f} s, all that 0.5× allows"
-    for what, spent_s in (
-        ("Start-up alone (one job)", empty.wall_s),
-        ("Checking alone", checking_s()),
-    ):
-        yield Row(what, f"{spent_s:.2f} s", allowed, spent_s / allowed_s)
+    """The usual run, and how the cost of a claim and the memory grow."""
+    best = best_of_rounds()
+    (usual, claims), (before, _), (empty, _) = best["usual"], best["released"], best["empty"]
+    rate, ratio = claims / usual.wall_s, before.wall_s / usual.wall_s
+    times = f"{usual.wall_s:.2f} s, {rate:,.0f} claims a second", f"{before.wall_s:.2f} s, {COMMIT}"
+    yield Row("Speed of the usual run", *times, ratio, "at least 1.3×", ratio >= 1.3)
+    times = f"{empty.wall_s:.2f} s", f"{usual.wall_s:.2f} s"
+    yield Row("Start-up alone (one job)", *times, empty.wall_s / usual.wall_s)
     recorded, _ = best["recorded"]
     ratio = recorded.wall_s / usual.wall_s
     times = f"{recorded.wall_s:.2f} s", f"{usual.wall_s:.2f} s without"
