@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import demand, live, lockstep, planning, sizing, virtual
+from benchmarks import breakdown, demand, live, lockstep, planning, sizing, virtual
 
 PARTS = {
     "runs": virtual.runs,
@@ -13,6 +13,7 @@ PARTS = {
     "disk": live.disk,
     "fleet": live.fleet,
     "demand": demand.demand,
+    "breakdown": breakdown.breakdown,
     "lockstep": lockstep.lockstep,
 }
 

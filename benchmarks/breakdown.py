@@ -1,0 +1,40 @@
+"""How long a breakdown on `grid-1000` keeps the coordinator from granting, now and at release."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+
+from benchmarks import breakdown_run
+from benchmarks.measuring import Row
+from benchmarks.release import COMMIT, released
+
+
+def breakdown() -> Iterator[Row]:
+    """Two breakdowns and their repairs within a minute, in processor time."""
+    with released() as env:
+        before = _run("release", env)
+    now = _run("tree", None)
+    ratio = now["longest_s"] / before["longest_s"]
+    yield Row(
+        "The longest work between two grants after a breakdown, at 20,000 zones",
+        f"{now['longest_s']:.2f} s",
+        f"{COMMIT}: {before['longest_s']:.2f} s",
+        ratio,
+        "at most 0.2×",
+        ratio <= 0.2,
+    )
+    yield Row(
+        "All the coordinator's work in that minute",
+        f"{now['busy_s']:.2f} s",
+        f"{COMMIT}: {before['busy_s']:.2f} s",
+        now["busy_s"] / before["busy_s"],
+    )
+
+
+def _run(version: str, env: dict[str, str] | None) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = sys.executable, "-P", breakdown_run.__file__, version, folder
+        figures: dict[str, float] = json.loads(subprocess.check_output(command, env=env))
+    return figures
