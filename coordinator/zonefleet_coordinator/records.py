@@ -113,14 +113,18 @@ def layout_record(t: float, layout: Layout, splits: tuple[str, ...] = ()) -> eve
     """A layout in the words of events.jsonl, without its shapes."""
     lane_of = layout.lane_of
     named = {turn: (lane_of[turn[0]].name, lane_of[turn[1]].name) for turn in layout.turns}
-    lanes = {
+    conflicts = [(named[one], named[other]) for one, other in layout.conflicts()]
+    return events.LayoutRecord(
+        t, events.FORMAT, layout.depots, lane_records(layout), [*named.values()], conflicts, splits
+    )
+
+
+def lane_records(layout: Layout) -> dict[str, events.LaneRecord]:
+    """The lanes of a `layout_record`."""
+    return {
         name: events.LaneRecord(lane.start, lane.end, lane.zones, lane.reversed)
         for name, lane in layout.lanes.items()
     }
-    conflicts = [(named[one], named[other]) for one, other in layout.conflicts()]
-    return events.LayoutRecord(
-        t, events.FORMAT, layout.depots, lanes, list(named.values()), conflicts, splits
-    )
 
 
 def recorded_layout(record: events.LayoutRecord) -> Layout:
@@ -146,7 +150,7 @@ def shapes(layout: Layout, geometry: Geometry, known: Site | None = None) -> eve
     }
     turns = [
         (*turn, _points(geometry.turn(turn)))
-        for turn in layout.turns
+        for turn in ((known and layout.patch) or layout).turns
         if known is None or turn not in known.map.turns or turn[0] in zones
     ]
     return events.Shapes(zones, turns)

@@ -33,38 +33,43 @@ class TrafficChecker:
         """The operation graph between black zones: where the arc out of each one leads."""
         self._users: dict[_Turn, str] = {}
         self._depots: set[str] = set()
-        self._ahead: dict[str, set[str]] = {}
         self._fixed_arc: dict[str, str] = {}
-        self._rivals: dict[_Turn, set[_Turn]] = {}
+        self._forks: dict[str, tuple[str, ...]] = {}
+        """The ways on from the zones that have no fixed arc."""
+        self._rivals: dict[_Turn, list[_Turn]] = {}
 
     def layout(self, record: LayoutRecord) -> None:
         """Take a new guide-path."""
         lanes, old_rivals = record.lanes, self._rivals
         self._depots = set(record.depots)
-        self._fixed_arc = {}
+        # No grant goes out while this runs, so it makes few containers for a large plant.
+        self._fixed_arc, self._forks, self._rivals = {}, {}, {}
+        fixed, ahead, rivals = self._fixed_arc, self._forks, self._rivals
         for lane in lanes.values():
-            self._fixed_arc.update(pairwise(lane.zones))
+            fixed.update(pairwise(lane.zones))
             if lane.end in self._depots:
-                self._fixed_arc[lane.zones[-1]] = lane.end
-        self._ahead = {zone: {ahead} for zone, ahead in self._fixed_arc.items()}
+                fixed[lane.zones[-1]] = lane.end
         for lane in lanes.values():
             if lane.start in self._depots:
-                self._ahead.setdefault(lane.start, set()).add(lane.zones[0])
+                ahead[lane.start] = (*ahead.get(lane.start, ()), lane.zones[0])
         if record.graph is not None:
-            self._ahead[record.graph.gate] = set(record.depots)
-            self._ahead.update((depot, {record.graph.gate}) for depot in record.depots)
-        turn_of = {(a, b): (lanes[a].zones[-1], lanes[b].zones[0]) for a, b in record.turns}
-        self._rivals = {turn: set() for turn in turn_of.values()}
-        for end_zone, start_zone in self._rivals:
-            self._ahead.setdefault(end_zone, set()).add(start_zone)
+            ahead[record.graph.gate] = record.depots
+            ahead.update((depot, (record.graph.gate,)) for depot in record.depots)
+        named: dict[tuple[str, str], tuple[_Turn, list[_Turn]]] = {}
+        for name in record.turns:
+            end_zone, start_zone = turn = lanes[name[0]].zones[-1], lanes[name[1]].zones[0]
+            named[name] = turn, rivals.setdefault(turn, [])
+            ahead[end_zone] = (*ahead.get(end_zone, ()), start_zone)
         for one, other in record.conflicts:
-            self._rivals[turn_of[one]].add(turn_of[other])
-            self._rivals[turn_of[other]].add(turn_of[one])
+            (turn, its_rivals), (rival, their_rivals) = named[one], named[other]
+            its_rivals.append(rival)
+            their_rivals.append(turn)
         # A wreck's turn leaves the layout, but the wreck still stands in the crossing.
-        for turn in self._users.keys() - self._rivals.keys():
-            self._rivals[turn] = old_rivals.get(turn, set())
-            for rival in self._rivals[turn] & self._rivals.keys():
-                self._rivals[rival].add(turn)
+        for turn in self._users.keys() - rivals.keys():
+            rivals[turn] = old_rivals.get(turn, [])
+            for rival in rivals.keys() & rivals[turn]:
+                if turn not in rivals[rival]:
+                    rivals[rival].append(turn)
         for zone in self._arcs.keys() & self._fixed_arc.keys():
             self._arcs[zone] = self._fixed_arc[zone]
         self.unchecked += self.holds
@@ -77,7 +82,7 @@ class TrafficChecker:
         if (
             holds[:-1] != before
             or len(before) != (1 if type(record) is Lea else 2)
-            or holds[-1] not in self._ahead.get(before[-1], ())
+            or not self._follows(before[-1], holds[-1])
             or vehicle in self._broken
         ):
             self._illegal(record)
@@ -169,8 +174,11 @@ class TrafficChecker:
             self.deadlocks += 1
             self._complain(t, f"deadlock: none of {len(healthy)} vehicles may move")
 
+    def _follows(self, zone: str, other: str | None) -> bool:
+        return other in self._forks.get(zone, ()) or other == self._fixed_arc.get(zone, False)
+
     def _check_next(self, t: float, vehicle: str, zone: str) -> None:
-        if self._arcs[zone] not in self._ahead.get(zone, ()):
+        if not self._follows(zone, self._arcs[zone]):
             self._complain(t, f"{vehicle} is in {zone} with no neighbour as next")
 
     def _check_freed(self, record: Set, before: tuple[str, ...]) -> None:
@@ -181,7 +189,8 @@ class TrafficChecker:
             self._complain(record.t, f"{record.vehicle} loses {min(freed)} without having left it")
 
     def _in_the_way(self, wreck: str) -> bool:
-        return any(zone in self._ahead and zone not in self._depots for zone in self.holds[wreck])
+        zones = set(self.holds[wreck]) - self._depots
+        return any(zone in self._fixed_arc or zone in self._forks for zone in zones)
 
     def _is_stuck(self, zone: str) -> bool:
         wanted = self._arcs.get(zone)
@@ -205,7 +214,7 @@ class TrafficChecker:
         self.holder[zone] = vehicle
 
     def _use(self, t: float, vehicle: str, turn: _Turn) -> None:
-        for rival in sorted(self._rivals[turn] & self._users.keys()):
+        for rival in sorted(self._users.keys() & self._rivals[turn]):
             if self._users[rival] != vehicle:
                 self.collisions += 1
                 turns = f"{' to '.join(turn)} and {' to '.join(rival)}"

@@ -48,6 +48,8 @@ class PlantDispatch(PlantJobs):
         """By vehicle, how often its job has changed hands."""
         self._compared: set[str] = set()
         """The idle vehicles that have been held against the jobs under way."""
+        self._travels_s: dict[tuple[str, tuple[Stop, ...]], float] = {}
+        """In this round, from a zone to a job's stops: a depot has many vehicles to compare."""
         self._held_back = False
         """Whether a job may yet be given out with nothing changed but the time."""
 
@@ -82,7 +84,7 @@ class PlantDispatch(PlantJobs):
     def _look(self, t: float) -> None:
         self._delays.forget(t)
         self._queues.forget()
-        self._let_out = None
+        self._let_out, self._travels_s = None, {}
 
     def _may_take(self, vehicle: str, job: JobRow) -> bool:
         # No other vehicle can do a job that names one, so that one is always let out.
@@ -101,7 +103,10 @@ class PlantDispatch(PlantJobs):
         return sorted(super()._available(), key=lambda name: self.duties[name].idle_at)
 
     def _travel_s(self, vehicle: str, job: JobRow) -> float:
-        return super()._travel_s(vehicle, job) + self._delays.stuck_s(vehicle)
+        trip = self.traffic.holds[vehicle][-1], job.stops
+        if (travel_s := self._travels_s.get(trip)) is None:
+            travel_s = self._travels_s[trip] = super()._travel_s(vehicle, job)
+        return travel_s + self._delays.stuck_s(vehicle)
 
     def _pick_stop(self, vehicle: str, job: JobRow) -> Stop:
         if len(job.stops) == 1:

@@ -10,11 +10,15 @@ from zonefleet_coordinator.journal import Journal, LayoutRow, RunRow
 from zonefleet_coordinator.zone_control.grants import Grants
 from zonefleet_coordinator.zone_control.isolation import Obstacle
 from zonefleet_coordinator.zone_control.layout_change import Plan, Reseating, Standing
+from zonefleet_coordinator.zone_control.layout_records import LayoutRecords
 from zonefleet_core.model.geometry import mm, whole
 from zonefleet_core.model.layout import Layout
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.events import Emergency, LayoutRecord
 from zonefleet_core.protocol.messages import Leg
+
+_LARGE_ZONES = 2000
+"""From here on, indexing the drawing at the first breakdown would hold the fleet up."""
 
 
 class Emergencies:
@@ -34,13 +38,17 @@ class Emergencies:
         self.closed: list[Obstacle] = []
         """Closed lanes that are empty. A plan cuts them out too, lest it aim a vehicle at one."""
         self.under_way = self.provisional = False
+        self._records = LayoutRecords(site.layout)
+        if len(site.layout.lane_of) >= _LARGE_ZONES and not self._removes:
+            self._records.prepare()
+            site.clearance.prepare()
         for row in journal.restored:
             if isinstance(row, LayoutRow):
                 self._install(records.recorded_layout(row.layout), row.layout.splits)
 
     def layout_record(self, t: float) -> LayoutRecord:
         """The guide-path now, with the shapes in which it differs from the drawing."""
-        record = records.layout_record(t, self._traffic.layout, self.splits)
+        record = self._records.record(t, self._traffic.layout, self.splits)
         record.shapes = records.shapes(self._traffic.layout, self._fleet.geometry, self._site)
         return record
 
@@ -110,7 +118,10 @@ class Emergencies:
         return old is not new and (
             old.lanes != new.lanes
             or old.turns.keys() != new.turns.keys()
-            or any(set(rivals) != set(new.turns[turn]) for turn, rivals in old.turns.items())
+            or any(
+                rivals != new.turns[turn] and set(rivals) != set(new.turns[turn])
+                for turn, rivals in old.turns.items()
+            )
         )
 
     def _apply(self, t: float, plan: Plan) -> None:

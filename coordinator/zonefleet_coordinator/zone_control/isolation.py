@@ -1,7 +1,8 @@
 """Cutting wrecks out of the guide-path: steps 3 to 5 of the emergency scheme.
 
 The result depends on the drawn layout and the wrecks alone, not on the order in which they broke
-or were repaired. Restoring a layout is therefore isolating fewer wrecks.
+or were repaired. Restoring a layout is therefore isolating fewer wrecks. Only the crossings that
+the wrecks bear on are worked out: the rest is taken from the drawing.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -10,6 +11,7 @@ from typing import Protocol
 
 from msgspec import Struct, structs
 
+from zonefleet_coordinator.zone_control.patching import lane_index, patched
 from zonefleet_core.model.geometry import rear_half, whole
 from zonefleet_core.model.layout import Lane, Layout, Turn
 from zonefleet_core.model.turn_shapes import AddedTurn
@@ -58,13 +60,17 @@ def isolate(
 
 def _against_a4(layout: Layout, drawn: Layout) -> Iterator[str]:
     feeders: dict[str, list[str]] = {}
-    for end_zone, start_zone in layout.turns:
+    for end_zone, start_zone in (layout.patch or layout).turns:
         if start_zone in layout.at_crossing:
             feeders.setdefault(start_zone, []).append(end_zone)
     for zone, ends in feeders.items():
         changed = any((end, zone) not in drawn.turns for end in ends)
         if changed and (len(ends) > 1 or zone in ends):
             yield zone
+
+
+def _lanes_with(drawn: Layout, zones: Iterable[str]) -> set[str]:
+    return {lane.name for zone in zones if (lane := drawn.lane_of.get(whole(zone)))}
 
 
 class _Surgery:
@@ -77,30 +83,33 @@ class _Surgery:
         room: Room | None,
     ) -> None:
         self.drawn, self.can_split, self.room = drawn, can_split, room
+        self.index = lane_index(drawn)
+        self.near = set(self.index.dead_ends)
+        """The crossings and depots at which anything may differ from the drawing."""
         self.blocked_added: list[AddedTurn] = []
         """The turns of earlier layouts that wrecks stand on."""
         self.blocked_turns: set[Turn] = set()
-        self.blocked_crossings: set[str | None] = set()
+        self.blocked_crossings: set[str] = set()
         """A new turn conflicts with every turn of its crossing, a wreck's included."""
         for obstacle in obstacles:
             for turn in obstacle.turns:
                 self._block(turn)
-        self.whole: dict[str, Lane] = {}
+        self.whole = drawn.lanes.copy()
         """The lanes that may still be entered."""
         self.ahead: dict[str, Lane] = {}
         self.behind: list[Lane] = []
         blocked = {zone for obstacle in obstacles for zone in obstacle.zones}
-        for lane in drawn.lanes.values():
+        for name in sorted(
+            _lanes_with(drawn, (*blocked, *splits)), key=self.index.rank.__getitem__
+        ):
+            lane = drawn.lanes[name]
             if lane.zones[0] in splits:
                 lane = structs.replace(lane, zones=(rear_half(lane.zones[0]), *lane.zones))
             self._cut(lane, blocked)
-        self.leaving: dict[str | None, list[str]] = {}
-        for lane in self.whole.values():
-            self.leaving.setdefault(lane.start, []).append(lane.name)
 
     def layout(self) -> Layout:
         self._drop_dead_ends()
-        forward = [*self.whole.values(), *self.ahead.values()]
+        forward = self._near_lanes()
         turned = (
             Lane(lane.name, None, lane.start, lane.zones[::-1], reversed=True)
             for lane in self.behind
@@ -129,17 +138,30 @@ class _Surgery:
                 turns.append(turn)
         if self.room is not None:
             conflicts += ((added[one], added[other]) for one, other in self.room.touching(added))
-        return Layout(self.drawn.depots, forward + backward, turns, conflicts)
+        patch = Layout(self.drawn.depots, forward + backward, turns, conflicts)
+        lanes = [*self.whole.values(), *self.ahead.values(), *backward]
+        return patched(self.drawn, self.near, lanes, patch)
+
+    def _near_lanes(self) -> list[Lane]:
+        """The lanes that are driven forwards to a place that is near."""
+        names = self.index.into(self.near)
+        return [*(self.whole[name] for name in names if name in self.whole), *self.ahead.values()]
+
+    def _touch(self, lane: Lane) -> None:
+        self.near.update(place for place in (lane.start, lane.end) if place is not None)
 
     def _block(self, turn: Turn) -> None:
         drawn, as_drawn = self.drawn, (turn[0], whole(turn[1]))
         source, crossing = drawn.lane_of[whole(turn[0])], drawn.lane_of[as_drawn[1]].start
+        assert crossing is not None
         self.blocked_crossings.add(crossing)
+        self.near.add(crossing)
         # On a lane that returns to its crossing, a new turn can pass for a drawn one.
         if as_drawn in drawn.turns and source.start != source.end:
             self.blocked_turns.update((as_drawn, *drawn.turns[as_drawn]))
         else:
-            self.blocked_turns.update(t for t in drawn.turns if drawn.lane_of[t[0]].end == crossing)
+            for name in self.index.into([crossing]):
+                self.blocked_turns.update(self.index.turns[name])
             target = drawn.lane_of[as_drawn[1]].name
             ways = (False, source.end), (True, source.start)
             self.blocked_added += (
@@ -150,10 +172,12 @@ class _Surgery:
         def free_run(zones: Iterable[str]) -> tuple[str, ...]:
             return tuple(takewhile(lambda zone: zone not in blocked, zones))
 
+        self._touch(lane)
         behind = free_run(lane.zones)
         if behind == lane.zones:
             self.whole[lane.name] = lane
             return
+        del self.whole[lane.name]
         if behind:
             self.behind.append(structs.replace(lane, zones=behind))
         if ahead := free_run(reversed(lane.zones))[::-1]:
@@ -164,12 +188,9 @@ class _Surgery:
 
     def _drop_dead_ends(self) -> None:
         """A lane with no way on must be left backwards, which may end the lanes before it."""
-        while dead := [
-            lane
-            for lane in (*self.whole.values(), *self.ahead.values())
-            if not self._leads_on(lane)
-        ]:
+        while dead := [lane for lane in self._near_lanes() if not self._leads_on(lane)]:
             for lane in dead:
+                self._touch(lane)
                 if self.ahead.pop(lane.name, None) is None:
                     self.behind.append(self.whole.pop(lane.name))
 
@@ -194,7 +215,7 @@ class _Surgery:
         if lane.end in self.blocked_crossings:
             return []
         source = self.drawn.lane_of[whole(lane.zones[-1])].name
-        targets = (self.whole[n] for n in self.leaving.get(lane.end, ()) if n in self.whole)
+        targets = (self.whole[n] for n in self.index.leaving.get(lane.end, ()) if n in self.whole)
         turns = (
             (AddedTurn(source, lane.reversed, to.name), (lane.zones[-1], to.zones[0]))
             for to in targets

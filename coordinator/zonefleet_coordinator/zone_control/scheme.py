@@ -10,7 +10,7 @@ from zonefleet_coordinator.zone_control.closures import Closures
 from zonefleet_coordinator.zone_control.emergencies import Emergencies
 from zonefleet_coordinator.zone_control.grants import Grants
 from zonefleet_coordinator.zone_control.starting import safe_next, start_refusal
-from zonefleet_core.model.routes import Routes, Stop
+from zonefleet_core.model.routes import ChangedRoutes, Stop
 from zonefleet_core.model.routing import Navigator
 from zonefleet_core.model.site import Site
 from zonefleet_core.model.traffic import Traffic
@@ -140,7 +140,7 @@ class ZoneControl(Scheme):
         if routed is site.layout:
             self.routes = site.routes
         elif self.routes.layout is not routed:
-            self.routes = Routes(routed, self.fleet.geometry, site.buffers)
+            self.routes = ChangedRoutes(site.routes, routed, self.fleet.geometry, self.routes)
         self._navigator.routes = self.routes
         self.layout = 0 if layout is site.layout else self.run.layouts
         self.under_way, self.provisional = self.emergencies.under_way, self.emergencies.provisional

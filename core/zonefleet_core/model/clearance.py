@@ -7,16 +7,16 @@ layout. The answers thus follow from the drawing alone: they are worked out once
 in every layout and after a restart.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from functools import cache, cached_property
 from itertools import pairwise
 
 import shapely
 
 from zonefleet_core.model.curves import Path, join
-from zonefleet_core.model.footprints import Place, box_around, reach_m
+from zonefleet_core.model.footprints import Box, Place, box_around, boxes_meet, reach_m
 from zonefleet_core.model.geometry import Geometry, rear_half, whole
-from zonefleet_core.model.layout import Layout
+from zonefleet_core.model.layout import Lane, Layout
 from zonefleet_core.model.turn_shapes import AddedTurn, turn_shapes
 
 
@@ -25,10 +25,15 @@ class Clearance:
 
     def __init__(self, drawn: Layout, geometry: Geometry) -> None:
         self._drawn, self._geometry, self._vehicle = drawn, geometry, geometry.vehicle
-        self._lanes = list(drawn.lanes)
+        self._lanes = list(drawn.lanes.values())
         self.can_split = cache(self._can_split)
-        self._places = cache(self._lane_places)
+        self._first, self._along = cache(self._first_places), cache(self._places_along)
+        self._onward = cache(self._turn_places)
         self._added = cache(self._find_shape)
+
+    def prepare(self) -> None:
+        """Index the drawing now, and not at the first question."""
+        _ = self._index, self._feeders
 
     def can_turn(self, turn: AddedTurn) -> bool:
         """Whether it keeps clear of all other zones, and of other crossings' drawn turns."""
@@ -50,7 +55,7 @@ class Clearance:
     def altered(self, layout: Layout, splits: Collection[str]) -> Geometry:
         """The geometry of a changed layout."""
         drawn, added = self._drawn, {}
-        for end_zone, start_zone in layout.turns:
+        for end_zone, start_zone in (layout.patch or layout).turns:
             back = layout.lane_of[end_zone].reversed
             if back or (end_zone, whole(start_zone)) not in drawn.turns:
                 source, target = (drawn.lane_of[whole(z)].name for z in (end_zone, start_zone))
@@ -79,12 +84,17 @@ class Clearance:
 
     def _others(self, turn: Place) -> list[Place]:
         """Where the rules let others be meanwhile. All turns of its crossing conflict with it."""
-        return [
-            place
-            for index in sorted(self._index.query(shapely.box(*turn.box)))
-            for place in self._places(self._lanes[index])
-            if place.crossing != turn.crossing and set(place.held).isdisjoint(turn.held)
-        ]
+        places: list[Place] = []
+        for index in sorted(self._index.query(shapely.box(*turn.box))):
+            lane = self._lanes[index]
+            places += self._along(lane.zones[1:])
+            # Both ends of a lane ask what can be split, which is slow, and one is often far off.
+            if boxes_meet(turn.box, self._box(lane.zones[:2])):
+                places += self._first(lane)
+            last = lane.zones[-1]
+            if lane.end != turn.crossing and boxes_meet(turn.box, self._box((last,))):
+                places += self._onward(last)
+        return [place for place in places if set(place.held).isdisjoint(turn.held)]
 
     def _can_split(self, zone: str) -> bool:
         """Whether each half of a start zone holds a vehicle that keeps clear of the other's."""
@@ -98,19 +108,29 @@ class Clearance:
         ahead += (self._link(zone, following) for following in onward)
         return not any(place.touches(ahead) for place in behind)
 
-    def _lane_places(self, name: str) -> list[Place]:
-        """The places on a lane and on the turns out of it, with every zone split that can be."""
-        drawn, zones = self._drawn, self._drawn.lanes[name].zones
-        paths = {zone: self._geometry.zones[zone] for zone in zones}
-        if self.can_split(zones[0]):
-            paths[rear_half(zones[0])], paths[zones[0]] = self._halves(zones[0])
-            zones = rear_half(zones[0]), *zones
-        places = [Place((zone,), paths[zone], self._vehicle) for zone in zones]
-        places += (self._across((a, b), paths[a], None, paths[b]) for a, b in pairwise(zones))
-        for start_zone in drawn.neighbours[zones[-1]] if zones[-1] in drawn.at_crossing else ():
-            places.append(self._link(zones[-1], start_zone))
-            places[-1].held = zones[-1], self._rearmost(start_zone)
+    def _first_places(self, lane: Lane) -> list[Place]:
+        """The places on a lane's first zone and on the way out of it, split if it can be."""
+        first, zones = lane.zones[0], self._geometry.zones
+        paths = {first: zones[first]}
+        if self.can_split(first):
+            paths = dict(zip((rear_half(first), first), self._halves(first), strict=True))
+        places = [Place((zone,), path, self._vehicle) for zone, path in paths.items()]
+        paths.update((zone, zones[zone]) for zone in lane.zones[1:2])
+        return places + [self._across((a, b), paths[a], None, paths[b]) for a, b in pairwise(paths)]
+
+    def _places_along(self, zones: tuple[str, ...]) -> list[Place]:
+        places = [Place((zone,), self._geometry.zones[zone], self._vehicle) for zone in zones]
+        return places + [self._link(zone, following) for zone, following in pairwise(zones)]
+
+    def _turn_places(self, end_zone: str) -> list[Place]:
+        places = []
+        for start_zone in self._turned_into(end_zone):
+            places.append(self._link(end_zone, start_zone))
+            places[-1].held = end_zone, self._rearmost(start_zone)
         return places
+
+    def _turned_into(self, zone: str) -> tuple[str, ...]:
+        return self._drawn.neighbours[zone] if zone in self._drawn.at_crossing else ()
 
     def _link(self, zone: str, following: str) -> Place:
         held, zones = (zone, following), self._geometry.zones
@@ -149,17 +169,13 @@ class Clearance:
     @cached_property
     def _index(self) -> shapely.STRtree:
         """A box round the places of each lane, so that only those nearby are worked out."""
-        margin_m = self._vehicle.span_m + reach_m(self._vehicle)
-        boxes = (
-            box_around([point for path in self._paths(name) for point in path.points], margin_m)
-            for name in self._lanes
-        )
-        return shapely.STRtree([shapely.box(*box) for box in boxes])
+        boxes = (self._box(lane.zones) for lane in self._lanes)
+        west, south, east, north = zip(*boxes, strict=True)
+        return shapely.STRtree(shapely.box(west, south, east, north))
 
-    def _paths(self, lane: str) -> Iterator[Path]:
-        zones = self._drawn.lanes[lane].zones
-        yield from (self._geometry.zones[zone] for zone in zones)
-        if zones[-1] in self._drawn.at_crossing:
-            yield from (
-                self._geometry.turn((zones[-1], z)) for z in self._drawn.neighbours[zones[-1]]
-            )
+    def _box(self, zones: tuple[str, ...]) -> Box:
+        """Round all places on consecutive zones, and on the turns out of the last."""
+        paths = [self._geometry.zones[zone] for zone in zones]
+        paths += (self._geometry.turn((zones[-1], z)) for z in self._turned_into(zones[-1]))
+        margin_m = self._vehicle.span_m + reach_m(self._vehicle)
+        return box_around([point for path in paths for point in path.points], margin_m)

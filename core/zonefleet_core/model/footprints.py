@@ -32,13 +32,7 @@ class Place:
 
     def touches(self, others: "list[Place]") -> bool:
         """Whether a body here can touch one in any of `others`."""
-        x0, y0, x1, y1 = self.box
-        near = [
-            other
-            for other in others
-            if other.box[0] <= x1 and x0 <= other.box[2]
-            if other.box[1] <= y1 and y0 <= other.box[3]
-        ]
+        near = [other for other in others if boxes_meet(self.box, other.box)]
         # Most shapes that fail do so by far, and are spared the close look.
         return any(_meet(self._rough, other._rough) for other in near) or any(
             _meet(self._close, other._close) for other in near
@@ -97,6 +91,11 @@ def box_around(points: Sequence[Point], margin_m: float) -> Box:
     """West, south, east and north."""
     xs, ys = zip(*points, strict=True)
     return min(xs) - margin_m, min(ys) - margin_m, max(xs) + margin_m, max(ys) + margin_m
+
+
+def boxes_meet(one: Box, other: Box) -> bool:
+    """Whether they have a point in common."""
+    return other[0] <= one[2] and one[0] <= other[2] and other[1] <= one[3] and one[1] <= other[3]
 
 
 def _ground(bodies: list[list[Point]]) -> shapely.STRtree:

@@ -39,6 +39,9 @@ class Geometry:
         self._turn_limits_m_s = turn_limits_m_s or {}
         self._at_crossing = at_crossing
         self._legs: dict[tuple[str | None, str], Leg] = {}
+        self._drawn: Geometry | None = None
+        """The geometry that this was altered from. It shares all legs but those of `_redrawn`."""
+        self._redrawn: set[str] = set()
 
     def turn(self, turn: Turn) -> Path:
         """The path of a turn: as drawn, or else a smooth curve."""
@@ -54,6 +57,8 @@ class Geometry:
         return leg
 
     def _measure(self, before: str | None, zone: str) -> Leg:
+        if self._drawn is not None and self._redrawn.isdisjoint((before, zone)):
+            return self._drawn.leg(before, zone)
         vehicle = self.vehicle
         if zone not in self.zones:
             # Twice the span, so that no body reaches from an entry-lane to an exit-lane.
@@ -95,28 +100,27 @@ class Geometry:
         self, layout: Layout, splits: Collection[str], added: Mapping[Turn, Path] | None = None
     ) -> "Geometry":
         """This geometry, with the reversed lanes, split zones and `added` turns of `layout`."""
-        zones = dict(self.zones)
+        patch, zones = layout.patch or layout, dict(self.zones)
         for zone in splits:
             path = zones[zone]
             zones[rear_half(zone)] = path.part(0, path.length / 2)
             zones[zone] = path.part(path.length / 2, path.length)
-        backwards = {z for lane in layout.lanes.values() if lane.reversed for z in lane.zones}
+        backwards = {z for lane in patch.lanes.values() if lane.reversed for z in lane.zones}
         for zone in backwards:
             zones[zone] = zones[zone].reverse()
-        turns = {
-            (a, b): self._turns[a, whole(b)]
-            for a, b in layout.turns
-            if a not in backwards and (a, whole(b)) in self._turns
-        }
-        turns.update(added or {})
-        return Geometry(
-            self.vehicle,
-            zones,
-            turns,
-            self.speed_limits_m_s,
-            layout.at_crossing,
-            self._turn_limits_m_s,
-        )
+        limits = self.speed_limits_m_s, layout.at_crossing, self._turn_limits_m_s
+        altered = Geometry(self.vehicle, zones, self._turns, *limits)
+        for a, b in patch.turns:
+            if a not in backwards and (a, whole(b)) in self._turns:
+                altered._turns[a, b] = self._turns[a, whole(b)]
+            else:
+                altered._turns.pop((a, b), None)
+        altered._turns.update(added or {})
+        altered._drawn = self
+        altered._redrawn = {*backwards, *splits, *map(rear_half, splits)}
+        altered._redrawn.update(end_zone for end_zone, _ in added or ())
+        altered._redrawn.update(layout.at_crossing.symmetric_difference(self._at_crossing))
+        return altered
 
 
 def body(path: Path, front_m: float, vehicle: VehicleSpec) -> list[Point]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from msgspec import Struct
 
@@ -39,6 +39,8 @@ class Layout:
         self.turns = _rivals(turns, conflicts)
         """Every turn, with the turns that it conflicts with."""
         self.neighbours = self._neighbours()
+        self.patch: Layout | None = None
+        """If it is known, a part outside of which all lanes and turns are as drawn."""
 
     def conflicts(self) -> list[tuple[Turn, Turn]]:
         """Each conflicting pair once."""
@@ -54,19 +56,17 @@ class Layout:
     def reachable(self, zones: Iterable[str]) -> set[str]:
         """The zones that one step or more leads to from any of `zones`."""
         found: set[str] = set()
-        frontier = list(zones)
+        frontier = {zone for zone in zones if zone in self.neighbours}
         while frontier:
-            for zone in self.neighbours.get(frontier.pop(), ()):
-                if zone not in found:
-                    found.add(zone)
-                    frontier.append(zone)
+            frontier = set(chain.from_iterable(map(self.neighbours.__getitem__, frontier))) - found
+            found |= frontier
         return found
 
     def lasting(self) -> set[str]:
         """The zones that traffic keeps coming to: those downstream of a depot or of a cycle."""
-        feeders = Counter(zone for ahead in self.neighbours.values() for zone in ahead)
+        feeders = Counter(chain.from_iterable(self.neighbours.values()))
         feeders.update(self.depots)
-        drained = [zone for zone in self.neighbours if not feeders[zone]]
+        drained = list(self.neighbours.keys() - feeders.keys())
         for zone in drained:  # The list grows.
             feeders.subtract(self.neighbours[zone])
             drained += (ahead for ahead in self.neighbours[zone] if not feeders[ahead])
