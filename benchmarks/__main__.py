@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import breakdown, demand, live, lockstep, planning, sizing, virtual
+from benchmarks import breakdown, congestion, demand, live, lockstep, planning, sizing, virtual
 
 PARTS = {
     "runs": virtual.runs,
@@ -14,6 +14,7 @@ PARTS = {
     "fleet": live.fleet,
     "demand": demand.demand,
     "breakdown": breakdown.breakdown,
+    "congestion": congestion.congestion,
     "lockstep": lockstep.lockstep,
 }
 

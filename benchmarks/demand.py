@@ -1,6 +1,5 @@
 """What a busy fleet asks of its coordinator: the base of any estimate of a fleet's largest size."""
 
-import statistics
 import tempfile
 import time
 from collections.abc import Iterator
@@ -10,7 +9,6 @@ from unittest.mock import patch
 import zonefleet
 from benchmarks.measuring import Row
 from zonefleet_coordinator.coordinator import Coordinator
-from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import Report
 
 FROM_S, UNTIL_S = 1200.0, 2400.0
@@ -18,11 +16,10 @@ FROM_S, UNTIL_S = 1200.0, 2400.0
 
 
 class _Meter:
-    """Times each step of the coordinator. All but the longest count only within the window."""
+    """Times the coordinator's steps within the window."""
 
     def __init__(self) -> None:
-        self.reports, self.busy_s, self.longest_s = 0, 0.0, 0.0
-        self.congestion_bytes: list[int] = []
+        self.reports, self.busy_s = 0, 0.0
 
     def around(self, name: str) -> Any:
         method = getattr(Coordinator, name)
@@ -31,15 +28,9 @@ class _Meter:
             started = time.perf_counter()
             method(coordinator, now, *arguments)
             spent_s = time.perf_counter() - started
-            self.longest_s = max(self.longest_s, spent_s)
             if FROM_S <= now < UNTIL_S:
                 self.busy_s += spent_s
                 self.reports += any(isinstance(argument, Report) for argument in arguments)
-                self.congestion_bytes += (
-                    len(wire.encode(message))
-                    for topic, message in coordinator.outbox
-                    if topic == topics.CONGESTION
-                )
 
         return patch.object(Coordinator, name, timed)
 
@@ -54,5 +45,3 @@ def demand() -> Iterator[Row]:
     per_s = meter.reports / (UNTIL_S - FROM_S) / summary.vehicles
     yield Row("Reports a second, by one busy vehicle", f"{per_s:.2f}")
     yield Row("The coordinator's work for a report", f"{meter.busy_s / meter.reports * 1e6:.0f} µs")
-    yield Row("Its longest step, with two breakdowns", f"{meter.longest_s:.1f} s")
-    yield Row("A congestion message", f"{statistics.fmean(meter.congestion_bytes) / 1000:.1f} kB")

@@ -7,7 +7,7 @@ from zonefleet_agents.link import Link
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.motion import Motion, Stretch
 from zonefleet_core.model.routes import Stop
-from zonefleet_core.model.routing import Navigator
+from zonefleet_core.model.routing import Navigator, is_large
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Order, Placement
@@ -26,7 +26,8 @@ class Vehicle(Link):
     body = "simulated"
 
     def __init__(self, name: str, site: Site, boot: int = 1) -> None:
-        super().__init__(name, boot, topics.fault(name), topics.CONGESTION)
+        congestion = () if is_large(site.scenario.fleet) else (topics.CONGESTION,)
+        super().__init__(name, boot, topics.fault(name), *congestion)
         # On a graph the coordinator chooses the way.
         self._navigator = None if site.graph else Navigator(site.routes, site.scenario.routing)
         self._asks_early = site.scenario.traffic.ask == "early"
@@ -114,6 +115,8 @@ class Vehicle(Link):
         held, round_trip_s = len(self.legs), self.round_trip_s
         if not self.take(now, authority):
             return
+        if authority.queues and authority.legs and self._navigator is not None:
+            self._navigator.hear_queues(authority.legs[-1].zone, authority.queues)
         new_order = self.order is not order and self.order != order
         usual = not (new_order or stuck or halt or self.halt or self.then or authority.token)
         if usual and self.layout == layout and self._epoch == epoch and not authority.placement:

@@ -8,6 +8,7 @@ from zonefleet_coordinator.journal import DutyRow
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.geometry import mm
+from zonefleet_core.model.routing import is_large
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION, Authority, Placement
 
@@ -23,6 +24,7 @@ class Authorities:
     ) -> None:
         self._scheme, self._duties, self._send = scheme, duties, send
         self._scenario, self._run, self._token = scheme.site.scenario, scheme.run, scheme.token
+        self._tells_queues = is_large(self._scenario.fleet)
         self.unconfirmed: dict[Member, tuple[int, float]] = {}
         """The `seq` that a vehicle has yet to acknowledge, and when to resend."""
         self.resend_at = NEVER
@@ -36,6 +38,9 @@ class Authorities:
         order, then = duty.order if duty else None, member.then
         if then is not None and (order is None or then.n != order.n + 1):
             then = member.then = None
+        queues = None
+        if self._tells_queues and row.legs:
+            queues = self._scheme.queues_after(row.legs[-1].zone)
         member.seq_out += 1
         # By position: this runs for every zone that any vehicle passes.
         authority = Authority(
@@ -43,7 +48,7 @@ class Authorities:
             order, member.seq_in, pong, member in self.unconfirmed,
             self._scheme.layout, None if member.placement_taken else self._placement(member),
             member.waited_ms, token.fence if token and token.holder == member.name else 0,
-            row.halt, row.wreck is not None, refused, then,
+            row.halt, row.wreck is not None, refused, then, queues,
         )  # fmt: skip
         self._send((member.topic, authority))
 

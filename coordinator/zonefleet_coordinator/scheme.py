@@ -137,6 +137,10 @@ class Scheme(ABC):
         """News of the queues, for vehicles that route themselves."""
         return None
 
+    def queues_after(self, zone: str) -> tuple[int, ...] | None:
+        """The part of that news that a vehicle needs to choose its way on from `zone`."""
+        return None
+
     def layout_records(self, t: float) -> Iterator[Event]:
         """How the guide-path now differs from the drawing."""
         return iter(())

@@ -18,7 +18,7 @@ from zonefleet_agents.vda5050.plant import Plant
 from zonefleet_agents.vda5050.state import MOST_BYTES, Connection, State, decode
 from zonefleet_core.agent import NEVER
 from zonefleet_core.model.geometry import mm
-from zonefleet_core.model.routing import Navigator
+from zonefleet_core.model.routing import Navigator, is_large
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Placement
@@ -36,7 +36,8 @@ class Bridge(Link):
 
     def __init__(self, name: str, site: Site, agv: Agv, boot: int = 1) -> None:
         theirs = map(agv.topic, ("factsheet", "state", "connection"))
-        super().__init__(name, boot, topics.fault(name), topics.CONGESTION, *theirs)
+        congestion = () if is_large(site.scenario.fleet) else (topics.CONGESTION,)
+        super().__init__(name, boot, topics.fault(name), *congestion, *theirs)
         self.body = None if agv.simulated else "real"
         self.notes, self.malformed = Notes(), 0
         self._agv, self._scenario, graph = agv, site.scenario, site.scenario.graph
@@ -105,6 +106,8 @@ class Bridge(Link):
                 self._pilot.cancel(now)
         if self.order != order or self.layout != layout:
             self.next = self._driver.route = None
+        if authority.queues and authority.legs and (navigator := self._driver.navigator):
+            navigator.hear_queues(authority.legs[-1].zone, authority.queues)
         if authority.token or authority.placement is not None:
             self._reported = ()
         self._act(now, authority.confirm)

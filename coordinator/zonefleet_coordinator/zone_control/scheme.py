@@ -122,6 +122,10 @@ class ZoneControl(Scheme):
         known, self._navigator.queues = self._navigator.queues, queues
         return None if queues == known else queues
 
+    def queues_after(self, zone: str) -> tuple[int, ...] | None:
+        # Off the drawing it is the coordinator that chooses.
+        return self._navigator.queues_after(zone) if self.routes is self.site.routes else None
+
     def layout_records(self, t: float) -> Iterator[Event]:
         if self.layout:
             yield self.emergencies.layout_record(t)

@@ -6,7 +6,19 @@ from msgspec import Struct
 
 from zonefleet_core.model.routes import Routes, Stop
 from zonefleet_core.plugins import load_policy
-from zonefleet_core.scenario.spec import RoutingSpec
+from zonefleet_core.scenario.spec import FleetSpec, RoutingSpec
+
+_SMALL_FLEET = 64
+_MOST_LANES = 32
+"""So many queues always fit into an authority."""
+
+
+def is_large(fleet: FleetSpec) -> bool:
+    """Whether its vehicles learn only of the queues just ahead, in their authorities.
+
+    All the queues, sent to all the vehicles, grow with the square of the fleet.
+    """
+    return fleet.open or fleet.vehicles + len(fleet.external) > _SMALL_FLEET
 
 
 class LaneOption(Struct, frozen=True, gc=False):
@@ -59,6 +71,22 @@ class Navigator:
             return neighbours[self._wandered % len(neighbours)]
         chosen = self._policy(options) if len(options) > 1 else options[0]
         return layout.lanes[chosen.lane].zones[0]
+
+    def queues_after(self, zone: str) -> tuple[int, ...] | None:
+        """The queues in the lanes that lead on from `zone`, if there is a choice."""
+        lanes = self._fork(zone)
+        return tuple(self.queues.get(lane, 0) for lane in lanes) if lanes else None
+
+    def hear_queues(self, zone: str, queues: Sequence[int]) -> None:
+        """Take the coordinator's `queues_after`, and forget all others."""
+        self.queues = dict(zip(self._fork(zone), queues, strict=False))
+
+    def _fork(self, zone: str) -> list[str]:
+        layout = self.routes.layout
+        starts = layout.neighbours.get(zone, ())
+        if len(starts) < 2:
+            return []
+        return [layout.lane_of[start].name for start in sorted(starts)[:_MOST_LANES]]
 
     def _least_delay(self, options: Sequence[LaneOption]) -> LaneOption:
         return min(options, key=lambda option: option.travel_s + self._queue_s * option.queue)

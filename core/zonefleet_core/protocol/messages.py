@@ -181,6 +181,8 @@ class Authority(Message, frozen=True):
     """Why the report that this answers was not, or not wholly, accepted."""
     then: Order | None = None
     """The order that is expected to follow. Drive by it once `order` is done, as by a `wait`."""
+    queues: tuple[U32, ...] | None = None
+    """In a large fleet, what `Congestion` says of the lanes that may follow the last leg."""
 
 
 class Progress(Message, frozen=True):
