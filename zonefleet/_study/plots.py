@@ -56,6 +56,7 @@ def plot(path: Path, figure: Figure, curves: Curves) -> None:
 class _Panel:
     def __init__(self, axes: Axes, figure: Figure, measure: MeasureName, fonts: Fonts) -> None:
         self._legible = fonts.legible
+        self._drawn: list[list[tuple[float, float]]] = []
         self._axes, self._figure, self._measure = axes, figure, measure
         self._names = list(dict.fromkeys(as_text(point.x) for point in figure.points))
         self._scale, self._label = 1.0, _KEY_LABELS.get(figure.key, figure.key)
@@ -70,6 +71,8 @@ class _Panel:
 
     def draw(self, index: int, samples: list[Sample]) -> Any:
         found = [(s, e) for s in samples if (e := s.estimate(self._measure)) is not None]
+        if found:
+            self._drawn.append([(self._x(sample, index), e.mean) for sample, e in found])
         return self._axes.errorbar(
             [self._x(sample, index) for sample, _ in found],
             [e.mean for _, e in found],
@@ -105,11 +108,20 @@ class _Panel:
         elif self._measure == "jobs_per_hour" and figure.over_delays:
             self._token_limits(curves)
         for text, x in marks(figure).items() if self._measure == figure.measures[0] else ():
-            axes.axvline(x * self._scale, **_LIMIT)
-            axes.annotate(
-                text, (x * self._scale, 0), (3, 4), ("data", "axes fraction"), "offset points",
-                rotation=90, color=_LIMIT["color"], size=8,
-            )  # fmt: skip
+            self._mark(text, x * self._scale)
+
+    def _mark(self, text: str, x: float) -> None:
+        """An upright line, with its text at the end that is further from the curves."""
+        axes = self._axes
+        low, high = axes.get_ylim()
+        nearest = [min(points, key=lambda point: abs(point[0] - x)) for points in self._drawn]
+        on_top = sum(y < (low + high) / 2 for _, y in nearest) > len(nearest) / 2
+        axes.axvline(x, **_LIMIT)
+        axes.annotate(
+            text, (x, float(on_top)), (3, -4 if on_top else 4), ("data", "axes fraction"),
+            "offset points", va="top" if on_top else "bottom", rotation=90,
+            color=_LIMIT["color"], size=8,
+        )  # fmt: skip
 
     def _x(self, sample: Sample, curve: int) -> float:
         if self._figure.numeric:
