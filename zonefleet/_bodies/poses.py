@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from zonefleet._bodies.history import Bodies
+from zonefleet._files.escaping import csv_text
 
 
 class PoseWriter:
@@ -46,5 +47,4 @@ class PoseWriter:
 
 def _cell(text: str) -> str:
     """Quoted, and kept from being a spreadsheet's formula."""
-    guard = "'" if text.startswith(tuple("=+-@")) else ""
-    return '"' + guard + text.replace('"', '""') + '"'
+    return '"' + csv_text(text).replace('"', '""') + '"'

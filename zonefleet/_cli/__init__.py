@@ -73,7 +73,8 @@ def _show_version(asked: bool) -> None:
 
 def _options(
     _version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+        bool,
+        typer.Option("--version", metavar="", callback=_show_version, help="Print the version."),
     ] = False,
 ) -> None:
     """Simulate and control fleets of automated guided vehicles."""

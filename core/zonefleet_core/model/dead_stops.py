@@ -6,6 +6,7 @@ from zonefleet_core.model.assumptions import Violation
 from zonefleet_core.model.coverage import Coverage, Spot
 from zonefleet_core.model.leg_ground import LaidLeg, LegGround
 from zonefleet_core.model.site import Site
+from zonefleet_core.phrases import listed
 from zonefleet_core.scenario.faults.network import DIRECTIONS
 from zonefleet_core.scenario.spec import Scenario
 
@@ -72,9 +73,8 @@ def _deaf_by(scenario: Scenario, within: tuple[int, ...]) -> str:
 
 def _warning(key: str, stops: dict[str, Spot]) -> Violation:
     names = list(stops)
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
     text = (
-        f"network.{key}: a vehicle that stops at {', '.join(names[:_MOST_NAMED])}{more} "
+        f"network.{key}: a vehicle that stops at {listed(names, _MOST_NAMED)} "
         "has no radio, and never hears its next grant"
     )
     return Violation("radio", names[0], text, stops[names[0]].point)

@@ -7,7 +7,7 @@ up the loop. The depots are on sidings before and after the cranes.
 """
 
 from zonefleet_core.model.drawing import zone_name
-from zonefleet_core.model.generators.terminal import _Terminal, turns_without_u
+from zonefleet_core.model.generators.terminal import TerminalDraft, turns_without_u
 from zonefleet_core.scenario.layout_spec import LayoutSpec, TurnSpec
 from zonefleet_core.scenario.spec import TerminalSpec, VehicleSpec
 
@@ -21,7 +21,7 @@ def loop_terminal(spec: TerminalSpec, vehicle: VehicleSpec, zone_m: float) -> La
     return _Loop(spec, vehicle, zone_m).layout()
 
 
-class _Loop(_Terminal):
+class _Loop(TerminalDraft):
     def layout(self) -> LayoutSpec:
         west, *_, east = sorted({*self.quay, *self.yard, *self.ends})
         # The rows are two tracks wider than the grid's. The nearest buffers stay as far apart.

@@ -18,7 +18,7 @@ _TRACKS = "abcd"
 
 def grid_terminal(spec: TerminalSpec, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
     """The layout. It grows beyond the figures of `spec` where a lane would not hold two zones."""
-    return _Terminal(spec, vehicle, zone_m).layout()
+    return TerminalDraft(spec, vehicle, zone_m).layout()
 
 
 def turns_without_u(lanes: dict[str, LaneSpec], depots: dict[str, Point]) -> tuple[TurnSpec, ...]:
@@ -35,7 +35,7 @@ def turns_without_u(lanes: dict[str, LaneSpec], depots: dict[str, Point]) -> tup
     )
 
 
-class _Terminal:
+class TerminalDraft:
     def __init__(self, spec: TerminalSpec, vehicle: VehicleSpec, zone_m: float) -> None:
         self.spec, self.zone_m = spec, zone_m
         self.track_m = 1.75 * vehicle.width_m
