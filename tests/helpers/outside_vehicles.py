@@ -98,7 +98,8 @@ class Puppet(Link):
         return self.front_mm, self.speed_mm_s
 
     def say(self, **fields):
-        vars(self).update(fields)
+        for name, value in fields.items():
+            setattr(self, name, value)
         self.story.step(1.5)
 
     def ask(self, zone):
