@@ -132,11 +132,20 @@ def test_a_click_explains_a_wait(tab, watch, ring, reason, words):
     assert wait["zone"] in tab.text("#reason")
     assert tab.page.locator("#reason button").all_inner_texts() == wait["vehicles"]
     assert wait["zone"] in tab.text("#messages")
-    assert "ARR (arrive)" in tab.text("#messages")
     assert tab.pixels("traffic", "orange") > 100
     assert tab.pixels("traffic", "green") > 20
     tab.page.click("#reason button")
     tab.expect("#name", wait["vehicles"][0])
+
+
+def test_a_vehicles_steps_are_spelt_out(tab, watch, ring):
+    arrival = records_of(ring, "ARR")[0]
+    watch(ring)
+    tab.seek(arrival["t"] + 0.1)
+    tab.click_vehicle(arrival["vehicle"])
+    tab.expect("#messages", "LEA")
+    assert "LEA (leave)" in tab.text("#messages")
+    assert "ARR (arrive)" in tab.text("#messages")
 
 
 def test_a_mark_leads_to_the_wreck_and_its_reversed_lanes(tab, watch, ring):
