@@ -8,11 +8,14 @@ import sys
 import psutil
 import pytest
 
+from helpers.building import site_of
 from helpers.live_runs import alive, assert_sound, cli, logged, small
 from helpers.needs import EXHAUSTIVE, program
-from zonefleet._live import launcher
+from zonefleet._live import launcher, supervisor
 from zonefleet._running.request import run, start
+from zonefleet._running.simulation import Simulation
 from zonefleet_core.hosts.live import Lag
+from zonefleet_core.model import routes
 
 
 def test_demo_on_both_brokers_is_within_a_tenth_of_virtual(tmp_path):
@@ -66,6 +69,17 @@ def test_lag_passes_over_a_hiccup_but_not_over_a_habit():
     for _ in range(20):
         lag.add(0.3)
     assert lag.seconds == pytest.approx(0.3, rel=0.05)
+
+
+@pytest.mark.parametrize("vehicles", [1, 1000])
+def test_only_a_large_fleet_is_forked_with_its_route_tables(vehicles, monkeypatch):
+    site, searched, search = site_of("demo", {"jobs.count": 8}), [], routes.search
+    supervisor._share_routes(site, vehicles)
+    monkeypatch.setattr(routes, "search", lambda *what: searched.append(what) or search(*what))
+    simulation = Simulation(site)
+    while not simulation.coordinator.finished:
+        simulation.step(60)
+    assert bool(searched) == (vehicles == 1)
 
 
 def test_a_script_needs_no_main_guard_and_its_network_is_injected(tmp_path):

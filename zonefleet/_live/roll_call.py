@@ -62,7 +62,8 @@ class RollCall:
             yield "an agent differs", names, sentence
         missing = self._missing(now) if now - self._since >= GRACE_S else []
         for names, sentence in self._absences(n for n in missing if n not in self._told_missing):
-            advice = f"start it with `zonefleet agent {self._kinds[names[0]]}`"
+            which = "it" if len(names) == 1 else "each"
+            advice = f"start {which} with `zonefleet agent {self._kinds[names[0]]}`"
             yield "an agent is missing", names, f"{sentence}; {advice}"
         if back := sorted(name for name in self._told_missing if self._is_there(now, name)):
             yield "an agent is back", back, f"{_agents(back)} can be heard now"

@@ -29,6 +29,7 @@ from zonefleet._live.process import open_log
 from zonefleet._running.run_folder import LOGS
 from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.model.routes import Stop
 from zonefleet_core.model.site import Site
 
 MOST_RESTARTS = 10
@@ -89,7 +90,8 @@ class Supervisor:
             self._broker.start()
             self._address = self._broker.address
             self._log("started the broker", kind=self._broker.kind, url=self._broker.url)
-        _ = self._site.routes, plan.digests
+        _ = plan.digests
+        _share_routes(self._site, sum(kind == "vehicle" for kind in plan.agents.values()))
         # The collector would write to every object, and so give each process its own copy.
         gc.freeze()
 
@@ -190,6 +192,18 @@ class Supervisor:
             self._broker.stop()
         if self._whole and self._plan.folder is not None:
             (self._plan.folder / address_file.FILE).unlink(missing_ok=True)
+
+
+def _share_routes(site: Site, vehicles: int) -> None:
+    """Search the route tables before the fork, if the vehicles would search more between them.
+
+    A search counts references all over the layout, which gives a vehicle its own copy of that.
+    """
+    routes = site.routes
+    stops = [stop for station in site.stations.values() for stop in station.stops]
+    stops += map(Stop, site.map.depots)
+    if site.graph is None and len(stops) <= 2 * vehicles:
+        routes.prepare(stops)
 
 
 def _end(processes: list[BaseProcess], grace_s: float) -> None:

@@ -1,7 +1,7 @@
 """Travel times with no traffic, from anywhere to any stop."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from msgspec import Struct
 
@@ -44,6 +44,11 @@ class Routes:
         self._feeders: list[_Arcs] = [()] * len(chains)
         self._tables: dict[Stop, Sequence[float]] = {}
         self._lay(dict(enumerate(chains)))
+
+    def prepare(self, stops: Iterable[Stop]) -> None:
+        """Work out these stops' tables now."""
+        for stop in stops:
+            self._table(stop)
 
     def options(self, zone: str, stop: Stop) -> list[tuple[str, float]]:
         """The ways on from a depot or an end zone, each with the time to `stop` by way of it.
