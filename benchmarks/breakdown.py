@@ -7,15 +7,18 @@ import tempfile
 from collections.abc import Iterator
 
 from benchmarks import breakdown_run
-from benchmarks.measuring import Row
+from benchmarks.measuring import ROUNDS, Row
 from benchmarks.release import COMMIT, released
 
 
 def breakdown() -> Iterator[Row]:
-    """Two breakdowns and their repairs within a minute, in processor time."""
+    """Two breakdowns and their repairs within a minute, in processor time. The best round counts."""
     with released() as env:
-        before = _run("release", env)
-    now = _run("tree", None)
+        rounds = [(_run("release", env), _run("tree", None)) for _ in range(ROUNDS)]
+    before, now = (
+        {figure: min(run[figure] for run in runs) for figure in runs[0]}
+        for runs in zip(*rounds, strict=True)
+    )
     ratio = now["longest_s"] / before["longest_s"]
     yield Row(
         "The longest work between two grants after a breakdown, at 20,000 zones",

@@ -9,9 +9,11 @@ import pytest
 import zonefleet
 from helpers.small_plants import SIDINGS, TWO_BAYS, job
 from helpers.stories import Story
-from zonefleet_core.protocol.events import Delivered, Moved, Ordered
+from zonefleet_coordinator.coordinator import TICK_S
+from zonefleet_core.protocol.events import Breakdown, Delivered, Moved, Ordered
 
 CASES = Path(__file__).parent / "cases"
+SMALL_GRID = {"grid.columns": 4, "grid.rows": 4, "grid.stations": 8, "grid.depots": 2}
 
 
 class ByName(zonefleet.DispatchPolicy):
@@ -39,6 +41,19 @@ def test_both_bays_of_a_station_are_used():
 def test_both_bays_are_used_on_a_graph():
     story = Story(TWO_BAYS, {"jobs.list": [job(f"j{n}", "store", "dock") for n in range(6)]})
     assert story.finish().makespan_s < 4 * 120
+
+
+def test_with_many_idle_vehicles_jobs_are_given_out_after_a_wreck_not_with_it():
+    script = [{"target": "agv-1", "at_s": 43}]
+    overrides = {"fleet.vehicles": 90, "jobs.count": 60, "faults.script": script}
+    story = Story("grid-1000", overrides | SMALL_GRID)
+    story.until(lambda: story.records(Breakdown))
+    (wreck,) = story.records(Breakdown)
+    lost = story.records(Ordered, vehicle="agv-1", action="pick")[-1].job
+    story.finish()
+    picks = [order.t for order in story.records(Ordered, action="pick") if order.t >= wreck.t]
+    assert wreck.t < picks[0] <= wreck.t + TICK_S
+    assert carriers(story)[lost] != "agv-1"
 
 
 def test_a_busy_station_gets_no_more_vehicles_than_its_lane_holds():

@@ -12,7 +12,7 @@ from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy, Dr
 from zonefleet_coordinator.dispatch.queues import Queues
 from zonefleet_coordinator.journal import DutyRow, JobRow
 from zonefleet_coordinator.scheme import Scheme
-from zonefleet_core.model.routes import Stop
+from zonefleet_core.model.routes import Routes, Stop
 from zonefleet_core.protocol.messages import Order
 
 _SOONER_S, _SOONER = 10.0, 0.25
@@ -23,6 +23,8 @@ _MOST_PASSED = 500
 """How many kinds of job are passed over for lack of room, before the search is given up."""
 _MOST_COMPARED = 32
 """While jobs wait, a hand-over is sought among so many vehicles: those that set out last."""
+_MANY_IDLE = 64
+"""With more idle vehicles, a round of giving out jobs takes about as long as a replanning."""
 
 
 class PlantDispatch(PlantJobs):
@@ -52,6 +54,13 @@ class PlantDispatch(PlantJobs):
         """In this round, from a zone to a job's stops: a depot has many vehicles to compare."""
         self._held_back = False
         """Whether a job may yet be given out with nothing changed but the time."""
+        self._put_off = False
+
+    def review(self, t: float, serving: list[str], routes: Routes) -> None:
+        # Grants have just waited for the new layout. The next tick gives out held-back jobs anyway.
+        self._put_off = self._held_back and len(self._idle) > _MANY_IDLE
+        super().review(t, serving, routes)
+        self._put_off = False
 
     def advance(self, t: float) -> None:
         self._look(t)
@@ -123,6 +132,8 @@ class PlantDispatch(PlantJobs):
         return {Drop(station.name, travel_s, 0, 0): stop} if travel_s < math.inf else {}
 
     def _assign(self, t: float) -> None:
+        if self._put_off:
+            return
         if self._reassigns:
             fresh = [name for name in self._available() if name not in self._compared]
             most = _MOST_COMPARED if self.backlog.jobs else None
