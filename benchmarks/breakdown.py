@@ -12,7 +12,7 @@ from benchmarks.release import COMMIT, released
 
 
 def breakdown() -> Iterator[Row]:
-    """Two breakdowns and their repairs within a minute, in processor time. The best round counts."""
+    """Two breakdowns and their repairs within a minute: processor time, of the best round."""
     with released() as env:
         rounds = [(_run("release", env), _run("tree", None)) for _ in range(ROUNDS)]
     before, now = (
