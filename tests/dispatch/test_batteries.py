@@ -128,6 +128,15 @@ def test_a_long_charge_is_no_stall():
     assert story.finish().makespan_s > 2 * story.site.scenario.jobs.stall_s
 
 
+def test_nor_is_the_wait_of_a_named_vehicle_for_a_charger_that_another_tops_up_on():
+    slow = batteries(start=0.3, must_charge=0, fit_for_work=0, charger_kw=0.2, handling_kw=6)
+    named = {"jobs.list": [job("j", "store", "pack", vehicle="agv-2", release_s=30)]}
+    story = Story(SIDINGS, {"fleet.vehicles": 2, **named, **slow, "battery.standing_kw": 0})
+    assert story.finish().jobs_done == 1
+    first, second = story.records(Ordered, charge=True)[:2]
+    assert (first.vehicle, second.vehicle) == ("agv-1", "agv-2") and second.t > first.t + 600
+
+
 def test_vehicles_that_queue_for_one_charger_take_turns_before_they_run_flat():
     low = batteries(start=0.12, standing_kw=0.03, charger_kw=0.4)
     story = Story(SIDINGS, {"fleet.vehicles": 6, **jobs(6, "store", "pack"), **low})

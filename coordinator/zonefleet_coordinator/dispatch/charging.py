@@ -28,7 +28,7 @@ class Charging:
         self._short: set[str] = set()
         """Those that were refused a job in this round."""
         self.awaited: set[str] = set()
-        """Those that charge so as to be able to work."""
+        """Those that charge so as to be able to work, or ahead of one that must do so."""
         self._excused_at, self._excusable_until = -1.0, 0.0
 
     def hear(self, t: float, vehicle: str, report: Report, changed: bool) -> bool:
@@ -71,11 +71,9 @@ class Charging:
         users = self._users() if seekers else {}
         for name in sorted(seekers, key=levels.__getitem__):
             self._find_charger(t, name, users)
-        self.awaited = {
-            name
-            for name, level in levels.items()
-            if self._charger(name) and (name in self._short or not self.is_fit(name))
-        }
+        needy = {name for name in levels if name in self._short or not self.is_fit(name)}
+        plugged = {name for name in levels if self._charger(name)}
+        self.awaited = plugged if needy - plugged else needy
         self._short.clear()
 
     def _excuse(self, t: float) -> None:
