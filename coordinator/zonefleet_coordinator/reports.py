@@ -121,6 +121,8 @@ class Reports:
             if len(row.legs) == 2 and row.wreck is None and row.legs[1].zone in lanes:
                 # A claim that stands names the next zone: a grant for it must fit either state.
                 next_zone = wanted or self._scheme.claimed(name) or self._guide.next_zone(member)
+            elif row.wreck is not None:
+                self._scheme.face_ahead(member)
             self._fleet.arrive(t, member, next_zone, speed_mm_s)
         if frees_work:
             self._dispatch.advance(t)

@@ -78,6 +78,9 @@ class Scheme(ABC):
         `take_order` follows, with the next order, or with the old one if the dwell was cut short.
         """
 
+    def face_ahead(self, member: Member) -> None:  # noqa: B027
+        """Give a wreck the heading of its second zone: the record of its arrival states one."""
+
     def turn_round(self, t: float, member: Member) -> None:  # noqa: B027
         """A vehicle rests at the end of its one zone, so a reversal needs no halt."""
 

@@ -95,7 +95,8 @@ def test_a_bad_graph_is_refused_with_its_cause(overrides, cause):
         site_of(CORRIDOR, overrides)
 
 
-@pytest.mark.parametrize("seed", [4, 8, 12])
+# In 4552 a wreck arrives round a corner. In 5272 a vehicle is placed and towed in one instant.
+@pytest.mark.parametrize("seed", [4, 8, 12, 4552, 5272])
 def test_campaign_seeds_on_graphs_pass(seed):
     trial = run_trial(seed)
     assert trial.faults == ()

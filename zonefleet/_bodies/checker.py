@@ -67,10 +67,13 @@ class BodyChecker:
         for row, name, track, part in bodies.stretches(times):
             fronts = track.fronts(times[part])
             middles[row, part], headings[row, part] = track.poses(fronts)
-            # A simulated vehicle that restarts stands where it was last heard of.
-            continuous[row, part.stop - 1] = not track.abandoned
             for zone, since, until in track.stays(times[part], fronts):
                 yield from self._trespass(name, zone, since, until)
+        # A towed body is put elsewhere, and one that restarts stands where it was last heard of.
+        # Its track may have been too short for a look.
+        for row, tracks in enumerate(bodies.tracks.values()):
+            ends = np.searchsorted(times, [track.until for track in tracks if track.abandoned])
+            continuous[row, ends[ends > 0] - 1] = False
         side_by_side = middles + _LEVELS_APART_M * bodies.levels(times)
         for moment, *pair in sorted(contacts(side_by_side, headings, bodies.vehicle)):
             one, other = (names[row] for row in sorted(pair))

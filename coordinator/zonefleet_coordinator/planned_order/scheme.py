@@ -109,6 +109,10 @@ class PlannedOrder(Scheme):
                 plan.arrive_at = t
         self._face(row, plan.moves[0].link.step)
 
+    def face_ahead(self, member: Member) -> None:
+        row, plan = member.row, self.schedule.plans[member.name]
+        self._face(row, plan.moves[plan.held - len(row.legs) + 1].link.step)
+
     def take_wreck(self, t: float, member: Member) -> None:
         row, name = member.row, member.name
         if not row.legs:
