@@ -5,6 +5,7 @@ A collision is judged from the drawing: two vehicles hold the same node, or the 
 
 import copy
 import os
+from itertools import chain, repeat
 
 import pytest
 
@@ -52,7 +53,8 @@ class World:
         self.planner = Planner(self.schedule, floor.ends, floor.refuge)
         self.stops = {f"v{n}": list(left) for n, left in enumerate(stops)}
         self.goal = dict.fromkeys(self.stops)
-        for name, step in zip(self.stops, floor.homes, strict=True):
+        homes = chain(floor.homes, repeat(floor.gate))  # The mesh has room for only two.
+        for name, step in zip(self.stops, homes, strict=False):
             self.schedule.enter(Plan([Move(name, Link(step), GRANTED, 0.0)]))
 
     def fork(self):
@@ -100,10 +102,10 @@ def explore(graph, stops, heeds_order=True):
     """How many states there are, and the first fault."""
     site = site_of(VEHICLE + graph, {"fleet.vehicles": len(stops)})
     frontier = [World(site.floor, stops)]
-    seen = {frontier[0].key()}
+    seen, reserve = {frontier[0].key()}, {site.graph.reserve}
     while frontier:
         world = frontier.pop()
-        zones = [zone for name in world.stops for zone in set(world.held(name))]
+        zones = [zone for name in world.stops for zone in set(world.held(name)) - reserve]
         if len(zones) > len(set(zones)):
             return len(seen), "collision"
         steps = list(world.steps(heeds_order))
