@@ -76,9 +76,7 @@ def test_only_a_large_fleet_is_forked_with_its_route_tables(vehicles, monkeypatc
     site, searched, search = site_of("demo", {"jobs.count": 8}), [], routes.search
     supervisor._share_routes(site, vehicles)
     monkeypatch.setattr(routes, "search", lambda *what: searched.append(what) or search(*what))
-    simulation = Simulation(site)
-    while not simulation.coordinator.finished:
-        simulation.step(60)
+    assert Simulation(site).run().ok
     assert bool(searched) == (vehicles == 1)
 
 

@@ -90,7 +90,7 @@ class Supervisor:
             self._broker.start()
             self._address = self._broker.address
             self._log("started the broker", kind=self._broker.kind, url=self._broker.url)
-        _ = plan.digests
+        _ = self._site.routes, plan.digests
         _share_routes(self._site, sum(kind == "vehicle" for kind in plan.agents.values()))
         # The collector would write to every object, and so give each process its own copy.
         gc.freeze()
@@ -199,11 +199,10 @@ def _share_routes(site: Site, vehicles: int) -> None:
 
     A search counts references all over the layout, which gives a vehicle its own copy of that.
     """
-    routes = site.routes
     stops = [stop for station in site.stations.values() for stop in station.stops]
     stops += map(Stop, site.map.depots)
     if site.graph is None and len(stops) <= 2 * vehicles:
-        routes.prepare(stops)
+        site.routes.prepare(stops)
 
 
 def _end(processes: list[BaseProcess], grace_s: float) -> None:

@@ -48,7 +48,8 @@ class Routes:
     def prepare(self, stops: Iterable[Stop]) -> None:
         """Work out these stops' tables now."""
         for stop in stops:
-            self._table(stop)
+            if stop not in self._tables:
+                self._table(stop)
 
     def options(self, zone: str, stop: Stop) -> list[tuple[str, float]]:
         """The ways on from a depot or an end zone, each with the time to `stop` by way of it.
