@@ -1,7 +1,7 @@
 """What the coordinator asks of a way to control traffic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from zonefleet_coordinator.fleet import Fleet, Member
@@ -10,7 +10,7 @@ from zonefleet_coordinator.token import CrossingToken
 from zonefleet_core.model.site import Site
 from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.protocol.events import Event, Wait
-from zonefleet_core.protocol.messages import Order
+from zonefleet_core.protocol.messages import Leg, Order
 
 StartRefusal = Literal[
     "unknown start zone",
@@ -31,6 +31,23 @@ class Start(NamedTuple):
     heading_deg: int | None
     after: str | None = None
     """On a graph, the node behind it, if it is short of `zone`."""
+    real: bool = False
+
+
+class Position(NamedTuple):
+    """Where a vehicle of a lost run has come to rest, in the terms of that run."""
+
+    legs: tuple[Leg, ...]
+    """What it holds, rearmost first. It may yet drive to the end of them."""
+    front_mm: int
+    came_from: str | None = None
+    """The zone that it last released, unless it has been placed in another zone since."""
+    turned: bool = False
+    """Whether it has changed its leading end since it came into the first of `legs`."""
+    backwards: bool = False
+    against: bool = False
+    """These two are as in its last placement."""
+    heading_deg: int | None = None
     real: bool = False
 
 
@@ -71,6 +88,16 @@ class Scheme(ABC):
     def start_in(self, t: float, member: Member, start: Start) -> None:
         """Place a vehicle where it stands, once `start_refusal` has found nothing."""
         raise NotImplementedError
+
+    def take_over(
+        self, t: float, positions: Mapping[str, Position], admit: Callable[[str], Member]
+    ) -> dict[str, StartRefusal]:
+        """Place the vehicles of a lost run where they stand, all of them or none.
+
+        Returns those that make this impossible, each with the reason. If there are none, it has
+        called `admit` for each vehicle and placed it as sound: a wreck is booked afterwards.
+        """
+        return dict.fromkeys(positions, "unknown start zone")
 
     def expect(self, t: float, member: Member, then: Order) -> None:  # noqa: B027
         """Hear where a vehicle is likely to stop after the dwell that it is about to end.
