@@ -32,6 +32,12 @@ class Start(NamedTuple):
     after: str | None = None
     """On a graph, the node behind it, if it is short of `zone`."""
     real: bool = False
+    came_from: str | None = None
+    """The zone that it released last, under another run."""
+    against: bool = False
+    """With no `came_from`: whether it faces against the direction in which `zone` was drawn."""
+    backwards: bool = False
+    """Whether its rear leads."""
 
 
 class Position(NamedTuple):

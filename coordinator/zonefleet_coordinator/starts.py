@@ -27,7 +27,8 @@ class Starts:
             _locate(member.row, zone, report.front_mm)
             return None
         real = report.body == "real"
-        start = Start(zone, report.front_mm, report.start_deg, report.start_after, real)
+        facing = report.start_from, report.start_against, report.start_backwards
+        start = Start(zone, report.front_mm, report.start_deg, report.start_after, real, *facing)
         why = scheme.start_refusal(t, name, start)
         if member is not None and not all(map(self._dispatch.is_depot, member.holds)):
             if why in (None, "start zone is closed", "start in an emergency"):

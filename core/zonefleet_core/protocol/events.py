@@ -341,6 +341,17 @@ class BodyFault(_Record, tag="body"):
     near: Point | None = None
 
 
+class StrangerStep(_Record, tag="stranger"):
+    """A vehicle of another run. Nothing is granted from `heard` until `joined` or `removed`."""
+
+    vehicle: str
+    step: Literal["heard", "joined", "removed"]
+    run: int = 0
+    """The run that had placed it."""
+    loaded: bool | None = None
+    """With `joined`: whether it carries a load, if it has said."""
+
+
 class Restart(_Record, tag="restart"):
     """An agent has started again. `token` stands for a crossing token that was recovered."""
 
@@ -386,6 +397,7 @@ Event = (
     | Refused
     | Breach
     | BodyFault
+    | StrangerStep
     | Restart
     | End
 )

@@ -145,6 +145,16 @@ class Report(Message, frozen=True):
     """With `start`, on a graph: where its nose points, anticlockwise from the x axis."""
     start_after: Zone | None = None
     """With `start`, on a graph: the node behind it, if it stands between the two."""
+    former_run: U32 = 0
+    """Until it is placed: the run that it has left, on being asked to `join` another."""
+    loaded: bool | None = None
+    """Until it is placed: whether it carries a load, if it knows."""
+    start_from: Zone | None = None
+    """With `start`: the zone that it released last. It tells which way the vehicle faces."""
+    start_against: bool = False
+    """With `start` and no `start_from`: the `against` of its last placement."""
+    start_backwards: bool = False
+    """With `start`: the `backwards` of its last placement."""
 
 
 class Authority(Message, frozen=True):
@@ -183,6 +193,8 @@ class Authority(Message, frozen=True):
     """The order that is expected to follow. Drive by it once `order` is done, as by a `wait`."""
     queues: tuple[U32, ...] | None = None
     """In a large fleet, what `Congestion` says of the lanes that may follow the last leg."""
+    join: bool = False
+    """To a vehicle of another run, with `placed` 0: come to rest, and join this run in place."""
 
 
 class Progress(Message, frozen=True):
@@ -224,6 +236,16 @@ class Wreck(_Part, frozen=True):
     """What keeps it, if it has neither broken down nor fallen silent."""
 
 
+class Stranger(_Part, frozen=True):
+    """A vehicle of another run. It stands somewhere on the site, so nothing is granted."""
+
+    vehicle: str
+    run: U32
+    """The run that placed it."""
+    why: str = ""
+    """Why it has not joined, and what an operator can do, in words."""
+
+
 class Status(Message, frozen=True):
     """The coordinator's heartbeat, to everyone."""
 
@@ -238,6 +260,11 @@ class Status(Message, frozen=True):
     finished: bool = False
     incidents: U32 = 0
     """How many breakdowns there have been."""
+    strangers: tuple[Stranger, ...] = ()
+    instance: U32 = 0
+    """New at every start of a coordinator. It tells apart two that resumed from one journal."""
+    resuming: bool = False
+    """It is still holding its journal against the vehicles, and has granted nothing."""
 
 
 class Congestion(Message, frozen=True):
@@ -247,7 +274,10 @@ class Congestion(Message, frozen=True):
 
 
 class Command(Message, frozen=True):
-    """To the coordinator. `removed` is the crew's word that a wreck is off the guide-path."""
+    """To the coordinator. `removed` is the crew's word that a wreck is off the guide-path.
+
+    With `incident` 0 it is an operator's word that a vehicle of another run is off the floor.
+    """
 
     do: Literal["status", "snapshot", "removed", "overview"]
     vehicle: str = ""

@@ -97,7 +97,8 @@ class FleetStatus(Message, frozen=True):
 
     t: float
     state: str
-    """`running`, `open`, `resuming`, `emergency`, or the outcome."""
+    """`running`, `open`, `resuming`, `listening` or `waiting` (for vehicles of another run),
+    `emergency`, or the outcome."""
     jobs_total: U32
     jobs_done: U32
     jobs_cancelled: U32
