@@ -1,11 +1,15 @@
 """One vehicle's order: giving it, voiding it, and where to park."""
 
 import math
+from collections import Counter
 from itertools import pairwise
+
+from msgspec import structs
 
 from zonefleet_coordinator.dispatch.ledger import Ledger
 from zonefleet_coordinator.journal import DutyRow, JobRow
 from zonefleet_coordinator.scheme import Scheme
+from zonefleet_core.model.graph.drawing import zone_name
 from zonefleet_core.model.routes import Stop
 from zonefleet_core.protocol.events import Moved, Ordered
 from zonefleet_core.protocol.messages import Action, Order
@@ -31,6 +35,8 @@ class Duties(Ledger):
         """The vehicles whose order has changed. The coordinator empties it."""
         self.unplugged_after: dict[str, int] = {}
         """The `seq` of the last authority that let a vehicle charge."""
+        served = Counter(z for at in site.graph.stations.values() for z in at) if site.graph else {}
+        self._racks = {zone for zone, stations in served.items() if stations > 1}
 
     def has_homeless(self) -> bool:
         """Whether a vehicle in service can reach no depot. On a graph: whether paths are shut."""
@@ -100,6 +106,10 @@ class Duties(Ledger):
         if duty.order and duty.order.charge and duty.order.zone in self.traffic.holds[duty.vehicle]:
             duty.unplugging = duty.order.zone
             self.unplugged_after[duty.vehicle] = self.scheme.fleet.members[duty.vehicle].seq_out
+        if order.zone in self._racks and order.action in ("pick", "drop"):
+            job = self.jobs[duty.job or ""]
+            station = job.destination if order.action == "drop" else job.origin
+            order = structs.replace(order, station=zone_name(station or "") or None)
         duty.order = order
         self.journal.changed[f"duty/{duty.vehicle}"] = duty
         self.journal.events.append(self.order_record(t, duty))

@@ -57,6 +57,9 @@ class Order(_Part, frozen=True):
     dwell_ms: U32 = 0
     charge: bool = False
     """With `park`: charge at the stop, until an order comes without it."""
+    station: Zone | None = None
+    """With `pick` or `drop` on a node of several stations, such as a rack's levels: which one.
+    A long name is shortened as a node's is."""
 
 
 class Placement(_Part, frozen=True):
