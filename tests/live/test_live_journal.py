@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from helpers.live_runs import assert_sound
+from helpers.live_runs import assert_sound, records
 from zonefleet._files.scenarios import load_site
 from zonefleet._live.coordinator_process import CoordinatorHost
 from zonefleet._live.journal_file import JournalFile
@@ -17,6 +17,7 @@ from zonefleet_core.hosts.mqtt.connection import Address
 from zonefleet_core.hosts.virtual import VirtualHost
 
 FORMAT_1 = Path(__file__).parent / "format-1"
+GRAPH = Path(__file__).parent / "graph-11041b5"
 
 
 def reopened(path):
@@ -80,8 +81,8 @@ def test_the_file_stays_bounded(tmp_path):
     assert reopened(path) == (999, 999, {f"row-{n % 3}": b"%10000d" % n for n in (997, 998, 999)})
 
 
-def test_a_run_that_was_killed_in_format_1_can_be_finished(tmp_path):
-    folder = shutil.copytree(FORMAT_1, tmp_path / "run")
+def finish_run(folder):
+    """Resume a killed run in virtual time, with every agent restarted, and see it through."""
     site = load_site(folder / "scenario.toml")
     live = CoordinatorHost(site, Address("unused"), "site", folder, print, None)
     coordinator, recorder = live.coordinator, live.recorder
@@ -99,3 +100,26 @@ def test_a_run_that_was_killed_in_format_1_can_be_finished(tmp_path):
         summary = recorder.summary(1, 0)
     write_results(folder, summary, events=True)
     assert_sound(folder, summary)
+
+
+def test_a_run_that_was_killed_in_format_1_can_be_finished(tmp_path):
+    finish_run(shutil.copytree(FORMAT_1, tmp_path / "run"))
+
+
+def test_a_graphs_journal_of_release_11041b5_resumes_with_all_that_it_held(tmp_path):
+    """It was killed at 76 s. agv-3 lay broken, and vehicles had loads and batteries.
+
+    At 10 s, agv-5 had been withdrawn for 150 s, and the path k3,k4 closed for 200 s.
+    """
+    folder, before = shutil.copytree(GRAPH, tmp_path / "run"), records(GRAPH)
+    finish_run(folder)
+    assert records(folder)[: len(before)] == before
+    after = records(folder)[len(before) :]
+    ends = {r["step"]: r["t"] for r in after if r["kind"] == "operation"}
+    assert ends == {"return": pytest.approx(160, abs=1), "reopen": pytest.approx(210, abs=1)}
+    closed = [r["t"] for r in after if any("k3>k4" in zone for zone in r.get("holds", ()))]
+    assert min(closed) >= 210
+    for name in ("agv-1", "agv-2", "agv-4"):
+        held = [r["holds"] for r in before if r.get("vehicle") == name and "holds" in r][-1]
+        placed = next(r for r in after if r["kind"] == "SET" and r["vehicle"] == name)
+        assert set(placed["holds"]) <= set(held)
