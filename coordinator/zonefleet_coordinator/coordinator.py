@@ -328,7 +328,7 @@ class Coordinator(Agent):
             records = [*state, *self._operations.records(t)]
             self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, records)))
         elif command.do == "overview":
-            self._control_room.tell_overview(t, self._resuming())
+            self._control_room.tell_overview(t, "resuming" * self._resuming())
         elif command.do == "status":
             self.outbox.append((topics.STATUS, self._status(now)))
         elif command.vehicle not in self.fleet.members or command.incident > self.run.incidents:
@@ -418,6 +418,7 @@ class Coordinator(Agent):
         for member in self.fleet.members.values():
             events.extend(self.fleet.charge_records(t, member))
         events.extend(self.refusals.take(t))
+        events.extend(self._operations.unreached(t))
         events.extend(self._watchdog.stranded(t))
         if outcome == "stalled":
             why = head_of_wait(self.fleet, self.scheme.waits(), self.dispatch)

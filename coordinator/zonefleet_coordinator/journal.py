@@ -93,6 +93,8 @@ class DutyRow(_Row, tag="duty"):
     """When it last finished a job."""
     unplugging: str | None = None
     """The charger that it has been ordered off, until it has heard that and is off."""
+    unknown_load: bool = False
+    """It joined with a load that is no job's, and gets no job until that is cleared."""
 
 
 class JobRow(_Row, tag="job"):
@@ -161,6 +163,26 @@ class WorkRow(_Row, tag="work"):
     cancelled: int = 0
 
 
+class Hold(Struct):
+    """One request for a closure or a withdrawal."""
+
+    n: int | None
+    """That of the request, or None for a step of the script."""
+    for_s: float
+    until: float | None
+    """As in `OperationsRow.closed`."""
+
+
+class Undone(Struct):
+    """A request to reopen or return that was carried out, and may yet come again."""
+
+    t: float
+    n: int
+    note: str
+    ended: list[int | None]
+    """The `n` of each request that it has ended."""
+
+
 class OperationsRow(_Row, tag="operations"):
     """What operators, or the scenario's script, have done."""
 
@@ -174,6 +196,10 @@ class OperationsRow(_Row, tag="operations"):
     steps: int = 0
     """How much of the script has been carried out."""
     finishing: bool = False
+    holds: dict[str, list[Hold]] = {}
+    """The requests behind `closed` and `withdrawn`, under keys such as "close siding1"."""
+    undone: dict[str, Undone] = {}
+    """Under the same keys."""
 
 
 class SealedRow(_Row, tag="sealed"):

@@ -81,6 +81,8 @@ class Scheme(ABC):
         self.leaving: dict[str, tuple[str, ...]] = {}
         """The closed places that are not empty yet, with the vehicles that are in each or must
         still pass it. `close` and `tick` bring it up to date."""
+        self.stays: Callable[[str], bool] = lambda vehicle: False
+        """Whether a vehicle must not be moved, even to make way. Dispatch sets it."""
 
     def join(self, t: float, member: Member) -> None:
         """Place a vehicle that is new, or back from the workshop."""
@@ -119,6 +121,14 @@ class Scheme(ABC):
 
     def take_order(self, t: float, member: Member, order: Order | None) -> None:  # noqa: B027
         """Hear where a vehicle is to stop next."""
+
+    def has_parked(self, member: Member, order: Order) -> bool:
+        """Whether a vehicle holds the place where an order to park ends, and could stay there."""
+        return member.holds[-1:] == (order.zone,) and order.zone in self.site.map.depots
+
+    def kept_out(self) -> dict[str, str]:
+        """The vehicles that cannot get to their stop, each with the one that `stays` in its way."""
+        return {}
 
     @abstractmethod
     def next_zone(self, member: Member, order: Order | None) -> str | None:

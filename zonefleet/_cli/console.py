@@ -65,6 +65,7 @@ def tell_summary(summary: Summary, folder: Path) -> None:
         lines.append(f"Stranded: {len(stranded) - _MOST_NAMED:,} more, named in summary.json")
     if summary.stalled_by:
         lines.append(f"Stalled: {summary.stalled_by}")
+    lines += (f"Warning: {warning}" for warning in summary.warnings)
     lines += (f"Problem: {problem}" for problem in summary.problems)
     if summary.lagged and summary.lag_s is not None:
         lines.append(

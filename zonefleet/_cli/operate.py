@@ -13,7 +13,7 @@ from zonefleet_core.protocol.operating import Verb
 
 
 def command(
-    action: Annotated[Verb, typer.Argument(metavar="close|reopen|withdraw|return|finish")],
+    action: Annotated[Verb, typer.Argument(metavar="close|reopen|withdraw|return|unloaded|finish")],
     target: Annotated[
         str,
         typer.Argument(
@@ -34,7 +34,7 @@ def command(
     cert_file: options.CertFile = None,
     key_file: options.KeyFile = None,
 ) -> None:
-    """Close or reopen a lane or path, withdraw or return a vehicle, or let an open run finish."""
+    """Close or reopen a path, withdraw, return or clear a vehicle, or let an open run finish."""
     if for_s is not None and action not in ("close", "withdraw"):
         raise InputError(f"--for goes with close and withdraw, and not with {action}")
     if bool(target) == (action == "finish"):
@@ -55,7 +55,11 @@ def command(
                 answer = fleet.withdraw_vehicle(target, for_s)
             case "return":
                 answer = fleet.return_vehicle(target)
+            case "unloaded":
+                answer = fleet.mark_unloaded(target)
     lines = [f"at {answer.t:.0f} s: {action} {target}"]
+    if answer.note:
+        lines.append(f"Note: {answer.note}")
     if answer.leaving:
         lines.append(f"Not empty yet: {', '.join(answer.leaving)} must still leave it")
     print_plain([*lines, *cut_off_lines(answer.cut_off, answer.cut_off_count)])

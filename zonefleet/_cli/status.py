@@ -52,6 +52,7 @@ def _lines(status: FleetStatus) -> Iterator[str]:
         rest = f"{', '.join(leaving)} must still leave it" if leaving else "it is empty"
         yield f"Closed: {place}; {rest}"
     yield from cut_off_lines(status.cut_off, status.cut_off_count)
+    yield from (f"Warning: {warning}" for warning in status.warnings)
 
 
 def _row(agent: AgentStatus) -> tuple[str, ...]:

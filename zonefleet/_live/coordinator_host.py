@@ -21,7 +21,7 @@ from zonefleet_core.hosts.live import LiveHost, new_boot
 from zonefleet_core.hosts.mqtt.connection import Address
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics, wire
-from zonefleet_core.protocol.events import End, Event, Events
+from zonefleet_core.protocol.events import End, Event, Events, Notice
 from zonefleet_core.protocol.messages import VERSION, Status
 from zonefleet_core.protocol.operating import FleetStatus
 from zonefleet_core.protocol.parts import PART_BYTES, split
@@ -141,6 +141,8 @@ class CoordinatorHost(LiveHost):
                 # First, for the journal must never count bytes that the disk does not have.
                 sync(self._folder / EVENTS)
             self._batch += events
+            for notice in (event for event in events if type(event) is Notice):
+                self.log("warning", text=notice.text)
             if type(end := events[-1]) is End and end.outcome == "behind":
                 self.log("refused to resume", why=end.why)
         elif not journal.changed and not coordinator.outbox:

@@ -126,6 +126,10 @@ class Client:
         """Undo `withdraw_vehicle`."""
         return self._operate("return", vehicle)
 
+    def mark_unloaded(self, vehicle: str) -> Operated:
+        """Say that a vehicle which joined with an unknown load is empty, so that it gets jobs."""
+        return self._operate("unloaded", vehicle)
+
     def finish(self) -> None:
         """Have the run take no more jobs, and end when the rest are done."""
         with suppress(RunOver):

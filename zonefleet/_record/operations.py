@@ -21,6 +21,8 @@ class OperationChecker:
 
     def step(self, record: OperationStep) -> None:
         """Take a step of an operator or the script."""
+        if record.step == "unloaded":
+            return
         key = "vehicle" if record.step in ("withdraw", "return") else "place", record.target
         self.in_force.pop(key, None)
         if record.step in ("closed", "withdraw"):

@@ -109,6 +109,8 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """Only with batteries."""
     conditions: dict[str, Conditions] = {}
     """By vehicle: obstacles, manual mode, errors, failed picks and drops, and charge."""
+    warnings: tuple[str, ...] = ()
+    """The first things that the operator was told of. They do not make a run fail."""
 
     def __post_init__(self) -> None:
         if self.jobs_per_hour < 0:  # The first release did not store it.

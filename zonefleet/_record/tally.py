@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from zonefleet._record.ground_checker import GroundChecker
 
 _MOST_PROBLEMS = 20
+_MOST_WARNINGS = 100
 _BREACHES = {
     "overrun": "its front is {excess:g} m beyond the end of {zone}",
     "speed": "it is {excess:g} m/s over the limit in {zone}",
@@ -39,6 +40,7 @@ class Tally:
     def __init__(self, closed: Callable[[Job], object] | None = None) -> None:
         self.jobs, self.fleet = JobTimes(closed), FleetTime()
         self.problems: list[str] = []
+        self._warnings: list[str] = []
         self.traffic = TrafficChecker(self._complain)
         self.custody = CustodyChecker(self._complain, self.traffic.holder, self.traffic.holds)
         self._operations = OperationChecker(self._complain, self.traffic.holds)
@@ -144,6 +146,7 @@ class Tally:
             fell_silent=dict(self._fell_silent),
             stalled_by=self._end.why if self._end and self._end.outcome == "stalled" else "",
             problems=tuple(self.problems),
+            warnings=tuple(self._warnings),
             jobs_per_hour=self.jobs.per_hour(self._crane_time_s or self._delivered_at),
             lead_time_s=self.jobs.lead_times.durations(),
             wait_s=self.jobs.waits.durations(),
@@ -184,6 +187,8 @@ class Tally:
                 self.custody.add(record)
             case events.OperationStep():
                 self._operations.step(record)
+            case events.Notice(t, text) if len(self._warnings) < _MOST_WARNINGS:
+                self._warnings.append(f"at {t:.0f} s: {text}")
             case events.LayoutRecord():
                 self.traffic.layout(record)
                 self._operations.on_graph = record.graph is not None

@@ -89,6 +89,7 @@ def _warnings(summary: Summary) -> Iterator[str]:
         yield "The machine did not keep up with the run, so its times are not to be trusted."
     if summary.stalled_by:
         yield f"The run stalled: {summary.stalled_by}"
+    yield from summary.warnings
     yield from summary.problems
 
 

@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
+from itertools import filterfalse
 
 from zonefleet_coordinator.dispatch.charging import Charging
 from zonefleet_coordinator.dispatch.duties import Duties
@@ -42,11 +43,9 @@ class Assigning(Duties, ABC):
         self.watched: set[str] = set()
         """Zones that work waits for. Call `advance` when a vehicle has left one."""
         self.wake_at = NEVER
-        self.withdrawn: Container[str] = ()
-        """Vehicles that deliver their load and then park. Call `review` when it changes."""
         self._idle: dict[str, None] = {}
         self._resting: dict[str, None] = {}
-        """Withdrawn vehicles with no job."""
+        """Vehicles that are off duty, and have no job."""
         self._holding: dict[str, None] = {}
         """Loaded vehicles that have nowhere to drop yet."""
 
@@ -75,11 +74,10 @@ class Assigning(Duties, ABC):
             self._assign(t)
         elif self._holding and len(self._holding) + len(self._resting) == len(self.serving):
             self._make_room(t)
-        jobless = [*self._idle, *self._resting]
         if self.charging is not None:
-            self.charging.send(t, jobless)
-        for name in jobless:
-            if self.charging is None and self._is_recharging(name):
+            self.charging.send(t, list(self._idle), self._resting)
+        for name in filterfalse(self.is_laid_up, [*self._idle, *self._resting]):
+            if self.charging is None and name in self._idle and self._is_recharging(name):
                 self._plugged.add(name)
                 self.send_to_park(t, name, Stop(self.traffic.holds[name][-1]))
             elif name in self._plugged:
@@ -113,7 +111,7 @@ class Assigning(Duties, ABC):
         if duty.vehicle not in self.serving:
             return
         if job is None:
-            (self._resting if duty.vehicle in self.withdrawn else self._idle)[duty.vehicle] = None
+            (self._resting if self.is_off_duty(duty) else self._idle)[duty.vehicle] = None
         elif job.at == "vehicle" and job.target is None and not self._unloading(duty):
             self._holding[duty.vehicle] = None
 

@@ -29,6 +29,8 @@ class Charging:
         """Those that were refused a job in this round."""
         self.awaited: set[str] = set()
         """Those that charge so as to be able to work, or ahead of one that must do so."""
+        self.kept_off: dict[str, str] = {}
+        """Those that must charge and have no charger, each with a withdrawn one that has."""
         self._excused_at, self._excusable_until = -1.0, 0.0
 
     def hear(self, t: float, vehicle: str, report: Report, changed: bool) -> bool:
@@ -61,8 +63,14 @@ class Charging:
             self._short.add(vehicle)
         return level >= need
 
-    def send(self, t: float, idle: Collection[str]) -> None:
+    def send(self, t: float, idle: Collection[str], withdrawn: Collection[str]) -> None:
         """Share out the chargers among vehicles that have no job, the emptiest first."""
+        self.kept_off.clear()
+        for name in withdrawn:
+            place = self._charger(name)
+            # In a depot it is unplugged where it stands.
+            if place and self._duties.is_depot(place) and (self._level(name) or 0.0) >= _FULL:
+                self._duties.send_to_park(t, name, Stop(place))
         levels = {name: level for name in idle if (level := self._level(name)) is not None}
         for name, level in levels.items():
             if level >= _FULL and self._charger(name):
@@ -98,7 +106,8 @@ class Charging:
         users: dict[str, list[str]] = {stop.zone: [] for stop in self._needs.chargers}
         for name, duty in self._duties.duties.items():
             is_there = duty.unplugging in self._duties.traffic.holds[name]
-            for place in {self._charger(name), duty.unplugging if is_there else None}:
+            taken = self._zone(name) if self._keeps_place(name) else None
+            for place in {self._charger(name), duty.unplugging if is_there else None, taken}:
                 if place in users:
                     users[place].append(name)
         return users
@@ -118,6 +127,10 @@ class Charging:
             if self._clear(t, vehicle, stop, users):
                 places = [] if self._charger(vehicle) else [stop]
                 break
+        else:
+            there = (name for stop in places for name in users[stop.zone])
+            if laid_up := next(filter(self._duties.is_laid_up, there), None):
+                self.kept_off[vehicle] = laid_up
         if depots := [stop for stop in places if self._duties.is_depot(stop.zone)]:
             self._duties.send_to_park(t, vehicle, depots[0])
 
@@ -125,6 +138,7 @@ class Charging:
         """Have a charger made free for a vehicle that must charge, if another can do without."""
         there, level = users[stop.zone], self._level(vehicle) or 0.0
         others = [name for name in there if name in self._duties.serving and name != vehicle]
+        others = [name for name in others if not self._keeps_place(name)]
         leaving = next((name for name in others if self._charger(name) != stop.zone), None)
         if leaving is None:
             leaving = max(others, key=lambda name: self._level(name) or 0.0, default=None)
@@ -139,7 +153,13 @@ class Charging:
         there[there.index(leaving)] = ""
         return True
 
+    def _keeps_place(self, vehicle: str) -> bool:
+        """Whether no other vehicle can come to where this one stands."""
+        return self._duties.is_laid_up(vehicle) and not self._duties.is_depot(self._zone(vehicle))
+
     def _gives_way(self, vehicle: str, to_level: float) -> bool:
+        if vehicle in self._duties.withdrawn:
+            return True
         spare = (self._level(vehicle) or 0.0) - to_level
         nearly_flat = to_level < self._needs.reserve / 2 and spare > self._needs.reserve
         return nearly_flat or (self.is_fit(vehicle) and not self._must(vehicle))

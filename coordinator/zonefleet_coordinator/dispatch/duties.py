@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from itertools import pairwise
 
 from msgspec import structs
@@ -37,6 +38,21 @@ class Duties(Ledger):
         """The `seq` of the last authority that let a vehicle charge."""
         served = Counter(z for at in site.graph.stations.values() for z in at) if site.graph else {}
         self._racks = {zone for zone, stations in served.items() if stations > 1}
+        self.withdrawn: Collection[str] = ()
+        """Vehicles that deliver their load and then park. Call `review` when it changes."""
+        scheme.stays = self.is_laid_up
+
+    def is_off_duty(self, duty: DutyRow) -> bool:
+        """Whether a vehicle is to get no new job, but park and wait for a person."""
+        return duty.unknown_load or duty.vehicle in self.withdrawn
+
+    def is_laid_up(self, vehicle: str) -> bool:
+        """Whether a vehicle is off duty and has parked. People may be at work on it, so it is
+        given no order that would move it."""
+        if (duty := self.duties.get(vehicle)) is None or not self.is_off_duty(duty):
+            return False
+        member = self.scheme.fleet.members[vehicle]
+        return not duty.job and bool(duty.order and self.scheme.has_parked(member, duty.order))
 
     def has_homeless(self) -> bool:
         """Whether a vehicle in service can reach no depot. On a graph: whether paths are shut."""

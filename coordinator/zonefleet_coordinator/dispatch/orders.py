@@ -54,20 +54,33 @@ class Dispatch(Assigning):
         self.serving = {name: self.duties.setdefault(name, DutyRow(name)) for name in serving}
         self._idle, self._resting, self._holding = {}, {}, {}
         for name, duty in self.duties.items():
-            if name not in self.serving:
+            if self.is_laid_up(name):
+                pass
+            elif name not in self.serving:
                 self._take_back(t, duty)
-                continue
-            spared = name in self.withdrawn and duty.job and not self.may_be_loaded(duty)
-            if spared or (duty.order is not None and not self._can_reach(name, duty.order)):
+            elif self._is_spared(duty) or (duty.order and not self._can_reach(name, duty.order)):
                 self._cancel(t, duty)
             self._file(duty)
         self.advance(t)
 
-    def join(self, t: float, vehicle: str) -> None:
-        """Take a new vehicle into service."""
-        self.serving[vehicle] = self.duties.setdefault(vehicle, DutyRow(vehicle))
-        self._file(self.serving[vehicle])
+    def _is_spared(self, duty: DutyRow) -> bool:
+        """Whether a vehicle is withdrawn, and on its way to a load or a charger."""
+        if duty.vehicle not in self.withdrawn or duty.order is None:
+            return False
+        return not self.may_be_loaded(duty) if duty.job else duty.order.charge
+
+    def join(self, t: float, vehicle: str, loaded: bool | None = None) -> None:
+        """Take a new vehicle into service. One that may be `loaded` parks, and gets no job."""
+        duty = self.serving[vehicle] = self.duties.setdefault(vehicle, DutyRow(vehicle))
+        if loaded:
+            self.note_unknown_load(vehicle, True)
+        self._file(duty)
         self.advance(t)
+
+    def note_unknown_load(self, vehicle: str, on_board: bool) -> None:
+        """Set whether a vehicle has a load that is no job's. `review` must follow."""
+        duty = self.journal.changed[f"duty/{vehicle}"] = self.duties[vehicle]
+        duty.unknown_load = on_board
 
     def done(self, t: float, duty: DutyRow) -> bool:
         """A vehicle reports its pick or drop. If it is not at the stop, it is ordered again."""

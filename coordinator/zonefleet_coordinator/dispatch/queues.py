@@ -90,7 +90,9 @@ class Queues:
                 stop: Bay(stop, self._holds(stop), station.service_s + self._change_s(stop))
                 for stop in station.stops
             }
-            self._bays[name] = list(bays.values())
+            holder, is_laid_up = self._duties.traffic.holder, self._duties.is_laid_up
+            free = [bay for stop, bay in bays.items() if not is_laid_up(holder.get(stop.zone, ""))]
+            self._bays[name] = free or list(bays.values())
             for duty in self._bound_for(name):
                 self._expect(duty, name, bays)
         return self._bays[name]

@@ -1,9 +1,11 @@
 """Where operating requests come in, and their answers go out."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.operating import overview
+from zonefleet_coordinator.operating.alerts import alerts
 from zonefleet_coordinator.operating.cut_off import named_cut_off
 from zonefleet_coordinator.operating.job_desk import JobDesk, news_of
 from zonefleet_coordinator.operating.operations import Operations
@@ -11,9 +13,10 @@ from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION
-from zonefleet_core.protocol.operating import FleetStatus, JobRequest, Operation
+from zonefleet_core.protocol.operating import AgentStatus, FleetStatus, JobRequest, Operation
 
 _AGENTS_PER_PART = 250
+_MOST_WARNINGS = 100
 
 
 class ControlRoom:
@@ -42,13 +45,15 @@ class ControlRoom:
         self._outbox.extend((topics.JOB_STATE, news_of(row)) for row in news)
         news.clear()
 
-    def tell_overview(self, t: float, resuming: bool) -> None:
-        """Publish how the fleet stands."""
+    def tell_overview(self, t: float, held: str, strangers: Sequence[AgentStatus] = ()) -> None:
+        """Publish how the fleet stands. `held`, unless empty, says why nothing is granted."""
         scheme, dispatch, work = self._scheme, self._dispatch, self._dispatch.work
-        agents = tuple(overview.agents(t, scheme, dispatch))
-        state, total = self._state(resuming), scheme.site.scenario.jobs.total + work.added
+        rows = (*overview.agents(t, scheme, dispatch), *strangers)
+        agents = tuple({agent.name: agent for agent in rows}.values())
+        state, total = self._state(held), scheme.site.scenario.jobs.total + work.added
         closed = {name: scheme.leaving.get(name, ()) for name in self.operations.row.closed}
         cut_off, cut_off_count = named_cut_off(dispatch)
+        warnings = tuple(alerts(dispatch).values())[:_MOST_WARNINGS]
         starts = range(0, len(agents), _AGENTS_PER_PART)
         for part, start in enumerate(starts):
             status = FleetStatus(
@@ -64,14 +69,15 @@ class ControlRoom:
                 cut_off_count,
                 part,
                 len(starts),
+                warnings,
             )
             self._outbox.append((topics.OVERVIEW, status))
 
-    def _state(self, resuming: bool) -> str:
+    def _state(self, held: str) -> str:
         if (outcome := self._scheme.run.outcome) is not None:
             return outcome
-        if resuming:
-            return "resuming"
+        if held:
+            return held
         if self._scheme.under_way:
             return "emergency"
         return "open" if self.operations.open else "running"

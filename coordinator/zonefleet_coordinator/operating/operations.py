@@ -1,17 +1,25 @@
 """Closures and withdrawals, by command or by the scenario's script."""
 
+from collections.abc import Iterator
+
 from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.journal import OperationsRow
+from zonefleet_coordinator.journal import Hold, OperationsRow
+from zonefleet_coordinator.operating.alerts import Alerts, alerts
 from zonefleet_coordinator.operating.cut_off import named_cut_off
+from zonefleet_coordinator.operating.holds import Holds
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.operations import checked_target
 from zonefleet_core.model.places import zones_of
-from zonefleet_core.protocol.events import OperationStep
+from zonefleet_core.protocol.events import Notice, OperationStep
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import Operated, Operation, Verb
+from zonefleet_core.scenario.operations import ScriptedOperation
+
+_REPEATS_S = 60.0
+"""For how long, in wall time, a request may be a repeat: twice the client's default time-out."""
 
 
 class Operations:
@@ -21,9 +29,12 @@ class Operations:
         self._scheme, self._dispatch, self._wrecks = scheme, dispatch, wrecks
         self._site, self._journal = scheme.site, scheme.journal
         rows = (row for row in self._journal.restored if isinstance(row, OperationsRow))
-        self.row = next(rows, OperationsRow())
+        self.row = row = next(rows, OperationsRow())
         self._script = sorted(self._site.scenario.operations, key=lambda step: step.at_s)
-        dispatch.withdrawn = self.row.withdrawn
+        self._closures = Holds("close", row.closed, row.holds, row.undone)
+        self._withdrawals = Holds("withdraw", row.withdrawn, row.holds, row.undone)
+        self._alerts: Alerts = {}
+        dispatch.withdrawn = row.withdrawn
 
     @property
     def open(self) -> bool:
@@ -40,6 +51,8 @@ class Operations:
     @property
     def awaited(self) -> bool:
         """Whether jobs may yet come, or what holds them up may yet be undone."""
+        if any(duty.unknown_load for duty in self._dispatch.duties.values()):
+            return True
         row = self.row
         held = row.closed or row.withdrawn
         to_come = (step.do for step in self._script[row.steps :]) if held else ()
@@ -47,6 +60,12 @@ class Operations:
 
     def resume(self, t: float) -> None:
         """Tell the scheme of the closures that the journal has."""
+        for do in "close", "withdraw":
+            steps = [step for step in self._script[: self.row.steps] if step.do == do]
+            for target in self._holds(do).ends:
+                scripted = (_hold(step) for step in steps if self._target(step) == target)
+                self._holds(do).adopt(t, target, scripted)
+                self._journal.changed["operations"] = self.row
         if self.row.closed:
             self._scheme.close(t, tuple(self.row.closed))
 
@@ -59,26 +78,41 @@ class Operations:
             target = checked_target(self._site, do, operation.target, bool(for_s), members)
         except InputError as error:
             return Operated(VERSION, operation.n, t, str(error))
-        if self._scheme.run.outcome is None:
-            self._do(t, do, target, t + for_s if for_s else NEVER)
+        note = None
+        if do in ("reopen", "return"):
+            since = t - _REPEATS_S * max(self._site.scenario.speed, 1)
+            note = self._holds(do).answered(target, operation.n, since)
+        if note is None and self._scheme.run.outcome is None:
+            note = self._do(t, do, target, Hold(operation.n, for_s, t + (for_s or NEVER)))
         leaving = self._scheme.leaving.get(target, ()) if do == "close" else ()
-        return Operated(VERSION, operation.n, t, "", leaving, *named_cut_off(self._dispatch))
+        cut_off = named_cut_off(self._dispatch)
+        return Operated(VERSION, operation.n, t, "", leaving, *cut_off, note or "")
 
     def tick(self, t: float, now: float) -> None:
         """Do what is due, in the order of its times, and see which closed places have emptied."""
         row = self.row
         while (due_at := self.due_at) <= now:
             if ended := [name for name, until in row.closed.items() if until == due_at]:
-                self._do(t, "reopen", ended[0], None)
+                self._closures.lapse(ended[0])
+                self._tell(t, "reopen", ended[0])
             elif ended := [name for name, until in row.withdrawn.items() if until == due_at]:
-                self._do(t, "return", ended[0], None)
+                self._withdrawals.lapse(ended[0])
+                self._tell(t, "return", ended[0])
             else:
                 step = self._script[row.steps]
                 row.steps += 1
-                target = checked_target(self._site, step.do, step.target, False, [step.target])
-                self._do(t, step.do, target, step.for_s and step.at_s + step.for_s)
+                self._do(t, step.do, self._target(step), _hold(step))
         if row.closed and (steps := self._newly_cleared(t)):
             self._review(t, steps)
+        before, self._alerts = self._alerts, alerts(self._dispatch)
+        fresh = (text for key, text in self._alerts.items() if key not in before)
+        self._journal.events.extend(Notice(t, text) for text in fresh)
+
+    def unreached(self, t: float) -> Iterator[Notice]:
+        """A warning for each step of the script that the run has ended before."""
+        for step in self._script[self.row.steps :]:
+            what = f"{step.do} {step.target}".strip()
+            yield Notice(t, f"the run ended before the operation at {step.at_s:g} s: {what}")
 
     def records(self, t: float) -> list[OperationStep]:
         """What is in force, for a snapshot."""
@@ -92,27 +126,50 @@ class Operations:
         times = (*self.row.closed.values(), *self.row.withdrawn.values())
         return [until for until in times if until is not None]
 
-    def _do(self, t: float, do: Verb, target: str, until: float | None) -> None:
+    def _holds(self, do: str) -> Holds:
+        return self._closures if do in ("close", "reopen") else self._withdrawals
+
+    def _target(self, step: ScriptedOperation) -> str:
+        return checked_target(self._site, step.do, step.target, False, [step.target])
+
+    def _do(self, t: float, do: Verb, target: str, request: Hold) -> str:
+        """Returns the note for the answer."""
         row, events = self.row, self._journal.events
         self._journal.changed["operations"] = row
         if do == "finish":
             if not row.finishing:
                 row.finishing = True
                 events.append(OperationStep(t, do))
-            return
-        held = row.closed if do in ("close", "reopen") else row.withdrawn
-        was_held = target in held
+            return ""
+        if do == "unloaded":
+            duty = self._dispatch.duties.get(target)
+            if duty is None or not duty.unknown_load:
+                return f"{target} has no unknown load on board"
+            self._dispatch.note_unknown_load(target, False)
+            self._tell(t, do, target)
+            return ""
+        holds = self._holds(do)
+        was_held = target in holds.ends
         if do in ("close", "withdraw"):
-            held[target] = until
+            note = holds.add(t, target, request)
         else:
-            held.pop(target, None)
-        if was_held == (target in held):
-            return
+            note, warns = holds.end(t, target, request.n)
+            if warns:
+                events.append(Notice(t, note))
+        if was_held != (target in holds.ends):
+            self._tell(t, do, target)
+        return note
+
+    def _tell(self, t: float, do: Verb, target: str) -> None:
+        """Record a step that has changed something, and act on it."""
+        self._journal.changed["operations"] = self.row
         steps = [self._closure(t, target) if do == "close" else OperationStep(t, do, target)]
-        events += steps
-        if held is row.closed:
-            self._scheme.close(t, tuple(row.closed))
+        self._journal.events += steps
+        if do in ("close", "reopen"):
+            self._scheme.close(t, tuple(self.row.closed))
             steps += self._newly_cleared(t)
+        elif target in self._scheme.kept_out().values():
+            self._scheme.retry(t)
         self._review(t, steps)
 
     def _review(self, t: float, steps: list[OperationStep]) -> None:
@@ -135,3 +192,7 @@ class Operations:
 
     def _closure(self, t: float, place: str, empty: bool = False) -> OperationStep:
         return OperationStep(t, "closed" if empty else "close", place, zones_of(self._site, place))
+
+
+def _hold(step: ScriptedOperation) -> Hold:
+    return Hold(None, step.for_s or 0.0, step.for_s and step.at_s + step.for_s)

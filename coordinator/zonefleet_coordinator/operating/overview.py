@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from zonefleet_coordinator.dispatch.orders import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import DutyRow
+from zonefleet_coordinator.operating.alerts import held_up, off_duty_reason
 from zonefleet_coordinator.operating.cut_off import is_cut_off
 from zonefleet_coordinator.scheme import Scheme
 from zonefleet_core.model.site import Site
@@ -63,6 +64,7 @@ def _vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentSta
     """Every vehicle that the scenario names or that has joined."""
     scenario, members = scheme.site.scenario, scheme.fleet.members
     waits = {wait.vehicle: wait for wait in scheme.waits()}
+    hindered = held_up(dispatch)
     for name in dict.fromkeys((*scenario.fleet.names, *members)):
         withdrawn = name in dispatch.withdrawn
         if (member := members.get(name)) is None:
@@ -72,6 +74,8 @@ def _vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentSta
         doing, why = _out_of_service(member) or _at_work(member, duty, scheme, dispatch)
         if trouble := _own_trouble(member):
             why = trouble
+        elif name in hindered:
+            why = hindered[name][1]
         elif name in waits:
             why = _wait(t, waits[name])
         # A restart sets `heard_at` for all, so only a report of this epoch proves it.
@@ -113,14 +117,14 @@ def _at_work(member: Member, duty: DutyRow, scheme: Scheme, dispatch: Dispatch) 
         return f"driving to {order.action} at {place}", ""
     if order is not None and order.charge:
         verb = "charging" if member.row.charging else "going to charge"
-        return f"{verb} at {order.zone}", ""
+        return f"{verb} at {order.zone}", "it is withdrawn" * dispatch.is_laid_up(member.name)
     if job is not None:
         cut_off = is_cut_off(dispatch, job)
         why = f"no way leads to {job.destination}" if cut_off else "its load has no free place"
-    elif member.name in dispatch.withdrawn:
-        why = "it is withdrawn"
+        if member.name in dispatch.withdrawn:
+            return "waiting to deliver, and will then move", why
     else:
-        why = "it has no job"
+        why = f"it {off_duty_reason(duty)}" if dispatch.is_off_duty(duty) else "it has no job"
     if order is None or order.zone is None:
         # On a graph the scheme chooses where to park. On lanes no depot is in reach.
         if dispatch.on_lanes:

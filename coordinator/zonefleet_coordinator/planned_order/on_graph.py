@@ -54,6 +54,7 @@ class GraphScheme(PlannedOrder):
             schedule.drop(name)
         planner.absent.discard(vehicle)
         others = [name for name in schedule.plans if name in members and members[name].in_service]
+        others = [name for name in others if not self.stays(name)]
         if not fit_in(t, schedule, planner, vehicle, links, others):
             if start.real:  # It is there all the same, until somebody takes it away.
                 self._roll_call_until = t + self.site.scenario.traffic.silence_s

@@ -1,6 +1,6 @@
 """Planning one vehicle's trip: to its stop, and on to a haven until its next order is known."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from zonefleet_coordinator.planned_order.schedule import FAR_S, Move, Plan, Schedule, timing
@@ -44,6 +44,10 @@ class Planner:
         """Vehicles that have a haven kept for them, but have yet to join."""
         self.real: set[str] = set()
         """Vehicles that cannot leave the plant for the reserve."""
+        self.stays: Callable[[str], bool] = lambda vehicle: False
+        """Whether a vehicle must keep its haven, whoever needs it."""
+        self.kept_out: dict[str, str] = {}
+        """The vehicles whose last planning failed, each with one that `stays` in its way."""
         self._timed_at, self._trusted_s = -NEVER, 0.0
 
     def retime(self, now: float) -> None:
@@ -61,6 +65,10 @@ class Planner:
     def plan(self, now: float, vehicle: str, trip: Trip) -> bool:
         """Plan for a new order. If that fails, the old plan stands, or one to a haven."""
         plan = self._schedule.plans[vehicle]
+        self.kept_out.pop(vehicle, None)
+        if self.stays(vehicle):
+            plan.order, self._schedule.changed[vehicle] = trip.order, None
+            return True
         self.refresh(now)
         plan.arrive_at = max(plan.arrive_at, now)
         for move in plan.moves:
@@ -74,7 +82,9 @@ class Planner:
             self.retime(now)
             found = self._replace(now, vehicle, trip)
         found = found or self._extend(now, vehicle, trip)
-        if not found and self.is_stuck(now, plan):
+        if found:
+            self.kept_out.pop(vehicle, None)
+        elif self.is_stuck(now, plan):
             self._replace(now, vehicle, Trip(0, ()))
         plan.order, self._schedule.changed[vehicle] = trip.order if found else 0, None
         return found
@@ -143,6 +153,8 @@ class Planner:
             if name in self.absent:
                 schedule.drop(name)
                 moved = True
+            elif self.stays(name):
+                self.kept_out.setdefault(vehicle, name)
             elif self.late_s.get(name, 0.0) < FAR_S and not self.is_stuck(now, plan):
                 for havens in self.havens, self.refuge:
                     clear = {s: cost_s for s, cost_s in havens.items() if s.place not in in_the_way}

@@ -45,6 +45,7 @@ class PlannedOrder(Scheme):
         self.layout = run.layouts = 1
         self.schedule = schedule = Schedule(roadmap)
         self.planner = Planner(schedule, havens, refuge)
+        self.planner.stays = lambda vehicle: self.stays(vehicle)
         self._trips: dict[str, Trip] = {}
         self._claims = Claims(self.fleet, schedule, self.planner, self._trips, self._overrunner)
         self._blockages = Blockages(self.fleet, schedule, self.planner, self._trips)
@@ -85,6 +86,17 @@ class PlannedOrder(Scheme):
 
     def expect(self, t: float, member: Member, then: Order) -> None:
         self.take_order(t, member, structs.replace(then, n=-then.n))
+
+    def has_parked(self, member: Member, order: Order) -> bool:
+        plan = self.schedule.plans.get(member.name)
+        if plan is None or plan.next is not None:
+            return False
+        zone = plan.last.link.step.target
+        is_settled = plan.order == order.n or zone in self.site.map.depots
+        return is_settled and order.zone in (None, zone)
+
+    def kept_out(self) -> dict[str, str]:
+        return self.planner.kept_out
 
     def next_zone(self, member: Member, order: Order | None) -> str | None:
         move = self.schedule.plans[member.name].next

@@ -230,12 +230,18 @@ class Cancelled(_Record, tag="cancelled"):
 class OperationStep(_Record, tag="operation"):
     """What an operator or the script has done. `closed` follows `close` once the place is empty."""
 
-    step: Literal["close", "closed", "reopen", "withdraw", "return", "finish"]
+    step: Literal["close", "closed", "reopen", "withdraw", "return", "unloaded", "finish"]
     target: str = ""
     zones: tuple[str, ...] = ()
     """Of a place that is closed: a lane's zones, or a path's two nodes and the cuts between."""
     cut_off: tuple[str, ...] = ()
     """The first few jobs that no way leads to, now that it is closed."""
+
+
+class Notice(_Record, tag="notice"):
+    """Something that the operator should know. It is logged, and the summary lists it."""
+
+    text: str
 
 
 class Stranded(_Record, tag="stranded"):
@@ -385,6 +391,7 @@ Event = (
     | Added
     | Cancelled
     | OperationStep
+    | Notice
     | Stranded
     | MachineState
     | Cycle

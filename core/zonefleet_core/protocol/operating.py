@@ -15,7 +15,7 @@ REMEMBERED_JOBS = 20_000
 MOST_PRIORITY = 2**31 - 1
 
 Duration = Annotated[float, Meta(ge=0, le=1e9)]
-Verb = Literal["close", "reopen", "withdraw", "return", "finish"]
+Verb = Literal["close", "reopen", "withdraw", "return", "unloaded", "finish"]
 
 
 class JobRequest(Message, frozen=True):
@@ -48,8 +48,8 @@ class JobState(Message, frozen=True):
 
 
 class Operation(Message, frozen=True):
-    """To the coordinator: close or reopen a lane or path, withdraw or return a vehicle, or
-    `finish`: take no more jobs, and end when the rest are done.
+    """To the coordinator: close or reopen a lane or path, withdraw or return a vehicle, say that
+    a vehicle's unknown load is off, or `finish`: take no more jobs, and end when the rest are done.
     """
 
     do: Verb
@@ -70,6 +70,8 @@ class Operated(Message, frozen=True):
     cut_off: tuple[str, ...] = ()
     """The first few jobs that no way leads to now."""
     cut_off_count: U32 = 0
+    note: str = ""
+    """What it has ended, or why it has had no effect."""
 
 
 class AgentStatus(Struct, frozen=True, omit_defaults=True):
@@ -109,3 +111,5 @@ class FleetStatus(Message, frozen=True):
     cut_off_count: U32 = 0
     part: U32 = 0
     parts: U32 = 1
+    warnings: tuple[str, ...] = ()
+    """What needs an operator now, and what to do about it."""

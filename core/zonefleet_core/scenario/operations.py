@@ -10,6 +10,6 @@ class ScriptedOperation(Spec, frozen=True):
     at_s: Moment
     do: Verb
     target: str = ""
-    """A lane or path for `close` and `reopen`, and a vehicle for `withdraw` and `return`."""
+    """A lane or path for `close` and `reopen`, and a vehicle for the others but `finish`."""
     for_s: Period | None = None
     """How long a closure or a withdrawal lasts. By default, until it is undone."""
