@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from operator import attrgetter, itemgetter
 
 import numpy as np
+from msgspec import structs
 
 from zonefleet._bodies.contact import contacts
 from zonefleet._bodies.history import ROUNDING_S, Bodies
@@ -35,15 +36,19 @@ class BodyChecker:
         """For each vehicle, what the coordinator has had it hold since when."""
         self._last_seen: dict[tuple[str, ...], float] = {}
         """A fault that lasts is recorded once."""
+        self.run_began_at = 0.0
+        """Bodies outlive a run whose journal is lost. The next run's records count from here."""
 
     def check(self, records: list[Event], now: float) -> list[Event]:
         """The records up to `now`, with the faults of that time among them."""
-        self.bodies.add(records)
-        for record in records:
+        origin = self.run_began_at
+        timed = [structs.replace(r, t=r.t + origin) for r in records] if origin else records
+        self.bodies.add(timed)
+        for record in timed:
             if isinstance(record, Lea | Goa | Arr | Set):
                 self._holds.setdefault(record.vehicle, []).append((record.t, record.holds))
         ends = [record for record in records[-1:] if type(record) is End]
-        now = ends[0].t if ends else now
+        now = ends[0].t + origin if ends else now
         checked_at, self._checked_at = self._checked_at, now
         if self._poses is not None:
             self._poses.write(self.bodies, now)
@@ -57,7 +62,8 @@ class BodyChecker:
         if not faults:
             return records
         for fault in faults:
-            fault.t = max(fault.t, _rounded(checked_at))  # Records stay in the order of time.
+            # Records stay in the order of time.
+            fault.t = _rounded(max(fault.t, checked_at) - origin)
         return sorted([*records[: len(records) - len(ends)], *faults], key=attrgetter("t")) + ends
 
     def _faults(self, times: Floats) -> Iterator[BodyFault]:

@@ -1,5 +1,6 @@
 """A whole run in one process, in simulated time."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -27,6 +28,30 @@ if TYPE_CHECKING:
 _STEP_S = 60.0
 
 
+class _StartedLate(Agent):
+    """An agent whose own clock starts at the host's time `origin`."""
+
+    def __init__(self, agent: Agent, origin: float) -> None:
+        super().__init__(agent.name, *agent.subscriptions)
+        self._agent, self._origin, self.outbox = agent, origin, agent.outbox
+        self._t = 0.0
+
+    def start(self, now: float) -> None:
+        self._call(now, self._agent.start)
+
+    def receive(self, now: float, topic: str, message: Any) -> None:
+        self._call(now, self._agent.receive, topic, message)
+
+    def wake(self, now: float) -> None:
+        self._t = max(self._t, self._agent.wake_at)  # Rounding must not wake it a hair early.
+        self._call(now, self._agent.wake)
+
+    def _call(self, now: float, method: Callable[..., None], *arguments: object) -> None:
+        self._t = max(self._t, now - self._origin)
+        method(self._t, *arguments)
+        self.wake_at = self._agent.wake_at + self._origin
+
+
 class Simulation:
     """The agents of a site on the virtual host, with the checker watching.
 
@@ -49,6 +74,11 @@ class Simulation:
         self._stored: dict[str, bytes] = {}
         self._boots = 1
         self._returns: list[tuple[float, str]] = []
+        self.lost_runs: list[Summary] = []
+        """The runs before this one, each as it was when its journal was lost."""
+        self.began_at = 0.0
+        """The host's time at which this run's own clock started."""
+        self._next_recorder: Recorder | None = None
         self.coordinator = self._new_coordinator()
         self.host = VirtualHost([self.coordinator])
         with self._until_firmware_fails():
@@ -100,6 +130,20 @@ class Simulation:
         if all(name != waiting for _, waiting in self._returns):
             heappush(self._returns, (self.host.now + down_s, name))
 
+    def lose_journal(self, down_s: float, recorder: Recorder | None = None) -> None:
+        """Kill the coordinator for good. About `down_s` later, a new run begins on the same site.
+
+        All other agents live on, and their bodies are checked throughout. The new run's records
+        go to `recorder`, and their times start at 0 again.
+        """
+        self._next_recorder = recorder or Recorder()
+        # On a whole second, so that both clocks round to the same milliseconds.
+        self.restart("coordinator", math.ceil(self.host.now + down_s) - self.host.now)
+
+    def add(self, agent: Agent) -> None:
+        """Start an agent that keeps the time of this run, in the place of any of its name."""
+        self.host.add(_StartedLate(agent, self.began_at) if self.began_at else agent)
+
     @contextmanager
     def _until_firmware_fails(self) -> Iterator[None]:
         try:
@@ -125,10 +169,19 @@ class Simulation:
             self.host.bus_up = True
         elif name == "coordinator":
             self._store()
+            if self._next_recorder is not None:
+                self._begin_new_run(self._next_recorder)
             self.coordinator = self._new_coordinator()
-            self.host.add(self.coordinator)
+            self.add(self.coordinator)
         else:
             self.host.add(self._new_agent(name))
+
+    def _begin_new_run(self, recorder: Recorder) -> None:
+        self.lost_runs.append(self.summary())
+        self.recorder, self._next_recorder, self.began_at = recorder, None, self.host.now
+        self._stored.clear()
+        if self._bodies is not None:
+            self._bodies.run_began_at = self.began_at
 
     def _new_agent(self, name: str) -> Agent:
         kind = self._roster[name]
@@ -142,10 +195,11 @@ class Simulation:
 
     def _new_coordinator(self) -> Coordinator:
         journal, control = Journal(self._stored), self.site.scenario.traffic.control
+        run = len(self.lost_runs) + 1
         if control == "zones":
-            return Coordinator(self.site, journal)
+            return Coordinator(self.site, journal, run)
         from zonefleet._baselines import BASELINES
 
         if journal.restored:
             raise InputError(f"traffic.control: {control!r} cannot resume a run")
-        return Coordinator(self.site, journal, scheme=BASELINES[control])
+        return Coordinator(self.site, journal, run, scheme=BASELINES[control])
