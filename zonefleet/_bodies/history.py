@@ -46,6 +46,10 @@ class Bodies:
         """An agent has been killed. If it drove a body, that stops dead and stays."""
         self.logbook.append(Gone(t, name, towed=False))
 
+    def take_away(self, t: float, name: str) -> None:
+        """A person has lifted a vehicle off the floor."""
+        self.logbook.append(Gone(t, name, towed=True))
+
     def add(self, records: list[Event]) -> None:
         """Take the next records, with what the vehicles have logged meanwhile."""
         ground = self._ground

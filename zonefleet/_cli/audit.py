@@ -24,6 +24,8 @@ def command(
     )
     if found.outcome == "cut short":
         print("The run was cut short, and is checked as far as it got.")
+    if found.awaited:
+        print(printable(f"It was still waiting for {', '.join(found.awaited)}, of another run."))
     for problem in found.problems:
         print(printable(problem))
     passed = not found.problems and not found.jobs_stranded

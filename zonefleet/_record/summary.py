@@ -111,6 +111,12 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """By vehicle: obstacles, manual mode, errors, failed picks and drops, and charge."""
     warnings: tuple[str, ...] = ()
     """The first things that the operator was told of. They do not make a run fail."""
+    joined_in_place: dict[str, bool | None] = {}
+    """The vehicles that came over from a lost run, each with whether it said it had a load."""
+    declared_off_floor: tuple[str, ...] = ()
+    """Vehicles of a lost run that an operator said were gone."""
+    awaited: tuple[str, ...] = ()
+    """Vehicles of a lost run that this one was still waiting for at its end."""
 
     def __post_init__(self) -> None:
         if self.jobs_per_hour < 0:  # The first release did not store it.

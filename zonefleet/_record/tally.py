@@ -12,6 +12,7 @@ from zonefleet._record.fleet_time import FleetTime
 from zonefleet._record.histogram import ranked
 from zonefleet._record.job_times import Job, JobTimes
 from zonefleet._record.operations import OperationChecker
+from zonefleet._record.strangers import StrangerChecker
 from zonefleet._record.summary import Outcome, Percentiles, Summary
 from zonefleet._record.timesheet import percents
 from zonefleet_core.protocol import events
@@ -44,6 +45,7 @@ class Tally:
         self.traffic = TrafficChecker(self._complain)
         self.custody = CustodyChecker(self._complain, self.traffic.holder, self.traffic.holds)
         self._operations = OperationChecker(self._complain, self.traffic.holds)
+        self._strangers = StrangerChecker(self._complain, self.traffic.holds)
         self._begin: events.Begin | None = None
         self._end: events.End | None = None
         self._t = self._delivered_at = self._crane_time_s = 0.0
@@ -70,11 +72,13 @@ class Tally:
     def add(self, records: Iterable[Event]) -> None:
         """Take the next records."""
         traffic, round_trips_ms = self.traffic, self._round_trips_ms
-        in_force = self._operations.in_force
+        in_force, awaited = self._operations.in_force, self._strangers.awaited
         fleet, watched = self.fleet, self.fleet.watched
         for record in records:
             if in_force:
                 self._operations.watch(record)
+            if awaited:
+                self._strangers.watch(record)
             if type(record) is Set:
                 traffic.set(record)
             elif traffic.unchecked:
@@ -106,6 +110,7 @@ class Tally:
         """The figures, taking the last record as the end of the run."""
         traffic, begin, done = self.traffic, self._begin, self.custody.delivered
         traffic.check_end(self._t)
+        strangers = self._strangers.steps.values()
         outcome: Outcome = self._end.outcome if self._end else "cut short"
         collisions = traffic.collisions + self._touches
         outcome = "collision" if collisions else "deadlock" if traffic.deadlocks else outcome
@@ -160,6 +165,9 @@ class Tally:
             most_in_reserve=self._ground.most_in_reserve if self._ground else None,
             jobs_cancelled=self.custody.cancelled,
             network=begin.radio.name if begin and begin.radio else "",
+            joined_in_place={s.vehicle: s.loaded for s in strangers if s.step == "joined"},
+            declared_off_floor=tuple(s.vehicle for s in strangers if s.step == "removed"),
+            awaited=tuple(self._strangers.awaited),
         )
 
     def _add_rare(self, record: Event) -> None:
@@ -224,8 +232,12 @@ class Tally:
                 self._restarts[record.agent] += 1
             case events.Refused():
                 self._refusals[record.reason] += record.count
+                self._strangers.refuse(record)
+            case events.StrangerStep():
+                self._strangers.step(record)
             case events.End():
                 self._end = record
+                self._strangers.check_end(record.t)
                 if record.outcome != "done" and self._ground and (ring := self._ground.circle()):
                     self.traffic.deadlocks += 1
                     self._complain(record.t, f"deadlock: {', '.join(ring)} wait for each other")

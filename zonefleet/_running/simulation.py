@@ -140,6 +140,12 @@ class Simulation:
         # On a whole second, so that both clocks round to the same milliseconds.
         self.restart("coordinator", math.ceil(self.host.now + down_s) - self.host.now)
 
+    def take_away(self, vehicle: str, down_s: float) -> None:
+        """Switch a vehicle off and lift it off the floor. After `down_s` it starts in a depot."""
+        self.restart(vehicle, down_s)
+        if self._bodies is not None:
+            self._bodies.bodies.take_away(self.host.now, vehicle)
+
     def add(self, agent: Agent) -> None:
         """Start an agent that keeps the time of this run, in the place of any of its name."""
         self.host.add(_StartedLate(agent, self.began_at) if self.began_at else agent)

@@ -95,6 +95,8 @@ class Keyframe:
                 self._trails.setdefault(record.vehicle, []).append(record)
             case events.Charge(vehicle=name) | events.Failed(vehicle=name):
                 self._latest[type(record), name] = record
+            case events.StrangerStep(vehicle=name):
+                self._latest[type(record), name] = record
             case Moved():
                 self._loads[record.job] = record
             case Set():

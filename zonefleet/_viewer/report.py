@@ -87,6 +87,8 @@ def _warnings(summary: Summary) -> Iterator[str]:
         )
     if summary.lagged:
         yield "The machine did not keep up with the run, so its times are not to be trusted."
+    if summary.awaited:
+        yield f"The run was still waiting for {', '.join(summary.awaited)}, of another run."
     if summary.stalled_by:
         yield f"The run stalled: {summary.stalled_by}"
     yield from summary.warnings

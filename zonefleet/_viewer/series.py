@@ -91,6 +91,9 @@ class Series:
                 self.marks.append(Mark(t, "fault", vehicle, f"{_BREACHES[rule]} {zone}"))
             case events.Emergency(t, step, subject) if step in _STEPS:
                 self.marks.append(Mark(t, "step", subject, _STEPS[step]))
+            case events.StrangerStep(t, vehicle, step):
+                text = _STRANGERS[step] + ", with a load" * bool(record.loaded)
+                self.marks.append(Mark(t, "restart" if step == "heard" else "step", vehicle, text))
             case events.Restart(t, agent):
                 text = "was recovered" if agent == "token" else "restarted"
                 self.marks.append(Mark(t, "restart", agent, text))
@@ -155,6 +158,11 @@ _BREACHES = {
     "overrun": "first overran",
     "speed": "first sped in",
     "release": "first released early",
+}
+_STRANGERS = {
+    "heard": "belongs to another run, and was waited for",
+    "joined": "joined where it stood",
+    "removed": "was declared off the floor",
 }
 _STEPS = {
     "isolate": "was isolated",

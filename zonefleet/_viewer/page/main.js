@@ -11,7 +11,7 @@ import { SiteMap } from "./map.js";
 import { Replay } from "./replay.js";
 import { Roster } from "./roster.js";
 import { Transport } from "./transport.js";
-import { toneOf } from "./why.js";
+import { siteNotice, toneOf } from "./why.js";
 
 const PANELS_EVERY_MS = 200;
 const LONGEST_FRAME_S = 0.25;
@@ -49,9 +49,7 @@ class Page {
     if (now - this.#panelsAt < PANELS_EVERY_MS) return;
     this.#panelsAt = now;
     setText(byId("mode"), source.mode);
-    showNotice(
-      source.notice || (source.scene?.suspended ? "Emergency: traffic is suspended." : ""),
-    );
+    showNotice(source.notice || (source.scene ? siteNotice(source.scene) : ""));
     if (source.scene) this.#showPanels(source.scene);
   }
 

@@ -37,6 +37,8 @@ export function describeRecord(record) {
       return words(...troubles(record)) || "No trouble";
     case "failed":
       return `Failed to ${record.action} ${record.job}: ${record.then}`;
+    case "stranger":
+      return words("Joined where it stood", record.loaded && "with a load");
     case "body":
       return words(`Body check: ${record.fault}`, record.other, record.zone);
     default:

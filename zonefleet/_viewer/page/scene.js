@@ -16,6 +16,8 @@ export class Scene {
   /** The last `operation` record of each place that is closed. */
   closures = new Map();
   withdrawn = new Set();
+  /** The vehicles of another run that this one waits for. */
+  awaited = new Set();
   suspended = false;
   outcome = null;
 
@@ -39,6 +41,10 @@ export class Scene {
 
   apply(record) {
     this.applied += 1;
+    if (record.kind === "stranger") {
+      this.awaited[record.step === "heard" ? "add" : "delete"](record.vehicle);
+      if (record.step !== "joined") return; // It has no place in this run.
+    }
     const vehicle = record.vehicle === undefined ? null : this.#vehicle(record.vehicle);
     if (!UNLISTED.has(record.kind)) vehicle?.remember(record);
     switch (record.kind) {

@@ -29,6 +29,9 @@ function isParked(scene, { order, holds, motion }) {
 
 /** A headline, a sentence that explains it, and since when it holds, if that is known. */
 export function explain(scene, vehicle) {
+  if (scene.awaited.size && !vehicle.broken) {
+    return { state: "Held for vehicles of another run", reason: [siteNotice(scene)] };
+  }
   const wait = hindrance(scene, vehicle);
   if (wait) return { since: wait.t, ...explainWait(scene, wait) };
   if (vehicle.hindered && vehicle.holds.length) return explainCondition(vehicle);
@@ -56,6 +59,14 @@ export function explain(scene, vehicle) {
   }[order.action];
   const aimless = scene.ground.graph ? "It goes where it blocks nobody." : "It keeps moving, to block nobody.";
   return { state, reason: [to ? `It is on its way to ${to}.` : aimless] };
+}
+
+/** Why the whole site stands still, if it does. */
+export function siteNotice({ awaited, suspended }) {
+  if (!awaited.size) return suspended ? "Emergency: traffic is suspended." : "";
+  const names = [...awaited].slice(0, MOST_NAMED).join(", ");
+  const more = awaited.size > MOST_NAMED ? ` and ${awaited.size - MOST_NAMED} more` : "";
+  return `Nothing is granted until ${names}${more}, of another run, joins or is declared off the floor.`;
 }
 
 /** What is at the head of the queue that a vehicle is in. */
