@@ -158,6 +158,8 @@ class Report(Message, frozen=True):
     """With `start` and no `start_from`: the `against` of its last placement."""
     start_backwards: bool = False
     """With `start`: the `backwards` of its last placement."""
+    start_turned: bool = False
+    """With `start`: whether a placement has changed its leading end since its last release."""
 
 
 class Authority(Message, frozen=True):
