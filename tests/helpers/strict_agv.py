@@ -39,6 +39,10 @@ class StrictAgv(Agent):
         self.tick_s, self.report_s, self.map_id, self.chart = 0.25, 30, "yard", None
         self.supports, self.requires, self.has_factsheet, self.offers = None, (), True, []
         self.obstacle, self.gives_position = False, True
+        self.past_node_m = None
+        """If it is a number, it is kept up to date and reported."""
+        self.facts = {}
+        """What its factsheet says besides its features."""
         self.charge, self.charging, self.can_charge = 80.0, False, True
         self.done = []
         """Every action of an order that it carried out, as (node or edge id, type)."""
@@ -150,17 +154,16 @@ class StrictAgv(Agent):
         self.instants[action["actionId"]] = status
 
     def _send_factsheet(self):
-        if self.supports is None or not self.has_factsheet:
+        if not (self.has_factsheet and (self.facts or self.supports is not None)):
             return "FAILED"
         optional = [
             {"parameter": _path(k), "support": "REQUIRED" if k in self.requires else "SUPPORTED"}
-            for k in (*self.supports, *self.requires)
+            for k in (*(self.supports or ()), *self.requires)
         ]
         actions = "mobileRobotActions" if self.v3 else "agvActions"
         features = {"protocolFeatures": {"optionalParameters": optional, actions: self.offers}}
-        self.outbox.append(
-            (self.prefix + "factsheet", json.dumps(self.header(0) | features).encode())
-        )
+        sheet = self.header(0) | ({} if self.supports is None else features) | self.facts
+        self.outbox.append((self.prefix + "factsheet", json.dumps(sheet).encode()))
         return "FINISHED"
 
     def clear(self):
@@ -187,8 +190,11 @@ class StrictAgv(Agent):
             if need_s > 0.01:
                 self._face(math.atan2(dy, dx) + edge.get("orientation", 0), node)
             self.point, left_s = (x0 + share * dx, y0 + share * dy), left_s - need_s
+            if self.past_node_m is not None:
+                self.past_node_m += share * math.hypot(dx, dy)
             if share == 1 and self._curve.pop(0) and not self._curve:
                 del self.nodes[0], self.edges[0]
+                self.past_node_m = self.past_node_m and 0.0
                 self._reach(node)
         self.driving = self._may_drive()
 
@@ -287,6 +293,8 @@ class StrictAgv(Agent):
         }
         if self.driving and self.edges:
             state["velocity"] = {"vx": self._limit_m_s(self.edges[0]), "vy": 0.0}
+        if self.past_node_m is not None:
+            state["distanceSinceLastNode"] = self.past_node_m
         if self.v3:
             return state | {
                 "mobileRobotPosition": pose | {"localized": self.localized},

@@ -52,7 +52,9 @@ def test_only_supported_fields_are_sent_and_the_rest_is_logged(told_by):
     run.agv.supports, run.agv.has_factsheet = ["maxSpeed", "length"], told_by == "factsheet"
     assert run.finish().breakdowns == 0
     assert "maxSpeed" in edge_keys(run)
-    assert run.notes("left out of orders") == [{"what": "allowedDeviationXY, orientation"}]
+    assert run.notes("left out of orders") == [
+        {"what": "allowedDeviationXY, orientation, rotationAllowed"}
+    ]
 
 
 def test_fields_that_go_without_saying_are_sent_if_required():

@@ -116,6 +116,7 @@ class Bridge(Link):
         message = decode(kind, payload)
         if isinstance(message, State):
             self._contact.hear(now, message)
+            self._course.hear(message)
             self._pilot.hear(now, message)
             speaks = f"it speaks {message.version[:20]}, not {VERSIONS[self._agv.version]}"
             other = not message.version.startswith(self._agv.version)
@@ -123,6 +124,8 @@ class Bridge(Link):
         elif isinstance(message, Connection):
             self._contact.connected(now, message.connection_state == "ONLINE")
         elif isinstance(message, Factsheet):
+            self._health.oversize = message.oversize(self._scenario.vehicle)
+            self.notes.while_so("too large", self._health.oversize)
             if self._contact.read(message) and self._pilot.unconfirmed:
                 self._pilot.cancel(now)  # It may be refusing a field.
         else:
@@ -179,6 +182,9 @@ class Bridge(Link):
         unfit = self.broken or self.owes_breakdown or pilot.cancelling
         if course.found and self._contact.introduced and not unfit:
             self._driver.drive(now, state)
+        if why := self._driver.refusal:
+            self.notes.append(("pick or drop refused", {"why": why}))
+            self._driver.refusal = None
         return True
 
     def _take_condition(self, now: float, state: State) -> None:
@@ -203,6 +209,8 @@ class Bridge(Link):
         self.start_deg = None if theta is None else round(math.degrees(theta)) % 360
         lost = stand is None and bool(self._scenario.graph) and not self._agv.simulated
         why = f"{whereabouts(state)}, on no node or edge" if lost else self.start_refused
+        if stand and stand.after == stand.zone:
+            why = f"{whereabouts(state)}, on any of several edges: drive it onto a node"
         self.notes.while_so("cannot start", not state.driving and why)
         return not (lost or state.driving)
 
@@ -234,7 +242,7 @@ class Bridge(Link):
     def _tell(self, now: float, asked: bool) -> None:
         news = (
             self.at, len(self.legs), self.next, self.claim, self.done, self.settled, self.broken,
-            self.owes_breakdown, self.layout, self.blocked, self.manual, self.charging,
+            self.owes_breakdown, self.layout, self.blocked, self.manual, self.charging, self.failed,
             self.charge_permille and (self.charge_permille + 9) // 10, self.start_at,
         )  # fmt: skip
         if news != self._reported or asked:

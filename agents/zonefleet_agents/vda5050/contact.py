@@ -28,7 +28,7 @@ class Contact:
         self.dialect, self._send = dialect, send
         self._ids = (f"{REQUEST}{prefix}-{n}" for n in count(1))
         self.state: State | None = None
-        self.introduced = dialect.agv.supports is not None
+        self.introduced = False
         """Whether its factsheet has come, or is no longer waited for."""
         self._asked: list[str] = []
         self._poll_at, self._ask_at = 0.0, NEVER

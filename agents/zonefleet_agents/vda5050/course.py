@@ -48,7 +48,8 @@ class Stand(NamedTuple):
     zone: str
     front_mm: int = 0
     after: str | None = None
-    """If it is between two nodes: the one behind it."""
+    """If it is between two nodes: the one behind it. If nobody can tell which node lies ahead,
+    both are the one behind. The coordinator refuses that, and knows that the vehicle is there."""
 
 
 class Course(ABC):
@@ -120,9 +121,16 @@ class Course(ABC):
         """Those after `end_m`, through zones that are not granted."""
         return []
 
-    def parameters(self, action_type: str, zone: str | None) -> Json:
-        """What the site says of an action in a zone."""
+    def parameters(self, action_type: str, zone: str | None, station: str | None) -> Json | None:
+        """What the site says of an action in a zone. None if it is unclear at which station."""
         return {}
+
+    def rivals(self, action_type: str, zone: str | None, station: str | None) -> list[Json]:
+        """The parameters of the zone's other stations, from which the vehicle must tell it."""
+        return []
+
+    def hear(self, state: State) -> None:  # noqa: B027 (only some courses have a memory)
+        """Take every state, whether or not the vehicle is placed."""
 
     @abstractmethod
     def _locate(self, state: State, base: Sequence[Waypoint]) -> None:

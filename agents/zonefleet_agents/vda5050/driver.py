@@ -34,6 +34,8 @@ class Driver:
         """The zones planned to follow those granted."""
         self.loosely = True
         """Which of the standard's two ways it takes to start an order between nodes."""
+        self.refusal: str | None = None
+        """Why the last pick or drop was given up. Whoever reads this clears it."""
         self._ordered: tuple[object, ...] = ()
 
     def drive(self, now: float, state: State) -> None:
@@ -41,6 +43,7 @@ class Driver:
         link, pilot, course = self._link, self._pilot, self._course
         assert link.placement is not None
         order = link.order if link.order is not None and link.order.n != link.done else None
+        order = None if order and order.n == link.failed else order
         if self.stop is None and order is not None:
             self._find_stop(order)
         end_m = self._end_m(order)
@@ -49,6 +52,10 @@ class Driver:
         if self.stop is None or (handling and self._is_handled(state, handling, end_m)):
             if self.stop is not None and handling is not None and there:
                 link.done = pilot.handled = handling.n
+            handling = None
+        if handling is not None and (why := self._unclear(handling)):
+            if there:
+                link.failed, self.refusal = handling.n, why
             handling = None
         goes_on = order is not None and self.stop is None and not link.halt
         link.claim = goes_on and len(link.legs) < (3 if link.placement.go_ahead else 2)
@@ -90,6 +97,16 @@ class Driver:
         resumed = not self._pilot.base and abs(self._course.along_m - stop_m) <= TOLERANCE_M
         return resumed or (self._contact.dialect.agv.simulated and self._pilot.handling is None)
 
+    def _unclear(self, order: Order) -> str | None:
+        """Why the vehicle could take one level of a rack for another, if it could."""
+        where, dialect = (order.action, order.zone, order.station), self._contact.dialect
+        if (parameters := self._course.parameters(*where)) is None:
+            return f"the order does not say which of the stations on {order.zone!r} is meant"
+        rivals = [dialect.handling(order.action, rival) for rival in self._course.rivals(*where)]
+        if rivals and dialect.handling(order.action, parameters) in rivals:
+            return f"no parameter that it takes tells {order.station!r} from another station there"
+        return None
+
     def _plan(self) -> list[str]:
         if self.route is None:
             link, navigator = self._link, self.navigator
@@ -118,14 +135,14 @@ class Driver:
             return  # A released node never changes, so an action there waits for a new order.
         self._ordered, work = wanted, None
         if handling is not None:
-            parameters = course.parameters(handling.action, handling.zone)
+            parameters = course.parameters(handling.action, handling.zone, handling.station) or {}
             work = handling.n, self._contact.dialect.handling(handling.action, parameters)
         pilot.extend(now, released, course.horizon(end_m, route) if route else [], work)
 
     def _charge(self, now: float, state: State, to_charge: bool, to_work: bool) -> None:
         if (wanted := self.charger.due(now, state, to_charge, to_work)) is None:
             return
-        what = action(wanted, self._course.parameters(wanted, None))
+        what = action(wanted, self._course.parameters(wanted, None, None))
         if wanted in self._contact.dialect.abilities.only_on_nodes:
             self._order_in_place(now, state, what)
         else:

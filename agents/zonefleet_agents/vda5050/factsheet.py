@@ -1,11 +1,13 @@
 """Which optional fields and actions a vehicle supports."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 
 from zonefleet_core.errors import InputError
 from zonefleet_core.model.names import unknown
+from zonefleet_core.scenario.spec import VehicleSpec
 
 IN_VERSION_3 = {
     "maxSpeed": "maximumSpeed",
@@ -22,6 +24,8 @@ _MEANT = {name.lower(): name for name in _FIELDS}
 _MEANT |= {spelt.lower(): name for name, spelt in IN_VERSION_3.items()}
 _SCHEMA_2_0 = "allowedDeviationXy"
 """How the schema of 2.0 spells it, against its own text."""
+_ROUNDING_M = 0.001
+_FIELD_OF_A_SCANNER = re.compile(r"safe|field|protect|warn|scan|schutz|feld", re.IGNORECASE)
 
 
 class _Part(Struct, frozen=True, rename="camel"):
@@ -49,10 +53,57 @@ class _Features(_Part, frozen=True):
     mobile_robot_actions: tuple[_Action, ...] = ()
 
 
+class _Body(_Part, frozen=True):
+    length: float | None = None
+    width: float | None = None
+
+
+class _Vertex(_Part, frozen=True):
+    x: float
+    y: float
+
+
+class _Envelope(_Part, frozen=True):
+    """Version 2 says `set` and `polygonPoints`."""
+
+    set: str = ""
+    envelope2d_id: str = ""
+    description: str | None = None
+    polygon_points: tuple[_Vertex, ...] = ()
+    vertices: tuple[_Vertex, ...] = ()
+
+
+class _Geometry(_Part, frozen=True):
+    envelopes2d: tuple[_Envelope, ...] | None = None
+
+
 class Factsheet(_Part, frozen=True):
     """The topic `factsheet`. Some vehicles send one that says nothing."""
 
     protocol_features: _Features = _Features()
+    physical_parameters: _Body | None = None
+    agv_geometry: _Geometry | None = None
+    mobile_robot_geometry: _Geometry | None = None
+
+    def oversize(self, vehicle: VehicleSpec) -> str | None:
+        """How the body is larger than the scenario's, if it is."""
+        body = self.physical_parameters or _Body()
+        sizes = ("length", body.length, vehicle.length_m), ("width", body.width, vehicle.width_m)
+        for what, its_m, most_m in sizes:
+            if (its_m or 0.0) > most_m + _ROUNDING_M:
+                return f"factsheet {what} {its_m:g} m exceeds vehicle.{what}_m = {most_m:g}"
+        geometry = self.agv_geometry or self.mobile_robot_geometry or _Geometry()
+        for envelope in geometry.envelopes2d or ():
+            name = envelope.set or envelope.envelope2d_id
+            if _FIELD_OF_A_SCANNER.search(f"{name} {envelope.description or ''}"):
+                continue
+            # An envelope is drawn round the control point, which is taken for the body's middle.
+            for vertex in envelope.polygon_points or envelope.vertices:
+                for (what, _, most_m), reach_m in zip(sizes, (vertex.x, vertex.y), strict=True):
+                    if abs(reach_m) > most_m / 2 + vehicle.clearance_m + _ROUNDING_M:
+                        need = f"vehicle.{what}_m = {2 * abs(reach_m):g}"
+                        return f"factsheet envelope {name[:20]!r} needs {need}"
+        return None
 
 
 class Abilities(Struct, frozen=True):

@@ -21,6 +21,8 @@ class Health:
     def __init__(self, course: Course, contact: Contact, pilot: Pilot) -> None:
         self._course, self._contact, self._pilot = course, contact, pilot
         self.injected = False
+        self.oversize: str | None = None
+        """How its factsheet shows a larger body than traffic control keeps room for."""
         self.moves = 0
         self._failure = ""
         self.retry_at = self.move_at = -NEVER
@@ -38,6 +40,8 @@ class Health:
             self.fail(now, f"{whereabouts(state)}, short of its last node")
         if self.injected:
             return "injected breakdown"
+        if self.oversize:
+            return self.oversize
         if state.fault or course.unfit or now < self.retry_at:
             return state.fault or course.unfit or self._failure
         if course.found or not legs:
@@ -59,7 +63,8 @@ class Health:
 def whereabouts(state: State) -> str:
     """In words, for the log."""
     if state.position is None and state.last_node_id:
-        return f"it gives no position, and was last at {state.last_node_id[:60]!r}"
+        past = f"is {state.past_node_m:g} m past" if state.past_node_m else "was last at"
+        return f"it gives no position, and {past} {state.last_node_id[:60]!r}"
     if state.position is None or state.point is None:
         return "it gives no position"
     (x, y), map_id = state.point, state.position.map_id[:60]

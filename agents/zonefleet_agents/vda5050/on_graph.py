@@ -12,7 +12,7 @@ from zonefleet_agents.vda5050.plant import Plant
 from zonefleet_agents.vda5050.state import State
 from zonefleet_agents.vda5050.track import nearest
 from zonefleet_core.model.curves import Point
-from zonefleet_core.model.graph.drawing import NODE_MM, Stretch
+from zonefleet_core.model.graph.drawing import NODE_MM, Stretch, zone_name
 from zonefleet_core.model.layout import Turn
 from zonefleet_core.protocol.messages import REST_MM, Leg, Placement
 
@@ -25,7 +25,7 @@ class _Mark(NamedTuple):
 
 
 class GraphCourse(Course):
-    """A vehicle that gives no position at all is taken to be at its `lastNodeId`."""
+    """A vehicle that gives no position is found by `lastNodeId` and its distance from that."""
 
     def __init__(self, plant: Plant) -> None:
         super().__init__()
@@ -35,6 +35,8 @@ class GraphCourse(Course):
         """The edge that led to the first mark."""
         self._nose_rad: float | None = None
         """Where the body points at the end of the base."""
+        self._bound: Turn | None = None
+        """The last node that the vehicle passed under an order, and the one that was to follow."""
         vehicle = plant.graph.vehicle
         self._on_m = vehicle.clearance_m + REST_MM / 1000
         self._stray_m = max(TOLERANCE_M, vehicle.width_m / 4, self._on_m)
@@ -46,8 +48,20 @@ class GraphCourse(Course):
         along_m = self._marks[-1].along_m + self.beyond_m if self.beyond_m else self.along_m
         return NODE_MM / 1000 + along_m - self._marks[0].along_m
 
+    def hear(self, state: State) -> None:
+        last = zone_name(state.last_node_id)
+        if not state.automatic or (self._bound and self._bound[0] != last):
+            self._bound = None
+        elif state.node_states and state.driving:
+            ahead = (n for n in state.node_states if n.sequence_id > state.last_node_sequence_id)
+            if following := min(ahead, key=lambda node: node.sequence_id, default=None):
+                self._bound = last, zone_name(following.node_id)
+
     def stand(self, state: State) -> Stand | None:
         nodes, last = self._graph.node_of, state.last_node_id
+        if self._is_blind_between_nodes(state) and zone_name(last) in nodes:
+            behind, ahead = self._blind_turn(state) or (zone_name(last),) * 2
+            return Stand(ahead, 0, behind)
         offs = ((self._off_m(state, zone), nodes[zone] != last, zone) for zone in nodes)
         near = [(other, off_m, zone) for off_m, other, zone in offs if off_m <= self._on_m]
         if near:
@@ -128,21 +142,42 @@ class GraphCourse(Course):
             if start.along_m + SAME_M < mark.along_m <= end_m + SAME_M:
                 turn, node = (before.zone, mark.zone), self._plant.waypoint(*mark)
                 leaving_rad, arriving_rad = self._noses_rad(self._graph.stretches[turn])
+                last_rad = node.words.get("theta", arriving_rad)
                 spins = _differ(self._nose_rad, leaving_rad, _SAME_RAD)
+                spins = spins or _differ(arriving_rad, last_rad, _SAME_RAD)
                 found.append(
                     structs.replace(node, way=self._plant.way(turn, self._backwards, spins))
                 )
-                self._nose_rad = node.words.get("theta", arriving_rad)
+                self._nose_rad = last_rad
         return found
 
-    def parameters(self, action_type: str, zone: str | None) -> Json:
-        return self._plant.parameters(action_type, zone or self._marks[0].zone)
+    def parameters(self, action_type: str, zone: str | None, station: str | None) -> Json | None:
+        return self._plant.parameters(action_type, zone or self._marks[0].zone, station)
+
+    def rivals(self, action_type: str, zone: str | None, station: str | None) -> list[Json]:
+        names = [*map(zone_name, self._plant.stations_at(action_type, zone or ""))]
+        others = [name for name in names if name != station and len(names) > 1]
+        return [self.parameters(action_type, zone, name) or {} for name in others]
+
+    def _is_blind_between_nodes(self, state: State) -> bool:
+        return state.position is None and state.past_node_m > self._on_m
+
+    def _blind_turn(self, state: State) -> Turn | None:
+        """The edge that a vehicle with no position is on, if there can be no doubt of it."""
+        last = zone_name(state.last_node_id)
+        ways = [turn for turn in self._graph.stretches if turn[0] == last]
+        ways = [self._bound] if self._bound in ways else ways
+        fits = len(ways) == 1 and state.past_node_m <= self._length_m(ways[0]) + self._stray_m
+        return ways[0] if fits else None
 
     def _locate(self, state: State, base: Sequence[Waypoint]) -> None:
         if self.unfit or not self._marks:
             return
+        if self._is_blind_between_nodes(state) and not base[1:]:
+            self._locate_blind(state)
+            return
         if state.position is None and base:
-            self.found, self.along_m = True, base[0].along_m
+            self.found, self.along_m = True, max(base[0].along_m, self.along_m * (len(base) > 1))
             return
         low_m = base[0].along_m if base else self._marks[0].along_m
         # A node counts only if the position bears it out, so the way to it is searched too.
@@ -160,6 +195,18 @@ class GraphCourse(Course):
             at = (m for m in self._marks if abs(m.along_m - along_m) <= self._on_m)
             along_m = next((m.along_m for m in at if self._is_on_map(state, m.zone)), along_m)
         self.found, self.along_m = True, along_m
+
+    def _locate_blind(self, state: State) -> None:
+        turn, last = self._blind_turn(state), self._marks[-1]
+        for before, mark in pairwise(self._marks):
+            if (before.zone, mark.zone) == turn:
+                along_m = min(before.along_m + state.past_node_m, mark.along_m - 2 * SAME_M)
+                self.found, self.along_m = True, along_m
+                return
+        if zone_name(state.last_node_id) == last.zone:
+            # Vehicles stop a little late. Further than that, it has left its zones.
+            self.found, self.along_m = state.past_node_m <= self._stray_m, last.along_m
+            self.beyond_m = state.past_node_m
 
     def _is_short(self, state: State, along_m: float, node_m: float) -> bool:
         """Whether a vehicle that has come to a node is still on the map before it."""

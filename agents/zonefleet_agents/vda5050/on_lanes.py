@@ -108,7 +108,8 @@ class LaneCourse(Course):
 
     def _waypoint(self, node: Node) -> Waypoint:
         # The orientation is always given: a lane is too narrow for a vehicle to turn round.
-        way = Way({"maxSpeed": node.speed_m_s, "orientation": math.pi * self._backwards})
+        facing = {"orientation": math.pi * self._backwards, "rotationAllowed": False}
+        way = Way({"maxSpeed": node.speed_m_s, **facing})
         (x, y), words = node.point, {"allowedDeviationXY": TOLERANCE_M / 2}
         return Waypoint(node.id, (round(x, 4), round(y, 4)), node.along_m, words, way)
 

@@ -8,9 +8,9 @@ from msgspec import Meta, Struct, structs
 
 from zonefleet_agents.vda5050.course import TOLERANCE_M, Json, Way, Waypoint, polyline
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.graph.drawing import Graph, Stretch, stops_of
+from zonefleet_core.model.graph.drawing import Graph, Stretch, stops_of, zone_name
 from zonefleet_core.model.layout import Turn
-from zonefleet_core.scenario.graph_spec import GraphSpec
+from zonefleet_core.scenario.graph_spec import GraphSpec, StopsSpec
 from zonefleet_core.scenario.spec import Scenario
 
 _Number = Annotated[float, Meta(ge=-1e9, le=1e9)]
@@ -113,7 +113,7 @@ class Plant:
         return Waypoint(name, point, along_m, words, Way(), self._map_id(zone), _required(node))
 
     def way(self, turn: Turn, backwards: bool, spins: bool) -> Way:
-        """An edge. The planner has kept room at its start, and only there, if the body `spins`."""
+        """An edge. If the body `spins` at either end, room is kept on that node, and only there."""
         stretch, edge = self.graph.stretches[turn], self._edges[turn]
         plain = structs.replace(edge, actions=(), feasible_actions=(), forbidden_action_types=())
         words = msgspec.to_builtins(structs.replace(plain, corridor=None))
@@ -123,8 +123,8 @@ class Plant:
         words["orientation"] = math.radians(math.remainder(degrees, 360))
         if stretch.edge.fixed_orientation:
             words["orientationType"] = "GLOBAL"
-        if edge.rotation_allowed and spins:
-            words["rotationAllowed"] = False
+        # Left out, this would allow turning anywhere on the edge, in every version.
+        words["rotationAllowed"] = bool(edge.rotation_allowed) and not spins
         if edge.trajectory is not None:
             words["trajectory"] = _from_its_start(edge.trajectory, stretch)
         elif stretch.edge.points:
@@ -133,18 +133,28 @@ class Plant:
             words["corridor"] = self._narrowed(edge.corridor)
         return Way(words, stretch.edge.name, _required(edge))
 
-    def parameters(self, action_type: str, zone: str) -> Json:
-        """Those that the node gives, over those of its station."""
-        node, found = self._nodes[zone], {}
-        for name, zones in self.graph.stations.items():
-            stops = stops_of(self.graph.spec.stations[name])
-            serves = {"pick": stops.loads, "drop": stops.unloads}.get(action_type)
-            if zone in zones and serves:
-                found = dict(stops.vda)
-                break
+    def stations_at(self, action_type: str, zone: str) -> dict[str, StopsSpec]:
+        """Those on a node at which a vehicle may pick, or drop. Several are a rack's levels."""
+        there = (name for name, zones in self.graph.stations.items() if zone in zones)
+        stations = {name: stops_of(self.graph.spec.stations[name]) for name in there}
+        return {
+            name: stops
+            for name, stops in stations.items()
+            if {"pick": stops.loads, "drop": stops.unloads}.get(action_type)
+        }
+
+    def parameters(self, action_type: str, zone: str, station: str | None) -> Json | None:
+        """Those of the node and of its station. None if it is unclear which station is meant."""
+        node, stations = self._nodes[zone], self.stations_at(action_type, zone)
         offers = (a for a in node.actions + node.feasible_actions if a.action_type == action_type)
-        offer = next(offers, _Action(action_type))
-        return found | {parameter.key: parameter.value for parameter in offer.action_parameters}
+        of_node = {p.key: p.value for p in next(offers, _Action(action_type)).action_parameters}
+        if len(stations) < 2:
+            return next((stops.vda for stops in stations.values()), {}) | of_node
+        for name, stops in stations.items():
+            if zone_name(name) == station:
+                # What the node says holds for all levels, so it cannot tell them apart.
+                return of_node | {"stationName": name} | stops.vda
+        return None
 
     def _map_id(self, zone: str) -> str:
         return self._nodes[zone].map_id or self.graph.levels[zone]

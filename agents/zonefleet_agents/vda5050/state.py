@@ -63,6 +63,7 @@ class Battery(_Part, frozen=True):
 
 class _NodeState(_Part, frozen=True):
     sequence_id: int = -1
+    node_id: str = ""
 
 
 class _Reference(_Part, frozen=True):
@@ -111,6 +112,7 @@ class State(_Part, frozen=True):
     agv_position: Position | None = None
     mobile_robot_position: Position | None = None
     velocity: _Velocity | None = None
+    distance_since_last_node: _Number | None = None
     loads: tuple[_Part, ...] | None = None
     """Absent if the vehicle cannot tell."""
     battery_state: Battery | None = None
@@ -133,6 +135,11 @@ class State(_Part, frozen=True):
         if position is None or not (position.position_initialized or position.localized):
             return None
         return position.x, position.y
+
+    @property
+    def past_node_m(self) -> float:
+        """How far it says that it has driven since its last node."""
+        return abs(self.distance_since_last_node or 0.0)
 
     @property
     def speed_m_s(self) -> float:
@@ -192,7 +199,7 @@ Heard = State | Connection | Factsheet
 _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
     "state": msgspec.json.Decoder(State),
     "connection": msgspec.json.Decoder(Connection),
-    "factsheet": msgspec.json.Decoder(Factsheet),
+    "factsheet": msgspec.json.Decoder(Factsheet, strict=False),
 }
 
 
