@@ -76,7 +76,8 @@ _STAFF = {
     "inject": Rights([STATUS, topics.INJECTED], [COMMAND, INJECT]),
     "warehouse": Rights([STATUS, topics.JOB_STATE], [topics.JOB]),
     "operator": Rights(
-        [STATUS, topics.JOB_STATE, topics.OPERATED, topics.OVERVIEW],
+        # Reports show which vehicles are still there when the coordinator is not.
+        [STATUS, topics.JOB_STATE, topics.OPERATED, topics.OVERVIEW, _REPORTS],
         [topics.JOB, topics.OPERATE, COMMAND],
     ),
     "tap": Rights(["#"], []),

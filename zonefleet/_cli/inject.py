@@ -1,7 +1,6 @@
 """`zonefleet inject`."""
 
 import asyncio
-from contextlib import suppress
 from enum import StrEnum
 from typing import Annotated
 
@@ -10,14 +9,14 @@ import typer
 from zonefleet._cli import options
 from zonefleet._cli.options import LiveFolder, option
 from zonefleet._live.address_file import START_S, read_whereabouts
+from zonefleet._operating.exchange import Exchange, awaits
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name, new_boot
-from zonefleet_core.hosts.mqtt.connection import Address, Connection
-from zonefleet_core.protocol import topics, wire
-from zonefleet_core.protocol.messages import VERSION, Command, Inject, Injected, Status
+from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.messages import VERSION, Inject, Injected
 
 _MOST_S = 1e9
-_ASK_EVERY_S = 1.0
 
 
 class _Action(StrEnum):
@@ -58,15 +57,17 @@ def command(
     cert_file: options.CertFile = None,
     key_file: options.KeyFile = None,
 ) -> None:
-    """Break, repair or remove something in a running fleet, or change its network."""
+    """Break, repair or remove something in a running fleet, or change its network.
+
+    `remove` also declares a vehicle of another run off the floor, when a new run waits for it.
+    """
     inject = _message(action, what, vehicle, for_s)
     _check_seconds("--timeout", timeout_s)
     if run is not None:
         whereabouts = read_whereabouts(run, timeout_s)
         broker, site = whereabouts.broker, whereabouts.site
     address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
-    t = asyncio.run(_Exchange(inject, address, checked_name(site, "site")).run(timeout_s))
-    print(f"at {t:.0f} s: {action.value} {what}" + (f" for {vehicle}" if vehicle else ""))
+    print(asyncio.run(_send(inject, address, checked_name(site, "site"), timeout_s)))
 
 
 def _message(action: _Action, what: str, vehicle: str, for_s: float | None) -> Inject:
@@ -89,54 +90,29 @@ def _check_seconds(option: str, seconds: float) -> None:
         raise InputError(f"{option}: give more than 0 and at most {_MOST_S:.0f} seconds")
 
 
-class _Exchange:
-    """Asks for the run's status, and then repeats the message until an injector answers."""
+async def _send(inject: Inject, address: Address, site: str, timeout_s: float) -> str:
+    """Have it carried out, and say what was done and when; or raise `InputError`."""
 
-    def __init__(self, inject: Inject, address: Address, site: str) -> None:
-        self._inject, self._prefix = inject, topics.prefix(site)
-        self._where = f"site {site!r} on {address.url}"
-        wanted = [self._prefix + topics.STATUS, self._prefix + topics.INJECTED]
-        self._link = Connection(address, "inject", wanted, self._receive)
-        self._status: Status | None = None
-        self._answer: Injected | None = None
-        self._news = asyncio.Event()
+    def answers(message: object) -> Injected | None:
+        return message if type(message) is Injected and message.n == inject.n else None
 
-    async def run(self, timeout_s: float) -> float:
-        """Returns the run's time, or raises `InputError`."""
-        await self._link.open(timeout_s)
+    exchange = Exchange(address, site, "inject", topics.INJECTED)
+    try:
+        status = await exchange.heartbeat(timeout_s)
+        # No injector knows a vehicle of another run, so that word goes to the coordinator.
+        if inject.do == "remove" and awaits(status, inject.target):
+            await exchange.declare_off_floor(inject.target, timeout_s)
+            return f"at {status.t:.0f} s: the run no longer waits for {inject.target}"
         try:
-            await self._ask(topics.COMMAND, Command(VERSION, "status"), timeout_s)
-            if self._status is None:
-                raise InputError(f"no fleet is running at {self._where}")
-            if self._status.finished:
-                raise InputError(f"the run at {self._where} is over")
-            self._news.clear()
-            await self._ask(topics.INJECT, self._inject, timeout_s)
-        finally:
-            await self._link.close()
-        if self._answer is None:
-            agent = "network" if self._inject.do == "network" else "breakdowns"
-            raise InputError(f"the agent {agent!r} does not answer at {self._where}")
-        if self._answer.refused:
-            raise InputError(self._answer.refused)
-        return self._status.t
-
-    async def _ask(self, topic: str, message: Command | Inject, timeout_s: float) -> None:
-        loop = asyncio.get_running_loop()
-        deadline = loop.time() + timeout_s
-        while not self._news.is_set() and (left_s := deadline - loop.time()) > 0:
-            self._link.publish(self._prefix + topic, wire.encode(message))
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._news.wait(), min(_ASK_EVERY_S, left_s))
-
-    def _receive(self, topic: str, payload: bytes) -> None:
-        try:
-            message = wire.decode(topic, payload)
-        except wire.WireError:
-            return
-        if type(message) is Status and self._status is None:
-            self._status = message
-            self._news.set()
-        elif type(message) is Injected and message.n == self._inject.n and self._answer is None:
-            self._answer = message
-            self._news.set()
+            answer = await exchange.ask(topics.INJECT, inject, answers, timeout_s)
+        except TimeoutError:
+            agent = "network" if inject.do == "network" else "breakdowns"
+            raise InputError(f"the agent {agent!r} does not answer at {exchange.where}") from None
+    except TimeoutError as silence:
+        raise InputError(str(silence)) from None
+    finally:
+        await exchange.close()
+    if answer.refused:
+        raise InputError(answer.refused)
+    whose = f" for {inject.target}" if inject.value and inject.target else ""
+    return f"at {status.t:.0f} s: {inject.do} {inject.value or inject.target}{whose}"

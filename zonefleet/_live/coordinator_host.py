@@ -12,7 +12,7 @@ from zonefleet._live.journal_file import JournalFile, sync
 from zonefleet._live.packet_limit import MOST_WHOLE_BYTES
 from zonefleet._live.process import Log
 from zonefleet._live.reception import Reception
-from zonefleet._live.refusal_notes import RefusalNotes
+from zonefleet._live.refusal_notes import RefusalNotes, print_note
 from zonefleet._record.recorder import Recorder
 from zonefleet._running.run_folder import EVENTS, JOURNAL
 from zonefleet_coordinator.coordinator import Coordinator
@@ -20,8 +20,9 @@ from zonefleet_coordinator.journal import Journal
 from zonefleet_core.hosts.live import LiveHost, new_boot
 from zonefleet_core.hosts.mqtt.connection import Address
 from zonefleet_core.model.site import Site
+from zonefleet_core.phrases import listed
 from zonefleet_core.protocol import topics, wire
-from zonefleet_core.protocol.events import End, Event, Events, Notice
+from zonefleet_core.protocol.events import End, Event, Events, Notice, StrangerStep
 from zonefleet_core.protocol.messages import VERSION, Status
 from zonefleet_core.protocol.operating import FleetStatus
 from zonefleet_core.protocol.parts import PART_BYTES, split
@@ -30,6 +31,8 @@ _BATCH_S = 0.1
 _CLOCK_BATCHES = 5
 _FAREWELLS = 4
 _HANG_UP_S = 1.0
+_MOST_NAMED = 20
+_LOADS = {True: "with a load", False: "with no load", None: "and does not say if it has a load"}
 
 
 class Onlooker(Protocol):
@@ -74,6 +77,8 @@ class CoordinatorHost(LiveHost):
         self._batch: list[Event] = []
         self._status: Status | None = None
         self._incidents_told: set[int] = set()
+        self._awaited: dict[str, str] = {}
+        """The vehicles of another run that this one waits for, and what was last said of each."""
         prints = onlooker is not None
         self.reception = Reception(self, self.coordinator, folder / "scenario.toml", prints)
         self.most_whole_bytes = MOST_WHOLE_BYTES
@@ -104,6 +109,8 @@ class CoordinatorHost(LiveHost):
 
     def send(self, topic: str, message: Any) -> None:
         kind = type(message)
+        if kind is Status and message.finished and self._leaves_fleet_to_next_run:
+            return
         if kind is Events:
             self._send_records(topic, message)
         elif kind is FleetStatus:
@@ -111,6 +118,11 @@ class CoordinatorHost(LiveHost):
             super().send(topic, roll_call.annotate(time.monotonic(), message, self.speed))
         else:
             super().send(topic, message)
+
+    @property
+    def _leaves_fleet_to_next_run(self) -> bool:
+        """Agents end when they hear that the run is over. These must live on, and join the next."""
+        return self.coordinator.run.outcome == "behind" and self.onlooker is None
 
     def hear(self, status: Status) -> None:
         # Its own heartbeat waits in the same queues as the vehicles' reports.
@@ -141,10 +153,9 @@ class CoordinatorHost(LiveHost):
                 # First, for the journal must never count bytes that the disk does not have.
                 sync(self._folder / EVENTS)
             self._batch += events
-            for notice in (event for event in events if type(event) is Notice):
-                self.log("warning", text=notice.text)
-            if type(end := events[-1]) is End and end.outcome == "behind":
-                self.log("refused to resume", why=end.why)
+            for event in events:
+                if type(event) in (Notice, StrangerStep, End):
+                    self._log_record(event)
         elif not journal.changed and not coordinator.outbox:
             return
         self.file.append(self.now, self._events_bytes, journal.take())
@@ -174,8 +185,39 @@ class CoordinatorHost(LiveHost):
             self.send(topics.STATUS, status)
             await asyncio.sleep(_BATCH_S)
 
+    def _log_record(self, record: Event) -> None:
+        match record:
+            case Notice():
+                self.log("warning", text=record.text)
+            case StrangerStep(step="joined"):
+                how = f"where it stands, {_LOADS[record.loaded]}"
+                self._tell("a vehicle has joined", record.vehicle, how)
+            case StrangerStep(step="removed"):
+                self._tell("a vehicle is off the floor", record.vehicle, "by an operator's word")
+            case End(outcome="behind"):
+                self.log("refused to resume", why=record.why)
+
+    def _note_strangers(self, status: Status) -> None:
+        awaited = {stranger.vehicle: stranger.why for stranger in status.strangers}
+        if awaited == self._awaited:
+            return
+        for vehicle, why in awaited.items():
+            if why != self._awaited.get(vehicle):
+                self._tell("waiting for a vehicle of another run", vehicle, why)
+        if not awaited:
+            self.log("no vehicle of another run is left")
+        elif awaited.keys() != self._awaited.keys():
+            self.log("nothing is granted", waiting_for=listed(list(awaited), _MOST_NAMED))
+        self._awaited = self.reception.roll_call.strangers = awaited
+
+    def _tell(self, event: str, vehicle: str, detail: str) -> None:
+        self.log(event, vehicle=vehicle, detail=detail)
+        if self.onlooker is not None:  # Otherwise the log itself is on the console.
+            print_note(f"Note: {event}: {vehicle}, {detail}")
+
     def _note(self, status: Status) -> None:
         self._status = status
+        self._note_strangers(status)
         for wreck in status.wrecks:
             waits = wreck.real and wreck.state in ("removable", "isolated")
             if waits and wreck.incident not in self._incidents_told:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 
+from zonefleet._live.greeting import CoordinatorWatch
 from zonefleet._lockstep import frames
 from zonefleet._lockstep.frames import Frame
 from zonefleet._lockstep.lines import Line
@@ -46,6 +47,7 @@ class Gateway(Agent):
     async def run(self, address: Address, site: str, patience_s: float) -> None:
         """Return when the run is over."""
         host = LiveHost(self, address, site, log=self._log)
+        CoordinatorWatch(host)
         async with host:
             await host.connect(patience_s)
             async with asyncio.TaskGroup() as tasks:

@@ -9,7 +9,7 @@ _MOST_NOTES = 50
 _MOST_DETAIL = 200
 _ADVICE = {
     "unknown vehicle": "the scenario has no such name; add it with --external, or set fleet.open",
-    "of another run": "it obeys the run that first placed it; restart it",
+    "of another run": "it must join where it stands, or be declared off the floor",
     "flooding": "it sends too often",
 }
 

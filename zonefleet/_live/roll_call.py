@@ -3,7 +3,7 @@
 Only live runs need it, as a virtual one makes every agent itself. `now` is wall time.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 from msgspec import structs
 
@@ -39,6 +39,8 @@ class RollCall:
         self._differs: dict[str, tuple[str, ...]] = {}
         self._told_missing: set[str] = set()
         self._untold: dict[str, None] = {}
+        self.strangers: Container[str] = ()
+        """The vehicles of another run. They are there, and to start them again would be wrong."""
 
     def begin(self, now: float) -> None:
         """The run's clock starts, and with it the time that agents have to be heard."""
@@ -120,7 +122,8 @@ class RollCall:
         coordinator, kind = self._coordinator, self._kinds[name]
         members = coordinator.fleet.members
         if kind == "vehicle":  # One that falls silent becomes a wreck, and is named as that.
-            return name in self._heard_at or (name in members and bool(members[name].seq_in))
+            reports = name in members and bool(members[name].seq_in)
+            return reports or name in self._heard_at or name in self.strangers
         if name in self._heard_at:
             return now - self._heard_at[name] < _SILENCE_S
         if kind == _NETWORK:

@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 import threading
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -12,10 +12,12 @@ from typing import Any, Self, TypeVar
 from msgspec import structs
 
 from zonefleet._live.address_file import read_whereabouts
-from zonefleet._operating.exchange import Exchange, RunOver
+from zonefleet._operating.exchange import Exchange, RunOver, Unheard, awaits
+from zonefleet._operating.overhearing import Overhearing
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name, new_boot
 from zonefleet_core.hosts.mqtt.address import Address
+from zonefleet_core.phrases import listed
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION, Command
 from zonefleet_core.protocol.operating import (
@@ -31,6 +33,9 @@ _T = TypeVar("_T")
 _A = TypeVar("_A", JobState, Operated)
 _File = str | PathLike[str]
 _MOST_S = 1e9
+_MOST_NAMED = 20
+_OVERHEAR_AFTER_S = 0.2
+"""A coordinator that is at work has usually answered by then."""
 # Who connects, as the access rules and `{id}` name them, and the topics of their answers.
 _WAREHOUSE = "warehouse", topics.JOB_STATE
 _OPERATOR = "operator", topics.OPERATED, topics.OVERVIEW
@@ -130,13 +135,33 @@ class Client:
         """Say that a vehicle which joined with an unknown load is empty, so that it gets jobs."""
         return self._operate("unloaded", vehicle)
 
+    def declare_off_floor(self, vehicle: str) -> None:
+        """Say that a vehicle of another run, which this run waits for, is off the floor.
+
+        The place where it stood may then be granted to others, so make sure of it first.
+        """
+
+        async def declare(exchange: Exchange) -> None:
+            status = await exchange.heartbeat(self._timeout_s)
+            if not awaits(status, vehicle):
+                others = listed([stranger.vehicle for stranger in status.strangers], _MOST_NAMED)
+                raise InputError(
+                    f"the run does not wait for {vehicle!r}; it waits for {others or 'no vehicle'}"
+                )
+            await exchange.declare_off_floor(vehicle, self._timeout_s)
+
+        self._as_user(_OPERATOR, declare)
+
     def finish(self) -> None:
         """Have the run take no more jobs, and end when the rest are done."""
         with suppress(RunOver):
             self._operate("finish", "")
 
     def status(self) -> FleetStatus:
-        """Each agent, whether it is heard, what it is doing, and why it waits."""
+        """Each agent, whether it is heard, what it is doing, and why it waits.
+
+        With no coordinator, the `TimeoutError` names the vehicles that are still heard.
+        """
         parts: dict[float, dict[int, FleetStatus]] = {}
 
         def whole(message: Any) -> FleetStatus | None:
@@ -149,7 +174,19 @@ class Client:
             agents = tuple(agent for part in sorted(known) for agent in known[part].agents)
             return structs.replace(message, agents=agents, part=0, parts=1)
 
-        return self._ask(topics.COMMAND, Command(VERSION, "overview"), whole)
+        async def ask(exchange: Exchange) -> FleetStatus:
+            overhearing = Overhearing(self._address, self._site, _OPERATOR[0])
+            listening = asyncio.create_task(overhearing.listen(_OVERHEAR_AFTER_S))
+            try:
+                overview = Command(VERSION, "overview")
+                return await exchange.ask(topics.COMMAND, overview, whole, self._timeout_s)
+            except Unheard:
+                raise overhearing.verdict(exchange.where) from None
+            finally:
+                listening.cancel()
+                await asyncio.wait([listening])
+
+        return self._as_user(_OPERATOR, ask)
 
     def disconnect(self) -> None:
         """Leave the broker. The fleet goes on."""
@@ -172,18 +209,21 @@ class Client:
         def answers(message: Any) -> _A | None:
             return message if isinstance(message, kind) and message.n == request.n else None
 
-        answer = self._ask(topic, request, answers)
+        answer = self._as_user(
+            _WAREHOUSE if topic == topics.JOB else _OPERATOR,
+            lambda exchange: exchange.ask(topic, request, answers, self._timeout_s),
+        )
         if answer.refused:
             raise InputError(answer.refused)
         return answer
 
-    def _ask(self, topic: str, request: Any, answer: Callable[[Any], _T | None]) -> _T:
-        user, *answers = _WAREHOUSE if topic == topics.JOB else _OPERATOR
+    def _as_user(self, role: tuple[str, ...], work: Callable[[Exchange], Awaitable[_T]]) -> _T:
+        user, *answers = role
 
         async def ask() -> _T:
             if user not in self._exchanges:
                 self._exchanges[user] = Exchange(self._address, self._site, user, *answers)
-            return await self._exchanges[user].ask(topic, request, answer, self._timeout_s)
+            return await work(self._exchanges[user])
 
         if self._loop.is_closed():
             raise InputError("this client has disconnected")
