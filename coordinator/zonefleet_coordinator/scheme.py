@@ -38,23 +38,27 @@ class Start(NamedTuple):
     """With no `came_from`: whether it faces against the direction in which `zone` was drawn."""
     backwards: bool = False
     """Whether its rear leads."""
-
-
-class Position(NamedTuple):
-    """Where a vehicle of a lost run has come to rest, in the terms of that run."""
-
-    legs: tuple[Leg, ...]
-    """What it holds, rearmost first. It may yet drive to the end of them."""
-    front_mm: int
-    came_from: str | None = None
-    """The zone that it last released, unless it has been placed in another zone since."""
     turned: bool = False
-    """Whether it has changed its leading end since it came into the first of `legs`."""
-    backwards: bool = False
-    against: bool = False
-    """These two are as in its last placement."""
-    heading_deg: int | None = None
-    real: bool = False
+    """Whether it has changed its leading end since it came from `came_from`."""
+    legs: tuple[Leg, ...] = ()
+    """What it held under another run, from `zone` on. They show how that run had changed a lane."""
+
+    @property
+    def under_body(self) -> tuple[Leg, ...]:
+        """Its legs, without those that lie wholly ahead of it."""
+        legs = self.legs
+        while legs[1:] and self.front_mm <= _length_mm(legs[:-1]):
+            legs = legs[:-1]
+        return legs
+
+    @property
+    def overrun_mm(self) -> int:
+        """How far it is beyond the end of its legs."""
+        return max(self.front_mm - _length_mm(self.legs), 0)
+
+
+def _length_mm(legs: tuple[Leg, ...]) -> int:
+    return sum(leg.zone_mm for leg in legs) + sum(leg.turn_mm for leg in legs[1:])
 
 
 class Scheme(ABC):
@@ -98,14 +102,14 @@ class Scheme(ABC):
         raise NotImplementedError
 
     def take_over(
-        self, t: float, positions: Mapping[str, Position], admit: Callable[[str], Member]
+        self, t: float, starts: Mapping[str, Start], admit: Callable[[str], Member]
     ) -> dict[str, StartRefusal]:
         """Place the vehicles of a lost run where they stand, all of them or none.
 
         Returns those that make this impossible, each with the reason. If there are none, it has
         called `admit` for each vehicle and placed it as sound: a wreck is booked afterwards.
         """
-        return dict.fromkeys(positions, "unknown start zone")
+        return dict.fromkeys(starts, "unknown start zone")
 
     def expect(self, t: float, member: Member, then: Order) -> None:  # noqa: B027
         """Hear where a vehicle is likely to stop after the dwell that it is about to end.

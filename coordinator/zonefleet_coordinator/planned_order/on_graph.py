@@ -1,19 +1,21 @@
 """Planned order on a plant as it is drawn."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from itertools import pairwise
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
-from zonefleet_coordinator.planned_order.newcomers import fit_in, is_backwards, links_under
-from zonefleet_coordinator.planned_order.schedule import GRANTED
+from zonefleet_coordinator.planned_order import newcomers
+from zonefleet_coordinator.planned_order.schedule import GRANTED, Move, Plan
 from zonefleet_coordinator.planned_order.scheme import PlannedOrder
 from zonefleet_coordinator.scheme import Start, StartRefusal
+from zonefleet_core.model.geometry import mm
 from zonefleet_core.model.graph.as_lanes import graph_layout
 from zonefleet_core.model.places import zones_of
 from zonefleet_core.model.roadmap import Distances, Step
 from zonefleet_core.model.routes import Routes
 from zonefleet_core.model.site import Site
+from zonefleet_core.protocol.messages import Leg
 
 
 class GraphScheme(PlannedOrder):
@@ -27,6 +29,10 @@ class GraphScheme(PlannedOrder):
         """The zones along each direction of each closed path."""
         self._roll_call_until: float | None = None
         self._calls_roll = False
+        self._unplaced: dict[str, float] = {}
+        """Real vehicles whose start was refused, and when each counts as gone if it is silent."""
+        self._hopeless: tuple[object, list[str]] = None, []
+        """The last fleet that could not be brought home, and who was left. It will ask again."""
         rows = (row for row in journal.restored if isinstance(row, VehicleRow))
         self.planner.real.update(row.name for row in rows if row.body == "real")
         if not journal.restored:
@@ -35,8 +41,15 @@ class GraphScheme(PlannedOrder):
                 self.planner.absent.add(name)
 
     def start_refusal(self, t: float, vehicle: str, start: Start) -> StartRefusal | None:
+        why = self._fit_in(t, vehicle, start)
+        if why and start.real:  # It is there all the same, until somebody takes it away.
+            self._unplaced[vehicle] = t + self.site.scenario.traffic.silence_s
+            self._call_roll(t)
+        return why
+
+    def _fit_in(self, t: float, vehicle: str, start: Start) -> StartRefusal | None:
         schedule, planner, members = self.schedule, self.planner, self.fleet.members
-        if not (links := links_under(schedule.roadmap, start, self._floor.ends)):
+        if not (links := newcomers.links_under(schedule.roadmap, start, self._floor.ends)):
             return "unknown start zone"
         areas = set(schedule.roadmap.touching(links[0].step.place))
         areas.update(area for link in links[1:] for area in schedule.roadmap.rivals(link))
@@ -55,10 +68,7 @@ class GraphScheme(PlannedOrder):
         planner.absent.discard(vehicle)
         others = [name for name in schedule.plans if name in members and members[name].in_service]
         others = [name for name in others if not self.stays(name)]
-        if not fit_in(t, schedule, planner, vehicle, links, others):
-            if start.real:  # It is there all the same, until somebody takes it away.
-                self._roll_call_until = t + self.site.scenario.traffic.silence_s
-                self._call_roll(t)
+        if not newcomers.fit_in(t, schedule, planner, vehicle, links, others):
             return "start would deadlock"
         for name in others:
             if (trip := self._trips.get(name)) and trip.order != schedule.plans[name].order:
@@ -66,20 +76,79 @@ class GraphScheme(PlannedOrder):
         return None
 
     def start_in(self, t: float, member: Member, start: Start) -> None:
-        plan, row, geometry = self.schedule.plans[member.name], member.row, self.fleet.geometry
-        first, *others = (move.link.step for move in plan.moves[: plan.held])
-        legs = geometry.leg(None, first.target), *(geometry.leg(s.source, s.target) for s in others)
-        row.backwards, row.turned = is_backwards(plan.last.link.step, start), False
-        self._face(row, first)
+        plan, row = self.schedule.plans[member.name], member.row
+        row.backwards = newcomers.is_backwards(plan.last.link.step, start.heading_deg)
+        row.turned, legs = False, self._legs(plan)
+        self._face(row, plan.moves[0].link.step)
         self.fleet.place(t, member, legs, None, legs[0].zone_mm)
-        if start.real and self._roll_call_until is None:
+        self._unplaced.pop(member.name, None)
+        self._begin_roll_call(t, start.real)
+
+    def take_over(
+        self, t: float, starts: Mapping[str, Start], admit: Callable[[str], Member]
+    ) -> dict[str, StartRefusal]:
+        schedule, planner, roadmap = self.schedule, self.planner, self.schedule.roadmap
+        present = ((n, plan) for n, plan in schedule.plans.items() if n in self.fleet.members)
+        plans = {name: newcomers.granted_part(plan) for name, plan in present}
+        for name, start in starts.items():
+            links = newcomers.links_held(roadmap, start, self._floor.ends)
+            plans[name] = Plan([Move(name, link, GRANTED, t) for link in links], len(links), t)
+        faults = ((name, self._fault(plans[name], at)) for name, at in starts.items())
+        if refusals := {name: why for name, why in faults if why}:
+            return refusals
+        if touching := newcomers.touching(roadmap, plans, starts):
+            return dict.fromkeys(touching, "start zone is held")
+        real = planner.real | {name for name, start in starts.items() if start.real}
+        standing = {name: plan.last.link.step for name, plan in plans.items()}
+        if standing != self._hopeless[0]:
+            self._hopeless = standing, newcomers.bring_home(t, schedule, planner, plans, real)
+        if homeless := self._hopeless[1]:
+            return dict.fromkeys(homeless, "start would deadlock")
+        self._hopeless, planner.real = (None, []), real
+        planner.absent.clear()  # They are given other havens when they join.
+        for name, start in starts.items():
+            self._place_as_found(t, admit(name), start)
+            self._unplaced.pop(name, None)
+        self._begin_roll_call(t, bool(real))
+        self._deal_with_wrecks(t)
+        return {}
+
+    def _fault(self, plan: Plan, start: Start) -> StartRefusal | None:
+        """Why a vehicle of a lost run cannot be where it says, on this drawing."""
+        lengths = [leg.turn_mm for leg in start.under_body[1:]]
+        if not plan.moves or (lengths and lengths != [leg.turn_mm for leg in self._legs(plan)[1:]]):
+            return "unknown start zone"
+        overrun = start.legs and start.overrun_mm > mm(self.site.scenario.traffic.tolerance_m)
+        return "not wholly in start zone" if overrun else None
+
+    def _place_as_found(self, t: float, member: Member, start: Start) -> None:
+        plan, row = self.schedule.plans[member.name], member.row
+        row.backwards, row.turned = start.backwards, start.turned
+        if start.came_from is None and start.heading_deg is not None:
+            row.backwards = newcomers.is_backwards(plan.last.link.step, start.heading_deg)
+            row.turned = False
+        elif start.came_from is None:  # It is where it was first put, facing as that step does.
+            row.turned = start.backwards != bool(plan.moves[0].link.step.backwards)
+        self._face(row, plan.moves[0].link.step)
+        row.turned &= plan.held == 1
+        legs = self._legs(plan)
+        front_mm = start.front_mm - start.overrun_mm if start.legs else legs[0].zone_mm
+        self.fleet.place(t, member, legs, None, front_mm)
+
+    def _legs(self, plan: Plan) -> tuple[Leg, ...]:
+        zones = [move.link.step.target for move in plan.moves[: plan.held]]
+        return tuple(map(self.fleet.geometry.leg, (None, *zones), zones))
+
+    def _begin_roll_call(self, t: float, real: bool) -> None:
+        if real and self._roll_call_until is None:
             self._roll_call_until = t + self.site.scenario.traffic.silence_s
         self._call_roll(t)
 
     def _call_roll(self, t: float) -> None:
         """Grant nothing for a while, if real vehicles may stand anywhere and have yet to say."""
         missing = any(name not in self.fleet.members for name in self.site.scenario.fleet.external)
-        calls = missing and t < (self._roll_call_until or 0.0)
+        self._unplaced = {name: until for name, until in self._unplaced.items() if t < until}
+        calls = bool(self._unplaced) or (missing and t < (self._roll_call_until or 0.0))
         if calls or self._calls_roll:
             self._calls_roll, self._claims.suspended = calls, calls or self.under_way
             self._claims.settle(t, everyone=True)

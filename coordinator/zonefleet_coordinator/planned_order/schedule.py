@@ -146,6 +146,22 @@ class Schedule:
             self._list(move, *_areas(move))
         self.changed[last.vehicle] = self.freed[last.vehicle] = None
 
+    def replace(self, plans: Collection[Plan], havens: Collection[Step]) -> None:
+        """Put `plans` in the place of all others, if they work when carried out one at a time."""
+        standing = {plan.last.vehicle: plan.last.link.step for plan in plans}
+        for move in sorted((m for plan in plans for m in plan.ahead), key=attrgetter("start")):
+            before, rivals = standing.pop(move.vehicle), self.roadmap.rivals(move.link)
+            touches = any(step.place and step.place in rivals for step in standing.values())
+            if touches or move.link not in before.onward:
+                raise AssertionError(f"a plan of {move.vehicle} conflicts at {move.link.step}")
+            standing[move.vehicle] = move.link.step
+        if homeless := [name for name, step in standing.items() if step not in havens]:
+            raise AssertionError(f"a plan of {homeless[0]} has no haven")
+        for name in list(self.plans):
+            self.drop(name)
+        for plan in plans:
+            self.enter(plan)
+
     def taken(self, vehicle: str, area: int) -> list[Interval]:
         """When others are in the way of `area`, in no order."""
         users, roadmap = self.users, self.roadmap

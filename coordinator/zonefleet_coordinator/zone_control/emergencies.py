@@ -60,6 +60,14 @@ class Emergencies:
             self._journal.events.append(Emergency(t, "suspend"))
         return self.advance(t)
 
+    def adopt(self, t: float, layout: Layout, splits: tuple[str, ...]) -> None:
+        """Take the guide-path as a lost run has left it. `begin` must follow."""
+        if layout is not self._traffic.layout:
+            if not self.under_way:
+                self._journal.events.append(Emergency(t, "suspend"))
+            self.under_way, self._grants.suspended = True, "all"
+            self._change_layout(t, layout, splits)
+
     def retry(self, t: float) -> None:
         """Improve on a provisional plan, if the traffic now allows it."""
         if self.provisional and not self.under_way and self._differs(self._plan()):
@@ -131,7 +139,7 @@ class Emergencies:
         facing = {name: self._fleet.faces_against(members[name]) for name in plan.affected}
         changed = self._differs(plan) or plan.splits != old_splits
         if changed:
-            self._change_layout(t, plan)
+            self._change_layout(t, plan.traffic.layout, plan.splits)
         steps = []
         for name, member in members.items():
             row = member.row
@@ -154,11 +162,11 @@ class Emergencies:
                 self._fleet.release(member)
         self._grants.resume(t)
 
-    def _change_layout(self, t: float, plan: Plan) -> None:
-        self._install(plan.traffic.layout, plan.splits)
+    def _change_layout(self, t: float, layout: Layout, splits: tuple[str, ...]) -> None:
+        self._install(layout, splits)
         record = self.layout_record(t)
         self._journal.events.append(record)
-        as_drawn = plan.traffic.layout is self._site.layout
+        as_drawn = layout is self._site.layout
         self._run.layouts += 1
         self._journal.changed["run"] = self._run
         stored = None if as_drawn else LayoutRow(structs.replace(record, shapes=None))

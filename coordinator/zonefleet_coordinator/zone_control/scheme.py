@@ -1,6 +1,6 @@
 """The paper's rules and emergencies, as a scheme."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow
@@ -10,6 +10,7 @@ from zonefleet_coordinator.zone_control.closures import Closures
 from zonefleet_coordinator.zone_control.emergencies import Emergencies
 from zonefleet_coordinator.zone_control.grants import Grants
 from zonefleet_coordinator.zone_control.starting import safe_next, start_refusal
+from zonefleet_coordinator.zone_control.takeover import Survey
 from zonefleet_core.model.routes import ChangedRoutes, Stop
 from zonefleet_core.model.routing import Navigator
 from zonefleet_core.model.site import Site
@@ -46,6 +47,55 @@ class ZoneControl(Scheme):
         member.row.backwards = False
         next_zone = safe_next(self, member.name, zone)
         self.fleet.place(t, member, (leg,), next_zone, min(front_mm, leg.zone_mm))
+
+    def take_over(
+        self, t: float, starts: Mapping[str, Start], admit: Callable[[str], Member]
+    ) -> dict[str, StartRefusal]:
+        fleet, starts = self.fleet, {name: self._with_legs(at) for name, at in starts.items()}
+        survey = Survey(self.site, fleet, self.emergencies.splits, starts)
+        if survey.refusals:
+            return survey.refusals
+        self.emergencies.adopt(t, survey.layout, survey.splits)
+        # Those between zones come first, since they have no choice of where to go next.
+        for name in sorted(starts, key=lambda name: len(survey.legs[name]) == 1):
+            member, start = admit(name), starts[name]
+            zones = [leg.zone for leg in survey.legs[name]]
+            legs = tuple(map(fleet.geometry.leg, (None, *zones), zones))
+            member.row.backwards = start.backwards
+            next_zone = None if zones[1:] else self._way_on(name, zones[0])
+            fleet.place(t, member, legs, next_zone, start.front_mm - start.overrun_mm)
+        aimless = [m for m in fleet.members.values() if m.in_service and self._is_aimless(m)]
+        for member in aimless:
+            # Like a repaired wreck, it counts as trapped until the emergency aims it.
+            member.row.against, member.row.trapped = fleet.faces_against(member), True
+            fleet.set(t, member, member.row.legs, None)
+        self._seal()
+        if aimless or self.under_way:
+            self.emergencies.begin(t)
+            self._follow_emergencies()
+        return {}
+
+    def _with_legs(self, start: Start) -> Start:
+        """One that names only a zone stands in that zone as it is drawn."""
+        if start.legs or start.zone not in self.site.map.neighbours:
+            return start
+        leg = self.site.geometry.leg(None, start.zone)
+        at_end = not start.front_mm or start.zone in self.site.map.depots
+        return start._replace(legs=(leg,), front_mm=leg.zone_mm if at_end else start.front_mm)
+
+    def _way_on(self, vehicle: str, zone: str) -> str | None:
+        traffic = self.fleet.traffic
+        ways = () if zone in traffic.layout.depots else traffic.layout.neighbours[zone]
+        return next((way for way in ways if not traffic.closes_cycle(vehicle, zone, way)), None)
+
+    def _is_aimless(self, member: Member) -> bool:
+        traffic, (*grey, black) = self.fleet.traffic, member.holds
+        if black in traffic.layout.depots:
+            return False
+        ways = traffic.layout.neighbours[black]
+        if grey:
+            return not ways or traffic.cycle_refusal(member.name, black) is not None
+        return member.row.next not in ways
 
     def next_zone(self, member: Member, order: Order | None) -> str | None:
         stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
