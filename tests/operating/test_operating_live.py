@@ -137,3 +137,17 @@ def test_no_answer_is_told_from_a_refusal():
             for wrong in {"name": "x" * 2000}, {"priority": 2**70}, {"due_in_s": -1}:
                 with pytest.raises(zonefleet.InputError, match="cannot be sent"):
                     fleet.add_job("a", "b", **wrong)
+
+
+def test_a_timed_closure_leaves_an_earlier_one_in_force_through_a_kill(tmp_path):
+    with start(tmp_path, LOOP) as live, zonefleet.Client(live.folder) as fleet:
+        fleet.close_lane("A,B")
+        timed = fleet.close_lane("B,A", for_s=20)
+        assert timed.note == "A,B stays closed with no end, as was asked before"
+        os.kill(until(lambda: live.pids.get("coordinator")), signal.SIGKILL)
+        until(lambda: (status := fleet.status()).state == "open" and status.t > timed.t + 30)
+        assert "A,B" in fleet.status().closed
+        assert fleet.reopen_lane("A,B").note.startswith("reopen A,B ends the closure")
+        assert "it is not closed" in fleet.reopen_lane("A,B").note
+        fleet.finish()
+        assert "reopen A,B has no effect" in live.wait().warnings[0]

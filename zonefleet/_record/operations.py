@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable
 from itertools import pairwise
 
-from zonefleet_core.protocol.events import Event, Goa, Lea, OperationStep, Ordered
+from zonefleet_core.protocol.events import Event, Goa, Lea, OperationStep, Ordered, Set
 
 
 class OperationChecker:
-    """Nobody is in a place that was said to be empty, and a withdrawn vehicle gets no new job.
+    """Nobody is in a place that was said to be empty. A withdrawn vehicle gets no new job, and
+    once it was said to have parked, no zone.
 
     `holds` is the traffic checker's table.
     """
@@ -18,10 +19,15 @@ class OperationChecker:
         self._complain, self._holds = complain, holds
         self.on_graph = False
         self.in_force: dict[tuple[str, str], OperationStep] = {}
+        self._parked: set[str] = set()
 
     def step(self, record: OperationStep) -> None:
         """Take a step of an operator or the script."""
-        if record.step == "unloaded":
+        if record.step == "parked":
+            self._parked.add(record.target)
+        elif record.step == "return":
+            self._parked.discard(record.target)
+        if record.step in ("parked", "unloaded"):
             return
         key = "vehicle" if record.step in ("withdraw", "return") else "place", record.target
         self.in_force.pop(key, None)
@@ -35,6 +41,10 @@ class OperationChecker:
         """Take any other record, while something is `in_force`."""
         if isinstance(record, Lea | Goa):
             self._check_out(record.t, record.vehicle, record.holds[-2:], self.in_force.values())
+            if record.vehicle in self._parked:
+                self._complain(record.t, f"{record.vehicle} is withdrawn and parked, but moves")
+        elif isinstance(record, Set) and record.holds != self._holds.get(record.vehicle):
+            self._parked.discard(record.vehicle)  # People have moved it.
         elif isinstance(record, Ordered) and record.action in ("pick", "wait"):  # noqa: SIM102
             if ("vehicle", record.vehicle) in self.in_force:
                 self._complain(record.t, f"{record.vehicle} is withdrawn, but gets {record.job}")

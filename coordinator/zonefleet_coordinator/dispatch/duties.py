@@ -51,8 +51,9 @@ class Duties(Ledger):
         given no order that would move it."""
         if (duty := self.duties.get(vehicle)) is None or not self.is_off_duty(duty):
             return False
-        member = self.scheme.fleet.members[vehicle]
-        return not duty.job and bool(duty.order and self.scheme.has_parked(member, duty.order))
+        if duty.job or duty.order is None or duty.order.action != "park":
+            return False
+        return self.scheme.has_parked(self.scheme.fleet.members[vehicle], duty.order)
 
     def has_homeless(self) -> bool:
         """Whether a vehicle in service can reach no depot. On a graph: whether paths are shut."""

@@ -34,6 +34,7 @@ class Operations:
         self._closures = Holds("close", row.closed, row.holds, row.undone)
         self._withdrawals = Holds("withdraw", row.withdrawn, row.holds, row.undone)
         self._alerts: Alerts = {}
+        self._parked: list[str] = []
         dispatch.withdrawn = row.withdrawn
 
     @property
@@ -104,6 +105,12 @@ class Operations:
                 self._do(t, step.do, self._target(step), _hold(step))
         if row.closed and (steps := self._newly_cleared(t)):
             self._review(t, steps)
+        holds, known = self._dispatch.traffic.holds, self._parked
+        laid_up = filter(self._dispatch.is_laid_up, row.withdrawn)
+        self._parked = [name for name in laid_up if len(holds[name]) == 1]
+        self._journal.events += (
+            OperationStep(t, "parked", name) for name in self._parked if name not in known
+        )
         before, self._alerts = self._alerts, alerts(self._dispatch)
         fresh = (text for key, text in self._alerts.items() if key not in before)
         self._journal.events.extend(Notice(t, text) for text in fresh)

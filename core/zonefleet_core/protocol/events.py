@@ -228,9 +228,10 @@ class Cancelled(_Record, tag="cancelled"):
 
 
 class OperationStep(_Record, tag="operation"):
-    """What an operator or the script has done. `closed` follows `close` once the place is empty."""
+    """What an operator or the script has done. `closed` follows `close` once the place is empty,
+    and `parked` follows `withdraw` once the vehicle stands where it will stay."""
 
-    step: Literal["close", "closed", "reopen", "withdraw", "return", "unloaded", "finish"]
+    step: Literal["close", "closed", "reopen", "withdraw", "parked", "return", "unloaded", "finish"]
     target: str = ""
     zones: tuple[str, ...] = ()
     """Of a place that is closed: a lane's zones, or a path's two nodes and the cuts between."""
