@@ -52,10 +52,11 @@ class Authorities:
         )  # fmt: skip
         self._send((member.topic, authority))
 
-    def turn_away(self, name: str, boot: int, why: str) -> None:
-        """Tell a vehicle why it is not placed."""
+    def turn_away(self, name: str, boot: int, why: str, join: bool = False) -> None:
+        """Tell a vehicle why it is not placed, and whether to leave its run and `join`."""
         topic, run = topics.authority(name, self._scenario.network.relayed), self._run
-        self._send((topic, Authority(VERSION, run.run, run.epoch, 0, boot, 0, 0, (), refused=why)))
+        answer = Authority(VERSION, run.run, run.epoch, 0, boot, 0, 0, (), refused=why, join=join)
+        self._send((topic, answer))
 
     def tell(self, now: float, member: Member, pong: int = 0) -> None:
         """Send news that the vehicle must confirm."""

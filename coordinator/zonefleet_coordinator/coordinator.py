@@ -17,6 +17,7 @@ from zonefleet_coordinator.scheme import Scheme
 from zonefleet_coordinator.snapshot import snapshot
 from zonefleet_coordinator.stall import head_of_wait
 from zonefleet_coordinator.starts import Starts
+from zonefleet_coordinator.strangers import Strangers
 from zonefleet_coordinator.watchdog import Outcome, Watchdog
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_coordinator.zone_control.scheme import ZoneControl
@@ -31,6 +32,7 @@ TICK_S = 5.0
 _MOST_REPORTS_PER_TICK = 500
 _MOST_REQUESTS_PER_TICK = 20_000
 _MOST_SNAPSHOTS_PER_TICK = 10
+_LAST_WORD_S = 1.0
 _CONGESTION_TICKS = 2
 _RETRY_TICKS = 6
 _METER_TICKS = 60
@@ -55,10 +57,20 @@ class Coordinator(Agent):
 
     `run` names a new run; if `journal` has rows, their run is resumed in a new epoch. After each
     call the host stores what `journal` has gathered, and only then sends the outbox.
+
+    A host that shares its bus gives a random `instance`, by which two coordinators that resume
+    from copies of one journal are told apart, and has a new run `listen` for vehicles of another.
     """
 
     def __init__(
-        self, site: Site, journal: Journal, run: int = 1, scheme: SchemeKind | None = None
+        self,
+        site: Site,
+        journal: Journal,
+        run: int = 1,
+        scheme: SchemeKind | None = None,
+        *,
+        instance: int = 0,
+        listen: bool = False,
     ) -> None:
         scenario = site.scenario
         reports = topics.report("+", scenario.network.relayed)
@@ -71,7 +83,7 @@ class Coordinator(Agent):
             topics.JOB,
             topics.OPERATE,
         )
-        self.site, self.journal = site, journal
+        self.site, self.journal, self.instance = site, journal, instance
         self.run = next(
             (row for row in journal.restored if isinstance(row, RunRow)), RunRow(run, 0)
         )
@@ -90,11 +102,18 @@ class Coordinator(Agent):
         self._attendance = Attendance(self.scheme, self._wrecks)
         self._attendance.withdrawn = self._operations.row.withdrawn
         self._starts = Starts(self.scheme, self.dispatch, self._attendance, self._wrecks)
+        listen = listen and not any(isinstance(row, VehicleRow) for row in journal.restored)
+        self._strangers = Strangers(
+            self.scheme, self._attendance, self._starts, self._authorities, listen
+        )
         self._jobs_total = scenario.jobs.total
         self.refusals = Refusals()
         self._resumption: Resumption | None = None
         self._ticks = 0
         self._tick_at = self._echo_at = 0.0
+        self._echoed = False
+        self._beaten_by: Status | None = None
+        """A twin that becomes the `rival` once this coordinator's last status has gone out."""
 
     @property
     def finished(self) -> bool:
@@ -116,7 +135,7 @@ class Coordinator(Agent):
         kind = type(message)
         if kind is Status:
             self._take_status(now, message)
-        elif self.rival is not None:
+        elif self.rival is not None or self._beaten_by is not None:
             return
         elif kind is Command:
             self._take_command(now, message)
@@ -134,6 +153,7 @@ class Coordinator(Agent):
         self.refusals.add(topics.name_in(topic) if "/" in topic else topic, reason)
 
     def wake(self, now: float) -> None:
+        self.rival = self.rival or self._beaten_by
         if self.rival is not None:
             self.wake_at = NEVER
             return
@@ -158,7 +178,7 @@ class Coordinator(Agent):
     def idle_until(self, now: float) -> float:
         dispatch, scheme = self.dispatch, self.scheme
         unsettled = self._authorities.unconfirmed or scheme.under_way or scheme.waits()
-        if unsettled or dispatch.wake_at == NEVER:
+        if unsettled or self.fleet.frozen or dispatch.wake_at == NEVER:
             return now
         stalls_at = dispatch.progress_at + self.site.scenario.jobs.stall_s
         return min(dispatch.wake_at, self._operations.due_at, stalls_at)
@@ -184,8 +204,10 @@ class Coordinator(Agent):
                 member = self._attendance.admit(t, row)
                 self.traffic.place(row.name, member.holds, row.next)
                 self.fleet.news[member] = None
+        scenario, duties = self.site.scenario, self.dispatch.duties
+        first_seq = 1 + self.instance // 4  # Three quarters of a u32 are left to count in.
         self._resumption = Resumption(
-            now, self.site.scenario, self.run, self.fleet, self.dispatch.duties, self._authorities
+            now, scenario, self.run, self.fleet, duties, self._authorities, first_seq
         )
 
     def _listen(self, now: float, resumption: Resumption) -> None:
@@ -223,6 +245,9 @@ class Coordinator(Agent):
         if resumption.listening and self.refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return False
         resumption.hear(now, name, report)
+        if resumption.superseded:
+            self.rival = self._status(now)  # The twin has the same run and epoch.
+            return False
         if why := resumption.verdict(now):
             self._finish(now, "behind", why)
         elif resumption.listening and resumption.may_end(now) and not self._is_deaf(now):
@@ -231,10 +256,13 @@ class Coordinator(Agent):
 
     def _take_report(self, now: float, topic: str, report: Report) -> None:
         t = int(now * 1000 + 0.5) / 1000
-        if report.run != self.run.run and report.run:
-            self.refusals.add(topics.name_in(topic), "of another run")
+        unsure = report.run != self.run.run or self.fleet.frozen
+        if unsure and self._strangers.concerns(topics.name_in(topic), report):
+            self._take_stranger(now, topics.name_in(topic), report)
             return
         resumption = self._resumption
+        if resumption and self.instance and not self._echoed:
+            return  # A twin that is at work must have its chance to be heard first.
         if resumption and not self._bears_out(now, topics.name_in(topic), report, resumption):
             return
         if report.start is not None and not self._may_start(now, topics.name_in(topic), report):
@@ -272,6 +300,17 @@ class Coordinator(Agent):
             self.refusals.add(member.name, refused)
         self._flush(now, member, report.ping, refused)
 
+    def _take_stranger(self, now: float, name: str, report: Report) -> None:
+        if report.run:
+            self.refusals.add(name, "of another run")
+        if self.refusals.floods(name, _MOST_REPORTS_PER_TICK):
+            return
+        self._strangers.take(_rounded(now), name, report)
+        if self._resumption is not None:
+            self._resumption.excuse(name)
+        if not self._resuming():
+            self._flush(now)
+
     def _may_start(self, now: float, name: str, report: Report) -> bool:
         """Place a vehicle where it says that it stands, or tell it why not."""
         known = name in self.fleet.members or self._attendance.may_join(name)
@@ -279,7 +318,7 @@ class Coordinator(Agent):
             return True
         if self.refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return False
-        if why := self._starts.take(_rounded(now), name, report.start, report):
+        if why := self._starts.take(_rounded(now), name, report):
             self.refusals.add(name, why)
             self._authorities.turn_away(name, report.boot, why)
             self._flush(now)
@@ -288,6 +327,10 @@ class Coordinator(Agent):
     def _welcome(self, t: float, name: str, report: Report) -> Member | None:
         if not self._attendance.may_join(name):
             self.refusals.add(name, "unknown vehicle")
+            return None
+        if self.fleet.frozen:
+            if self._strangers.waiting:
+                self._authorities.turn_away(name, report.boot, "waiting for others")
             return None
         member = self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
         self.scheme.join(t, member)
@@ -318,6 +361,12 @@ class Coordinator(Agent):
     def _resuming(self) -> bool:
         return self._resumption is not None and self._resumption.listening
 
+    def _held(self) -> str:
+        """Why nothing is granted, in a word, if that is so."""
+        if self._strangers.waiting:
+            return "waiting"
+        return "resuming" if self._resuming() else "listening" * self._strangers.listening
+
     def _take_command(self, now: float, command: Command) -> None:
         t = _rounded(now)
         most = _MOST_SNAPSHOTS_PER_TICK if command.do == "snapshot" else _MOST_REPORTS_PER_TICK
@@ -325,11 +374,15 @@ class Coordinator(Agent):
             return
         if command.do == "snapshot":
             state = snapshot(t, self.scheme, self.dispatch)
-            records = [*state, *self._operations.records(t)]
+            records = [*state, *self._operations.records(t), *self._strangers.records(t)]
             self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, records)))
         elif command.do == "overview":
-            self._control_room.tell_overview(t, "resuming" * self._resuming())
+            self._control_room.tell_overview(t, self._held(), tuple(self._strangers.overview(t)))
         elif command.do == "status":
+            self.outbox.append((topics.STATUS, self._status(now)))
+        elif not command.incident and self._strangers.remove(t, command.vehicle):
+            if not self._resuming() and not self.finished:
+                self._flush(now)
             self.outbox.append((topics.STATUS, self._status(now)))
         elif command.vehicle not in self.fleet.members or command.incident > self.run.incidents:
             self.refusals.add("command removed", "unknown wreck")
@@ -341,16 +394,31 @@ class Coordinator(Agent):
 
     def _take_status(self, now: float, status: Status) -> None:
         run = self.run
-        if (status.run, status.epoch) == (run.run, run.epoch):
-            self._echo_at = now
+        if (status.run, status.epoch, status.instance) == (run.run, run.epoch, self.instance):
+            self._echo_at, self._echoed = now, True
+        elif (status.run, status.epoch) == (run.run, run.epoch):
+            self._meet_twin(now, status)
         elif status.run == run.run:
             if status.epoch > run.epoch:
                 self.rival = status
         elif not status.finished and not self.finished:
             # Of two runs on one site, the one that more vehicles obey stays; then the older.
-            mine = len(self.fleet.members), now > status.t + TICK_S, run.run
-            if (status.vehicles, status.t > now + TICK_S, status.run) > mine:
+            # One that is resuming has yet to learn whether any does.
+            mine = 0 if self._resuming() else len(self.fleet.members)
+            its = 0 if status.resuming else status.vehicles
+            older, younger = status.t > now + TICK_S, now > status.t + TICK_S
+            if (its, older, status.run) > (mine, younger, run.run):
                 self.rival = status
+
+    def _meet_twin(self, now: float, twin: Status) -> None:
+        """Of two that resumed from one journal, one that may have granted stays; then by lot."""
+        if self.rival is not None or self._beaten_by is not None or twin.finished:
+            return
+        if (not twin.resuming, twin.instance) > (not self._resuming(), self.instance):
+            self._beaten_by, self.wake_at = twin, now + _LAST_WORD_S
+        elif self._resumption is not None:
+            self._resumption.outranks_twin = True
+        self.outbox.append((topics.STATUS, self._status(now)))
 
     def _is_deaf(self, now: float) -> bool:
         """If its own heartbeat does not come back, it is the coordinator that cannot hear."""
@@ -362,6 +430,8 @@ class Coordinator(Agent):
         """Send each vehicle that has news one authority, and set the timer."""
         dispatch, authorities, news = self.dispatch, self._authorities, self.fleet.news
         t, token = int(now * 1000 + 0.5) / 1000, self.scheme.token
+        if self.fleet.frozen:
+            self._strangers.settle(t)
         for name in dispatch.reordered:
             self.scheme.take_order(t, self.fleet.members[name], dispatch.duties[name].order)
         self.scheme.end_step(t, asker)
@@ -392,6 +462,7 @@ class Coordinator(Agent):
     def _tick(self, now: float, t: float) -> None:
         self._ticks += 1
         deaf = self._is_deaf(now)
+        self._strangers.tick(t, hears=self._echoed and not deaf)
         self.scheme.tick(t)
         self._operations.tick(t, now)
         self._attendance.call_roll(t, deaf)
@@ -408,7 +479,7 @@ class Coordinator(Agent):
             self._read_meters(t)
         self.journal.events.extend(self.refusals.take(t))
         self._tick_at, self._wrecks.changed_at = min(now + TICK_S, self._operations.due_at), NEVER
-        if outcome := self._watchdog.verdict(now, deaf):
+        if outcome := self._watchdog.verdict(now, deaf or self.fleet.frozen):
             self._finish(now, outcome)
         self.outbox.append((topics.STATUS, self._status(now)))
 
@@ -420,7 +491,9 @@ class Coordinator(Agent):
         events.extend(self.refusals.take(t))
         events.extend(self._operations.unreached(t))
         events.extend(self._watchdog.stranded(t))
-        if outcome == "stalled":
+        if outcome == "stalled" and (strangers := self._strangers.listed(t)):
+            why = f"it waited for {', '.join(s.vehicle for s in strangers)}, of another run"
+        elif outcome == "stalled":
             why = head_of_wait(self.fleet, self.scheme.waits(), self.dispatch)
         events.append(End(t, outcome, why))
         self.run.outcome = outcome
@@ -439,6 +512,9 @@ class Coordinator(Agent):
             self._attendance.wrecks() if self.run.incidents else (),
             self.finished,
             self.run.incidents,
+            self._strangers.listed(now) if self.fleet.frozen else (),
+            self.instance,
+            self._resuming(),
         )
 
     def _read_meters(self, t: float) -> None:

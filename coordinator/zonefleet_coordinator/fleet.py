@@ -71,6 +71,8 @@ class Fleet:
             row.name: row for row in journal.restored if isinstance(row, VehicleRow) and row.closed
         }
         """The vehicles that are beyond their zones."""
+        self.frozen = False
+        """While a vehicle of another run may stand anywhere, no claim is taken."""
         self.events = journal.events
         self._changed = journal.changed
 

@@ -71,6 +71,16 @@ class VehicleRow(_Row, tag="vehicle"):
     """What it has last said as `blocked`, `manual` and `error`."""
 
 
+class StrangerRow(_Row, tag="stranger"):
+    """A vehicle that was heard under another run."""
+
+    name: str
+    run: int
+    state: Literal["awaited", "joined", "removed"] = "awaited"
+    boots: tuple[int, ...] = ()
+    """Those that it was heard in. Their reports do not make it awaited a second time."""
+
+
 class PlanRow(_Row, tag="plan"):
     """A vehicle's moves under planned order, from its zone number `at` on."""
 
@@ -212,6 +222,7 @@ Row = (
     RunRow
     | LayoutRow
     | VehicleRow
+    | StrangerRow
     | PlanRow
     | DutyRow
     | JobRow

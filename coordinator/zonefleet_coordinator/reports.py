@@ -70,6 +70,8 @@ class Reports:
             self._take_wreck(t, member, report)
         elif report.upto > last:
             refused = "zone never granted"
+        elif self._fleet.frozen:
+            pass  # Its claim is asked for again when the run goes on.
         elif report.finishing and not self._guide.may_leave(t, member, report):
             scheme.withdraw(t, name)
         elif not report.claim:
@@ -138,7 +140,7 @@ class Reports:
             if report.broken and row.wreck.cause and row.legs:
                 self._wrecks.broke(t, member)
             member.settled = settled
-            if settled or not (row.legs or unfit):
+            if settled or not (row.legs or unfit or self._fleet.frozen):
                 self._wrecks.rejoin(t, member)
         elif report.broken:
             self._wrecks.wreck(t, member, silent=False)

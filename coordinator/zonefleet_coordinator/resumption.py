@@ -33,6 +33,9 @@ class _Lead(NamedTuple):
 class Resumption:
     """One vehicle's zones may be another's in a journal that lacks its last rows. So all are
     heard first, and none is spoken to before it has spoken: an authority could wipe the evidence.
+
+    Two coordinators that resume from copies of one journal have the same epoch. Each numbers its
+    authorities from a `first_seq` of its own, so a report's `ack` shows whom the vehicle obeys.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class Resumption:
         fleet: Fleet,
         duties: dict[str, DutyRow],
         authorities: Authorities,
+        first_seq: int,
     ) -> None:
         self._members, self._authorities = fleet.members, authorities
         self._epoch, self._layouts = run.epoch, run.layouts
@@ -59,7 +63,24 @@ class Resumption:
         """While it is set, the coordinator decides nothing."""
         self.removals: dict[tuple[str, int], None] = {}
         """The crew's words that came meanwhile: a wreck and its incident."""
+        self.outranks_twin = False
+        """Whether a twin is known to give way, so that its vehicles may be taken from it."""
+        self._first_seq = first_seq
+        self._defectors: set[str] = set()
+        """Vehicles that have obeyed this coordinator, and now acknowledge more than it has sent."""
         authorities.unheard.update(fleet.members.values())
+        for member in fleet.members.values():
+            member.seq_out = first_seq - 1
+
+    @property
+    def superseded(self) -> bool:
+        """Whether a twin has taken the fleet. One vehicle's nonsense must not stop a run."""
+        return self._first_seq > 1 and 2 * len(self._defectors) > len(self._members)
+
+    def excuse(self, name: str) -> None:
+        """Do not wait for a vehicle that obeys another run, and has no row to bear out."""
+        if name not in self._members:
+            self._awaited.discard(name)
 
     def hear(self, now: float, name: str, report: Report) -> None:
         """Hold a report against the journal."""
@@ -69,14 +90,18 @@ class Resumption:
             return
         if lead is not None:
             later = report.boot == lead.report.boot and report.seq >= lead.report.seq
-            if not later and report.epoch != self._epoch:
+            if not later and not self._obeys(report):
                 return
             # No sound vehicle's numbers go back, so that was nonsense, which must not end a run.
             del self._leads[name]
         member = self._members.get(name)
         if member is not None:
             self._authorities.unheard.discard(member)
-        if report.epoch == self._epoch:
+            if report.epoch == self._epoch and report.ack > member.seq_out:
+                self._defectors.add(name)
+            else:
+                self._defectors.discard(name)
+        if self._obeys(report):
             self._unproven.pop(name, None)
         if not self.listening:
             return
@@ -106,6 +131,10 @@ class Resumption:
                 return f"the journal is behind: {lead.text}. No more is granted; start a new run"
         return None
 
+    def _obeys(self, report: Report) -> bool:
+        """Whether the last authority that a vehicle took can be one of this coordinator's."""
+        return report.epoch == self._epoch and not 0 < report.ack < self._first_seq
+
     def _lead(self, name: str, report: Report) -> str | None:
         """How a report shows its vehicle to be ahead of the journal, if it does."""
         member = self._members.get(name)
@@ -113,9 +142,10 @@ class Resumption:
             return f"{name} has been placed, but is not in the journal" if report.run else None
         if (told := self._unproven.get(name)) is None:
             return None
-        if (report.epoch, report.ack) > (self._epoch, member.seq_out):
+        twins = report.epoch == self._epoch and not (self._obeys(report) or self.outranks_twin)
+        if twins or (report.epoch, report.ack) > (self._epoch, member.seq_out):
             return f"{name} reports epoch {report.epoch}, and the journal has {self._epoch - 1}"
-        if report.epoch == self._epoch and not self.listening:
+        if self._obeys(report) and not self.listening:
             return None
         numbers = [
             ("placement", report.placed, told.placed),

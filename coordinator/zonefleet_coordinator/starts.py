@@ -18,17 +18,16 @@ class Starts:
         self._scheme, self._dispatch = scheme, dispatch
         self._attendance, self._wrecks = attendance, wrecks
 
-    def take(self, t: float, name: str, zone: str, report: Report) -> StartRefusal | None:
-        """Place a vehicle in `zone`, unless this boot is known. Returns why that cannot be done."""
+    def take(self, t: float, name: str, report: Report) -> StartRefusal | None:
+        """Place a vehicle at its `start`, unless this boot is known. Returns why it cannot be."""
+        start = _start(report)
+        zone = start.zone
         scheme, member = self._scheme, self._scheme.fleet.members.get(name)
         if member is not None and report.boot in (member.row.boot, *member.old_boots):
             return None
         if member is not None and zone in member.holds:
             _locate(member.row, zone, report.front_mm)
             return None
-        real = report.body == "real"
-        facing = report.start_from, report.start_against, report.start_backwards
-        start = Start(zone, report.front_mm, report.start_deg, report.start_after, real, *facing)
         why = scheme.start_refusal(t, name, start)
         if member is not None and not all(map(self._dispatch.is_depot, member.holds)):
             if why in (None, "start zone is closed", "start in an emergency"):
@@ -40,11 +39,28 @@ class Starts:
             member = self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
             scheme.start_in(t, member, start)
             scheme.fleet.read_charge(t, member, report)
-            self._dispatch.join(t, name)
+            self._dispatch.join(t, name, report.loaded)
         else:
             self._attendance.reboot(t, member, report)
             self._wrecks.restart(t, member, start)
         return None
+
+    def take_over(self, t: float, offers: dict[str, Report]) -> dict[str, StartRefusal]:
+        """Place the vehicles of a lost run, all or none. Returns those that cannot be, and why."""
+
+        def admit(name: str) -> Member:
+            report = offers[name]
+            return self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
+
+        starts = {name: _start(report) for name, report in offers.items()}
+        if refused := self._scheme.take_over(t, starts, admit):
+            return refused
+        fleet = self._scheme.fleet
+        for name, report in offers.items():
+            fleet.read_charge(t, fleet.members[name], report)
+            self._dispatch.join(t, name, loaded=report.loaded is not False)
+        self._wrecks.review(t)
+        return {}
 
     def _evict(self, t: float, member: Member) -> None:
         """It was moved by hand. Its old zones are freed as a wreck's are, on its own word."""
@@ -55,6 +71,22 @@ class Starts:
             self._wrecks.wreck(t, member, silent=False, cause="manual")
         else:
             self._wrecks.removed(t, member.name, member.row.wreck.incident)
+
+
+def _start(report: Report) -> Start:
+    assert report.start is not None
+    return Start(
+        report.start,
+        report.front_mm,
+        report.start_deg,
+        report.start_after,
+        real=report.body == "real",
+        came_from=report.start_from,
+        against=report.start_against,
+        backwards=report.start_backwards,
+        turned=report.start_turned,
+        legs=report.start_legs,
+    )
 
 
 def _locate(row: VehicleRow, zone: str, front_mm: int) -> None:

@@ -107,6 +107,10 @@ class Fuzz(Simulation):
         do = self.random.choice(("status", "snapshot", "removed", "removed"))
         return Command(VERSION, do, vehicle, self.near(incident, 0.2))
 
+    def disown(self):
+        """With another boot and another run, the rogue has passed for a second vehicle."""
+        self.host.publish(topics.COMMAND, Command(VERSION, "removed", ROGUE))
+
     def say_nonsense(self):
         self.seq += 1
         self.host.publish(topics.report(ROGUE), self.report())
@@ -114,6 +118,8 @@ class Fuzz(Simulation):
             self.host.publish(topics.progress(self.machines[0]), self.progress(self.machines[0]))
         if self.chance(0.02):
             self.host.publish(topics.COMMAND, self.command())
+        if self.coordinator.fleet.frozen and self.chance(0.2):
+            self.disown()
         if self.chance(0.005):
             self.restart("coordinator", 0)
         self.step(self.random.choice((0, 0.1, 1, 4)))
@@ -135,6 +141,7 @@ def fuzz(seed, recovery, token):
     while run.host.now < NONSENSE_S and not run.over:
         run.say_nonsense()
         run.check_tables()
+    run.disown()
     # The rogue falls silent, and the machine that it spoke for says what is true.
     for name in run.machines[:1]:
         run.restart(name, 0)

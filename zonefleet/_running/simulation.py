@@ -203,9 +203,9 @@ class Simulation:
         journal, control = Journal(self._stored), self.site.scenario.traffic.control
         run = len(self.lost_runs) + 1
         if control == "zones":
-            return Coordinator(self.site, journal, run)
+            return Coordinator(self.site, journal, run, listen=run > 1)
         from zonefleet._baselines import BASELINES
 
         if journal.restored:
             raise InputError(f"traffic.control: {control!r} cannot resume a run")
-        return Coordinator(self.site, journal, run, scheme=BASELINES[control])
+        return Coordinator(self.site, journal, run, BASELINES[control], listen=run > 1)

@@ -40,6 +40,11 @@ class Crew:
         self._towed: dict[str, int] = {}
         """The wrecks that have been taken away and are not back, each with its incident."""
 
+    @property
+    def troubled(self) -> list[str]:
+        """All that it has ever broken or hindered."""
+        return list(self._told)
+
     def is_sound(self, name: str) -> bool:
         """Whether it is neither broken nor still a wreck."""
         return name not in self._cases

@@ -82,7 +82,11 @@ class BreakdownInjector(Agent):
         if not self._clock.follow(now, status):
             return
         if last is not None and last.run != status.run:
+            troubled = self._crew.troubled
             self._begin_run()
+            # The faults belong to the run that is lost, and nobody else would end them.
+            for name in troubled:
+                self._crew.reassure(name)
         if status.finished:
             self.wake_at = NEVER
             return

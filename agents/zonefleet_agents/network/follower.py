@@ -47,6 +47,8 @@ class Follower:
 
     def heard(self, now: float, authority: Authority) -> None:
         """An authority has reached the vehicle."""
+        if not authority.placed:
+            return  # A refusal, or another run's invitation: it moves nothing.
         if authority.run == self._run and (authority.epoch, authority.seq) <= self._newest:
             return
         if (authority.run, authority.placed) != (self._run, self._placed):

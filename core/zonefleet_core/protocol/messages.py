@@ -160,6 +160,8 @@ class Report(Message, frozen=True):
     """With `start`: the `backwards` of its last placement."""
     start_turned: bool = False
     """With `start`: whether a placement has changed its leading end since its last release."""
+    start_legs: Annotated[tuple[Leg, ...], Meta(max_length=3)] = ()
+    """With `start`, which is the first of them: what it held as it left its former run."""
 
 
 class Authority(Message, frozen=True):
@@ -246,7 +248,7 @@ class Stranger(_Part, frozen=True):
 
     vehicle: str
     run: U32
-    """The run that placed it."""
+    """The run that placed it; 0 for one of the fleet that has not been heard at all."""
     why: str = ""
     """Why it has not joined, and what an operator can do, in words."""
 
