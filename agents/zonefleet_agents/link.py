@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from msgspec.structs import replace
+
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.protocol import messages, topics
 from zonefleet_core.protocol.messages import Authority, Leg, Meter, Order, Placement, Report
@@ -12,6 +14,10 @@ _BOOT_STEP = 0x9E3779B9
 _LEAST_RESEND_S = 0.5
 _MOST_BACKOFF = 8
 _FIRST_HEARTBEAT_S = 4.0
+_HEARTBEATS_OF_SILENCE = 2
+"""How long its own run must have been silent before a vehicle heeds another's invitation."""
+_LEAVING = -1
+"""The `halt` that a vehicle gives itself in order to leave its run. No authority has it."""
 
 
 class Link(Agent):
@@ -19,16 +25,20 @@ class Link(Agent):
 
     A subclass moves the vehicle. It passes each authority to `take`, sets the fields below, calls
     `report` when they change, and calls `repeat` when `report_at` has come.
+
+    An invitation to join another run looks like a halt. A subclass that finds `leaving` set when
+    it would report `settled` calls `leave_run` instead.
     """
 
     # CPython reaches attributes more slowly once an instance has over 30 without slots.
     __slots__ = (
-        "_ack", "_backoff", "_boot", "_epoch", "_heartbeat_s", "_mean_ms", "_rtt_ms", "_run",
-        "_seq", "_spread_ms", "_token", "_topic", "_unheard", "at", "blocked", "broken",
-        "charge_permille", "charging", "claim", "done", "error", "failed", "finishing", "halt",
-        "layout", "legs", "manual", "meter", "next", "order", "owes_breakdown", "placement",
-        "placement_number", "report_at", "round_trip_s", "settled", "start_after", "start_at",
-        "start_deg", "start_refused", "then",
+        "_ack", "_backoff", "_boot", "_epoch", "_heard_at", "_heartbeat_s", "_mean_ms", "_rtt_ms",
+        "_run", "_seq", "_spread_ms", "_token", "_topic", "_unheard", "against", "at", "backwards",
+        "blocked", "broken", "came_from", "charge_permille", "charging", "claim", "done", "error",
+        "failed", "finishing", "former_run", "halt", "layout", "legs", "loaded", "manual", "meter",
+        "next", "order", "owes_breakdown", "placement", "placement_number", "report_at",
+        "round_trip_s", "settled", "start_after", "start_at", "start_deg", "start_legs",
+        "start_refused", "then", "turned",
     )  # fmt: skip
 
     body: Literal["real", "simulated"] | None = None
@@ -53,6 +63,16 @@ class Link(Agent):
         """The zone that it stands in, and its front there. It is said until the first placement."""
         self.start_deg: int | None = None
         self.start_after: str | None = None
+        self.start_legs: tuple[Leg, ...] = ()
+        """What it held as it left its run."""
+        self.former_run = 0
+        """The run that it has left, until another has placed it."""
+        self.loaded: bool | None = None
+        self.came_from: str | None = None
+        """The zone that it released last, unless it has been placed in another zone since."""
+        self.turned = False
+        """Whether it has changed its leading end since it came into zone `at`."""
+        self.backwards = self.against = False
         self.finishing = self.failed = 0
         self.blocked = self.manual = self.charging = False
         self.error: int | str = 0
@@ -72,6 +92,7 @@ class Link(Agent):
         """The `seq` of the last report that must be answered, until it is."""
         self._backoff = 1
         self._heartbeat_s = _FIRST_HEARTBEAT_S
+        self._heard_at = 0.0
         self._rtt_ms = 0
         self._mean_ms: float | None = None
         self._spread_ms = 0.0
@@ -92,12 +113,15 @@ class Link(Agent):
         """The front's distance from the start of zone `at`, and the speed, in mm and mm/s."""
         raise NotImplementedError
 
+    @property
+    def leaving(self) -> bool:
+        """Whether it is coming to rest in order to join another run."""
+        return self.halt == _LEAVING
+
     def take(self, now: float, authority: Authority) -> bool:
         """Take an authority, unless it is stale or not for this boot. Says whether it was."""
         if not authority.placed:
-            if authority.boot == self._boot and not self.placement_number:
-                self.start_refused = authority.refused
-            return False
+            return authority.boot == self._boot and self._take_refusal(now, authority)
         if authority.epoch == self._epoch:
             if authority.seq <= self._ack:
                 return False
@@ -115,7 +139,7 @@ class Link(Agent):
             self._take_legs(now, authority)
         self._epoch, self._ack, self._token = authority.epoch, authority.seq, authority.token
         self.order, self.halt, self.layout = authority.order, authority.halt, authority.layout
-        self.then = authority.then
+        self.then, self._heard_at = authority.then, now
         if authority.wreck:
             self.owes_breakdown = False
         if authority.pong:
@@ -127,12 +151,36 @@ class Link(Agent):
             self.report_at = now + self._heartbeat_s
         return True
 
+    def arrive(self) -> None:
+        """Give up the first of `legs` (ARR)."""
+        self.came_from, self.turned = self.legs.pop(0).zone, False
+        self.at += 1
+
+    def leave_run(self, now: float) -> None:
+        """Forget the run and its order, and offer to start in place. The next report says so.
+
+        The vehicle must be at rest: settled, unable to settle, or off the guide-path.
+        """
+        self.start_legs = tuple(self.legs)
+        start_at = (self.legs[0].zone, self.whereabouts(now)[0]) if self.legs else None
+        self._restart()
+        self.start_at, self.former_run = start_at, self._run
+        self._run = self._epoch = self._token = self.layout = self.halt = 0
+        self.at = self.done = self.failed = self.finishing = 0
+        self.order = self.then = self.next = None
+        self._backoff, self._heartbeat_s = 1, _FIRST_HEARTBEAT_S
+
     def start_anew(self) -> None:
         """Forget the placement, as in a restart, so as to say `start_at` again."""
+        self._restart()
+        self.broken, self.start_legs = False, ()
+        self.came_from, self.turned, self.backwards, self.against = None, False, False, False
+
+    def _restart(self) -> None:
         self._boot = (self._boot + _BOOT_STEP) & _U32
         self._seq = self._ack = self._unheard = self.placement_number = self.settled = 0
         self.placement, self.legs, self.meter = None, [], Meter()
-        self.claim = self.broken = self.owes_breakdown = False
+        self.claim = self.owes_breakdown = False
 
     def fail(self) -> None:
         """Note a breakdown, once the vehicle is at rest and `at` is up to date."""
@@ -172,9 +220,6 @@ class Link(Agent):
 
     def _send(self, now: float, ping: bool) -> None:
         front_mm, speed_mm_s = self.whereabouts(now) if self.legs else (0, 0)
-        body = start = None
-        if not self.placement_number:
-            body, (start, front_mm) = self.body, self.start_at or (None, 0)
         # By position: this runs twice for every zone that any vehicle passes.
         report = Report(
             messages.VERSION, self._boot, self._seq, self._run, self._epoch, self.layout,
@@ -182,18 +227,60 @@ class Link(Agent):
             self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
             self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,
             self.settled, self.broken or self.owes_breakdown, self._rtt_ms, self.meter,
-            body, start, self.finishing, self.failed, self.blocked, self.manual, self.error,
-            self.charge_permille, self.charging, self.start_deg if start else None,
-            self.start_after if start else None,
+            None, None, self.finishing, self.failed, self.blocked, self.manual, self.error,
+            self.charge_permille, self.charging,
         )  # fmt: skip
-        self.outbox.append((self._topic, report))
+        self.outbox.append((self._topic, report if self.placement_number else self._offer(report)))
+
+    def _offer(self, report: Report) -> Report:
+        """Add what a vehicle says until it is placed."""
+        report = replace(report, body=self.body, former_run=self.former_run, loaded=self.loaded)
+        if self.start_at is None:
+            return report
+        return replace(
+            report,
+            start=self.start_at[0],
+            front_mm=self.start_at[1],
+            start_deg=self.start_deg,
+            start_after=self.start_after,
+            start_legs=self.start_legs,
+            start_from=self.came_from,
+            start_turned=self.turned,
+            start_against=self.against,
+            start_backwards=self.backwards,
+        )
+
+    def _take_refusal(self, now: float, authority: Authority) -> bool:
+        """Take an answer that places nobody. Says whether it is an invitation that is heeded."""
+        if not self.placement_number:
+            self.start_refused = authority.refused
+            return False
+        is_lost = now - self._heard_at >= _HEARTBEATS_OF_SILENCE * self._heartbeat_s
+        if not (authority.join and authority.run != self._run and is_lost):
+            return False
+        if self.leaving and not self.owes_breakdown:
+            return False
+        self.halt, self.then, self._token = _LEAVING, None, 0
+        if self.owes_breakdown and len(self.legs) > 2:
+            # The lost coordinator may have heard of the breakdown, and given this zone away.
+            self._give_up_last_leg()
+        self.owes_breakdown = False
+        return True
 
     def _start_afresh(self, now: float, authority: Authority, placement: Placement) -> None:
+        was_in = self.legs[0].zone if self.legs else None
+        if self.former_run and self.start_at is not None:
+            was_in = self.start_at[0]
+        if authority.legs and authority.legs[0].zone == was_in:
+            self.turned ^= placement.backwards != self.backwards
+        else:
+            self.came_from, self.turned = None, False
+        self.backwards, self.against, self.former_run = placement.backwards, placement.against, 0
         self._run, self.placement_number = authority.run, authority.placed
         self._heartbeat_s = placement.heartbeat_ms / 1000
         self.placement, self.at, self.legs = placement, authority.at, list(authority.legs)
         self.next, self.claim, self.settled = None, False, 0
-        self.finishing, self.start_refused = 0, None
+        self.finishing, self.start_refused, self.start_legs = 0, None, ()
         self.placed(now, placement)
 
     def _take_legs(self, now: float, authority: Authority) -> None:
@@ -204,9 +291,12 @@ class Link(Agent):
             self.next, self.claim = None, False
             self.granted(now, legs[-1], authority.waited_ms / 1000)
         if authority.wreck and 0 < len(held) < len(legs):
-            legs.pop()
-            self.next = None
-            self.revoked()
+            self._give_up_last_leg()
+
+    def _give_up_last_leg(self) -> None:
+        self.legs.pop()
+        self.next = None
+        self.revoked()
 
     def _measure(self, rtt_ms: int) -> None:
         # The estimator of TCP (RFC 6298), but the first sample is taken to have no spread.

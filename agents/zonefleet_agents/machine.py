@@ -5,19 +5,21 @@ It keeps no count of containers. The coordinator's ledger does, so a restart onl
 
 from typing import Any
 
+from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent, stream
 from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
-from zonefleet_core.protocol.messages import VERSION, Fault, Progress, Task
+from zonefleet_core.protocol.messages import VERSION, Fault, Progress, Status, Task
 
 _RESEND_S = 2.0
+_MOST_BOOT = 2**32 - 1
 
 
 class Machine(Agent):
     """Cycle `n` takes the same time in every run of a seed, whatever else happens."""
 
     def __init__(self, name: str, site: Site, boot: int = 1) -> None:
-        super().__init__(name, topics.task(name), topics.fault(name))
+        super().__init__(name, topics.task(name), topics.fault(name), topics.STATUS)
         scenario = site.scenario
         is_crane = site.stations[name].kind == "crane"
         self._bands = scenario.crane.cycle_s if is_crane else scenario.stacker.cycle_s
@@ -30,6 +32,7 @@ class Machine(Agent):
         self._left_s: float | None = None
         """What is left of the cycle, while it is down."""
         self._done_at = self._resend_at = NEVER
+        self._clock = RunClock()
 
     def start(self, now: float) -> None:
         self._report(now)
@@ -37,6 +40,8 @@ class Machine(Agent):
     def receive(self, now: float, topic: str, message: Any) -> None:
         if type(message) is Task:
             self._take_task(now, message)
+        elif type(message) is Status:
+            self._take_status(now, message)
         else:
             self._take_fault(now, message)
 
@@ -46,6 +51,15 @@ class Machine(Agent):
             self._report(now)
         else:
             self._send(now)
+
+    def _take_status(self, now: float, status: Status) -> None:
+        """A new run numbers its cycles from 1 again, so the machine starts as after a restart."""
+        before = self._clock.status
+        if self._clock.follow(now, status) and before is not None and before.run != status.run:
+            self._boot = self._boot % _MOST_BOOT + 1
+            self._seq = self._task = self._done = self._cycle_ms = 0
+            self._done_at, self._left_s = NEVER, None
+            self._report(now)
 
     def _take_task(self, now: float, task: Task) -> None:
         if task.n > self._task:

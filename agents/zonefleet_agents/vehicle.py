@@ -47,7 +47,7 @@ class Vehicle(Link):
         self._asked_at = self._finished_at = self._renewed_at = self._halted_at = 0.0
         self._towed = self._told_broken = self._jammed = False
         self._removal = 0
-        """The last incident in which the crew took it away."""
+        """The `removed` of the last fault."""
         self.battery = Battery(site.scenario) if site.scenario.battery else None
 
     def start(self, now: float) -> None:
@@ -86,6 +86,8 @@ class Vehicle(Link):
         self.motion = Motion(placement.accel_mm_s2, placement.brake_mm_s2, now, placement.front_mm)
         self._ends, self._stretches = [], []
         self._forget_stop()
+        if self.placement_number == 1 and self.loaded is None:
+            self.loaded = False  # Any later placement may be that of a program that has restarted.
         for leg in self.legs:
             self._append(leg)
         if self.battery is not None:
@@ -93,7 +95,7 @@ class Vehicle(Link):
 
     def towed(self, now: float) -> None:
         """The crew takes the body away. It counts as broken until the coordinator knows that."""
-        self._towed = True
+        self._towed, self.start_at = True, None
 
     def granted(self, now: float, leg: Leg, waited_s: float) -> None:
         early = self.finishing and not self._follows
@@ -158,6 +160,8 @@ class Vehicle(Link):
         if goal == self._goal and _handles(self.order) and stop_mm == self.motion.stop:
             self._stop_mm = stop_mm  # It bears `then` out, or repeats an order that failed.
         self._goal, self._follows = goal, False
+        if self.order is not None and _handles(self.order) and not self._awaits_order():
+            self.loaded = self.order.action == "drop"
         self.claim = self.claim and followed
 
     def _forget_stop(self) -> None:
@@ -182,9 +186,9 @@ class Vehicle(Link):
         self._told_broken, self._jammed = fault.broken, fault.jammed
         if (fault.blocked, fault.manual) != (self.blocked, self.manual):
             self._take_hindrance(now, fault.blocked, fault.manual)
-        if fault.removed > self._removal:
+        if fault.removed != self._removal:
             self._removal = fault.removed
-            if self.legs or not self.placement_number:
+            if fault.removed and (self.legs or not self.placement_number):
                 self.towed(now)
         flat = self.battery is not None and self.battery.stays_flat(now, fault.broken)
         if (fault.broken or self._towed or flat) == self.broken:
@@ -221,7 +225,7 @@ class Vehicle(Link):
         if self._stop_mm is None and goal is not None and self.legs[-1].zone == goal.zone:
             self._find_stop(now, goal)
         stop_mm = self._stop_mm
-        if stop_mm is None or (self.halt and self._awaits_order()):
+        if stop_mm is None or (self.halt and (self._awaits_order() or not _handles(self.order))):
             stop_mm = self._ends[-1]
         if stop_mm != motion.stop:
             motion.plan(now, self._stretches, stop_mm)
@@ -230,6 +234,8 @@ class Vehicle(Link):
             if order and _handles(order) and not self._awaits_order():
                 self._finish_at = max(now, motion.rest_at) + order.dwell_ms / 1000
         settling = self.halt and self.halt != self.settled and stop_mm == self._ends[-1]
+        if settling and self.leaving and self._finish_at != NEVER:
+            settling = False  # The new run would never hear of the pick or drop.
         self._settle_at = motion.rest_at if settling else NEVER
         self._schedule()
 
@@ -273,7 +279,7 @@ class Vehicle(Link):
         if self._jammed:
             self.failed, self.finishing, self.claim = order.n, 0, False
         else:
-            self.done = order.n
+            self.done, self.loaded = order.n, order.action == "pick"
             self._follow(now)
         self._drive(now)
 
@@ -286,8 +292,8 @@ class Vehicle(Link):
             self._finish(now, self.order)
             urgent = True
         while self._arrive_at <= now:
-            del self.legs[0], self._ends[0]
-            self.at += 1
+            self.arrive()
+            del self._ends[0]
             while self._stretches[0][0] < self._ends[0] - self.legs[0].zone_mm:
                 del self._stretches[0]
             self._schedule()
@@ -297,7 +303,10 @@ class Vehicle(Link):
             urgent |= self._use_battery(now, self.battery)
         if self._ask_at <= now:
             self.claim, self._ask_at, self._asked_at, urgent = True, NEVER, now, True
-        if self._settle_at <= now:
+        if self.halt and self.leaving and (self._settle_at <= now or self._cannot_settle()):
+            self.leave_run(now)
+            urgent = True
+        elif self._settle_at <= now:
             self.settled, self._settle_at, urgent = self.halt, NEVER, True
         if urgent or tell:
             navigator = None if self.layout else self._navigator
@@ -314,6 +323,21 @@ class Vehicle(Link):
             due_at = self.battery.due_at if self.battery else NEVER
             wake_at = min(wake_at, self._finish_at, self._settle_at, self._announce_at, due_at)
         self.wake_at = wake_at
+
+    def _cannot_settle(self) -> bool:
+        """Such a vehicle joins where it is, so that the others need not wait for it."""
+        hindered = (self.blocked or self.manual) and self._finish_at == NEVER
+        return self.broken or hindered or not self.legs
+
+    def leave_run(self, now: float) -> None:
+        if self._towed:
+            self.legs.clear()
+        super().leave_run(now)
+        self._forget_stop()
+        self._goal, self._follows, self.charging = None, False, False
+        self._drive(now)
+        if self.battery is not None:
+            self.battery.switch_off()
 
     def _use_battery(self, now: float, battery: Battery) -> bool:
         """Says whether it has run flat, or has begun or ended charging."""

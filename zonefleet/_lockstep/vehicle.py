@@ -60,9 +60,9 @@ class FirmwareVehicle(Firmware):
 
     def _take_fault(self, now: float, fault: Fault) -> Fault:
         self._fault = fault
-        if fault.removed > self._removal:
+        if fault.removed != self._removal:
             self._removal = fault.removed
-            if self._body.legs or not self._body.placement_number:
+            if fault.removed and (self._body.legs or not self._body.placement_number):
                 self._towed = True
                 self._body.tow(now)
         return replace(fault, broken=True) if self._towed else fault

@@ -1,0 +1,169 @@
+"""A vehicle whose coordinator is lost for good, and which a new run invites to join."""
+
+import pytest
+from msgspec.structs import replace
+
+from helpers.building import site_of
+from zonefleet_agents.machine import Machine
+from zonefleet_agents.vehicle import Vehicle
+from zonefleet_core.agent import Agent
+from zonefleet_core.hosts.virtual import VirtualHost
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.messages import (
+    Authority,
+    Fault,
+    Leg,
+    Order,
+    Placement,
+    Status,
+    Task,
+)
+
+OLD, NEW, BOOT = 5, 6, 7
+A, B, C = (Leg(zone, 0, 0, 20_000, 2000, False) for zone in "abc")
+FIGURES = Placement(20_000, 10_000, 500, 2500, 2000, 1000, True, False, backwards=True)
+SILENCE_S = 2 * FIGURES.heartbeat_ms / 1000
+
+
+class Ear(Agent):
+    def __init__(self, topic):
+        super().__init__("ear", topic)
+        self.heard = []
+
+    def receive(self, now, topic, message):
+        self.heard.append(message)
+
+
+class Scene:
+    """The vehicle is placed in `legs` by the old run, which then falls silent."""
+
+    def __init__(self, vehicle, legs, order=None):
+        self.ear = Ear(topics.report("agv-1"))
+        self.host = VirtualHost([self.ear, vehicle])
+        self.told = Authority(1, OLD, 3, 0, BOOT, 1, 0, legs, order, layout=1)
+        self.tell(placement=FIGURES)
+
+    @property
+    def report(self):
+        return self.ear.heard[-1]
+
+    def wait(self, seconds):
+        self.host.run(self.host.now + seconds)
+
+    def send(self, topic, message):
+        self.host.publish(topic, message)
+        self.wait(0.02)
+
+    def tell(self, **changes):
+        self.told = replace(self.told, seq=self.told.seq + 1, **changes)
+        self.send(topics.authority("agv-1"), self.told)
+
+    def invite(self, **changes):
+        invitation = Authority(1, NEW, 1, 0, BOOT, 0, 0, (), refused="of another run", join=True)
+        self.send(topics.authority("agv-1"), replace(invitation, **changes))
+
+    def set_broken(self, broken):
+        self.send(topics.fault("agv-1"), Fault(1, broken))
+
+
+@pytest.fixture(params=["python", "c"])
+def scene(request):
+    def set_up(*legs, order=None):
+        if request.param == "c":
+            return Scene(request.getfixturevalue("new_c_vehicle")(boot=BOOT), legs, order)
+        return Scene(Vehicle("agv-1", site_of("demo"), BOOT), legs, order)
+
+    return set_up
+
+
+def test_it_finishes_its_pick_rests_at_the_end_and_says_where_and_with_what(scene):
+    s = scene(A, B, order=Order(4, "pick", "b", short_mm=3000, dwell_ms=30_000))
+    s.wait(SILENCE_S)
+    s.invite()
+    s.wait(30)
+    assert (s.report.run, s.report.done, s.report.claim) == (OLD, 0, False)
+    s.wait(30)
+    said = s.report
+    assert (said.run, said.epoch, said.placed, said.done, said.former_run) == (0, 0, 0, 0, OLD)
+    assert (said.start, said.front_mm, said.start_from, said.loaded) == ("b", 20_000, "a", True)
+    assert said.boot != BOOT and said.start_backwards and not said.start_turned
+
+    s.told = Authority(1, NEW, 1, 0, said.boot, 1, 0, (B,), Order(1, "drop", "c"), layout=1)
+    s.tell(placement=FIGURES)
+    s.wait(1)
+    assert (s.report.run, s.report.claim, s.report.former_run) == (NEW, True, 0)
+
+
+def test_it_leaves_a_stop_where_it_only_waits(scene):
+    s = scene(A, B, order=Order(4, "wait", "b", short_mm=3000))
+    s.wait(60)
+    s.invite()
+    s.wait(30)
+    assert (s.report.start, s.report.front_mm, s.report.loaded) == ("b", 20_000, False)
+
+
+def test_it_says_that_it_has_turned_round(scene):
+    s = scene(A, B)
+    s.wait(60)
+    s.tell(placed=2, at=1, legs=(B,), placement=replace(FIGURES, backwards=False, against=True))
+    s.wait(SILENCE_S)
+    s.invite()
+    s.wait(1)
+    said = s.report
+    assert (said.start_from, said.start_turned, said.start_against) == ("a", True, True)
+    assert not said.start_backwards
+
+
+@pytest.mark.parametrize(
+    ("silent_s", "changes"),
+    [(SILENCE_S - 1, {}), (60, {"boot": 8}), (60, {"run": OLD}), (60, {"join": False})],
+)
+def test_it_stays_in_its_run_unless_that_is_silent_and_another_invites_it(scene, silent_s, changes):
+    s = scene(A, order=Order(4, "park", "c"))
+    s.wait(silent_s)
+    s.invite(**changes)
+    s.wait(60)
+    assert (s.report.run, s.report.claim) == (OLD, True)
+
+
+def test_a_word_of_its_own_run_calls_it_back(scene):
+    s = scene(A, B, order=Order(4, "park", "c"))
+    s.wait(SILENCE_S)
+    s.invite()
+    s.tell()
+    s.wait(60)
+    assert (s.report.run, s.report.claim, s.report.settled) == (OLD, True, 0)
+
+
+def test_after_a_breakdown_that_was_never_answered_it_keeps_out_of_its_third_zone(scene):
+    s = scene(A, B, C)
+    s.set_broken(True)
+    s.wait(SILENCE_S)
+    s.set_broken(False)
+    s.invite()
+    s.wait(60)
+    assert (s.report.start, s.report.front_mm, s.report.broken) == ("b", 20_000, False)
+
+
+@pytest.mark.parametrize("legs", [(A, B, C), (A,), ()])
+def test_a_wreck_joins_where_it_is(scene, legs):
+    s = scene(*legs)
+    s.set_broken(True)
+    s.wait(SILENCE_S)
+    s.invite()
+    s.wait(1)
+    assert (s.report.former_run, s.report.broken) == (OLD, True)
+    assert s.report.start == ("a" if legs else None)
+    assert s.report.start_legs == legs[:2]
+
+
+def test_a_crane_takes_the_first_cycle_of_a_new_run():
+    site = site_of("discharge-2000")
+    name = next(iter(site.spec.cranes))
+    ear = Ear(topics.progress(name))
+    host = VirtualHost([ear, Machine(name, site)])
+    for run, n in (OLD, 9), (NEW, 1):
+        host.publish(topics.STATUS, Status(1, run, 1, 0.0, 0, 0, 0))
+        host.publish(topics.task(name), Task(1, n, n - 1))
+        host.run(host.now + 1000)
+        assert ear.heard[-1].done == n
