@@ -52,6 +52,7 @@ class Strangers:
         scenario = scheme.site.scenario
         self._hearing_s = _HEARTBEATS * scenario.traffic.heartbeat_s
         self._least_s = self._hearing_s if scenario.fleet.open else _LEAST_LISTENING_S
+        self._real_time = scenario.speed == 1
         restored = self._journal.restored
         self._rows = {row.name: row for row in restored if isinstance(row, StrangerRow)}
         known = {*self._rows, *(row.name for row in restored if isinstance(row, VehicleRow))}
@@ -81,7 +82,11 @@ class Strangers:
             return False
         if row is not None and row.state != "awaited" and report.boot in row.boots:
             return report.start is not None
-        return name in self._awaited or bool(report.former_run)
+        if name in self._awaited or report.former_run:
+            return True
+        # A real body stays where it is through a restart, and so may be one of the lost run's.
+        real = report.body == "real" or (report.body is None and self._real_time)
+        return real and member is None and self.waiting and self._attendance.may_join(name)
 
     def take(self, t: float, name: str, report: Report) -> None:
         """Hear a vehicle of another run, and tell it what to do."""

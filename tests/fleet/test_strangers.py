@@ -169,6 +169,16 @@ def test_a_new_run_listens_before_it_places_the_vehicle_that_speaks_first():
     assert list(awaited(story)) == ["agv-2"]
 
 
+def test_a_real_vehicle_that_restarted_before_it_was_heard_is_not_taken_to_be_in_a_depot():
+    story = site_for(2)
+    Voice(story, "agv-1").offer("west.3")
+    Voice(story, "agv-2", body="real")
+    story.step(60)
+    assert "does not say where it stands" in awaited(story)["agv-2"]
+    declare_off(story, "agv-2")
+    assert (story.holds("agv-1"), story.holds("agv-2")) == (("west.3",), ("D",))
+
+
 def test_a_run_that_stalls_for_a_stranger_names_it():
     story = site_for(1, overrides={"jobs.stall_s": 300})
     Puppet(story, "agv-1")
