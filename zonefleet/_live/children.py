@@ -136,6 +136,7 @@ class Child:
             patience_s=self._patience_s,
             listen=self.first and isinstance(plan.broker, Address),
             own_broker=not isinstance(plan.broker, Address),
+            new_site=self.first and not isinstance(plan.broker, Address),
             events=plan.events,
             onlooker=self,
         )

@@ -63,12 +63,15 @@ class CoordinatorHost(LiveHost):
         folder: Path,
         log: Log,
         onlooker: Onlooker | None,
+        new_site: bool = False,
     ) -> None:
         fleet, self._folder = site.scenario.fleet, folder
         durable = fleet.open or bool(fleet.external) or site.scenario.jobs.open
         self.file = JournalFile(folder / JOURNAL, durable)
         self.recorder = Recorder(folder / EVENTS, self.file.last.events_bytes, folder)
-        self.coordinator = Coordinator(site, Journal(self.file.rows), new_boot())
+        self.coordinator = Coordinator(
+            site, Journal(self.file.rows), new_boot(), instance=new_boot(), listen=not new_site
+        )
         super().__init__(self.coordinator, address, site_name, site.scenario.speed, log)
         self.onlooker = onlooker
         # With no supervisor, the log itself is on the console.
@@ -126,8 +129,7 @@ class CoordinatorHost(LiveHost):
 
     def hear(self, status: Status) -> None:
         # Its own heartbeat waits in the same queues as the vehicles' reports.
-        run = self.coordinator.run
-        if (status.run, status.epoch) == (run.run, run.epoch):
+        if status.instance == self.coordinator.instance:
             self.lag.add((self.now - status.t) / self.speed)
 
     def reject(self, topic: str, error: wire.WireError) -> None:

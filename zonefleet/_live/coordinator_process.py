@@ -37,18 +37,20 @@ async def coordinate(
     patience_s: float,
     listen: bool = True,
     own_broker: bool = False,
+    new_site: bool = False,
     events: bool = True,
     onlooker: Onlooker | None = None,
 ) -> Summary:
     """Begin the run of `folder`, or resume it. If cancelled, it still writes the results.
 
     `listen`: first make sure that no other coordinator is at work on the site.
+    `new_site`: the broker was started for this run just now, so no earlier run has left vehicles.
     """
     try:
         with minding_the_disk(folder, "" if onlooker else _RESUME), locked(folder):
             if listen:
                 await _look_for_rival(address, site_name, patience_s)
-            host = CoordinatorHost(site, address, site_name, folder, log, onlooker)
+            host = CoordinatorHost(site, address, site_name, folder, log, onlooker, new_site)
             with contextlib.closing(host.file), contextlib.closing(host.recorder):
                 if not (folder / "scenario.toml").exists():
                     write_scenario(folder, site.scenario)
