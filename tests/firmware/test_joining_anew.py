@@ -94,6 +94,31 @@ def test_it_finishes_its_pick_rests_at_the_end_and_says_where_and_with_what(scen
     assert (s.report.run, s.report.claim, s.report.former_run) == (NEW, True, 0)
 
 
+def test_an_order_of_the_new_run_is_not_done_because_its_number_was(scene):
+    s = scene(A, order=Order(1, "pick", "a", dwell_ms=1000))
+    s.wait(60)
+    s.invite()
+    s.wait(1)
+    drop = Order(1, "drop", "a", dwell_ms=9000)
+    s.told = Authority(1, NEW, 1, 0, s.report.boot, 1, 0, (A,), drop, layout=1)
+    s.tell(placement=FIGURES)
+    s.wait(8)
+    assert s.report.done == 0
+    s.wait(2)
+    assert s.report.done == 1
+
+
+def test_the_longest_offer_is_sent_whole(scene):
+    most = 2**32 - 1
+    legs = [Leg(letter * 31, most, most, most, most, True) for letter in "abc"]
+    s = scene(*legs)
+    s.send(topics.fault("agv-1"), Fault(1, False, blocked=True))
+    s.wait(SILENCE_S)
+    s.invite()
+    s.wait(1)
+    assert s.report.start_legs == tuple(legs) and s.report.blocked
+
+
 def test_it_leaves_a_stop_where_it_only_waits(scene):
     s = scene(A, B, order=Order(4, "wait", "b", short_mm=3000))
     s.wait(60)

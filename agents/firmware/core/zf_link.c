@@ -4,12 +4,33 @@
 #define MOST_BACKOFF 8u
 #define FIRST_HEARTBEAT_MS 4000u
 #define MOST_RTT_MS 60000u
+#define HEARTBEATS_OF_SILENCE 2u
+#define BOOT_STEP UINT32_C(0x9E3779B9) /* Keeps clear of the boots that a counter will give. */
 
 void zf_link_init(zf_link *link, uint32_t boot)
 {
     *link = (zf_link){
         .boot = boot, .backoff = 1, .heartbeat_ms = FIRST_HEARTBEAT_MS, .urgent = true,
     };
+}
+
+void zf_link_restart(zf_link *link)
+{
+    zf_link_init(link, link->boot + BOOT_STEP);
+}
+
+/* It is kept as a flag, since the clock may wrap in a long silence. */
+static void note_silence(zf_link *link, uint32_t now_ms)
+{
+    bool is_long = (now_ms - link->heard_ms) / HEARTBEATS_OF_SILENCE >= link->heartbeat_ms;
+    link->cut_off = link->cut_off || (link->placed != 0 && is_long);
+}
+
+bool zf_link_is_invited(zf_link *link, uint32_t now_ms, const zf_authority *authority)
+{
+    note_silence(link, now_ms);
+    return authority->join && authority->placed == 0 && authority->boot == link->boot &&
+           authority->run != link->run && link->cut_off;
 }
 
 bool zf_link_is_fresh(const zf_link *link, const zf_authority *authority)
@@ -49,6 +70,8 @@ void zf_link_take(zf_link *link, uint32_t now_ms, const zf_authority *authority)
     link->epoch = authority->epoch;
     link->ack = authority->seq;
     link->placed = authority->placed;
+    link->heard_ms = now_ms;
+    link->cut_off = false;
     if (link->unheard != 0 && authority->ack >= link->unheard) {
         link->unheard = 0;
         link->backoff = 1;
@@ -62,6 +85,7 @@ void zf_link_take(zf_link *link, uint32_t now_ms, const zf_authority *authority)
 bool zf_link_report(zf_link *link, uint32_t now_ms, zf_report *report)
 {
     bool overdue = now_ms - link->since_ms >= link->wait_ms;
+    note_silence(link, now_ms);
     if (!overdue && !link->urgent && !link->tell) {
         return false;
     }

@@ -17,9 +17,15 @@ typedef struct {
     uint32_t resends;
     bool urgent; /* Set this to send a report, and resend it until it is answered. */
     bool tell;   /* Set this to send a report once. */
+    bool cut_off; /* It has been placed, and has taken no authority for two heartbeats. */
+    uint32_t heard_ms;
 } zf_link;
 
 void zf_link_init(zf_link *link, uint32_t boot);
+/* Forgets the run, and goes on as a new boot. */
+void zf_link_restart(zf_link *link);
+/* Whether another run asks it to join, while its own is silent. */
+bool zf_link_is_invited(zf_link *link, uint32_t now_ms, const zf_authority *authority);
 bool zf_link_is_fresh(const zf_link *link, const zf_authority *authority);
 void zf_link_take(zf_link *link, uint32_t now_ms, const zf_authority *authority);
 /* If a report is due, clears `report`, fills in the link's fields and returns true. */

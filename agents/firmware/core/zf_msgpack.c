@@ -217,6 +217,11 @@ void zf_write_key(zf_writer *writer, const char *key)
     zf_write_text(writer, text);
 }
 
+void zf_write_small_array(zf_writer *writer, unsigned elements)
+{
+    put_number(writer, FIXARRAY + elements, 1);
+}
+
 void zf_write_small_map(zf_writer *writer, unsigned pairs)
 {
     put_number(writer, FIXMAP + pairs, 1);

@@ -63,6 +63,8 @@ void zf_write_u32(zf_writer *writer, uint32_t value);
 /* At most 31 bytes. */
 void zf_write_text(zf_writer *writer, zf_text text);
 void zf_write_key(zf_writer *writer, const char *key);
+/* The header of an array of at most 15 elements. */
+void zf_write_small_array(zf_writer *writer, unsigned elements);
 /* The header of a map of at most 15 pairs. */
 void zf_write_small_map(zf_writer *writer, unsigned pairs);
 /* The header of a map of at most 65,535 pairs. Its size is fixed, so it can be written over. */

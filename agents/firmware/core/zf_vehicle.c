@@ -6,6 +6,8 @@
 #define CLAIM_MARGIN_MS (50u + 2 * ZF_REACTION_MS)
 /* How far short of a place the protocol lets a vehicle rest. */
 #define REST_MM 100u
+/* The `halt` that a vehicle gives itself in order to leave its run. */
+#define LEAVING UINT32_MAX
 
 static bool same_zone(const zf_zone *a, const zf_zone *b)
 {
@@ -31,6 +33,20 @@ static bool has_load_to_handle(const zf_vehicle *vehicle)
 {
     zf_action action = vehicle->order.action;
     return has_work(vehicle) && (action == ZF_PICK || action == ZF_DROP);
+}
+
+/* It is the order's `n`, unless `handled` still shows that number from a former run. */
+static uint32_t handle_of(const zf_vehicle *vehicle)
+{
+    uint32_t n = vehicle->order.n;
+    return n != vehicle->former_handled ? n : ~n;
+}
+
+static void infer_load(zf_vehicle *vehicle, bool loaded)
+{
+    if (!vehicle->has_load_sensor) {
+        vehicle->load = loaded ? ZF_LOADED : ZF_EMPTY;
+    }
 }
 
 static bool rests_at(const zf_vehicle *vehicle, uint32_t place_mm)
@@ -72,6 +88,7 @@ void zf_vehicle_start_in(zf_vehicle *vehicle, const zf_zone *zone, uint32_t fron
     if (vehicle->link.placed == 0) {
         vehicle->legs[0].zone = *zone;
         vehicle->front_mm = front_mm;
+        vehicle->former_leg_count = 0;
     }
 }
 
@@ -83,6 +100,14 @@ void zf_vehicle_set_condition(zf_vehicle *vehicle, const zf_condition *condition
                            condition->manual != old->manual || condition->error != old->error ||
                            condition->charging != old->charging;
     vehicle->condition = *condition;
+}
+
+void zf_vehicle_set_loaded(zf_vehicle *vehicle, bool loaded)
+{
+    zf_load load = loaded ? ZF_LOADED : ZF_EMPTY;
+    vehicle->link.urgent = vehicle->link.urgent || (vehicle->former_run && load != vehicle->load);
+    vehicle->has_load_sensor = true;
+    vehicle->load = load;
 }
 
 void zf_vehicle_fail(zf_vehicle *vehicle)
@@ -127,8 +152,24 @@ static bool keeps_stop(const zf_vehicle *vehicle, const zf_order *order)
     return false;
 }
 
+static void take_facing(zf_vehicle *vehicle, const zf_authority *authority)
+{
+    zf_facing *facing = &vehicle->facing;
+    bool stays = vehicle->leg_count + vehicle->former_leg_count > 0 && authority->leg_count > 0 &&
+                 same_zone(&vehicle->legs[0].zone, &authority->legs[0].zone);
+    if (!stays) {
+        *facing = (zf_facing){0};
+    } else if (facing->backwards != authority->placement.backwards) {
+        facing->turned = !facing->turned;
+    }
+    facing->backwards = authority->placement.backwards;
+    facing->against = authority->placement.against;
+}
+
 static void start_afresh(zf_vehicle *vehicle, const zf_authority *authority)
 {
+    take_facing(vehicle, authority);
+    vehicle->former_run = vehicle->former_leg_count = 0;
     vehicle->placement = authority->placement;
     vehicle->at = authority->at;
     vehicle->leg_count = vehicle->settled = 0;
@@ -173,6 +214,24 @@ static void take_order(zf_vehicle *vehicle, const zf_order *order)
     vehicle->order.dwell_ms = order->dwell_ms;
     vehicle->order.charge = order->charge;
     vehicle->order.is_in_last_leg = is_in_last_leg(vehicle, order);
+    if (has_load_to_handle(vehicle)) {
+        infer_load(vehicle, order->action == ZF_DROP);
+    }
+}
+
+/* An invitation to join another run acts as a halt. */
+static void take_invitation(zf_vehicle *vehicle)
+{
+    /* The lost coordinator may have heard of a breakdown, and given the third zone away. */
+    if (vehicle->owes_breakdown && vehicle->leg_count > 2) {
+        vehicle->leg_count = 2;
+        vehicle->order.is_in_last_leg = false;
+    }
+    vehicle->leaving = true;
+    vehicle->halt = LEAVING;
+    vehicle->token = 0;
+    vehicle->owes_breakdown = vehicle->has_then = vehicle->finishing = false;
+    withdraw_claim(vehicle);
 }
 
 /* Once the pick or drop has been reported from its stop, `then` shows the way. */
@@ -187,6 +246,9 @@ static void follow_if_due(zf_vehicle *vehicle)
 
 zf_outcome zf_vehicle_take(zf_vehicle *vehicle, uint32_t now_ms, const zf_authority *authority)
 {
+    if (zf_link_is_invited(&vehicle->link, now_ms, authority)) {
+        take_invitation(vehicle);
+    }
     bool afresh = authority->placed != vehicle->link.placed;
     bool usable = afresh ? authority->has_placement : authority->at <= vehicle->at;
     if (!usable || authority->placed == 0 || !zf_link_is_fresh(&vehicle->link, authority)) {
@@ -218,6 +280,7 @@ zf_outcome zf_vehicle_take(zf_vehicle *vehicle, uint32_t now_ms, const zf_author
     vehicle->layout = authority->layout;
     vehicle->token = authority->token;
     vehicle->halt = authority->halt;
+    vehicle->leaving = false;
     return afresh ? ZF_PLACED : ZF_TAKEN;
 }
 
@@ -270,6 +333,8 @@ static void note_arrivals(zf_vehicle *vehicle)
         if (front_mm < zf_add(next_mm, vehicle->placement.span_mm)) {
             return;
         }
+        vehicle->facing.came_from = vehicle->legs[0].zone;
+        vehicle->facing.turned = false;
         vehicle->leg_count--;
         for (unsigned i = 0; i < vehicle->leg_count; i++) {
             vehicle->legs[i] = vehicle->legs[i + 1];
@@ -301,9 +366,13 @@ static void note_breakdown(zf_vehicle *vehicle, const zf_sensors *sensors)
 
 static void note_handling(zf_vehicle *vehicle, const zf_sensors *sensors)
 {
-    if (has_load_to_handle(vehicle) && sensors->handled == vehicle->order.n) {
+    if (has_load_to_handle(vehicle) && sensors->handled == handle_of(vehicle)) {
         vehicle->done = vehicle->order.n;
         vehicle->link.urgent = true;
+        infer_load(vehicle, vehicle->order.action == ZF_PICK);
+    }
+    if (sensors->handled != vehicle->former_handled) {
+        vehicle->former_handled = 0;
     }
 }
 
@@ -393,13 +462,51 @@ static void finish_if_due(zf_vehicle *vehicle)
     }
 }
 
+static bool has_settled(const zf_vehicle *vehicle)
+{
+    return vehicle->leg_count == 1 && rests_at(vehicle, end_mm(vehicle));
+}
+
 static void settle_if_due(zf_vehicle *vehicle)
 {
-    if (vehicle->halt != 0 && vehicle->settled != vehicle->halt && vehicle->leg_count == 1 &&
-        rests_at(vehicle, end_mm(vehicle))) {
+    if (vehicle->halt != 0 && !vehicle->leaving && vehicle->settled != vehicle->halt &&
+        has_settled(vehicle)) {
         vehicle->settled = vehicle->halt;
         vehicle->link.urgent = true;
     }
+}
+
+/* One that cannot settle joins where it is, so that the others need not wait for it. One that may
+ * not be where it thinks must stay out. */
+static bool is_ready_to_leave(const zf_vehicle *vehicle)
+{
+    bool handles = vehicle->has_stop && has_load_to_handle(vehicle);
+    bool is_held_up = vehicle->condition.blocked && !vehicle->handling && vehicle->speed_mm_s == 0;
+    if (vehicle->leg_count > 0 && (vehicle->lost || vehicle->condition.manual)) {
+        return false;
+    }
+    return vehicle->leg_count == 0 || vehicle->broken || is_held_up ||
+           (has_settled(vehicle) && !handles);
+}
+
+/* It forgets the run and its order. `legs` and `front_mm` stay, to be offered to the new run. */
+static void leave_run(zf_vehicle *vehicle, const zf_sensors *sensors)
+{
+    vehicle->former_run = vehicle->link.run;
+    vehicle->former_leg_count = vehicle->leg_count;
+    vehicle->former_handled = sensors->handled;
+    if (vehicle->leg_count == 0) {
+        vehicle->legs[0].zone.size = 0;
+        vehicle->front_mm = 0;
+    }
+    zf_link_restart(&vehicle->link);
+    forget_stop(vehicle);
+    vehicle->order.n = 0;
+    vehicle->order.action = ZF_NO_ORDER;
+    vehicle->order.charge = vehicle->order.is_in_last_leg = false;
+    vehicle->leg_count = vehicle->at = vehicle->layout = vehicle->halt = 0;
+    vehicle->settled = vehicle->done = vehicle->failed = 0;
+    vehicle->leaving = vehicle->owes_breakdown = vehicle->follows = false;
 }
 
 zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors)
@@ -408,6 +515,9 @@ zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors)
     note_arrivals(vehicle);
     note_breakdown(vehicle, sensors);
     note_handling(vehicle, sensors);
+    if (vehicle->leaving && is_ready_to_leave(vehicle)) {
+        leave_run(vehicle, sensors);
+    }
     if (sensors->broken || vehicle->owes_breakdown || vehicle->leg_count == 0) {
         return (zf_demand){0, 0, 0};
     }
@@ -423,7 +533,7 @@ zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors)
     handle_if_due(vehicle);
     if (vehicle->handling && has_load_to_handle(vehicle)) {
         finish_if_due(vehicle);
-        return (zf_demand){0, 0, vehicle->order.n};
+        return (zf_demand){0, 0, handle_of(vehicle)};
     }
     if (vehicle->handling && vehicle->has_stop && !vehicle->follows) {
         return (zf_demand){0, 0, 0}; /* It stays where it was done, and creeps no closer. */
@@ -434,6 +544,21 @@ zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors)
     }
     settle_if_due(vehicle);
     return demand;
+}
+
+/* What a vehicle says until it is placed. */
+static void offer(const zf_vehicle *vehicle, zf_report *report)
+{
+    report->start = vehicle->legs[0].zone;
+    report->front_mm = vehicle->front_mm;
+    report->former_run = vehicle->former_run;
+    report->load = vehicle->load;
+    if (vehicle->former_leg_count > 0) {
+        report->start_facing = vehicle->facing;
+    }
+    for (; report->start_leg_count < vehicle->former_leg_count; report->start_leg_count++) {
+        report->start_legs[report->start_leg_count] = vehicle->legs[report->start_leg_count];
+    }
 }
 
 bool zf_vehicle_report(zf_vehicle *vehicle, uint32_t now_ms, zf_report *report)
@@ -452,8 +577,7 @@ bool zf_vehicle_report(zf_vehicle *vehicle, uint32_t now_ms, zf_report *report)
         report->front_mm = vehicle->front_mm;
         report->speed_mm_s = vehicle->speed_mm_s;
     } else if (vehicle->link.placed == 0) {
-        report->start = vehicle->legs[0].zone;
-        report->front_mm = vehicle->front_mm;
+        offer(vehicle, report);
     }
     report->claim = vehicle->claim;
     report->done = vehicle->done;

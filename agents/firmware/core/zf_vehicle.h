@@ -52,7 +52,7 @@ typedef struct {
 typedef struct {
     uint32_t go_mm;      /* Come to rest after this distance, and never beyond it. */
     uint32_t speed_mm_s; /* Go no faster. It falls in time for every limit and stop ahead. */
-    uint32_t handle;     /* If not 0, the `n` of `order`: pick or drop now. */
+    uint32_t handle;     /* If not 0, pick or drop now, as `order` says. See `handled`. */
 } zf_demand;
 
 /* A port may read these fields, but not write them. */
@@ -85,10 +85,17 @@ typedef struct {
     uint32_t behind_mm; /* How far the front has slipped back out of zone `at`. */
     uint16_t manual_mm; /* Travel under a person's control. */
     uint16_t margin_mm;
+    bool leaving;        /* Its run is lost. It comes to rest in order to join another. */
+    bool has_load_sensor;
+    zf_load load;
+    uint32_t former_run; /* The run that it has left, until another has placed it. */
+    unsigned former_leg_count; /* Meanwhile it stands in this many of `legs`. */
+    uint32_t former_handled;
+    zf_facing facing;
 } zf_vehicle;
 
 typedef enum {
-    ZF_IGNORED, /* Stale, repeated, or meant for another boot or run. */
+    ZF_IGNORED, /* Stale, repeated, or for another boot or run. See `leaving`, though. */
     ZF_TAKEN,
     ZF_PLACED /* Taken, and the vehicle starts afresh, at rest: see `placement`. */
 } zf_outcome;
@@ -118,6 +125,10 @@ void zf_vehicle_start_in(zf_vehicle *vehicle, const zf_zone *zone, uint32_t fron
 /* Call it at any time, as often as you like. While it is blocked or manual the demand is to stand.
  * A vehicle that a person has moved is `lost`. If they took it out of its zones, start again. */
 void zf_vehicle_set_condition(zf_vehicle *vehicle, const zf_condition *condition);
+
+/* For a vehicle that can sense its load. Otherwise the core goes by the picks and drops that it has
+ * seen. A run that it joins in place is told. */
+void zf_vehicle_set_loaded(zf_vehicle *vehicle, bool loaded);
 
 /* Gives up the pick or drop that is being demanded. The load must be where it was before. */
 void zf_vehicle_fail(zf_vehicle *vehicle);

@@ -1,6 +1,7 @@
 #include "zf_wire.h"
 
 #define FULL_PERMILLE 1000u
+#define LEG_ELEMENTS 6u
 
 /* In each list of keys the required ones come first. */
 
@@ -27,9 +28,8 @@ static void read_zone_or_nil(zf_reader *reader, zf_zone *zone)
 
 static void read_leg(zf_reader *reader, zf_leg *leg)
 {
-    enum { KNOWN = 6 };
     uint32_t elements = zf_read_array(reader);
-    if (elements < KNOWN) {
+    if (elements < LEG_ELEMENTS) {
         reader->failed = true;
         return;
     }
@@ -39,7 +39,7 @@ static void read_leg(zf_reader *reader, zf_leg *leg)
     leg->zone_mm = zf_read_u32(reader);
     leg->zone_mm_s = zf_read_u32(reader);
     leg->at_crossing = zf_read_bool(reader);
-    zf_skip(reader, elements - KNOWN);
+    zf_skip(reader, elements - LEG_ELEMENTS);
 }
 
 static void read_legs(zf_reader *reader, zf_authority *authority)
@@ -133,12 +133,12 @@ static uint32_t read_authority(zf_reader *reader, zf_authority *out)
 {
     enum {
         V, RUN, EPOCH, SEQ, BOOT, PLACED, AT, LEGS, ORDER, ACK, PONG, CONFIRM, LAYOUT,
-        PLACEMENT, WAITED_MS, TOKEN, HALT, WRECK, REFUSED, THEN
+        PLACEMENT, WAITED_MS, TOKEN, HALT, WRECK, REFUSED, THEN, JOIN
     };
     static const char *const keys[] = {
         "v", "run", "epoch", "seq", "boot", "placed", "at", "legs", "order", "ack", "pong",
         "confirm", "layout", "placement", "waited_ms", "token", "halt", "wreck", "refused",
-        "then",
+        "then", "join",
     };
     uint32_t version = ZF_VERSION;
     *out = (zf_authority){0};
@@ -167,6 +167,7 @@ static uint32_t read_authority(zf_reader *reader, zf_authority *out)
         case HALT: out->halt = zf_read_u32(reader); break;
         case WRECK: out->wreck = zf_read_bool(reader); break;
         case THEN: read_order(reader, &out->then); break;
+        case JOIN: out->join = zf_read_bool(reader); break;
         case REFUSED:
             out->refused = zf_read_nil(reader) ? (zf_text){NULL, 0} : zf_read_text(reader);
             break;
@@ -248,6 +249,42 @@ static unsigned put_condition(zf_writer *writer, const zf_condition *condition)
     return pairs + put_flag(writer, "charging", condition->charging);
 }
 
+static unsigned put_legs(zf_writer *writer, const char *key, const zf_leg *legs, unsigned count)
+{
+    if (count == 0) {
+        return 0;
+    }
+    zf_write_key(writer, key);
+    zf_write_small_array(writer, count);
+    for (const zf_leg *leg = legs; leg < legs + count; leg++) {
+        zf_write_small_array(writer, LEG_ELEMENTS);
+        zf_write_text(writer, (zf_text){leg->zone.bytes, leg->zone.size});
+        zf_write_u32(writer, leg->turn_mm);
+        zf_write_u32(writer, leg->turn_mm_s);
+        zf_write_u32(writer, leg->zone_mm);
+        zf_write_u32(writer, leg->zone_mm_s);
+        zf_write_bool(writer, leg->at_crossing);
+    }
+    return 1;
+}
+
+/* What a vehicle tells a run that it has been invited to join. */
+static unsigned put_offer(zf_writer *writer, const zf_report *report)
+{
+    const zf_facing *facing = &report->start_facing;
+    unsigned pairs = put_u32(writer, "former_run", report->former_run);
+    if (report->load != ZF_LOAD_UNKNOWN) {
+        zf_write_key(writer, "loaded");
+        zf_write_bool(writer, report->load == ZF_LOADED);
+        pairs++;
+    }
+    pairs += put_zone(writer, "start_from", &facing->came_from);
+    pairs += put_flag(writer, "start_against", facing->against);
+    pairs += put_flag(writer, "start_backwards", facing->backwards);
+    pairs += put_flag(writer, "start_turned", facing->turned);
+    return pairs + put_legs(writer, "start_legs", report->start_legs, report->start_leg_count);
+}
+
 static unsigned put_report(zf_writer *writer, const zf_report *report)
 {
     unsigned pairs = put_always(writer, "v", ZF_VERSION);
@@ -274,7 +311,8 @@ static unsigned put_report(zf_writer *writer, const zf_report *report)
     pairs += put_zone(writer, "start", &report->start);
     pairs += put_u32(writer, "finishing", report->finishing);
     pairs += put_u32(writer, "failed", report->failed);
-    return pairs + put_condition(writer, &report->condition);
+    pairs += put_condition(writer, &report->condition);
+    return pairs + put_offer(writer, report);
 }
 
 size_t zf_encode_report(const zf_report *report, uint8_t *payload, size_t capacity)

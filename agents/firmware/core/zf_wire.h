@@ -6,7 +6,7 @@
 
 #define ZF_VERSION 1
 #define ZF_MOST_BYTES 1024  /* No authority is longer. */
-#define ZF_REPORT_BYTES 464 /* No report that zf_encode_report makes is longer. */
+#define ZF_REPORT_BYTES 752 /* No report that zf_encode_report makes is longer. */
 #define ZF_ZONE_BYTES 31
 #define ZF_MOST_LEGS 3
 
@@ -50,6 +50,7 @@ typedef struct {
     bool has_placement, confirm, wreck;
     zf_text refused; /* Points into the payload. */
     zf_order then;
+    bool join;
 } zf_authority;
 
 typedef struct {
@@ -65,6 +66,15 @@ typedef struct {
     bool manual;  /* A person controls it. */
 } zf_condition;
 
+typedef enum { ZF_LOAD_UNKNOWN, ZF_EMPTY, ZF_LOADED } zf_load;
+
+/* Which way a vehicle faces, for a run that did not see it get there. */
+typedef struct {
+    zf_zone came_from; /* The zone that it released last, unless it was placed elsewhere since. */
+    bool turned;       /* A placement has changed its leading end since then. */
+    bool against, backwards;
+} zf_facing;
+
 typedef struct {
     uint32_t boot, seq, run, epoch, layout, placed, ack, at, upto;
     uint32_t ping, front_mm, speed_mm_s, done, token, settled, rtt_ms;
@@ -74,6 +84,11 @@ typedef struct {
     zf_zone start;
     uint32_t finishing, failed;
     zf_condition condition;
+    uint32_t former_run;
+    zf_load load;
+    zf_facing start_facing;
+    zf_leg start_legs[ZF_MOST_LEGS];
+    unsigned start_leg_count;
 } zf_report;
 
 typedef enum { ZF_OK, ZF_OVERSIZED, ZF_MALFORMED, ZF_WRONG_VERSION } zf_status;

@@ -54,6 +54,7 @@ void lockstep_serve(const options *given)
         for (ssize_t i = 0; i < size; i++) {
             sim_port_feed(&port, bytes[i]);
         }
+        log_standing(&port.sim.vehicle);
         fflush(stdout);
     }
 }

@@ -102,6 +102,7 @@ static void drive_live(const options *given)
         bus_poll(&broker, poll_wall_ms(self.clock_permille));
         catch_up(&self);
         size_t size = sim_report(&self.sim, payload);
+        log_standing(&self.sim.vehicle);
         if (size > 0) {
             bus_report(&broker, payload, size);
         }

@@ -31,6 +31,10 @@ zf_outcome sim_take_authority(sim_vehicle *sim, const zf_authority *authority)
     zf_outcome outcome = zf_vehicle_take(&sim->vehicle, sim->now_ms, authority);
     if (outcome == ZF_PLACED) {
         sim_drive_place(&sim->drive, &sim->vehicle);
+        /* A body is empty when it first appears. Later, its program may have restarted. */
+        if (authority->placed == 1 && sim->vehicle.load == ZF_LOAD_UNKNOWN) {
+            sim->vehicle.load = ZF_EMPTY;
+        }
     }
     return outcome;
 }
