@@ -58,11 +58,11 @@ def test_it_is_refused_if_another_vehicle_holds_that_ground():
 
 
 @pytest.mark.parametrize(("node", "past_m"), [("c", 2.0), ("a", 7.0)])
-def test_one_that_may_be_on_several_edges_is_refused(node, past_m):
-    run = Bridged("2.1", 1, ONE_JOB, RING, [(14, 0)])
+def test_one_that_may_be_on_several_edges_is_refused_and_nobody_drives(node, past_m):
+    run = Bridged("2.1", 2, ONE_JOB, RING, [(14, 0), "p"])
     line_guided(run.agv, node, past_m)
     run.wait(200)
-    assert not run.holds()
+    assert not run.holds() and not any(agv.accepted for agv in run.agvs.values())
     assert f"{past_m:g} m past {node!r}, on any of several" in run.notes("cannot start")[0]["why"]
     run.agv.point, run.agv.last, run.agv.past_node_m = (16, 0), ("q", 0), 0.0
     assert run.finish().breakdowns == 0

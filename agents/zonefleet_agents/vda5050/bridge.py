@@ -5,7 +5,7 @@ from typing import Any
 
 from zonefleet_agents.link import Link
 from zonefleet_agents.vda5050.contact import Contact
-from zonefleet_agents.vda5050.course import Course
+from zonefleet_agents.vda5050.course import TOLERANCE_M, Course
 from zonefleet_agents.vda5050.dialect import VERSIONS, Agv, Dialect
 from zonefleet_agents.vda5050.driver import Driver
 from zonefleet_agents.vda5050.factsheet import Factsheet
@@ -52,8 +52,13 @@ class Bridge(Link):
         self._driver, self._health = Driver(self, *parts, navigator), Health(*parts)
         self._reported: tuple[object, ...] = ()
         self._blocked_long_at = NEVER
+        self._changed_run = False
         self._may_be_elsewhere = False
         """Whether people have had their hands on it since it was last found in service."""
+        self._on_the_floor = False
+        """Whether it held zones when it last left a run."""
+        self._offered_m: float | None = None
+        """Where on its old course it has offered to join a new run, unless it has moved since."""
 
     def start(self, now: float) -> None:
         self._act(now)
@@ -83,6 +88,7 @@ class Bridge(Link):
         self._driver.stop = self._driver.route = None
         self._health.moves = 0
         self._may_be_elsewhere |= not self.legs
+        self._offered_m = None
 
     def granted(self, now: float, leg: Leg, waited_s: float) -> None:
         self._course.append(leg)
@@ -153,6 +159,11 @@ class Bridge(Link):
         pilot.repeat(now)
         contact.repeat(now, may_clear=not pilot.cancelling)
         self.notes.once_each("left out of orders", self.dialect.left_out)
+        why = "its coordinator is gone, and another has asked it to join"
+        between_runs = self.leaving or self.former_run
+        over = "joined a new run" if self._changed_run else "back in its run"
+        self.notes.while_so("leaving its run", between_runs and why, over)
+        self._changed_run = bool(self.former_run)
         health, report_at = self._health, self.report_at if speaks else NEVER
         timers = health.retry_at, health.move_at, self._driver.charger.retry_at
         later = (time for time in (*timers, self._blocked_long_at) if time > now)
@@ -167,13 +178,21 @@ class Bridge(Link):
             self._notice_a_move(state)
         if self.placement is None:
             return self._find_start(state)
+        speaks = self._work(now, state)
+        if self.leaving and self._can_leave(now, state):
+            self._leave_run(now, state)
+            return self._find_start(state)
+        return speaks
+
+    def _work(self, now: float, state: State) -> bool:
+        pilot, course = self._pilot, self._course
+        self._driver.settled = False
         self.done = pilot.handled
         trouble = self._trouble(now, state)
         self.notes.while_so("out of service", trouble, "back in service")
         self.error = (trouble or "").encode()[:_ERROR_BYTES].decode(errors="ignore") or 0
         while course.found and state.automatic and not self.broken and course.leave():
-            del self.legs[0]
-            self.at += 1
+            self.arrive()
         self.claim = False
         if trouble:
             pilot.cancel(now)
@@ -187,7 +206,36 @@ class Bridge(Link):
             self._driver.refusal = None
         return True
 
+    def _can_leave(self, now: float, state: State) -> bool:
+        """Whether it stands for good where a new run can place it."""
+        if self.blocked:
+            self._pilot.cancel(now)  # Or it would drive on as soon as the way is clear.
+        stuck = self.broken or self.blocked or self.manual or not self.legs
+        known = self._course.found or not self.legs or self._course.stand(state) is not None
+        return self._pilot.idle and known and (self._driver.settled or stuck)
+
+    def _leave_run(self, now: float, state: State) -> None:
+        self._take_load(state)
+        found, had_legs = self._course.found, bool(self.legs)
+        self.leave_run(now)
+        if found and had_legs:
+            self._offered_m = self._course.front_m
+        else:
+            self.start_anew()
+        self._on_the_floor = had_legs
+        self._pilot.handled, self._reported = 0, ()
+        self._driver.stop = self._driver.route = None
+
+    def _take_load(self, state: State) -> None:
+        """A vehicle that cannot tell whether it is loaded is taken to have done as ordered."""
+        if state.loads is not None:
+            self.loaded = bool(state.loads)
+        elif (order := self.order) is not None and order.action in ("pick", "drop"):
+            self.loaded = (order.action == "pick") == (self.done == order.n)
+
     def _take_condition(self, now: float, state: State) -> None:
+        if self.placement is not None or self.former_run or not self._agv.simulated:
+            self._take_load(state)
         self.blocked, self.manual = state.obstructed, not state.automatic
         self.charge_permille, self.charging = state.battery.permille, state.battery.charging
         low = (self.charge_permille or 0) < _LOW_PERMILLE and self.charge_permille is not None
@@ -201,13 +249,26 @@ class Bridge(Link):
 
     def _find_start(self, state: State) -> bool:
         """Say where it stands. On a graph a real vehicle cannot join without that."""
-        stand = None if state.driving else self._course.stand(state)
-        if self._agv.simulated and (self.start_refused or not self._scenario.graph):
-            stand = None
-        self.start_at, self.start_after = (stand[:2], stand.after) if stand else (None, None)
         theta = state.position.theta if state.position else None
         self.start_deg = None if theta is None else round(math.degrees(theta)) % 360
-        lost = stand is None and bool(self._scenario.graph) and not self._agv.simulated
+        if self._offered_m is not None:
+            self._course.find(state, ())
+            if self._course.found and abs(self._course.front_m - self._offered_m) <= TOLERANCE_M:
+                return not state.driving
+            self._offered_m = None
+            self.start_anew()
+        # To a new run, a vehicle that gives no start says that it is off the floor.
+        must_say = bool(self.former_run) and self._on_the_floor
+        stand = None if state.driving else self._course.stand(state)
+        if (
+            self._agv.simulated
+            and not must_say
+            and (self.start_refused or not self._scenario.graph)
+        ):
+            stand = None
+        self.start_at, self.start_after = (stand[:2], stand.after) if stand else (None, None)
+        must_say = must_say or (bool(self._scenario.graph) and not self._agv.simulated)
+        lost = stand is None and must_say
         why = f"{whereabouts(state)}, on no node or edge" if lost else self.start_refused
         if stand and stand.after == stand.zone:
             why = f"{whereabouts(state)}, on any of several edges: drive it onto a node"
@@ -244,6 +305,7 @@ class Bridge(Link):
             self.at, len(self.legs), self.next, self.claim, self.done, self.settled, self.broken,
             self.owes_breakdown, self.layout, self.blocked, self.manual, self.charging, self.failed,
             self.charge_permille and (self.charge_permille + 9) // 10, self.start_at,
+            self.loaded if self.placement is None else None,
         )  # fmt: skip
         if news != self._reported or asked:
             self.report(now, news != self._reported)

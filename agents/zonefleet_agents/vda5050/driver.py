@@ -34,6 +34,8 @@ class Driver:
         """The zones planned to follow those granted."""
         self.loosely = True
         """Which of the standard's two ways it takes to start an order between nodes."""
+        self.settled = False
+        """Whether it rests at the end of its only zone, with nothing left to do there."""
         self.refusal: str | None = None
         """Why the last pick or drop was given up. Whoever reads this clears it."""
         self._ordered: tuple[object, ...] = ()
@@ -44,6 +46,8 @@ class Driver:
         assert link.placement is not None
         order = link.order if link.order is not None and link.order.n != link.done else None
         order = None if order and order.n == link.failed else order
+        if link.leaving and order is not None and order.action not in ("pick", "drop"):
+            order = None
         if self.stop is None and order is not None:
             self._find_stop(order)
         end_m = self._end_m(order)
@@ -64,7 +68,8 @@ class Driver:
             link.next = route[0]
         to_work = bool(handling) or not there
         to_charge = there and self.stop is not None and bool(order and order.charge)
-        if link.halt and not to_work and len(link.legs) == 1 and end_m == course.stop_m(0):
+        self.settled = not to_work and len(link.legs) == 1 and end_m == course.stop_m(0)
+        if link.halt and self.settled and not link.leaving:
             link.settled = link.halt
         if pilot.idle:
             self._charge(now, state, to_charge, to_work)
