@@ -41,21 +41,27 @@ class FirmwareVehicle(Firmware):
                 super().receive(now, topics.fault(self.name), self._fault)
 
     def hear(self, now: float, answer: Frame) -> None:
+        self._see(now, answer)
         if answer.payload:
-            self._take_report(answer.payload)
+            self._take_report(now, answer)
+
+    def _see(self, now: float, answer: Frame) -> None:
         if answer.value != frames.NO_BODY:
             self._body.see(now, answer.value)
 
-    def _take_report(self, payload: bytes) -> None:
+    def _take_report(self, now: float, answer: Frame) -> None:
         try:
-            report: Report = wire.decode("report", payload)
+            report: Report = wire.decode("report", answer.payload)
         except wire.WireError as error:
             self._caller.fail(f"sent a report that cannot be read ({error})")
         if report.boot != self._body.boot:
             self._body = Follower(self.name, report.boot, self._logbook)
+            self._see(now, answer)
         self._body.release(report)
         if not report.placed and report.body is None:
             report = replace(report, body="simulated")
+        if self._towed and report.former_run:
+            report = replace(report, start=None, start_legs=(), front_mm=0)
         self.outbox.append((topics.report(self.name), report))
 
     def _take_fault(self, now: float, fault: Fault) -> Fault:
