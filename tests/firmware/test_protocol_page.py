@@ -49,7 +49,8 @@ def test_the_examples_are_exact_for_c(harness):
 @pytest.mark.parametrize("name", ["Report", "Meter", "Authority", "Leg", "Order", "Placement"])
 def test_a_table_has_every_field_in_order_with_its_default(name):
     def default(field):
-        return "required" if field.required else json.dumps(field.default).replace("null", "nil")
+        text = "required" if field.required else json.dumps(field.default)
+        return {"null": "nil", "[]": "empty"}.get(text, text)
 
     fields = msgspec.structs.fields(getattr(messages, name))
     rows = re.findall(r"^\| `(\w+)` \| [^|]+ \| (\w+) \|", section(name), re.M)
