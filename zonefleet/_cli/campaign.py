@@ -13,7 +13,7 @@ from rich.progress import track
 
 from zonefleet._campaign.firmware import FirmwareOptions
 from zonefleet._campaign.scenarios import draws_a_graph
-from zonefleet._campaign.trial import Trial, run_trial, trial_scenario
+from zonefleet._campaign.trial import NEW_RUN, Trial, run_trial, trial_scenario
 from zonefleet._cli.options import Patience, Repeated, flag, option
 from zonefleet._files.writing import dump_scenario
 from zonefleet._record.summary import write_summary
@@ -66,11 +66,13 @@ def _replay(seed: int, out: Path | None, firmware: FirmwareOptions) -> Trial:
     trial = run_trial(seed, out / "events.jsonl", firmware)
     if trial.summary is not None:
         write_summary(out, trial.summary)
+    if trial.new_run is not None:
+        write_summary(out / NEW_RUN, trial.new_run)
     return trial
 
 
 def _print_counts(trials: list[Trial]) -> None:
-    summaries = [trial.summary for trial in trials if trial.summary is not None]
+    summaries = [run for trial in trials for run in (trial.summary, trial.new_run) if run]
     steps = sum((Counter(summary.emergencies) for summary in summaries), Counter[str]())
     restarts = sum((Counter(summary.restarts) for summary in summaries), Counter[str]())
     tokens, coordinators = restarts.pop("token", 0), restarts.pop("coordinator", 0)
@@ -82,6 +84,9 @@ def _print_counts(trials: list[Trial]) -> None:
         "vehicle reboots": restarts.total(),
         "coordinator restarts": coordinators,
         "tokens recovered": tokens,
+        "journals lost": sum(trial.new_run is not None for trial in trials),
+        "joined in place": sum(len(s.joined_in_place) for s in summaries),
+        "taken off the floor": sum(len(s.declared_off_floor) for s in summaries),
     }
     for name, times in counts.items():
         print(f"  {name:<22}{times:>10,}")

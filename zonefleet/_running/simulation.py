@@ -187,7 +187,7 @@ class Simulation:
         self.recorder, self._next_recorder, self.began_at = recorder, None, self.host.now
         self._stored.clear()
         if self._bodies is not None:
-            self._bodies.run_began_at = self.began_at
+            self._bodies.bodies.run_began_at = self.began_at
 
     def _new_agent(self, name: str) -> Agent:
         kind = self._roster[name]
