@@ -35,8 +35,8 @@ def test_a_journal_that_has_lost_its_end_is_not_resumed_from(tmp_path, broker):
         return len(records(folder, "LEA") + records(folder, "GOA"))
 
     with ExitStack() as stack:
-        for kind in ("crane", "stacker", "vehicle"):
-            stack.enter_context(background("agent", kind, "all", *common))
+        kinds = "crane", "stacker", "vehicle"
+        agents = [stack.enter_context(background("agent", kind, "all", *common)) for kind in kinds]
         first = stack.enter_context(background("agent", "coordinator", *common))
         until(lambda: grants() >= 5)
         size, before = journal.stat().st_size, grants()
@@ -45,6 +45,7 @@ def test_a_journal_that_has_lost_its_end_is_not_resumed_from(tmp_path, broker):
         first.wait()
         os.truncate(journal, size)
         second = cli("agent", "coordinator", *common)
+        assert [agent.poll() for agent in agents] == [None] * 3, "they must be left to a new run"
     assert second.returncode == 1
     assert "the journal is behind" in second.stdout
     assert "refused to resume" in logged(folder, "coordinator")

@@ -1,6 +1,5 @@
 """Running any agent but the coordinator."""
 
-import math
 from collections.abc import Callable
 from typing import cast
 
@@ -23,30 +22,22 @@ async def host_agent(
     patience_s: float,
     connected: Callable[[LiveHost], None] = LiveHost.start,
 ) -> None:
-    """Return when the run is over. Unless `connected` starts the agent, its first message does.
-
-    If the coordinator is lost and a new run begins, a vehicle joins it where it stands. Any other
-    agent starts afresh, since its cycles and schedules are numbered by the run.
-    """
+    """Return when the run is over. Unless `connected` starts the agent, its first message does."""
     kind = plan.agents[name]
 
-    def greet(host: LiveHost) -> Greeter:
-        return Greeter(host, for_kind(plan.digests, kind), drives=kind in ("vehicle", "vda5050"))
+    def greet(host: LiveHost) -> None:
+        Greeter(host, for_kind(plan.digests, kind), drives=kind in ("vehicle", "vda5050"))
 
     if kind == "vda5050":
         from zonefleet._live.bridge_process import run_bridge
 
         await run_bridge(name, site, address, plan.site, log, patience_s, greet, **plan.bridge)
         return
-    while True:
-        agent = make_agent(cast(Kind, kind), name, site, new_boot())
-        host = LiveHost(agent, address, plan.site, plan.scenario.speed, log)
-        greeter = greet(host)
-        async with host:
-            await host.connect(patience_s)
-            connected(host)
-            await host.wait()
-        if not greeter.outdated:
-            break
-        patience_s = math.inf  # Once it has been connected, an agent tries for ever.
+    agent = make_agent(cast(Kind, kind), name, site, new_boot())
+    host = LiveHost(agent, address, plan.site, plan.scenario.speed, log)
+    greet(host)
+    async with host:
+        await host.connect(patience_s)
+        connected(host)
+        await host.wait()
     log("ended", lag_s=round(host.lag.seconds, 4))

@@ -21,7 +21,7 @@ async def run_bridge(
     site_name: str,
     log: Callable[..., object],
     patience_s: float,
-    prepare: Callable[[LiveHost], object] = lambda host: None,
+    prepare: Callable[[LiveHost], None] = lambda host: None,
     *,
     manufacturer: str | None,
     serial: str | None = None,

@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-from collections.abc import Callable
 from contextlib import suppress
 
 from zonefleet._live.digests import Digests
@@ -24,8 +23,8 @@ class CoordinatorWatch:
     Make it before the host connects. It ends with the host.
     """
 
-    def __init__(self, host: LiveHost, on_new_run: Callable[[], object] = lambda: None) -> None:
-        self._host, self._on_new_run = host, on_new_run
+    def __init__(self, host: LiveHost) -> None:
+        self._host = host
         self._loop = asyncio.get_running_loop()
         self._run: int | None = None
         self._heard_at, self._told_lost = math.inf, False
@@ -40,7 +39,6 @@ class CoordinatorWatch:
             if self._quiet_s * self._host.speed < _LOST_S:
                 return
             self._host.log("a new run has begun", run=status.run, former_run=self._run)
-            self._on_new_run()
         elif self._told_lost:
             self._host.log("the coordinator is back")
         self._run, self._heard_at, self._told_lost = status.run, self._loop.time(), False
@@ -67,9 +65,7 @@ class Greeter:
     """
 
     def __init__(self, host: LiveHost, digests: Digests, drives: bool) -> None:
-        self.outdated = False
-        """It has stopped the host, as its agent knows of one run only and another has begun."""
-        self._watch = CoordinatorWatch(host, self._take_new_run)
+        self._watch = CoordinatorWatch(host)
         self._host, self._hello, self._drives = host, Hello(VERSION, digests), drives
         self._loop = asyncio.get_running_loop()
         self._coordinator: tuple[int, int] | None = None
@@ -79,11 +75,6 @@ class Greeter:
         host.listen(topics.welcome(host.agent.name), self._take_welcome)
         host.on_status = self._meet
         self._loop.call_later(HELLO_S, self._tick)
-
-    def _take_new_run(self) -> None:
-        if not self._drives:
-            self.outdated = True
-            self._host.stop()
 
     def _meet(self, status: Status) -> None:
         self._watch.hear(status)
