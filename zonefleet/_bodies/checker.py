@@ -36,10 +36,12 @@ class BodyChecker:
         """For each vehicle, what the coordinator has had it hold since when."""
         self._last_seen: dict[tuple[str, ...], float] = {}
         """A fault that lasts is recorded once."""
+        self.run_began_at = 0.0
+        """Bodies outlive a run whose journal is lost. The next run's records count from here."""
 
     def check(self, records: list[Event], now: float) -> list[Event]:
         """The records up to `now`, with the faults of that time among them."""
-        origin = self.bodies.run_began_at
+        origin = self.run_began_at
         timed = [structs.replace(r, t=r.t + origin) for r in records] if origin else records
         self.bodies.add(timed)
         for record in timed:

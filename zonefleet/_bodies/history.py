@@ -32,8 +32,6 @@ class Bodies:
         """The vehicles whose motion is known only from their firmware's answers."""
         self._ground = Ground()
         self.drawing: Drawing | None = None
-        self.run_began_at = 0.0
-        """Bodies outlive a run whose journal is lost. The next run's records count from here."""
 
     def vehicle_for(self, name: str, site: Site, boot: int) -> LoggedVehicle:
         """A simulated vehicle whose body is followed."""
@@ -51,6 +49,11 @@ class Bodies:
     def take_away(self, t: float, name: str) -> None:
         """A person has lifted a vehicle off the floor."""
         self.logbook.append(Gone(t, name, towed=True))
+
+    def is_abandoned(self, name: str) -> bool:
+        """Whether a body stands where it was when its program ended, as of the last `add`."""
+        track = self._current(name)
+        return track is not None and track.abandoned
 
     def add(self, records: list[Event]) -> None:
         """Take the next records, with what the vehicles have logged meanwhile."""
@@ -70,7 +73,6 @@ class Bodies:
                     self._extend(item.vehicle, track, item.leg)
             elif type(item) is Set:
                 (self.drawing or ground).set(item)
-                self._clear_away(t, item.vehicle, placed_before=self.run_began_at)
             elif type(item) is Placed:
                 self._place(item)
             elif type(item) is Gone:
@@ -140,12 +142,9 @@ class Bodies:
         else:
             raise AssertionError(f"{vehicle} drives {leg}, which no record gives it")
 
-    def _clear_away(self, t: float, vehicle: str, placed_before: float = NEVER) -> None:
-        """No program is left to say that an abandoned body has been moved.
-
-        The crew removes one. One of a lost run is carried to where it starts in the new run.
-        """
-        if (track := self._current(vehicle)) and track.abandoned and track.since < placed_before:
+    def _clear_away(self, t: float, vehicle: str) -> None:
+        """No program is left to say that the crew has come for an abandoned body."""
+        if (track := self._current(vehicle)) and track.abandoned:
             track.until = t
 
     def _leave(self, entry: Gone) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from heapq import heappop, heappush
 from typing import TYPE_CHECKING, Any
@@ -181,13 +181,25 @@ class Simulation:
             self.add(self.coordinator)
         else:
             self.host.add(self._new_agent(name))
+        if self.lost_runs and self._bodies is not None:
+            self._store()
+            self._carry_to_depots(self._bodies, self.host.agents)
 
     def _begin_new_run(self, recorder: Recorder) -> None:
         self.lost_runs.append(self.summary())
         self.recorder, self._next_recorder, self.began_at = recorder, None, self.host.now
         self._stored.clear()
         if self._bodies is not None:
-            self._bodies.bodies.run_began_at = self.began_at
+            self._bodies.run_began_at = self.began_at
+
+    def _carry_to_depots(self, checker: "BodyChecker", names: Iterable[str]) -> None:
+        """A vehicle that has lost its memory, and that this run never knew, starts in a depot.
+
+        So an operator brings it there before switching it on.
+        """
+        for name in names:
+            if checker.bodies.is_abandoned(name) and name not in self.coordinator.fleet.members:
+                checker.bodies.take_away(self.host.now, name)
 
     def _new_agent(self, name: str) -> Agent:
         kind = self._roster[name]
