@@ -180,6 +180,16 @@ def test_one_that_has_parked_on_a_station_does_not_make_way():
     assert story.wind_up().jobs_done == 1
 
 
+def test_a_claim_to_leave_the_depot_is_not_granted_to_one_that_was_withdrawn_since():
+    story = Operated(overrides={"grid.depots": 1, "network.preset": 1500})
+    story.step(20)
+    vehicle = story.job("add", "a", "st-1", "st-2").vehicle
+    story.step(2)  # It has the order, and its claim is under way.
+    story.operate("withdraw", vehicle)
+    story.wind_up()
+    assert not moves(story, vehicle, 0)
+
+
 def test_it_delivers_its_load_and_leaves_the_station_before_it_parks():
     story = Operated(WITHDRAWN, BY_HAND | {"graph.stations.b": "C", "graph.chargers": ["B"]})
     story.job("add", "j", "a", "b")

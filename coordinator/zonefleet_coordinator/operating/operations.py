@@ -177,6 +177,9 @@ class Operations:
             steps += self._newly_cleared(t)
         elif target in self._scheme.kept_out().values():
             self._scheme.retry(t)
+        elif self._dispatch.is_laid_up(target):
+            member = self._scheme.fleet.members[target]
+            self._scheme.take_order(t, member, self._dispatch.duties[target].order)
         self._review(t, steps)
 
     def _review(self, t: float, steps: list[OperationStep]) -> None:

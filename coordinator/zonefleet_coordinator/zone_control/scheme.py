@@ -97,12 +97,16 @@ class ZoneControl(Scheme):
             return not ways or traffic.cycle_refusal(member.name, black) is not None
         return member.row.next not in ways
 
+    def take_order(self, t: float, member: Member, order: Order | None) -> None:
+        if self.stays(member.name):  # A claim for its last order may still be waiting.
+            self.grants.withdraw(t, member.name)
+
     def next_zone(self, member: Member, order: Order | None) -> str | None:
         stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
         return self._navigator.next_zone(member.row.legs[-1].zone, stop)
 
     def claim(self, t: float, member: Member, zone: str | None, fence: int) -> None:
-        if zone is not None:
+        if zone is not None and not self.stays(member.name):
             self.grants.request(t, member, zone)
         if fence:
             self.grants.token_returned(t, member, fence)
