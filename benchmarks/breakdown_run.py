@@ -19,8 +19,18 @@ _FAULTS = {
     ],
 }
 _MODULES = {
-    "tree": ("zonefleet._running.simulation", "zonefleet_core.model.site"),
-    "release": ("zonefleet._virtual", "zonefleet_core.site"),
+    "tree": (
+        "zonefleet._run.simulation",
+        "zonefleet_core.site.site",
+        "zonefleet._inputs.scenarios",
+        "zonefleet._results.recorder",
+    ),
+    "release": (
+        "zonefleet._virtual",
+        "zonefleet_core.site",
+        "zonefleet._files.scenarios",
+        "zonefleet._record.recorder",
+    ),
 }
 
 
@@ -57,9 +67,9 @@ class _Meter:
 
 def main(version: str, folder: str) -> None:
     """Print the figures as JSON."""
-    running, model = map(import_module, _MODULES[version])
-    scenario = import_module("zonefleet._files.scenarios").load_scenario("grid-1000", _FAULTS)
-    recorder = import_module("zonefleet._record.recorder").Recorder(Path(folder, "events.jsonl"))
+    running, model, inputs, results = map(import_module, _MODULES[version])
+    scenario = inputs.load_scenario("grid-1000", _FAULTS)
+    recorder = results.Recorder(Path(folder, "events.jsonl"))
     simulation = running.Simulation(model.Site(scenario), recorder)
     simulation.step(FROM_S)
     gc.freeze()  # As a live coordinator does. Nor would it have the vehicles to collect.

@@ -6,8 +6,8 @@ from typing import Any
 from msgspec import structs
 
 from benchmarks.measuring import Row
-from zonefleet._files.scenarios import load_site
-from zonefleet._running.simulation import Simulation
+from zonefleet._inputs.scenarios import load_site
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.agent import Agent
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import Congestion

@@ -18,7 +18,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from zonefleet._record.recorder import read_events
+from zonefleet._results.recorder import read_events
 from zonefleet_core.protocol.events import Delivered, Event, Goa, Lea
 
 BROKER_CONFIG = Path(__file__).parents[1] / "broker_config"

@@ -14,7 +14,7 @@ import psutil
 import zonefleet
 from benchmarks import load
 from benchmarks.measuring import ROUNDS, ZONEFLEET, Row
-from zonefleet._live.brokers import Broker, find_mosquitto
+from zonefleet._run.live.brokers import Broker, find_mosquitto
 
 SPELL_S = 5.0
 FLEET_S = 180.0

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.measuring import ROUNDS, Row, measure
-from zonefleet._record.summary import read_summary
+from zonefleet._results.summary import read_summary
 
 FIRMWARE = Path(__file__).parents[1] / "agents" / "firmware"
 DEMO = ("run", "demo", "--virtual", "--network", "hostile", "--breakdowns", 3)

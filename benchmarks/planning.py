@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from benchmarks.measuring import Row
-from zonefleet._running.simulation import Simulation
-from zonefleet_core.model.site import Site
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.scenario.graph_spec import GraphSpec
 from zonefleet_core.scenario.spec import FleetSpec, JobSpec, Scenario, VehicleSpec
+from zonefleet_core.site.site import Site
 
 SIDE = 43
 PITCH_M = 2.5

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.measuring import ROUNDS, Cost, Row, measure
 from benchmarks.release import COMMIT, released
-from zonefleet._record.summary import read_summary
+from zonefleet._results.summary import read_summary
 
 USUAL = ("discharge-2000", "--vehicles", 17)
 RUNS = {

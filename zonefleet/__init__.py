@@ -8,19 +8,19 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from zonefleet._experiments.sizing.running import SizeResult, size
+    from zonefleet._experiments.study.findings import Finding
+    from zonefleet._experiments.study.running import StudyResult, study
     from zonefleet._importing import import_layout
-    from zonefleet._live.launcher import LiveRun
     from zonefleet._operating.client import Client
-    from zonefleet._record.audit import audit
-    from zonefleet._record.summary import Durations, Percentiles, Summary
-    from zonefleet._running.request import Options, run, start
-    from zonefleet._sizing.running import SizeResult, size
-    from zonefleet._study.findings import Finding
-    from zonefleet._study.running import StudyResult, study
+    from zonefleet._results.audit import audit
+    from zonefleet._results.summary import Durations, Percentiles, Summary
+    from zonefleet._run.live.launcher import LiveRun
+    from zonefleet._run.request import Options, run, start
     from zonefleet_coordinator.dispatch.policies import DispatchPolicy, Drop, Pickup, TravelTime
     from zonefleet_core.errors import InputError
-    from zonefleet_core.model.routing import LaneOption
     from zonefleet_core.protocol.operating import AgentStatus, FleetStatus, JobState, Operated
+    from zonefleet_core.site.lanes.routing import LaneOption
 
 __all__ = [
     "AgentStatus",
@@ -52,17 +52,17 @@ __all__ = [
 
 _HOMES = {
     "zonefleet._importing": ("import_layout",),
-    "zonefleet._live.launcher": ("LiveRun",),
+    "zonefleet._run.live.launcher": ("LiveRun",),
     "zonefleet._operating.client": ("Client",),
-    "zonefleet._record.audit": ("audit",),
-    "zonefleet._record.summary": ("Durations", "Percentiles", "Summary"),
-    "zonefleet._running.request": ("Options", "run", "start"),
-    "zonefleet._sizing.running": ("SizeResult", "size"),
-    "zonefleet._study.findings": ("Finding",),
-    "zonefleet._study.running": ("StudyResult", "study"),
+    "zonefleet._results.audit": ("audit",),
+    "zonefleet._results.summary": ("Durations", "Percentiles", "Summary"),
+    "zonefleet._run.request": ("Options", "run", "start"),
+    "zonefleet._experiments.sizing.running": ("SizeResult", "size"),
+    "zonefleet._experiments.study.findings": ("Finding",),
+    "zonefleet._experiments.study.running": ("StudyResult", "study"),
     "zonefleet_coordinator.dispatch.policies": ("DispatchPolicy", "Drop", "Pickup", "TravelTime"),
     "zonefleet_core.errors": ("InputError",),
-    "zonefleet_core.model.routing": ("LaneOption",),
+    "zonefleet_core.site.lanes.routing": ("LaneOption",),
     "zonefleet_core.protocol.operating": ("AgentStatus", "FleetStatus", "JobState", "Operated"),
 }
 

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pytest
 
 if TYPE_CHECKING:
-    from zonefleet._live.launcher import LiveRun
-    from zonefleet._record.summary import Summary
-    from zonefleet._running.lockstep_terminal import LockstepTerminal
+    from zonefleet._results.summary import Summary
+    from zonefleet._run.live.launcher import LiveRun
+    from zonefleet._run.lockstep_terminal import LockstepTerminal
 
 __all__ = ["Terminal", "Topics", "zonefleet_terminal"]
 
@@ -84,8 +84,8 @@ def zonefleet_terminal(
 def _begin(
     stack: ExitStack, scenario: str | os.PathLike[str], options: Any
 ) -> "Terminal | LockstepTerminal":
-    from zonefleet._running.lockstep_terminal import in_lockstep
-    from zonefleet._running.request import start
+    from zonefleet._run.lockstep_terminal import in_lockstep
+    from zonefleet._run.request import start
 
     if options.get("firmware"):
         stepped = stack.enter_context(in_lockstep(scenario, options))

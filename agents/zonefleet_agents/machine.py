@@ -7,9 +7,9 @@ from typing import Any
 
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent, stream
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION, Fault, Progress, Status, Task
+from zonefleet_core.site.site import Site
 
 _RESEND_S = 2.0
 _MOST_BOOT = 2**32 - 1

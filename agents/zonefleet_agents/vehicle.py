@@ -5,12 +5,12 @@ from typing import Any
 from zonefleet_agents.battery import Battery
 from zonefleet_agents.link import Link
 from zonefleet_core.agent import NEVER
-from zonefleet_core.model.motion import Motion, Stretch
-from zonefleet_core.model.routes import Stop
-from zonefleet_core.model.routing import Navigator, is_large
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Order, Placement
+from zonefleet_core.site.lanes.routing import Navigator, is_large
+from zonefleet_core.site.motion import Motion, Stretch
+from zonefleet_core.site.routes import Stop
+from zonefleet_core.site.site import Site
 
 
 class Vehicle(Link):

@@ -5,12 +5,12 @@ from typing import Any
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import DutyRow
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.agent import NEVER
-from zonefleet_core.model.geometry import mm
-from zonefleet_core.model.routing import is_large
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION, Authority, Placement
+from zonefleet_core.site.geometry import mm
+from zonefleet_core.site.lanes.routing import is_large
 
 _RESEND_S = 0.5
 _MOST_RESEND_S = 8.0

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from zonefleet_coordinator import records
-from zonefleet_coordinator.attendance import Attendance
 from zonefleet_coordinator.authorities import Authorities
 from zonefleet_coordinator.dispatch import dispatch_for
 from zonefleet_coordinator.fleet import Member
@@ -13,20 +12,21 @@ from zonefleet_coordinator.operating.control_room import ControlRoom
 from zonefleet_coordinator.refusals import Refusals
 from zonefleet_coordinator.reports import Reports
 from zonefleet_coordinator.resumption import Resumption
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.sessions import Attendance
 from zonefleet_coordinator.snapshot import snapshot
 from zonefleet_coordinator.stall import head_of_wait
 from zonefleet_coordinator.starts import Starts
 from zonefleet_coordinator.strangers import Strangers
+from zonefleet_coordinator.traffic.scheme import Scheme
+from zonefleet_coordinator.traffic.zones.scheme import ZoneControl
 from zonefleet_coordinator.watchdog import Outcome, Watchdog
 from zonefleet_coordinator.wrecks import Wrecks
-from zonefleet_coordinator.zone_control.scheme import ZoneControl
 from zonefleet_core.agent import NEVER, Agent
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import End, Events, Restart
 from zonefleet_core.protocol.messages import VERSION, Command, Congestion, Progress, Report, Status
 from zonefleet_core.protocol.operating import JobRequest, Operation
+from zonefleet_core.site.site import Site
 
 TICK_S = 5.0
 _MOST_REPORTS_PER_TICK = 500
@@ -47,7 +47,7 @@ def production_scheme(site: Site) -> SchemeKind:
     """The paper's rules on lanes, and planned order on a graph."""
     if site.graph is None:
         return ZoneControl
-    from zonefleet_coordinator.planned_order.on_graph import GraphScheme
+    from zonefleet_coordinator.traffic.planned.on_graph import GraphScheme
 
     return GraphScheme
 

@@ -3,11 +3,11 @@
 from msgspec import structs
 
 from zonefleet_coordinator.journal import Journal, VehicleRow
-from zonefleet_core.model.geometry import Geometry
-from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Arr, Charge, Condition, Goa, Lea, Metered, Set
 from zonefleet_core.protocol.messages import Leg, Meter, Order, Report, Wreck
+from zonefleet_core.site.geometry import Geometry
+from zonefleet_core.site.traffic import Traffic
 
 
 class Member:

@@ -1,8 +1,8 @@
 """Choosing a vehicle's next zone: by its order, or as a dwell ends by the one that will follow."""
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol.messages import REST_MM, Order, Report
 
 

@@ -10,9 +10,9 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from zonefleet_core.model.routes import Stop
 from zonefleet_core.protocol.events import Event, LayoutRecord
 from zonefleet_core.protocol.messages import Leg, Meter, Order, Wreck
+from zonefleet_core.site.routes import Stop
 
 FORMAT = 1
 

@@ -5,11 +5,11 @@ from typing import Literal
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import VehicleRow
-from zonefleet_core.model.geometry import mm, whole
-from zonefleet_core.model.layout import Lane
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.events import Breach, Event
 from zonefleet_core.protocol.messages import REST_MM, Leg, Report
+from zonefleet_core.site.geometry import mm, whole
+from zonefleet_core.site.layout import Lane
+from zonefleet_core.site.site import Site
 
 _Rule = Literal["overrun", "speed", "release"]
 

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 from msgspec import structs
 
-from zonefleet_core.model.coverage import Patch
-from zonefleet_core.model.curves import Path, Point
-from zonefleet_core.model.geometry import Geometry
-from zonefleet_core.model.layout import Lane, Layout, Turn
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import events
 from zonefleet_core.scenario.faults.network_words import network_name
 from zonefleet_core.scenario.spec import Transport
+from zonefleet_core.site.curves import Path, Point
+from zonefleet_core.site.geometry import Geometry
+from zonefleet_core.site.layout import Lane, Layout, Turn
+from zonefleet_core.site.radio import Patch
+from zonefleet_core.site.site import Site
 
 if TYPE_CHECKING:
-    from zonefleet_core.model.graph.floor import Floor
+    from zonefleet_core.site.graph.floor import Floor
 
 
 def opening(t: float, site: Site) -> tuple[events.LayoutRecord, events.Begin]:

@@ -2,11 +2,11 @@
 
 from msgspec import structs
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.guide import Guide
 from zonefleet_coordinator.physical_rules import Conduct
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol.messages import Report
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_coordinator.records import opening
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol.events import Emergency, Event, MachineState, Moved
 
 

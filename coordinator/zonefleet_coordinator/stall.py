@@ -1,6 +1,6 @@
 """Why a run has stalled: the vehicle at the head of the wait, and what it is doing."""
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_core.protocol.events import Wait
 

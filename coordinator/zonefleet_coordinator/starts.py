@@ -1,10 +1,10 @@
 """Vehicles that say where they stand when they start."""
 
-from zonefleet_coordinator.attendance import Attendance
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import VehicleRow
-from zonefleet_coordinator.scheme import Scheme, Start, StartRefusal
+from zonefleet_coordinator.sessions import Attendance
+from zonefleet_coordinator.traffic.scheme import Scheme, Start, StartRefusal
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol.messages import Report
 

@@ -17,11 +17,11 @@ reach or switched off. From then on the run also waits for each of its fleet tha
 
 from collections.abc import Iterator
 
-from zonefleet_coordinator.attendance import Attendance
 from zonefleet_coordinator.authorities import Authorities
 from zonefleet_coordinator.journal import StrangerRow, VehicleRow
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.sessions import Attendance
 from zonefleet_coordinator.starts import Starts
+from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import StrangerStep
 from zonefleet_core.protocol.messages import Report, Stranger

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_coordinator.operating.cut_off import cut_off_jobs, is_cut_off
 from zonefleet_coordinator.operating.operations import Operations
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol.events import Released, Stranded
 from zonefleet_core.protocol.messages import Wreck
 

@@ -2,13 +2,13 @@
 
 from typing import Literal
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
-from zonefleet_coordinator.scheme import Scheme, Start
+from zonefleet_coordinator.traffic.scheme import Scheme, Start
 from zonefleet_core.agent import NEVER
-from zonefleet_core.model.layout import Layout
 from zonefleet_core.protocol.events import Breakdown, Emergency
 from zonefleet_core.protocol.messages import Cause, Wreck
+from zonefleet_core.site.layout import Layout
 
 _Case = Literal["F1", "F2", "F3", "F4", "F5", "F6"]
 

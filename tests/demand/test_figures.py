@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 import zonefleet
-from zonefleet._files.scenarios import load_site
-from zonefleet._record.histogram import Histogram
-from zonefleet._record.recorder import Recorder
-from zonefleet._record.summary import read_summary
+from zonefleet._inputs.scenarios import load_site
+from zonefleet._results.histogram import Histogram
+from zonefleet._results.recorder import Recorder
+from zonefleet._results.summary import read_summary
 from zonefleet._viewer.report import write_report
 
 LISTS = Path(__file__).with_name("lists")

@@ -5,8 +5,8 @@ import logging
 import pytest
 
 from helpers.building import site_of
-from zonefleet._record.recorder import Recorder
-from zonefleet._running.simulation import Simulation
+from zonefleet._results.recorder import Recorder
+from zonefleet._run.simulation import Simulation
 
 HALL = "[grid]\ncolumns = 3\nrows = 3\nstations = 4\n[fleet]\nvehicles = 3\n"
 GRAPH = """

@@ -10,8 +10,8 @@ import openpyxl
 import pytest
 
 from zonefleet import InputError
-from zonefleet._files.jobs import read_jobs
-from zonefleet._files.scenarios import load_site
+from zonefleet._inputs.jobs import read_jobs
+from zonefleet._inputs.scenarios import load_site
 from zonefleet_core.scenario.spec import Flow, Transport
 
 LISTS = Path(__file__).with_name("lists")

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import zonefleet
-from zonefleet._sizing.search import best_fleet
-from zonefleet._study.intervals import confidence_below, student
+from zonefleet._experiments.intervals import confidence_below, student
+from zonefleet._experiments.sizing.search import best_fleet
 
 LISTS = Path(__file__).with_name("lists")
 SMALL = {"length_m": 1, "width_m": 0.6, "speed_m_s": 1, "handling_s": 2}

@@ -11,7 +11,7 @@ import yaml
 from helpers.deployed import ROOT, copy_config, mosquitto
 from helpers.live_runs import SMALL, assert_sound, background, records, small, until
 from helpers.needs import program
-from zonefleet._record.summary import read_summary
+from zonefleet._results.summary import read_summary
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ from helpers.deployed import copy_config, make_certificate, mosquitto
 from helpers.live_runs import SMALL, assert_sound, cli, records, small, until
 from zonefleet._access.acl import users
 from zonefleet._access.folder import write_credentials
-from zonefleet._running.request import start
-from zonefleet._viewer.subscriber import Watch
+from zonefleet._run.request import start
+from zonefleet._viewer.live import Watch
 from zonefleet._viewer.web import Rejected
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.connection import Address, Connection

@@ -8,8 +8,8 @@ import msgpack
 import pytest
 
 from helpers.live_runs import assert_refused, background, cli, small
-from zonefleet._live.brokers import Broker
-from zonefleet._running.request import start
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.request import start
 from zonefleet_core.hosts.mqtt.connection import Connection
 
 REPORT = {"v": 1, "boot": 7, "seq": 2, "next": "a1"}

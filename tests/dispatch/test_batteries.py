@@ -9,7 +9,7 @@ import zonefleet
 from helpers.building import site_of
 from helpers.small_plants import SIDINGS, TWO_BAYS, job
 from helpers.stories import Story
-from zonefleet._bodies.logbook import Drives, LoggedVehicle
+from zonefleet._checks.bodies.logbook import Drives, LoggedVehicle
 from zonefleet_agents.vehicle import Vehicle
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol.events import Breakdown, Charge, Delivered, Ordered

@@ -7,7 +7,7 @@ import pytest
 
 from helpers.small_plants import SIDINGS, TWO_BAYS, job
 from helpers.stories import Story
-from zonefleet_coordinator.dispatch.backlog import Backlog
+from zonefleet_coordinator.dispatch.sources.backlog import Backlog
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.protocol.events import Delivered, Moved, Released
 

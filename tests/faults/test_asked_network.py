@@ -6,7 +6,7 @@ import pytest
 
 import zonefleet
 from helpers.building import site_of, with_overrides
-from zonefleet._files.idle_keys import idle_keys
+from zonefleet._inputs.scenario_warnings import idle_keys
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.faults.network_words import network_name
 

@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from helpers.fault_runs import STRAIGHT
-from zonefleet._live.brokers import Broker
-from zonefleet._record.recorder import read_events
-from zonefleet._running.request import start
+from zonefleet._results.recorder import read_events
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.request import start
 from zonefleet_core.protocol.events import Breakdown, Emergency
 
 

@@ -10,9 +10,9 @@ from helpers.building import site_of
 from helpers.fault_runs import STRAIGHT, Listener, Run
 from zonefleet._viewer.figures import Figures
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.dead_stops import coasting_m, dead_stops
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Begin, Goa, Lea
+from zonefleet_core.site.dead_stops import coasting_m, dead_stops
 
 
 @pytest.fixture

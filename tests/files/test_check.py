@@ -14,8 +14,8 @@ import pytest
 
 from helpers.building import site_of
 from zonefleet._cli import main
-from zonefleet._files.scenarios import built_in_folder
-from zonefleet._running.simulation import Simulation
+from zonefleet._inputs.scenarios import built_in_folder
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.scenario import layout_spec, spec
 from zonefleet_core.scenario.fields import Spec
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from zonefleet._files.jobs import read_jobs
-from zonefleet._files.scenarios import load_scenario
-from zonefleet._files.text import decode
-from zonefleet._files.traces import read_trace
+from zonefleet._inputs.jobs import read_jobs
+from zonefleet._inputs.scenarios import load_scenario
+from zonefleet._inputs.text import decode
+from zonefleet._inputs.traces import read_trace
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Transport
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from helpers.building import site_of
-from zonefleet._files.traces import read_trace
+from zonefleet._inputs.traces import read_trace
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.faults.network import NetworkSpec
 from zonefleet_core.scenario.faults.network_words import network_name

@@ -2,10 +2,11 @@
 
 import pytest
 
-from zonefleet._files import csv_tables, scenarios
-from zonefleet._files.jobs import read_jobs
-from zonefleet._files.text import MOST_FILE_BYTES, read_text
-from zonefleet._files.toml import parse_toml
+from zonefleet._inputs import scenarios
+from zonefleet._inputs import tables as csv_tables
+from zonefleet._inputs.jobs import read_jobs
+from zonefleet._inputs.text import MOST_FILE_BYTES, read_text
+from zonefleet._inputs.toml import parse_toml
 from zonefleet_core.errors import InputError
 
 HUB = "".join(
@@ -59,7 +60,7 @@ def test_too_many_rows(tmp_path, monkeypatch):
     ids=["grid", "terminal", "layout", "turns", "vehicles", "jobs"],
 )
 def test_too_much_is_refused_before_it_is_drawn(tmp_path, monkeypatch, text, cause):
-    monkeypatch.setattr("zonefleet_core.model.site.draw", lambda *_: pytest.fail("it was drawn"))
+    monkeypatch.setattr("zonefleet_core.site.site.draw", lambda *_: pytest.fail("it was drawn"))
     (path := tmp_path / "large.toml").write_text(text)
     with pytest.raises(InputError, match=cause):
         scenarios.load_site(path)

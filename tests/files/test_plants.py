@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from helpers.building import site_of
-from zonefleet._files.scenarios import load_site
-from zonefleet._record.overlap import overlaps
-from zonefleet._record.recorder import Recorder, read_events
-from zonefleet._running.simulation import Simulation
+from zonefleet._checks.overlap import overlaps
+from zonefleet._inputs.scenarios import load_site
+from zonefleet._results.recorder import Recorder, read_events
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.protocol.events import Delivered, Ordered
 
 PLANT = Path(__file__).parent / "format-1" / "plant.toml"

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from helpers.building import site_of, with_overrides
-from zonefleet._files.scenarios import built_in_names, load_scenario, load_site, parse_assignments
-from zonefleet._files.toml import convert, parse_toml
-from zonefleet._files.writing import dump_scenario
+from zonefleet._inputs.scenario_text import dump_scenario
+from zonefleet._inputs.scenarios import built_in_names, load_scenario, load_site, parse_assignments
+from zonefleet._inputs.toml import convert, parse_toml
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.layout_spec import LaneSpec, LayoutSpec
 from zonefleet_core.scenario.spec import JobSpec, Scenario, Transport
@@ -201,7 +201,7 @@ def test_a_policy_beside_the_scenario_is_found_also_by_a_child_process(tmp_path)
     (tmp_path / "a.toml").write_text("[grid]\n[routing]\npolicy = 'beside:first'")
     (tmp_path / "run").mkdir()
     shutil.copy(tmp_path / "a.toml", tmp_path / "run")
-    load = "from zonefleet._files.scenarios import load_site; load_site(%r)"
+    load = "from zonefleet._inputs.scenarios import load_site; load_site(%r)"
     child = [sys.executable, "-c", load % "a.toml"]
     parent = f"{load % '../a.toml'}; import subprocess; subprocess.run({child!r}, check=True)"
     environment = {k: v for k, v in os.environ.items() if k != "ZONEFLEET_POLICY_PATH"}

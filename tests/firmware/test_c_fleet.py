@@ -5,9 +5,9 @@ import subprocess
 import pytest
 
 from helpers.building import site_of
-from zonefleet._record.recorder import read_events
-from zonefleet._running.request import start
-from zonefleet._running.simulation import Simulation
+from zonefleet._results.recorder import read_events
+from zonefleet._run.request import start
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.protocol.events import Breakdown, Moved
 
 IN_C = ["agv-1", "agv-2"]

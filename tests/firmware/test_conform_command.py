@@ -13,8 +13,8 @@ from helpers import needs
 from helpers.firmware_kit import ROOT
 from helpers.live_runs import COMMAND, assert_refused, background, cli, until
 from zonefleet._conform.cases import CASES
-from zonefleet._live.brokers import Broker
-from zonefleet._running.request import start
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.request import start
 
 FAULTY = sys.executable, "-m", "helpers.faulty_vehicles"
 ON_THE_BROKER = "join", "malformed-messages", "broker-restart", "vehicle-restart", "breakdown"

@@ -6,7 +6,7 @@ import sys
 from helpers.firmware_kit import ROOT
 from helpers.live_runs import assert_sound, cli, small
 from zonefleet._conform.cases import CASES
-from zonefleet._running.request import start
+from zonefleet._run.request import start
 
 WITHOUT_ZONEFLEET = """
 import runpy, sys

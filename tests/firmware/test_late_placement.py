@@ -2,9 +2,9 @@
 
 import pytest
 
-from zonefleet._bodies.logbook import Drives, Gone, LoggedVehicle
-from zonefleet._campaign.firmware import FirmwareOptions
-from zonefleet._files.scenarios import load_site
+from zonefleet._checks.bodies.logbook import Drives, Gone, LoggedVehicle
+from zonefleet._experiments.campaign.firmware import FirmwareOptions
+from zonefleet._inputs.scenarios import load_site
 from zonefleet._lockstep.fleet import opened
 from zonefleet._lockstep.vehicle import FirmwareVehicle
 from zonefleet_core.protocol import topics

@@ -7,8 +7,8 @@ import pytest
 
 from helpers.firmware_kit import FIRMWARE, make
 from helpers.live_runs import assert_refused, cli
-from zonefleet._campaign.firmware import FirmwareOptions
-from zonefleet._campaign.trial import run_trial
+from zonefleet._experiments.campaign.firmware import FirmwareOptions
+from zonefleet._experiments.campaign.trial import run_trial
 from zonefleet_core.errors import InputError
 
 

@@ -19,7 +19,7 @@ from helpers.lockstep_peers import Cable, connected, frame, free_port
 from zonefleet._conform.bench import zone
 from zonefleet._lockstep.caller import Caller
 from zonefleet._lockstep.lines import line_to
-from zonefleet._running.lockstep_terminal import in_lockstep
+from zonefleet._run.lockstep_terminal import in_lockstep
 from zonefleet_agents.vehicle import Vehicle
 from zonefleet_core.protocol import wire
 from zonefleet_core.protocol.messages import Authority, Placement

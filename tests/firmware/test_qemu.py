@@ -9,8 +9,8 @@ from helpers.firmware_kit import make
 from helpers.live_runs import assert_refused, assert_sound, background, cli, records, small, until
 from helpers.lockstep_peers import Cable
 from zonefleet._conform.cases import CASES
-from zonefleet._live.brokers import Broker
-from zonefleet._running.request import start
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.request import start
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from helpers.building import site_of
 from helpers.puppet_show import TWO_TRACKS, puppets
 from helpers.stories import Keeper, Story
-from zonefleet._campaign.scenarios import draws_a_graph, scenario_for
-from zonefleet._running.simulation import Simulation
-from zonefleet_core.model.site import Site
+from zonefleet._experiments.campaign.scenarios import draws_a_graph, scenario_for
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.protocol.events import Goa, Lea, Wait
+from zonefleet_core.site.site import Site
 
 TOKENS = ["central", "held"]
 

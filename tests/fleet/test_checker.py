@@ -9,15 +9,15 @@ import pytest
 from helpers.building import site_of
 from helpers.exhaustive import named_layout
 from helpers.stories import Story
-from zonefleet._record.audit import audit
-from zonefleet._record.recorder import Recorder
-from zonefleet._record.summary import write_summary
-from zonefleet._record.tally import Tally
-from zonefleet._running.simulation import Simulation
+from zonefleet._results.audit import audit
+from zonefleet._results.recorder import Recorder
+from zonefleet._results.summary import write_summary
+from zonefleet._results.tally import Tally
+from zonefleet._run.simulation import Simulation
 from zonefleet_coordinator.records import layout_record, opening
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.traffic import Traffic
 from zonefleet_core.protocol.events import Arr, Delivered, Goa, Lea, Moved, Set
+from zonefleet_core.site.traffic import Traffic
 
 RING = """
 [layout]

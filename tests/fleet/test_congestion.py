@@ -5,7 +5,7 @@ from msgspec import structs
 
 from helpers.bridged import Bridged, jobs
 from helpers.stories import Story
-from zonefleet_coordinator.zone_control.scheme import ZoneControl
+from zonefleet_coordinator.traffic.zones.scheme import ZoneControl
 from zonefleet_core.agent import Agent
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.events import Goa, Lea

@@ -5,7 +5,7 @@ import pytest
 
 from helpers.building import site_of
 from helpers.stories import Story
-from zonefleet._campaign.trial import run_trial
+from zonefleet._experiments.campaign.trial import run_trial
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
 from zonefleet_core.protocol.events import (

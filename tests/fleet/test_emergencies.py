@@ -7,8 +7,8 @@ import pytest
 from helpers.building import site_of
 from helpers.needs import EXHAUSTIVE
 from helpers.stories import Bodies, Story
-from zonefleet._record.overlap import layout_overlaps
-from zonefleet_coordinator.zone_control.isolation import Obstacle, isolate
+from zonefleet._checks.overlap import layout_overlaps
+from zonefleet_coordinator.traffic.zones.isolation import Obstacle, isolate
 from zonefleet_core.protocol.events import Arr, Breakdown, Emergency, Goa, LayoutRecord, Lea, Set
 
 BUSY = {"fleet.vehicles": 12, "jobs.count": 30}

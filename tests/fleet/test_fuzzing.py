@@ -7,13 +7,13 @@ import pytest
 from msgspec import structs
 
 from helpers.stories import Keeper
-from zonefleet._campaign.scenarios import scenario_for
-from zonefleet._running.simulation import Simulation
+from zonefleet._experiments.campaign.scenarios import scenario_for
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.agent import Agent
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Command, Meter, Progress, Report
 from zonefleet_core.scenario.faults.network import NetworkSpec
+from zonefleet_core.site.site import Site
 
 ROGUE = "rogue"
 NONSENSE_S = 600

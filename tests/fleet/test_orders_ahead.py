@@ -5,8 +5,8 @@ import pytest
 from helpers.real_vehicles import TWO_WAY, FirstRelease
 from helpers.stories import Story
 from zonefleet import DispatchPolicy
-from zonefleet._campaign.meddling import Meddler
-from zonefleet._campaign.trial import run_trial
+from zonefleet._experiments.campaign.dwell_faults import Meddler
+from zonefleet._experiments.campaign.trial import run_trial
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Moved, Ordered
 from zonefleet_core.protocol.messages import VERSION

@@ -10,16 +10,16 @@ from msgspec import structs
 from helpers.building import site_of
 from helpers.small_plants import SIDINGS
 from helpers.stories import Keeper
-from zonefleet._bodies.checker import BodyChecker
-from zonefleet._campaign.scenarios import scenario_for
-from zonefleet._running.simulation import Simulation
-from zonefleet_core.model.geometry import whole
-from zonefleet_core.model.site import Site
+from zonefleet._checks.bodies.checker import BodyChecker
+from zonefleet._experiments.campaign.scenarios import scenario_for
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import LayoutRecord, StrangerStep
 from zonefleet_core.protocol.messages import VERSION, Fault
 from zonefleet_core.protocol.operating import Operation
 from zonefleet_core.scenario.faults.network import NetworkSpec
+from zonefleet_core.site.geometry import whole
+from zonefleet_core.site.site import Site
 
 
 def shift(seed):

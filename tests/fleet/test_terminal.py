@@ -9,7 +9,7 @@ import pytest
 from helpers.building import site_of
 from helpers.needs import EXHAUSTIVE
 from helpers.stories import Bodies, Story
-from zonefleet._record.overlap import overlaps
+from zonefleet._checks.overlap import overlaps
 from zonefleet_core.protocol.events import Cycle, Lea, Moved, Ordered
 
 

@@ -4,8 +4,8 @@ import math
 from itertools import pairwise
 
 from helpers.building import site_of
-from zonefleet._running.simulation import Simulation
-from zonefleet_coordinator.planned_order.gaps import Gaps
+from zonefleet._run.simulation import Simulation
+from zonefleet_coordinator.traffic.planned.gaps import Gaps
 
 
 def busy_schedule():

@@ -8,10 +8,10 @@ from helpers.building import site_of
 from zonefleet_coordinator.coordinator import production_scheme
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
-from zonefleet_coordinator.planned_order.homing import Homing
-from zonefleet_coordinator.planned_order.schedule import GRANTED, Move, Plan, Schedule
-from zonefleet_coordinator.scheme import Start
-from zonefleet_core.model.roadmap import Link
+from zonefleet_coordinator.traffic.planned.homing import Homing
+from zonefleet_coordinator.traffic.planned.schedule import GRANTED, Move, Plan, Schedule
+from zonefleet_coordinator.traffic.scheme import Start
+from zonefleet_core.site.roadmap import Link
 
 VEHICLE = '[vehicle]\nlength_m = 1\nwidth_m = 0.6\nspeed_m_s = 1\n[graph]\nwaiting = "nodes"\n'
 CORRIDOR = """

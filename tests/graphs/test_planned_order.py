@@ -9,11 +9,11 @@ import pytest
 import zonefleet
 from helpers.building import site_of
 from helpers.stories import Keeper
-from zonefleet._bodies.checker import BodyChecker
-from zonefleet._campaign.trial import run_trial
+from zonefleet._checks.bodies.checker import BodyChecker
 from zonefleet._cli import check
-from zonefleet._running.simulation import Simulation
-from zonefleet_coordinator.planned_order.schedule import Schedule
+from zonefleet._experiments.campaign.trial import run_trial
+from zonefleet._run.simulation import Simulation
+from zonefleet_coordinator.traffic.planned.schedule import Schedule
 from zonefleet_core.protocol.events import BodyFault
 
 PAGE = (Path(__file__).parents[2] / "docs" / "graphs.md").read_text(encoding="utf-8")

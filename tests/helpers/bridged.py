@@ -9,7 +9,7 @@ from shapely import LineString, Point, STRtree, affinity, box
 from helpers.building import site_of
 from helpers.stories import Keeper
 from helpers.strict_agv import StrictAgv
-from zonefleet._running.simulation import Simulation
+from zonefleet._run.simulation import Simulation
 from zonefleet_agents.vda5050.bridge import Bridge
 from zonefleet_agents.vda5050.dialect import Agv
 

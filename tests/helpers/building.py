@@ -3,8 +3,8 @@
 import tomllib
 from pathlib import Path
 
-from zonefleet._files.scenarios import _assign, _inline, blaming, load_site, site_from
-from zonefleet._files.toml import convert
+from zonefleet._inputs.scenarios import _assign, _inline, blaming, load_site, site_from
+from zonefleet._inputs.toml import convert
 from zonefleet_core.scenario.spec import Scenario
 
 

@@ -14,11 +14,11 @@ from xml.sax.saxutils import quoteattr
 import shapely
 
 import zonefleet
-from zonefleet._files.scenarios import load_site
+from zonefleet._checks.overlap import overlaps
 from zonefleet._importing import import_layout
-from zonefleet._record.overlap import overlaps
-from zonefleet._record.recorder import Recorder
-from zonefleet._running.simulation import Simulation
+from zonefleet._inputs.scenarios import load_site
+from zonefleet._results.recorder import Recorder
+from zonefleet._run.simulation import Simulation
 
 Pose = namedtuple("Pose", "t_s vehicle place heading_deg")
 

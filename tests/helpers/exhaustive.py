@@ -6,8 +6,8 @@ A state is a sorted tuple of (zones held, next zone): vehicles are interchangeab
 from dataclasses import dataclass, field
 from itertools import combinations, combinations_with_replacement, pairwise
 
-from zonefleet_core.model.layout import Lane, Layout
-from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.site.layout import Lane, Layout
+from zonefleet_core.site.traffic import Traffic
 
 LANES = {
     "loop": {"out": "DX1", "a": "XY2", "b": "YX2", "home": "YD1"},

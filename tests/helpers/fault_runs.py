@@ -2,7 +2,7 @@
 
 from helpers.building import site_of
 from helpers.stories import Keeper
-from zonefleet._running.simulation import Simulation
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.agent import Agent
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Breakdown, Emergency, MachineState

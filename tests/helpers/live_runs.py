@@ -8,7 +8,7 @@ import time
 
 import psutil
 
-from zonefleet._record.audit import audit
+from zonefleet._results.audit import audit
 
 SMALL = """
 name = "small"

@@ -12,7 +12,7 @@ from zonefleet_agents.link import Link
 from zonefleet_agents.vehicle import Vehicle
 from zonefleet_core.hosts.live import LiveHost, new_boot
 from zonefleet_core.hosts.mqtt.connection import Address
-from zonefleet_core.model.motion import Motion
+from zonefleet_core.site.motion import Motion
 
 
 class Outside(Vehicle):

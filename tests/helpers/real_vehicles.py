@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from zonefleet_agents.vehicle import Vehicle
-from zonefleet_core.model.motion import Motion
+from zonefleet_core.site.motion import Motion
 
 TWO_WAY = """
 [vehicle]

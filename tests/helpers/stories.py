@@ -5,11 +5,11 @@ from itertools import combinations
 import shapely
 
 from helpers.building import site_of
-from zonefleet._record.recorder import Recorder
-from zonefleet._running.simulation import Simulation
-from zonefleet_core.model.geometry import body
+from zonefleet._results.recorder import Recorder
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION, Inject
+from zonefleet_core.site.geometry import body
 
 
 class Keeper(Recorder):

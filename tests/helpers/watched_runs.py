@@ -3,9 +3,9 @@
 import json
 
 from helpers.building import site_of
-from zonefleet._record.recorder import Recorder
-from zonefleet._record.summary import write_summary
-from zonefleet._running.simulation import Simulation
+from zonefleet._results.recorder import Recorder
+from zonefleet._results.summary import write_summary
+from zonefleet._run.simulation import Simulation
 
 MARKUP = "<img src=x>&amp;"
 EAST, WEST = f"e{MARKUP}", "__proto__"

@@ -10,7 +10,7 @@ import pytest
 
 import zonefleet
 from helpers.drawn_plants import imported, run, watch
-from zonefleet._files.scenarios import load_site
+from zonefleet._inputs.scenarios import load_site
 from zonefleet_core.errors import InputError
 
 PLANTS = Path(__file__).parent / "plants"

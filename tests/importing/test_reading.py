@@ -10,8 +10,8 @@ import pytest
 
 from helpers.drawn_plants import RING, SQUARE, Plant, imported, run
 from zonefleet._importing import import_layout
-from zonefleet._importing.lif.layouts import read_lif
-from zonefleet._importing.opentcs.model import read_opentcs
+from zonefleet._importing.lif.reader import read_lif
+from zonefleet._importing.opentcs.reader import read_opentcs
 from zonefleet._importing.splines import nurbs
 from zonefleet_core.errors import InputError
 
@@ -224,7 +224,7 @@ def test_a_file_that_cannot_be_used_is_refused_with_the_cause(tmp_path, content,
 @pytest.mark.parametrize("lanes", [False, True])
 def test_a_plant_of_too_many_zones_is_refused(tmp_path, monkeypatch, lanes):
     # However long an edge of a graph is, it has few zones.
-    monkeypatch.setattr("zonefleet_core.model.graph.drawing.MOST_ZONES", 30)
+    monkeypatch.setattr("zonefleet_core.site.graph.drawing.MOST_ZONES", 30)
     reason = "500,000 zones" if lanes else "the limit of 30 zones"
     with pytest.raises(InputError, match=f"plant: .*more than {reason}"):
         imported(tmp_path, LIF.replace('"x": 6', '"x": 6000000'), lanes=lanes)

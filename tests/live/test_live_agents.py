@@ -20,9 +20,9 @@ from helpers.live_runs import (
     small,
     until,
 )
-from zonefleet._live.brokers import Broker
-from zonefleet._record.summary import read_summary
-from zonefleet._running.request import start
+from zonefleet._results.summary import read_summary
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.request import start
 
 
 def test_agents_start_in_any_order_and_the_coordinator_resumes(tmp_path):

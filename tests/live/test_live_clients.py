@@ -12,9 +12,9 @@ from msgspec import structs
 from helpers.guarded_broker import PASSWORD, guarded_broker
 from helpers.live_runs import assert_refused, assert_sound, cli, records, small, until
 from helpers.needs import program
-from zonefleet._live.brokers import Broker
-from zonefleet._record.recorder import read_events
-from zonefleet._running.request import start
+from zonefleet._results.recorder import read_events
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.request import start
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
 from zonefleet_core.protocol import topics, wire

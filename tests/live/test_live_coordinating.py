@@ -7,10 +7,10 @@ import pytest
 
 from helpers.building import site_of
 from helpers.live_runs import SMALL
-from zonefleet._live.brokers import Broker
-from zonefleet._live.coordinator_process import coordinate
-from zonefleet._live.journal_file import JournalFile
-from zonefleet._running.roster import make_agent, roster
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.live.coordinator_process import coordinate
+from zonefleet._run.live.journal_file import JournalFile
+from zonefleet._run.roster import make_agent, roster
 from zonefleet_core.agent import Agent
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import LiveHost

@@ -8,11 +8,11 @@ import pytest
 
 from helpers.live_runs import alive, assert_sound, background, logged, records, small, until
 from helpers.needs import program
-from zonefleet._live.address_file import read_whereabouts
-from zonefleet._live.supervisor import MOST_RESTARTS
-from zonefleet._record.audit import audit
-from zonefleet._record.summary import read_summary
-from zonefleet._running.request import start
+from zonefleet._results.audit import audit
+from zonefleet._results.summary import read_summary
+from zonefleet._run.live.address_file import read_whereabouts
+from zonefleet._run.live.supervisor import MOST_RESTARTS
+from zonefleet._run.request import start
 
 
 @pytest.fixture

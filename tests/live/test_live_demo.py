@@ -11,11 +11,11 @@ import pytest
 from helpers.building import site_of
 from helpers.live_runs import alive, assert_sound, cli, logged, small
 from helpers.needs import EXHAUSTIVE, program
-from zonefleet._live import launcher, supervisor
-from zonefleet._running.request import run, start
-from zonefleet._running.simulation import Simulation
+from zonefleet._run.live import launcher, supervisor
+from zonefleet._run.request import run, start
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.hosts.live import Lag
-from zonefleet_core.model import routes
+from zonefleet_core.site import routes
 
 
 def test_demo_on_both_brokers_is_within_a_tenth_of_virtual(tmp_path):
@@ -28,7 +28,7 @@ def test_demo_on_both_brokers_is_within_a_tenth_of_virtual(tmp_path):
         start("demo", jobs=jobs, broker="embedded", out=tmp_path / "amqtt") as amqtt,
     ):
         assert psutil.Process(mosquitto.pids["broker"]).name() == "mosquitto"
-        assert "zonefleet._live.embedded" in psutil.Process(amqtt.pids["broker"]).cmdline()
+        assert "zonefleet._run.live.embedded" in psutil.Process(amqtt.pids["broker"]).cmdline()
         assert mosquitto.site != amqtt.site
         pids = {*mosquitto.pids.values(), *amqtt.pids.values()}
         assert len(pids) == 2 * 18  # 16 agents, the supervisor and the broker
@@ -83,7 +83,7 @@ def test_only_a_large_fleet_is_forked_with_its_route_tables(vehicles, monkeypatc
 def test_a_script_needs_no_main_guard_and_its_network_is_injected(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "from zonefleet._running.request import run\n"
+        "from zonefleet._run.request import run\n"
         "print('once')\n"
         f"summary = run({str(small(tmp_path))!r}, jobs=1, network=100)\n"
         "print(summary.ok, summary.round_trip_ms.p50 >= 200)\n"

@@ -7,7 +7,7 @@ from msgspec import structs
 
 from helpers.live_runs import assert_refused, cli, small
 from zonefleet._cli.console import tell_summary
-from zonefleet._running.request import run
+from zonefleet._run.request import run
 from zonefleet_core.errors import InputError
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from helpers.live_runs import assert_sound, records
-from zonefleet._files.scenarios import load_site
-from zonefleet._live.coordinator_process import CoordinatorHost
-from zonefleet._live.journal_file import JournalFile
-from zonefleet._running.roster import make_agent, roster
-from zonefleet._running.run_folder import write_results
+from zonefleet._inputs.scenarios import load_site
+from zonefleet._run.live.coordinator_process import CoordinatorHost
+from zonefleet._run.live.journal_file import JournalFile
+from zonefleet._run.roster import make_agent, roster
+from zonefleet._run.run_folder import write_results
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.connection import Address
 from zonefleet_core.hosts.virtual import VirtualHost

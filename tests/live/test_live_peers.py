@@ -7,13 +7,13 @@ import pytest
 
 import zonefleet
 from helpers.live_runs import assert_refused, background, cli, logged, small, until
-from zonefleet._files.scenarios import load_site
-from zonefleet._files.writing import dump_scenario
-from zonefleet._live.brokers import Broker
-from zonefleet._live.digests import digests_of, for_kind
-from zonefleet._live.roll_call import RollCall
-from zonefleet._live.scenario_fetch import site_of_text
-from zonefleet._record.summary import read_summary
+from zonefleet._inputs.scenario_text import dump_scenario
+from zonefleet._inputs.scenarios import load_site
+from zonefleet._results.summary import read_summary
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.live.digests import digests_of, for_kind
+from zonefleet._run.live.roll_call import RollCall
+from zonefleet._run.live.scenario_fetch import site_of_text
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
 

@@ -9,12 +9,12 @@ import pytest
 
 from helpers.building import site_of
 from helpers.live_runs import SMALL, assert_refused, background, cli, logged, records, small, until
-from zonefleet._live.brokers import Broker
-from zonefleet._live.coordinator_process import CoordinatorHost, coordinate
-from zonefleet._live.journal_file import JournalFile
-from zonefleet._record.audit import audit
-from zonefleet._record.summary import read_summary
-from zonefleet._running.roster import make_agent, roster
+from zonefleet._results.audit import audit
+from zonefleet._results.summary import read_summary
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.live.coordinator_process import CoordinatorHost, coordinate
+from zonefleet._run.live.journal_file import JournalFile
+from zonefleet._run.roster import make_agent, roster
 from zonefleet_coordinator.journal import Journal, VehicleRow
 from zonefleet_core.hosts.live import LiveHost
 from zonefleet_core.protocol.messages import Authority
@@ -114,7 +114,7 @@ def test_with_outside_vehicles_a_power_cut_loses_no_grant(tmp_path, broker, monk
 
     monkeypatch.setattr(os, "fsync", disk.fsync)
     monkeypatch.setattr(CoordinatorHost, "send", cut_the_power_and_send)
-    monkeypatch.setattr("zonefleet._live.journal_file._LEAST_COMPACTED_BYTES", 0)
+    monkeypatch.setattr("zonefleet._run.live.journal_file._LEAST_COMPACTED_BYTES", 0)
     site = site_of(SMALL, {"jobs.count": 1, **fleet})
     assert run_in_this_process(site, broker, disk.folder).ok
     assert len(set(checked)) > 1, "the journal was never rewritten"

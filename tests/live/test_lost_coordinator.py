@@ -13,8 +13,8 @@ import pytest
 import zonefleet
 from helpers.live_runs import assert_sound, background, cli, logged, records, small, until
 from helpers.releases import released
-from zonefleet._live.brokers import Broker
-from zonefleet._record.summary import read_summary
+from zonefleet._results.summary import read_summary
+from zonefleet._run.live.brokers import Broker
 
 DEPOTS = {"west", "east"}
 

@@ -14,9 +14,9 @@ import pytest
 import zonefleet
 from helpers.deployed import ROOT
 from helpers.live_runs import alive, assert_refused, assert_sound, background, cli, small, until
-from zonefleet._live import memory
-from zonefleet._live.brokers import Broker
-from zonefleet._record.summary import read_summary
+from zonefleet._results.summary import read_summary
+from zonefleet._run.live import memory
+from zonefleet._run.live.brokers import Broker
 
 
 def limited(most_bytes, *words):

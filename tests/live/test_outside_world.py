@@ -15,8 +15,8 @@ import zonefleet
 from helpers.deployed import ROOT, mosquitto
 from helpers.live_runs import background, cli, logged, until
 from helpers.needs import program
-from zonefleet._files.scenarios import load_scenario, load_site
-from zonefleet._live.brokers import Broker
+from zonefleet._inputs.scenarios import load_scenario, load_site
+from zonefleet._run.live.brokers import Broker
 from zonefleet._viewer.server import serve_live
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
 from zonefleet_core.protocol.parts import PART_BYTES, Joiner, split

@@ -4,7 +4,7 @@ import msgpack
 from paho.mqtt import publish
 
 from helpers.live_runs import background, small, until
-from zonefleet._live import address_file
+from zonefleet._run.live import address_file
 
 
 def test_each_sender_and_reason_is_named_once_while_the_run_goes_on(tmp_path):

@@ -1,8 +1,8 @@
 import pytest
 
 from helpers.exhaustive import LANES, layout_of, named_layout
-from zonefleet_core.model.assumptions import violations
-from zonefleet_core.model.layout import Lane, Layout
+from zonefleet_core.site.lanes.assumptions import violations
+from zonefleet_core.site.layout import Lane, Layout
 
 
 def found(layout):

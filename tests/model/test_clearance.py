@@ -8,12 +8,12 @@ import shapely
 
 from helpers.building import site_of
 from helpers.exhaustive import explore
-from zonefleet._record.overlap import held_areas, layout_overlaps, overlaps
-from zonefleet_coordinator.zone_control.isolation import Obstacle, isolate
-from zonefleet_core.model.assumptions import violations
-from zonefleet_core.model.curves import join
-from zonefleet_core.model.geometry import body, mm
-from zonefleet_core.model.turn_shapes import granted_shape
+from zonefleet._checks.overlap import held_areas, layout_overlaps, overlaps
+from zonefleet_coordinator.traffic.zones.isolation import Obstacle, isolate
+from zonefleet_core.site.curves import join
+from zonefleet_core.site.geometry import body, mm
+from zonefleet_core.site.lanes.assumptions import violations
+from zonefleet_core.site.lanes.turn_shapes import granted_shape
 
 GRID = "[grid]\ncolumns = 3\nrows = 2\nlane_zones = 3\nstations = 4\ndepots = 1\n"
 

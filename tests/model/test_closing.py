@@ -7,8 +7,8 @@ from itertools import combinations
 import pytest
 
 from helpers.exhaustive import explore, layout_of, named_layout
-from zonefleet_coordinator.zone_control.closures import Detour
-from zonefleet_core.model.traffic import Traffic
+from zonefleet_coordinator.traffic.zones.closures import Detour
+from zonefleet_core.site.traffic import Traffic
 
 
 def close_everywhere(layout, states, closed):

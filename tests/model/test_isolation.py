@@ -6,10 +6,10 @@ from itertools import pairwise, product
 import pytest
 
 from helpers.exhaustive import explore, layout_of, named_layout
-from zonefleet_coordinator.zone_control.isolation import Obstacle, isolate
-from zonefleet_coordinator.zone_control.layout_change import Reseating, Standing
-from zonefleet_core.model.assumptions import violations
-from zonefleet_core.model.traffic import Traffic
+from zonefleet_coordinator.traffic.zones.isolation import Obstacle, isolate
+from zonefleet_coordinator.traffic.zones.reseating import Reseating, Standing
+from zonefleet_core.site.lanes.assumptions import violations
+from zonefleet_core.site.traffic import Traffic
 
 TWO_WAY = named_layout("two_way")
 

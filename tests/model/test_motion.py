@@ -7,8 +7,8 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from helpers.stories import Story
-from zonefleet_core.model.motion import Motion
 from zonefleet_core.protocol.events import Arr
+from zonefleet_core.site.motion import Motion
 
 STRAIGHT = """
 [layout]

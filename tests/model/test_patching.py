@@ -6,18 +6,18 @@ from random import Random
 import pytest
 
 from helpers.building import site_of
-from zonefleet._campaign.scenarios import scenario_for
+from zonefleet._experiments.campaign.scenarios import scenario_for
 from zonefleet_coordinator import records
-from zonefleet_coordinator.zone_control import isolation
-from zonefleet_coordinator.zone_control.closures import Detour
-from zonefleet_coordinator.zone_control.isolation import Obstacle, isolate
-from zonefleet_coordinator.zone_control.layout_records import LayoutRecords
-from zonefleet_core.model import clearance
-from zonefleet_core.model.footprints import boxes_meet
-from zonefleet_core.model.geometry import Geometry
-from zonefleet_core.model.routes import ChangedRoutes, Routes, Stop
-from zonefleet_core.model.site import Site
-from zonefleet_core.model.turn_shapes import AddedTurn
+from zonefleet_coordinator.traffic.zones import isolation
+from zonefleet_coordinator.traffic.zones.closures import Detour
+from zonefleet_coordinator.traffic.zones.isolation import Obstacle, isolate
+from zonefleet_coordinator.traffic.zones.layout_records import LayoutRecords
+from zonefleet_core.site.geometry import Geometry
+from zonefleet_core.site.lanes import clearance
+from zonefleet_core.site.lanes.footprints import boxes_meet
+from zonefleet_core.site.lanes.turn_shapes import AddedTurn
+from zonefleet_core.site.routes import ChangedRoutes, Routes, Stop
+from zonefleet_core.site.site import Site
 
 GRID = "[grid]\ncolumns = {0}\nrows = {0}\nlane_zones = 3\nstations = 4\ndepots = 2\n"
 

@@ -10,9 +10,9 @@ from itertools import combinations_with_replacement
 import pytest
 
 from helpers.exhaustive import LANES, explore, layout_of, named_layout
-from zonefleet_coordinator.zone_control.priority import Priority
-from zonefleet_core.model.layout import Layout
-from zonefleet_core.model.traffic import Refusal, Traffic
+from zonefleet_coordinator.traffic.zones.priority import Priority
+from zonefleet_core.site.layout import Layout
+from zonefleet_core.site.traffic import Refusal, Traffic
 
 PATIENCE_S = 100
 

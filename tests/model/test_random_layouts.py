@@ -6,14 +6,14 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from helpers.exhaustive import layout_of
-from zonefleet._record.tally import Tally
+from zonefleet._results.tally import Tally
 from zonefleet_coordinator.records import layout_record
-from zonefleet_coordinator.zone_control.isolation import Obstacle
-from zonefleet_coordinator.zone_control.layout_change import Reseating, Standing
-from zonefleet_core.model.assumptions import violations
-from zonefleet_core.model.layout import Layout
-from zonefleet_core.model.traffic import Traffic
+from zonefleet_coordinator.traffic.zones.isolation import Obstacle
+from zonefleet_coordinator.traffic.zones.reseating import Reseating, Standing
 from zonefleet_core.protocol.events import Arr, Goa, Lea, Set
+from zonefleet_core.site.lanes.assumptions import violations
+from zonefleet_core.site.layout import Layout
+from zonefleet_core.site.traffic import Traffic
 
 SETTINGS = settings(max_examples=60, deadline=None, database=None)
 

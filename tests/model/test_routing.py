@@ -1,8 +1,8 @@
 import pytest
 
 from helpers.building import site_of
-from zonefleet_core.model.routes import Stop
-from zonefleet_core.model.routing import Navigator
+from zonefleet_core.site.lanes.routing import Navigator
+from zonefleet_core.site.routes import Stop
 
 FORK = """
 [layout]

@@ -3,7 +3,7 @@
 import pytest
 
 from helpers.exhaustive import NoCycleCheck, explore, named_layout
-from zonefleet_core.model.traffic import Traffic
+from zonefleet_core.site.traffic import Traffic
 
 RULES = {
     "all_rules": {},

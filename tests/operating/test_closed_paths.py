@@ -5,8 +5,8 @@ from itertools import pairwise, permutations
 import pytest
 
 from helpers.operated import Operated
-from zonefleet_core.model.places import places, zones_of
 from zonefleet_core.protocol.events import Delivered, Goa, Lea, OperationStep
+from zonefleet_core.site.places import places, zones_of
 
 # A short way and a long way from A to B, and a spur to S.
 GRAPH = """

@@ -6,7 +6,7 @@ from helpers.building import site_of
 from helpers.live_runs import SMALL
 from helpers.operated import PLANT, Operated
 from zonefleet import InputError
-from zonefleet._record.tally import Tally
+from zonefleet._results.tally import Tally
 from zonefleet_core.protocol.events import (
     Breakdown,
     Delivered,

@@ -7,8 +7,8 @@ import pytest
 
 from helpers.operated import Operated
 from helpers.stories import Story
-from zonefleet._campaign.operating import HoldChecker
-from zonefleet._record.tally import Tally
+from zonefleet._experiments.campaign.operating import HoldChecker
+from zonefleet._results.tally import Tally
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Goa, Lea, Notice, OperationStep, Ordered
 from zonefleet_core.protocol.messages import VERSION

@@ -5,7 +5,7 @@ import pytest
 from helpers.live_runs import SMALL
 from helpers.operated import PLANT, Operated
 from zonefleet import InputError, run
-from zonefleet._record import custody
+from zonefleet._checks import custody
 from zonefleet_coordinator.dispatch import archive
 from zonefleet_coordinator.operating import job_desk
 from zonefleet_core.protocol import topics

@@ -17,7 +17,7 @@ import zonefleet
 from helpers.live_runs import assert_refused, cli, records, until
 from helpers.needs import EXHAUSTIVE
 from helpers.operated import PLANT
-from zonefleet._live.brokers import Broker
+from zonefleet._run.live.brokers import Broker
 
 ENDS = "delivered", "cancelled"
 # Short trips, so that 200 of them take few messages.

@@ -16,17 +16,17 @@ from helpers.building import site_of
 from helpers.fault_runs import STRAIGHT
 from helpers.needs import EXHAUSTIVE
 from helpers.stories import Bodies, Keeper, Story
-from zonefleet._bodies.checker import BodyChecker
-from zonefleet._bodies.contact import contacts
-from zonefleet._campaign.scenarios import scenario_for
-from zonefleet._record.overlap import overlaps
-from zonefleet._running.simulation import Simulation
+from zonefleet._checks.bodies.checker import BodyChecker
+from zonefleet._checks.bodies.contact import contacts
+from zonefleet._checks.overlap import overlaps
+from zonefleet._experiments.campaign.scenarios import scenario_for
+from zonefleet._run.simulation import Simulation
 from zonefleet_agents.vehicle import Vehicle
-from zonefleet_core.model.clearance import Clearance
-from zonefleet_core.model.layout import Layout
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.events import BodyFault
 from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.lanes.clearance import Clearance
+from zonefleet_core.site.layout import Layout
+from zonefleet_core.site.site import Site
 
 ADDED_TURN = str(Path(__file__).parent / "cases" / "added-turn-grid.toml")
 BUSY = {"fleet.vehicles": 16, "jobs.count": 40, "crane.cycle_s": [[10, 20, 1]]}

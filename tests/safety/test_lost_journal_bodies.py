@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from helpers.building import site_of
-from zonefleet._bodies.checker import BodyChecker
-from zonefleet._campaign.lost_journal import draw_loss
-from zonefleet._campaign.scenarios import STORM_S, draws_a_graph
-from zonefleet._campaign.trial import run_trial
-from zonefleet._record.audit import audit
-from zonefleet._record.recorder import Recorder
-from zonefleet._running.simulation import Simulation
+from zonefleet._checks.bodies.checker import BodyChecker
+from zonefleet._experiments.campaign.lost_journal import draw_loss
+from zonefleet._experiments.campaign.scenarios import STORM_S, draws_a_graph
+from zonefleet._experiments.campaign.trial import run_trial
+from zonefleet._results.audit import audit
+from zonefleet._results.recorder import Recorder
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import Operation

@@ -27,7 +27,9 @@ def test_a_vehicle_that_only_loses_its_radio_is_really_taken_away(tmp_path, reco
 
 
 def test_a_ghost_is_caught(tmp_path, monkeypatch):
-    monkeypatch.setattr("zonefleet._bodies.logbook.LoggedVehicle.towed", lambda self, now: None)
+    monkeypatch.setattr(
+        "zonefleet._checks.bodies.logbook.LoggedVehicle.towed", lambda self, now: None
+    )
     summary = zonefleet.run(CASES / "ghost.toml", virtual=True, poses=10, out=tmp_path)
     assert "agv-3 is in" in summary.problems[0]
     assert summary.collisions

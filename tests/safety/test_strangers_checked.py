@@ -3,9 +3,9 @@
 import pytest
 
 from helpers.building import site_of
-from zonefleet._record.audit import audit
-from zonefleet._record.recorder import Recorder
-from zonefleet._running.simulation import Simulation
+from zonefleet._results.audit import audit
+from zonefleet._results.recorder import Recorder
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.protocol.events import Lea, Refused, Set, StrangerStep
 
 

@@ -5,10 +5,10 @@ import math
 import pytest
 
 from helpers.building import site_of
-from zonefleet._record.overlap import overlaps
-from zonefleet._running.simulation import Simulation
+from zonefleet._checks.overlap import overlaps
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.routes import Stop
+from zonefleet_core.site.routes import Stop
 
 CROWDED = {
     "jobs.hold_back": False,

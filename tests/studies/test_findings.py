@@ -2,13 +2,13 @@
 
 import pytest
 
-from zonefleet._record.summary import Summary
-from zonefleet._study.closed_forms import marks
-from zonefleet._study.design import design
-from zonefleet._study.findings import findings
-from zonefleet._study.intervals import student, wilson
-from zonefleet._study.samples import gather
-from zonefleet._study.tasks import Result
+from zonefleet._experiments.intervals import student, wilson
+from zonefleet._experiments.study.closed_forms import marks
+from zonefleet._experiments.study.design import design
+from zonefleet._experiments.study.findings import findings
+from zonefleet._experiments.study.samples import gather
+from zonefleet._experiments.tasks import Result
+from zonefleet._results.summary import Summary
 
 
 @pytest.mark.parametrize(("n", "t"), [(2, 12.706), (3, 4.303), (10, 2.262), (1001, 1.962)])

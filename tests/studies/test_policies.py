@@ -7,7 +7,7 @@ import pytest
 import zonefleet
 from helpers.building import site_of
 from zonefleet import Drop, Pickup
-from zonefleet._running.simulation import Simulation
+from zonefleet._run.simulation import Simulation
 from zonefleet_coordinator.dispatch.policies import Inventory, LookAhead
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

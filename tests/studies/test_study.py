@@ -9,8 +9,8 @@ import time
 import pytest
 
 import zonefleet
-from zonefleet._study.design import design
-from zonefleet._study.spec import find_study
+from zonefleet._experiments.study.design import design
+from zonefleet._experiments.study.spec import find_study
 from zonefleet_core.errors import InputError
 
 HEAD = 'format = 1\nscenario = "demo"\nseeds = 2\n'

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from helpers.bridged import Bridged
-from zonefleet._live.bridge_process import _parameter
+from zonefleet._run.live.bridge_process import _parameter
 from zonefleet_agents.vda5050.dialect import Agv
 from zonefleet_agents.vda5050.state import MOST_BYTES, decode
 from zonefleet_core.errors import InputError

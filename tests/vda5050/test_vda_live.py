@@ -15,10 +15,10 @@ import zonefleet
 from helpers.guarded_broker import PASSWORD, guarded_broker
 from helpers.lif_chart import Chart
 from helpers.needs import need, need_file, program
-from zonefleet._live.brokers import Broker
-from zonefleet._record.audit import audit
-from zonefleet._record.recorder import read_events
-from zonefleet._running.request import start
+from zonefleet._results.audit import audit
+from zonefleet._results.recorder import read_events
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.request import start
 from zonefleet_core.protocol.events import Moved, Refused
 
 HERE = Path(__file__).parent

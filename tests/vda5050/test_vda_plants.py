@@ -13,7 +13,7 @@ from helpers.bridged import Bridged, jobs
 from helpers.building import site_of
 from helpers.lif_chart import Chart
 from helpers.needs import need_file
-from zonefleet._live.bridge_process import _check_room
+from zonefleet._run.live.bridge_process import _check_room
 from zonefleet_agents.vda5050.bridge import Bridge
 from zonefleet_agents.vda5050.dialect import Agv
 from zonefleet_core.errors import InputError

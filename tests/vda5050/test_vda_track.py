@@ -6,8 +6,8 @@ import random
 import pytest
 
 from helpers.building import site_of
-from zonefleet_agents.vda5050.track import Surveyor, nodes
-from zonefleet_coordinator.zone_control.isolation import Obstacle, isolate
+from zonefleet_agents.vda5050.lane_track import Surveyor, nodes
+from zonefleet_coordinator.traffic.zones.isolation import Obstacle, isolate
 
 
 @pytest.mark.parametrize("overrides", [{}, {"vehicle.width_m": 2}])

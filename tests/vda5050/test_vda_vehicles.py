@@ -8,7 +8,7 @@ import pytest
 
 from helpers.bridged import Bridged, jobs
 from zonefleet._cli.agent import _other_broker
-from zonefleet._live.bridge_process import _fields
+from zonefleet._run.live.bridge_process import _fields
 from zonefleet_agents.vda5050.dialect import Agv
 from zonefleet_agents.vda5050.state import MOST_BYTES
 from zonefleet_core.errors import InputError

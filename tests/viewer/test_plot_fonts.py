@@ -6,7 +6,7 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 
 import zonefleet
-from zonefleet._study.fonts import Fonts
+from zonefleet._experiments.fonts import Fonts
 
 pytestmark = pytest.mark.filterwarnings("error:Glyph")  # Matplotlib warns of each box it draws.
 

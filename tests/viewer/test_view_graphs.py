@@ -14,7 +14,7 @@ import zonefleet
 from helpers.browsing import until
 from helpers.building import site_of
 from helpers.watched_runs import MARKUP, records_of
-from zonefleet._record.summary import read_summary
+from zonefleet._results.summary import read_summary
 from zonefleet._viewer import replay
 from zonefleet._viewer.figures import Figures
 from zonefleet._viewer.run_records import open_run

@@ -6,8 +6,8 @@ import pytest
 
 from helpers.browsing import until
 from helpers.live_runs import records, small
-from zonefleet._live.brokers import Broker
-from zonefleet._running.request import start
+from zonefleet._run.live.brokers import Broker
+from zonefleet._run.request import start
 from zonefleet._viewer.server import serve_live
 
 # A vehicle at a crane's buffer: a part of its lane lies behind it, and it will be there a while.

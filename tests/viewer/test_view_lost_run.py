@@ -2,8 +2,8 @@
 
 from helpers.building import site_of
 from helpers.watched_runs import records_of
-from zonefleet._record.recorder import Recorder
-from zonefleet._running.simulation import Simulation
+from zonefleet._results.recorder import Recorder
+from zonefleet._run.simulation import Simulation
 
 
 def test_the_page_says_whom_the_run_waits_for_and_who_joined(tab, watch, tmp_path):

@@ -9,8 +9,8 @@ from helpers.watched_runs import EAST, MARKUP, RING, record, records_of
 from zonefleet._viewer import replay
 from zonefleet._viewer.server import serve_replay
 from zonefleet_coordinator import records
-from zonefleet_coordinator.zone_control.isolation import isolate
-from zonefleet_core.model.geometry import body
+from zonefleet_coordinator.traffic.zones.isolation import isolate
+from zonefleet_core.site.geometry import body
 
 SCENE = """() => {
     const { vehicles, t, jobsDone, layout, suspended, machines } = page.source.scene;

@@ -5,15 +5,15 @@ import pytest
 
 from helpers.building import site_of
 from helpers.watched_runs import EAST, RING, record, records_of
-from zonefleet._record.summary import read_summary
-from zonefleet._record.timesheet import percents
+from zonefleet._results.summary import read_summary
+from zonefleet._results.timesheet import percents
 from zonefleet._viewer.figures import Figures
 from zonefleet._viewer.report import write_report
 from zonefleet._viewer.run_records import open_run
 from zonefleet._viewer.series import Series
 from zonefleet._viewer.svg import layout_svg
-from zonefleet_core.model.assumptions import Violation
 from zonefleet_core.protocol.events import Begin, Delivered, Goa, MachineState, StationRecord
+from zonefleet_core.site.lanes.assumptions import Violation
 
 SVG = "{http://www.w3.org/2000/svg}"
 

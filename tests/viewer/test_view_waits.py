@@ -4,7 +4,7 @@ import pytest
 
 from helpers.browsing import until
 from helpers.puppet_show import TWO_TRACKS, puppets
-from zonefleet._record.recorder import Recorder
+from zonefleet._results.recorder import Recorder
 from zonefleet._viewer.server import serve_replay
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from zonefleet_agents.vda5050.dialect import Agv
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import FOREIGN, checked_name
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.topics import COMMAND, CONGESTION, EVENTS, INJECT, SNAPSHOT, STATUS
+from zonefleet_core.site.site import Site
 
 
 class Rights(NamedTuple):

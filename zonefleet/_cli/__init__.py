@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from zonefleet._files.whole import NO_ROOM
+from zonefleet._inputs.safe_writes import NO_ROOM
 from zonefleet_core.errors import InputError
 
 _MODULES = {

@@ -11,24 +11,24 @@ import typer
 from zonefleet._cli import options
 from zonefleet._cli.console import tell_summary
 from zonefleet._cli.options import Assignments, Repeated, option
-from zonefleet._files.scenarios import load_scenario, load_site, parse_assignments
-from zonefleet._live.agent_process import host_agent
-from zonefleet._live.auto_names import host_name, leased_name
-from zonefleet._live.launch_messages import COORDINATOR, Plan
-from zonefleet._live.launcher import Launch
-from zonefleet._live.memory import check_memory
-from zonefleet._live.process import open_log, serve
-from zonefleet._live.scenario_fetch import fetch_scenario, site_of_text
-from zonefleet._record.summary import read_summary
-from zonefleet._running.request import check_fit_for_live
-from zonefleet._running.roster import roster
-from zonefleet._running.run_folder import JOURNAL, LOCK, LOGS, empty_folder
+from zonefleet._inputs.scenarios import load_scenario, load_site, parse_assignments
+from zonefleet._results.summary import read_summary
+from zonefleet._run.live.agent_names import host_name, leased_name
+from zonefleet._run.live.agent_process import host_agent
+from zonefleet._run.live.launch_plan import COORDINATOR, Plan
+from zonefleet._run.live.launcher import Launch
+from zonefleet._run.live.memory import check_memory
+from zonefleet._run.live.process import open_log, serve
+from zonefleet._run.live.scenario_fetch import fetch_scenario, site_of_text
+from zonefleet._run.request import check_fit_for_live
+from zonefleet._run.roster import roster
+from zonefleet._run.run_folder import JOURNAL, LOCK, LOGS, empty_folder
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name
 from zonefleet_core.hosts.mqtt.connection import Address
-from zonefleet_core.model.site import Site
 from zonefleet_core.phrases import listed
 from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.site.site import Site
 
 Kind = Literal["coordinator", "vehicle", "crane", "stacker", "network", "breakdowns", "vda5050"]
 _MOST_LISTED = 8
@@ -210,7 +210,7 @@ def _listed(names: list[str]) -> str:
 
 
 def _coordinate(plan: Plan, site: Site, address: Address) -> None:
-    from zonefleet._live.coordinator_process import coordinate
+    from zonefleet._run.live.coordinator_process import coordinate
 
     folder = plan.folder
     if folder is None or not (folder / JOURNAL).is_file():

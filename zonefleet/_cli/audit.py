@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from zonefleet._files.escaping import printable
-from zonefleet._record.audit import audit
+from zonefleet._inputs.quoting import printable
+from zonefleet._results.audit import audit
 from zonefleet_core.phrases import counted
 
 

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from zonefleet._cli.options import flag, option
-from zonefleet._live.brokers import Broker
+from zonefleet._run.live.brokers import Broker
 
 
 def command(

@@ -11,12 +11,12 @@ import typer
 from rich.console import Console
 from rich.progress import track
 
-from zonefleet._campaign.firmware import FirmwareOptions
-from zonefleet._campaign.scenarios import draws_a_graph
-from zonefleet._campaign.trial import NEW_RUN, Trial, run_trial, trial_scenario
 from zonefleet._cli.options import Patience, Repeated, flag, option
-from zonefleet._files.writing import dump_scenario
-from zonefleet._record.summary import write_summary
+from zonefleet._experiments.campaign.firmware import FirmwareOptions
+from zonefleet._experiments.campaign.scenarios import draws_a_graph
+from zonefleet._experiments.campaign.trial import NEW_RUN, Trial, run_trial, trial_scenario
+from zonefleet._inputs.scenario_text import dump_scenario
+from zonefleet._results.summary import write_summary
 from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.phrases import counted
 

@@ -7,17 +7,17 @@ import typer
 
 from zonefleet._cli.console import print_plain
 from zonefleet._cli.options import Repeated, option
-from zonefleet._files.consistency import check_consistency
-from zonefleet._files.idle_keys import warn_of_idle_keys
-from zonefleet._files.scenarios import blaming, draw_site, load_scenario, parse_assignments
-from zonefleet._files.text import write_text
-from zonefleet._files.tight_zones import warn_of_tight_zones
+from zonefleet._inputs.scenario_checks import check_consistency
+from zonefleet._inputs.scenario_warnings import warn_of_idle_keys
+from zonefleet._inputs.scenarios import blaming, draw_site, load_scenario, parse_assignments
+from zonefleet._inputs.text import write_text
+from zonefleet._inputs.tight_zones import warn_of_tight_zones
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.assumptions import Violation
-from zonefleet_core.model.dead_stops import dead_stops
-from zonefleet_core.model.site import Site
 from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.faults.network_words import network_name
+from zonefleet_core.site.dead_stops import dead_stops
+from zonefleet_core.site.lanes.assumptions import Violation
+from zonefleet_core.site.site import Site
 
 _MOST_ROOM = 200
 """Room is not sought for more vehicles than this, or than the fleet has."""
@@ -37,7 +37,7 @@ def command(
 ) -> None:
     """Check a scenario and its layout, without running it."""
     # Imported late, so that --help does without shapely.
-    from zonefleet._record.overlap import overlaps
+    from zonefleet._checks.overlap import overlaps
 
     _check_targets(source, svg, graph)
     overrides = parse_assignments(assignments or ())
@@ -112,7 +112,7 @@ def _sizes(site: Site) -> list[str]:
 
 
 def _room(site: Site) -> list[str]:
-    from zonefleet_core.model.graph.floor import Floor
+    from zonefleet_core.site.graph.floor import Floor
 
     assert site.graph is not None
     sought, floor = max(_MOST_ROOM, site.floor.vehicles), site.floor
@@ -131,6 +131,6 @@ def _write(site: Site, violations: list[Violation], svg: Path | None, graph: Pat
 
         write_text(svg, layout_svg(site, violations))
     if graph is not None:
-        from zonefleet._files.graphml import zone_graphml
+        from zonefleet._inputs.graphml import zone_graphml
 
         write_text(graph, zone_graphml(site))

@@ -15,7 +15,7 @@ from zonefleet._cli.options import Repeated, flag, option
 from zonefleet._conform.bench import Case
 from zonefleet._conform.cases import select
 from zonefleet._conform.verdicts import Verdict, junit, tally
-from zonefleet._live.brokers import Broker
+from zonefleet._run.live.brokers import Broker
 from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.hosts.mqtt.address import Address
 
@@ -123,7 +123,7 @@ def _in_lockstep(line: "Line", cases: Sequence[Case], noise_mm: int, judged: Jud
 
 
 def _live(session: "Session", judged: Judged) -> None:
-    from zonefleet._live.process import serve
+    from zonefleet._run.live.process import serve
 
     def listening(address: Address) -> None:
         own = session.broker

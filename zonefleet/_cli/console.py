@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
-from zonefleet._files.escaping import printable
-from zonefleet._record.summary import Percentiles, Summary
+from zonefleet._inputs.quoting import printable
+from zonefleet._results.summary import Percentiles, Summary
 from zonefleet_core.phrases import clock, counted
 from zonefleet_core.protocol import topics
 

@@ -36,7 +36,7 @@ def command(
     """Make a password for every agent, and Mosquitto's password file and access rules."""
     from zonefleet._access.acl import users
     from zonefleet._access.folder import ACL, PASSWORDS, write_credentials
-    from zonefleet._files.scenarios import load_site, parse_assignments
+    from zonefleet._inputs.scenarios import load_site, parse_assignments
 
     loaded = load_site(scenario, parse_assignments(assignments or ()))
     rights = users(loaded, external or (), agv or ())

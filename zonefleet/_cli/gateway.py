@@ -6,11 +6,11 @@ import typer
 
 from zonefleet._cli import options
 from zonefleet._cli.options import LiveFolder, option
-from zonefleet._files.escaping import printable
-from zonefleet._live import address_file
-from zonefleet._live.gateway import Gateway
-from zonefleet._live.process import serve
+from zonefleet._inputs.quoting import printable
 from zonefleet._lockstep.lines import is_command, line_to
+from zonefleet._run.live import address_file
+from zonefleet._run.live.gateway import Gateway
+from zonefleet._run.live.process import serve
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name
 

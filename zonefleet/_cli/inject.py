@@ -8,8 +8,8 @@ import typer
 
 from zonefleet._cli import options
 from zonefleet._cli.options import LiveFolder, option
-from zonefleet._live.address_file import START_S, read_whereabouts
 from zonefleet._operating.exchange import Exchange, awaits
+from zonefleet._run.live.address_file import START_S, read_whereabouts
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name, new_boot
 from zonefleet_core.hosts.mqtt.connection import Address

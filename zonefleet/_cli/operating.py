@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from zonefleet._cli.options import option
-from zonefleet._files.escaping import printable
+from zonefleet._inputs.quoting import printable
 from zonefleet._operating.client import Client
 
 Timeout = Annotated[float, option("SECONDS", "How long to wait for an answer.", "--timeout")]

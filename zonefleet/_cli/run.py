@@ -9,10 +9,10 @@ import typer
 from zonefleet._cli import options
 from zonefleet._cli.console import progress_bar, tell_summary, tell_where
 from zonefleet._cli.options import Repeated, flag, option
-from zonefleet._files.scenarios import parse_assignments
+from zonefleet._inputs.scenarios import parse_assignments
 from zonefleet._lockstep.fleet import parse_firmware
-from zonefleet._record.summary import Summary, read_summary
-from zonefleet._running.request import Request, follow
+from zonefleet._results.summary import Summary, read_summary
+from zonefleet._run.request import Request, follow
 
 
 def command(

@@ -1,6 +1,6 @@
 """`zonefleet schema`."""
 
-from zonefleet._files.schema import scenario_schema
+from zonefleet._inputs.schema import scenario_schema
 
 
 def command() -> None:

@@ -12,7 +12,7 @@ from zonefleet._cli.console import print_plain
 from zonefleet._cli.options import Assignments, flag, option
 
 if TYPE_CHECKING:
-    from zonefleet._sizing.running import SizeResult
+    from zonefleet._experiments.sizing.running import SizeResult
 
 _MOST_NAMED = 10
 
@@ -34,8 +34,8 @@ def command(
     """Find the smallest fleet that meets a lead time or a throughput, and what limits the plant."""
     from rich.console import Console
 
-    from zonefleet._files.scenarios import parse_assignments
-    from zonefleet._sizing.running import size
+    from zonefleet._experiments.sizing.running import size
+    from zonefleet._inputs.scenarios import parse_assignments
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -11,7 +11,7 @@ from zonefleet._cli.console import print_plain
 from zonefleet._cli.options import Repeated, option
 
 if TYPE_CHECKING:
-    from zonefleet._study.running import StudyResult
+    from zonefleet._experiments.study.running import StudyResult
 
 _MOST_NAMED = 10
 
@@ -33,8 +33,8 @@ def command(
     from rich import progress
     from rich.console import Console
 
-    from zonefleet._files.scenarios import parse_assignments
-    from zonefleet._study.running import study
+    from zonefleet._experiments.study.running import study
+    from zonefleet._inputs.scenarios import parse_assignments
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     bar = progress.Progress(

@@ -15,9 +15,9 @@ import msgpack
 
 from zonefleet._cli import options
 from zonefleet._cli.options import LiveFolder, Repeated, flag, option
-from zonefleet._files.escaping import printable
-from zonefleet._live import address_file
-from zonefleet._live.process import serve
+from zonefleet._inputs.quoting import printable
+from zonefleet._run.live import address_file
+from zonefleet._run.live.process import serve
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name
 from zonefleet_core.hosts.mqtt.connection import Address, Connection

@@ -48,7 +48,7 @@ def command(
     if folder is not None:
         serving = server.serve_replay(folder, host, port)
     else:
-        from zonefleet._live.address_file import read_whereabouts
+        from zonefleet._run.live.address_file import read_whereabouts
         from zonefleet_core.hosts.live import checked_name
 
         if run is not None:

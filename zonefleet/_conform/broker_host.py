@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from zonefleet._conform.bench import Case, Errand
 from zonefleet._conform.examiner import Examiner
 from zonefleet._conform.verdicts import Verdict
-from zonefleet._live.brokers import Broker
 from zonefleet._lockstep.program import Program
+from zonefleet._run.live.brokers import Broker
 from zonefleet_core.hosts.live import LiveHost
 from zonefleet_core.hosts.mqtt.connection import Address
 

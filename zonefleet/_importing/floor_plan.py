@@ -10,8 +10,8 @@ from msgspec import structs
 
 from zonefleet._importing.purposes import Purpose
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Path, Point
 from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec, StopsSpec
+from zonefleet_core.site.curves import Path, Point
 
 MOST_POINTS = 50_000
 MOST_PATHS = 200_000

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from zonefleet._importing.floor_plan import Ends, Plan
-from zonefleet_core.model.curves import Point
 from zonefleet_core.scenario.graph_spec import EdgeSpec, GraphSpec, NodeSpec, StopsSpec
+from zonefleet_core.site.curves import Point
 
 _CHAIN_NODES = 10
 _SAME_M = 0.002

@@ -4,11 +4,11 @@ import codecs
 import re
 from pathlib import Path
 
-from zonefleet._files.text import decode, read_bytes
 from zonefleet._importing.floor_plan import Plan
-from zonefleet._importing.lif.layouts import read_lif
-from zonefleet._importing.opentcs.model import read_opentcs
+from zonefleet._importing.lif.reader import read_lif
+from zonefleet._importing.opentcs.reader import read_opentcs
 from zonefleet._importing.rmf.building import read_rmf
+from zonefleet._inputs.text import decode, read_bytes
 from zonefleet_core.errors import InputError
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")

@@ -7,12 +7,6 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from zonefleet._files.escaping import printable
-from zonefleet._files.scenarios import blaming, site_from
-from zonefleet._files.text import write_text
-from zonefleet._files.toml import convert as validated
-from zonefleet._files.toml import parse_toml
-from zonefleet._files.writing import dump_scenario
 from zonefleet._importing.floor_plan import Plan
 from zonefleet._importing.graph_table import graph_table
 from zonefleet._importing.lanes.converting import convert
@@ -20,11 +14,17 @@ from zonefleet._importing.lanes.trips import note_longer_trips
 from zonefleet._importing.purposes import STATION
 from zonefleet._importing.reachable import allow_jobs, keep_reachable
 from zonefleet._importing.reading import read_layout_text, read_plan
-from zonefleet._importing.sizing import choose_vehicle, zone_length_m
+from zonefleet._importing.vehicle import choose_vehicle, zone_length_m
+from zonefleet._inputs.quoting import printable
+from zonefleet._inputs.scenario_text import dump_scenario
+from zonefleet._inputs.scenarios import blaming, site_from
+from zonefleet._inputs.text import write_text
+from zonefleet._inputs.toml import convert as validated
+from zonefleet._inputs.toml import parse_toml
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.site import Site
 from zonefleet_core.scenario.fields import MOST_VEHICLES
 from zonefleet_core.scenario.spec import FleetSpec, Scenario, TrafficSpec
+from zonefleet_core.site.site import Site
 
 _VEHICLES = 4
 _CAUSES = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from zonefleet_core.model.curves import Point
+from zonefleet_core.site.curves import Point
 
 _STEPS_PER_SPAN = 32
 

@@ -6,7 +6,7 @@ import sys
 import time
 from typing import NoReturn
 
-from zonefleet._files.escaping import printable
+from zonefleet._inputs.quoting import printable
 from zonefleet._lockstep import frames
 from zonefleet._lockstep.frames import Frame
 from zonefleet._lockstep.lines import Line

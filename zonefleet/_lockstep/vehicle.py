@@ -4,8 +4,8 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from zonefleet._bodies.follower import Follower
-from zonefleet._bodies.logbook import Entry
+from zonefleet._checks.bodies.follower import Follower
+from zonefleet._checks.bodies.logbook import Entry
 from zonefleet._lockstep import frames
 from zonefleet._lockstep.caller import Caller
 from zonefleet._lockstep.firmware import Firmware

@@ -11,9 +11,9 @@ from typing import Any, Self, TypeVar
 
 from msgspec import structs
 
-from zonefleet._live.address_file import read_whereabouts
 from zonefleet._operating.exchange import Exchange, RunOver, Unheard, awaits
 from zonefleet._operating.overhearing import Overhearing
+from zonefleet._run.live.address_file import read_whereabouts
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name, new_boot
 from zonefleet_core.hosts.mqtt.address import Address

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from zonefleet._record.fleet_time import FleetTime
+from zonefleet._results.fleet_time import FleetTime
 from zonefleet._viewer.graph_ground import GraphGround
 from zonefleet._viewer.jams import Jams
 from zonefleet._viewer.radio_figures import RadioFigures
 from zonefleet._viewer.series import Series
-from zonefleet_core.model.geometry import whole
 from zonefleet_core.protocol.events import Arr, Begin, Event, Goa, Lea, Ordered, Set, Wait
+from zonefleet_core.site.geometry import whole
 
 
 class Figures:

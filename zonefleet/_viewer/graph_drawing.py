@@ -9,7 +9,7 @@ from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.lettering import label, text_width
 from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.scale_drawing import WIDTH, Sheet
-from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.site.curves import Path, Point
 
 _MOST_NAMED = 400
 _WIDEST_ROAD = 14.0

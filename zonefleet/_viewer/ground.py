@@ -7,8 +7,8 @@ from msgspec import Struct, structs
 from zonefleet._viewer.graph_ground import GraphGround, graph_ground
 from zonefleet_coordinator.records import recorded_layout
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Point
 from zonefleet_core.protocol.events import Begin, LaneRecord, LayoutRecord, Shapes
+from zonefleet_core.site.curves import Point
 
 Neighbours = dict[str, tuple[str, ...]]
 

@@ -2,9 +2,9 @@
 
 from collections import Counter, defaultdict
 
-from zonefleet_core.model.geometry import whole
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Event, Goa, Lea, Set
+from zonefleet_core.site.geometry import whole
 
 
 class RadioFigures:

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from zonefleet._files.whole import whole_file
-from zonefleet._record.audit import audit
-from zonefleet._record.summary import Summary, read_summary
-from zonefleet._record.timesheet import percents
+from zonefleet._inputs.safe_writes import whole_file
+from zonefleet._results.audit import audit
+from zonefleet._results.summary import Summary, read_summary
+from zonefleet._results.timesheet import percents
 from zonefleet._viewer import charts, palette
 from zonefleet._viewer.figures import Figures
 from zonefleet._viewer.ground import Ground

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from zonefleet._record.recorder import read_events
+from zonefleet._results.recorder import read_events
 from zonefleet._viewer.ground import Ground
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol.events import Begin, Event, LayoutRecord

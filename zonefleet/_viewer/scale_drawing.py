@@ -7,7 +7,7 @@ from zonefleet._viewer import palette
 from zonefleet._viewer.ground import Box, Ground
 from zonefleet._viewer.lettering import Lettering, label
 from zonefleet._viewer.markup import Markup, tag
-from zonefleet_core.model.curves import Path, Point
+from zonefleet_core.site.curves import Path, Point
 
 WIDTH = 1200
 _MOST_HEIGHT = 900

@@ -11,9 +11,9 @@ from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.scale_drawing import WIDTH, Sheet
 from zonefleet_coordinator import records
-from zonefleet_core.model.assumptions import Violation
-from zonefleet_core.model.curves import Path, Point
-from zonefleet_core.model.site import Site
+from zonefleet_core.site.curves import Path, Point
+from zonefleet_core.site.lanes.assumptions import Violation
+from zonefleet_core.site.site import Site
 
 _MOST_LISTED = 50
 _LINE_HEIGHT = 22

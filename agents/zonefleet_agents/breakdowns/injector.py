@@ -6,9 +6,9 @@ from zonefleet_agents.breakdowns.crew import Crew
 from zonefleet_agents.breakdowns.schedule import Quota, Timetable, is_at, own_vehicles
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent
-from zonefleet_core.model.names import unknown
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import messages, topics
+from zonefleet_core.site.names import unknown
+from zonefleet_core.site.site import Site
 
 _LATE_S = 10.0
 """If vehicles have joined and the run is older than this, a start is taken for a restart."""

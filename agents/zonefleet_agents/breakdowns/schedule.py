@@ -5,11 +5,11 @@ from heapq import heappop, heappush
 from itertools import count
 
 from zonefleet_core.agent import NEVER, stream
-from zonefleet_core.model.geometry import whole
-from zonefleet_core.model.layout import Layout
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.messages import Authority, Leg
 from zonefleet_core.scenario.faults.breakdowns import ScriptedFault
+from zonefleet_core.site.geometry import whole
+from zonefleet_core.site.layout import Layout
+from zonefleet_core.site.site import Site
 
 _SPREAD = 0.9
 """The share of a run over which its breakdowns are spread. The rest is margin."""

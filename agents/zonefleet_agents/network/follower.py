@@ -1,12 +1,12 @@
 """Where one vehicle is, from the reports that it sends and the authorities that reach it."""
 
 from zonefleet_core.agent import NEVER
-from zonefleet_core.model.coverage import Spot
-from zonefleet_core.model.geometry import mm
-from zonefleet_core.model.leg_ground import LaidLeg, LegGround
-from zonefleet_core.model.motion import Motion, Stretch
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.messages import Authority, Order, Report
+from zonefleet_core.site.geometry import mm
+from zonefleet_core.site.motion import Motion, Stretch
+from zonefleet_core.site.radio import Spot
+from zonefleet_core.site.site import Site
+from zonefleet_core.site.way import LaidLeg, LegGround
 
 
 class Follower:

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 from zonefleet_agents.network.follower import Follower
 from zonefleet_core.agent import NEVER
-from zonefleet_core.model.coverage import Coverage
-from zonefleet_core.model.curves import Point
-from zonefleet_core.model.leg_ground import LegGround
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import wire
 from zonefleet_core.protocol.messages import Authority, Report, Status
+from zonefleet_core.site.curves import Point
+from zonefleet_core.site.radio import Coverage
+from zonefleet_core.site.site import Site
+from zonefleet_core.site.way import LegGround
 
 _HANDOVER_PRECISION_S = 0.001
 

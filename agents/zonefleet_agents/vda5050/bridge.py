@@ -9,19 +9,19 @@ from zonefleet_agents.vda5050.course import TOLERANCE_M, Course
 from zonefleet_agents.vda5050.dialect import VERSIONS, Agv, Dialect
 from zonefleet_agents.vda5050.driver import Driver
 from zonefleet_agents.vda5050.factsheet import Factsheet
+from zonefleet_agents.vda5050.graph_fields import Plant
 from zonefleet_agents.vda5050.health import Health, whereabouts
 from zonefleet_agents.vda5050.notes import Notes
 from zonefleet_agents.vda5050.on_graph import GraphCourse
 from zonefleet_agents.vda5050.on_lanes import LaneCourse
-from zonefleet_agents.vda5050.pilot import Pilot
-from zonefleet_agents.vda5050.plant import Plant
+from zonefleet_agents.vda5050.orders import Pilot
 from zonefleet_agents.vda5050.state import MOST_BYTES, Connection, State, decode
 from zonefleet_core.agent import NEVER
-from zonefleet_core.model.geometry import mm
-from zonefleet_core.model.routing import Navigator, is_large
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Placement
+from zonefleet_core.site.geometry import mm
+from zonefleet_core.site.lanes.routing import Navigator, is_large
+from zonefleet_core.site.site import Site
 
 _OVERRUN_STEP_M = 0.1
 _ERROR_BYTES = 63

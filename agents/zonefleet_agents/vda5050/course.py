@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from zonefleet_agents.vda5050.state import State
-from zonefleet_core.model.curves import Path, Point
 from zonefleet_core.protocol.messages import Leg, Placement
+from zonefleet_core.site.curves import Path, Point
 
 Json = dict[str, Any]
 

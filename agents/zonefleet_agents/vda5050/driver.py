@@ -6,11 +6,11 @@ from zonefleet_agents.link import Link
 from zonefleet_agents.vda5050.charger import Charger
 from zonefleet_agents.vda5050.contact import Contact
 from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, Json, action
-from zonefleet_agents.vda5050.pilot import Pilot
+from zonefleet_agents.vda5050.orders import Pilot
 from zonefleet_agents.vda5050.state import State
-from zonefleet_core.model.routes import Stop
-from zonefleet_core.model.routing import Navigator
 from zonefleet_core.protocol.messages import Order
+from zonefleet_core.site.lanes.routing import Navigator
+from zonefleet_core.site.routes import Stop
 
 _HORIZON_ZONES = 6
 

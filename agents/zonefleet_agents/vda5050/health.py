@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from zonefleet_agents.vda5050.contact import Contact
 from zonefleet_agents.vda5050.course import SAME_M, Course
-from zonefleet_agents.vda5050.pilot import Pilot
+from zonefleet_agents.vda5050.orders import Pilot
 from zonefleet_agents.vda5050.state import State
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol.messages import Leg

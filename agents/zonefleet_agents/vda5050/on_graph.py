@@ -8,13 +8,13 @@ from typing import NamedTuple
 from msgspec import structs
 
 from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, Json, Stand, Waypoint
-from zonefleet_agents.vda5050.plant import Plant
+from zonefleet_agents.vda5050.graph_fields import Plant
+from zonefleet_agents.vda5050.lane_track import nearest
 from zonefleet_agents.vda5050.state import State
-from zonefleet_agents.vda5050.track import nearest
-from zonefleet_core.model.curves import Point
-from zonefleet_core.model.graph.drawing import NODE_MM, Stretch, zone_name
-from zonefleet_core.model.layout import Turn
 from zonefleet_core.protocol.messages import REST_MM, Leg, Placement
+from zonefleet_core.site.curves import Point
+from zonefleet_core.site.graph.drawing import NODE_MM, Stretch, zone_name
+from zonefleet_core.site.layout import Turn
 
 _SAME_RAD = math.radians(5)
 

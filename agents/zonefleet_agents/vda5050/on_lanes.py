@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from msgspec import structs
 
-from zonefleet_agents.vda5050 import track
+from zonefleet_agents.vda5050 import lane_track as track
 from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, Stand, Way, Waypoint
+from zonefleet_agents.vda5050.lane_track import Node, Section, Surveyor
 from zonefleet_agents.vda5050.state import State
-from zonefleet_agents.vda5050.track import Node, Section, Surveyor
-from zonefleet_core.model.curves import Point
-from zonefleet_core.model.geometry import mm
-from zonefleet_core.model.site import Site
 from zonefleet_core.protocol.messages import Leg, Placement
+from zonefleet_core.site.curves import Point
+from zonefleet_core.site.geometry import mm
+from zonefleet_core.site.site import Site
 
 _ALONG_RAD = math.radians(20)
 

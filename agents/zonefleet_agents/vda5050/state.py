@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from zonefleet_agents.vda5050.factsheet import Factsheet
-from zonefleet_core.model.curves import Point
+from zonefleet_core.site.curves import Point
 
 MOST_BYTES = 2**20
 REQUEST = "request-"

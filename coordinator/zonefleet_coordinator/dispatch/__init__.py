@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from zonefleet_coordinator.dispatch.assign_plant import PlantDispatch
 from zonefleet_coordinator.dispatch.discharging import Discharging
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.dispatch.loading import Loading
-from zonefleet_coordinator.dispatch.machines import Machines
-from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.dispatch.plant import PlantDispatch
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.dispatch.sources.machines import Machines
+from zonefleet_coordinator.traffic.scheme import Scheme
 
 
 def dispatch_for(scheme: Scheme, outbox: list[tuple[str, Any]]) -> Dispatch:

@@ -4,12 +4,12 @@ the charge that vehicles have reported, so a restart loses nothing."""
 import math
 from collections.abc import Collection
 
-from zonefleet_coordinator.dispatch.duties import Duties
+from zonefleet_coordinator.dispatch.orders import Duties
 from zonefleet_coordinator.journal import JobRow
-from zonefleet_core.model.energy import CHARGED, Needs
-from zonefleet_core.model.routes import Stop
 from zonefleet_core.protocol.messages import Report
 from zonefleet_core.scenario.battery_spec import BatterySpec
+from zonefleet_core.site.energy import CHARGED, Needs
+from zonefleet_core.site.routes import Stop
 
 _FULL = 0.99
 _LONGEST_S = 1e6

@@ -1,9 +1,9 @@
 """Discharging: from the cranes to whichever stacker has room."""
 
 from zonefleet_coordinator.dispatch.policies import Drop
-from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
+from zonefleet_coordinator.dispatch.sources.terminal import TerminalDispatch
 from zonefleet_coordinator.journal import JobRow, MachineRow
-from zonefleet_core.model.routes import Stop
+from zonefleet_core.site.routes import Stop
 
 
 class Discharging(TerminalDispatch):

@@ -1,7 +1,7 @@
 """Keeping spare vehicles in their depots, where they are in nobody's way."""
 
-from zonefleet_coordinator.dispatch.delays import Delays
-from zonefleet_coordinator.dispatch.duties import Duties
+from zonefleet_coordinator.dispatch.forecast import Delays
+from zonefleet_coordinator.dispatch.orders import Duties
 
 _LEAST_WAITING = 4
 _SMOOTHING = 0.1

@@ -1,9 +1,9 @@
 """Loading: from whichever stacker has room, to the cranes, in stowage order."""
 
 from zonefleet_coordinator.dispatch.policies import Drop
-from zonefleet_coordinator.dispatch.terminal import TerminalDispatch
+from zonefleet_coordinator.dispatch.sources.terminal import TerminalDispatch
 from zonefleet_coordinator.journal import JobRow, MachineRow
-from zonefleet_core.model.routes import Stop
+from zonefleet_core.site.routes import Stop
 
 _AHEAD = 2
 """How many containers may be under way beyond those that a crane has buffers for."""

@@ -1,179 +1,210 @@
-"""Orders: what comes of them, and taking them back."""
+"""One vehicle's order: giving it, voiding it, and where to park."""
 
-from abc import abstractmethod
-from collections.abc import Iterator
+import math
+from collections import Counter
+from collections.abc import Collection
+from itertools import pairwise
 
 from msgspec import structs
 
-from zonefleet_coordinator.dispatch.assigning import Assigning
-from zonefleet_coordinator.dispatch.failures import after_failure
-from zonefleet_coordinator.dispatch.policies import stand_in
+from zonefleet_coordinator.dispatch.jobs import Ledger
 from zonefleet_coordinator.journal import DutyRow, JobRow
-from zonefleet_core.model.routes import Routes, Stop
-from zonefleet_core.protocol.events import Failed, Moved, Released
-from zonefleet_core.protocol.messages import Action, Order, Report
+from zonefleet_coordinator.traffic.scheme import Scheme
+from zonefleet_core.protocol.events import Moved, Ordered
+from zonefleet_core.protocol.messages import Action, Order
+from zonefleet_core.site.graph.drawing import zone_name
+from zonefleet_core.site.routes import Stop
 
 
-class Dispatch(Assigning):
-    """What the coordinator tells dispatch, and asks of it."""
+class Duties(Ledger):
+    """Every vehicle's order. It only reads `scheme` and `traffic`."""
 
-    @abstractmethod
-    def unopened(self) -> Iterator[str]:
-        """The names of the jobs that are not in the ledger yet."""
+    def __init__(self, scheme: Scheme) -> None:
+        site, journal = scheme.site, scheme.journal
+        super().__init__(journal)
+        self.scheme, self.site, self.traffic = scheme, site, scheme.fleet.traffic
+        self.routes = site.routes
+        self.on_lanes = site.graph is None
+        self.duties = {row.vehicle: row for row in journal.restored if isinstance(row, DutyRow)}
+        self.serving: dict[str, DutyRow] = {}
+        """The vehicles that are in service."""
+        self.usable = set(site.map.neighbours)
+        """The zones that a vehicle can get to."""
+        self.lasting = self.usable
+        """Those of them that stay in reach once the cut lanes have drained."""
+        self.reordered: list[str] = []
+        """The vehicles whose order has changed. The coordinator empties it."""
+        self.unplugged_after: dict[str, int] = {}
+        """The `seq` of the last authority that let a vehicle charge."""
+        served = Counter(z for at in site.graph.stations.values() for z in at) if site.graph else {}
+        self._racks = {zone for zone, stations in served.items() if stations > 1}
+        self.withdrawn: Collection[str] = ()
+        """Vehicles that deliver their load and then park. Call `review` when it changes."""
+        scheme.stays = self.is_laid_up
 
-    @abstractmethod
-    def _dropped(self, t: float, job: JobRow) -> None:
-        """`job` is at its target."""
+    def is_off_duty(self, duty: DutyRow) -> bool:
+        """Whether a vehicle is to get no new job, but park and wait for a person."""
+        return duty.unknown_load or duty.vehicle in self.withdrawn
 
-    def unopened_records(self, t: float) -> Iterator[Released]:
-        """What is known of the `unopened` jobs."""
-        return iter(())
-
-    def busy(self) -> bool:
-        """Whether anything is under way that could get a job further."""
-        working = (duty.order and duty.order.action != "park" for duty in self.serving.values())
-        leaving = (self.traffic.holder.get(zone) in self.serving for zone in self.watched)
-        awaited = self.charging.awaited if self.charging else map(self._is_recharging, self._idle)
-        return any(working) or any(leaving) or any(awaited)
-
-    def hear_charge(self, t: float, vehicle: str, report: Report, changed: bool) -> None:
-        """A vehicle has reported. `changed` says whether its charge has, by enough to matter."""
-        assert self.charging is not None
-        if self.charging.hear(t, vehicle, report, changed):
-            self.advance(t)
-
-    def review(self, t: float, serving: list[str], routes: Routes) -> None:
-        """Take stock of who is in service and what can be reached, and change orders to suit."""
-        layout, holds = routes.layout, self.traffic.holds
-        self.routes = routes
-        self.usable = self.lasting = set(layout.neighbours)
-        if routes is not self.site.routes:
-            self.usable = layout.reachable([*layout.depots, *(holds[name][-1] for name in serving)])
-            self.usable.update(layout.depots)
-            self.lasting = self.usable & layout.lasting()
-        self.serving = {name: self.duties.setdefault(name, DutyRow(name)) for name in serving}
-        self._idle, self._resting, self._holding = {}, {}, {}
-        for name, duty in self.duties.items():
-            if self.is_laid_up(name):
-                pass
-            elif name not in self.serving:
-                self._take_back(t, duty)
-            elif self._is_spared(duty) or (duty.order and not self._can_reach(name, duty.order)):
-                self._cancel(t, duty)
-            self._file(duty)
-        self.advance(t)
-
-    def _is_spared(self, duty: DutyRow) -> bool:
-        """Whether a vehicle is withdrawn, and on its way to a load or a charger."""
-        if duty.vehicle not in self.withdrawn or duty.order is None:
+    def is_laid_up(self, vehicle: str) -> bool:
+        """Whether a vehicle is off duty and has parked. People may be at work on it, so it is
+        given no order that would move it."""
+        if (duty := self.duties.get(vehicle)) is None or not self.is_off_duty(duty):
             return False
-        return not self.may_be_loaded(duty) if duty.job else duty.order.charge
+        if duty.job or duty.order is None or duty.order.action != "park":
+            return False
+        return self.scheme.has_parked(self.scheme.fleet.members[vehicle], duty.order)
 
-    def join(self, t: float, vehicle: str, loaded: bool | None = None) -> None:
-        """Take a new vehicle into service. One that may be `loaded` parks, and gets no job."""
-        duty = self.serving[vehicle] = self.duties.setdefault(vehicle, DutyRow(vehicle))
-        if loaded:
-            self.note_unknown_load(vehicle, True)
-        self._file(duty)
-        self.advance(t)
+    def has_homeless(self) -> bool:
+        """Whether a vehicle in service can reach no depot. On a graph: whether paths are shut."""
+        if not self.on_lanes:
+            return self.routes is not self.site.routes
+        return any(self._depot(name, None) is None for name in self.serving)
 
-    def note_unknown_load(self, vehicle: str, on_board: bool) -> None:
-        """Set whether a vehicle has a load that is no job's. `review` must follow."""
-        duty = self.journal.changed[f"duty/{vehicle}"] = self.duties[vehicle]
-        duty.unknown_load = on_board
+    def may_be_loaded(self, duty: DutyRow) -> bool:
+        """Whether a vehicle has its job's load, or is at the stop and may have picked it up."""
+        order, holds = duty.order, self.traffic.holds[duty.vehicle]
+        at_stop = order is not None and order.action == "pick" and order.zone in holds
+        return at_stop or self.jobs[duty.job or ""].at == "vehicle"
 
-    def done(self, t: float, duty: DutyRow) -> bool:
-        """A vehicle reports its pick or drop. If it is not at the stop, it is ordered again."""
+    def order_record(self, t: float, duty: DutyRow) -> Ordered:
+        """A vehicle's order as an event."""
         order = duty.order
         assert order is not None
-        if (
-            order.action not in ("pick", "drop")
-            or order.zone not in self.traffic.holds[duty.vehicle]
-        ):
-            self._cancel(t, duty)
-            self._file(duty)
-            self.advance(t)
-            return False
-        assert duty.job is not None
-        job = self.jobs[duty.job]
-        if order.action == "pick":
-            job.at, job.stops, job.failures = "vehicle", (), 0
-            self.log(t, job, Moved(t, job.name, "vehicle", duty.vehicle))
-        elif job.target is None:
-            self._leave_in_depot(t, duty, order.zone or "")
+        job, station = self.jobs.get(duty.job or ""), None
+        if job is not None and order.action != "park":
+            station = job.destination if order.action == "drop" else job.origin
+        return Ordered(
+            t,
+            duty.vehicle,
+            order.action,
+            order.zone,
+            duty.job,
+            station,
+            order.dwell_ms,
+            order.short_mm,
+            order.after,
+            order.charge,
+        )
+
+    def is_depot(self, zone: str) -> bool:
+        """Whether any number of vehicles can wait in a zone."""
+        return self.on_lanes and zone in self.routes.layout.depots
+
+    def send_to_park(self, t: float, vehicle: str, depot: Stop | None = None) -> None:
+        """Have a vehicle with no job wait in `depot`, or else in the nearest."""
+        duty, stop = self.duties[vehicle], depot or self._depot(vehicle, None)
+        order = duty.order
+        if not order or order != Order(order.n, "park", stop.zone if stop else None):
+            self._order(t, duty, "park", stop)
+
+    def send_to_charge(self, t: float, vehicle: str, stop: Stop, dwell_s: float) -> None:
+        """`dwell_s` is a guess, for schemes that plan."""
+        duty, dwell_ms = self.duties[vehicle], round(dwell_s * 1000)
+        n = duty.order.n + 1 if duty.order else 1
+        self._issue(t, duty, Order(n, "park", stop.zone, dwell_ms=dwell_ms, charge=True))
+
+    def _order(
+        self, t: float, duty: DutyRow, action: Action, stop: Stop | None, station: str | None = None
+    ) -> None:
+        n = duty.order.n + 1 if duty.order else 1
+        dwell_s = 0.0
+        if stop is not None and action in ("pick", "drop"):
+            at_depot = station is None or stop.zone in self.site.map.depots
+            handling_s = self.site.scenario.vehicle.handling_s
+            dwell_s = handling_s if at_depot else self.site.stations[station or ""].service_s
+        if stop is None:
+            self._issue(t, duty, Order(n, action))
         else:
-            job.vehicle, duty.job, duty.idle_at = None, None, t
-            self.journal.changed[f"duty/{duty.vehicle}"] = duty
-            self._dropped(t, job)
-        if duty.vehicle not in self.serving:
-            self._order(t, duty, "park", None)
-        self._file(duty)
-        self.advance(t)
-        return True
+            dwell_ms = round(dwell_s * 1000)
+            self._issue(t, duty, Order(n, action, stop.zone, stop.after, stop.short_mm, dwell_ms))
 
-    def failed(self, t: float, duty: DutyRow) -> bool:
-        """A vehicle has given its pick or drop up. Says whether it can have."""
-        order, job = duty.order, self.jobs.get(duty.job or "")
-        assert order is not None
-        there = order.zone in self.traffic.holds[duty.vehicle]
-        if job is None or not there or order.action not in ("pick", "drop"):
+    def _issue(self, t: float, duty: DutyRow, order: Order) -> None:
+        if duty.order and duty.order.charge and duty.order.zone in self.traffic.holds[duty.vehicle]:
+            duty.unplugging = duty.order.zone
+            self.unplugged_after[duty.vehicle] = self.scheme.fleet.members[duty.vehicle].seq_out
+        if order.zone in self._racks and order.action in ("pick", "drop"):
+            job = self.jobs[duty.job or ""]
+            station = job.destination if order.action == "drop" else job.origin
+            order = structs.replace(order, station=zone_name(station or "") or None)
+        duty.order = order
+        self.journal.changed[f"duty/{duty.vehicle}"] = duty
+        self.journal.events.append(self.order_record(t, duty))
+        self.reordered.append(duty.vehicle)
+
+    def _can_reach(self, vehicle: str, order: Order) -> bool:
+        if order.zone is None:
+            return self._depot(vehicle, None) is None
+        holds = self.traffic.holds[vehicle]
+        stop = Stop(order.zone, order.after, order.short_mm)
+        if order.action == "wait":
+            job = self.jobs[self.duties[vehicle].job or ""]
+            return (
+                job.stops != ()
+                and job.stops[0].zone in self.usable
+                and (self.routes.leads_to(holds[-1], stop))
+            )
+        if order.charge:
+            return self.routes.leads_to(holds[-1], stop) and order.zone in self.usable
+        if order.action == "park" and not self.routes.layout.neighbours[order.zone]:
+            return self._depot(vehicle, None) == stop
+        # A turn into a closed lane is in no route, but a vehicle may be at work on it.
+        open_to_it = order.zone in self.usable or (order.after or "", order.zone) in pairwise(holds)
+        there = order.action != "park" and order.zone in holds and open_to_it
+        return there or self.routes.leads_to(holds[-1], stop)
+
+    def _cancel(self, t: float, duty: DutyRow) -> None:
+        """Void an order. A vehicle keeps its load, but not what was reserved for it."""
+        job = self.jobs.get(duty.job or "")
+        if job is not None:
+            self._unreserve(job)
+            if job.at != "vehicle":
+                job.vehicle = duty.job = None
+            self.note(job)
+        self._order(t, duty, "park", None)
+
+    def _unreserve(self, job: JobRow) -> None:
+        job.target = None
+
+    def _take_back(self, t: float, duty: DutyRow) -> None:
+        """Free the job of a vehicle that is out of service, if the load can be got at."""
+        holds, layout, order = self.traffic.holds[duty.vehicle], self.routes.layout, duty.order
+        if order is not None and order.charge:
             self._cancel(t, duty)
-            self._file(duty)
-            self.advance(t)
-            return False
-        job.failures += 1
-        self.note(job)
-        then = after_failure(job, order.action, others=len(self.duties) > 1 and not job.named)
-        self.journal.events.append(Failed(t, duty.vehicle, job.name, order.action, then))
-        spared = order.action == "pick" and duty.vehicle in self.withdrawn
-        if then == "retry" and not spared:
-            self._issue(t, duty, structs.replace(order, n=order.n + 1))
-        elif then in ("retry", "reassign"):
-            if then == "reassign":
-                job.shunned = duty.vehicle
+        elif order is not None and order.action != "park":
+            # At its stop it may have done the work unheard, and nobody else can get there.
+            if order.action != "wait" and order.zone in holds and order.zone not in layout.depots:
+                return
             self._cancel(t, duty)
-            self._file(duty)
-            self.advance(t)
-        else:
-            left = f"in {order.zone}" if order.action == "pick" else f"on {duty.vehicle}"
-            job.at = "ready"  # A person must take the load off.
-            self.call_off(t, job.name, f"{left}: its {order.action} failed {job.failures} times")
-        return True
+        if duty.job is not None and all(zone in layout.depots for zone in holds):
+            depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
+            zone = holds[0] if holds else depots[0]
+            if not self.on_lanes:  # A graph has no depot: the crew takes the load back.
+                zone = self.site.stations[self.jobs[duty.job].origin].stops[0].zone
+            self._leave_in_depot(t, duty, zone)
 
-    def expected(self, t: float, duty: DutyRow) -> Order | None:
-        """The order that would follow a pick or drop if that ended now. Nothing is reserved."""
-        name, order, job = duty.vehicle, duty.order, self.jobs.get(duty.job or "")
-        if order is None or job is None or order.action not in ("pick", "drop"):
-            return None
-        if (policy := stand_in(self.policy)) is None:
-            return None
-        if order.action == "pick":
-            if drops := self._drops(job, self.traffic.holds[name][-1]):
-                return _to(order.n + 1, "drop", drops[policy.choose(list(drops))])
-            return _to(order.n + 1, "park", self._depot(name, job))
-        if self.charging is not None and not self.charging.is_fit(name):
-            return None
-        vehicles = [*self._available(), name]
-        if name not in self.withdrawn and (offered := self._offered_to(vehicles)):
-            offered = [job for job in offered if job.priority == offered[0].priority]
-            for vehicle, job in self._pairs(t, policy, vehicles, offered):
-                if vehicle == name and job.at == "ready":
-                    return _to(order.n + 1, "pick", self._pick_stop(name, job))
-                if vehicle == name:
-                    return _to(order.n + 1, "wait", self._waiting_place(job))
-        # With no job in sight there is no hurry, and the next one may start where it stands.
-        return None
+    def _leave_in_depot(self, t: float, duty: DutyRow, depot: str) -> None:
+        job = self.jobs[duty.job or ""]
+        job.at, job.stops, job.vehicle, duty.job = "ready", (Stop(depot),), None, None
+        self.journal.changed[f"duty/{duty.vehicle}"] = duty
+        self.log(t, job, Moved(t, job.name, "depot", depot))
 
-    def call_off(self, t: float, name: str, why: str = "") -> None:
-        """Cancel a job, opened or not, and free the vehicle that was sent for it."""
-        job = self.jobs.get(name)
-        if job is not None and job.vehicle is not None:
-            duty = self.duties[job.vehicle]
-            self._cancel(t, duty)
-            self._file(duty)
-        self.cancel(t, name, why)
-        self.advance(t)
+    def _depot(self, vehicle: str, job: JobRow | None) -> Stop | None:
+        """The depot to wait in: one with a way out, near the vehicle and its load's goal."""
+        zone, routes = self.traffic.holds[vehicle][-1], self.routes
+        goals = self.site.stations[job.destination].stops if job and job.destination else ()
+        ranked = []
+        for index, depot in enumerate(routes.layout.depots if self.on_lanes else ()):
+            if (time_s := routes.travel_s(zone, Stop(depot))) < math.inf:
+                onward_s = min((routes.travel_s(depot, goal) for goal in goals), default=0.0)
+                closed = not routes.layout.neighbours[depot]
+                ranked.append((closed, time_s + onward_s, index))
+        return Stop(routes.layout.depots[min(ranked)[-1]]) if ranked else None
 
-
-def _to(n: int, action: Action, stop: Stop | None) -> Order:
-    return Order(n, action, stop.zone, stop.after, stop.short_mm) if stop else Order(n, action)
+    def _park(self, t: float, duty: DutyRow, job: JobRow | None = None) -> None:
+        order = duty.order
+        if order is not None and order.action == "park" and order.zone is not None:
+            return
+        depot = self._depot(duty.vehicle, job)
+        if depot is not None or order is None or order.action != "park":
+            self._order(t, duty, "park", depot)

@@ -4,10 +4,10 @@ import math
 from bisect import insort
 from collections.abc import Sequence
 
-from zonefleet_coordinator.dispatch.delays import Delays
-from zonefleet_coordinator.dispatch.duties import Duties
+from zonefleet_coordinator.dispatch.forecast import Delays
+from zonefleet_coordinator.dispatch.orders import Duties
 from zonefleet_coordinator.journal import DutyRow
-from zonefleet_core.model.routes import Stop
+from zonefleet_core.site.routes import Stop
 
 _HOLDS_ON_GRAPHS = 3
 """A graph has no lane to queue in. One vehicle at work and two near keep a bay busy."""

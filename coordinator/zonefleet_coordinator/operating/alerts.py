@@ -1,6 +1,6 @@
 """What needs an operator now. `status` shows it, and each is recorded once as it arises."""
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.journal import DutyRow
 
 Alerts = dict[tuple[str, ...], str]

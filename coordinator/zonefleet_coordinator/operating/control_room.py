@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.operating import overview
 from zonefleet_coordinator.operating.alerts import alerts
 from zonefleet_coordinator.operating.cut_off import named_cut_off
 from zonefleet_coordinator.operating.job_desk import JobDesk, news_of
 from zonefleet_coordinator.operating.operations import Operations
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION

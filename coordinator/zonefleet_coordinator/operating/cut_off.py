@@ -1,7 +1,7 @@
 """Which jobs wait because no way leads to their load, or on from it."""
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.dispatch.plant_jobs import PlantJobs
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
+from zonefleet_coordinator.dispatch.sources.plant import PlantJobs
 from zonefleet_coordinator.journal import JobRow
 
 _MOST_NAMED = 100

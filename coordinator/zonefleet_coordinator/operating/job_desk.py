@@ -2,16 +2,16 @@
 
 from msgspec import structs
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
-from zonefleet_coordinator.dispatch.plant import PlantDispatch
+from zonefleet_coordinator.dispatch.assign_plant import PlantDispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.journal import EndedRow
 from zonefleet_coordinator.operating.cut_off import is_cut_off
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.graph.drawing import stops_of
-from zonefleet_core.model.names import unknown
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import JobRequest, JobState
 from zonefleet_core.scenario.spec import Transport
+from zonefleet_core.site.graph.drawing import stops_of
+from zonefleet_core.site.names import unknown
 
 MOST_OPEN_JOBS = 10_000
 _LONGEST_NAME = 128

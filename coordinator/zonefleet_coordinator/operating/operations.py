@@ -2,21 +2,21 @@
 
 from collections.abc import Iterator
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.journal import Hold, OperationsRow
 from zonefleet_coordinator.operating.alerts import Alerts, alerts
 from zonefleet_coordinator.operating.cut_off import named_cut_off
 from zonefleet_coordinator.operating.holds import Holds
-from zonefleet_coordinator.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.operations import checked_target
-from zonefleet_core.model.places import zones_of
 from zonefleet_core.protocol.events import Notice, OperationStep
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import Operated, Operation, Verb
 from zonefleet_core.scenario.operations import ScriptedOperation
+from zonefleet_core.site.operations import checked_target
+from zonefleet_core.site.places import zones_of
 
 _REPEATS_S = 60.0
 """For how long, in wall time, a request may be a repeat: twice the client's default time-out."""

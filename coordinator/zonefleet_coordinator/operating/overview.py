@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from zonefleet_coordinator.dispatch.orders import Dispatch
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import DutyRow
 from zonefleet_coordinator.operating.alerts import held_up, off_duty_reason
 from zonefleet_coordinator.operating.cut_off import is_cut_off
-from zonefleet_coordinator.scheme import Scheme
-from zonefleet_core.model.site import Site
+from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol.events import Wait
 from zonefleet_core.protocol.operating import AgentStatus
+from zonefleet_core.site.site import Site
 
 _MISSED_HEARTBEATS = 2.5
 _WAITS = {

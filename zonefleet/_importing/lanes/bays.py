@@ -8,8 +8,8 @@ import shapely
 
 from zonefleet._importing.floor_plan import Plan
 from zonefleet._importing.lanes.tracks import SLACK_M
-from zonefleet_core.model.curves import Point
 from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.curves import Point
 
 _DIRECTIONS = 16
 _SPREAD_RAD = math.radians(25)

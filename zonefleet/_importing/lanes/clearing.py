@@ -4,12 +4,12 @@ from itertools import accumulate
 
 import shapely
 
+from zonefleet._checks.overlap import held_areas
 from zonefleet._importing.lanes.draft import Draft
 from zonefleet._importing.lanes.tracks import nearby_pairs, shadow_m
-from zonefleet._record.overlap import held_areas
-from zonefleet_core.model.drawing import draw
 from zonefleet_core.scenario.layout_spec import LayoutSpec
 from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.lanes.drawing import draw
 
 
 def is_clear(draft: Draft, spec: LayoutSpec, vehicle: VehicleSpec, zone_m: float) -> bool:

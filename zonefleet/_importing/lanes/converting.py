@@ -13,10 +13,10 @@ from zonefleet._importing.lanes.draft import Draft
 from zonefleet._importing.lanes.tracks import SLACK_M, Stretch, Track, lay_tracks
 from zonefleet._importing.naming import Names
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Path
 from zonefleet_core.scenario.graph_spec import EdgeSpec
 from zonefleet_core.scenario.layout_spec import LayoutSpec
 from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.curves import Path
 
 _DEPOT_REACH = 2.0
 """How many spans from a parking point its lanes may end."""

@@ -10,8 +10,8 @@ import networkx as nx
 
 from zonefleet._importing.lanes.search import Search
 from zonefleet._importing.lanes.tracks import Stretch, Track
-from zonefleet_core.model.curves import Path
 from zonefleet_core.scenario.graph_spec import StopsSpec
+from zonefleet_core.site.curves import Path
 
 Gate = tuple[Literal["start", "end"], int]
 """One end of a lane, which is known by its number."""

@@ -14,11 +14,11 @@ from zonefleet._importing.floor_plan import Plan, rounded
 from zonefleet._importing.lanes.crossings import Crossings, Gate, LanePair
 from zonefleet._importing.lanes.tracks import SLACK_M
 from zonefleet._importing.naming import Names
-from zonefleet_core.model.curves import Path, Point
-from zonefleet_core.model.drawing import draw, zone_name, zones_that_fit
 from zonefleet_core.protocol.messages import ZONE_BYTES
 from zonefleet_core.scenario import layout_spec
 from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.curves import Path, Point
+from zonefleet_core.site.lanes.drawing import draw, zone_name, zones_that_fit
 
 _STRAIGHT_M = 0.0005
 _ZONE_COUNTS_TRIED = 8

@@ -7,9 +7,9 @@ import shapely
 
 from zonefleet._importing.floor_plan import Arc, Plan
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Path
 from zonefleet_core.phrases import listed
 from zonefleet_core.scenario.fields import MOST_ZONES
+from zonefleet_core.site.curves import Path
 
 _LISTED = 5
 _LEVEL_GAP_M = 10.0

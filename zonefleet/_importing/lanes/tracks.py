@@ -11,8 +11,8 @@ import shapely
 
 from zonefleet._importing.floor_plan import Arc, Plan
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Path, Point
 from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.curves import Path, Point
 
 SLACK_M = 0.01
 """Added to lengths that must hold, because the scenario's points are whole millimetres."""

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import networkx as nx
 
 from zonefleet._importing.floor_plan import Plan
-from zonefleet_core.model.routes import Stop
-from zonefleet_core.model.site import Site
+from zonefleet_core.site.routes import Stop
+from zonefleet_core.site.site import Site
 
 Cost = Callable[[float, float], float]
 """Of so many metres, at a speed limit in metres a second."""

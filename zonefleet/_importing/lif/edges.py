@@ -3,12 +3,12 @@
 import math
 
 from zonefleet._importing.floor_plan import MOST_CONTROL_POINTS, Ends, Plan, number, speed_limit
+from zonefleet._importing.json_tables import Table
 from zonefleet._importing.lif.orders import Words, angle_rad, edge_words
-from zonefleet._importing.lif.tables import Table
 from zonefleet._importing.splines import nurbs
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Point
 from zonefleet_core.scenario.graph_spec import EdgeSpec, Spin
+from zonefleet_core.site.curves import Point
 
 _CURVE_MISS_M = 0.25
 _SPINS: dict[str, Spin] = {"NONE": False, "FALSE": False, "CW": "cw", "CCW": "ccw"}

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 from zonefleet._importing.floor_plan import Plan
-from zonefleet._importing.lif.tables import Table
+from zonefleet._importing.json_tables import Table
 
 Words = dict[str, Any]
 

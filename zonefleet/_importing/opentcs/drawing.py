@@ -6,7 +6,7 @@ from zonefleet._importing.floor_plan import MOST_CONTROL_POINTS, Ends, Plan, num
 from zonefleet._importing.opentcs.elements import position, required
 from zonefleet._importing.splines import bezier
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Point
+from zonefleet_core.site.curves import Point
 
 
 class Drawing:

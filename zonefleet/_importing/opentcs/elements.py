@@ -6,10 +6,10 @@ from xml.etree.ElementTree import Element
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, iterparse
 
-from zonefleet._files.toml import MOST_NESTING
 from zonefleet._importing.floor_plan import number
+from zonefleet._inputs.toml import MOST_NESTING
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Point
+from zonefleet_core.site.curves import Point
 
 MOST_ELEMENTS = 3_000_000
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import yaml
 
-from zonefleet._files.toml import MOST_NESTING
 from zonefleet._importing.floor_plan import number
+from zonefleet._inputs.toml import MOST_NESTING
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Point
+from zonefleet_core.site.curves import Point
 
 _LOADER = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 _EMPTY: tuple[object, ...] = (None, "", "~", "null", [], {})

@@ -9,7 +9,7 @@ from typing import Any
 from zonefleet._importing.floor_plan import Plan
 from zonefleet._importing.rmf.rows import rows
 from zonefleet_core.errors import InputError
-from zonefleet_core.model.curves import Point
+from zonefleet_core.site.curves import Point
 
 Level = dict[str, Any]
 

@@ -3,7 +3,7 @@
 import { clamp } from "./format.js";
 import { Path, bend, turnsOff } from "./path.js";
 
-// As in zonefleet_core/model/graph/drawing.py.
+// As in zonefleet_core/site/graph/drawing.py.
 const NODE_M = 0.11;
 export const SPAN_M = 0.01;
 

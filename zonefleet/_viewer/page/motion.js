@@ -1,4 +1,4 @@
-// The quickest way to a stop, as in zonefleet_core/model/motion.py: metres and seconds.
+// The quickest way to a stop, as in zonefleet_core/site/motion.py: metres and seconds.
 
 export class Motion {
   constructor(accel, brake) {

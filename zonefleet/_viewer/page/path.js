@@ -1,4 +1,4 @@
-// Polylines in metres, as in zonefleet_core/model/curves.py.
+// Polylines in metres, as in zonefleet_core/site/curves.py.
 
 import { clamp } from "./format.js";
 

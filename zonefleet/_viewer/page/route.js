@@ -1,6 +1,6 @@
 // The quickest way to a vehicle's stop. It chooses lane by lane, so traffic may send it another.
 
-const PASSING_S = 60; // As in zonefleet_core/model/routes.py: through traffic avoids buffers and depots.
+const PASSING_S = 60; // As in zonefleet_core/site/routes.py: through traffic avoids buffers and depots.
 const CLOSED_S = 1e6; // Not barred, since a vehicle that is inside must get out.
 
 let known = { key: null, layout: null, legs: null };

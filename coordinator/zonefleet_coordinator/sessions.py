@@ -1,0 +1,122 @@
+"""Who is there: vehicles that join, reboot, fall silent or do not obey."""
+
+from collections.abc import Container
+
+from msgspec import structs
+
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.journal import VehicleRow
+from zonefleet_coordinator.traffic.scheme import Scheme
+from zonefleet_coordinator.wrecks import Wrecks
+from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.events import Restart
+from zonefleet_core.protocol.messages import Meter, Report, Wreck
+from zonefleet_core.scenario.fields import MOST_VEHICLES
+
+_OLD_BOOTS = 8
+
+
+class Attendance:
+    """A time-out here makes a wreck, which keeps its zones. So no clock bears on safety."""
+
+    def __init__(self, scheme: Scheme, wrecks: Wrecks) -> None:
+        self._site = site = scheme.site
+        self._scenario, self._events = site.scenario, scheme.journal.events
+        self._fleet, self._scheme, self._wrecks = scheme.fleet, scheme, wrecks
+        self._named = frozenset(site.scenario.fleet.names)
+        self._longest_dwell_s = max(station.service_s for station in site.stations.values())
+        self._halted_at: dict[Member, float] = {}
+        self.by_topic: dict[str, Member] = {}
+        self.withdrawn: Container[str] = ()
+        """Vehicles that may be switched off once they are in a depot."""
+
+    def may_join(self, name: str) -> bool:
+        """Whether the scenario has a place for a vehicle of this name."""
+        if name in self._named:
+            return True
+        has_room = self._scenario.fleet.open and len(self._fleet.members) < MOST_VEHICLES
+        return has_room and bool(topics.NAME.fullmatch(name)) and name not in self._site.stations
+
+    def admit(self, now: float, row: VehicleRow) -> Member:
+        """Enter a vehicle that is new, or that the journal tells of."""
+        relayed = self._scenario.network.relayed
+        member = self._fleet.members[row.name] = Member(row, relayed, now)
+        self.by_topic[topics.report(row.name, relayed)] = member
+        return member
+
+    def may_be_real(self, member: Member) -> bool:
+        """Whether only an operator can say that a vehicle's body is gone."""
+        outside = member.name in self._scenario.fleet.external or member.row.body is None
+        return member.row.body == "real" or (outside and self._scenario.speed == 1)
+
+    def wrecks(self) -> tuple[Wreck, ...]:
+        """The wrecks, as the crew must know them."""
+        members = self._fleet.members
+        return tuple(
+            structs.replace(wreck, real=self.may_be_real(members[wreck.vehicle]))
+            for wreck in self._fleet.wrecks()
+        )
+
+    def reboot(self, t: float, member: Member, report: Report) -> bool:
+        """Tell a vehicle that has lost its memory what it holds, unless its boot is an old one."""
+        # An old boot counts again once the later one is silent: that may have been the straggler.
+        lively = t - member.heard_at < 2 * self._scenario.traffic.heartbeat_s
+        if lively and report.boot in member.old_boots:
+            return False
+        row = member.row
+        self._events.append(Restart(t, member.name))
+        self._fleet.read_meter(t, member)
+        member.old_boots = (row.boot, *member.old_boots)[:_OLD_BOOTS]
+        row.boot, row.rebooted, member.seq_in = report.boot, True, 0
+        row.body = report.body  # A new boot may be another client.
+        row.metered = member.meter = Meter()
+        self._scheme.withdraw(t, member.name)
+        front_mm = 0
+        if row.legs:
+            # It is somewhere in its zones: at the last report, if that was plausible.
+            first, *others = row.legs
+            end_mm = first.zone_mm + sum(leg.turn_mm + leg.zone_mm for leg in others)
+            front_mm = min(max(row.front_mm, self._site.span_mm), end_mm)
+        self._fleet.place(t, member, row.legs, row.next, front_mm)
+        return True
+
+    def new_tick(self, t: float, deaf: bool) -> None:
+        """Count reports afresh. While the coordinator is `deaf`, no vehicle is silent."""
+        for member in self._fleet.members.values():
+            member.reports = 0
+            if deaf:
+                member.heard_at = t
+
+    def call_roll(self, t: float, deaf: bool) -> None:
+        """Give up on vehicles that are overdue. While the coordinator is `deaf`, none is."""
+        self.new_tick(t, deaf)
+        overdue = t - self._scenario.traffic.silence_s
+        halted_at, self._halted_at = self._halted_at, {}
+        for member in () if deaf else self._fleet.members.values():
+            row = member.row
+            if member.heard_at < overdue:
+                if row.wreck is None and not self._is_laid_up(member):
+                    self._wrecks.wreck(t, member, silent=True)
+                else:
+                    self._fleet.mark(member, silent=True)
+            elif row.condition[0] and row.wreck is None:
+                if t - member.blocked_at >= self._scenario.traffic.blocked_s:
+                    self._wrecks.wreck(t, member, silent=False, cause="obstacle")
+            elif row.halt and not member.settled and row.wreck is None:
+                # One that talks but will not settle would hold up the whole site for ever.
+                since = self._halted_at[member] = halted_at.get(member, t)
+                if since + self._settling_s(member) < overdue:
+                    self._wrecks.wreck(t, member, silent=True)
+
+    def _is_laid_up(self, member: Member) -> bool:
+        depots = self._site.map.depots
+        return member.name in self.withdrawn and all(zone in depots for zone in member.holds)
+
+    def _settling_s(self, member: Member) -> float:
+        """Ample time for a sound vehicle to finish a dwell and drive to the end of its zones."""
+        vehicle = self._scenario.vehicle
+        driving_s = sum(
+            leg.zone_mm / leg.zone_mm_s + leg.turn_mm / (leg.turn_mm_s or 1)
+            for leg in member.row.legs
+        )
+        return self._longest_dwell_s + 2 * (driving_s + vehicle.speed_m_s / vehicle.accel_m_s2)

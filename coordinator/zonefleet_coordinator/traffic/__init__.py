@@ -1,0 +1,1 @@
+"""Traffic control: which vehicle may drive where. It knows nothing of jobs."""

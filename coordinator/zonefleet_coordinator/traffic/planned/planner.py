@@ -1,0 +1,207 @@
+"""Planning one vehicle's trip: to its stop, and on to a haven until its next order is known."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import NamedTuple
+
+from zonefleet_coordinator.traffic.planned.schedule import FAR_S, Move, Plan, Schedule, timing
+from zonefleet_coordinator.traffic.planned.search import Search
+from zonefleet_core.agent import NEVER
+from zonefleet_core.site.roadmap import Distances, Step
+
+_RETIME_S = 0.001
+"""How long times are trusted, for each planned move: estimating them anew costs as much."""
+_GAIN_S = 1.0
+_IDLE_WEIGHT = 20
+_MANY_STEPS = 2000
+
+
+class Trip(NamedTuple):
+    """What an order asks for."""
+
+    order: int
+    """Its `n`; negative while it is only expected."""
+    goals: tuple[Step, ...]
+    """The steps into its stop. With none, any haven will do."""
+    dwell_s: float = 0.0
+    binds: bool = True
+    """Whether the vehicle is sure to stop there. Inside a turn it may be too fast for that."""
+
+
+class Planner:
+    """A plan that ends on a haven can always be added to, so only wrecks make planning fail."""
+
+    def __init__(
+        self, schedule: Schedule, havens: Mapping[Step, float], refuge: Mapping[Step, float]
+    ) -> None:
+        self._schedule, self.havens, self.refuge = schedule, havens, {**refuge, **havens}
+        """`refuge` adds havens for when wrecks leave no other."""
+        self.distances = Distances(schedule.roadmap)
+        self.late_s: dict[str, float] = {}
+        """By how much vehicles that do not move when they could are expected to be late."""
+        self.starved: set[Move] = set()
+        """Moves that nothing new may be put before."""
+        self.absent: set[str] = set()
+        """Vehicles that have a haven kept for them, but have yet to join."""
+        self.real: set[str] = set()
+        """Vehicles that cannot leave the plant for the reserve."""
+        self.stays: Callable[[str], bool] = lambda vehicle: False
+        """Whether a vehicle must keep its haven, whoever needs it."""
+        self.kept_out: dict[str, str] = {}
+        """The vehicles whose last planning failed, each with one that `stays` in its way."""
+        self._timed_at, self._trusted_s = -NEVER, 0.0
+
+    def retime(self, now: float) -> None:
+        """Estimate all times again."""
+        schedule = self._schedule
+        schedule.retime(now, self.late_s, self.distances.shut_steps)
+        self._timed_at = now
+        self._trusted_s = _RETIME_S * sum(len(plan.moves) for plan in schedule.plans.values())
+
+    def refresh(self, now: float) -> None:
+        """Estimate them if they are stale."""
+        if now > self._timed_at + self._trusted_s:
+            self.retime(now)
+
+    def plan(self, now: float, vehicle: str, trip: Trip) -> bool:
+        """Plan for a new order. If that fails, the old plan stands, or one to a haven."""
+        plan = self._schedule.plans[vehicle]
+        self.kept_out.pop(vehicle, None)
+        if self.stays(vehicle):
+            plan.order, self._schedule.changed[vehicle] = trip.order, None
+            return True
+        self.refresh(now)
+        plan.arrive_at = max(plan.arrive_at, now)
+        for move in plan.moves:
+            move.dwell_s = 0.0
+        if plan.last.link.step in trip.goals:
+            plan.last.dwell_s = trip.dwell_s
+        elif trip.goals:
+            self._evict(now, vehicle, {goal.place for goal in trip.goals}, trip.goals[0].target)
+        found = self._replace(now, vehicle, trip)
+        if not found and self._timed_at < now:
+            self.retime(now)
+            found = self._replace(now, vehicle, trip)
+        found = found or self._extend(now, vehicle, trip)
+        if found:
+            self.kept_out.pop(vehicle, None)
+        elif self.is_stuck(now, plan):
+            self._replace(now, vehicle, Trip(0, ()))
+        plan.order, self._schedule.changed[vehicle] = trip.order if found else 0, None
+        return found
+
+    def improve(self, now: float, vehicle: str, trip: Trip) -> bool:
+        """Plan again, and keep the result only if it is done sooner."""
+        plan = self._schedule.plans[vehicle]
+        self.refresh(now)
+        stop = next((m for m in plan.ahead if m.link.step in trip.goals), None)
+        if stop is None or plan.last.link.step in trip.goals:
+            return False
+        return self._replace(now, vehicle, trip, stop.end + trip.dwell_s - _GAIN_S)
+
+    def go_home(self, now: float, vehicle: str) -> bool:
+        """Give a vehicle that may stand off the havens its first plan."""
+        plan = self._schedule.plans[vehicle]
+        return any(
+            self._append(now, plan, Trip(0, ()), ends) for ends in (self.havens, self.refuge)
+        )
+
+    def is_stuck(self, now: float, plan: Plan) -> bool:
+        """Whether a plan waits for a wreck, or for a closed path."""
+        return plan.next is not None and plan.moves[-1].end > now + FAR_S / 2
+
+    def _replace(self, now: float, vehicle: str, trip: Trip, by: float = NEVER) -> bool:
+        plan = self._schedule.plans[vehicle]
+        ready_at = max(plan.arrive_at + plan.last.dwell_s, now)
+        return self._search(now, plan, plan.held, ready_at, trip, self.havens, by)
+
+    def _extend(self, now: float, vehicle: str, trip: Trip) -> bool:
+        """Keep the old plan, and stop on its way or go on from its end."""
+        plan = self._schedule.plans[vehicle]
+        if self.is_stuck(now, plan):
+            return self._clear_way(now, vehicle, trip) and self._replace(now, vehicle, trip)
+        stop = next((m for m in (plan.last, *plan.ahead) if m.link.step in trip.goals), None)
+        if stop is not None:
+            stop.dwell_s = trip.dwell_s
+            self.retime(now)
+        if stop is not None or not trip.goals or self._append(now, plan, trip, self.havens):
+            return True
+        self._clear_way(now, vehicle, trip)
+        return self._replace(now, vehicle, trip) or self._append(now, plan, trip, self.refuge)
+
+    def _append(self, now: float, plan: Plan, trip: Trip, havens: Mapping[Step, float]) -> bool:
+        last = plan.moves[-1]
+        arrive_at = plan.arrive_at
+        if plan.next is not None:
+            arrive_at = max(last.end, timing(last.link, last.start, last.start)[1])
+        ready_at = max(arrive_at + last.dwell_s, now)
+        return self._search(now, plan, len(plan.moves), ready_at, trip, havens)
+
+    def _clear_way(self, now: float, vehicle: str, trip: Trip) -> bool:
+        """Where a wreck has left only a way through the havens, move those that park on it."""
+        step = self._schedule.plans[vehicle].last.link.step
+        links = self.distances.route(step, trip.goals) if trip.goals else ()
+        return self._evict(now, vehicle, {a for n in links for a in (n.spin, n.step.way)}, None)
+
+    def _evict(self, now: float, vehicle: str, areas: Collection[int], zone: str | None) -> bool:
+        """Add to the plans that end in the way of `areas`, so that they end on another haven."""
+        schedule, moved = self._schedule, False
+        in_the_way = set(schedule.roadmap.touching(*areas))
+        for name in list(schedule.parked(vehicle, in_the_way)):
+            plan = schedule.plans[name]
+            if zone not in (None, plan.moves[-1].link.step.target):
+                continue
+            if name in self.absent:
+                schedule.drop(name)
+                moved = True
+            elif self.stays(name):
+                self.kept_out.setdefault(vehicle, name)
+            elif self.late_s.get(name, 0.0) < FAR_S and not self.is_stuck(now, plan):
+                for havens in self.havens, self.refuge:
+                    clear = {s: cost_s for s, cost_s in havens.items() if s.place not in in_the_way}
+                    if self._append(now, plan, Trip(0, ()), clear):
+                        moved = True
+                        break
+        return moved
+
+    def _costs(self, plan: Plan, trip: Trip, havens: Mapping[Step, float]) -> Mapping[Step, float]:
+        """A trip may as well end on its own stop, but an idle vehicle should leave stops free."""
+        if trip.goals or any(move.dwell_s for move in plan.moves):
+            return {**havens, **{goal: 0.0 for goal in trip.goals if goal in havens}}
+        return {step: cost_s * _IDLE_WEIGHT for step, cost_s in havens.items()}
+
+    def _towards(self, vehicle: str, step: Step, costs: Mapping[Step, float]) -> Iterable[Step]:
+        """What guides the search for a haven. On a large plant the near ones are mostly taken."""
+        roadmap, distances = self._schedule.roadmap, self.distances
+        if len(roadmap.steps) < _MANY_STEPS or distances.any_shut:
+            return self.refuge
+        plans = self._schedule.plans.items()
+        taken = {plan.moves[-1].link.step.place for name, plan in plans if name != vehicle}
+        away_s = distances.to(roadmap.into[step.target])
+        free = (haven for haven in costs if not haven.place or haven.place not in taken)
+        nearest = min(free, key=lambda haven: away_s[haven.index] + costs[haven], default=step)
+        return roadmap.into[nearest.target]
+
+    def _search(
+        self,
+        now: float,
+        plan: Plan,
+        kept: int,
+        ready_at: float,
+        trip: Trip,
+        havens: Mapping[Step, float],
+        by: float = NEVER,
+    ) -> bool:
+        last = plan.moves[kept - 1]
+        if last.vehicle in self.real and (reserve := self._schedule.roadmap.reserve) in havens:
+            havens = {step: cost_s for step, cost_s in havens.items() if step is not reserve}
+        search = Search(self._schedule, last.vehicle, self.distances, self.starved, now + FAR_S / 4)
+        origin = search.origin(last, ready_at)
+        is_there = not trip.goals or last.link.step in trip.goals
+        stops = [origin] if is_there else search.to_stop(origin, trip.goals, trip.dwell_s, by)
+        costs = self._costs(plan, trip, havens)
+        for stop in stops:
+            end = search.to_haven(stop, costs, self._towards(last.vehicle, stop.link.step, costs))
+            if end is not None:
+                self._schedule.book(plan, kept, end.moves(last.vehicle), self.refuge)
+                return True
+        return False

@@ -1,0 +1,235 @@
+"""All planned moves, in one order. That order alone decides grants; times only choose it.
+
+Carried out one at a time, the moves touch no standing vehicle and leave each on a haven. So the
+first can always be granted, and there is no deadlock, however late any vehicle is.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from operator import attrgetter
+
+from zonefleet_core.agent import NEVER
+from zonefleet_core.site.roadmap import NOWHERE, Link, Roadmap, Step
+
+GRANTED = -NEVER
+"""The start of a move that nothing can be put before."""
+FAR_S = 1e7
+"""How far off the moves of a wreck are put, and so all that must wait for them."""
+
+Interval = tuple[float, float]
+
+
+@dataclass(slots=True, eq=False)
+class Move:
+    """A step, and the stay at its end."""
+
+    vehicle: str
+    link: Link
+    start: float
+    end: float
+    """When the way, and the place before it, are clear."""
+    until: float = NEVER
+    """When its own place is clear."""
+    dwell_s: float = 0.0
+
+
+@dataclass(slots=True, eq=False)
+class Plan:
+    """A move for each zone that a vehicle holds, then those that are not granted yet."""
+
+    moves: list[Move]
+    held: int = 1
+    arrive_at: float = 0.0
+    """When it should be at the end of what it holds."""
+    order: int = 0
+    """The `n` of the order whose stop it leads to."""
+
+    @property
+    def last(self) -> Move:
+        """The last move that was granted."""
+        return self.moves[self.held - 1]
+
+    @property
+    def ahead(self) -> list[Move]:
+        """The moves that are not granted yet."""
+        return self.moves[self.held :]
+
+    @property
+    def next(self) -> Move | None:
+        """The first of them."""
+        return self.moves[self.held] if self.held < len(self.moves) else None
+
+
+def timing(link: Link, ready_at: float, start: float) -> tuple[float, float]:
+    """When a move clears its way, and when it arrives, for a vehicle that was ready then."""
+    step, waited_s = link.step, start - ready_at
+    under_way = start + link.extra_s + (waited_s if waited_s < step.regain_s else step.regain_s)
+    return under_way + step.clear_s, under_way + step.drive_s
+
+
+class Schedule:
+    """Each area lists the moves that use it. A move is earlier than another if it starts sooner."""
+
+    def __init__(self, roadmap: Roadmap) -> None:
+        self.roadmap = roadmap
+        self.plans: dict[str, Plan] = {}
+        self.users: list[list[Move]] = [[] for _ in roadmap.swept]
+        self.changed: dict[str, None] = {}
+        """The vehicles whose plans must be journalled."""
+        self.freed: dict[str, None] = {}
+        """The vehicles that have given up moves, so that others may no longer have to wait."""
+
+    def blocker(self, move: Move) -> Move | None:
+        """The last of the earlier moves of other vehicles that conflict with `move`."""
+        found, users = None, self.users
+        for area in self.roadmap.rivals(move.link):
+            for other in users[area]:
+                earlier = other.start < move.start and other.vehicle != move.vehicle
+                if earlier and (found is None or other.start > found.start):
+                    found = other
+        return found
+
+    def grant(self, now: float, plan: Plan) -> None:
+        """Fix a vehicle's next move."""
+        before, move = plan.last, plan.moves[plan.held]
+        ready_at = min(plan.arrive_at, now + before.link.step.drive_s + before.link.extra_s)
+        move.end, plan.arrive_at = timing(move.link, ready_at, max(ready_at, now))
+        move.start, before.until = GRANTED, move.end
+        plan.held += 1
+
+    def release(self, plan: Plan) -> None:
+        """A vehicle has left its rearmost zone."""
+        left, arrived = plan.moves.pop(0), plan.moves[0]
+        plan.held -= 1
+        self._strike(left, left.link.step.place)
+        self._strike(arrived, arrived.link.step.way, arrived.link.spin)
+        self.freed[left.vehicle] = None
+
+    def enter(self, plan: Plan) -> None:
+        """Take a whole plan that is known to fit."""
+        first = plan.moves[0]
+        self.plans[first.vehicle], self.changed[first.vehicle] = plan, None
+        self._list(first, first.link.step.place)
+        for move in plan.moves[1:]:
+            self._list(move, *_areas(move))
+
+    def drop(self, vehicle: str) -> None:
+        """Forget a vehicle whose body is not on the plant."""
+        if plan := self.plans.pop(vehicle, None):
+            self._strike(plan.moves[0], plan.moves[0].link.step.place)
+            for move in plan.moves[1:]:
+                self._strike(move, *_areas(move))
+            self.changed[vehicle] = self.freed[vehicle] = None
+
+    def book(self, plan: Plan, kept: int, moves: list[Move], havens: Collection[Step]) -> None:
+        """Put `moves` in the place of all but the first `kept`. The planner is not trusted."""
+        last = plan.moves[kept - 1]
+        if kept < plan.held or (moves or [last])[-1].link.step not in havens:
+            raise AssertionError(f"a plan of {last.vehicle} takes back a grant, or has no haven")
+        for move, following in zip([last, *moves], [*moves, None], strict=True):
+            until = following.end if following else NEVER
+            fits = not self._meets(move, move.link.step.place, until)
+            if following is not None:
+                fits &= following.link in move.link.step.onward
+                fits &= move.start < following.start < following.end
+                fits &= not self._meets(following, following.link.step.way, following.end)
+                fits &= not self._meets(following, following.link.spin, following.end)
+            if not fits:
+                raise AssertionError(f"a plan of {last.vehicle} conflicts at {move.link.step}")
+        for move in plan.moves[kept:]:
+            self._strike(move, *_areas(move))
+        plan.moves[kept:] = moves
+        last.until = NEVER
+        for before, move in pairwise([last, *moves]):
+            before.until = move.end
+            self._list(move, *_areas(move))
+        self.changed[last.vehicle] = self.freed[last.vehicle] = None
+
+    def replace(self, plans: Collection[Plan], havens: Collection[Step]) -> None:
+        """Put `plans` in the place of all others, if they work when carried out one at a time."""
+        standing = {plan.last.vehicle: plan.last.link.step for plan in plans}
+        for move in sorted((m for plan in plans for m in plan.ahead), key=attrgetter("start")):
+            before, rivals = standing.pop(move.vehicle), self.roadmap.rivals(move.link)
+            touches = any(step.place and step.place in rivals for step in standing.values())
+            if touches or move.link not in before.onward:
+                raise AssertionError(f"a plan of {move.vehicle} conflicts at {move.link.step}")
+            standing[move.vehicle] = move.link.step
+        if homeless := [name for name, step in standing.items() if step not in havens]:
+            raise AssertionError(f"a plan of {homeless[0]} has no haven")
+        for name in list(self.plans):
+            self.drop(name)
+        for plan in plans:
+            self.enter(plan)
+
+    def taken(self, vehicle: str, area: int) -> list[Interval]:
+        """When others are in the way of `area`, in no order."""
+        users, roadmap = self.users, self.roadmap
+        passing = [
+            (move.start, move.end)
+            for rival in roadmap.swept[area]
+            for move in users[rival]
+            if move.vehicle != vehicle
+        ]
+        return passing + [
+            (move.start, move.until)
+            for rival in roadmap.stood[area]
+            for move in users[rival]
+            if move.vehicle != vehicle
+        ]
+
+    def parked(self, vehicle: str, areas: Collection[int]) -> Iterator[str]:
+        """The others whose plans end in one of `areas`."""
+        for name, plan in self.plans.items():
+            if name != vehicle and plan.moves[-1].link.step.place in areas:
+                yield name
+
+    def retime(self, now: float, late_s: dict[str, float], shut: Collection[Step]) -> None:
+        """Move all times to the earliest that keep the order. `late_s` holds vehicles back."""
+        clear_at, rivals = [0.0] * len(self.users), self.roadmap.rivals
+        states: dict[str, tuple[Move, float]] = {}
+        for name, plan in self.plans.items():
+            arrive_at = max(plan.arrive_at, now + late_s.get(name, 0.0))
+            for before, move in pairwise(plan.moves[: plan.held]):
+                move.end = arrive_at if name in late_s else min(max(move.end, now), arrive_at)
+                before.until = move.end
+                for area in move.link.step.way, move.link.spin, before.link.step.place:
+                    clear_at[area] = max(clear_at[area], move.end)
+            states[name] = plan.last, max(plan.arrive_at + plan.last.dwell_s, arrive_at)
+        ahead = [move for plan in self.plans.values() for move in plan.ahead]
+        ahead.sort(key=attrgetter("start"))
+        for move in ahead:
+            (before, ready_at), link = states[move.vehicle], move.link
+            clear_at[NOWHERE] = 0.0
+            start = ready_at
+            for area in link.rivals or rivals(link):
+                if clear_at[area] > start:
+                    start = clear_at[area]
+            if link.step in shut:
+                start = max(start, now + FAR_S)
+            end, arrive_at = timing(link, ready_at, start)
+            if move.start != GRANTED:  # It was, and was taken back from a wreck.
+                move.start = start
+            move.end = before.until = end
+            clear_at[link.step.way] = clear_at[link.spin] = clear_at[before.link.step.place] = end
+            states[move.vehicle] = move, arrive_at + move.dwell_s
+        self.changed.update(dict.fromkeys(self.plans))
+
+    def _meets(self, move: Move, area: int, until: float) -> bool:
+        is_granted = move.start == GRANTED
+        for start, end in self.taken(move.vehicle, area):
+            if start < until and (start > GRANTED if is_granted else move.start < end):
+                return True
+        return False
+
+    def _list(self, move: Move, *areas: int) -> None:
+        for area in filter(None, areas):
+            self.users[area].append(move)
+
+    def _strike(self, move: Move, *areas: int) -> None:
+        for area in filter(None, areas):
+            self.users[area].remove(move)
+
+
+def _areas(move: Move) -> tuple[int, int, int]:
+    return move.link.step.way, move.link.spin, move.link.step.place

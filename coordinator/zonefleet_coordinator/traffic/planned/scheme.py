@@ -1,0 +1,249 @@
+"""Planned order as a scheme, on any roadmap."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from functools import partial
+
+from msgspec import structs
+
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.journal import Journal, PlanRow, RunRow, VehicleRow
+from zonefleet_coordinator.traffic.planned.blockages import Blockages
+from zonefleet_coordinator.traffic.planned.claims import Claims, must_flip
+from zonefleet_coordinator.traffic.planned.planner import Planner, Trip
+from zonefleet_coordinator.traffic.planned.rows import plan_row, restored_plan
+from zonefleet_coordinator.traffic.planned.schedule import FAR_S, GRANTED, Move, Plan, Schedule
+from zonefleet_coordinator.traffic.scheme import Scheme
+from zonefleet_core.protocol.events import Emergency, Wait
+from zonefleet_core.protocol.messages import Order
+from zonefleet_core.site.roadmap import Link, Roadmap, Step
+from zonefleet_core.site.site import Site
+from zonefleet_core.site.traffic import Traffic
+
+_PATIENCE_S = 5.0
+_MOST_IMPROVEMENTS = 10
+"""For one order. With no bound, a vehicle could be sent to and fro for ever."""
+_MOST_LATE_S = 120.0
+
+
+class PlannedOrder(Scheme):
+    """Subclasses say where vehicles start, and what dispatch may know of a blocked roadmap."""
+
+    guides = grants_ahead = True
+
+    def __init__(
+        self,
+        site: Site,
+        journal: Journal,
+        run: RunRow,
+        roadmap: Roadmap,
+        havens: Mapping[Step, float],
+        refuge: Mapping[Step, float],
+    ) -> None:
+        super().__init__(site, journal, run, Traffic(site.layout, site.scenario.traffic.go_ahead))
+        self.layout = run.layouts = 1
+        self.schedule = schedule = Schedule(roadmap)
+        self.planner = Planner(schedule, havens, refuge)
+        self.planner.stays = lambda vehicle: self.stays(vehicle)
+        self._trips: dict[str, Trip] = {}
+        self._claims = Claims(self.fleet, schedule, self.planner, self._trips, self._overrunner)
+        self._blockages = Blockages(self.fleet, schedule, self.planner, self._trips)
+        self._improved: dict[str, tuple[int, float]] = {}
+        """How often each vehicle's plan for its order was bettered, and when to try again."""
+        vehicles = {row.name: row for row in journal.restored if isinstance(row, VehicleRow)}
+        for row in journal.restored:
+            if isinstance(row, PlanRow):
+                schedule.enter(restored_plan(roadmap, row, vehicles[row.vehicle]))
+
+    @abstractmethod
+    def _home(self, member: Member) -> Step:
+        """Where to put a vehicle. No plan of another may pass there."""
+
+    @abstractmethod
+    def _follow_blockages(self) -> None:
+        """Bring `routes` into line with what is blocked."""
+
+    def join(self, t: float, member: Member) -> None:
+        step = self._home(member)
+        self._stand(t, member.name, step)
+        self._place(t, member, step)
+
+    def take_order(self, t: float, member: Member, order: Order | None) -> None:
+        name = member.name
+        if order is None or (name in self._trips and self._trips[name].order == order.n):
+            return
+        into = self.schedule.roadmap.into.get(order.zone or "", ())
+        goals = tuple(step for step in into if order.after in (None, step.source))
+        vehicle = self.site.scenario.vehicle
+        stopping_s = vehicle.cornering_m_s * (1 / vehicle.brake_m_s2 + 1 / vehicle.accel_m_s2) / 2
+        dwell_s = order.dwell_ms / 1000 + stopping_s
+        trip = self._trips[name] = Trip(order.n, goals, dwell_s, binds=not order.short_mm)
+        self._improved.pop(name, None)
+        self._claims.withdraw(name)
+        if member.in_service and self.schedule.plans[name].order != order.n:
+            self.planner.plan(t, name, trip)
+
+    def expect(self, t: float, member: Member, then: Order) -> None:
+        self.take_order(t, member, structs.replace(then, n=-then.n))
+
+    def has_parked(self, member: Member, order: Order) -> bool:
+        plan = self.schedule.plans.get(member.name)
+        if plan is None or plan.next is not None:
+            return False
+        zone = plan.last.link.step.target
+        is_settled = plan.order == order.n or zone in self.site.map.depots
+        return is_settled and order.zone in (None, zone)
+
+    def kept_out(self) -> dict[str, str]:
+        return self.planner.kept_out
+
+    def next_zone(self, member: Member, order: Order | None) -> str | None:
+        move = self.schedule.plans[member.name].next
+        return move.link.step.target if move else None
+
+    def claim(self, t: float, member: Member, zone: str | None, fence: int) -> None:
+        self._claims.request(t, member)
+
+    def claimed(self, vehicle: str) -> str | None:
+        claim = self._claims.waiting.get(vehicle)
+        return self.next_zone(claim.member, None) if claim else None
+
+    def withdraw(self, t: float, vehicle: str) -> None:
+        self._claims.withdraw(vehicle)
+
+    def released(self, t: float, vehicle: str) -> None:
+        row, plan = self.fleet.members[vehicle].row, self.schedule.plans[vehicle]
+        self.schedule.freed[vehicle] = None
+        while plan.held > len(row.legs):
+            self.schedule.release(plan)
+            if plan.held == 1:
+                plan.arrive_at = t
+        self._face(row, plan.moves[0].link.step)
+
+    def face_ahead(self, member: Member) -> None:
+        row, plan = member.row, self.schedule.plans[member.name]
+        self._face(row, plan.moves[plan.held - len(row.legs) + 1].link.step)
+
+    def take_wreck(self, t: float, member: Member) -> None:
+        row, name = member.row, member.name
+        if not row.legs:
+            self.schedule.drop(name)
+        elif row.wreck is not None and row.wreck.state == "parked":
+            self._stand(t, name, self.schedule.plans[name].moves[0].link.step)
+        else:
+            self.schedule.plans[name].held = len(row.legs)
+        self._deal_with_wrecks(t)
+
+    def settled(self, t: float, member: Member) -> bool:
+        if self.under_way:
+            return self._deal_with_wrecks(t)
+        self.turn_round(t, member)
+        self.fleet.release(member)
+        return False
+
+    def turn_round(self, t: float, member: Member) -> None:
+        row, move = member.row, self.schedule.plans[member.name].next
+        if move is not None and must_flip(member, move):
+            row.backwards, row.turned = not row.backwards, not row.turned
+            self.fleet.place(t, member, row.legs, None, row.legs[0].zone_mm)
+
+    def resume(self, t: float) -> bool:
+        self.under_way = False
+        return self._deal_with_wrecks(t)
+
+    def tick(self, t: float) -> None:
+        if self.under_way:
+            return
+        planner, waiting = self.planner, self._claims.waiting
+        for name, plan in self.schedule.plans.items():
+            if planner.late_s.get(name, 0.0) < FAR_S:
+                # One that has been overdue for long will likely be for a while yet.
+                overdue_s = t - plan.arrive_at - plan.last.dwell_s
+                if overdue_s > _PATIENCE_S and plan.next and (plan.held > 1 or name not in waiting):
+                    planner.late_s[name] = min(overdue_s / 2, _MOST_LATE_S)
+                else:
+                    planner.late_s.pop(name, None)
+        for name, claim in list(waiting.items()):
+            count, due_at = self._improved.get(name, (0, 0.0))
+            since, trip = claim.since, self._trips.get(name)
+            if since is not None and trip and t >= max(since + _PATIENCE_S, due_at):
+                count += count < _MOST_IMPROVEMENTS and planner.improve(t, name, trip)
+                self._improved[name] = count, t + (t - since) / 2
+
+    def retry(self, t: float) -> bool:
+        plans, members = self.schedule.plans, self.fleet.members
+        lacking = (
+            members[n].in_service and plans[n].order != trip.order
+            for n, trip in self._trips.items()
+        )
+        return (self._blockages.any or any(lacking)) and self._deal_with_wrecks(t)
+
+    def end_step(self, t: float, asker: Member | None) -> None:
+        schedule = self.schedule
+        if schedule.freed:
+            self._claims.settle(t)
+        if schedule.changed:
+            for name in schedule.changed:
+                if name in self.fleet.members:
+                    self.journal.changed[f"plan/{name}"] = partial(self._row, name)
+            schedule.changed.clear()
+
+    def waits(self) -> list[Wait]:
+        return [claim.wait for claim in self._claims.waiting.values() if claim.wait is not None]
+
+    def _row(self, name: str) -> PlanRow | None:
+        plan = self.schedule.plans.get(name)
+        return None if plan is None else plan_row(plan, self.fleet.members[name].row)
+
+    def _stand(self, t: float, name: str, step: Step) -> None:
+        self.schedule.drop(name)
+        self.schedule.enter(Plan([Move(name, Link(step), GRANTED, t)], arrive_at=t))
+
+    def _place(self, t: float, member: Member, step: Step) -> None:
+        row, leg = member.row, self.fleet.geometry.leg(None, step.target)
+        row.backwards, row.turned = bool(step.backwards), False
+        self._face(row, step)
+        self.fleet.place(t, member, (leg,), None, leg.zone_mm)
+
+    def _face(self, row: VehicleRow, step: Step) -> None:
+        flipped = step.backwards is None and row.backwards != row.turned
+        row.heading_deg = round(math.degrees(step.nose_rad) + 180 * flipped, 2) % 360
+
+    def _overrunner(self, move: Move) -> str | None:
+        roadmap = self.schedule.roadmap
+        for name, row in self.fleet.overrun.items():
+            near = {step.way for zone in row.closed for step in roadmap.into.get(zone, ())}
+            if name != move.vehicle and not near.isdisjoint(roadmap.rivals(move.link)):
+                return name
+        return None
+
+    def _deal_with_wrecks(self, t: float) -> bool:
+        """Stop all traffic for a removal, or plan round the wrecks. Says whether it planned."""
+        fleet, events = self.fleet, self.journal.events
+        sound = [member for member in fleet.members.values() if member.row.wreck is None]
+        if self.site.scenario.faults.recovery == "remove" and fleet.blocking():
+            if not self.under_way:
+                self.under_way = self._claims.suspended = True
+                events.append(Emergency(t, "suspend"))
+            outside = [m for m in sound if m.holds[1:] or m.holds[0] not in self.site.map.depots]
+            for member in outside:
+                self._claims.withdraw(member.name)
+                fleet.halt(member)
+            if all(member.settled for member in outside):
+                for member in fleet.blocking():
+                    fleet.mark(member, state="removable")
+            return False
+        for member in fleet.blocking():
+            if fleet.mark(member, state="isolated"):
+                events.append(Emergency(t, "isolate", member.name))
+        if self.under_way:
+            self.under_way = self._claims.suspended = False
+            events.append(Emergency(t, "resume"))
+        for member in sound:
+            if member.settled or self.site.scenario.faults.recovery == "remove":
+                fleet.release(member)
+        self._blockages.reconsider(t)
+        self._follow_blockages()
+        self._claims.settle(t, everyone=True)
+        return True

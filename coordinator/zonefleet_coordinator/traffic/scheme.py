@@ -1,0 +1,200 @@
+"""What the coordinator asks of a way to control traffic."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Literal, NamedTuple
+
+from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_coordinator.journal import Journal, RunRow
+from zonefleet_coordinator.traffic.token import CrossingToken
+from zonefleet_core.protocol.events import Event, Wait
+from zonefleet_core.protocol.messages import Leg, Order
+from zonefleet_core.site.site import Site
+from zonefleet_core.site.traffic import Traffic
+
+StartRefusal = Literal[
+    "unknown start zone",
+    "start zone is held",
+    "not wholly in start zone",
+    "start zone is closed",
+    "start would deadlock",
+    "start in an emergency",
+    "start outside its zones",
+]
+
+
+class Start(NamedTuple):
+    """Where a vehicle says that it stands. A `front_mm` of 0 is the end of the zone."""
+
+    zone: str
+    front_mm: int
+    heading_deg: int | None
+    after: str | None = None
+    """On a graph, the node behind it, if it is short of `zone`."""
+    real: bool = False
+    came_from: str | None = None
+    """The zone that it released last, under another run."""
+    against: bool = False
+    """With no `came_from`: whether it faces against the direction in which `zone` was drawn."""
+    backwards: bool = False
+    """Whether its rear leads."""
+    turned: bool = False
+    """Whether it has changed its leading end since it came from `came_from`."""
+    legs: tuple[Leg, ...] = ()
+    """What it held under another run, from `zone` on. They show how that run had changed a lane."""
+
+    @property
+    def under_body(self) -> tuple[Leg, ...]:
+        """Its legs, without those that lie wholly ahead of it."""
+        legs = self.legs
+        while legs[1:] and self.front_mm <= _length_mm(legs[:-1]):
+            legs = legs[:-1]
+        return legs
+
+    @property
+    def overrun_mm(self) -> int:
+        """How far it is beyond the end of its legs."""
+        return max(self.front_mm - _length_mm(self.legs), 0)
+
+
+def _length_mm(legs: tuple[Leg, ...]) -> int:
+    return sum(leg.zone_mm for leg in legs) + sum(leg.turn_mm for leg in legs[1:])
+
+
+class Scheme(ABC):
+    """Decides who may drive where, and knows nothing of jobs. It acts through `fleet`.
+
+    It saves its state as rows of `journal`, and finds them in `journal.restored` after a restart.
+    A method that returns true has changed who is in service, or what can be reached.
+    """
+
+    guides = False
+    """Whether it chooses every next zone itself, whatever a vehicle asks for."""
+    grants_ahead = False
+    """Whether it can grant a zone beyond the stop while a vehicle dwells. See `expect`."""
+    token: CrossingToken | None = None
+    under_way = provisional = False
+    """Whether an emergency is being dealt with, and whether its result may yet be bettered."""
+
+    def __init__(self, site: Site, journal: Journal, run: RunRow, traffic: Traffic) -> None:
+        self.site, self.journal, self.run = site, journal, run
+        self.fleet = Fleet(traffic, site.geometry, journal)
+        self.routes = site.routes
+        self.layout = 0
+        """What authorities say: if it is not 0, vehicles leave the way to `next_zone`."""
+        self.leaving: dict[str, tuple[str, ...]] = {}
+        """The closed places that are not empty yet, with the vehicles that are in each or must
+        still pass it. `close` and `tick` bring it up to date."""
+        self.stays: Callable[[str], bool] = lambda vehicle: False
+        """Whether a vehicle must not be moved, even to make way. Dispatch sets it."""
+
+    def join(self, t: float, member: Member) -> None:
+        """Place a vehicle that is new, or back from the workshop."""
+        self.fleet.park(t, member)
+
+    def start_refusal(self, t: float, vehicle: str, start: Start) -> StartRefusal | None:
+        """Why a vehicle cannot be placed where it stands. If it can, and holds nothing but a
+        depot, `start_in` must follow."""
+        return "unknown start zone"
+
+    def start_in(self, t: float, member: Member, start: Start) -> None:
+        """Place a vehicle where it stands, once `start_refusal` has found nothing."""
+        raise NotImplementedError
+
+    def take_over(
+        self, t: float, starts: Mapping[str, Start], admit: Callable[[str], Member]
+    ) -> dict[str, StartRefusal]:
+        """Place the vehicles of a lost run where they stand, all of them or none.
+
+        Returns those that make this impossible, each with the reason. If there are none, it has
+        called `admit` for each vehicle and placed it as sound: a wreck is booked afterwards.
+        """
+        return dict.fromkeys(starts, "unknown start zone")
+
+    def expect(self, t: float, member: Member, then: Order) -> None:  # noqa: B027
+        """Hear where a vehicle is likely to stop after the dwell that it is about to end.
+
+        `take_order` follows, with the next order, or with the old one if the dwell was cut short.
+        """
+
+    def face_ahead(self, member: Member) -> None:  # noqa: B027
+        """Give a wreck the heading of its second zone: the record of its arrival states one."""
+
+    def turn_round(self, t: float, member: Member) -> None:  # noqa: B027
+        """A vehicle rests at the end of its one zone, so a reversal needs no halt."""
+
+    def take_order(self, t: float, member: Member, order: Order | None) -> None:  # noqa: B027
+        """Hear where a vehicle is to stop next."""
+
+    def has_parked(self, member: Member, order: Order) -> bool:
+        """Whether a vehicle holds the place where an order to park ends, and could stay there."""
+        return member.holds[-1:] == (order.zone,) and order.zone in self.site.map.depots
+
+    def kept_out(self) -> dict[str, str]:
+        """The vehicles that cannot get to their stop, each with the one that `stays` in its way."""
+        return {}
+
+    @abstractmethod
+    def next_zone(self, member: Member, order: Order | None) -> str | None:
+        """The zone to follow a vehicle's last."""
+
+    @abstractmethod
+    def claim(self, t: float, member: Member, zone: str | None, fence: int) -> None:
+        """Grant a claim, now or later. A `fence` that is not 0 hands back the token."""
+
+    @abstractmethod
+    def claimed(self, vehicle: str) -> str | None:
+        """The zone that a vehicle waits for."""
+
+    @abstractmethod
+    def withdraw(self, t: float, vehicle: str) -> None:
+        """Forget a vehicle's claim."""
+
+    @abstractmethod
+    def released(self, t: float, vehicle: str) -> None:
+        """A vehicle has left zones, or ground that was closed for it."""
+
+    @abstractmethod
+    def take_wreck(self, t: float, member: Member) -> None:
+        """A vehicle has become a wreck, has been taken away, or is sound again."""
+
+    @abstractmethod
+    def settled(self, t: float, member: Member) -> bool:
+        """A halted vehicle has come to rest."""
+
+    @abstractmethod
+    def resume(self, t: float) -> bool:
+        """Go on after a restart, now that the vehicles have borne the journal out."""
+
+    @abstractmethod
+    def close(self, t: float, places: Collection[str]) -> None:
+        """Keep out of these lanes or paths, and of no others. Vehicles that are in one leave it.
+
+        After a restart it is called again, before `resume`.
+        """
+
+    def tick(self, t: float) -> None:  # noqa: B027
+        """Called every few seconds."""
+
+    def retry(self, t: float) -> bool:
+        """Called twice a minute, to improve on how wrecks were dealt with."""
+        return False
+
+    def end_step(self, t: float, asker: Member | None) -> None:  # noqa: B027
+        """Called after each message or timer, before the authorities go out."""
+
+    def congestion(self) -> dict[str, int] | None:
+        """News of the queues, for vehicles that route themselves."""
+        return None
+
+    def queues_after(self, zone: str) -> tuple[int, ...] | None:
+        """The part of that news that a vehicle needs to choose its way on from `zone`."""
+        return None
+
+    def layout_records(self, t: float) -> Iterator[Event]:
+        """How the guide-path now differs from the drawing."""
+        return iter(())
+
+    @abstractmethod
+    def waits(self) -> list[Wait]:
+        """Why each waiting claim waits."""

@@ -1,0 +1,204 @@
+"""The paper's rules and emergencies, as a scheme."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.journal import Journal, RunRow
+from zonefleet_coordinator.traffic.scheme import Scheme, Start, StartRefusal
+from zonefleet_coordinator.traffic.token import CrossingToken
+from zonefleet_coordinator.traffic.zones.closures import Closures
+from zonefleet_coordinator.traffic.zones.emergencies import Emergencies
+from zonefleet_coordinator.traffic.zones.grants import Grants
+from zonefleet_coordinator.traffic.zones.newcomers import Survey
+from zonefleet_coordinator.traffic.zones.starting import safe_next, start_refusal
+from zonefleet_core.protocol.events import Event, Wait
+from zonefleet_core.protocol.messages import Order
+from zonefleet_core.site.lanes.routing import Navigator
+from zonefleet_core.site.routes import ChangedRoutes, Stop
+from zonefleet_core.site.site import Site
+from zonefleet_core.site.traffic import Traffic
+
+
+class ZoneControl(Scheme):
+    """`traffic` holds the rules: the paper's, unless a baseline leaves some out."""
+
+    grants_ahead = True
+
+    def __init__(
+        self, site: Site, journal: Journal, run: RunRow, traffic: Traffic | None = None
+    ) -> None:
+        spec = site.scenario.traffic
+        super().__init__(site, journal, run, traffic or Traffic(site.layout, spec.go_ahead))
+        self.token = CrossingToken(spec.token_lease_s) if spec.token == "held" else None
+        self.grants = Grants(self.fleet, journal, self.token, spec.patience_s)
+        self._closures = Closures(site.layout, self.fleet, journal)
+        self.emergencies = Emergencies(site, run, self.fleet, self.grants, journal)
+        self._navigator = Navigator(site.routes, site.scenario.routing)
+        self._follow_emergencies()
+
+    def start_refusal(self, t: float, vehicle: str, start: Start) -> StartRefusal | None:
+        return start_refusal(self, vehicle, start.zone, start.front_mm)
+
+    def start_in(self, t: float, member: Member, start: Start) -> None:
+        zone, front_mm = start.zone, start.front_mm
+        leg = self.fleet.geometry.leg(None, zone)
+        if zone in self.site.map.depots or not front_mm:
+            front_mm = leg.zone_mm
+        member.row.backwards = False
+        next_zone = safe_next(self, member.name, zone)
+        self.fleet.place(t, member, (leg,), next_zone, min(front_mm, leg.zone_mm))
+
+    def take_over(
+        self, t: float, starts: Mapping[str, Start], admit: Callable[[str], Member]
+    ) -> dict[str, StartRefusal]:
+        fleet, starts = self.fleet, {name: self._with_legs(at) for name, at in starts.items()}
+        survey = Survey(self.site, fleet, self.emergencies.splits, starts)
+        if survey.refusals:
+            return survey.refusals
+        self.emergencies.adopt(t, survey.layout, survey.splits)
+        # Those between zones come first, since they have no choice of where to go next.
+        for name in sorted(starts, key=lambda name: len(survey.legs[name]) == 1):
+            member, start = admit(name), starts[name]
+            zones = [leg.zone for leg in survey.legs[name]]
+            legs = tuple(map(fleet.geometry.leg, (None, *zones), zones))
+            member.row.backwards = start.backwards
+            next_zone = None if zones[1:] else self._way_on(name, zones[0])
+            fleet.place(t, member, legs, next_zone, start.front_mm - start.overrun_mm)
+        aimless = [m for m in fleet.members.values() if m.in_service and self._is_aimless(m)]
+        for member in aimless:
+            # Like a repaired wreck, it counts as trapped until the emergency aims it.
+            member.row.against, member.row.trapped = fleet.faces_against(member), True
+            fleet.set(t, member, member.row.legs, None)
+        self._seal()
+        if aimless or self.under_way:
+            self.emergencies.begin(t)
+            self._follow_emergencies()
+        return {}
+
+    def _with_legs(self, start: Start) -> Start:
+        """One that names only a zone stands in that zone as it is drawn."""
+        if start.legs or start.zone not in self.site.map.neighbours:
+            return start
+        leg = self.site.geometry.leg(None, start.zone)
+        at_end = not start.front_mm or start.zone in self.site.map.depots
+        return start._replace(legs=(leg,), front_mm=leg.zone_mm if at_end else start.front_mm)
+
+    def _way_on(self, vehicle: str, zone: str) -> str | None:
+        traffic = self.fleet.traffic
+        ways = () if zone in traffic.layout.depots else traffic.layout.neighbours[zone]
+        return next((way for way in ways if not traffic.closes_cycle(vehicle, zone, way)), None)
+
+    def _is_aimless(self, member: Member) -> bool:
+        traffic, (*grey, black) = self.fleet.traffic, member.holds
+        if black in traffic.layout.depots:
+            return False
+        ways = traffic.layout.neighbours[black]
+        if grey:
+            return not ways or traffic.cycle_refusal(member.name, black) is not None
+        return member.row.next not in ways
+
+    def take_order(self, t: float, member: Member, order: Order | None) -> None:
+        if self.stays(member.name):  # A claim for its last order may still be waiting.
+            self.grants.withdraw(t, member.name)
+
+    def next_zone(self, member: Member, order: Order | None) -> str | None:
+        stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
+        return self._navigator.next_zone(member.row.legs[-1].zone, stop)
+
+    def claim(self, t: float, member: Member, zone: str | None, fence: int) -> None:
+        if zone is not None and not self.stays(member.name):
+            self.grants.request(t, member, zone)
+        if fence:
+            self.grants.token_returned(t, member, fence)
+
+    def claimed(self, vehicle: str) -> str | None:
+        claim = self.grants.claims.get(vehicle)
+        return claim.zone if claim else None
+
+    def withdraw(self, t: float, vehicle: str) -> None:
+        self.grants.withdraw(t, vehicle)
+
+    def released(self, t: float, vehicle: str) -> None:
+        if vehicle in self.grants.watchers:
+            self.grants.moved(t, vehicle)
+
+    def take_wreck(self, t: float, member: Member) -> None:
+        # One that broke in a depot starts no emergency, but one may have waited for it to settle.
+        parked = member.row.wreck is not None and member.row.wreck.state == "parked"
+        (self.emergencies.advance if parked else self.emergencies.begin)(t)
+        self._follow_emergencies()
+
+    def settled(self, t: float, member: Member) -> bool:
+        applied = self.emergencies.advance(t)
+        self._follow_emergencies()
+        return applied
+
+    def resume(self, t: float) -> bool:
+        halted = any(member.row.halt for member in self.fleet.members.values())
+        applied = (halted or self.layout != 0) and self.emergencies.begin(t)
+        self._follow_emergencies()
+        return applied
+
+    def close(self, t: float, places: Collection[str]) -> None:
+        closures = self._closures
+        unsealed = any(name not in places for name in closures.sealed)
+        closures.lanes = tuple(places)
+        self.guides = bool(places) or type(self).guides
+        self._seal()
+        ways_on = self.routes.layout.neighbours
+        for member in self.fleet.members.values():
+            zone = self.claimed(member.name)
+            if zone is not None and zone not in ways_on.get(member.holds[-1], ()):
+                self.grants.withdraw(t, member.name)
+            self.fleet.news[member] = None  # Its answer renews its claim.
+        if unsealed and self.layout:
+            self.emergencies.begin(t)
+            self._follow_emergencies()
+
+    def tick(self, t: float) -> None:
+        if self._closures.lanes:
+            self._seal()
+
+    def retry(self, t: float) -> bool:
+        if not self.layout:
+            return False
+        self.emergencies.retry(t)
+        self._follow_emergencies()
+        return True
+
+    def congestion(self) -> dict[str, int] | None:
+        lane_of = self.fleet.traffic.layout.lane_of
+        queues: dict[str, int] = {}
+        for holds in self.fleet.traffic.holds.values():
+            if len(holds) == 1 and holds[0] in lane_of:
+                lane = lane_of[holds[0]].name
+                queues[lane] = queues.get(lane, 0) + 1
+        known, self._navigator.queues = self._navigator.queues, queues
+        return None if queues == known else queues
+
+    def queues_after(self, zone: str) -> tuple[int, ...] | None:
+        # Off the drawing it is the coordinator that chooses.
+        return self._navigator.queues_after(zone) if self.routes is self.site.routes else None
+
+    def layout_records(self, t: float) -> Iterator[Event]:
+        if self.layout:
+            yield self.emergencies.layout_record(t)
+
+    def waits(self) -> list[Wait]:
+        return self.grants.waits()
+
+    def _seal(self) -> None:
+        self.leaving = self._closures.seal()
+        self.emergencies.closed = self._closures.obstacles()
+        self._follow_emergencies()
+
+    def _follow_emergencies(self) -> None:
+        layout, site = self.fleet.traffic.layout, self.site
+        routed = self._closures.detour().layout if self._closures.lanes else layout
+        if routed is site.layout:
+            self.routes = site.routes
+        elif self.routes.layout is not routed:
+            self.routes = ChangedRoutes(site.routes, routed, self.fleet.geometry, self.routes)
+        self._navigator.routes = self.routes
+        self.layout = 0 if layout is site.layout else self.run.layouts
+        self.under_way, self.provisional = self.emergencies.under_way, self.emergencies.provisional

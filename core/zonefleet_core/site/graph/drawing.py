@@ -1,0 +1,238 @@
+"""A `[graph]` cut into zones, which are points, and the stretches between them."""
+
+import math
+from collections.abc import Iterator
+from hashlib import sha256
+from itertools import pairwise
+
+from msgspec import Struct, structs
+
+from zonefleet_core.errors import InputError
+from zonefleet_core.protocol.messages import ZONE_BYTES
+from zonefleet_core.scenario.fields import MOST_ZONES
+from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec, GraphSpec, NodeSpec, StopsSpec
+from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.site.curves import Path, Point, turns_off
+from zonefleet_core.site.layout import Turn
+from zonefleet_core.site.names import unknown
+
+NODE_MM = 110
+"""A node's zone is the last of the way to it, so that a vehicle that stops 100 mm short is in."""
+SPAN_MM = 10
+"""On the wire a vehicle is a point: its middle. Conflicts between moves allow for its body."""
+_SAME_M = 0.01
+_MOST_STRETCHES = 20
+"""Of one edge. More would make plans longer, and let hardly more vehicles through."""
+
+
+class Stretch(Struct, frozen=True):
+    """One direction of an edge, or of a part of it."""
+
+    path: Path
+    speed_m_s: float
+    edge: EdgeSpec
+    """One-way, in this direction."""
+
+    def nose_rad(self, heading_rad: float) -> float:
+        """Where the body points, if the edge says, while it travels towards `heading_rad`."""
+        turned_rad = math.radians(self.edge.orientation_deg or 0.0)
+        return turned_rad if self.edge.fixed_orientation else heading_rad + turned_rad
+
+
+class Block(Struct, frozen=True):
+    """Ground that holds one vehicle, or one direction."""
+
+    zones: frozenset[str]
+    stretches: dict[Turn, int]
+    """For a block of one direction, +1 or -1, or 0 across it."""
+    one_vehicle: bool
+
+
+def zone_name(node: str) -> str:
+    """A node's name, unless that is too long for a message."""
+    data = node.encode()
+    if len(data) <= ZONE_BYTES and node.isprintable() and not node.endswith("~"):
+        return node
+    kept = "".join(filter(str.isprintable, data[: ZONE_BYTES - 9].decode(errors="ignore")))
+    return f"{kept}#{sha256(data).hexdigest()[:8]}"
+
+
+def stops_of(station: str | StopsSpec) -> StopsSpec:
+    """A station, however it was written."""
+    return StopsSpec((station,)) if isinstance(station, str) else station
+
+
+class Graph:
+    """Long edges are cut, so that vehicles can follow each other along them."""
+
+    def __init__(self, scenario: Scenario, spec: GraphSpec) -> None:
+        self.spec, self.vehicle = spec, scenario.vehicle
+        if "" in spec.nodes:
+            raise InputError("graph.nodes: a name must not be empty")
+        self.nodes = {
+            name: node if isinstance(node, NodeSpec) else NodeSpec(node)
+            for name, node in spec.nodes.items()
+        }
+        self.node_of = {zone_name(name): name for name in self.nodes}
+        """For each zone that is not a cut, the node's name."""
+        self.points = {zone: self.nodes[name].at for zone, name in self.node_of.items()}
+        self.levels = {zone: self.nodes[name].level for zone, name in self.node_of.items()}
+        self.reserve = self._unused("reserve")
+        """The depot off the plant, for vehicles that it has no room for."""
+        self.stretches: dict[Turn, Stretch] = {}
+        self.chains: dict[tuple[str, str], tuple[str, ...]] = {}
+        """For each direction of each edge, by its nodes' names, the zones along it."""
+        outside = scenario.fleet.open or scenario.fleet.external
+        self._cuts = spec.waiting == "anywhere" or (spec.waiting is None and not outside)
+        for key, edge in self._edges():
+            self._add(key, edge)
+        self.parking = self._zones("graph.parking", spec.parking)
+        self.chargers = self._zones("graph.chargers", spec.chargers)
+        self.stations = {
+            name: self._zones(f"graph.stations.{name}", stops_of(station).nodes)
+            for name, station in spec.stations.items()
+        }
+        self.blocks = {name: self._block(name, block) for name, block in spec.blocks.items()}
+
+    def within(self, zone: str, reach_m: float) -> set[str]:
+        """The ends of all stretches that start within `reach_m` of a zone, on its level."""
+        if zone not in self.points:
+            return set()
+        here, level = self.points[zone], self.levels[zone]
+        near = (turn for turn in self.stretches if math.dist(self.points[turn[0]], here) <= reach_m)
+        return {end for turn in near if self.levels[turn[0]] == level for end in turn}
+
+    def _zones(self, key: str, nodes: tuple[str, ...]) -> tuple[str, ...]:
+        for node in nodes:
+            if node not in self.nodes:
+                raise InputError(f"{key}: {unknown('node', node, self.nodes)}")
+        return tuple(dict.fromkeys(map(zone_name, nodes)))
+
+    def _unused(self, name: str) -> str:
+        while zone_name(name) in self.points:
+            name += "'"
+        return zone_name(name)
+
+    def _edges(self) -> Iterator[tuple[str, EdgeSpec]]:
+        """Each direction of each edge, with its key."""
+        listed = [(f"graph.edges[{index}]", edge) for index, edge in enumerate(self.spec.edges)]
+        for table, chains in ("two_way", self.spec.two_way), ("one_way", self.spec.one_way):
+            for index, chain in enumerate(chains):
+                edges = (EdgeSpec(a, b, table == "two_way") for a, b in pairwise(chain))
+                listed += ((f"graph.{table}[{index}]", edge) for edge in edges)
+        for key, edge in listed:
+            if edge.back_speed_m_s is not None and not edge.two_way:
+                raise InputError(f"{key}.back_speed_m_s: the edge is one-way; set two_way = true")
+            if edge.fixed_orientation and edge.orientation_deg is None:
+                raise InputError(f"{key}.fixed_orientation: give orientation_deg too")
+            yield key, structs.replace(edge, two_way=False, back_speed_m_s=None)
+            if edge.two_way:
+                yield key, _way_back(edge)
+
+    def _add(self, key: str, edge: EdgeSpec) -> None:
+        ends = edge.source, edge.target
+        if len(zones := self._zones(key, ends)) == 1:
+            raise InputError(f"{key}: it leads from {edge.source!r} to itself; put a node on it")
+        if ends in self.chains:
+            raise InputError(
+                f"{key}: another edge leads from {edge.source!r} to {edge.target!r} too; "
+                "put a node on one of them"
+            )
+        path, vehicle = self._path(edge), self.vehicle
+        speed_m_s = vehicle.cornering_m_s if turns_off(path.headings()) else vehicle.speed_m_s
+        speed_m_s = min(speed_m_s, edge.speed_m_s or math.inf)
+        chain = self.chains[ends] = (zones[0], *self._cut(edge, path), zones[1])
+        step_m = path.length / (len(chain) - 1)
+        for index, turn in enumerate(pairwise(chain)):
+            part = path.part(index * step_m, (index + 1) * step_m) if len(chain) > 2 else path
+            self.stretches[turn] = Stretch(part, speed_m_s, edge)
+
+    def _path(self, edge: EdgeSpec) -> Path:
+        return Path((self.nodes[edge.source].at, *edge.points, self.nodes[edge.target].at))
+
+    def _cut(self, edge: EdgeSpec, path: Path) -> list[str]:
+        """The waiting places along an edge. Two directions on one curve share them."""
+        vehicle, level = self.vehicle, self.nodes[edge.source].level
+        # Two bodies fit on neighbouring cuts, and a vehicle that is granted in time never slows.
+        braking_m = vehicle.speed_m_s * (vehicle.speed_m_s / (2 * vehicle.brake_m_s2) + 0.5)
+        count = int(path.length / max(vehicle.span_m + 3 * NODE_MM / 1000, braking_m))
+        count = min(count, _MOST_STRETCHES)
+        if count < 2 or not self._cuts or level != self.nodes[edge.target].level:
+            return []
+        if any(_holds_one(block, edge) for block in self.spec.blocks.values()):
+            return []
+        if len(self.points) + count > MOST_ZONES:
+            raise InputError(f"graph: it has more than the limit of {MOST_ZONES:,} zones")
+        points = [path.point(path.length * index / count) for index in range(1, count)]
+        shared = self.chains.get((edge.target, edge.source), ())[-2:0:-1]
+        if _coincide(points, [self.points[zone] for zone in shared]):
+            return list(shared)
+        zones = []
+        for index, point in enumerate(points, 1):
+            zones.append(self._unused(f"{edge.source}>{edge.target}.{index}"))
+            self.points[zones[-1]], self.levels[zones[-1]] = point, level
+        return zones
+
+    def _block(self, name: str, spec: BlockSpec) -> Block:
+        key = f"graph.blocks.{name}"
+        zones, inside = set(self._zones(key, spec.nodes)), set(spec.nodes)
+        edges = [ends for ends in self.chains if inside.issuperset(ends)]
+        for a, b in (pair for chain in spec.edges for pair in pairwise(chain)):
+            if not (found := [ends for ends in ((a, b), (b, a)) if ends in self.chains]):
+                raise InputError(f"{key}.edges: no edge joins {a!r} and {b!r}")
+            edges += found
+        if not edges and (not zones or spec.holds == "direction"):
+            raise InputError(f"{key}: give it edges, or nodes that edges join")
+        depth, stretches = _depths(edges), dict[Turn, int]()
+        for a, b in edges:
+            zones.update(self.chains[a, b][1:-1])
+            direction = (depth[b] > depth[a]) - (depth[b] < depth[a])
+            stretches.update(dict.fromkeys(pairwise(self.chains[a, b]), direction))
+        return Block(frozenset(zones), stretches, spec.holds == "vehicle")
+
+
+def _way_back(edge: EdgeSpec) -> EdgeSpec:
+    return structs.replace(
+        edge,
+        source=edge.target,
+        target=edge.source,
+        two_way=False,
+        points=edge.points[::-1],
+        speed_m_s=edge.back_speed_m_s or edge.speed_m_s,
+        back_speed_m_s=None,
+        spin_at_start=edge.spin_at_end,
+        spin_at_end=edge.spin_at_start,
+    )
+
+
+def _holds_one(block: BlockSpec, edge: EdgeSpec) -> bool:
+    ends = {edge.source, edge.target}
+    listed = any(ends == set(pair) for chain in block.edges for pair in pairwise(chain))
+    return block.holds == "vehicle" and (listed or ends.issubset(block.nodes))
+
+
+def _coincide(one: list[Point], other: list[Point]) -> bool:
+    return len(one) == len(other) and max(map(math.dist, one, other)) < _SAME_M
+
+
+def _depths(edges: list[tuple[str, str]]) -> dict[str, int]:
+    """Each node's count of edges from one end of a block. One direction is away from that end."""
+    joined: dict[str, list[str]] = {}
+    for a, b in edges:
+        joined.setdefault(a, []).append(b)
+        joined.setdefault(b, []).append(a)
+
+    def search(root: str) -> dict[str, int]:
+        found, frontier = {root: 0}, [root]
+        for node in frontier:  # The list grows.
+            for other in joined[node]:
+                if other not in found:
+                    found[other] = found[node] + 1
+                    frontier.append(other)
+        return found
+
+    depths: dict[str, int] = {}
+    for node in joined:
+        if node not in depths:
+            depths.update(search(next(reversed(search(node)))))
+    return depths

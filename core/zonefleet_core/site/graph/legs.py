@@ -1,0 +1,37 @@
+"""A graph as the zone table and the wire see it: each node a lane of one zone, joined by turns."""
+
+from collections.abc import Iterable
+
+from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.site.curves import Path
+from zonefleet_core.site.geometry import Geometry, mm
+from zonefleet_core.site.graph.drawing import NODE_MM, Graph
+from zonefleet_core.site.layout import Lane, Layout, Turn
+
+
+def graph_layout(graph: Graph, turns: Iterable[Turn]) -> Layout:
+    """`turns` may lead into the reserve and out of it."""
+    listed = list(dict.fromkeys(turns))
+    lanes = (Lane(zone, zone, zone, (zone,)) for zone in graph.points)
+    layout = Layout((graph.reserve,), lanes, (t for t in listed if graph.reserve not in t))
+    for zone, following in (turn for turn in listed if graph.reserve in turn):
+        layout.neighbours[zone] += (following,)
+    return layout
+
+
+class GraphGeometry(Geometry):
+    """A leg is a whole stretch, of which the last is the zone."""
+
+    def __init__(self, graph: Graph) -> None:
+        zones = {zone: Path((point,)) for zone, point in graph.points.items()}
+        turns = {turn: stretch.path for turn, stretch in graph.stretches.items()}
+        super().__init__(graph.vehicle, zones, turns, {}, zones)
+        self._stretches = graph.stretches
+
+    def _measure(self, before: str | None, zone: str) -> Leg:
+        stretch = self._stretches.get((before or "", zone))
+        if stretch is None:
+            return Leg(zone, 0, 0, NODE_MM, mm(self.vehicle.speed_m_s), zone in self.zones)
+        speed_mm_s = mm(stretch.speed_m_s)
+        turn_mm = max(mm(stretch.path.length) - NODE_MM, 1)
+        return Leg(zone, turn_mm, speed_mm_s, NODE_MM, speed_mm_s, True)

@@ -1,0 +1,1 @@
+"""Sites that are drawn as one-way lanes between crossings."""

@@ -1,0 +1,1 @@
+"""The checkers, which judge a run and share no logic with what they check."""

@@ -1,0 +1,127 @@
+"""No overlap, no jump, and no driving beyond what is held."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from operator import attrgetter, itemgetter
+
+import numpy as np
+from msgspec import structs
+
+from zonefleet._checks.bodies.contact import contacts
+from zonefleet._checks.bodies.history import ROUNDING_S, Bodies
+from zonefleet._checks.bodies.poses import PoseWriter
+from zonefleet._checks.bodies.track import Floats, Points
+from zonefleet_core.protocol.events import Arr, BodyFault, End, Event, Goa, Lea, Set
+from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.curves import Point
+from zonefleet_core.site.geometry import whole
+
+_LOOKS_PER_LENGTH = 10
+"""Bodies are looked at this often while one at full speed drives its own length."""
+_SLIP_M = 0.02
+_CONTROL_PERIOD_S = 0.02
+"""Firmware moves its body in steps, so what it says of it may be this old."""
+_LEVELS_APART_M = 1e8
+
+
+class BodyChecker:
+    """Adds what it finds to a run's records. It also writes `poses`, if there are any to write."""
+
+    def __init__(self, vehicle: VehicleSpec, poses: PoseWriter | None = None) -> None:
+        self.bodies, self._poses = Bodies(vehicle), poses
+        self._step_s = vehicle.length_m / vehicle.speed_m_s / _LOOKS_PER_LENGTH
+        self._looks, self._checked_at = 0, 0.0
+        self._holds: dict[str, list[tuple[float, tuple[str, ...]]]] = {}
+        """For each vehicle, what the coordinator has had it hold since when."""
+        self._last_seen: dict[tuple[str, ...], float] = {}
+        """A fault that lasts is recorded once."""
+        self.run_began_at = 0.0
+        """Bodies outlive a run whose journal is lost. The next run's records count from here."""
+
+    def check(self, records: list[Event], now: float) -> list[Event]:
+        """The records up to `now`, with the faults of that time among them."""
+        origin = self.run_began_at
+        timed = [structs.replace(r, t=r.t + origin) for r in records] if origin else records
+        self.bodies.add(timed)
+        for record in timed:
+            if isinstance(record, Lea | Goa | Arr | Set):
+                self._holds.setdefault(record.vehicle, []).append((record.t, record.holds))
+        ends = [record for record in records[-1:] if type(record) is End]
+        now = ends[0].t + origin if ends else now
+        checked_at, self._checked_at = self._checked_at, now
+        if self._poses is not None:
+            self._poses.write(self.bodies, now)
+        # Each stretch starts with the last look of the one before, to see a jump between them.
+        first, self._looks = self._looks, max(math.ceil(now / self._step_s) - 1, self._looks)
+        if first == self._looks:
+            return records
+        times = np.arange(first, self._looks + 1, dtype=np.float64) * self._step_s
+        faults = sorted(self._faults(times), key=attrgetter("t"))
+        self._forget(float(times[-1]))
+        if not faults:
+            return records
+        for fault in faults:
+            # Records stay in the order of time.
+            fault.t = _rounded(max(fault.t, checked_at) - origin)
+        return sorted([*records[: len(records) - len(ends)], *faults], key=attrgetter("t")) + ends
+
+    def _faults(self, times: Floats) -> Iterator[BodyFault]:
+        bodies, names = self.bodies, list(self.bodies.tracks)
+        middles = np.full((len(names), len(times)), complex("nan"))
+        headings, continuous = np.ones_like(middles), np.ones(middles.shape, bool)
+        for row, name, track, part in bodies.stretches(times):
+            fronts = track.fronts(times[part])
+            middles[row, part], headings[row, part] = track.poses(fronts)
+            for zone, since, until in track.stays(times[part], fronts):
+                yield from self._trespass(name, zone, since, until)
+        # A towed body is put elsewhere, and one that restarts stands where it was last heard of.
+        # Its track may have been too short for a look.
+        for row, tracks in enumerate(bodies.tracks.values()):
+            ends = np.searchsorted(times, [track.until for track in tracks if track.abandoned])
+            continuous[row, ends[ends > 0] - 1] = False
+        side_by_side = middles + _LEVELS_APART_M * bodies.levels(times)
+        for moment, *pair in sorted(contacts(side_by_side, headings, bodies.vehicle)):
+            one, other = (names[row] for row in sorted(pair))
+            if self._is_new(("touch", one, other), times[moment], times[moment]):
+                near = _point(middles[pair, moment])
+                yield BodyFault(_rounded(times[moment]), one, "touch", other, near=near)
+        stale_s = np.array([_CONTROL_PERIOD_S * (name in bodies.sampled) for name in names])
+        most_m = bodies.vehicle.speed_m_s * (self._step_s + stale_s[:, None]) + _SLIP_M
+        for row, moment in np.argwhere((abs(np.diff(middles)) > most_m) & continuous[:, :-1]):
+            if self._is_new(("jump", names[row]), times[moment], times[moment]):
+                near = _point(middles[[row], moment])
+                yield BodyFault(_rounded(times[moment + 1]), names[row], "jump", near=near)
+
+    def _trespass(
+        self, name: str, zone: str | None, since: float, until: float
+    ) -> Iterator[BodyFault]:
+        holds = self._holds[name]
+        index = max(bisect_right(holds, since + ROUNDING_S, key=itemgetter(0)) - 1, 0)
+        while index < len(holds) and holds[index][0] < until - ROUNDING_S:
+            t, held = holds[index]
+            index += 1
+            # A zone may be split or joined before the vehicle in it has heard of that.
+            if zone not in held and whole(zone or "") not in map(whole, held):
+                place = zone or f"the ground beyond {held[-1] if held else 'its zones'}"
+                if self._is_new(("trespass", name, place), since, until):
+                    yield BodyFault(_rounded(max(t, since)), name, "trespass", zone=place)
+                return
+
+    def _is_new(self, fault: tuple[str, ...], since: float, until: float) -> bool:
+        before, self._last_seen[fault] = self._last_seen.get(fault, -math.inf), until
+        return since - before > 1.5 * self._step_s
+
+    def _forget(self, t: float) -> None:
+        self.bodies.forget(t)
+        for holds in self._holds.values():
+            del holds[: max(bisect_right(holds, t, key=itemgetter(0)) - 1, 0)]
+
+
+def _point(places: Points) -> Point:
+    middle = complex(places.mean())
+    return round(middle.real, 3), round(middle.imag, 3)
+
+
+def _rounded(t: float) -> float:
+    return round(float(t), 3)

@@ -1,0 +1,105 @@
+"""Bodies on a graph. There the odometer follows the middle, and the body points along its path."""
+
+import cmath
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zonefleet._checks.bodies.track import Floats, Points, Track
+from zonefleet_core.protocol.events import GraphRecord, Set, Shapes
+from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.curves import Path
+from zonefleet_core.site.graph.drawing import SPAN_MM
+
+
+class Drawing:
+    """The paths of a graph, going by a run's records."""
+
+    def __init__(self, graph: GraphRecord, shapes: Shapes) -> None:
+        self.graph = graph
+        self.points = {zone: points[0] for zone, points in shapes.zones.items()}
+        self.paths = {(a, b): Path(points) for a, b, points in shapes.turns}
+        self.oriented = {(a, b): (math.radians(deg), fixed) for a, b, deg, fixed in graph.oriented}
+        self.levels = list(dict.fromkeys(graph.levels.values())) or [""]
+        self.noses_rad: dict[str, float] = {}
+        """Where each vehicle pointed when it was last placed."""
+
+    def set(self, record: Set) -> None:
+        """Take the heading that a vehicle is placed with."""
+        self.noses_rad[record.vehicle] = math.radians(record.heading_deg or 0.0)
+
+    def level(self, zone: str) -> int:
+        """The number of a zone's level."""
+        return self.levels.index(self.graph.levels.get(zone, self.levels[0]))
+
+
+class GraphTrack(Track):
+    """A body changes its level halfway along a path between two."""
+
+    def __init__(
+        self,
+        t: float,
+        front_mm: float,
+        backwards: bool,
+        vehicle: VehicleSpec,
+        drawing: Drawing,
+        name: str,
+    ) -> None:
+        super().__init__(t, front_mm, backwards, vehicle)
+        self.span_mm, self._drawing = SPAN_MM, drawing
+        self._turns: list[tuple[float, float, int]] = [(-math.inf, drawing.noses_rad[name], 0)]
+        """From each place on the odometer: where the body points, and its level."""
+
+    def follow(self, leg: Leg) -> None:
+        """Add a leg."""
+        drawing = self._drawing
+        before = self._legs[-1][0] if self._legs else None
+        start_mm = self._legs[-1][2] if self._legs else 0.0
+        self.extend(leg, None)
+        if leg.zone not in drawing.points:
+            return
+        self._depots.pop()
+        length_mm, level = self._legs[-1][2] - start_mm, drawing.level(leg.zone)
+        path = drawing.paths.get((before or "", leg.zone)) or Path((drawing.points[leg.zone],))
+        self._lay(path, start_mm, length_mm)
+        self._marks.append(start_mm + length_mm)
+        self._points.append(self._points[-1])
+        self._turns = [turn for turn in self._turns if turn[0] < start_mm]
+        flip_rad, nose_rad = math.pi * self.backwards, self._turns[-1][1]
+        if before is None:
+            self._turns = [(-math.inf, nose_rad, level)]
+        elif before not in drawing.points:
+            self._turns.append((start_mm, math.radians(drawing.graph.gate_deg) + flip_rad, level))
+        else:
+            offset_rad, fixed = drawing.oriented.get((before, leg.zone), (flip_rad, False))
+            for mark, heading in zip(path.marks, path.headings() or [0.0], strict=False):
+                nose_rad = offset_rad + (0.0 if fixed else heading)
+                place_mm = start_mm + length_mm * mark / (path.length or 1)
+                on = drawing.level(before) if mark <= path.length / 2 else level
+                self._turns.append((place_mm, nose_rad, on))
+            if self._turns[-1][2] != level:
+                self._turns.append((start_mm + length_mm / 2, nose_rad, level))
+
+    def poses(self, fronts: Floats) -> tuple[Points, Points]:
+        if not self._marks:
+            return super().poses(fronts)
+        middles = np.interp(fronts, np.array(self._marks), np.array(self._points))
+        for start, end in self._depots:
+            middles[(fronts > start + 1) & (fronts <= end + 1)] = complex("nan")
+        noses = np.array([cmath.exp(1j * nose_rad) for _, nose_rad, _ in self._turns])
+        return middles, noses[self._turn_at(fronts)]
+
+    def levels(self, fronts: Floats) -> NDArray[np.int_]:
+        found: NDArray[np.int_] = np.array([turn[2] for turn in self._turns])[self._turn_at(fronts)]
+        return found
+
+    def forget(self, t: float) -> None:
+        super().forget(t)
+        while len(self._turns) > 2 and self._turns[2][0] < self._legs[0][1]:
+            del self._turns[1]
+
+    def _turn_at(self, fronts: Floats) -> NDArray[np.int_]:
+        # A body that stands on a node still points as it came.
+        return np.searchsorted([turn[0] + 0.01 for turn in self._turns], fronts) - 1

@@ -1,0 +1,130 @@
+"""One body's way and its motion along it, from one placement to the next."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zonefleet._checks.bodies.logbook import Phase
+from zonefleet._checks.bodies.on_lanes import Piece
+from zonefleet_core.agent import NEVER
+from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.curves import Path
+
+Floats = NDArray[np.float64]
+Points = NDArray[np.complex128]
+"""Places and directions in the plane, as x + iy."""
+
+_SLACK_MM = 5.0
+
+
+class Track:
+    """Distances are millimetres on the vehicle's odometer."""
+
+    def __init__(self, t: float, front_mm: float, backwards: bool, vehicle: VehicleSpec) -> None:
+        self.since, self.until, self.backwards = t, NEVER, backwards
+        self.abandoned = False
+        """Whether it was towed or its program has ended, so that its next track may start afar."""
+        self._vehicle, self.span_mm = vehicle, vehicle.span_m * 1000
+        self._phases: list[Phase] = [(t, front_mm, 0.0, 0.0)]
+        self._legs: list[tuple[str, float, float]] = []
+        """Each zone, and where it starts and ends."""
+        self._depots: list[tuple[float, float]] = []
+        self._marks: list[float] = []
+        self._points: list[complex] = []
+
+    def extend(self, leg: Leg, piece: Piece | None) -> None:
+        """Add a leg. One with no `piece` is a depot, which has no shape."""
+        turn_mm = leg.turn_mm if self._legs else 0
+        start = (self._legs[-1][2] if self._legs else 0) + turn_mm
+        self._legs.append((leg.zone, start, start + leg.zone_mm))
+        if piece is None:
+            self._depots.append((start - turn_mm, start + leg.zone_mm))
+            return
+        if turn_mm and piece.turn is not None:
+            self._lay(piece.turn, start - turn_mm, turn_mm)
+        self._lay(piece.path, start, leg.zone_mm)
+
+    def shorten(self) -> None:
+        """Take the last leg back."""
+        self._legs.pop()
+        end = self._legs[-1][2]
+        self._depots = [depot for depot in self._depots if depot[0] < end]
+        kept = bisect_right(self._marks, end + 0.001)
+        del self._marks[kept:], self._points[kept:]
+
+    def drive(self, t: float, phases: list[Phase]) -> None:
+        """Replace the motion from `t` on."""
+        while self._phases and self._phases[-1][0] >= t:
+            self._phases.pop()
+        self._phases += phases
+
+    def fronts(self, times: Floats) -> Floats:
+        """Where the front is."""
+        phases = np.array(self._phases)
+        start, place, speed, accel = phases[np.searchsorted(phases[1:, 0], times, "right")].T
+        elapsed = times - start
+        fronts: Floats = place + (speed + accel * elapsed / 2) * elapsed
+        return fronts
+
+    def poses(self, fronts: Floats) -> tuple[Points, Points]:
+        """The middle, which is NaN unless the body is wholly outside depots, and the heading.
+
+        Both ends of the body follow the way.
+        """
+        vehicle = self._vehicle
+        if not self._marks:
+            return np.full(len(fronts), complex("nan")), np.ones(len(fronts), complex)
+        marks, points = np.array(self._marks), np.array(self._points)
+        noses = fronts - vehicle.clearance_m * 1000
+        nose = np.interp(noses, marks, points)
+        tail = np.interp(noses - vehicle.length_m * 1000, marks, points)
+        middle, axis = (nose + tail) / 2, nose - tail
+        if (folded := abs(axis) < 0.001).any():  # At the tip of a spur the way doubles back.
+            tip = np.interp(noses - vehicle.length_m * 500, marks, points)
+            axis = np.where(folded, tip - tail + 1e-12, axis)
+        for start, end in self._depots:
+            inside = (fronts > start + _SLACK_MM) & (fronts < end + self.span_mm - _SLACK_MM)
+            middle[inside] = complex("nan")
+        return middle, axis / (-abs(axis) if self.backwards else abs(axis))
+
+    def levels(self, fronts: Floats) -> NDArray[np.int_]:
+        """The number of the level that the body is on."""
+        return np.zeros(len(fronts), int)
+
+    def stays(self, times: Floats, fronts: Floats) -> Iterator[tuple[str | None, float, float]]:
+        """Each zone that the body needs, with the first and last of `times` at which it does.
+
+        A turn needs both its zones. None stands for ground beyond the last leg.
+        """
+        span_mm, legs = self.span_mm, self._legs
+        reach = [
+            (zone, legs[index - 1][2] if index else -NEVER, next_start + span_mm)
+            for index, ((zone, _, _), (_, next_start, _)) in enumerate(
+                zip(legs, [*legs[1:], ("", NEVER, NEVER)], strict=True)
+            )
+        ]
+        places = fronts.tolist()
+        for zone, entered, cleared in (*reach, (None, legs[-1][2], NEVER)):
+            first = bisect_right(places, entered + _SLACK_MM)
+            last = bisect_left(places, cleared - _SLACK_MM) - 1
+            if first <= last:
+                yield zone, float(times[first]), float(times[last])
+
+    def forget(self, t: float) -> None:
+        """Drop what lies behind the body at `t`."""
+        while len(self._phases) > 1 and self._phases[1][0] <= t:
+            del self._phases[0]
+        rear = self._phases[0][1] - self.span_mm
+        while len(self._legs) > 1 and self._legs[1][1] < rear:
+            del self._legs[0]
+        self._depots = [depot for depot in self._depots if depot[1] > rear]
+        passed = max(bisect_left(self._marks, rear) - 1, 0)
+        del self._marks[:passed], self._points[:passed]
+
+    def _lay(self, path: Path, start_mm: float, length_mm: float) -> None:
+        scale = length_mm / (path.length or 1)
+        self._marks += [start_mm + mark * scale for mark in path.marks]
+        self._points += [complex(*point) for point in path.points]

@@ -1,0 +1,114 @@
+"""Doing many runs at once: in processes of our own, or on a Dask cluster."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from importlib import import_module
+from queue import SimpleQueue
+from threading import Lock
+
+import msgspec
+
+from zonefleet._experiments.tasks import Result, Task, perform
+from zonefleet_core.errors import InputError
+
+_CONNECT_S = 10.0
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def on_processes(tasks: Sequence[Task], count: int) -> Generator[Result]:
+    """Results as they come.
+
+    `multiprocessing` would lose every run under way with one process that dies, and would import
+    the caller's script again.
+    """
+    workers = [_Worker() for _ in range(min(count, len(tasks)))]
+    free: SimpleQueue[_Worker] = SimpleQueue()
+    for worker in workers:
+        free.put(worker)
+
+    def send(task: Task) -> Result:
+        worker = free.get()
+        try:
+            return worker.perform(task)
+        finally:
+            free.put(worker)
+
+    threads = ThreadPoolExecutor(max(len(workers), 1))
+    try:
+        for future in as_completed([threads.submit(send, task) for task in tasks]):
+            yield future.result()
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        for worker in workers:
+            worker.dismiss()
+        threads.shutdown()
+        for worker in workers:
+            worker.reap()
+
+
+def on_dask(tasks: Sequence[Task], address: str) -> Generator[Result]:
+    """Results as they come. Closing the client cancels what is left."""
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise InputError("--scheduler: it needs Dask: pip install 'dask[distributed]'") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler at {address}: {error}") from None
+    with client:
+        keys = dict(zip(client.map(perform, tasks, pure=False), tasks, strict=True))
+        for future in distributed.as_completed(keys, loop=client.loop):
+            try:
+                result = future.result()
+            except Exception as error:  # The run killed its workers, or they lack zonefleet.
+                result = Result(keys[future].key, error=f"{type(error).__name__}: {error}")
+            yield result
+
+
+class _Worker:
+    """A process that is started when it is needed, and again after it has died."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock, self._dismissed = Lock(), False
+
+    def perform(self, task: Task) -> Result:
+        with self._lock:
+            if self._dismissed:
+                return Result(task.key, error="the study was interrupted")
+            # In a session of its own, so that Ctrl-C reaches only the study.
+            process = self._process = self._process or subprocess.Popen(
+                [sys.executable, "-P", "-m", "zonefleet._experiments.worker"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                start_new_session=True,
+            )
+        assert process.stdin is not None and process.stdout is not None
+        with suppress(BrokenPipeError):
+            process.stdin.write(msgspec.json.encode(task) + b"\n")
+            process.stdin.flush()
+        if (line := process.stdout.readline()).endswith(b"\n"):
+            return msgspec.json.decode(line, type=Result)
+        self.reap()
+        return Result(task.key, error=f"its process ended with status {process.returncode}")
+
+    def dismiss(self) -> None:
+        with self._lock:
+            self._dismissed = True
+            if self._process is not None:
+                self._process.terminate()
+
+    def reap(self) -> None:
+        with self._lock:
+            process, self._process = self._process, None
+        if process is not None:
+            process.communicate()

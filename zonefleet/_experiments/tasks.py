@@ -1,0 +1,113 @@
+"""One run of a study: what a worker is sent, what it does, and what comes back."""
+
+import hashlib
+import shutil
+import sys
+import traceback
+from importlib.metadata import version
+from pathlib import Path
+
+from msgspec import Struct, structs
+
+from zonefleet._inputs.policy_path import look_for_policies_in
+from zonefleet._inputs.scenario_text import dump_scenario
+from zonefleet._inputs.scenarios import site_from
+from zonefleet._inputs.toml import convert, parse_toml
+from zonefleet._results.summary import Summary
+from zonefleet._run.request import run
+from zonefleet._run.run_folder import safe_name
+from zonefleet._run.simulation import Simulation
+from zonefleet_core.errors import InputError
+from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.site.site import Site
+
+VERSION = version("zonefleet")
+SCENARIOS = "scenarios"
+
+
+class Task(Struct, frozen=True):
+    """All that a worker on another machine needs for a virtual run."""
+
+    key: str
+    """Changes with the scenario, the code of its policies, the seed and the version."""
+    file: str
+    toml: str
+    seed: int
+    version: str
+    policy_folders: tuple[str, ...] = ()
+    live_in: str | None = None
+    """For a live run, the study's folder."""
+
+
+class Result(Struct, frozen=True, omit_defaults=True):
+    """A summary, or else why there is none."""
+
+    key: str
+    summary: Summary | None = None
+    error: str = ""
+
+
+class Setting:
+    """A checked scenario, but for its seed."""
+
+    def __init__(self, site: Site, live: bool) -> None:
+        self.scenario, self.live = structs.replace(site.written, seed=1), live
+        self.cranes = len(site.spec.cranes)
+        xs, ys = zip(
+            *(p for path in site.geometry.zones.values() for p in path.points), strict=True
+        )
+        self.area_m2: float = (max(xs) - min(xs)) * (max(ys) - min(ys))
+        self.toml = dump_scenario(self.scenario)
+        self.file = f"{SCENARIOS}/{safe_name(self.scenario)}-{_digest(self.toml.encode())}.toml"
+        modules = _policy_modules(self.scenario)
+        self._policy_folders = tuple(
+            str(file.parents[name.count(".") + (file.stem == "__init__")])
+            for name, file in modules.items()
+        )
+        self._code = _digest(
+            b"\0".join([VERSION.encode(), *map(Path.read_bytes, modules.values())])
+        )
+
+    def task(self, seed: int, folder: Path) -> Task:
+        """Its run with one seed, for a study in `folder`."""
+        key = _digest(f"{self.file} {self._code} {seed} {self.live}".encode())
+        live_in = str(folder.absolute()) if self.live else None
+        return Task(key, self.file, self.toml, seed, VERSION, self._policy_folders, live_in)
+
+
+def perform(task: Task) -> Result:
+    """Do a run. Whatever goes wrong in it, there is a result."""
+    try:
+        if task.version != VERSION:
+            raise InputError(f"the worker has zonefleet {VERSION}, and not {task.version}")
+        for folder in task.policy_folders:
+            look_for_policies_in(Path(folder))
+        if task.live_in is not None:
+            return Result(task.key, _run_live(task, Path(task.live_in)))
+        scenario = convert(parse_toml(task.toml, task.file), Scenario, task.file)
+        site = site_from(structs.replace(scenario, seed=task.seed), task.file)
+        return Result(task.key, Simulation(site).run())
+    except InputError as error:
+        return Result(task.key, error=str(error))
+    except (Exception, SystemExit) as error:  # A user's policy may raise anything.
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(frame.filename).name}, line {frame.lineno}"
+        return Result(task.key, error=f"{type(error).__name__}: {error} ({where})")
+
+
+def _run_live(task: Task, folder: Path) -> Summary:
+    out = folder / "live" / task.key
+    shutil.rmtree(out, ignore_errors=True)  # What an earlier try at this run left.
+    return run(folder / task.file, seed=task.seed, out=out)
+
+
+def _policy_modules(scenario: Scenario) -> dict[str, Path]:
+    """The files of the user's own policies, which checking the site has imported."""
+    policies = scenario.jobs.dispatch, scenario.routing.policy
+    names = (policy.partition(":")[0] for policy in policies if ":" in policy)
+    files = {name: getattr(sys.modules.get(name), "__file__", None) for name in names}
+    return {name: Path(file).absolute() for name, file in files.items() if file}
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

@@ -1,0 +1,93 @@
+"""Tables with a row for each job, or for each flow."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from zonefleet._inputs.dates import Order
+from zonefleet._inputs.error_text import shown
+from zonefleet._inputs.jobs import cells
+from zonefleet._inputs.jobs.headers import unit_s
+from zonefleet._inputs.jobs.times import Times, allowances_s
+from zonefleet._inputs.tables import Table, plain
+from zonefleet_core.errors import InputError
+from zonefleet_core.scenario.spec import Flow, Transport
+
+MOST_PER_HOUR = 1e6
+
+
+def read_transports(
+    table: Table, stations: cells.Stations, dates: Order | None
+) -> tuple[Transport, ...]:
+    """A row with a quantity gives so many jobs, numbered after its name."""
+    _refuse_near_misses(table)
+    times, quantities = Times(table, dates), cells.quantities(table)
+    priorities, vehicles, names = cells.priorities(table), cells.vehicles(table), _names(table)
+    jobs: dict[str, Transport] = {}
+    for row, (origin, destination) in enumerate(cells.ends(table, stations)):
+        for number in range(1, quantities[row] + 1):
+            name = names[row] if quantities[row] == 1 else f"{names[row]}-{number}"
+            if name in jobs:
+                column = "name" if "name" in table.columns else "order"
+                raise table.error(row, column, f"an earlier job is also named {shown(name)}")
+            release_s, due_s = times.releases_s[row], times.dues_s[row]
+            jobs[name] = Transport(
+                name, origin, destination, release_s, priorities[row], due_s, vehicles[row]
+            )
+    return tuple(jobs.values())
+
+
+def read_flows(table: Table, stations: cells.Stations) -> tuple[Flow, ...]:
+    """Rates are by the hour, unless their header says otherwise."""
+    table.ignore("name", "order", "line", "release", "date", "due", "quantity")
+    scale = 3600 / (unit_s(table.headers["per_hour"]) or 3600)
+    rates = table.numbers("per_hour", 0, MOST_PER_HOUR / scale)
+    priorities, vehicles = cells.priorities(table), cells.vehicles(table)
+    flows = []
+    for row, (ends, rate, within_s) in enumerate(
+        zip(cells.ends(table, stations), rates, allowances_s(table), strict=True)
+    ):
+        if rate is None:
+            raise table.error(row, "per_hour", "the cell is empty")
+        if rate:
+            flows.append(Flow(*ends, rate * scale, priorities[row], within_s, vehicles[row]))
+    return some_flows(table, flows)
+
+
+def some_flows(table: Table, flows: Sequence[Flow]) -> tuple[Flow, ...]:
+    """Refuse a table that has none."""
+    if not flows:
+        raise InputError(f"{table.source_name}: every rate is 0")
+    return tuple(flows)
+
+
+def _names(table: Table) -> list[str]:
+    """A job with no name is named after its place in the list."""
+    if "name" in table.columns:
+        table.ignore("order")
+    names = table.cells("name" if "name" in table.columns else "order")
+    if "name" in table.columns and len(set(names)) == len(names):
+        table.ignore("line")
+    lines = table.cells("line")
+    if "order" in table.columns and "line" not in table.columns:
+        # An order may have several rows.
+        rows, seen = Counter(names), Counter[str]()
+        for row, name in enumerate(names):
+            seen[name] += 1
+            lines[row] = str(seen[name]) if rows[name] > 1 else ""
+    return [
+        (f"{name}-{line}" if line else name) if name else f"j-{row + 1}"
+        for row, (name, line) in enumerate(zip(names, lines, strict=True))
+    ]
+
+
+def _refuse_near_misses(table: Table) -> None:
+    """Without such a column the list would mean something else altogether."""
+    for header in table.ignored:
+        where = f"{table.source_name}: column {shown(header)}"
+        if re.search(r"(?:\bper\b|/)\W*(?:shift|week|month|year)", header.replace("_", " "), re.I):
+            raise InputError(f"{where}: its hours are unknown; give 'loads per hour'")
+        misspelt = get_close_matches(plain(header)[:20], ("releases", "releasetime"), cutoff=0.85)
+        if misspelt and "release" not in table.columns:
+            raise InputError(f"{where}: give seconds as 'release_s', or times as 'release'")

@@ -1,0 +1,209 @@
+"""When the jobs of a list are released and due, in seconds of the run."""
+
+import re
+from itertools import pairwise
+
+from zonefleet._inputs.dates import DAY_S, ORDERS, Moment, Order, moment_of
+from zonefleet._inputs.error_text import shown
+from zonefleet._inputs.jobs.headers import unit_s
+from zonefleet._inputs.tables import LATEST_S, Table
+from zonefleet_core.errors import InputError
+
+Column = list[float | None]
+
+_UNIX_S = 1e9, 1e10
+_SERIAL_DAYS = 40_000, 55_000
+"""A spreadsheet's numbers for the years 2009 to 2050."""
+_SERIAL_1970 = 25_569
+_LONGEST_WITHIN_S = 1e6
+
+
+class Times:
+    """Plain numbers count from the run's start. Dates and clock times count from the earliest."""
+
+    def __init__(self, table: Table, dates: Order | None) -> None:
+        self._table = table
+        _join_date(table)
+        self._moments = {c: found for c in ("release", "due") if (found := _moments(table, c))}
+        self._check_zones()
+        readings = [self._read(order) for order in self._orders(dates)]
+        if readings[0] != readings[-1]:
+            column, row = next(
+                (column, row)
+                for column, moments in self._moments.items()
+                for row, moment in moments.items()
+                if len(set(moment.days.values())) > 1
+            )
+            raise table.error(
+                row,
+                column,
+                f"{shown(table.columns[column][row])} is ambiguous: the day or the month may come "
+                'first; set jobs.dates to "day-first" or "month-first", or write year-month-day',
+            )
+        self.releases_s, self.dues_s = readings[0]
+        for row, within_s in enumerate(allowances_s(table)):
+            if within_s is not None:
+                if self.dues_s[row] is not None:
+                    raise table.error(row, "within", "the job has a due time too; give only one")
+                self.dues_s[row] = round(self.releases_s[row] + within_s, 3)
+        self._check_range()
+
+    def _orders(self, dates: Order | None) -> list[Order]:
+        """The orders of day and month that every date allows."""
+        orders = [dates] if dates else list(ORDERS)
+        for column, moments in self._moments.items():
+            for row, moment in moments.items():
+                if not (left := [o for o in orders if o in moment.days or not moment.days]):
+                    why = "jobs.dates says" if dates else "earlier dates are"
+                    cell = shown(self._table.columns[column][row])
+                    raise self._table.error(row, column, f"{cell} is not {orders[0]}, as {why}")
+                orders = left
+        return orders
+
+    def _check_zones(self) -> None:
+        timed = [
+            (moment.zoned, row, column)
+            for column, moments in self._moments.items()
+            for row, moment in moments.items()
+            if moment.clock_s is not None
+        ]
+        for zoned, row, column in timed:
+            if zoned != timed[0][0]:
+                raise self._table.error(row, column, "give a time zone with every time, or none")
+
+    def _read(self, order: Order) -> tuple[list[float], Column]:
+        table = self._table
+        releases, kind = self._seconds("release", order)
+        if kind == "clock":
+            releases = _over_midnight(table, releases)
+        start = 0.0 if kind == "plain" else min(t for t in releases if t is not None)
+        releases_s = [0.0 if t is None else round(t - start, 3) for t in releases]
+        dues, due_kind = self._seconds("due", order)
+        if due_kind == "plain":
+            return releases_s, dues
+        if kind == "plain" or (kind, due_kind) == ("clock", "date"):
+            table.warn(f"with no release {due_kind}, a due {due_kind} has no start to count from")
+            table.ignore("due")
+            self._moments.pop("due", None)
+            return releases_s, [None] * len(dues)
+        for row, due in enumerate(dues):
+            if due is not None and due_kind == "clock":
+                # That time of day on the day of the release, or on the next if it is long past.
+                release = start + releases_s[row]
+                due += release // DAY_S * DAY_S if due < DAY_S else 0
+                due += DAY_S * (due < release - DAY_S / 2)
+            dues[row] = None if due is None else round(max(due - start, 0.0), 3)
+        return releases_s, dues
+
+    def _seconds(self, column: str, order: Order) -> tuple[Column, str]:
+        """A column's values, and their kind: `plain`, `clock` or `date`."""
+        if column not in self._moments:
+            return _numbers(self._table, column)
+        moments, found = self._moments[column], list[float | None]()
+        for row in range(len(self._table.lines)):
+            moment = moments.get(row)
+            # What is due on a day has until the end of it.
+            whole_day = column == "due" and moment is not None and moment.clock_s is None
+            found.append(None if moment is None else moment.seconds(order) + DAY_S * whole_day)
+        return found, "date" if next(iter(moments.values())).days else "clock"
+
+    def _check_range(self) -> None:
+        table, early = self._table, []
+        for row, (release_s, due_s) in enumerate(zip(self.releases_s, self.dues_s, strict=True)):
+            for column, t in ("release", release_s), ("due", due_s):
+                if t is not None and t > LATEST_S:
+                    raise table.error(row, column, f"must be from 0 up to {LATEST_S:,.0f} s")
+            if due_s is not None and due_s < release_s:
+                early.append(table.lines[row])
+        if early:
+            table.warn(
+                f"{len(early):,} of the jobs are due before their release, first in line "
+                f"{early[0]}; call the column 'within_s' if it counts from the release"
+            )
+
+
+def allowances_s(table: Table) -> Column:
+    """How long after its release each row is due."""
+    if "within" not in table.columns:
+        return [None] * len(table.lines)
+    unit = unit_s(table.headers["within"]) or 1.0
+    return [n and n * unit for n in table.numbers("within", 0, _LONGEST_WITHIN_S / unit)]
+
+
+def _join_date(table: Table) -> None:
+    """The day may have a column of its own."""
+    # A workbook gives a day as its midnight.
+    days = [cell.removesuffix("T00:00:00") for cell in table.cells("date")]
+    clocks = table.cells("release")
+    joined = [f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)]
+    if any(days) and moment_of(next(cell for cell, day in zip(joined, days, strict=True) if day)):
+        table.headers.setdefault("release", table.headers["date"])
+        table.columns["release"] = joined
+    else:
+        table.ignore("date")
+
+
+def _moments(table: Table, column: str) -> dict[int, Moment]:
+    """By row, if the column holds dates or clock times."""
+    cells = {row: cell for row, cell in enumerate(table.cells(column)) if cell}
+    # Only its header can tell a date with no separators from a number.
+    numeric = column in table.headers and unit_s(table.headers[column]) is not None
+    first = next(iter(cells.values()), "")
+    if (numeric and first.isdigit()) or (model := moment_of(first)) is None:
+        return {}
+    found = {}
+    for row, cell in cells.items():
+        moment = moment_of(cell)
+        if moment is None or bool(moment.days) != bool(model.days):
+            kind = "date" if model.days else "clock time"
+            raise table.error(row, column, f"{shown(cell)} is not a {kind}, as {shown(first)} is")
+        found[row] = moment
+    return found
+
+
+def _numbers(table: Table, column: str) -> tuple[Column, str]:
+    if not any(table.cells(column)):
+        return [None] * len(table.lines), "plain"
+    try:
+        numbers = table.numbers(column, 0, 1000 * _UNIX_S[1])
+    except InputError as error:
+        raise InputError(re.sub("a number$", "a number, a date or a time", str(error))) from None
+    given = [number for number in numbers if number is not None]
+    low, high, unit = min(given), max(given), unit_s(table.headers[column])
+    for scale in (unit,) if unit else (1.0, 0.001):
+        if _UNIX_S[0] < low * scale <= high * scale < _UNIX_S[1] and scale <= 1:
+            return [n and n * scale for n in numbers], "date"
+    serial = _SERIAL_DAYS[0] < low <= high < min(_SERIAL_DAYS[1], low + 400)
+    if unit == DAY_S and serial:
+        return [n and (n - _SERIAL_1970) * DAY_S for n in numbers], "date"
+    if unit is None and (serial or 0 < high < 1):
+        row = numbers.index(high)
+        doubt = (
+            f"{table.columns[column][row]} may be seconds, or a spreadsheet's "
+            f"{'date in days' if serial else 'time as a fraction of a day'}; call the column "
+            f"'{column}_s' or '{column}_days', or format it as a date or a time"
+        )
+        # Nobody gives seconds to a ten-thousandth.
+        if any(number != round(number, 3) for number in given):
+            raise table.error(row, column, doubt)
+        table.warn(f"read as seconds, but {doubt}")
+    kind = "clock" if unit == DAY_S and high < 1 else "plain"
+    return [n and n * (unit or 1.0) for n in numbers], kind
+
+
+def _over_midnight(table: Table, clocks_s: Column) -> Column:
+    """A list that is in order but for jumps back from evening to morning goes on the next day."""
+    rows = [(row, t) for row, t in enumerate(clocks_s) if t is not None]
+    falls = {row: before - t for (_, before), (row, t) in pairwise(rows) if t < before}
+    if not falls:
+        return clocks_s
+    if min(falls.values()) <= DAY_S / 2:
+        if any(b - a > DAY_S / 2 for a, b in pairwise(sorted(t for _, t in rows))):
+            table.warn("all times are taken as of one day; give dates if they pass midnight")
+        return clocks_s
+    table.warn(f"line {table.lines[min(falls)]} is taken to be after midnight, on the next day")
+    days, found = 0, list[float | None]()
+    for row, t in enumerate(clocks_s):
+        days += row in falls
+        found.append(None if t is None else t + days * DAY_S)
+    return found

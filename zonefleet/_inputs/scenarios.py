@@ -1,0 +1,219 @@
+"""From a built-in name or a file, and the user's overrides, to a checked site."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from zonefleet._inputs.error_text import shown, suggestion
+from zonefleet._inputs.jobs import read_jobs
+from zonefleet._inputs.limits import check_size
+from zonefleet._inputs.overrides import check_asked_network, displaced
+from zonefleet._inputs.policy_path import look_for_policies_in
+from zonefleet._inputs.scenario_checks import check_consistency, names_own_policy
+from zonefleet._inputs.toml import check_format, convert, parse_toml, read_toml
+from zonefleet._inputs.traces import read_trace
+from zonefleet_core.errors import InputError
+from zonefleet_core.scenario.spec import Flow, Scenario, Transport
+from zonefleet_core.site.lanes.generators import layout_spec
+from zonefleet_core.site.site import Site
+
+Overrides = Mapping[str, object]
+"""Values by dotted key, such as `fleet.vehicles`. None puts a key back to its default."""
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+"""A built-in name, a file, or what a file would hold."""
+
+_NONE: Overrides = {}
+_FORMAT = 1
+_SET = "--set"
+_LISTED_VIOLATIONS = 10
+
+
+def built_in_folder() -> Path:
+    """Inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return packed if (packed := package / "_scenarios").is_dir() else package.parent / "scenarios"
+
+
+def built_in_names() -> list[str]:
+    """The scenarios that come with zonefleet."""
+    return sorted(path.stem for path in built_in_folder().glob("*.toml"))
+
+
+def load_site(source: Source, overrides: Overrides = _NONE) -> Site:
+    """A site that is fit to run."""
+    return site_from(load_scenario(source, overrides), name_of(source), overrides)
+
+
+def load_scenario(source: Source, overrides: Overrides = _NONE) -> Scenario:
+    """A scenario whose every key is in range, with the files that it names read into it.
+
+    Unlike `load_site`, it imports no policy, and so runs none of the user's code.
+    """
+    name = name_of(source)
+    # With a dict, files and policies are looked for in the working folder.
+    path = Path(name) if isinstance(source, Mapping) else _find(name)
+    data = as_toml(source, name) if isinstance(source, Mapping) else read_toml(path)
+    check_format(data, _FORMAT, name)
+    scenario = convert(data, Scenario, name)
+    scenario = _assign(replace(scenario, name=scenario.name or path.stem), overrides)
+    with blaming(name, overrides):
+        scenario = _inline(scenario, path.parent, overrides)
+    if names_own_policy(scenario):
+        look_for_policies_in(path.parent)
+    return scenario
+
+
+def name_of(source: Source) -> str:
+    """What messages call a scenario."""
+    return "scenario" if isinstance(source, Mapping) else os.fspath(source)
+
+
+def as_toml(tables: Mapping[str, Any], source_name: str) -> dict[str, Any]:
+    """A copy of a caller's dict, with only such values as a file gives. None leaves a key out."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): plain(item) for key, item in value.items() if item is not None}
+        if isinstance(value, list | tuple | range):
+            return [plain(item) for item in value]
+        return msgspec.to_builtins(value, enc_hook=_builtin)
+
+    try:
+        return dict(plain(tables))
+    except RecursionError:
+        raise InputError(f"{source_name}: the dict holds itself, or is nested too deep") from None
+
+
+def site_from(scenario: Scenario, source_name: str, overrides: Overrides = _NONE) -> Site:
+    """A site that is fit to run. `overrides`, already applied, only serve to place the blame."""
+    with blaming(source_name, overrides):
+        site = draw_site(scenario)
+        if fatal := [str(violation) for violation in site.violations() if violation.fatal]:
+            lines = fatal[:_LISTED_VIOLATIONS]
+            if len(fatal) > len(lines):
+                lines.append(f"and {len(fatal) - len(lines):,} more, which `zonefleet check` lists")
+            raise InputError("layout: " + "\n  ".join(lines))
+        check_consistency(site)
+    return site
+
+
+def draw_site(scenario: Scenario) -> Site:
+    """A site that is within the limits and can be drawn, but may be unfit to run."""
+    check_size(scenario)
+    return Site(scenario)
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
+    """`KEY=VALUE` pairs. A value is TOML, or else it is text."""
+    overrides: dict[str, object] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not key or not equals:
+            raise InputError(f"{_SET}: {shown(assignment)} is not KEY=VALUE, as in jobs.count=50")
+        try:
+            (overrides[key],) = parse_toml(f"value = {text}", _SET).values()
+        except (InputError, ValueError):
+            if text.startswith(("[", "{")):
+                raise InputError(
+                    f"{_SET}: {key}: {shown(text)} is not TOML; "
+                    "put text in quotes, and keep the shell from removing them"
+                ) from None
+            overrides[key] = text
+    return overrides
+
+
+@contextmanager
+def blaming(source_name: str, overrides: Overrides = _NONE) -> Iterator[None]:
+    """Put the file before an error that starts with a key, or `--set` if that gave the key."""
+    try:
+        yield
+    except InputError as error:
+        given = any(re.match(rf"{re.escape(key)}[:.\[]", str(error)) for key in overrides)
+        raise InputError(f"{_SET if given else source_name}: {error}") from None
+
+
+def _find(source: str | Path) -> Path:
+    """A file goes before a built-in name, but a folder, such as that of a run, does not."""
+    path, names = Path(source), built_in_names()
+    if os.path.exists(path) and not os.path.isdir(path):  # noqa: PTH110, PTH112 (they never raise)
+        return path
+    if str(source) in names:
+        return built_in_folder() / f"{source}.toml"
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"{source}: this is a folder; name a scenario file")
+    nearby = [str(file) for file in Path().glob("*.toml") if file.name != "pyproject.toml"]
+    if len(path.parts) > 1:
+        raise InputError(f"{source}: no such file")
+    hint = suggestion(str(source), [*names, *sorted(nearby)])
+    raise InputError(f"{source}: no such file or built-in scenario; {hint}")
+
+
+def _assign(scenario: Scenario, overrides: Overrides) -> Scenario:
+    if not overrides:
+        return scenario
+    data = msgspec.to_builtins(scenario)
+    for key, value in {**displaced(scenario, overrides), **overrides}.items():
+        *tables, last = _key_parts(key)
+        table = data
+        for name in tables:
+            table = table.setdefault(_spelled(name, table), {})
+            if not isinstance(table, dict):
+                raise InputError(f"{_SET}: {key}: {name} is not a table")
+        if value is None:
+            table.pop(_spelled(last, table), None)
+        else:
+            table[_spelled(last, table)] = msgspec.to_builtins(value, enc_hook=_builtin)
+    scenario = convert(data, Scenario, _SET)
+    check_asked_network(scenario.network, overrides)
+    return scenario
+
+
+def _key_parts(key: str) -> list[str]:
+    """As in TOML, a part that holds a dot is put in quotes."""
+    return [part.strip("\"'") for part in re.findall(r""""[^"]*"|'[^']*'|[^.]+""", key)] or [key]
+
+
+def _spelled(name: str, table: dict[str, Any]) -> str:
+    return name.casefold() if name not in table and name.casefold() in table else name
+
+
+def _builtin(value: Any) -> object:
+    """Callers of the Python API pass paths and NumPy's numbers."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
+    def path(key: str, name: str) -> Path:
+        # A scenario that was written on Windows should run anywhere.
+        return Path(name) if key in overrides else folder / name.replace("\\", "/")
+
+    if (name := scenario.jobs.file) is not None:
+        if scenario.jobs.list and "jobs.file" not in overrides:
+            raise InputError("jobs.file: give either this or jobs.list")
+        stations = layout_spec(scenario).stations
+        with blaming("jobs.file"):
+            if not stations:
+                raise InputError("only a plant has a job list, and this layout has no stations")
+            found = read_jobs(path("jobs.file", name), stations, scenario.jobs.dates)
+        listed = tuple(job for job in found if isinstance(job, Transport))
+        flows = tuple(flow for flow in found if isinstance(flow, Flow))
+        if flows and scenario.jobs.flows and "jobs.file" not in overrides:
+            raise InputError("jobs.file: give the flows either here or in jobs.flows")
+        jobs = replace(scenario.jobs, file=None, list=listed, flows=flows or scenario.jobs.flows)
+        scenario = replace(scenario, jobs=jobs)
+    if (name := scenario.network.trace) is not None:
+        if scenario.network.trace_samples and "network.trace" not in overrides:
+            raise InputError("network.trace: give either this or network.trace_samples")
+        with blaming("network.trace"):
+            samples = read_trace(file := path("network.trace", name), scenario.network)
+        name = scenario.network.trace_name or file.stem
+        network = replace(scenario.network, trace=None, trace_samples=samples, trace_name=name)
+        scenario = replace(scenario, network=network)
+    return scenario

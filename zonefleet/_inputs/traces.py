@@ -1,0 +1,116 @@
+"""A latency trace, from a log as people have it: ping's output, irtt's JSON, or a table."""
+
+import re
+import zlib
+from bisect import bisect_left
+from itertools import groupby, pairwise
+from pathlib import Path
+from statistics import median
+
+from zonefleet._inputs.latency_logs.irtt import read_irtt
+from zonefleet._inputs.latency_logs.ping import is_ping, read_ping
+from zonefleet._inputs.latency_logs.probes import Probe, warn
+from zonefleet._inputs.latency_logs.tables import read_columns
+from zonefleet._inputs.tables import LATEST_S, MOST_ROWS
+from zonefleet._inputs.text import MOST_FILE_BYTES, decode, read_bytes
+from zonefleet_core.errors import InputError
+from zonefleet_core.scenario.faults.network import LOST, MOST_DELAY_MS, NetworkSpec
+
+_AS_FOUND = NetworkSpec()
+_TABLE_KEYS = "trace_column", "trace_unit", "trace_time_column", "trace_time_unit"
+_HOLE_STEPS = 10
+_LEAST_HOLE_S = 1.0
+
+
+def read_trace(path: Path, keys: NetworkSpec = _AS_FOUND) -> tuple[tuple[float, float], ...]:
+    """Times, counted from the first, and round trips. `keys` say what the log does not."""
+    probes = _with_holes_lost(_probes(path, keys), path)
+    if all(probe.rtt_ms == LOST for probe in probes):
+        raise InputError(f"{path}: {'every sample is lost' if probes else 'it has no samples'}")
+    if (longest_ms := max(probe.rtt_ms for probe in probes)) > MOST_DELAY_MS:
+        raise InputError(f"{path}: {longest_ms:,g} ms is above the limit of {MOST_DELAY_MS:,} ms")
+    times_s = _times_s(probes, keys.trace_interval_s or 1.0)
+    order = sorted(range(len(probes)), key=times_s.__getitem__)
+    times_s = _spread([times_s[index] - times_s[order[0]] for index in order])
+    if times_s[-1] > LATEST_S:
+        raise InputError(f"{path}: it lasts more than the limit of {LATEST_S:,.0f} s")
+    _warn_of_holes(times_s, path)
+    # Rounded, since the difference of two Unix times is noise below a microsecond.
+    samples = {round(t, 6): round(probes[i].rtt_ms, 6) for t, i in zip(times_s, order, strict=True)}
+    return tuple(samples.items())
+
+
+def _probes(path: Path, keys: NetworkSpec) -> list[Probe]:
+    text = _text(path)
+    is_json = text.lstrip().startswith("{")
+    if not is_json and (keys.trace_column or not is_ping(text)):
+        return read_columns(text, str(path), keys)
+    for key in _TABLE_KEYS:
+        if getattr(keys, key) is not None:
+            warn(path, f"network.{key} has no effect: this is no table")
+    return read_irtt(text, str(path)) if is_json else read_ping(text, keys.trace_interval_s)
+
+
+def _text(path: Path) -> str:
+    data = read_bytes(path)
+    if data.startswith(b"\x1f\x8b"):  # irtt packs its output unless told not to.
+        unpacker = zlib.decompressobj(wbits=31)
+        try:
+            data = unpacker.decompress(data, MOST_FILE_BYTES)
+        except zlib.error as error:
+            raise InputError(f"{path}: cannot unpack it: {error}") from None
+        if not unpacker.eof:
+            most = f"{MOST_FILE_BYTES / 1e6:g} MB"
+            raise InputError(f"{path}: it is cut short, or unpacks to more than {most}")
+    try:
+        return decode(data, str(path))
+    except InputError:
+        # A Windows console writes in its own code page. All that counts in it is ASCII.
+        if not re.search(rb"\d ?ms TTL=", data):
+            raise
+        return data.decode("latin-1").replace("\r", "")
+
+
+def _with_holes_lost(probes: list[Probe], path: Path) -> list[Probe]:
+    """Numbered probes in order, with a lost one for each number that is missing."""
+    by_number = {probe.number: probe for probe in probes if probe.number is not None}
+    if not probes or len(by_number) < len(probes):
+        return probes
+    least, most = min(by_number), max(by_number)
+    if most - least >= MOST_ROWS:
+        raise InputError(f"{path}: its numbers span more than the limit of {MOST_ROWS:,} samples")
+    return [by_number.get(number, Probe(LOST)) for number in range(least, most + 1)]
+
+
+def _times_s(probes: list[Probe], interval_s: float) -> list[float]:
+    """A probe with no time lies evenly between those that have one."""
+    known = [(index, p.sent_s) for index, p in enumerate(probes) if p.sent_s is not None]
+    if len(known) < 2:
+        return [index * interval_s for index in range(len(probes))]
+
+    def between(index: int) -> float:
+        after = min(max(bisect_left(known, (index,)), 1), len(known) - 1)
+        (i0, t0), (i1, t1) = known[after - 1], known[after]
+        return t0 + (t1 - t0) * (index - i0) / (i1 - i0)
+
+    return [between(index) if p.sent_s is None else p.sent_s for index, p in enumerate(probes)]
+
+
+def _spread(times_s: list[float]) -> list[float]:
+    """Samples that a coarse clock gave one time share its tick."""
+    groups = [(t, len(list(same))) for t, same in groupby(times_s)]
+    tick_s = min((later - t for (t, _), (later, _) in pairwise(groups)), default=1.0)
+    return [t + tick_s * index / count for t, count in groups for index in range(count)]
+
+
+def _warn_of_holes(times_s: list[float], path: Path) -> None:
+    steps = [(later - t, t) for t, later in pairwise(times_s)]
+    usual_s = median(step_s for step_s, _ in steps) if steps else 0.0
+    if holes := [step for step in steps if step[0] > max(_HOLE_STEPS * usual_s, _LEAST_HOLE_S)]:
+        length_s, t = max(holes)
+        warn(
+            path,
+            f"it has a hole of {length_s:,g} s at {t:,g} s"
+            + f", and {len(holes) - 1:,} more" * (len(holes) > 1)
+            + ". The sample before a hole lasts through it; if the link was down, add lost rows",
+        )

@@ -1,0 +1,52 @@
+"""live.json: where a run can be reached. It is in the run's folder for as long as it is live."""
+
+import time
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+from zonefleet._inputs.safe_writes import whole_file
+from zonefleet_core.errors import InputError
+
+FILE = "live.json"
+START_S = 30.0
+"""How long a command waits for a run that has only just been started."""
+_LOOK_EVERY_S = 0.05
+
+
+class Whereabouts(Struct, frozen=True, kw_only=True):
+    """`pids` has every agent that runs, the `supervisor`, and the `broker` if it is our own."""
+
+    format: Literal[1] = 1
+    broker: str
+    site: str
+    pids: dict[str, int]
+
+
+def write_whereabouts(folder: Path, whereabouts: Whereabouts) -> None:
+    """Write the file, whole or not at all."""
+    with whole_file(folder / FILE) as draft:
+        draft.write_bytes(msgspec.json.format(msgspec.json.encode(whereabouts)) + b"\n")
+
+
+def read_whereabouts(folder: Path, patience_s: float = START_S) -> Whereabouts:
+    """Read the file. A run that is starting, or may be about to, has `patience_s` to write it."""
+    deadline = time.monotonic() + patience_s
+    while _may_be_starting(folder) and time.monotonic() < deadline:
+        time.sleep(_LOOK_EVERY_S)
+    try:
+        return msgspec.json.decode((folder / FILE).read_bytes(), type=Whereabouts)
+    except OSError:
+        raise InputError(f"{folder}: no run is live in this folder") from None
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{folder / FILE}: {error}") from None
+
+
+def _may_be_starting(folder: Path) -> bool:
+    try:
+        names = {entry.name for entry in folder.iterdir()}
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return all(name in ("scenario.toml", "logs") or name.endswith(".part") for name in names)

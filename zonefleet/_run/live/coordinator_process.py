@@ -1,0 +1,138 @@
+"""The coordinator's process: it begins or resumes a run, and writes its results."""
+
+import asyncio
+import contextlib
+import gc
+import time
+from pathlib import Path
+
+from msgspec import structs
+
+from zonefleet._inputs.safe_writes import minding_the_disk
+from zonefleet._results.summary import Summary
+from zonefleet._run.live.coordinator_host import CoordinatorHost, Onlooker
+from zonefleet._run.live.journal_file import locked
+from zonefleet._run.live.packet_limit import most_whole_bytes
+from zonefleet._run.live.process import Log
+from zonefleet._run.roster import roster
+from zonefleet._run.run_folder import write_results, write_scenario
+from zonefleet_core.errors import InputError
+from zonefleet_core.hosts.live import is_lagging
+from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION, Command
+from zonefleet_core.site.site import Site
+
+_LISTEN_S = 1.0
+_RESUME = "free some space, and the same command resumes the run"
+
+
+async def coordinate(
+    site: Site,
+    address: Address,
+    site_name: str,
+    folder: Path,
+    log: Log,
+    *,
+    patience_s: float,
+    listen: bool = True,
+    own_broker: bool = False,
+    new_site: bool = False,
+    events: bool = True,
+    onlooker: Onlooker | None = None,
+) -> Summary:
+    """Begin the run of `folder`, or resume it. If cancelled, it still writes the results.
+
+    `listen`: first make sure that no other coordinator is at work on the site.
+    `new_site`: the broker was started for this run just now, so no earlier run has left vehicles.
+    """
+    try:
+        with minding_the_disk(folder, "" if onlooker else _RESUME), locked(folder):
+            if listen:
+                await _look_for_rival(address, site_name, patience_s)
+            host = CoordinatorHost(site, address, site_name, folder, log, onlooker, new_site)
+            with contextlib.closing(host.file), contextlib.closing(host.recorder):
+                if not (folder / "scenario.toml").exists():
+                    write_scenario(folder, site.scenario)
+                if not own_broker:
+                    most = await most_whole_bytes(site, address, site_name, patience_s)
+                    host.most_whole_bytes = most
+                async with host:
+                    await host.connect(patience_s)
+                    if onlooker is not None:
+                        await onlooker.ready()
+                    return await _see_through(host, site_name, folder, events)
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: {error.strerror}") from None
+
+
+async def _see_through(
+    host: CoordinatorHost, site_name: str, folder: Path, events: bool
+) -> Summary:
+    def conclude() -> Summary:
+        host.stop()
+        summary = _summary(host)
+        write_results(folder, summary, events)
+        host.log("ended", outcome=summary.outcome, lag_s=summary.lag_s, lagged=summary.lagged)
+        return summary
+
+    for stale in ("summary.json", "report.html"):
+        (folder / stale).unlink(missing_ok=True)
+    # A full collection would walk the layout and every module, and hold up all grants meanwhile.
+    gc.freeze()
+    host.resume()
+    broadcasting = asyncio.create_task(host.broadcast())
+    try:
+        await host.wait()
+        if host.coordinator.rival is None:
+            await host.say_farewell()
+    except asyncio.CancelledError:
+        conclude()
+        raise
+    finally:
+        broadcasting.cancel()
+    summary = conclude()
+    if host.coordinator.rival is not None:
+        raise InputError(f"site {site_name!r}: another coordinator has taken over; this one stops")
+    return summary
+
+
+def _summary(host: CoordinatorHost) -> Summary:
+    lag_s = host.lag.seconds if host.onlooker is None else host.onlooker.lag_s()
+    coordinator = host.coordinator
+    others = sum(kind != "vehicle" for kind in roster(coordinator.site).values())
+    processes = 1 + others + len(coordinator.fleet.members)
+    summary = host.recorder.summary(processes, max(time.time() - host.file.header.began_at, 0.0))
+    roll_call = host.reception.roll_call
+    problems = roll_call.differences()
+    if host.onlooker is None:  # A supervisor answers for its own agents.
+        problems += roll_call.absences(time.monotonic(), summary)
+    return structs.replace(
+        summary,
+        lag_s=round(lag_s, 4),
+        lagged=is_lagging(lag_s, host.speed),
+        problems=(*summary.problems, *problems),
+    )
+
+
+async def _look_for_rival(address: Address, site_name: str, patience_s: float) -> None:
+    prefix, heard = topics.prefix(site_name), asyncio.Event()
+
+    def receive(topic: str, payload: bytes) -> None:
+        with contextlib.suppress(wire.WireError):
+            if not wire.decode(topic, payload).finished:
+                heard.set()
+
+    connection = Connection(address, "coordinator", [prefix + topics.STATUS], receive)
+    await connection.open(patience_s)
+    try:
+        connection.publish(prefix + topics.COMMAND, wire.encode(Command(VERSION, "status")))
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(heard.wait(), _LISTEN_S)
+    finally:
+        await connection.close()
+    if heard.is_set():
+        raise InputError(
+            f"site {site_name!r}: another coordinator is at work on {address.url};"
+            " stop it, or choose another site"
+        )
