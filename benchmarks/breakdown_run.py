@@ -21,7 +21,7 @@ _FAULTS = {
 _MODULES = {
     "tree": (
         "zonefleet._run.simulation",
-        "zonefleet_core.site.site",
+        "zonefleet_core.site",
         "zonefleet._inputs.scenarios",
         "zonefleet._results.recorder",
     ),
@@ -70,7 +70,8 @@ def main(version: str, folder: str) -> None:
     running, model, inputs, results = map(import_module, _MODULES[version])
     scenario = inputs.load_scenario("grid-1000", _FAULTS)
     recorder = results.Recorder(Path(folder, "events.jsonl"))
-    simulation = running.Simulation(model.Site(scenario), recorder)
+    build = model.build_site if version == "tree" else model.Site
+    simulation = running.Simulation(build(scenario), recorder)
     simulation.step(FROM_S)
     gc.freeze()  # As a live coordinator does. Nor would it have the vehicles to collect.
     meter = _Meter(simulation)

@@ -8,7 +8,7 @@ from benchmarks.measuring import Row
 from zonefleet._run.simulation import Simulation
 from zonefleet_core.scenario.graph_spec import GraphSpec
 from zonefleet_core.scenario.spec import FleetSpec, JobSpec, Scenario, VehicleSpec
-from zonefleet_core.site.site import Site
+from zonefleet_core.site import build_site
 
 SIDE = 43
 PITCH_M = 2.5
@@ -47,7 +47,9 @@ def cost(vehicles: int) -> tuple[float, float, int]:
         return call
 
     fleet, jobs = FleetSpec(vehicles), JobSpec(100_000)
-    simulation = Simulation(Site(Scenario(graph=mesh(), vehicle=VEHICLE, fleet=fleet, jobs=jobs)))
+    simulation = Simulation(
+        build_site(Scenario(graph=mesh(), vehicle=VEHICLE, fleet=fleet, jobs=jobs))
+    )
     planner = simulation.coordinator.scheme.planner
     planner.plan, planner.improve = timed(planner.plan), timed(planner.improve)
     while simulation.host.now < RUN_S:

@@ -7,8 +7,8 @@ from zonefleet_agents.link import Link
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Order, Placement
-from zonefleet_core.site.lanes.routing import Navigator, is_large
-from zonefleet_core.site.motion import Motion, Stretch
+from zonefleet_core.site.lanes.routing import is_large
+from zonefleet_core.site.motion import Limit, Motion
 from zonefleet_core.site.routes import Stop
 from zonefleet_core.site.site import Site
 
@@ -28,13 +28,12 @@ class Vehicle(Link):
     def __init__(self, name: str, site: Site, boot: int = 1) -> None:
         congestion = () if is_large(site.scenario.fleet) else (topics.CONGESTION,)
         super().__init__(name, boot, topics.fault(name), *congestion)
-        # On a graph the coordinator chooses the way.
-        self._navigator = None if site.graph else Navigator(site.routes, site.scenario.routing)
+        self._navigator = site.navigator()
         self._asks_early = site.scenario.traffic.ask == "early"
         self.motion = Motion(1, 1, 0, 0)
         self._ends: list[int] = []
         """Where each of `legs` ends."""
-        self._stretches: list[Stretch] = []
+        self._stretches: list[Limit] = []
         self._span_mm = self._most_held = 0
         self._held_token = False
         self._goal: Stop | None = None

@@ -8,7 +8,6 @@ from zonefleet_coordinator.journal import VehicleRow
 from zonefleet_core.protocol.events import Breach, Event
 from zonefleet_core.protocol.messages import REST_MM, Leg, Report
 from zonefleet_core.site.geometry import mm, whole
-from zonefleet_core.site.layout import Lane
 from zonefleet_core.site.site import Site
 
 _Rule = Literal["overrun", "speed", "release"]
@@ -95,7 +94,9 @@ class Conduct:
         row = member.row
         self._record(t, member, "overrun", excess_mm, row.at + len(row.legs) - 1)
         reach_mm = excess_mm + report.speed_mm_s**2 // (2 * self._brake_mm_s2)
-        zones = self._within(whole(row.legs[-1].zone), self._fleet.faces_against(member), reach_mm)
+        zones = self._site.zones_within(
+            whole(row.legs[-1].zone), self._fleet.faces_against(member), reach_mm
+        )
         self._fleet.close(member, tuple(sorted({*row.closed, *zones})))
 
     def _record(self, t: float, member: Member, rule: _Rule, excess: int, number: int) -> None:
@@ -105,37 +106,6 @@ class Conduct:
             self._recorded[member.name, rule] = max(number, before[0] if before else 0), excess
             zone = member.row.legs[number - member.row.at].zone
             self._events.append(Breach(t, member.name, rule, excess, zone))
-
-    def _within(self, last: str, against: bool, reach_mm: int) -> set[str]:
-        """The zones, as drawn, that start within `reach_mm` of the end of `last`.
-
-        Turns count as no distance, and a crossing's every way out is taken, which closes it.
-        """
-        if (graph := self._site.graph) is not None:
-            return graph.within(last, reach_mm / 1000)
-        drawn = self._site.map
-        leaving: dict[str | None, list[Lane]] = {}
-        for lane in drawn.lanes.values():
-            leaving.setdefault(lane.start, []).append(lane)
-        # `last` may be the rear half of a split zone.
-        left_mm, frontier = {last: 0}, [(last, against, reach_mm)]
-        for zone, backwards, rest_mm in frontier:  # The list grows.
-            ahead = [(lane.zones[0], False) for lane in leaving.get(zone, ())]
-            if zone in drawn.lane_of:
-                lane = drawn.lane_of[zone]
-                index = lane.zones.index(zone) + (-1 if backwards else 1)
-                if 0 <= index < len(lane.zones):
-                    ahead = [(lane.zones[index], backwards)]
-                elif (node := lane.start if backwards else lane.end) in drawn.depots:
-                    ahead = [(node, False)]
-                else:
-                    ahead = [(onward.zones[0], False) for onward in leaving.get(node, ())]
-            for onward, turned in ahead:
-                if rest_mm > left_mm.get(onward, 0):
-                    left_mm[onward] = rest_mm
-                    length_mm = self._site.geometry.leg(None, onward).zone_mm
-                    frontier.append((onward, turned, rest_mm - length_mm))
-        return left_mm.keys() - drawn.depots
 
 
 def _stretches(legs: Sequence[Leg]) -> Iterator[tuple[int, int, int, int]]:

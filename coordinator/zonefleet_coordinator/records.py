@@ -1,8 +1,5 @@
 """The records that describe a site and its layouts."""
 
-import math
-from typing import TYPE_CHECKING
-
 from msgspec import structs
 
 from zonefleet_core.protocol import events
@@ -14,15 +11,12 @@ from zonefleet_core.site.layout import Lane, Layout, Turn
 from zonefleet_core.site.radio import Patch
 from zonefleet_core.site.site import Site
 
-if TYPE_CHECKING:
-    from zonefleet_core.site.graph.floor import Floor
-
 
 def opening(t: float, site: Site) -> tuple[events.LayoutRecord, events.Begin]:
     """The first two records of a run."""
     layout = layout_record(t, site.layout)
     layout.shapes = shapes(site.layout, site.geometry)
-    layout.graph = graph_record(site.floor) if site.graph else None
+    layout.graph = site.graph_record()
     return layout, begin_record(t, site)
 
 
@@ -44,11 +38,9 @@ def begin_record(t: float, site: Site) -> events.Begin:
         scenario.seed,
         scenario.jobs.total,
         vehicle,
-        {step.target: site.graph.points[step.source] for step in site.floor.refuge}
-        if site.graph
-        else site.spec.depots,
+        site.depot_points(),
         stations,
-        "planned-order" if site.graph else scenario.traffic.control,
+        site.control,
         dict(site.geometry.speed_limits_m_s),
         str(scenario.network.preset),
         scenario.network.relayed,
@@ -72,40 +64,6 @@ def release_record(t: float, job: Transport) -> events.Released:
     """What the figures need to know of a plant's job."""
     return events.Released(
         t, job.name, job.origin, job.destination, job.release_s, job.priority, job.due_s
-    )
-
-
-def graph_record(floor: "Floor") -> events.GraphRecord:
-    """What a graph has beyond its lanes. One with no round trip has no gate, and cannot run."""
-    graph, gate = floor.graph, next(iter(floor.refuge), None)
-    edges = {turn: stretch.edge for turn, stretch in graph.stretches.items()}
-    return events.GraphRecord(
-        graph.node_of,
-        [(edges[chain[0], chain[1]].name, chain) for chain in graph.chains.values()],
-        gate.source if gate else "",
-        round(math.degrees(gate.nose_rad) + 180 * bool(gate.backwards), 2) if gate else 0.0,
-        tuple(floor.havens.steps),
-        graph.parking,
-        graph.chargers,
-        graph.levels if len(set(graph.levels.values())) > 1 else {},
-        [
-            (*turn, edge.orientation_deg, edge.fixed_orientation)
-            for turn, edge in edges.items()
-            if edge.orientation_deg is not None
-        ],
-        {
-            name: events.BlockRecord(
-                block.one_vehicle,
-                tuple(sorted(block.zones)),
-                [(*turn, direction) for turn, direction in block.stretches.items()],
-            )
-            for name, block in graph.blocks.items()
-        },
-        [
-            (*turn, stretch.speed_m_s)
-            for turn, stretch in graph.stretches.items()
-            if stretch.speed_m_s < graph.vehicle.speed_m_s
-        ],
     )
 
 

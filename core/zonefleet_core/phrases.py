@@ -1,6 +1,7 @@
-"""Counts, lists and times, as messages and reports spell them."""
+"""Counts, lists, times and wrong names, as messages and reports spell them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:
@@ -18,3 +19,9 @@ def clock(time_s: float) -> str:
     """A simulated time as hours, minutes and seconds."""
     minutes, seconds = divmod(round(time_s), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """The words for a name that is not among the `known`."""
+    close = get_close_matches(name, list(known), n=1)
+    return f"there is no {what} {name!r}" + (f"; did you mean {close[0]!r}?" if close else "")

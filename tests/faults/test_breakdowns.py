@@ -154,11 +154,11 @@ def test_a_scripted_outage_stops_a_crane_for_its_duration():
 def test_stackers_fail_by_their_mean_time():
     run = scripted(stacker_mtbf_s=20, outage_s=10)
     summary = run.run()
-    outages = [outage for name in run.site.spec.stackers for outage in run.outages(name)]
+    outages = [outage for name in run.site.stackers for outage in run.outages(name)]
     assert summary.ok
     assert fmean(end - start for start, end in outages) == pytest.approx(10, abs=0.01)
     assert len(outages) == pytest.approx(4 * summary.makespan_s / 30, rel=0.15)
-    assert not any(run.outages(name) for name in run.site.spec.cranes)
+    assert not any(run.outages(name) for name in run.site.cranes)
 
 
 @pytest.mark.parametrize("down_at", [99, 135, 340])
@@ -204,7 +204,7 @@ def test_inject_breaks_removes_and_repairs():
 def test_inject_says_why_it_cannot():
     run = Run({"network.relay": True})
     run.until(100)
-    crane = next(iter(run.site.spec.cranes))
+    crane = next(iter(run.site.cranes))
     assert "did you mean 'agv-1'" in run.inject("break", "agv1")
     assert "not a wreck" in run.inject("remove", "agv-1")
     assert "no vehicle" in run.inject("remove", crane)

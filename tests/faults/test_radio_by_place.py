@@ -12,7 +12,7 @@ from zonefleet._viewer.figures import Figures
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Begin, Goa, Lea
-from zonefleet_core.site.dead_stops import coasting_m, dead_stops
+from zonefleet_core.site.radio import coasting_m, dead_stops
 
 
 @pytest.fixture

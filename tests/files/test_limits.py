@@ -60,7 +60,9 @@ def test_too_many_rows(tmp_path, monkeypatch):
     ids=["grid", "terminal", "layout", "turns", "vehicles", "jobs"],
 )
 def test_too_much_is_refused_before_it_is_drawn(tmp_path, monkeypatch, text, cause):
-    monkeypatch.setattr("zonefleet_core.site.site.draw", lambda *_: pytest.fail("it was drawn"))
+    monkeypatch.setattr(
+        "zonefleet_core.site.lanes.site.draw", lambda *_: pytest.fail("it was drawn")
+    )
     (path := tmp_path / "large.toml").write_text(text)
     with pytest.raises(InputError, match=cause):
         scenarios.load_site(path)

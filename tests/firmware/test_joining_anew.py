@@ -184,7 +184,7 @@ def test_a_wreck_joins_where_it_is(scene, legs):
 
 def test_a_crane_takes_the_first_cycle_of_a_new_run():
     site = site_of("discharge-2000")
-    name = next(iter(site.spec.cranes))
+    name = next(iter(site.cranes))
     ear = Ear(topics.progress(name))
     host = VirtualHost([ear, Machine(name, site)])
     for run, n in (OLD, 9), (NEW, 1):

@@ -11,7 +11,7 @@ from helpers.stories import Keeper, Story
 from zonefleet._experiments.campaign.scenarios import draws_a_graph, scenario_for
 from zonefleet._run.simulation import Simulation
 from zonefleet_core.protocol.events import Goa, Lea, Wait
-from zonefleet_core.site.site import Site
+from zonefleet_core.site import build_site
 
 TOKENS = ["central", "held"]
 
@@ -83,7 +83,7 @@ def test_with_no_patience_every_held_back_claim_waits_for_one_that_can_go(tmp_pa
     on_lanes = [scenario_for(seed) for seed in range(8) if not draws_a_graph(seed)]
     for scenario in [*on_lanes, streams]:
         traffic = replace(scenario.traffic, patience_s=0.001, token=token)
-        run = Simulation(Site(replace(scenario, traffic=traffic)), Keeper())
+        run = Simulation(build_site(replace(scenario, traffic=traffic)), Keeper())
         while not run.over:
             run.step(2)
             grants = run.coordinator.scheme.grants

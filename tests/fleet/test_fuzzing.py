@@ -13,7 +13,7 @@ from zonefleet_core.agent import Agent
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Command, Meter, Progress, Report
 from zonefleet_core.scenario.faults.network import NetworkSpec
-from zonefleet_core.site.site import Site
+from zonefleet_core.site import build_site
 
 ROGUE = "rogue"
 NONSENSE_S = 600
@@ -45,13 +45,13 @@ class Fuzz(Simulation):
             jobs=structs.replace(scenario.jobs, count=12),
             network=NetworkSpec(),
         )
-        super().__init__(Site(scenario), Keeper())
+        super().__init__(build_site(scenario), Keeper())
         self.host.add(Decoder())
         self.random, self.seq = Random(seed), 0
         self.wildness = self.random.choice((0.1, 0.3, 1))
         """A tame rogue gets further along the guide-path before it trips."""
         self.zones = [*self.site.map.neighbours, "nowhere"]
-        self.machines = [*self.site.spec.cranes, *self.site.spec.stackers]
+        self.machines = [*self.site.cranes, *self.site.stackers]
 
     def near(self, right, share=0.04):
         if not self.chance(share * self.wildness):

@@ -18,8 +18,8 @@ from zonefleet_core.protocol.events import LayoutRecord, StrangerStep
 from zonefleet_core.protocol.messages import VERSION, Fault
 from zonefleet_core.protocol.operating import Operation
 from zonefleet_core.scenario.faults.network import NetworkSpec
+from zonefleet_core.site import build_site
 from zonefleet_core.site.geometry import whole
-from zonefleet_core.site.site import Site
 
 
 def shift(seed):
@@ -27,7 +27,7 @@ def shift(seed):
     drawn, random = scenario_for(seed), Random(seed)
     script = tuple(structs.replace(b, at_s=random.uniform(20, 80)) for b in drawn.faults.script)
     faults = structs.replace(drawn.faults, script=script, recovery="repair", repair_s=200)
-    site = Site(structs.replace(drawn, faults=faults, network=NetworkSpec()))
+    site = build_site(structs.replace(drawn, faults=faults, network=NetworkSpec()))
     return Simulation(site, Keeper(), BodyChecker(site.scenario.vehicle))
 
 

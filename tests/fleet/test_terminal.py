@@ -40,8 +40,8 @@ def test_the_terminal_has_the_stated_dimensions():
     points = {
         name: [site.point(s) for s in station.stops] for name, station in site.stations.items()
     }
-    quay = [point for name in site.spec.cranes for point in points[name]]
-    yard = [point for name in site.spec.stackers for point in points[name]]
+    quay = [point for name in site.cranes for point in points[name]]
+    yard = [point for name in site.stackers for point in points[name]]
     assert (len(quay), len(yard)) == (16, 64)
     assert min(y for _, y in yard) - max(y for _, y in quay) == pytest.approx(150)
     assert points["qc-2"][0][0] - points["qc-1"][0][0] == pytest.approx(84)

@@ -43,7 +43,7 @@ class Bridged:
         self.version, self._options, self._boots = version, options, count(1)
         self.agvs, self.bridges, self.watches = {}, {}, True
         self._shapes = {}
-        depots = list(self.site.spec.depots.values())
+        depots = list(self.site.depots.values())
         first = len(self.site.scenario.fleet.names) - bridged
         for index, name in enumerate(self.names, first):
             start = starts[index - first] if starts else depots[index % len(depots)]
@@ -107,7 +107,7 @@ class Bridged:
         def speeding():
             holds, base = self.holds(), [n for n in self.agv.nodes if n["released"]]
             released = len(holds) == 3 and base and base[-1]["nodeId"].startswith(holds[2])
-            return released and self.agv.driving and not set(holds) & set(self.site.spec.depots)
+            return released and self.agv.driving and not set(holds) & set(self.site.depots)
 
         self.until(speeding)
 

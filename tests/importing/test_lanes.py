@@ -127,12 +127,12 @@ def test_paths_that_cross_without_a_junction_conflict_but_do_not_join(tmp_path):
 
 def test_a_parking_point_on_a_one_way_path_is_a_depot_where_it_lies(tmp_path):
     site, _ = imported(tmp_path, Plant(SQUARE, RING.paths, "s t", parking="c"))
-    assert site.spec.depots == {"c": (12, 8)}
+    assert site.depots == {"c": (12, 8)}
 
 
 def test_a_depot_is_added_where_there_is_none(tmp_path):
     site, decisions = imported(tmp_path, RING)
-    ((x, y),) = site.spec.depots.values()
+    ((x, y),) = site.depots.values()
     assert f"not in the file: depot at ({x:.1f}, {y:.1f}) beside " in decisions
 
 

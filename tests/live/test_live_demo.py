@@ -15,7 +15,7 @@ from zonefleet._run.live import launcher, supervisor
 from zonefleet._run.request import run, start
 from zonefleet._run.simulation import Simulation
 from zonefleet_core.hosts.live import Lag
-from zonefleet_core.site import routes
+from zonefleet_core.site.lanes import routes
 
 
 def test_demo_on_both_brokers_is_within_a_tenth_of_virtual(tmp_path):

@@ -80,7 +80,7 @@ def test_an_agent_that_falls_silent_is_named_once(tmp_path):
             roll_call.hear(now, name, {})
         return [(event, names) for event, names, _ in roll_call.news(now)]
 
-    stackers = list(site.spec.stackers)
+    stackers = list(site.stackers)
     assert news(1) == []
     assert news(6, "qc-1", "any-vehicle", *stackers) == []
     assert news(20, *stackers) == [("an agent is missing", ["qc-1"])]

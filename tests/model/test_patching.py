@@ -4,6 +4,7 @@ from itertools import pairwise
 from random import Random
 
 import pytest
+from zonefleet_core.site.lanes.footprints import boxes_meet
 
 from helpers.building import site_of
 from zonefleet._experiments.campaign.scenarios import scenario_for
@@ -12,12 +13,12 @@ from zonefleet_coordinator.traffic.zones import isolation
 from zonefleet_coordinator.traffic.zones.closures import Detour
 from zonefleet_coordinator.traffic.zones.isolation import Obstacle, isolate
 from zonefleet_coordinator.traffic.zones.layout_records import LayoutRecords
+from zonefleet_core.site import build_site
 from zonefleet_core.site.geometry import Geometry
 from zonefleet_core.site.lanes import clearance
-from zonefleet_core.site.lanes.footprints import boxes_meet
+from zonefleet_core.site.lanes.routes import ChangedRoutes, LaneRoutes
 from zonefleet_core.site.lanes.turn_shapes import AddedTurn
-from zonefleet_core.site.routes import ChangedRoutes, Routes, Stop
-from zonefleet_core.site.site import Site
+from zonefleet_core.site.routes import Stop
 
 GRID = "[grid]\ncolumns = {0}\nrows = {0}\nlane_zones = 3\nstations = 4\ndepots = 2\n"
 
@@ -47,7 +48,7 @@ def unshared(geometry, layout):
 
 def checked_routes(site, layout, geometry, plain, stops, last):
     mended = ChangedRoutes(site.routes, layout, geometry, last)
-    searched = Routes(layout, plain, site.buffers)
+    searched = LaneRoutes(layout, plain, site.buffers)
     cut = (Stop(lane.zones[-1]) for lane in list(layout.lanes.values())[-2:])
     for stop in (*stops, *cut):
         for zone in {*site.map.neighbours, *layout.neighbours}:
@@ -60,7 +61,7 @@ def checked_routes(site, layout, geometry, plain, stops, last):
 
 @pytest.mark.parametrize("seed", [None, 1, 2, 3, 5, 6, 7])
 def test_a_patched_layout_is_the_one_worked_out_whole(seed, monkeypatch):
-    site = site_of(GRID.format(4)) if seed is None else Site(scenario_for(seed))
+    site = site_of(GRID.format(4)) if seed is None else build_site(scenario_for(seed))
     random, worded = Random(seed or 0), LayoutRecords(site.layout)
     stops = [Stop(zone) for zone in random.sample([*site.map.neighbours], 4)]
     stops += (Stop(zone, after, 500) for after, zone in random.sample([*site.map.turns], 2))
@@ -88,7 +89,7 @@ def test_a_patched_layout_is_the_one_worked_out_whole(seed, monkeypatch):
 
 
 def test_an_added_turn_is_checked_against_all_that_is_near_it(monkeypatch):
-    site = Site(scenario_for(3))
+    site = build_site(scenario_for(3))
     room, lanes = site.clearance, site.map.lanes.values()
     turns = [AddedTurn(a.name, True, b.name) for a in lanes for b in lanes if a.start == b.start]
     grounds = [room._added(turn)[2] for turn in turns if turn.source != turn.target]

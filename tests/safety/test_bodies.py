@@ -24,9 +24,9 @@ from zonefleet._run.simulation import Simulation
 from zonefleet_agents.vehicle import Vehicle
 from zonefleet_core.protocol.events import BodyFault
 from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site import build_site
 from zonefleet_core.site.lanes.clearance import Clearance
 from zonefleet_core.site.layout import Layout
-from zonefleet_core.site.site import Site
 
 ADDED_TURN = str(Path(__file__).parent / "cases" / "added-turn-grid.toml")
 BUSY = {"fleet.vehicles": 16, "jobs.count": 40, "crane.cycle_s": [[10, 20, 1]]}
@@ -197,7 +197,7 @@ def test_poses_that_cannot_be_had_are_refused(tmp_path, virtual, every_s, cause)
 
 def test_the_campaign_draws_sound_layouts_for_many_vehicles():
     scenarios = [scenario_for(seed) for seed in range(1, 41 if EXHAUSTIVE else 19)]
-    assert [s.seed for s in scenarios if not s.graph and overlaps(Site(s))] == []
+    assert [s.seed for s in scenarios if not s.graph and overlaps(build_site(s))] == []
     assert len({(s.vehicle.length_m, s.vehicle.width_m) for s in scenarios}) == len(scenarios)
     assert any(s.grid for s in scenarios)
     assert any(rule.preset == "partition" for s in scenarios for rule in s.network.rules)

@@ -52,7 +52,7 @@ def test_free_flow_never_waits_for_traffic():
 
 def test_a_free_flow_buffer_is_held_until_its_last_vehicle_leaves():
     site = site_of("demo", {"traffic.control": "free-flow"})
-    rules, buffer = Simulation(site).coordinator.traffic, site.spec.cranes["qc-1"][0]
+    rules, buffer = Simulation(site).coordinator.traffic, site.cranes["qc-1"][0]
     for name in "ab":
         rules.place(name, (buffer, site.layout.neighbours[buffer][0]))
     rules.arrive("b", None)
@@ -150,10 +150,10 @@ def test_the_loop_has_the_grids_machines_and_distances():
 
 def test_every_round_trip_on_the_loop_is_a_whole_lap():
     site = site_of("loop-2000")
-    crane = site.spec.cranes["qc-2"][0]
+    crane = site.cranes["qc-2"][0]
     laps_s = [
         site.routes.travel_s(crane, Stop(zones[0])) + site.routes.travel_s(zones[0], Stop(crane))
-        for zones in site.spec.stackers.values()
+        for zones in site.stackers.values()
     ]
     assert max(laps_s) < 1.1 * min(laps_s)
 

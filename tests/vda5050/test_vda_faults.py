@@ -222,7 +222,7 @@ def test_a_removed_vehicle_serves_again_once_it_is_in_its_depot():
     run.agv.fatal, run.watches, orders = False, False, len(run.sent("order"))
     run.wait(60)
     assert run.row().wreck.state == "parked" and len(run.sent("order")) == orders
-    run.agv.point, run.watches = run.site.spec.depots[run.holds()[0]], True
+    run.agv.point, run.watches = run.site.depots[run.holds()[0]], True
     run.finish()
 
 

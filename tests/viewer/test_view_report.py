@@ -13,7 +13,7 @@ from zonefleet._viewer.run_records import open_run
 from zonefleet._viewer.series import Series
 from zonefleet._viewer.svg import layout_svg
 from zonefleet_core.protocol.events import Begin, Delivered, Goa, MachineState, StationRecord
-from zonefleet_core.site.lanes.assumptions import Violation
+from zonefleet_core.site.site import Violation
 
 SVG = "{http://www.w3.org/2000/svg}"
 

@@ -89,7 +89,7 @@ def users(site: Site, external: Sequence[str] = (), agvs: Sequence[str] = ()) ->
     """Every user of a site. Each of `agvs` is `ID=INTERFACE/v2/MANUFACTURER/SERIAL`."""
     bridged = _bridged(agvs)
     found = list(_STAFF.items())
-    found += ((name, _machine(name)) for name in (*site.spec.cranes, *site.spec.stackers))
+    found += ((name, _machine(name)) for name in (*site.cranes, *site.stackers))
     vehicles = dict.fromkeys((*site.scenario.fleet.names, *external, *bridged))
     for name in vehicles:
         found.append((checked_name(name, "vehicle"), _vehicle(name, bridged.get(name))))
@@ -100,7 +100,7 @@ def users(site: Site, external: Sequence[str] = (), agvs: Sequence[str] = ()) ->
         if name.lower() in seen:
             raise InputError(f"{name!r}: two users would have this name, in upper or lower case")
         seen.add(name.lower())
-    agents = {"network", "breakdowns", *site.spec.cranes, *site.spec.stackers, *vehicles}
+    agents = {"network", "breakdowns", *site.cranes, *site.stackers, *vehicles}
     return {name: _greeting(name, its) if name in agents else its for name, its in found}
 
 

@@ -6,10 +6,9 @@ from itertools import pairwise
 import shapely
 
 from zonefleet_core.site.geometry import Geometry
-from zonefleet_core.site.lanes.assumptions import Violation
 from zonefleet_core.site.lanes.swept import swept_area, turn_way
 from zonefleet_core.site.layout import Layout
-from zonefleet_core.site.site import Site
+from zonefleet_core.site.site import Site, Violation
 
 _Held = tuple[str, ...]
 

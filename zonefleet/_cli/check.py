@@ -15,12 +15,8 @@ from zonefleet._inputs.tight_zones import warn_of_tight_zones
 from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.faults.network_words import network_name
-from zonefleet_core.site.dead_stops import dead_stops
-from zonefleet_core.site.lanes.assumptions import Violation
-from zonefleet_core.site.site import Site
-
-_MOST_ROOM = 200
-"""Room is not sought for more vehicles than this, or than the fleet has."""
+from zonefleet_core.site.radio import dead_stops
+from zonefleet_core.site.site import Site, Violation
 
 
 def command(
@@ -55,8 +51,8 @@ def command(
     print(*_sizes(site), sep="\n", flush=True)
     if scenario.network.relayed:
         print_plain([f"network: {network_name(scenario.network)}"])
-    if site.graph is not None and not fatal:
-        print_plain(_room(site))
+    if not fatal:
+        print_plain(site.room_report())
     # On a graph, places that are too close for two bodies are never granted together.
     touching = [] if fatal or site.graph else overlaps(site)
     for violation in (*touching, *violations):
@@ -70,8 +66,7 @@ def command(
     if violations:
         print(f"passed with {counted(len(violations), 'warning')}: no two vehicles can overlap")
     else:
-        held = "every station has a round trip" if site.graph else "A1 to A7 hold"
-        print(f"passed: {held}, and no two vehicles can overlap")
+        print(f"passed: {site.guarantee}, and no two vehicles can overlap")
 
 
 def _check_targets(source: str, *targets: Path | None) -> None:
@@ -83,23 +78,7 @@ def _check_targets(source: str, *targets: Path | None) -> None:
 
 
 def _sizes(site: Site) -> list[str]:
-    roads, spec, scenario = site.map, site.spec, site.scenario
-    layout = {
-        "zone": len(roads.lane_of),
-        "lane": len(roads.lanes),
-        "crossing": len(roads.crossings()),
-        "turn": len(roads.turns),
-        "depot": len(roads.depots),
-    }
-    if graph := site.graph:
-        two_way = sum(edge[::-1] in graph.chains for edge in graph.chains) // 2
-        layout = {
-            "node": len(graph.nodes),
-            "two-way edge": two_way,
-            "one-way edge": len(graph.chains) - 2 * two_way,
-            "block": len(graph.blocks),
-            "charger": len(graph.chargers),
-        }
+    spec, scenario, layout = site.spec, site.scenario, site.sizes()
     work = {
         "crane": len(spec.cranes),
         "stacker": len(spec.stackers),
@@ -109,20 +88,6 @@ def _sizes(site: Site) -> list[str]:
     }
     lines = [", ".join(counted(n, noun) for noun, n in row.items() if n) for row in (layout, work)]
     return [f"{scenario.name}: {lines[0]}", lines[1]]
-
-
-def _room(site: Site) -> list[str]:
-    from zonefleet_core.site.graph.floor import Floor
-
-    assert site.graph is not None
-    sought, floor = max(_MOST_ROOM, site.floor.vehicles), site.floor
-    havens, nodes = Floor(site.graph, sought).havens, site.graph.node_of
-    room = ("at least " if havens.room >= sought else "") + counted(havens.room, "vehicle")
-    homes = [step.target for step in floor.homes][: floor.vehicles]
-    used = [nodes.get(zone, zone) for zone in homes]
-    spare = [nodes[zone] for zone in list(havens.steps)[: havens.room] if zone not in homes]
-    lines = [f"room for {room}; this fleet parks at {', '.join(used) or 'no fixed place'}"]
-    return [*lines, f"more would park at {', '.join(spare)}"] if spare else lines
 
 
 def _write(site: Site, violations: list[Violation], svg: Path | None, graph: Path | None) -> None:

@@ -52,7 +52,7 @@ class Setting:
 
     def __init__(self, site: Site, live: bool) -> None:
         self.scenario, self.live = structs.replace(site.written, seed=1), live
-        self.cranes = len(site.spec.cranes)
+        self.cranes = len(site.cranes)
         xs, ys = zip(
             *(p for path in site.geometry.zones.values() for p in path.points), strict=True
         )

@@ -9,7 +9,7 @@ def zone_graphml(site: Site) -> str:
     """A node for each zone and depot, and an edge to each of its neighbours."""
     layout, geometry = site.map, site.geometry
     graph: nx.DiGraph[str] = nx.DiGraph()
-    for depot, (x, y) in site.spec.depots.items():
+    for depot, (x, y) in site.depots.items():
         graph.add_node(depot, kind="depot", x=x, y=y)
     for zone, lane in layout.lane_of.items():
         path = geometry.zones[zone]

@@ -12,7 +12,6 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.fields import MOST_VEHICLES
 from zonefleet_core.scenario.spec import CraneSpec, Scenario, StackerSpec
 from zonefleet_core.site.faults import check_faults
-from zonefleet_core.site.lanes.routing import Navigator
 from zonefleet_core.site.operations import check_operations
 from zonefleet_core.site.site import Site
 
@@ -23,12 +22,10 @@ _RESERVED = "coordinator", "network", "breakdowns", "broker"
 def check_consistency(site: Site) -> None:
     """Raise `InputError`, with the key, for the first thing that is wrong."""
     scenario = site.scenario
-    by_kind = _plant(site) if site.spec.stations else _terminal(site.written)
+    by_kind = _plant(site) if not site.cranes else _terminal(site.written)
     for problems in _fleet(scenario), by_kind:
         for problem in problems:
             raise InputError(problem)
-    if site.graph is not None and scenario.traffic.control != "zones":
-        raise InputError(f"traffic.control: {scenario.traffic.control!r} is for lanes, not graphs")
     check_faults(site)
     check_operations(site)
     ends_of_random_jobs(site)
@@ -37,7 +34,7 @@ def check_consistency(site: Site) -> None:
     if names_own_policy(scenario):
         look_for_policies_in(Path.cwd())
     dispatch_policy(scenario.jobs.dispatch)
-    Navigator(site.routes, scenario.routing)
+    site.navigator()
 
 
 def names_own_policy(scenario: Scenario) -> bool:

@@ -20,6 +20,7 @@ from zonefleet._inputs.toml import check_format, convert, parse_toml, read_toml
 from zonefleet._inputs.traces import read_trace
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Flow, Scenario, Transport
+from zonefleet_core.site import build_site
 from zonefleet_core.site.lanes.generators import layout_spec
 from zonefleet_core.site.site import Site
 
@@ -107,7 +108,7 @@ def site_from(scenario: Scenario, source_name: str, overrides: Overrides = _NONE
 def draw_site(scenario: Scenario) -> Site:
     """A site that is within the limits and can be drawn, but may be unfit to run."""
     check_size(scenario)
-    return Site(scenario)
+    return build_site(scenario)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:

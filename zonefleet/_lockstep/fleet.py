@@ -10,9 +10,9 @@ from msgspec.structs import replace
 from zonefleet._lockstep.caller import Caller
 from zonefleet._lockstep.lines import Line, Target, is_command, line_to
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol import topics
 from zonefleet_core.scenario.spec import Scenario
-from zonefleet_core.site.names import unknown
 
 
 def parse_firmware(assignments: Iterable[str]) -> dict[str, str]:

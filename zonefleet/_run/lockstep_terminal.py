@@ -15,9 +15,9 @@ from zonefleet._run.request import File, Options, Request
 from zonefleet._run.simulation import Simulation
 from zonefleet_core.agent import Agent
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION, Inject, Injected
-from zonefleet_core.site.names import unknown
 
 _STEP_S = 60.0
 

@@ -22,8 +22,8 @@ from zonefleet._run.refusal_notes import RefusalNotes
 from zonefleet._run.roster import roster
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.site import build_site
 from zonefleet_core.site.operations import check_ends
-from zonefleet_core.site.site import Site
 
 if TYPE_CHECKING:
     from zonefleet._checks.bodies.checker import BodyChecker
@@ -265,7 +265,7 @@ class Request:
             raise InputError("--patience has no meaning without --firmware")
         self._lines = lines_for(scenario, firmware, patience_s)
         if firmware and scenario.fleet.external:
-            self.site = Site(with_firmware(scenario, firmware))
+            self.site = build_site(with_firmware(scenario, firmware))
 
     def _body_checker(self, folder: Path) -> "BodyChecker | None":
         if (every_s := self._options.get("poses")) is None:

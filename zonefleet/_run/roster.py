@@ -17,8 +17,8 @@ def roster(site: Site) -> dict[str, Kind]:
     scenario = site.scenario
     agents: dict[str, Kind] = {"network": "network"} if scenario.network.relayed else {}
     agents["breakdowns"] = "breakdowns"
-    agents.update(dict.fromkeys(site.spec.cranes, "crane"))
-    agents.update(dict.fromkeys(site.spec.stackers, "stacker"))
+    agents.update(dict.fromkeys(site.cranes, "crane"))
+    agents.update(dict.fromkeys(site.stackers, "stacker"))
     own = (name for name in scenario.fleet.names if name not in scenario.fleet.external)
     agents.update(dict.fromkeys(own, "vehicle"))
     return agents

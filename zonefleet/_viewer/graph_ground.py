@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from zonefleet_core.protocol.events import Begin, GraphRecord, Shapes
 from zonefleet_core.site.curves import Path, Point
-from zonefleet_core.site.places import paths_among
+from zonefleet_core.site.graph.places import paths_among
 
 Line = tuple[Point, ...]
 _Turn = tuple[str, str]

@@ -12,8 +12,7 @@ from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.scale_drawing import WIDTH, Sheet
 from zonefleet_coordinator import records
 from zonefleet_core.site.curves import Path, Point
-from zonefleet_core.site.lanes.assumptions import Violation
-from zonefleet_core.site.site import Site
+from zonefleet_core.site.site import Site, Violation
 
 _MOST_LISTED = 50
 _LINE_HEIGHT = 22
@@ -24,7 +23,7 @@ def layout_svg(site: Site, violations: Sequence[Violation] = ()) -> str:
     """A whole SVG file. Each violation has a numbered mark, and a line under the drawing."""
     layout = records.layout_record(0.0, site.map)
     layout.shapes = records.shapes(site.map, site.geometry)
-    layout.graph = records.graph_record(site.floor) if site.graph else None
+    layout.graph = site.graph_record()
     ground = Ground.of(layout, records.begin_record(0.0, site))
     sheet = sheet_of(ground, any(v.place in ground.begin.depots for v in violations))
     key, height = _key(violations, sheet.height + 28)

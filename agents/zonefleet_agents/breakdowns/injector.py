@@ -6,8 +6,8 @@ from zonefleet_agents.breakdowns.crew import Crew
 from zonefleet_agents.breakdowns.schedule import Quota, Timetable, is_at, own_vehicles
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent
+from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol import messages, topics
-from zonefleet_core.site.names import unknown
 from zonefleet_core.site.site import Site
 
 _LATE_S = 10.0
@@ -32,7 +32,7 @@ class BreakdownInjector(Agent):
         self._site, self._faults = site, faults
         self._until_s = NEVER if faults.until_s is None else faults.until_s
         self._own = frozenset(own_vehicles(site))
-        self._machines = (*site.spec.cranes, *site.spec.stackers)
+        self._machines = (*site.cranes, *site.stackers)
         self._clock = RunClock()
         self._begin_run()
 

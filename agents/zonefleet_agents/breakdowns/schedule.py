@@ -38,8 +38,8 @@ class Timetable:
                 self._push(iter([(fault.at_s, fault.target, fault.for_s)]))
         for names, mtbf_s, down_s in (
             (own_vehicles(site), faults.vehicle_mtbf_s, None),
-            (list(site.spec.cranes), faults.crane_mtbf_s, faults.outage_s),
-            (list(site.spec.stackers), faults.stacker_mtbf_s, faults.outage_s),
+            (list(site.cranes), faults.crane_mtbf_s, faults.outage_s),
+            (list(site.stackers), faults.stacker_mtbf_s, faults.outage_s),
         ):
             if mtbf_s is not None:
                 for name in names:

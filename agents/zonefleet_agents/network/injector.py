@@ -8,11 +8,11 @@ from zonefleet_agents.network.channel import Channel, Trace
 from zonefleet_agents.network.reception import Reception
 from zonefleet_agents.run_clock import RunClock
 from zonefleet_core.agent import NEVER, Agent
+from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Command, Inject, Injected, Status
 from zonefleet_core.scenario.faults.network import Conditions, Direction, preset_conditions
 from zonefleet_core.scenario.fields import MOST_VEHICLES
-from zonefleet_core.site.names import unknown
 from zonefleet_core.site.site import Site
 
 MOST_QUEUED = 200_000

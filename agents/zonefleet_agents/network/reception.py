@@ -9,7 +9,6 @@ from zonefleet_core.protocol.messages import Authority, Report, Status
 from zonefleet_core.site.curves import Point
 from zonefleet_core.site.radio import Coverage
 from zonefleet_core.site.site import Site
-from zonefleet_core.site.way import LegGround
 
 _HANDOVER_PRECISION_S = 0.001
 
@@ -36,7 +35,7 @@ class Reception:
     """Follows every vehicle, outside ones too, by the messages that pass the injector."""
 
     def __init__(self, site: Site) -> None:
-        self._coverage, self._ground = Coverage(site), LegGround(site)
+        self._coverage = Coverage(site)
         self._site, self._network = site, site.scenario.network
         self._receivers: dict[str, _Receiver] = {}
 
@@ -59,7 +58,7 @@ class Reception:
                 return
         receiver = self._receivers.get(vehicle)
         if receiver is None:
-            receiver = self._receivers[vehicle] = _Receiver(Follower(self._ground, self._site))
+            receiver = self._receivers[vehicle] = _Receiver(Follower(self._site))
         self._hand_over(now, receiver)  # While the motion so far is still known.
         if type(message) is Report:
             receiver.follower.sent(now, message)

@@ -20,7 +20,7 @@ from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Placement
 from zonefleet_core.site.geometry import mm
-from zonefleet_core.site.lanes.routing import Navigator, is_large
+from zonefleet_core.site.lanes.routing import is_large
 from zonefleet_core.site.site import Site
 
 _OVERRUN_STEP_M = 0.1
@@ -48,7 +48,7 @@ class Bridge(Link):
         self._contact = Contact(self.dialect, f"{name}-{boot}", self.outbox.append)
         self._pilot = Pilot(self._contact, f"{name}-{boot}")
         parts = self._course, self._contact, self._pilot
-        navigator = None if graph else Navigator(site.routes, site.scenario.routing)
+        navigator = site.navigator()
         self._driver, self._health = Driver(self, *parts, navigator), Health(*parts)
         self._reported: tuple[object, ...] = ()
         self._blocked_long_at = NEVER

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from msgspec import Struct
 
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import unknown
 from zonefleet_core.scenario.spec import VehicleSpec
-from zonefleet_core.site.names import unknown
 
 IN_VERSION_3 = {
     "maxSpeed": "maximumSpeed",

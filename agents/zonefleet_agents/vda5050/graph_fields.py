@@ -85,8 +85,8 @@ class Plant:
     def __init__(self, scenario: Scenario, spec: GraphSpec) -> None:
         if spec.waiting == "anywhere":
             raise InputError("graph.waiting: a VDA 5050 vehicle can wait only at nodes")
-        self.graph = graph = Graph(scenario, structs.replace(spec, waiting="nodes"))
-        self._vehicle = scenario.vehicle
+        self.graph = graph = Graph(spec)
+        self.vehicle = scenario.vehicle
         self._nodes = {
             zone: _read(f"graph.nodes.{name}", graph.nodes[name].vda, _Node)
             for zone, name in graph.node_of.items()
@@ -102,7 +102,7 @@ class Plant:
 
     def waypoint(self, zone: str, along_m: float) -> Waypoint:
         """A node, with no edge."""
-        node, clearance_m = self._nodes[zone], self._vehicle.clearance_m
+        node, clearance_m = self._nodes[zone], self.vehicle.clearance_m
         wanted_m = TOLERANCE_M / 2 if node.deviation_m is None else node.deviation_m
         words = {"allowedDeviationXY": min(wanted_m, clearance_m)}
         if node.theta is not None:
@@ -117,7 +117,7 @@ class Plant:
         stretch, edge = self.graph.stretches[turn], self._edges[turn]
         plain = structs.replace(edge, actions=(), feasible_actions=(), forbidden_action_types=())
         words = msgspec.to_builtins(structs.replace(plain, corridor=None))
-        words["maxSpeed"] = stretch.speed_m_s
+        words["maxSpeed"] = stretch.top_m_s(self.vehicle)
         degrees = stretch.edge.orientation_deg
         degrees = 180.0 * backwards if degrees is None else degrees
         words["orientation"] = math.radians(math.remainder(degrees, 360))
@@ -129,7 +129,7 @@ class Plant:
             words["trajectory"] = _from_its_start(edge.trajectory, stretch)
         elif stretch.edge.points:
             words["trajectory"] = polyline(stretch.path.points)
-        if edge.corridor is not None and self._vehicle.clearance_m:
+        if edge.corridor is not None and self.vehicle.clearance_m:
             words["corridor"] = self._narrowed(edge.corridor)
         return Way(words, stretch.edge.name, _required(edge))
 
@@ -161,7 +161,7 @@ class Plant:
 
     def _narrowed(self, corridor: _Corridor) -> Json:
         """Conflicts allow for the clearance, and no more."""
-        vehicle, by_contour = self._vehicle, corridor.corridor_ref_point.upper() == "CONTOUR"
+        vehicle, by_contour = self.vehicle, corridor.corridor_ref_point.upper() == "CONTOUR"
         most_m = vehicle.clearance_m + vehicle.width_m / 2 * by_contour
         return {
             "leftWidth": min(corridor.left_width, most_m),

@@ -76,7 +76,7 @@ class Surveyor:
         self, legs: Sequence[Leg], against: bool, parked: Point | None = None
     ) -> list[Section]:
         """The sections of a placement. One in a depot starts where the vehicle is `parked`."""
-        first, depots = legs[0], self._site.spec.depots
+        first, depots = legs[0], self._site.depots
         if first.zone in depots:
             path = Path([parked or depots[first.zone]])
             sections = [Section(first, None, False, path, 0.0, 0.0, 0.0, 0.0)]
@@ -89,7 +89,7 @@ class Surveyor:
 
     def after(self, before: Section, leg: Leg) -> Section:
         """The section that follows `before`."""
-        if leg.zone in self._site.spec.depots:
+        if leg.zone in self._site.depots:
             return self._in_depot(before, leg)
         # No turn and no depot leads into a reversed lane.
         against = before.against and not before.leg.at_crossing
@@ -103,7 +103,7 @@ class Surveyor:
 
     def is_in_depot(self, depot: str, point: Point) -> bool:
         """Whether a vehicle at `point` is in a depot's yard, and reaches into none of its lanes."""
-        place, lanes = self._site.spec.depots[depot], self._site.map.lanes.values()
+        place, lanes = self._site.depots[depot], self._site.map.lanes.values()
         lines = [self._drawn.zones[lane.zones[-1]] for lane in lanes if lane.end == depot]
         lines += [self._drawn.zones[n.zones[0]].reverse() for n in lanes if n.start == depot]
         radius_m = max(math.dist(place, self._beyond(line)) for line in lines) + TOLERANCE_M
@@ -153,7 +153,7 @@ class Surveyor:
         """Straight on until the rear has left the lane, and then to the depot's own place."""
         assert before.line is not None
         points = [before.line.points[-1], self._beyond(before.line)]
-        place, clear_m = self._site.spec.depots[leg.zone], math.dist(*points)
+        place, clear_m = self._site.depots[leg.zone], math.dist(*points)
         if self.is_in_depot(leg.zone, place):
             points.append(place)
         path, start_m = Path(points), before.end_m

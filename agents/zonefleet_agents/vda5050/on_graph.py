@@ -13,8 +13,9 @@ from zonefleet_agents.vda5050.lane_track import nearest
 from zonefleet_agents.vda5050.state import State
 from zonefleet_core.protocol.messages import REST_MM, Leg, Placement
 from zonefleet_core.site.curves import Point
-from zonefleet_core.site.graph.drawing import NODE_MM, Stretch, zone_name
+from zonefleet_core.site.graph.drawing import Stretch, zone_name
 from zonefleet_core.site.layout import Turn
+from zonefleet_core.site.way import NODE_MM
 
 _SAME_RAD = math.radians(5)
 
@@ -37,7 +38,7 @@ class GraphCourse(Course):
         """Where the body points at the end of the base."""
         self._bound: Turn | None = None
         """The last node that the vehicle passed under an order, and the one that was to follow."""
-        vehicle = plant.graph.vehicle
+        vehicle = plant.vehicle
         self._on_m = vehicle.clearance_m + REST_MM / 1000
         self._stray_m = max(TOLERANCE_M, vehicle.width_m / 4, self._on_m)
 

@@ -48,7 +48,7 @@ class LaneCourse(Course):
         point, position = state.point, state.position
         if point is None or position is None:
             return None
-        for depot in self._site.spec.depots:
+        for depot in self._site.depots:
             if self.surveyor.is_in_depot(depot, point):
                 return Stand(depot)
         if position.theta is None:

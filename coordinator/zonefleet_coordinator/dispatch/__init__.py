@@ -13,7 +13,7 @@ from zonefleet_coordinator.traffic.scheme import Scheme
 def dispatch_for(scheme: Scheme, outbox: list[tuple[str, Any]]) -> Dispatch:
     """The dispatch for the site's kind of work."""
     site, journal = scheme.site, scheme.journal
-    if site.spec.stations:
+    if not site.cranes:
         return PlantDispatch(scheme, Machines([], journal, outbox))
     kind = Discharging if site.scenario.jobs.direction == "discharge" else Loading
     return kind(scheme, Machines(list(site.stations), journal, outbox))

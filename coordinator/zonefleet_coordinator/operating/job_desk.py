@@ -7,11 +7,11 @@ from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.journal import EndedRow
 from zonefleet_coordinator.operating.cut_off import is_cut_off
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import JobRequest, JobState
 from zonefleet_core.scenario.spec import Transport
 from zonefleet_core.site.graph.drawing import stops_of
-from zonefleet_core.site.names import unknown
 
 MOST_OPEN_JOBS = 10_000
 _LONGEST_NAME = 128

@@ -16,7 +16,6 @@ from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import Operated, Operation, Verb
 from zonefleet_core.scenario.operations import ScriptedOperation
 from zonefleet_core.site.operations import checked_target
-from zonefleet_core.site.places import zones_of
 
 _REPEATS_S = 60.0
 """For how long, in wall time, a request may be a repeat: twice the client's default time-out."""
@@ -201,7 +200,7 @@ class Operations:
         return steps
 
     def _closure(self, t: float, place: str, empty: bool = False) -> OperationStep:
-        return OperationStep(t, "closed" if empty else "close", place, zones_of(self._site, place))
+        return OperationStep(t, "closed" if empty else "close", place, self._site.zones_of(place))
 
 
 def _hold(step: ScriptedOperation) -> Hold:

@@ -1,41 +1,14 @@
-"""Where the chargers are, and how much of a battery a trip may take."""
+"""How much of a battery a trip may take."""
 
 import math
 from collections.abc import Iterable
 
-from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.battery_spec import BatterySpec
-from zonefleet_core.site.names import unknown
 from zonefleet_core.site.routes import Routes, Stop
 from zonefleet_core.site.site import Site
 
 CHARGED = 0.98
 """No vehicle is sent to top up above this, so a job cannot count on more."""
-_ON_LANES, _ON_GRAPHS = 1.5, 3.0
-"""How much longer than with no traffic a trip may take. On a graph, vehicles also make way."""
-
-
-def chargers(site: Site, spec: BatterySpec) -> dict[Stop, int]:
-    """How many chargers each place has."""
-    given = spec.chargers
-    if site.graph is not None:
-        nodes = site.graph.chargers
-        if not nodes or isinstance(given, dict):
-            raise InputError("battery.chargers: on a graph, list their nodes in graph.chargers")
-        if given and given > len(nodes):
-            raise InputError(f"battery.chargers: graph.chargers has only {len(nodes):,}")
-        return dict.fromkeys(map(Stop, nodes[:given]), 1)
-    counts = given if isinstance(given, dict) else dict.fromkeys(site.map.depots, given or 1)
-    stops = {stop.zone: name for name, station in site.stations.items() for stop in station.stops}
-    for place, count in counts.items():
-        key = f"battery.chargers.{place}"
-        if place not in site.map.neighbours:
-            raise InputError(f"{key}: {unknown('depot or zone', place, site.map.neighbours)}")
-        if count > 1 and place not in site.map.depots:
-            raise InputError(f"{key}: only a depot has room for more than one vehicle")
-        if place in stops:
-            raise InputError(f"{key}: vehicles stop there for {stops[place]!r}")
-    return {Stop(place): count for place, count in counts.items()}
 
 
 class Needs:
@@ -43,10 +16,10 @@ class Needs:
 
     def __init__(self, site: Site, spec: BatterySpec, routes: Routes) -> None:
         self._site, self._spec, self.routes = site, spec, routes
-        self.chargers = chargers(site, spec)
+        self.chargers = site.chargers(spec.chargers)
         self.reserve = spec.must_charge / 2
         """What a vehicle should have left when it gets to a charger, where it may have to wait."""
-        self._traffic = _ON_LANES if site.graph is None else _ON_GRAPHS
+        self._traffic = site.traffic_factor
         vehicle = site.scenario.vehicle
         self._start_stop_s = (
             vehicle.speed_m_s * (1 / vehicle.accel_m_s2 + 1 / vehicle.brake_m_s2) / 2

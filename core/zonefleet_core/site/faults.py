@@ -1,11 +1,10 @@
 """What `[network]` and `[faults]` must have in common with the rest of their scenario."""
 
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import unknown
 from zonefleet_core.scenario.faults.breakdowns import ScriptedFault
 from zonefleet_core.scenario.faults.network import DIRECTIONS, NetworkSpec
 from zonefleet_core.scenario.faults.regions import Region
-from zonefleet_core.site.named_places import named_places
-from zonefleet_core.site.names import unknown
 from zonefleet_core.site.site import Site
 
 
@@ -14,7 +13,7 @@ def check_faults(site: Site) -> None:
     _check_network(site)
     faults = site.scenario.faults
     for key in ("crane_mtbf_s", "stacker_mtbf_s"):
-        if getattr(faults, key) is not None and not site.spec.cranes:
+        if getattr(faults, key) is not None and not site.cranes:
             raise InputError(f"faults.{key}: this site has no cranes or stackers")
     fleet = site.scenario.fleet
     for key in ("breakdowns", "vehicle_mtbf_s"):
@@ -46,11 +45,10 @@ def _joins(network: NetworkSpec, vehicle: str, t: float) -> bool:
 
 
 def _check_region(site: Site, key: str, region: Region) -> None:
-    places = named_places(site) if region.lanes else {}
+    places = site.named_places() if region.lanes else {}
     for name in region.lanes or ():
         if name not in places:
-            what = "node or edge" if site.graph else "lane, zone, crossing or depot"
-            raise InputError(f"{key}.lanes: {unknown(what, name, places)}")
+            raise InputError(f"{key}.lanes: {unknown(site.place_words, name, places)}")
         length_m = sum(part.path.length for part in places[name] if part.path and part.forwards)
         if region.is_stretch and region.from_m >= length_m:
             raise InputError(f"{key}.from_m: {name!r} is only {length_m:g} m long")
@@ -58,7 +56,7 @@ def _check_region(site: Site, key: str, region: Region) -> None:
 
 def _check_scripted(site: Site, key: str, fault: ScriptedFault) -> None:
     scenario, roads = site.scenario, site.map
-    machines = (*site.spec.cranes, *site.spec.stackers)
+    machines = (*site.cranes, *site.stackers)
     targets = (*scenario.fleet.names, *machines)
     if fault.target is not None and fault.target not in targets and not scenario.fleet.open:
         problem = unknown("vehicle, crane or stacker", fault.target, targets)

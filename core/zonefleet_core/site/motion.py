@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from math import sqrt
 
-Stretch = tuple[float, float]
-"""Where a stretch of the way ends, and its speed limit."""
+Limit = tuple[float, float]
+"""Where a speed limit ends, and the speed. It starts where the one before it ends."""
 
 
 class Motion:
@@ -62,13 +62,13 @@ class Motion:
         self.phases = []
         self.brake_at = self.rest_at = now
 
-    def plan(self, now: float, stretches: Sequence[Stretch], stop: float) -> None:
+    def plan(self, now: float, limits: Sequence[Limit], stop: float) -> None:
         """Drive on from the present state, within the speed limits, to rest at `stop`."""
         position, speed = self.state(now)
         accel, brake = self._accel, self._brake
         phases = []
         brake_at = time = now
-        for end, limit, leaving, stopping in self._ahead(position, stretches, stop):
+        for end, limit, leaving, stopping in self._ahead(position, limits, stop):
             length = end - position
             peak = sqrt(
                 (2 * accel * brake * length + brake * speed * speed + accel * leaving * leaving)
@@ -98,19 +98,19 @@ class Motion:
         self.phases, self.stop, self.brake_at, self.rest_at = phases, stop, brake_at, time
 
     def _ahead(
-        self, position: float, stretches: Sequence[Stretch], stop: float
+        self, position: float, limits: Sequence[Limit], stop: float
     ) -> list[tuple[float, float, float, bool]]:
         """Each stretch up to `stop`: its end, its limit, the most speed at its end, and whether
         it is the stop, not a lower limit, that sets that speed."""
         ahead = []
         end, leaving, stopping = stop, 0.0, True
-        for index in range(len(stretches) - 1, -1, -1):
-            start = stretches[index - 1][0] if index else position
+        for index in range(len(limits) - 1, -1, -1):
+            start = limits[index - 1][0] if index else position
             if end <= position:
                 break
             if start >= stop:
                 continue
-            limit = stretches[index][1]
+            limit = limits[index][1]
             if leaving > limit:
                 leaving, stopping = limit, False
             ahead.append((end, limit, leaving, stopping))

@@ -3,11 +3,10 @@
 from collections.abc import Collection
 
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.operating import Verb
 from zonefleet_core.scenario.spec import Scenario
-from zonefleet_core.site.names import unknown
-from zonefleet_core.site.places import place_named
 from zonefleet_core.site.site import Site
 
 
@@ -20,9 +19,9 @@ def checked_target(site: Site, do: Verb, target: str, timed: bool, joined: Colle
             raise InputError("finish is for the whole run, and takes no target")
         return target
     if do in ("close", "reopen"):
-        if site.scenario.traffic.control == "time-windows" and not site.graph:
+        if site.control == "time-windows":
             raise InputError('the baseline "time-windows" knows no closures on lanes')
-        return place_named(site, target)
+        return site.place_named(target)
     vehicles = (*site.scenario.fleet.names, *joined)
     if target not in vehicles:
         raise InputError(unknown("vehicle", target, vehicles))
@@ -40,7 +39,7 @@ def check_operations(site: Site) -> None:
             checked_target(site, step.do, step.target, bool(step.for_s), joiners)
         except InputError as error:
             raise InputError(f"operations[{index}]: {error}") from None
-    if scenario.jobs.open and not site.spec.stations:
+    if scenario.jobs.open and site.cranes:
         raise InputError("jobs.open: only a plant takes jobs, and this layout has cranes")
     if scenario.faults.breakdowns and not scenario.jobs.total:
         raise InputError(

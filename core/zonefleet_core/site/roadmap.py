@@ -34,7 +34,19 @@ class Step:
     """Where the body points at its end, or without such rules where it is heading."""
     avoid_s: float = 0.0
     """What driving on from it is marked down by."""
+    type: str = ""
+    """The name of the vehicle type that it is for."""
     onward: list["Link"] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """What must happen before a vehicle takes a link: it turns, a door opens, a lift comes."""
+
+    duration_s: float
+    """To plan with. The link's `extra_s` includes it."""
+    equipment: str = ""
+    """What the grant waits for. There is none if the vehicle does it by itself."""
 
 
 @dataclass(slots=True, eq=False)
@@ -48,6 +60,7 @@ class Link:
     reverses: bool = False
     corners: bool = False
     """Whether the vehicle must slow down for it."""
+    entry: Entry | None = None
     rivals: tuple[int, ...] | None = None
     ground: tuple[frozenset[int], frozenset[int]] | None = None
     """These two keep what the roadmap's methods of the same names have found."""

@@ -1,169 +1,200 @@
-"""A scenario worked out: the guide-path, its geometry, its stations and its route tables."""
+"""What the agents may ask of a site, whether it is drawn as lanes or as a graph.
 
-from functools import cached_property
-from itertools import combinations
-from typing import TYPE_CHECKING, Literal
+Both kinds are zones that lead to each other, so the zone table, the protocol and the records are
+the same for both. All that differs is a member of `Site`. Code that serves one kind only, such as
+a traffic scheme, takes a `LaneSite` or a `GraphSite` instead.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from msgspec import Struct
 
-from zonefleet_core.errors import InputError
+from zonefleet_core.protocol.events import GraphRecord
+from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.scenario.arrivals import with_arrivals
-from zonefleet_core.scenario.layout_spec import StationSpec, TurnStop
+from zonefleet_core.scenario.graph_spec import BlockSpec
 from zonefleet_core.scenario.spec import Scenario
-from zonefleet_core.site.curves import Point
-from zonefleet_core.site.geometry import mm
-from zonefleet_core.site.graph.drawing import SPAN_MM, Graph
-from zonefleet_core.site.graph.legs import GraphGeometry, graph_layout
-from zonefleet_core.site.lanes.assumptions import Violation, violations
-from zonefleet_core.site.lanes.drawing import draw
-from zonefleet_core.site.lanes.generators import layout_spec
-from zonefleet_core.site.layout import Layout
+from zonefleet_core.site.curves import Path, Point
+from zonefleet_core.site.geometry import Geometry
+from zonefleet_core.site.layout import Layout, Turn
 from zonefleet_core.site.routes import Routes, Stop
+from zonefleet_core.site.vehicles import VehicleType, vehicle_types
+from zonefleet_core.site.way import Way
 
 if TYPE_CHECKING:
-    from zonefleet_core.site.graph.floor import Floor
-    from zonefleet_core.site.lanes.clearance import Clearance
+    from zonefleet_core.scenario.layout_spec import LayoutSpec  # OLD
+    from zonefleet_core.site.graph.drawing import Graph  # OLD
+    from zonefleet_core.site.graph.floor import Floor  # OLD
+    from zonefleet_core.site.lanes.clearance import Clearance  # OLD
+    from zonefleet_core.site.lanes.routing import Navigator
+
+StationKind = Literal["crane", "stacker", "station"]
+
+_FOR_ISOLATION = ("A3′", "A5", "A6", "A7")
 
 
 class Station(Struct, frozen=True):
     """Where vehicles pick and drop. Each stop of a crane or stacker is one of its buffers."""
 
     name: str
-    kind: Literal["crane", "stacker", "station"]
+    kind: StationKind
     stops: tuple[Stop, ...]
     service_s: float
+    loads: bool = True
+    unloads: bool = True
 
 
-class Site:
-    """What every agent knows before the run starts. It never changes.
+class Violation(Struct, frozen=True):
+    """One way in which a site falls short of what the guarantees need, and the place at fault."""
 
-    Building it raises `InputError`, with the key at fault, if the layout cannot be drawn.
-    """
+    rule: str
+    place: str
+    text: str
+    near: Point | None = None
+    """The spot, for a miss that has one."""
+
+    @property
+    def fatal(self) -> bool:
+        """If not, a wreck or a dead spot may trap vehicles, or there is too little parking."""
+        return self.rule not in (*_FOR_ISOLATION, "radio", "room")
+
+    def __str__(self) -> str:
+        note = "; isolation is not guaranteed" if self.rule in _FOR_ISOLATION else ""
+        return f"{self.rule}: {self.text}{note}"
+
+
+class Part(NamedTuple):
+    """A piece of a named place: a zone, a crossing, a depot, or a stretch of a graph."""
+
+    place: str | Turn
+    path: Path | None = None
+    start_m: float = 0.0
+    """How far along its lane or edge the path starts."""
+    forwards: bool = True
+    """Whether the path runs the way that the lane or edge does."""
+
+
+class Site(ABC):
+    """Made by `build_site`. It never changes."""
+
+    map: Layout
+    """The layout without its conflicts, which only the coordinator needs."""
+    geometry: Geometry
+    span_mm: int
+    """What a vehicle takes up of its legs."""
+    stations: dict[str, Station]
+    control: str
+    """The name of the scheme that controls its traffic."""
+    guarantee: str
+    """In words, what holds if there are no `violations`."""
+    place_words: str
+    """In words, what the names of `named_places` are."""
+    traffic_factor: float
+    """How much longer than with no traffic a trip may take, for planning a battery's use."""
+    has_queues: bool
+    """Whether vehicles line up behind each other, with no way round."""
+    vehicles_route: bool
+    """Whether vehicles choose their own way. If not, traffic control does."""
+
+    cranes: Mapping[str, tuple[str, ...]] = {}
+    """The buffers of each. A plant has none."""
+    stackers: Mapping[str, tuple[str, ...]] = {}
+    buffers: frozenset[str] = frozenset()
+    depots: Mapping[str, Point] = {}
+    """The places on the site that hold any number of vehicles."""
+    blocks: Mapping[str, BlockSpec] = {}
+    levels: tuple[str, ...] = ("",)
+
+    graph: "Graph | None" = None  # OLD
+    spec: "LayoutSpec"  # OLD
+    floor: "Floor"  # OLD
+    clearance: "Clearance"  # OLD
 
     def __init__(self, scenario: Scenario) -> None:
         self.written, self.scenario = scenario, with_arrivals(scenario)
         """In `scenario`, the flows of `written` have become the jobs of its seed."""
-        self.spec = layout_spec(scenario)
-        self.graph = graph = None if scenario.graph is None else Graph(scenario, scenario.graph)
-        self.map, self.geometry = (
-            draw(self.spec, scenario.vehicle, scenario.traffic.zone_m)
-            if graph is None
-            else (graph_layout(graph, graph.stretches), GraphGeometry(graph))
-        )
-        """`map` is the layout without its conflicts, which only the coordinator needs."""
-        self.span_mm = mm(scenario.vehicle.span_m) if graph is None else SPAN_MM
-        """What a vehicle takes up of its legs."""
-        self.stations = self._stations()
-        self.buffers = frozenset(
-            stop.zone
-            for station in self.stations.values()
-            if station.kind != "station"
-            for stop in station.stops
-        )
+        self.types = vehicle_types(scenario)
 
-    @cached_property
+    def type_of(self, vehicle: str) -> VehicleType:
+        """The type of the vehicle with this name."""
+        return self.types[""]
+
+    @property
+    @abstractmethod
     def layout(self) -> Layout:
         """The layout with its conflicts."""
-        if self.graph is not None:
-            return self.floor.layout
-        roads = self.map
-        if self.spec.conflicts == "all":
-            pairs = [p for turns in roads.crossings().values() for p in combinations(turns, 2)]
-        else:
-            # Imported late, so that a vehicle's process does without shapely and NumPy.
-            from zonefleet_core.site.lanes.swept import swept_conflicts
 
-            pairs = list(swept_conflicts(roads, self.geometry))
-        return Layout(roads.depots, roads.lanes.values(), roads.turns, pairs)
-
-    @cached_property
-    def floor(self) -> "Floor":
-        """A graph's conflicts and havens. They too need shapely."""
-        from zonefleet_core.site.graph.floor import Floor
-
-        assert self.graph is not None
-        return Floor(self.graph, len(self.scenario.fleet.names), self.scenario.fleet.open)
-
-    @cached_property
-    def clearance(self) -> "Clearance":
-        """Which changes to the layout keep the bodies apart. It too needs shapely."""
-        from zonefleet_core.site.lanes.clearance import Clearance
-
-        return Clearance(self.map, self.geometry)
-
-    @cached_property
+    @property
+    @abstractmethod
     def routes(self) -> Routes:
-        """Travel times on the layout as drawn."""
-        return Routes(self.layout if self.graph else self.map, self.geometry, self.buffers)
+        """Travel times on the site as drawn."""
 
-    def violations(self) -> list[Violation]:
-        """Misses of A1 to A7, and places that vehicles could not get to or back from."""
-        if self.graph is not None:
-            return self.floor.violations()
-        found = violations(self.map)
-        if any(violation.fatal for violation in found):
-            return found
-        home, *others = self.map.depots
-        outward = self.map.reachable([home])
-        places = [(depot, "depot", Stop(depot)) for depot in others]
-        places += [(s.name, s.kind, stop) for s in self.stations.values() for stop in s.stops]
-        cut_off = [
-            Violation("reach", name, f"{kind} {name!r} and depot {home!r} are not joined both ways")
-            for name, kind, stop in places
-            if (stop.after or stop.zone) not in outward
-            or not self.routes.leads_to(stop.zone, Stop(home))
-        ]
-        return [*dict.fromkeys(cut_off), *found]
+    @property
+    def room(self) -> int | None:
+        """How many of the fleet's vehicles the site holds, or None for any number."""
+        return None
 
+    def navigator(self) -> "Navigator | None":
+        """A new chooser of ways for one vehicle, if `vehicles_route`."""
+        return None
+
+    @abstractmethod
+    def way(self, first: Leg, against: bool = False) -> Way:
+        """The way of a vehicle that is placed in `first`, perhaps against the drawn direction."""
+
+    @abstractmethod
     def point(self, stop: Stop) -> Point:
         """Where the middle of a vehicle is at a stop."""
-        if self.graph is not None:
-            return self.graph.points[stop.zone]
-        way = self.geometry.way((stop.after, stop.zone) if stop.after else (stop.zone,))
-        return way.point(way.length - stop.short_mm / 1000 - self.scenario.vehicle.span_m / 2)
 
-    def _stations(self) -> dict[str, Station]:
-        spec = self.spec
-        if self.graph is not None and len(spec.stations) < 2:
-            raise InputError("graph.stations: jobs need two stations or more")
-        if bool(spec.cranes) != bool(spec.stackers) or bool(spec.cranes) == bool(spec.stations):
-            raise InputError("layout: give either cranes and stackers, or stations")
-        if len(spec.stations) == 1:
-            raise InputError("layout.stations: jobs need two stations or more")
-        found = [self._station("station", name, station) for name, station in spec.stations.items()]
-        found += [self._station("crane", n, StationSpec(z)) for n, z in spec.cranes.items()]
-        found += [self._station("stacker", n, StationSpec(z)) for n, z in spec.stackers.items()]
-        taken = {*self.scenario.fleet.names, "coordinator", "network", "breakdowns"}
-        owners: dict[str, str] = {}
-        for station in found if spec.cranes else ():
-            key = f"layout.{station.kind}s.{station.name}"
-            if station.name in taken:
-                raise InputError(f"{key}: another agent has this name")
-            taken.add(station.name)
-            for stop in station.stops:
-                if stop.zone in owners:
-                    raise InputError(f"{key}: {stop.zone!r} is a buffer of {owners[stop.zone]!r}")
-                owners[stop.zone] = station.name
-        return {station.name: station for station in found}
+    @abstractmethod
+    def zones_within(self, zone: str, against: bool, reach_mm: int) -> set[str]:
+        """The zones that a vehicle may get into if it overruns the end of `zone` by so much."""
 
-    def _station(
-        self, kind: Literal["crane", "stacker", "station"], name: str, spec: StationSpec
-    ) -> Station:
-        key = f"layout.{kind}s.{name}"
-        for zone in spec.zones:
-            if zone not in self.map.lane_of:
-                raise InputError(f"{key}: no lane has a zone {zone!r}")
-        stops = (*map(Stop, spec.zones), *(self._turn_stop(key, stop) for stop in spec.turns))
-        if not stops:
-            raise InputError(f"{key}: give it zones or turns to stop at")
-        service_s = self.scenario.vehicle.handling_s if spec.service_s is None else spec.service_s
-        return Station(name, kind, stops, service_s)
+    @abstractmethod
+    def chargers(self, given: int | Mapping[str, int] | None) -> dict[Stop, int]:
+        """How many chargers each place has, for a value of `battery.chargers`.
 
-    def _turn_stop(self, key: str, stop: TurnStop) -> Stop:
-        source, target = self.map.lanes.get(stop.source), self.map.lanes.get(stop.target)
-        if not source or not target or (source.zones[-1], target.zones[0]) not in self.map.turns:
-            raise InputError(f"{key}: there is no turn from {stop.source!r} to {stop.target!r}")
-        leg = self.geometry.leg(source.zones[-1], target.zones[0])
-        if mm(stop.at_m) > leg.turn_mm:
-            raise InputError(f"{key}: at_m is beyond the turn's {leg.turn_mm / 1000:g} m")
-        return Stop(leg.zone, source.zones[-1], leg.turn_mm + leg.zone_mm - mm(stop.at_m))
+        Raises `InputError` if the site cannot have those.
+        """
+
+    @abstractmethod
+    def closable(self) -> list[str]:
+        """The places that an operator can close, each under one name."""
+
+    @abstractmethod
+    def place_named(self, name: str) -> str:
+        """The one of `closable` that a user means. Raises `InputError` if there is none."""
+
+    @abstractmethod
+    def zones_of(self, place: str) -> tuple[str, ...]:
+        """The zones of a lane. Or those of a path's two nodes, and then those that lie between."""
+
+    @abstractmethod
+    def named_places(self) -> dict[str, list[Part]]:
+        """The names that a region's `lanes` may hold, and the ground that each stands for."""
+
+    @abstractmethod
+    def violations(self) -> list[Violation]:
+        """Where the site falls short of what the guarantees need. The fatal ones come first."""
+
+    def tight_zones(self) -> dict[str, int]:
+        """Zones that leave a real drive no room to rest short, each with its spare millimetres."""
+        return {}
+
+    @abstractmethod
+    def sizes(self) -> dict[str, int]:
+        """How many it has of each thing that it is drawn with, by the thing's name."""
+
+    def room_report(self) -> list[str]:
+        """Lines that say how many vehicles there is room for, and where they park."""
+        return []
+
+    def depot_points(self) -> dict[str, Point]:
+        """Where to draw each depot of `layout`."""
+        return dict(self.depots)
+
+    def graph_record(self) -> GraphRecord | None:
+        """What the records must say of the site beyond its zones and turns."""
+        return None

@@ -11,7 +11,7 @@ from zonefleet_core.protocol.events import GraphRecord, Set, Shapes
 from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path
-from zonefleet_core.site.graph.drawing import SPAN_MM
+from zonefleet_core.site.way import SPAN_MM
 
 
 class Drawing:

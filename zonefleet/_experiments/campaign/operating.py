@@ -21,7 +21,7 @@ from zonefleet_core.protocol.operating import (
 )
 from zonefleet_core.scenario.operations import ScriptedOperation
 from zonefleet_core.scenario.spec import Scenario
-from zonefleet_core.site.places import place_named, places
+from zonefleet_core.site import build_site
 from zonefleet_core.site.site import Site
 
 _REPEAT_S = 2.0
@@ -36,12 +36,12 @@ _Timed = tuple[float, JobRequest | Operation]
 
 def with_operations(scenario: Scenario, storm_s: float) -> Scenario:
     """Script closures and withdrawals, which may overlap, and all end. Some plants are open."""
-    random, site = stream(scenario.seed, "campaign", "script"), Site(scenario)
+    random, site = stream(scenario.seed, "campaign", "script"), build_site(scenario)
     script = [
         ScriptedOperation(
             round(random.uniform(0, 0.7 * storm_s), 1),
             do,
-            random.choice(places(site) if do == "close" else scenario.fleet.names),
+            random.choice(site.closable() if do == "close" else scenario.fleet.names),
             round(random.uniform(1, random.choice((30, 600))), 1),
         )
         for do in ("close", "close", "close", "withdraw", "withdraw")
@@ -106,7 +106,7 @@ class HoldChecker:
 
     def _subject(self, do: str, target: str) -> str:
         if do in ("close", "reopen"):
-            return f"the closure of {place_named(self._site, target)}"
+            return f"the closure of {self._site.place_named(target)}"
         return f"the withdrawal of {target}"
 
 
@@ -185,7 +185,7 @@ def _operations(random: Random, site: Site, storm_s: float) -> Iterator[_Timed]:
         from_s = random.uniform(0, 0.7 * storm_s)
         until_s = from_s + random.uniform(0, random.choice((20, 500)))
         do: Verb = "close" if random.random() < 0.7 else "withdraw"
-        target = random.choice(places(site) if do == "close" else site.scenario.fleet.names)
+        target = random.choice(site.closable() if do == "close" else site.scenario.fleet.names)
         if scripted and random.random() < _OVERLAPS:
             step = random.choice(scripted)
             do, target, shift_s = step.do, step.target, step.at_s - from_s + random.uniform(-20, 20)
@@ -211,4 +211,4 @@ def _jobs(random: Random, site: Site, storm_s: float) -> Iterator[_Timed]:
 
 
 def _is_plant(site: Site) -> bool:
-    return not site.spec.cranes
+    return not site.cranes

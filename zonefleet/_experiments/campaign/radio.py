@@ -6,7 +6,7 @@ from zonefleet_core.agent import stream
 from zonefleet_core.scenario.faults.network import Direction, NetworkRule
 from zonefleet_core.scenario.faults.regions import Region
 from zonefleet_core.scenario.spec import Scenario
-from zonefleet_core.site.site import Site
+from zonefleet_core.site import build_site
 
 _DIRECTIONS: tuple[Direction, ...] = ("both", "up", "down")
 
@@ -16,7 +16,7 @@ def with_radio_by_place(scenario: Scenario, until_s: float) -> Scenario:
     random = stream(scenario.seed, "campaign", "radio")
     if random.random() >= 1 / 3:
         return scenario
-    points = [path.points[-1] for path in Site(scenario).geometry.zones.values()]
+    points = [path.points[-1] for path in build_site(scenario).geometry.zones.values()]
 
     def patch() -> Region:
         diameter_m = round(scenario.vehicle.span_m * random.uniform(0.5, 4), 2)

@@ -18,6 +18,7 @@ from zonefleet._results.summary import Summary
 from zonefleet._run.simulation import Simulation
 from zonefleet_core.agent import stream
 from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.site import build_site
 from zonefleet_core.site.site import Site
 
 NEW_RUN = "new-run"
@@ -59,7 +60,7 @@ def run_trial(
             return made
 
         try:
-            site = Site(trial_scenario(seed))
+            site = build_site(trial_scenario(seed))
             first = recorder(events)
             simulation = Simulation(site, first, BodyChecker(site.scenario.vehicle), callers)
             loss = draw_loss(seed, STORM_S)

@@ -13,17 +13,18 @@ from zonefleet_core.agent import stream
 from zonefleet_core.protocol.events import Charge, Event, Moved, Ordered
 from zonefleet_core.scenario.battery_spec import BatterySpec
 from zonefleet_core.scenario.spec import Scenario, Transport
-from zonefleet_core.site.energy import Needs, chargers
+from zonefleet_core.site import build_site
+from zonefleet_core.site.energy import Needs
 from zonefleet_core.site.site import Site
 
 
 def with_work(scenario: Scenario, storm_s: float) -> Scenario:
     """Half of the plants get a list of jobs, and half of all sites get batteries."""
-    random, site = stream(scenario.seed, "campaign", "work"), Site(scenario)
-    if not site.spec.cranes and random.random() < 0.5:
+    random, site = stream(scenario.seed, "campaign", "work"), build_site(scenario)
+    if not site.cranes and random.random() < 0.5:
         listed = tuple(_job(random, site, n, storm_s) for n in range(scenario.jobs.total))
         scenario = structs.replace(scenario, jobs=structs.replace(scenario.jobs, list=listed))
-    if not site.spec.cranes and scenario.seed % 3 == 0:  # Crowds try traffic control harder.
+    if not site.cranes and scenario.seed % 3 == 0:  # Crowds try traffic control harder.
         scenario = structs.replace(scenario, jobs=structs.replace(scenario.jobs, hold_back=False))
     if random.random() < 0.5:
         return scenario
@@ -33,7 +34,9 @@ def with_work(scenario: Scenario, storm_s: float) -> Scenario:
         if not nodes:
             return scenario
         chosen = random.sample(nodes, random.randint(1, len(nodes)))
-        site = Site(structs.replace(scenario, graph=structs.replace(graph, chargers=tuple(chosen))))
+        site = build_site(
+            structs.replace(scenario, graph=structs.replace(graph, chargers=tuple(chosen)))
+        )
         scenario = site.scenario
     return structs.replace(scenario, battery=_battery(random, site))
 
@@ -55,7 +58,9 @@ class WorkRecorder(Recorder):
         """Learn what the scenario says."""
         self._named = {job.name: job.vehicle for job in site.scenario.jobs.list if job.vehicle}
         if (battery := site.scenario.battery) is not None:
-            self._room = {stop.zone: count for stop, count in chargers(site, battery).items()}
+            self._room = {
+                stop.zone: count for stop, count in site.chargers(battery.chargers).items()
+            }
             self._least = battery.must_charge
 
     def add(self, records: list[Event]) -> None:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from zonefleet._experiments.sizing.goal import Goal
 from zonefleet._results.summary import Summary
-from zonefleet_core.site.energy import chargers
 from zonefleet_core.site.site import Site
 
 _SATURATED_CRANES = 1.02
@@ -76,7 +75,7 @@ def _busiest(site: Site, summaries: list[Summary], charging_percent: float) -> t
     """Of stations, stackers and chargers."""
     busy = _means(summary.busy_percent for summary in summaries)
     if (battery := site.scenario.battery) is not None:
-        places = chargers(site, battery)
+        places = site.chargers(battery.chargers)
         names = ", ".join(stop.zone for stop in list(places)[:_MOST_NAMED])
         name = f"chargers at {names}{', ...' * (len(places) > _MOST_NAMED)}"
         busy[name] = charging_percent * summaries[0].vehicles / sum(places.values())

@@ -111,7 +111,7 @@ def _check(site: Site, goal: Goal) -> None:
         raise InputError("fleet.external: an outside vehicle cannot join a search for the size")
     if site.scenario.jobs.open:
         raise InputError("jobs.open: a run that never ends cannot be measured")
-    if goal.measure == "crane_ratio" and not site.spec.cranes:
+    if goal.measure == "crane_ratio" and not site.cranes:
         raise InputError("--saturate needs a scenario with cranes; give --jobs-per-hour")
 
 

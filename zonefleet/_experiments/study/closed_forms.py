@@ -4,7 +4,7 @@ from statistics import fmean
 
 from zonefleet._experiments.study.design import Figure
 from zonefleet._experiments.study.samples import Sample
-from zonefleet_core.site.dead_stops import coasting_m
+from zonefleet_core.site.radio import coasting_m
 
 
 def marks(figure: Figure) -> dict[str, float]:

@@ -10,7 +10,7 @@ from zonefleet._experiments.study.design import Figure, as_text
 from zonefleet._experiments.study.effect import no_effect
 from zonefleet._experiments.study.latency_budget import QUESTIONS, Budget
 from zonefleet._experiments.study.samples import Curves, Sample
-from zonefleet_core.site.dead_stops import coasting_m
+from zonefleet_core.site.radio import coasting_m
 
 SATURATED = 1.01
 """The most `crane_ratio` that counts as the cranes' limit."""

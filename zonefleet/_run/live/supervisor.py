@@ -29,6 +29,7 @@ from zonefleet._run.live.process import open_log
 from zonefleet._run.run_folder import LOGS
 from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.site import build_site
 from zonefleet_core.site.routes import Stop
 from zonefleet_core.site.site import Site
 
@@ -52,7 +53,7 @@ class Supervisor:
         self._context: Any = multiprocessing.get_context(plan.start_method)
         self._complaints, self._complain = self._context.Pipe(duplex=False)
         self._board = Board(list(plan.agents))
-        self._site = Site(plan.scenario)
+        self._site = build_site(plan.scenario)
         self._broker: Broker | None = None
         self._address = Address("")
         self._unstarted = list(plan.agents)

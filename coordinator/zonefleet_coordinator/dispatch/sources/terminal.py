@@ -27,10 +27,10 @@ class TerminalDispatch(Dispatch):
         super().__init__(scheme, machines)
         site, scenario = scheme.site, scheme.site.scenario
         self.lift = 2 if scenario.crane.lift == "tandem" else 1
-        self.stowage = _share_out(scenario.jobs.total, list(site.spec.cranes))
+        self.stowage = _share_out(scenario.jobs.total, list(site.cranes))
         """The numbers of each crane's containers, in order."""
         rows, discharging = self.machines.rows, scenario.jobs.direction == "discharge"
-        cranes, stackers = ([rows[n] for n in ns] for ns in (site.spec.cranes, site.spec.stackers))
+        cranes, stackers = ([rows[n] for n in ns] for ns in (site.cranes, site.stackers))
         self.sources, self.sinks = (cranes, stackers) if discharging else (stackers, cranes)
         bands = scenario.crane.cycle_s if discharging else scenario.stacker.cycle_s
         weight = sum(band[2] for band in bands)

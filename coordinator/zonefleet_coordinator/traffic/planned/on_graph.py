@@ -11,17 +11,18 @@ from zonefleet_coordinator.traffic.planned.scheme import PlannedOrder
 from zonefleet_coordinator.traffic.scheme import Start, StartRefusal
 from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.site.geometry import mm
-from zonefleet_core.site.graph.legs import graph_layout
-from zonefleet_core.site.places import zones_of
+from zonefleet_core.site.graph.site import GraphSite
 from zonefleet_core.site.roadmap import Distances, Step
-from zonefleet_core.site.routes import Routes
 from zonefleet_core.site.site import Site
 
 
 class GraphScheme(PlannedOrder):
     """A haven is kept for each vehicle of the scenario until it joins."""
 
+    site: GraphSite
+
     def __init__(self, site: Site, journal: Journal, run: RunRow) -> None:
+        assert isinstance(site, GraphSite)
         self._floor = floor = site.floor
         super().__init__(site, journal, run, floor.roadmap, floor.ends, floor.refuge)
         self._routed: Distances = self.planner.distances
@@ -157,7 +158,7 @@ class GraphScheme(PlannedOrder):
         graph = self._floor.graph
         self._closed = {}
         for place in places:
-            a, b = (graph.node_of[zone] for zone in zones_of(self.site, place)[:2])
+            a, b = (graph.node_of[zone] for zone in self.site.zones_of(place)[:2])
             self._closed[place] = [graph.chains[e] for e in ((a, b), (b, a)) if e in graph.chains]
         # Only the ways in are shut, so that those inside can leave.
         chains = [chain for ways in self._closed.values() for chain in ways]
@@ -202,6 +203,5 @@ class GraphScheme(PlannedOrder):
         if not self._blockages.any:
             self.routes = site.routes
         elif distances is not self._routed:
-            turns = ((step.source, step.target) for step in self._blockages.live_steps())
-            self.routes = Routes(graph_layout(self._floor.graph, turns), site.geometry, ())
+            self.routes = site.routes_over(self._blockages.live_steps())
         self._routed = distances

@@ -13,8 +13,10 @@ from zonefleet_coordinator.traffic.zones.newcomers import Survey
 from zonefleet_coordinator.traffic.zones.starting import safe_next, start_refusal
 from zonefleet_core.protocol.events import Event, Wait
 from zonefleet_core.protocol.messages import Order
+from zonefleet_core.site.lanes.routes import ChangedRoutes, LaneRoutes
 from zonefleet_core.site.lanes.routing import Navigator
-from zonefleet_core.site.routes import ChangedRoutes, Stop
+from zonefleet_core.site.lanes.site import LaneSite
+from zonefleet_core.site.routes import Stop
 from zonefleet_core.site.site import Site
 from zonefleet_core.site.traffic import Traffic
 
@@ -24,9 +26,13 @@ class ZoneControl(Scheme):
 
     grants_ahead = True
 
+    site: LaneSite
+    routes: LaneRoutes
+
     def __init__(
         self, site: Site, journal: Journal, run: RunRow, traffic: Traffic | None = None
     ) -> None:
+        assert isinstance(site, LaneSite)
         spec = site.scenario.traffic
         super().__init__(site, journal, run, traffic or Traffic(site.layout, spec.go_ahead))
         self.token = CrossingToken(spec.token_lease_s) if spec.token == "held" else None

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Hashable, Iterable
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
+from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path, Point
-from zonefleet_core.site.graph.drawing import NODE_MM, Graph, Stretch
+from zonefleet_core.site.graph.drawing import ON_NODE_M, Graph, Stretch
 from zonefleet_core.site.layout import Turn
 
-_NODE_M = NODE_MM / 1000
 _GRAZE_M = 0.002
 _SHARP_RAD = math.radians(15)
 _CIRCLE_STEPS = 24
@@ -20,55 +21,97 @@ _Piece = tuple[str, list[Point]]
 """A level, and points whose convex hull is part of an area."""
 
 
+class Body(NamedTuple):
+    """How far a body and its clearance reach from its middle, and the ground that they cover."""
+
+    ahead_m: float
+    aside_m: float
+
+    @classmethod
+    def of(cls, vehicle: VehicleSpec) -> "Body":
+        """A hair is taken off, so that bodies which only touch do not conflict."""
+        aside_m = vehicle.width_m / 2 + vehicle.clearance_m
+        return cls(vehicle.span_m / 2 - _GRAZE_M, aside_m - _GRAZE_M)
+
+    def sweep(self, stretch: Stretch, path: Path) -> list[list[Point]]:
+        """Along `path`, which is all or part of a stretch."""
+        if len(path.points) == 1:
+            return [self.disc(path.points[0])]
+        noses = [stretch.nose_rad(heading) for heading in path.headings()]
+        hulls = [
+            self.outline(start, nose) + self.outline(end, nose)
+            for (start, end), nose in zip(pairwise(path.points), noses, strict=True)
+        ]
+        for hull, point, (before, after) in zip(
+            hulls.copy(), path.points[1:], pairwise(noses), strict=False
+        ):
+            if abs(math.remainder(after - before, math.tau)) > _SHARP_RAD:
+                hulls.append(self.disc(point))
+            else:
+                hull += self.outline(point, after)
+        return hulls
+
+    def outline(self, middle: Point, nose_rad: float) -> list[Point]:
+        """Standing still."""
+        (x, y), cos, sin = middle, math.cos(nose_rad), math.sin(nose_rad)
+        corners = product((self.ahead_m, -self.ahead_m), (self.aside_m, -self.aside_m))
+        return [(x + a * cos - b * sin, y + a * sin + b * cos) for a, b in corners]
+
+    def disc(self, middle: Point) -> list[Point]:
+        """Turning on the spot. The polygon lies round the circle, not in it."""
+        reach_m = math.hypot(self.ahead_m, self.aside_m) / math.cos(math.pi / _CIRCLE_STEPS)
+        angles = (math.tau * (index + 0.5) / _CIRCLE_STEPS for index in range(_CIRCLE_STEPS))
+        x, y = middle
+        return [(x + reach_m * math.cos(a), y + reach_m * math.sin(a)) for a in angles]
+
+
 class Areas:
-    """Numbers areas as they are asked for. Clearance is kept on all sides of a body."""
+    """Numbers areas as they are asked for. Bodies of all sizes share the one numbering."""
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, vehicle = graph, graph.vehicle
-        self._ahead_m = vehicle.span_m / 2 - _GRAZE_M
-        self._aside_m = vehicle.width_m / 2 + vehicle.clearance_m - _GRAZE_M
+        self._graph = graph
         self._numbers: dict[Hashable, int] = {}
         self._pieces: list[tuple[int, _Piece]] = []
         self.stood_in: set[int] = set()
         self._in_blocks: dict[str, dict[int, int]] = {name: {} for name in graph.blocks}
         """For each block, its areas and their directions."""
 
-    def way(self, turn: Turn) -> int:
+    def way(self, body: Body, turn: Turn) -> int:
         """What a body sweeps along a stretch."""
         stretch, levels = self._graph.stretches[turn], self._graph.levels
         plain = len(stretch.path.points) == 2 and not stretch.edge.orientation_deg
         plain = plain and not stretch.edge.fixed_orientation
         blocks = self._blocks(turn, turn)
-        key = frozenset(turn) if plain else turn, blocks
+        key = body, frozenset(turn) if plain else turn, blocks
         on = dict.fromkeys(levels[zone] for zone in turn)
         return self._numbers.get(key) or self._add(
-            key, blocks, product(on, self._sweep(stretch, stretch.path))
+            key, blocks, product(on, body.sweep(stretch, stretch.path))
         )
 
-    def place(self, turn: Turn, spins: bool = False) -> int:
+    def place(self, body: Body, turn: Turn, spins: bool = False) -> int:
         """Where a body may be once it has arrived by a stretch: a little short, or a little on."""
         stretch, zone = self._graph.stretches[turn], turn[1]
         path, heading = stretch.path, end_headings(stretch.path)[1]
         (x, y), nose = self._graph.points[zone], stretch.nose_rad(heading)
-        dx, dy = _NODE_M * math.cos(heading), _NODE_M * math.sin(heading)
-        hulls = [self._body((x - dx, y - dy), nose) + self._body((x + dx, y + dy), nose)]
+        dx, dy = ON_NODE_M * math.cos(heading), ON_NODE_M * math.sin(heading)
+        hulls = [body.outline((x - dx, y - dy), nose) + body.outline((x + dx, y + dy), nose)]
         key: Hashable = zone, _axis(heading), _axis(nose)
-        if len(path.points) > 2 and path.length - path.marks[-2] < _NODE_M:
-            hulls += self._sweep(stretch, path.part(max(path.length - _NODE_M, 0), path.length))
+        if len(path.points) > 2 and path.length - path.marks[-2] < ON_NODE_M:
+            hulls += body.sweep(stretch, path.part(max(path.length - ON_NODE_M, 0), path.length))
             key = "place", turn
         if spins:  # The node has a heading of its own.
-            hulls.append(self._disc((x, y)))
+            hulls.append(body.disc((x, y)))
             key = "spins", key
         blocks = self._blocks((zone,), turn, standing=True)
-        number = self._add((key, blocks), blocks, product([self._graph.levels[zone]], hulls))
+        number = self._add((body, key, blocks), blocks, product([self._graph.levels[zone]], hulls))
         self.stood_in.add(number)
         return number
 
-    def spin(self, zone: str) -> int:
+    def spin(self, body: Body, zone: str) -> int:
         """The circle that a body sweeps when it turns on a node."""
-        graph, key = self._graph, ("spin", zone)
+        graph, key = self._graph, (body, "spin", zone)
         return self._numbers.get(key) or self._add(
-            key, (), [(graph.levels[zone], self._disc(graph.points[zone]))]
+            key, (), [(graph.levels[zone], body.disc(graph.points[zone]))]
         )
 
     def conflicts(self) -> list[list[int]]:
@@ -111,35 +154,6 @@ class Areas:
             for name, direction in blocks:
                 self._in_blocks[name][number] = direction
         return self._numbers[key]
-
-    def _sweep(self, stretch: Stretch, path: Path) -> list[list[Point]]:
-        if len(path.points) == 1:
-            return [self._disc(path.points[0])]
-        noses = [stretch.nose_rad(heading) for heading in path.headings()]
-        hulls = [
-            self._body(start, nose) + self._body(end, nose)
-            for (start, end), nose in zip(pairwise(path.points), noses, strict=True)
-        ]
-        for hull, point, (before, after) in zip(
-            hulls.copy(), path.points[1:], pairwise(noses), strict=False
-        ):
-            if abs(math.remainder(after - before, math.tau)) > _SHARP_RAD:
-                hulls.append(self._disc(point))
-            else:
-                hull += self._body(point, after)
-        return hulls
-
-    def _body(self, middle: Point, nose_rad: float) -> list[Point]:
-        (x, y), cos, sin = middle, math.cos(nose_rad), math.sin(nose_rad)
-        corners = product((self._ahead_m, -self._ahead_m), (self._aside_m, -self._aside_m))
-        return [(x + a * cos - b * sin, y + a * sin + b * cos) for a, b in corners]
-
-    def _disc(self, middle: Point) -> list[Point]:
-        # The polygon lies round the circle, not in it.
-        reach_m = math.hypot(self._ahead_m, self._aside_m) / math.cos(math.pi / _CIRCLE_STEPS)
-        angles = (math.tau * (index + 0.5) / _CIRCLE_STEPS for index in range(_CIRCLE_STEPS))
-        x, y = middle
-        return [(x + reach_m * math.cos(a), y + reach_m * math.sin(a)) for a in angles]
 
 
 def end_headings(path: Path) -> tuple[float, float]:

@@ -8,18 +8,16 @@ from itertools import pairwise
 from msgspec import Struct, structs
 
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol.messages import ZONE_BYTES
 from zonefleet_core.scenario.fields import MOST_ZONES
 from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec, GraphSpec, NodeSpec, StopsSpec
-from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path, Point, turns_off
 from zonefleet_core.site.layout import Turn
-from zonefleet_core.site.names import unknown
 
-NODE_MM = 110
-"""A node's zone is the last of the way to it, so that a vehicle that stops 100 mm short is in."""
-SPAN_MM = 10
-"""On the wire a vehicle is a point: its middle. Conflicts between moves allow for its body."""
+ON_NODE_M = 0.11
+"""A vehicle that stands on a zone may have its middle so far short of it, or beyond it."""
 _SAME_M = 0.01
 _MOST_STRETCHES = 20
 """Of one edge. More would make plans longer, and let hardly more vehicles through."""
@@ -29,9 +27,14 @@ class Stretch(Struct, frozen=True):
     """One direction of an edge, or of a part of it."""
 
     path: Path
-    speed_m_s: float
     edge: EdgeSpec
     """One-way, in this direction."""
+    bends: bool
+
+    def top_m_s(self, vehicle: VehicleSpec) -> float:
+        """The most that a vehicle may drive here."""
+        speed_m_s = vehicle.cornering_m_s if self.bends else vehicle.speed_m_s
+        return min(speed_m_s, self.edge.speed_m_s or math.inf)
 
     def nose_rad(self, heading_rad: float) -> float:
         """Where the body points, if the edge says, while it travels towards `heading_rad`."""
@@ -63,10 +66,11 @@ def stops_of(station: str | StopsSpec) -> StopsSpec:
 
 
 class Graph:
-    """Long edges are cut, so that vehicles can follow each other along them."""
+    """It knows no vehicle. With a `spacing_m`, long edges are cut into stretches at least so long,
+    so that vehicles can follow each other along them."""
 
-    def __init__(self, scenario: Scenario, spec: GraphSpec) -> None:
-        self.spec, self.vehicle = spec, scenario.vehicle
+    def __init__(self, spec: GraphSpec, spacing_m: float | None = None) -> None:
+        self.spec, self._spacing_m = spec, spacing_m
         if "" in spec.nodes:
             raise InputError("graph.nodes: a name must not be empty")
         self.nodes = {
@@ -82,8 +86,6 @@ class Graph:
         self.stretches: dict[Turn, Stretch] = {}
         self.chains: dict[tuple[str, str], tuple[str, ...]] = {}
         """For each direction of each edge, by its nodes' names, the zones along it."""
-        outside = scenario.fleet.open or scenario.fleet.external
-        self._cuts = spec.waiting == "anywhere" or (spec.waiting is None and not outside)
         for key, edge in self._edges():
             self._add(key, edge)
         self.parking = self._zones("graph.parking", spec.parking)
@@ -93,14 +95,6 @@ class Graph:
             for name, station in spec.stations.items()
         }
         self.blocks = {name: self._block(name, block) for name, block in spec.blocks.items()}
-
-    def within(self, zone: str, reach_m: float) -> set[str]:
-        """The ends of all stretches that start within `reach_m` of a zone, on its level."""
-        if zone not in self.points:
-            return set()
-        here, level = self.points[zone], self.levels[zone]
-        near = (turn for turn in self.stretches if math.dist(self.points[turn[0]], here) <= reach_m)
-        return {end for turn in near if self.levels[turn[0]] == level for end in turn}
 
     def _zones(self, key: str, nodes: tuple[str, ...]) -> tuple[str, ...]:
         for node in nodes:
@@ -138,26 +132,22 @@ class Graph:
                 f"{key}: another edge leads from {edge.source!r} to {edge.target!r} too; "
                 "put a node on one of them"
             )
-        path, vehicle = self._path(edge), self.vehicle
-        speed_m_s = vehicle.cornering_m_s if turns_off(path.headings()) else vehicle.speed_m_s
-        speed_m_s = min(speed_m_s, edge.speed_m_s or math.inf)
+        path = self._path(edge)
+        bends = turns_off(path.headings())
         chain = self.chains[ends] = (zones[0], *self._cut(edge, path), zones[1])
         step_m = path.length / (len(chain) - 1)
         for index, turn in enumerate(pairwise(chain)):
             part = path.part(index * step_m, (index + 1) * step_m) if len(chain) > 2 else path
-            self.stretches[turn] = Stretch(part, speed_m_s, edge)
+            self.stretches[turn] = Stretch(part, edge, bends)
 
     def _path(self, edge: EdgeSpec) -> Path:
         return Path((self.nodes[edge.source].at, *edge.points, self.nodes[edge.target].at))
 
     def _cut(self, edge: EdgeSpec, path: Path) -> list[str]:
         """The waiting places along an edge. Two directions on one curve share them."""
-        vehicle, level = self.vehicle, self.nodes[edge.source].level
-        # Two bodies fit on neighbouring cuts, and a vehicle that is granted in time never slows.
-        braking_m = vehicle.speed_m_s * (vehicle.speed_m_s / (2 * vehicle.brake_m_s2) + 0.5)
-        count = int(path.length / max(vehicle.span_m + 3 * NODE_MM / 1000, braking_m))
-        count = min(count, _MOST_STRETCHES)
-        if count < 2 or not self._cuts or level != self.nodes[edge.target].level:
+        level = self.nodes[edge.source].level
+        count = min(int(path.length / (self._spacing_m or math.inf)), _MOST_STRETCHES)
+        if count < 2 or level != self.nodes[edge.target].level:
             return []
         if any(_holds_one(block, edge) for block in self.spec.blocks.values()):
             return []

@@ -1,11 +1,13 @@
 """A graph worked out for planned order: its roadmap, its havens and its reserve."""
 
+from collections.abc import Iterable
+
 from zonefleet_core.site.graph.drawing import Graph
 from zonefleet_core.site.graph.havens import Havens
-from zonefleet_core.site.graph.legs import graph_layout
 from zonefleet_core.site.graph.steps import graph_roadmap
-from zonefleet_core.site.lanes.assumptions import Violation
 from zonefleet_core.site.roadmap import Step
+from zonefleet_core.site.site import Violation
+from zonefleet_core.site.vehicles import VehicleType
 
 _STOP_S = 15.0
 """What parking on a stop is marked down by, since the vehicle may have to make way."""
@@ -17,9 +19,11 @@ _GROWN = 50
 class Floor:
     """Only as many havens are sought as `vehicles` need."""
 
-    def __init__(self, graph: Graph, vehicles: int, may_grow: bool = False) -> None:
+    def __init__(
+        self, graph: Graph, types: Iterable[VehicleType], vehicles: int, may_grow: bool = False
+    ) -> None:
         self.graph, self.vehicles = graph, vehicles
-        self.roadmap = graph_roadmap(graph)
+        self.roadmap = graph_roadmap(graph, types)
         self.havens = havens = Havens(graph, self.roadmap, max(vehicles, _GROWN * may_grow))
         self.homes = [steps[0] for steps in havens.steps.values()][: havens.room]
         """Where the vehicles start."""
@@ -40,7 +44,6 @@ class Floor:
                 self.homes, self.ends = [], self.refuge
             elif not havens.steps:
                 self.ends = dict.fromkeys(sorted(havens.core, key=lambda step: step.index), 0.0)
-        self.layout = graph_layout(graph, ((s.source, s.target) for s in self.roadmap.steps))
 
     @property
     def gate(self) -> Step:

@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 
 from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path
 from zonefleet_core.site.geometry import Geometry, mm
-from zonefleet_core.site.graph.drawing import NODE_MM, Graph
+from zonefleet_core.site.graph.drawing import Graph
 from zonefleet_core.site.layout import Lane, Layout, Turn
+from zonefleet_core.site.way import NODE_MM, leg_lengths_mm
 
 
 def graph_layout(graph: Graph, turns: Iterable[Turn]) -> Layout:
@@ -22,16 +24,16 @@ def graph_layout(graph: Graph, turns: Iterable[Turn]) -> Layout:
 class GraphGeometry(Geometry):
     """A leg is a whole stretch, of which the last is the zone."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, vehicle: VehicleSpec) -> None:
         zones = {zone: Path((point,)) for zone, point in graph.points.items()}
         turns = {turn: stretch.path for turn, stretch in graph.stretches.items()}
-        super().__init__(graph.vehicle, zones, turns, {}, zones)
+        super().__init__(vehicle, zones, turns, {}, zones)
         self._stretches = graph.stretches
 
     def _measure(self, before: str | None, zone: str) -> Leg:
         stretch = self._stretches.get((before or "", zone))
         if stretch is None:
             return Leg(zone, 0, 0, NODE_MM, mm(self.vehicle.speed_m_s), zone in self.zones)
-        speed_mm_s = mm(stretch.speed_m_s)
-        turn_mm = max(mm(stretch.path.length) - NODE_MM, 1)
-        return Leg(zone, turn_mm, speed_mm_s, NODE_MM, speed_mm_s, True)
+        speed_mm_s = mm(stretch.top_m_s(self.vehicle))
+        turn_mm, zone_mm = leg_lengths_mm(stretch.path.length)
+        return Leg(zone, turn_mm, speed_mm_s, zone_mm, speed_mm_s, True)

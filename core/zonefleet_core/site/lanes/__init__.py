@@ -1,1 +1,1 @@
-"""Sites that are drawn as one-way lanes between crossings."""
+"""Sites of one-way lanes, cut into zones and joined by crossings and depots."""

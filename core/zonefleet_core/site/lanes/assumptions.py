@@ -3,30 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from msgspec import Struct
-
 from zonefleet_core.site.layout import Lane, Layout
-
-_FOR_ISOLATION = ("A3′", "A5", "A6", "A7")
-
-
-class Violation(Struct, frozen=True):
-    """One miss of an assumption, and the lane, crossing or depot at fault."""
-
-    rule: str
-    place: str
-    text: str
-    near: tuple[float, float] | None = None
-    """The spot, for a miss that has one."""
-
-    @property
-    def fatal(self) -> bool:
-        """If not, a wreck or a dead spot may trap vehicles, or there is too little parking."""
-        return self.rule not in (*_FOR_ISOLATION, "radio", "room")
-
-    def __str__(self) -> str:
-        note = "; isolation is not guaranteed" if self.rule in _FOR_ISOLATION else ""
-        return f"{self.rule}: {self.text}{note}"
+from zonefleet_core.site.site import Violation
 
 
 def violations(layout: Layout) -> list[Violation]:

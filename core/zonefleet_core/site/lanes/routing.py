@@ -6,7 +6,8 @@ from msgspec import Struct
 
 from zonefleet_core.plugins import load_policy
 from zonefleet_core.scenario.spec import FleetSpec, RoutingSpec
-from zonefleet_core.site.routes import Routes, Stop
+from zonefleet_core.site.lanes.routes import LaneRoutes
+from zonefleet_core.site.routes import Stop
 
 _SMALL_FLEET = 64
 _MOST_LANES = 32
@@ -38,7 +39,7 @@ RoutingPolicy = Callable[[Sequence[LaneOption]], LaneOption]
 class Navigator:
     """Chooses next zones, for a vehicle or for the coordinator's guide."""
 
-    def __init__(self, routes: Routes, spec: RoutingSpec) -> None:
+    def __init__(self, routes: LaneRoutes, spec: RoutingSpec) -> None:
         self.routes = routes
         self.queues: Mapping[str, int] = {}
         self._queue_s = spec.queue_s

@@ -1,29 +1,19 @@
 """Layouts that are worked out from a few figures."""
 
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario.layout_spec import LayoutSpec, StationSpec
+from zonefleet_core.scenario.layout_spec import LayoutSpec
 from zonefleet_core.scenario.spec import Scenario
-from zonefleet_core.site.graph.drawing import stops_of, zone_name
 from zonefleet_core.site.lanes.generators.terminal import grid_terminal
 
 
 def layout_spec(scenario: Scenario) -> LayoutSpec:
-    """The scenario's guide-path, spelled out. Of a graph, only its stations."""
-    if scenario.graph and not (scenario.terminal or scenario.grid or scenario.layout):
-        stations = {name: stops_of(station) for name, station in scenario.graph.stations.items()}
-        stops = {
-            name: StationSpec(tuple(map(zone_name, station.nodes)), service_s=station.service_s)
-            for name, station in stations.items()
-        }
-        return LayoutSpec({}, {}, stations=stops)
+    """The scenario's guide-path, spelled out."""
     vehicle, zone_m = scenario.vehicle, scenario.traffic.zone_m
     if zone_m < vehicle.span_m:
         raise InputError(
             f"traffic.zone_m: {zone_m:g} m does not hold a vehicle of {vehicle.span_m:g} m"
         )
     match scenario.terminal, scenario.grid, scenario.layout:
-        case _ if scenario.graph:
-            pass
         case None, None, LayoutSpec() as layout:
             return layout
         case terminal, None, None if terminal is not None:

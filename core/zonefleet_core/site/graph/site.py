@@ -1,0 +1,217 @@
+"""A site that is drawn as a graph: nodes, and paths between them that may be two-way."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import counted
+from zonefleet_core.protocol.events import BlockRecord, GraphRecord
+from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.scenario.graph_spec import GraphSpec
+from zonefleet_core.scenario.layout_spec import LayoutSpec  # OLD
+from zonefleet_core.scenario.spec import Scenario, VehicleSpec
+from zonefleet_core.site.curves import Point
+from zonefleet_core.site.graph import places
+from zonefleet_core.site.graph.drawing import Graph, stops_of
+from zonefleet_core.site.graph.legs import GraphGeometry, graph_layout
+from zonefleet_core.site.lanes.routes import LaneRoutes
+from zonefleet_core.site.layout import Layout
+from zonefleet_core.site.roadmap import Step
+from zonefleet_core.site.routes import Routes, Stop
+from zonefleet_core.site.site import Part, Site, Station, Violation
+from zonefleet_core.site.way import SPAN_MM, GraphWay, Way
+
+if TYPE_CHECKING:
+    from zonefleet_core.site.graph.floor import Floor
+
+_GAP_M = 0.33
+"""Between two bodies on neighbouring cuts: each may be 0.11 m off, and as much again is spare."""
+_NOTICE_S = 0.5
+"""How long before it would have to brake a vehicle can ask for the next cut."""
+_MOST_ROOM = 200
+"""`room_report` seeks no more havens than this, which keeps it quick on a large plant."""
+
+
+class GraphSite(Site):
+    """Long edges are cut, unless vehicles may wait only at nodes."""
+
+    graph: Graph  # OLD
+    control = "planned-order"
+    guarantee = "every station has a round trip"
+    place_words = "node or edge"
+    traffic_factor = 3.0  # Vehicles also make way for each other.
+    has_queues = vehicles_route = False
+    span_mm = SPAN_MM
+
+    def __init__(self, scenario: Scenario, spec: GraphSpec) -> None:
+        super().__init__(scenario)
+        if (control := scenario.traffic.control) != "zones":
+            raise InputError(f"traffic.control: {control!r} is for lanes, not graphs")
+        outside = scenario.fleet.open or scenario.fleet.external
+        cuts = spec.waiting == "anywhere" or (spec.waiting is None and not outside)
+        spacing_m = max(_spacing_m(kind.spec) for kind in self.types.values())
+        self.graph = graph = Graph(spec, spacing_m if cuts else None)
+        self.map = graph_layout(graph, graph.stretches)
+        self.geometry = GraphGeometry(graph, scenario.vehicle)
+        self.blocks, self.levels = spec.blocks, tuple(dict.fromkeys(graph.levels.values()))
+        if len(spec.stations) < 2:
+            raise InputError("graph.stations: jobs need two stations or more")
+        self.stations = {name: self._station(name) for name in spec.stations}
+        self.spec = LayoutSpec({}, {}, stations=dict.fromkeys(spec.stations))  # type: ignore[arg-type]  # OLD
+
+    @cached_property
+    def floor(self) -> "Floor":  # type: ignore[override]  # OLD
+        """The roadmap and the havens."""
+        fleet = self.scenario.fleet
+        return self._floor_for(len(fleet.names), fleet.open)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self._layout_of(self.floor.roadmap.steps)
+
+    @cached_property
+    def routes(self) -> Routes:
+        return LaneRoutes(self.layout, self.geometry, ())
+
+    @property
+    def room(self) -> int:
+        return self.floor.havens.room
+
+    def routes_over(self, steps: Iterable[Step]) -> Routes:
+        """Travel times on what is left of the roadmap."""
+        return LaneRoutes(self._layout_of(steps), self.geometry, ())
+
+    def way(self, first: Leg, against: bool = False) -> Way:
+        return GraphWay(first, self.graph)
+
+    def point(self, stop: Stop) -> Point:
+        return self.graph.points[stop.zone]
+
+    def zones_within(self, zone: str, against: bool, reach_mm: int) -> set[str]:
+        """The ends of all stretches that start within reach, on the same level."""
+        points, levels = self.graph.points, self.graph.levels
+        if zone not in points:
+            return set()
+        return {
+            end
+            for turn in self.graph.stretches
+            if math.dist(points[turn[0]], points[zone]) <= reach_mm / 1000
+            and levels[turn[0]] == levels[zone]
+            for end in turn
+        }
+
+    def chargers(self, given: int | Mapping[str, int] | None) -> dict[Stop, int]:
+        nodes = self.graph.chargers
+        if not nodes or isinstance(given, Mapping):
+            raise InputError("battery.chargers: on a graph, list their nodes in graph.chargers")
+        if given and given > len(nodes):
+            raise InputError(f"battery.chargers: graph.chargers has only {len(nodes):,}")
+        return dict.fromkeys(map(Stop, nodes[:given]), 1)
+
+    def closable(self) -> list[str]:
+        return list(self._paths)
+
+    def place_named(self, name: str) -> str:
+        return places.path_named(self.graph, self._paths, name)
+
+    def path_chains(self, place: str) -> list[tuple[str, ...]]:
+        """The zones along each direction of one of `closable`."""
+        chains, (a, b) = self.graph.chains, self._paths[place]
+        return [chains[ends] for ends in ((a, b), (b, a)) if ends in chains]
+
+    def zones_of(self, place: str) -> tuple[str, ...]:
+        (first, *between, last), *back = self.path_chains(place)
+        return tuple(dict.fromkeys((first, last, *between, *(back[0] if back else ()))))
+
+    def named_places(self) -> dict[str, list[Part]]:
+        return places.named_places(self.graph)
+
+    def violations(self) -> list[Violation]:
+        return self.floor.violations()
+
+    def sizes(self) -> dict[str, int]:
+        graph = self.graph
+        two_way = sum(edge[::-1] in graph.chains for edge in graph.chains) // 2
+        return {
+            "node": len(graph.nodes),
+            "two-way edge": two_way,
+            "one-way edge": len(graph.chains) - 2 * two_way,
+            "block": len(graph.blocks),
+            "charger": len(graph.chargers),
+        }
+
+    def room_report(self) -> list[str]:
+        floor, nodes = self.floor, self.graph.node_of
+        sought = max(_MOST_ROOM, floor.vehicles)
+        havens = self._floor_for(sought).havens
+        room = ("at least " if havens.room >= sought else "") + counted(havens.room, "vehicle")
+        homes = [step.target for step in floor.homes][: floor.vehicles]
+        used = [nodes.get(zone, zone) for zone in homes]
+        spare = [nodes[zone] for zone in list(havens.steps)[: havens.room] if zone not in homes]
+        lines = [f"room for {room}; this fleet parks at {', '.join(used) or 'no fixed place'}"]
+        return [*lines, f"more would park at {', '.join(spare)}"] if spare else lines
+
+    def depot_points(self) -> dict[str, Point]:
+        """The reserve is drawn at its gate."""
+        return {step.target: self.graph.points[step.source] for step in self.floor.refuge}
+
+    def graph_record(self) -> GraphRecord:
+        """A graph with no round trip has no gate. It can be drawn, but not run."""
+        graph, gate = self.graph, next(iter(self.floor.refuge), None)
+        edges = {turn: stretch.edge for turn, stretch in graph.stretches.items()}
+        vehicle = self.scenario.vehicle
+        speeds = ((*turn, stretch.top_m_s(vehicle)) for turn, stretch in graph.stretches.items())
+        return GraphRecord(
+            graph.node_of,
+            [(edges[chain[0], chain[1]].name, chain) for chain in graph.chains.values()],
+            gate.source if gate else "",
+            round(math.degrees(gate.nose_rad) + 180 * bool(gate.backwards), 2) if gate else 0.0,
+            tuple(self.floor.havens.steps),
+            graph.parking,
+            graph.chargers,
+            graph.levels if len(self.levels) > 1 else {},
+            [
+                (*turn, edge.orientation_deg, edge.fixed_orientation)
+                for turn, edge in edges.items()
+                if edge.orientation_deg is not None
+            ],
+            {
+                name: BlockRecord(
+                    block.one_vehicle,
+                    tuple(sorted(block.zones)),
+                    [(*turn, direction) for turn, direction in block.stretches.items()],
+                )
+                for name, block in graph.blocks.items()
+            },
+            [row for row in speeds if row[2] < vehicle.speed_m_s],
+        )
+
+    @cached_property
+    def _paths(self) -> dict[str, places.Ends]:
+        return places.paths(self.graph)
+
+    def _floor_for(self, vehicles: int, may_grow: bool = False) -> "Floor":
+        # Imported late, so that a vehicle's process does without shapely and NumPy.
+        from zonefleet_core.site.graph.floor import Floor
+
+        return Floor(self.graph, self.types.values(), vehicles, may_grow)
+
+    def _layout_of(self, steps: Iterable[Step]) -> Layout:
+        return graph_layout(self.graph, ((step.source, step.target) for step in steps))
+
+    def _station(self, name: str) -> Station:
+        spec = stops_of(self.graph.spec.stations[name])
+        stops = tuple(map(Stop, self.graph.stations[name]))
+        service_s = self.scenario.vehicle.handling_s if spec.service_s is None else spec.service_s
+        return Station(name, "station", stops, service_s, spec.loads, spec.unloads)
+
+
+def _spacing_m(vehicle: VehicleSpec) -> float:
+    """So far apart, two bodies fit on neighbouring cuts, and one granted in time never slows.
+
+    The names of cuts follow from this, and journals hold those names.
+    """
+    braking_m = vehicle.speed_m_s * (vehicle.speed_m_s / (2 * vehicle.brake_m_s2) + _NOTICE_S)
+    return max(vehicle.span_m + _GAP_M, braking_m)
