@@ -4,7 +4,6 @@ from itertools import pairwise
 from random import Random
 
 import pytest
-from zonefleet_core.site.lanes.footprints import boxes_meet
 
 from helpers.building import site_of
 from zonefleet._experiments.campaign.scenarios import scenario_for
@@ -16,6 +15,7 @@ from zonefleet_coordinator.traffic.zones.layout_records import LayoutRecords
 from zonefleet_core.site import build_site
 from zonefleet_core.site.geometry import Geometry
 from zonefleet_core.site.lanes import clearance
+from zonefleet_core.site.lanes.clearance import boxes_meet
 from zonefleet_core.site.lanes.routes import ChangedRoutes, LaneRoutes
 from zonefleet_core.site.lanes.turn_shapes import AddedTurn
 from zonefleet_core.site.routes import Stop

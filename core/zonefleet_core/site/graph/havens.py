@@ -1,4 +1,12 @@
-"""Havens: places to park, such that with all of them taken every stop can still be served."""
+"""Havens: places to park, such that with all of them taken every stop can still be served.
+
+Every plan ends on a haven, so a new plan can always be found: wait until all others have ended,
+then drive through the *core*. The core is a set of steps that all lead to each other, that reach
+every station and charger, and that touch no vehicle on a haven.
+
+Havens are chosen greedily. A candidate is taken if, with a body on it and on all that were taken
+before, there is still a core, and each haven can still be reached from it and left for it.
+"""
 
 import math
 from collections import Counter

@@ -1,4 +1,5 @@
-"""A graph as the zone table and the wire see it: each node a lane of one zone, joined by turns."""
+"""A graph as the zone table and the wire see it: each zone is a lane of its own, and each stretch
+is a turn. `site.way` says how long those are."""
 
 from collections.abc import Iterable
 
