@@ -89,12 +89,12 @@ class Authorities:
         self.resend_at = min(self.resend_at, due_at)
 
     def _placement(self, member: Member) -> Placement:
-        scenario = self._scenario
+        scenario, vehicle = self._scenario, self._scheme.site.type_of(member.name).spec
         return Placement(
             front_mm=member.row.front_mm,
             span_mm=self._scheme.site.span_mm,
-            accel_mm_s2=mm(scenario.vehicle.accel_m_s2),
-            brake_mm_s2=mm(scenario.vehicle.brake_m_s2),
+            accel_mm_s2=mm(vehicle.accel_m_s2),
+            brake_mm_s2=mm(vehicle.brake_m_s2),
             heartbeat_ms=round(scenario.traffic.heartbeat_s * 1000),
             clock_permille=round(scenario.speed * 1000),
             go_ahead=scenario.traffic.go_ahead,

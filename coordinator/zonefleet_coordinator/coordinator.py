@@ -1,4 +1,19 @@
-"""The coordinator: the agent that ties a traffic scheme and dispatch to the bus."""
+"""The coordinator: the agent that ties a traffic scheme and dispatch to the bus.
+
+It is called with one message or one timer at a time. The call changes rows of the journal and notes
+in `fleet.news` which vehicles must be told. `_flush` ends each call: it sends each of those
+vehicles one authority, and sets the timer.
+
+    a message     goes to
+    report        `strangers` if it is of another run; `resumption` after a restart; `sessions` if
+                  the vehicle is new or has restarted; then `reports`
+    progress      dispatch's machines
+    status        `rivals`
+    job, operate  the control room
+
+Every five seconds a tick times out silent vehicles, asks the `watchdog` whether the run can go on,
+and sends the heartbeat.
+"""
 
 from collections.abc import Callable
 from typing import Any, Literal
@@ -12,14 +27,12 @@ from zonefleet_coordinator.operating.control_room import ControlRoom
 from zonefleet_coordinator.refusals import Refusals
 from zonefleet_coordinator.reports import Reports
 from zonefleet_coordinator.resumption import Resumption
-from zonefleet_coordinator.sessions import Attendance
-from zonefleet_coordinator.snapshot import snapshot
-from zonefleet_coordinator.stall import head_of_wait
-from zonefleet_coordinator.starts import Starts
+from zonefleet_coordinator.rivals import TICK_S, Rivals
+from zonefleet_coordinator.sessions import Sessions
 from zonefleet_coordinator.strangers import Strangers
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_coordinator.traffic.zones.scheme import ZoneControl
-from zonefleet_coordinator.watchdog import Outcome, Watchdog
+from zonefleet_coordinator.watchdog import Outcome, Watchdog, head_of_wait
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.protocol import topics
@@ -28,7 +41,6 @@ from zonefleet_core.protocol.messages import VERSION, Command, Congestion, Progr
 from zonefleet_core.protocol.operating import JobRequest, Operation
 from zonefleet_core.site.site import Site
 
-TICK_S = 5.0
 _MOST_REPORTS_PER_TICK = 500
 _MOST_REQUESTS_PER_TICK = 20_000
 _MOST_SNAPSHOTS_PER_TICK = 10
@@ -45,7 +57,7 @@ SchemeKind = Callable[[Site, Journal, RunRow], Scheme]
 
 def production_scheme(site: Site) -> SchemeKind:
     """The paper's rules on lanes, and planned order on a graph."""
-    if site.graph is None:
+    if site.control != "planned-order":
         return ZoneControl
     from zonefleet_coordinator.traffic.planned.on_graph import GraphScheme
 
@@ -99,21 +111,16 @@ class Coordinator(Agent):
         self._control_room = ControlRoom(self.scheme, self.dispatch, self._wrecks, self.outbox)
         self._operations = self._control_room.operations
         self._watchdog = Watchdog(self.scheme, self.dispatch, self._operations)
-        self._attendance = Attendance(self.scheme, self._wrecks)
-        self._attendance.withdrawn = self._operations.row.withdrawn
-        self._starts = Starts(self.scheme, self.dispatch, self._attendance, self._wrecks)
+        self._sessions = Sessions(self.scheme, self.dispatch, self._wrecks)
+        self._sessions.withdrawn = self._operations.row.withdrawn
         listen = listen and not any(isinstance(row, VehicleRow) for row in journal.restored)
-        self._strangers = Strangers(
-            self.scheme, self._attendance, self._starts, self._authorities, listen
-        )
+        self._strangers = Strangers(self.scheme, self._sessions, self._authorities, listen)
         self._jobs_total = scenario.jobs.total
         self.refusals = Refusals()
         self._resumption: Resumption | None = None
         self._ticks = 0
-        self._tick_at = self._echo_at = 0.0
-        self._echoed = False
-        self._beaten_by: Status | None = None
-        """A twin that becomes the `rival` once this coordinator's last status has gone out."""
+        self._tick_at = 0.0
+        self._rivals = Rivals(instance)
 
     @property
     def finished(self) -> bool:
@@ -122,7 +129,7 @@ class Coordinator(Agent):
 
     def start(self, now: float) -> None:
         t = _rounded(now)
-        self._tick_at = self._echo_at = now
+        self._tick_at = self._rivals.echo_at = now
         self.journal.changed["run"] = self.run
         if self.run.epoch == 1:
             self.journal.events.extend(records.opening(t, self.site))
@@ -135,7 +142,7 @@ class Coordinator(Agent):
         kind = type(message)
         if kind is Status:
             self._take_status(now, message)
-        elif self.rival is not None or self._beaten_by is not None:
+        elif self.rival is not None or self._rivals.winner is not None:
             return
         elif kind is Command:
             self._take_command(now, message)
@@ -153,7 +160,7 @@ class Coordinator(Agent):
         self.refusals.add(topics.name_in(topic) if "/" in topic else topic, reason)
 
     def wake(self, now: float) -> None:
-        self.rival = self.rival or self._beaten_by
+        self.rival = self.rival or self._rivals.winner
         if self.rival is not None:
             self.wake_at = NEVER
             return
@@ -169,6 +176,8 @@ class Coordinator(Agent):
             self._authorities.resend(now)
         if self.scheme.token is not None and self.scheme.token.expires_at <= now:
             self._recover_token(t, self.scheme.token.holder)
+        if self.scheme.wake_at <= now:
+            self.scheme.wake(max(t, self.scheme.wake_at))
         if self.dispatch.wake_at <= now:
             self.dispatch.advance(max(t, self.dispatch.wake_at))
         if min(self._tick_at, self._wrecks.changed_at) <= now:
@@ -181,12 +190,12 @@ class Coordinator(Agent):
         if unsettled or self.fleet.frozen or dispatch.wake_at == NEVER:
             return now
         stalls_at = dispatch.progress_at + self.site.scenario.jobs.stall_s
-        return min(dispatch.wake_at, self._operations.due_at, stalls_at)
+        return min(dispatch.wake_at, scheme.wake_at, self._operations.due_at, stalls_at)
 
     def skip(self, seconds: float) -> None:
         self.wake_at += seconds
         self._tick_at += seconds
-        self._echo_at += seconds
+        self._rivals.echo_at += seconds
         for member in self.fleet.members.values():
             member.heard_at += seconds
 
@@ -201,7 +210,7 @@ class Coordinator(Agent):
         self.journal.events.append(Restart(t, self.name))
         for row in self.journal.restored:
             if isinstance(row, VehicleRow):
-                member = self._attendance.admit(t, row)
+                member = self._sessions.admit(t, row)
                 self.traffic.place(row.name, member.holds, row.next)
                 self.fleet.news[member] = None
         scenario, duties = self.site.scenario, self.dispatch.duties
@@ -212,12 +221,12 @@ class Coordinator(Agent):
 
     def _listen(self, now: float, resumption: Resumption) -> None:
         """The tick of a coordinator that has yet to hear its vehicles."""
-        if deaf := self._is_deaf(now):
+        if deaf := self._rivals.is_deaf(now):
             resumption.start_over(now)
         elif resumption.may_end(now):
             self._resume(now, resumption)
             return
-        self._attendance.new_tick(now, deaf)
+        self._sessions.new_tick(now, deaf)
         self.journal.events.extend(self.refusals.take(_rounded(now)))
         if why := resumption.verdict(now):
             self._finish(now, "behind", why)
@@ -240,7 +249,7 @@ class Coordinator(Agent):
 
     def _bears_out(self, now: float, name: str, report: Report, resumption: Resumption) -> bool:
         """Hold a report against the journal. Says whether it may be acted on."""
-        if name not in self.fleet.members and not self._attendance.may_join(name):
+        if not self._sessions.knows(name):
             return True
         if resumption.listening and self.refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return False
@@ -250,7 +259,7 @@ class Coordinator(Agent):
             return False
         if why := resumption.verdict(now):
             self._finish(now, "behind", why)
-        elif resumption.listening and resumption.may_end(now) and not self._is_deaf(now):
+        elif resumption.listening and resumption.may_end(now) and not self._rivals.is_deaf(now):
             self._resume(now, resumption)
         return not resumption.listening and not self.finished
 
@@ -261,13 +270,13 @@ class Coordinator(Agent):
             self._take_stranger(now, topics.name_in(topic), report)
             return
         resumption = self._resumption
-        if resumption and self.instance and not self._echoed:
+        if resumption and self.instance and not self._rivals.echoed:
             return  # A twin that is at work must have its chance to be heard first.
         if resumption and not self._bears_out(now, topics.name_in(topic), report, resumption):
             return
         if report.start is not None and not self._may_start(now, topics.name_in(topic), report):
             return
-        member = self._attendance.by_topic.get(topic)
+        member = self._sessions.by_topic.get(topic)
         if member is None and (member := self._welcome(t, topics.name_in(topic), report)) is None:
             return
         row, authorities = member.row, self._authorities
@@ -276,7 +285,7 @@ class Coordinator(Agent):
             self.refusals.add(member.name, "flooding")
             return
         if report.boot != row.boot:
-            if not self._attendance.reboot(t, member, report):
+            if not self._sessions.reboot(t, member, report):
                 return
         elif report.seq <= member.seq_in:
             return
@@ -313,30 +322,26 @@ class Coordinator(Agent):
 
     def _may_start(self, now: float, name: str, report: Report) -> bool:
         """Place a vehicle where it says that it stands, or tell it why not."""
-        known = name in self.fleet.members or self._attendance.may_join(name)
+        known = self._sessions.knows(name)
         if report.start is None or report.placed or not known:
             return True
         if self.refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return False
-        if why := self._starts.take(_rounded(now), name, report):
+        if why := self._sessions.start(_rounded(now), name, report):
             self.refusals.add(name, why)
             self._authorities.turn_away(name, report.boot, why)
             self._flush(now)
         return why is None
 
     def _welcome(self, t: float, name: str, report: Report) -> Member | None:
-        if not self._attendance.may_join(name):
+        if not self._sessions.may_join(name):
             self.refusals.add(name, "unknown vehicle")
             return None
         if self.fleet.frozen:
             if self._strangers.waiting:
                 self._authorities.turn_away(name, report.boot, "waiting for others")
             return None
-        member = self._attendance.admit(t, VehicleRow(name, report.boot, body=report.body))
-        self.scheme.join(t, member)
-        self.fleet.read_charge(t, member, report)
-        self.dispatch.join(t, name)
-        return member
+        return self._sessions.join(t, name, report)
 
     def _take_progress(self, now: float, name: str, progress: Progress) -> None:
         t, machines = _rounded(now), self.dispatch.machines
@@ -373,9 +378,9 @@ class Coordinator(Agent):
         if self.refusals.floods(f"command {command.do}", most):
             return
         if command.do == "snapshot":
-            state = snapshot(t, self.scheme, self.dispatch)
-            records = [*state, *self._operations.records(t), *self._strangers.records(t)]
-            self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, records)))
+            state = list(records.snapshot(t, self.scheme, self.dispatch))
+            state += (*self._operations.records(t), *self._strangers.records(t))
+            self.outbox.append((topics.SNAPSHOT, Events(VERSION, t, state)))
         elif command.do == "overview":
             self._control_room.tell_overview(t, self._held(), tuple(self._strangers.overview(t)))
         elif command.do == "status":
@@ -393,36 +398,18 @@ class Coordinator(Agent):
             self._flush(now)
 
     def _take_status(self, now: float, status: Status) -> None:
-        run = self.run
-        if (status.run, status.epoch, status.instance) == (run.run, run.epoch, self.instance):
-            self._echo_at, self._echoed = now, True
-        elif (status.run, status.epoch) == (run.run, run.epoch):
-            self._meet_twin(now, status)
-        elif status.run == run.run:
-            if status.epoch > run.epoch:
-                self.rival = status
-        elif not status.finished and not self.finished:
-            # Of two runs on one site, the one that more vehicles obey stays; then the older.
-            # One that is resuming has yet to learn whether any does.
-            mine = 0 if self._resuming() else len(self.fleet.members)
-            its = 0 if status.resuming else status.vehicles
-            older, younger = status.t > now + TICK_S, now > status.t + TICK_S
-            if (its, older, status.run) > (mine, younger, run.run):
-                self.rival = status
-
-    def _meet_twin(self, now: float, twin: Status) -> None:
-        """Of two that resumed from one journal, one that may have granted stays; then by lot."""
-        if self.rival is not None or self._beaten_by is not None or twin.finished:
+        rivals = self._rivals
+        if rivals.is_echo(now, status, self.run.run, self.run.epoch) or rivals.winner is not None:
             return
-        if (not twin.resuming, twin.instance) > (not self._resuming(), self.instance):
-            self._beaten_by, self.wake_at = twin, now + _LAST_WORD_S
+        own = self._status(now)
+        if not rivals.compare(own, status):
+            self.rival = rivals.winner
+            return
+        self.outbox.append((topics.STATUS, own))
+        if rivals.winner is not None:
+            self.wake_at = now + _LAST_WORD_S  # A host sends nothing once there is a `rival`.
         elif self._resumption is not None:
             self._resumption.outranks_twin = True
-        self.outbox.append((topics.STATUS, self._status(now)))
-
-    def _is_deaf(self, now: float) -> bool:
-        """If its own heartbeat does not come back, it is the coordinator that cannot hear."""
-        return now - self._echo_at > 2.5 * TICK_S
 
     def _flush(
         self, now: float, asker: Member | None = None, ping: int = 0, refused: str | None = None
@@ -455,17 +442,19 @@ class Coordinator(Agent):
         none_left = work.delivered + work.cancelled == self._jobs_total + work.added
         if none_left and not self._operations.open and not self.finished:
             self._finish(now, "done")
-        expires_at = NEVER if token is None else token.expires_at
-        sooner = self._wrecks.changed_at, expires_at, authorities.resend_at, dispatch.wake_at
+        scheme_at = self.scheme.wake_at
+        if token is not None:
+            scheme_at = min(scheme_at, token.expires_at)
+        sooner = self._wrecks.changed_at, scheme_at, authorities.resend_at, dispatch.wake_at
         self.wake_at = self._tick_at if sooner == _NOTHING_DUE else min(self._tick_at, *sooner)
 
     def _tick(self, now: float, t: float) -> None:
         self._ticks += 1
-        deaf = self._is_deaf(now)
-        self._strangers.tick(t, hears=self._echoed and not deaf)
+        deaf = self._rivals.is_deaf(now)
+        self._strangers.tick(t, hears=self._rivals.echoed and not deaf)
         self.scheme.tick(t)
         self._operations.tick(t, now)
-        self._attendance.call_roll(t, deaf)
+        self._sessions.time_out(t, deaf)
         self.dispatch.machines.resend()
         if self._ticks % _CONGESTION_TICKS == 0:
             queues = self.scheme.congestion()
@@ -509,7 +498,7 @@ class Coordinator(Agent):
             self._jobs_total + self.dispatch.work.added,
             self.dispatch.work.delivered,
             len(self.fleet.members),
-            self._attendance.wrecks() if self.run.incidents else (),
+            self._sessions.wrecks() if self.run.incidents else (),
             self.finished,
             self.run.incidents,
             self._strangers.listed(now) if self.fleet.frozen else (),

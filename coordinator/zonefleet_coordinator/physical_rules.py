@@ -13,7 +13,7 @@ from zonefleet_core.site.site import Site
 _Rule = Literal["overrun", "speed", "release"]
 
 
-class Conduct:
+class PhysicalRules:
     """Records breaches, and closes the ground ahead of a vehicle that has overrun.
 
     `front_mm` is optional, and no sound vehicle's is 0. So as a rule 0 says nothing.
@@ -21,8 +21,7 @@ class Conduct:
 
     def __init__(self, site: Site, fleet: Fleet, events: list[Event]) -> None:
         self._site, self._fleet, self._events = site, fleet, events
-        vehicle, traffic = site.scenario.vehicle, site.scenario.traffic
-        self._span_mm, self._brake_mm_s2 = site.span_mm, mm(vehicle.brake_m_s2)
+        self._span_mm, traffic = site.span_mm, site.scenario.traffic
         self._tolerance_mm = mm(traffic.tolerance_m)
         self._tolerance_mm_s = mm(traffic.speed_tolerance_m_s)
         self._recorded: dict[tuple[str, _Rule], tuple[int, int]] = {}
@@ -49,7 +48,7 @@ class Conduct:
         short_mm = left.zone_mm + last.turn_mm + last.zone_mm - report.front_mm
         stuck = last.zone_mm - self._span_mm < short_mm <= min(REST_MM, self._tolerance_mm)
         sound = not (report.broken or report.blocked or report.manual)
-        return max(short_mm, 0) if stuck and sound and self._site.graph is None else 0
+        return max(short_mm, 0) if stuck and sound else 0
 
     def judge(self, t: float, member: Member, report: Report) -> int:
         """Record what a report breaks. Returns the number of the rearmost zone under the body."""
@@ -93,7 +92,8 @@ class Conduct:
     def _overrun(self, t: float, member: Member, report: Report, excess_mm: int) -> None:
         row = member.row
         self._record(t, member, "overrun", excess_mm, row.at + len(row.legs) - 1)
-        reach_mm = excess_mm + report.speed_mm_s**2 // (2 * self._brake_mm_s2)
+        brake_mm_s2 = mm(self._site.type_of(member.name).spec.brake_m_s2)
+        reach_mm = excess_mm + report.speed_mm_s**2 // (2 * brake_mm_s2)
         zones = self._site.zones_within(
             whole(row.legs[-1].zone), self._fleet.faces_against(member), reach_mm
         )

@@ -1,7 +1,11 @@
-"""The records that describe a site and its layouts."""
+"""The records that describe a site, its layouts, and the state of a run for a late viewer."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from msgspec import structs
 
+from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.protocol import events
 from zonefleet_core.scenario.faults.network_words import network_name
 from zonefleet_core.scenario.spec import Transport
@@ -10,6 +14,10 @@ from zonefleet_core.site.geometry import Geometry
 from zonefleet_core.site.layout import Lane, Layout, Turn
 from zonefleet_core.site.radio import Patch
 from zonefleet_core.site.site import Site
+
+if TYPE_CHECKING:  # Both of them write records too.
+    from zonefleet_coordinator.dispatch.dispatcher import Dispatch
+    from zonefleet_coordinator.traffic.scheme import Scheme
 
 
 def opening(t: float, site: Site) -> tuple[events.LayoutRecord, events.Begin]:
@@ -121,3 +129,33 @@ def _points(path: Path) -> tuple[Point, ...]:
 
 def _rounded(point: Point) -> Point:
     return round(point[0], 3), round(point[1], 3)
+
+
+def snapshot(t: float, scheme: "Scheme", dispatch: "Dispatch") -> Iterator[events.Event]:
+    """Records that lead from nothing to the present state."""
+    site, fleet = scheme.site, scheme.fleet
+    yield from opening(t, site)
+    yield from scheme.layout_records(t)
+    for member in fleet.members.values():
+        state = fleet.record(t, member)
+        state.front_mm = member.row.front_mm
+        yield state
+        if any(member.row.condition):
+            yield fleet.condition_record(t, member)
+        yield from fleet.charge_records(t, member)
+    yield from (dispatch.order_record(t, duty) for duty in dispatch.duties.values() if duty.order)
+    yield from (_last_move(t, job, site.map.depots) for job in dispatch.jobs.values())
+    yield from (events.MachineState(t, *entry) for entry in dispatch.machines.states.items())
+    if scheme.under_way:
+        yield events.Emergency(t, "suspend")
+    yield from scheme.waits()
+
+
+def _last_move(t: float, job: JobRow, depots: tuple[str, ...]) -> events.Moved:
+    if job.at == "vehicle":
+        return events.Moved(t, job.name, "vehicle", job.vehicle or "")
+    if job.at in ("source", "sink"):
+        machine = job.origin if job.at == "source" else job.destination
+        return events.Moved(t, job.name, "machine", machine or "")
+    zone = (job.target or job.stops[0]).zone
+    return events.Moved(t, job.name, "depot" if zone in depots else "buffer", zone)

@@ -1,14 +1,31 @@
-"""Acting on what vehicles report, and refusing what cannot be true."""
+"""The coordinator's half of the protocol: acting on a report, and refusing what cannot be true.
+
+`Coordinator._take_report` has already dropped every report that is stale, or of another run, boot,
+epoch or placement. `Reports.take` does the rest in six steps. docs/protocol.md lists the same
+steps under "Taking a report".
+
+    step          reads                                   may refuse with
+    1 condition   charge, blocked, manual, error
+    2 place       at, front_mm, speed_mm_s                arrival never granted,
+                                                          released zone held again
+    3 outcome     done, failed                            not at the stop
+    4 route       next                                    not a neighbour
+    5 arrivals    at
+    6 request     broken, manual, settled, or else        zone never granted,
+                  finishing, claim, token                 holds too many zones
+
+A refusal in step 2 ends it. After any other, the later steps are still taken: a release that is
+true frees a zone, whatever else the report gets wrong.
+"""
 
 from msgspec import structs
 
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
-from zonefleet_coordinator.guide import Guide
-from zonefleet_coordinator.physical_rules import Conduct
+from zonefleet_coordinator.physical_rules import PhysicalRules
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
-from zonefleet_core.protocol.messages import Report
+from zonefleet_core.protocol.messages import REST_MM, Order, Report
 
 
 class Reports:
@@ -17,71 +34,100 @@ class Reports:
     def __init__(self, scheme: Scheme, dispatch: Dispatch, wrecks: Wrecks) -> None:
         self._scheme, self._dispatch, self._wrecks = scheme, dispatch, wrecks
         self._fleet, self._traffic = scheme.fleet, scheme.fleet.traffic
-        self._guide = Guide(scheme, dispatch)
-        self._conduct = Conduct(scheme.site, scheme.fleet, scheme.fleet.events)
+        self._guide = _Guide(scheme, dispatch)
+        self._rules = PhysicalRules(scheme.site, scheme.fleet, scheme.fleet.events)
 
     def take(self, t: float, member: Member, report: Report) -> str | None:
         """Bring the vehicle's state up to `report`. Returns why any of it was refused."""
-        row, name, scheme = member.row, member.name, self._scheme
-        if self._dispatch.charging is not None:
-            report = self._take_charge(t, member, report)
-        elif report.charge_permille is not None and self._fleet.read_charge(t, member, report):
-            self._dispatch.advance(t)
-        if (said := (report.blocked, report.manual, report.error)) != row.condition:
-            self._fleet.hear_condition(t, member, said)
-        if member.then is not None and not report.finishing:
-            self._guide.expect_nothing(t, member)
+        row = member.row
+        # 1: condition
+        report = self._take_condition(t, member, report)
         if not row.legs:
-            self._take_wreck(t, member, report)
+            self._take_trouble(t, member, report)
             return None
-        last = row.at + len(row.legs) - 1
-        at, front_mm = report.at, report.front_mm
+        # 2: place
+        at, front_mm, last = report.at, report.front_mm, row.at + len(row.legs) - 1
         if at > last:
-            self._conduct.judge(t, member, report)
+            self._rules.judge(t, member, report)
             return "arrival never granted"
         if at < row.at:
             return "released zone held again"
-        if row.closed or not self._conduct.is_plain(row.legs[at - row.at :], report):
+        if row.closed or not self._rules.is_plain(row.legs[at - row.at :], report):
             at, front_mm = self._judge(t, member, report)
-        refused = None
-        duty = self._dispatch.duties.get(name)
-        # Before the arrivals, which may release the stop's zone.
-        if duty and duty.order and report.done == duty.order.n and not self._dispatch.done(t, duty):
-            refused = "not at the stop"
-        elif report.failed and duty and duty.order and report.failed == duty.order.n:
-            refused = None if self._dispatch.failed(t, duty) else "not at the stop"
-        # What it wants is out of date if a grant has crossed this report.
-        wanted = report.next if report.upto == last and not scheme.guides else None
-        if report.finishing and report.claim:
-            wanted = None  # It does not know yet where it is to go.
-        if wanted is not None and wanted not in self._traffic.layout.neighbours.get(
-            row.legs[-1].zone, ()
-        ):
-            wanted = None
-            if report.layout == scheme.layout and not row.halt:
-                refused = "not a neighbour"
+        # 3: outcome. It comes before the arrivals, which may release the stop's zone.
+        refused = self._take_outcome(t, member, report) if report.done or report.failed else None
+        # 4: route
+        wanted = report.next
+        if wanted is not None:
+            wanted, wrong = self._take_route(member, report, wanted, last)
+            refused = wrong or refused
+        # 5: arrivals
         row.front_mm = front_mm
         if at > row.at:
             self._arrive(t, member, at, report.speed_mm_s, wanted)
         stands_between = not report.speed_mm_s and at < last
-        if stands_between and (short_mm := self._conduct.stuck_short_mm(row, report)):
+        if stands_between and (short_mm := self._rules.stuck_short_mm(row, report)):
             self._finish_arrival(t, member, short_mm)
+        # 6: request
         elif report.broken or report.manual or row.halt:
-            self._take_wreck(t, member, report)
+            self._take_trouble(t, member, report)
         elif report.upto > last:
-            refused = "zone never granted"
-        elif self._fleet.frozen:
-            pass  # Its claim is asked for again when the run goes on.
-        elif report.finishing and not self._guide.may_leave(t, member, report):
-            scheme.withdraw(t, name)
-        elif not report.claim:
-            if report.upto == last and scheme.claimed(name):
-                scheme.withdraw(t, name)
-        elif report.upto == last == row.at + len(row.legs) - 1 and refused != "not a neighbour":
+            return "zone never granted"
+        elif self._wants_zone(t, member, report, last) and refused != "not a neighbour":
             if len(row.legs) >= self._traffic.most_held:
+                # If step 2 has kept a zone for it, the vehicle could not know.
                 return "holds too many zones" if at == report.at else refused
-            scheme.claim(t, member, wanted or self._guide.next_zone(member), report.token)
+            self._scheme.claim(t, member, wanted or self._guide.next_zone(member), report.token)
         return refused
+
+    def _take_condition(self, t: float, member: Member, report: Report) -> Report:
+        """Take what a vehicle says of itself. Returns the report to go by."""
+        if self._dispatch.charging is not None:
+            report = self._take_charge(t, member, report)
+        elif report.charge_permille is not None and self._fleet.read_charge(t, member, report):
+            self._dispatch.advance(t)
+        if (said := (report.blocked, report.manual, report.error)) != member.row.condition:
+            self._fleet.hear_condition(t, member, said)
+        if member.then is not None and not report.finishing:
+            self._guide.expect_nothing(t, member)
+        return report
+
+    def _take_outcome(self, t: float, member: Member, report: Report) -> str | None:
+        """Tell dispatch if the order in force is done, or has failed."""
+        dispatch, duty = self._dispatch, self._dispatch.duties.get(member.name)
+        if duty is None or duty.order is None:
+            return None
+        if report.done == duty.order.n and not dispatch.done(t, duty):
+            return "not at the stop"
+        if duty.order and report.failed == duty.order.n and not dispatch.failed(t, duty):
+            return "not at the stop"
+        return None
+
+    def _take_route(
+        self, member: Member, report: Report, wanted: str, last: int
+    ) -> tuple[str | None, str | None]:
+        """The next zone that the vehicle has chosen, if that counts, and any refusal."""
+        crossed_by_grant = report.upto != last
+        # A vehicle that claims during its dwell does not know yet where it is to go.
+        if crossed_by_grant or self._scheme.guides or (report.finishing and report.claim):
+            return None, None
+        if wanted in self._traffic.layout.neighbours.get(member.row.legs[-1].zone, ()):
+            return wanted, None
+        excused = report.layout != self._scheme.layout or member.row.halt
+        return None, None if excused else "not a neighbour"
+
+    def _wants_zone(self, t: float, member: Member, report: Report, last: int) -> bool:
+        """Whether a report claims the zone after number `last`. If not, any claim is withdrawn."""
+        scheme, row = self._scheme, member.row
+        if self._fleet.frozen:
+            return False  # Its claim is asked for again when the run goes on.
+        if report.finishing and not self._guide.may_leave(t, member, report):
+            scheme.withdraw(t, member.name)
+            return False
+        if not report.claim and report.upto == last and scheme.claimed(member.name):
+            scheme.withdraw(t, member.name)
+        # The steps so far may have led to a grant, which answers the claim.
+        return report.claim and report.upto == last == row.at + len(row.legs) - 1
 
     def _take_charge(self, t: float, member: Member, report: Report) -> Report:
         """The report to go by: a vehicle that stands with a flat battery is broken."""
@@ -103,7 +149,7 @@ class Reports:
     def _judge(self, t: float, member: Member, report: Report) -> tuple[int, int]:
         """The `at` and `front_mm` to go by: a zone stays held while the body is on it."""
         row, closed = member.row, member.row.closed
-        at, front_mm = self._conduct.judge(t, member, report), report.front_mm
+        at, front_mm = self._rules.judge(t, member, report), report.front_mm
         if at < report.at:
             kept, entered = row.legs[at - row.at :][:2]
             front_mm += kept.zone_mm + entered.turn_mm
@@ -130,7 +176,7 @@ class Reports:
             self._dispatch.advance(t)
         self._scheme.released(t, name)
 
-    def _take_wreck(self, t: float, member: Member, report: Report) -> None:
+    def _take_trouble(self, t: float, member: Member, report: Report) -> None:
         """Take the report of a vehicle that is broken, in manual mode or halted."""
         row = member.row
         unfit = report.broken or report.manual or (report.blocked and row.wreck is not None)
@@ -150,3 +196,51 @@ class Reports:
             member.settled = True
             if self._scheme.settled(t, member):
                 self._wrecks.review(t)
+
+
+class _Guide:
+    """Chooses a vehicle's next zone by its order, or as a dwell ends by the expected next order.
+
+    An expected order binds nobody. If the real one differs, the vehicle has only set off the
+    wrong way, so a failed pick, a breakdown or a restart has nothing to undo.
+    """
+
+    def __init__(self, scheme: Scheme, dispatch: Dispatch) -> None:
+        self._scheme, self._dispatch = scheme, dispatch
+
+    def next_zone(self, member: Member) -> str | None:
+        """The zone to follow a vehicle's last."""
+        order, then = self._order(member), member.then
+        if then is not None and order is not None and then.n == order.n + 1:
+            order = then
+        return self._scheme.next_zone(member, order)
+
+    def may_leave(self, t: float, member: Member, report: Report) -> bool:
+        """Whether the order after `finishing`, given or expected, leads out of the last zone."""
+        order, scheme = self._order(member), self._scheme
+        if order is None or not scheme.grants_ahead or not member.in_service:
+            return False
+        if order.n != report.finishing:
+            scheme.take_order(t, member, order)
+            last, *others = reversed(member.row.legs)
+            if order.zone == last.zone:
+                return False
+            at_end = not others and report.front_mm >= last.zone_mm - REST_MM
+            if at_end and not report.speed_mm_s and report.done == report.finishing:
+                scheme.turn_round(t, member)
+            return True
+        if member.then is None or member.then.n != order.n + 1:
+            member.then = self._dispatch.expected(t, self._dispatch.duties[member.name])
+            if member.then is None:
+                return False
+            scheme.expect(t, member, member.then)
+        return member.then.zone != member.row.legs[-1].zone
+
+    def expect_nothing(self, t: float, member: Member) -> None:
+        """A dwell was cut short."""
+        member.then = None
+        self._scheme.take_order(t, member, self._order(member))
+
+    def _order(self, member: Member) -> Order | None:
+        duty = self._dispatch.duties.get(member.name)
+        return duty.order if duty else None

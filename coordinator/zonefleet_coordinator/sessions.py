@@ -1,12 +1,19 @@
-"""Who is there: vehicles that join, reboot, fall silent or do not obey."""
+"""Each vehicle's session: how it joins, restarts and falls silent.
+
+A session lasts for one `boot` of a vehicle's client. A new vehicle is placed in a depot, or where
+it says that it stands. One that restarts is told again what it holds. One that is silent, held up
+for long, or will not settle under a halt becomes a wreck. A wreck keeps its zones, so no time-out
+here can give a zone away while a body is in it.
+"""
 
 from collections.abc import Container
 
 from msgspec import structs
 
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import VehicleRow
-from zonefleet_coordinator.traffic.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import Scheme, Start, StartRefusal
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Restart
@@ -16,13 +23,14 @@ from zonefleet_core.scenario.fields import MOST_VEHICLES
 _OLD_BOOTS = 8
 
 
-class Attendance:
-    """A time-out here makes a wreck, which keeps its zones. So no clock bears on safety."""
+class Sessions:
+    """Admits vehicles to the fleet, and gives up on those that no longer answer."""
 
-    def __init__(self, scheme: Scheme, wrecks: Wrecks) -> None:
+    def __init__(self, scheme: Scheme, dispatch: Dispatch, wrecks: Wrecks) -> None:
         self._site = site = scheme.site
         self._scenario, self._events = site.scenario, scheme.journal.events
         self._fleet, self._scheme, self._wrecks = scheme.fleet, scheme, wrecks
+        self._dispatch = dispatch
         self._named = frozenset(site.scenario.fleet.names)
         self._longest_dwell_s = max(station.service_s for station in site.stations.values())
         self._halted_at: dict[Member, float] = {}
@@ -44,7 +52,19 @@ class Attendance:
         self.by_topic[topics.report(row.name, relayed)] = member
         return member
 
-    def may_be_real(self, member: Member) -> bool:
+    def knows(self, name: str) -> bool:
+        """Whether a vehicle has joined, or may."""
+        return name in self._fleet.members or self.may_join(name)
+
+    def join(self, t: float, name: str, report: Report) -> Member:
+        """Put a new vehicle into a depot."""
+        member = self.admit(t, VehicleRow(name, report.boot, body=report.body))
+        self._scheme.join(t, member)
+        self._fleet.read_charge(t, member, report)
+        self._dispatch.join(t, name)
+        return member
+
+    def _may_be_real(self, member: Member) -> bool:
         """Whether only an operator can say that a vehicle's body is gone."""
         outside = member.name in self._scenario.fleet.external or member.row.body is None
         return member.row.body == "real" or (outside and self._scenario.speed == 1)
@@ -53,7 +73,7 @@ class Attendance:
         """The wrecks, as the crew must know them."""
         members = self._fleet.members
         return tuple(
-            structs.replace(wreck, real=self.may_be_real(members[wreck.vehicle]))
+            structs.replace(wreck, real=self._may_be_real(members[wreck.vehicle]))
             for wreck in self._fleet.wrecks()
         )
 
@@ -80,6 +100,50 @@ class Attendance:
         self._fleet.place(t, member, row.legs, row.next, front_mm)
         return True
 
+    def start(self, t: float, name: str, report: Report) -> StartRefusal | None:
+        """Place a vehicle at its `start`, unless this boot is known. Returns why it cannot be."""
+        start = _start(report)
+        zone = start.zone
+        scheme, member = self._scheme, self._scheme.fleet.members.get(name)
+        if member is not None and report.boot in (member.row.boot, *member.old_boots):
+            return None
+        if member is not None and zone in member.holds:
+            _locate(member.row, zone, report.front_mm)
+            return None
+        why = scheme.start_refusal(t, name, start)
+        if member is not None and not all(map(self._dispatch.is_depot, member.holds)):
+            if why in (None, "start zone is closed", "start in an emergency"):
+                self._evict(t, member)
+            return why or "start outside its zones"
+        if why is not None:
+            return why
+        if member is None:
+            member = self.admit(t, VehicleRow(name, report.boot, body=report.body))
+            scheme.start_in(t, member, start)
+            scheme.fleet.read_charge(t, member, report)
+            self._dispatch.join(t, name, report.loaded)
+        else:
+            self.reboot(t, member, report)
+            self._wrecks.restart(t, member, start)
+        return None
+
+    def take_over(self, t: float, offers: dict[str, Report]) -> dict[str, StartRefusal]:
+        """Place the vehicles of a lost run, all or none. Returns those that cannot be, and why."""
+
+        def admit(name: str) -> Member:
+            report = offers[name]
+            return self.admit(t, VehicleRow(name, report.boot, body=report.body))
+
+        starts = {name: _start(report) for name, report in offers.items()}
+        if refused := self._scheme.take_over(t, starts, admit):
+            return refused
+        fleet = self._scheme.fleet
+        for name, report in offers.items():
+            fleet.read_charge(t, fleet.members[name], report)
+            self._dispatch.join(t, name, loaded=report.loaded is not False)
+        self._wrecks.review(t)
+        return {}
+
     def new_tick(self, t: float, deaf: bool) -> None:
         """Count reports afresh. While the coordinator is `deaf`, no vehicle is silent."""
         for member in self._fleet.members.values():
@@ -87,7 +151,7 @@ class Attendance:
             if deaf:
                 member.heard_at = t
 
-    def call_roll(self, t: float, deaf: bool) -> None:
+    def time_out(self, t: float, deaf: bool) -> None:
         """Give up on vehicles that are overdue. While the coordinator is `deaf`, none is."""
         self.new_tick(t, deaf)
         overdue = t - self._scenario.traffic.silence_s
@@ -108,15 +172,49 @@ class Attendance:
                 if since + self._settling_s(member) < overdue:
                     self._wrecks.wreck(t, member, silent=True)
 
+    def _evict(self, t: float, member: Member) -> None:
+        """It was moved by hand. Its old zones are freed as a wreck's are, on its own word."""
+        # While the boot that holds them is heard, this report may be a straggler.
+        if t - member.heard_at < 2 * self._scheme.site.scenario.traffic.heartbeat_s:
+            return
+        if member.row.wreck is None:
+            self._wrecks.wreck(t, member, silent=False, cause="manual")
+        else:
+            self._wrecks.removed(t, member.name, member.row.wreck.incident)
+
     def _is_laid_up(self, member: Member) -> bool:
         depots = self._site.map.depots
         return member.name in self.withdrawn and all(zone in depots for zone in member.holds)
 
     def _settling_s(self, member: Member) -> float:
         """Ample time for a sound vehicle to finish a dwell and drive to the end of its zones."""
-        vehicle = self._scenario.vehicle
+        vehicle = self._site.type_of(member.name).spec
         driving_s = sum(
             leg.zone_mm / leg.zone_mm_s + leg.turn_mm / (leg.turn_mm_s or 1)
             for leg in member.row.legs
         )
         return self._longest_dwell_s + 2 * (driving_s + vehicle.speed_m_s / vehicle.accel_m_s2)
+
+
+def _start(report: Report) -> Start:
+    assert report.start is not None
+    return Start(
+        report.start,
+        report.front_mm,
+        report.start_deg,
+        report.start_after,
+        real=report.body == "real",
+        came_from=report.start_from,
+        against=report.start_against,
+        backwards=report.start_backwards,
+        turned=report.start_turned,
+        legs=report.start_legs,
+    )
+
+
+def _locate(row: VehicleRow, zone: str, front_mm: int) -> None:
+    """Have the reboot that follows place it where it says that it is."""
+    index = [leg.zone for leg in row.legs].index(zone)
+    before_mm = sum(leg.zone_mm for leg in row.legs[:index])
+    before_mm += sum(leg.turn_mm for leg in row.legs[1 : index + 1])
+    row.front_mm = before_mm + (front_mm or row.legs[index].zone_mm)

@@ -19,8 +19,7 @@ from collections.abc import Iterator
 
 from zonefleet_coordinator.authorities import Authorities
 from zonefleet_coordinator.journal import StrangerRow, VehicleRow
-from zonefleet_coordinator.sessions import Attendance
-from zonefleet_coordinator.starts import Starts
+from zonefleet_coordinator.sessions import Sessions
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import StrangerStep
@@ -41,13 +40,12 @@ class Strangers:
     def __init__(
         self,
         scheme: Scheme,
-        attendance: Attendance,
-        starts: Starts,
+        sessions: Sessions,
         authorities: Authorities,
         listen: bool,
     ) -> None:
-        self._scheme, self._attendance = scheme, attendance
-        self._starts, self._authorities = starts, authorities
+        self._scheme, self._sessions = scheme, sessions
+        self._authorities = authorities
         self._fleet, self._journal = scheme.fleet, scheme.journal
         scenario = scheme.site.scenario
         self._hearing_s = _HEARTBEATS * scenario.traffic.heartbeat_s
@@ -86,7 +84,7 @@ class Strangers:
             return True
         # A real body stays where it is through a restart, and so may be one of the lost run's.
         real = report.body == "real" or (report.body is None and self._real_time)
-        return real and member is None and self.waiting and self._attendance.may_join(name)
+        return real and member is None and self.waiting and self._sessions.may_join(name)
 
     def take(self, t: float, name: str, report: Report) -> None:
         """Hear a vehicle of another run, and tell it what to do."""
@@ -105,7 +103,7 @@ class Strangers:
         if before is None or _offer(before) != _offer(report):
             self._refused.pop(name, None)
             self._untried = True
-        if not self._attendance.may_join(name) and name not in self._fleet.members:
+        if not self._sessions.knows(name):
             self._authorities.turn_away(name, report.boot, "unknown vehicle")
         elif report.run:
             self._authorities.turn_away(name, report.boot, "of another run", join=True)
@@ -190,13 +188,13 @@ class Strangers:
         self._refused = {}
         # One that this run has known before gives up its old zones first, like any that restarts.
         for name in [name for name in offers if name in members]:
-            if why := self._starts.take(t, name, offers[name]):
+            if why := self._sessions.start(t, name, offers[name]):
                 self._refused[name] = why
             else:
                 self._joined(t, name, offers[name])
         all_offer = newcomers.keys() == self._awaited.keys()
-        if newcomers and all_offer and all(map(self._attendance.may_join, newcomers)):
-            self._refused.update(self._starts.take_over(t, newcomers))
+        if newcomers and all_offer and all(map(self._sessions.may_join, newcomers)):
+            self._refused.update(self._sessions.take_over(t, newcomers))
             for name in () if self._refused else newcomers:
                 self._joined(t, name, newcomers[name])
 
@@ -215,7 +213,7 @@ class Strangers:
     def _why(self, t: float, name: str) -> str:
         remove = f"take it off the floor and say so: zonefleet inject remove {name}"
         heard_at, report = self._latest.get(name, (t, None))
-        if not self._attendance.may_join(name) and name not in self._fleet.members:
+        if not self._sessions.knows(name):
             return f"it is not in this run's fleet. Start the run again with it, or {remove}"
         if name in self._unheard:
             return f"it has not been heard, and may stand on the floor. Switch it on, or {remove}"

@@ -9,7 +9,7 @@ import pytest
 import zonefleet
 from helpers.small_plants import SIDINGS, TWO_BAYS, job
 from helpers.stories import Story
-from zonefleet_coordinator.coordinator import TICK_S
+from zonefleet_coordinator.rivals import TICK_S
 from zonefleet_core.protocol.events import Breakdown, Delivered, Moved, Ordered
 
 CASES = Path(__file__).parent / "cases"

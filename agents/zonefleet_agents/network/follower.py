@@ -13,8 +13,8 @@ class Follower:
     taken to drive as fast as it may, up to the end of what it has been granted.
     """
 
-    def __init__(self, site: Site) -> None:
-        self._site, vehicle = site, site.scenario.vehicle
+    def __init__(self, site: Site, name: str) -> None:
+        self._site, vehicle = site, site.type_of(name).spec
         self._motion = Motion(mm(vehicle.accel_m_s2), mm(vehicle.brake_m_s2), 0, 0)
         self._way: Way | None = None
         self._at = 0

@@ -58,7 +58,7 @@ class Reception:
                 return
         receiver = self._receivers.get(vehicle)
         if receiver is None:
-            receiver = self._receivers[vehicle] = _Receiver(Follower(self._site))
+            receiver = self._receivers[vehicle] = _Receiver(Follower(self._site, vehicle))
         self._hand_over(now, receiver)  # While the motion so far is still known.
         if type(message) is Report:
             receiver.follower.sent(now, message)

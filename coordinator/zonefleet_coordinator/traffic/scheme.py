@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal, RunRow
 from zonefleet_coordinator.traffic.token import CrossingToken
+from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol.events import Event, Wait
 from zonefleet_core.protocol.messages import Leg, Order
 from zonefleet_core.site.site import Site
@@ -73,6 +74,8 @@ class Scheme(ABC):
     grants_ahead = False
     """Whether it can grant a zone beyond the stop while a vehicle dwells. See `expect`."""
     token: CrossingToken | None = None
+    wake_at = NEVER
+    """When it wants `wake` to be called. It may be set in any call."""
     under_way = provisional = False
     """Whether an emergency is being dealt with, and whether its result may yet be bettered."""
 
@@ -172,6 +175,9 @@ class Scheme(ABC):
 
         After a restart it is called again, before `resume`.
         """
+
+    def wake(self, t: float) -> None:  # noqa: B027
+        """Called once `wake_at` has come, before `end_step`. It must move `wake_at` on."""
 
     def tick(self, t: float) -> None:  # noqa: B027
         """Called every few seconds."""
