@@ -1,6 +1,11 @@
-"""A layout as its file draws it, whatever the format: points, and paths between them."""
+"""A layout as its file draws it, whatever the format: points, and paths between them.
+
+Each reader fills in a `FloorPlan`. Whatever it assumes, changes or leaves out goes into the plan's
+`notes`, which the user is shown as the import's decisions.
+"""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -45,7 +50,7 @@ class Arc:
 
 
 @dataclass
-class Plan:
+class FloorPlan:
     """A reader fills it in. Each later step adds its decisions to `notes`."""
 
     name: str = ""
@@ -72,7 +77,7 @@ class Plan:
         """The points of all stations."""
         return {point for station in self.stations.values() for point in station.nodes}
 
-    def copy(self) -> "Plan":
+    def copy(self) -> "FloorPlan":
         """A plan to try something out on."""
         notes = {decision: dict(names) for decision, names in self.notes.items()}
         return replace(self, points=dict(self.points), arcs=dict(self.arcs), notes=notes)
@@ -216,3 +221,22 @@ def _on_earth(place: Point, what: str) -> Point:
     if not all(abs(coordinate) <= _FURTHEST_M for coordinate in place):
         raise InputError(f"{what} lies more than {_FURTHEST_M / 1000:,.0f} km from the origin")
     return place
+
+
+class Names:
+    """Hands out each name once."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = set(taken)
+        self._asked: Counter[str] = Counter()
+
+    def take(self, wanted: str, most_bytes: int = 1000) -> str:
+        """`wanted`, shortened or numbered if need be."""
+        while True:
+            self._asked[wanted] += 1
+            number = f" ({self._asked[wanted]})" if self._asked[wanted] > 1 else ""
+            stem = wanted.encode()[: most_bytes - len(number)].decode(errors="ignore")
+            name = stem.rstrip("~") + number  # A zone that ends in "~" is half of another.
+            if name and name not in self._taken:
+                self._taken.add(name)
+                return name

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from zonefleet._importing.floor_plan import Ends, Plan
+from zonefleet._importing.floor_plan import Ends, FloorPlan
 from zonefleet_core.scenario.graph_spec import EdgeSpec, GraphSpec, NodeSpec, StopsSpec
 from zonefleet_core.site.curves import Point
 
@@ -14,7 +14,7 @@ _CHAIN_NODES = 10
 _SAME_M = 0.002
 
 
-def graph_table(plan: Plan) -> GraphSpec:
+def graph_table(plan: FloorPlan) -> GraphSpec:
     """Every point and path of the plan, and no other."""
     edges: list[EdgeSpec] = []
     plain: dict[bool, list[Ends]] = {False: [], True: []}
@@ -38,12 +38,12 @@ def graph_table(plan: Plan) -> GraphSpec:
     )
 
 
-def _node(plan: Plan, name: str) -> Point | NodeSpec:
+def _node(plan: FloorPlan, name: str) -> Point | NodeSpec:
     node = NodeSpec(plan.points[name], plan.levels.get(name, ""), plan.vda.get(name, {}))
     return node if node.level or node.vda else node.at
 
 
-def _paths(plan: Plan) -> Iterable[EdgeSpec]:
+def _paths(plan: FloorPlan) -> Iterable[EdgeSpec]:
     """Opposite arcs become one two-way edge if they differ in nothing but their speed."""
     found: dict[Ends, EdgeSpec] = {}
     for (start, end), arc in plan.arcs.items():

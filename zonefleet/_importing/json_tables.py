@@ -1,4 +1,4 @@
-"""The JSON of a LIF file, read leniently."""
+"""The JSON of a layout, read leniently: keys in any letter case, and numbers as text."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from zonefleet_core.site.curves import Point
 _HALF_CHARACTER = re.compile(r"[\ud800-\udfff]")
 
 
-class Table:
+class JsonObject:
     """A JSON object, whose keys may be in any letter case."""
 
     def __init__(self, data: dict[str, Any] | None = None) -> None:
@@ -54,22 +54,22 @@ class Table:
         value = self.get(*keys)
         return [] if value is None else value if isinstance(value, list) else [value]
 
-    def tables(self, *keys: str) -> list["Table"]:
+    def tables(self, *keys: str) -> list["JsonObject"]:
         """The objects under each of these keys."""
         found = []
         for key in keys:
             values = self.values(key)
             if not all(isinstance(value, dict) for value in values):
                 raise InputError(f"{key!r} must hold objects, but holds {str(values)[:40]}")
-            found += [Table(value) for value in values]
+            found += [JsonObject(value) for value in values]
         return found
 
-    def table(self, key: str) -> "Table":
+    def table(self, key: str) -> "JsonObject":
         """One object, which is empty if there is none."""
-        return next(iter(self.tables(key)), Table())
+        return next(iter(self.tables(key)), JsonObject())
 
 
-def parse(text: str) -> Table:
+def parse(text: str) -> JsonObject:
     """The root of a file."""
     too_deep = InputError(f"it is nested more than {MOST_NESTING} deep")
     try:
@@ -86,4 +86,4 @@ def parse(text: str) -> Table:
             raise InputError("it has a \\u escape that is only half of a character")
     if nests:
         raise too_deep
-    return Table(root if isinstance(root, dict) else None)
+    return JsonObject(root if isinstance(root, dict) else None)

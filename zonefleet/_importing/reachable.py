@@ -1,16 +1,16 @@
-"""The part of a plan in which vehicles can work."""
+"""Cutting a floor plan down to the part in which vehicles can drive between stations and back."""
 
 import networkx as nx
 from msgspec.structs import replace
 
-from zonefleet._importing.floor_plan import Plan
+from zonefleet._importing.floor_plan import FloorPlan
 from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import listed
 
 _LISTED = 5
 
 
-def keep_reachable(plan: Plan) -> None:
+def keep_reachable(plan: FloorPlan) -> None:
     """Keep the part with the most stations in which every point can be reached from every other."""
     if not plan.points:
         raise InputError("it has no points")
@@ -37,7 +37,7 @@ def keep_reachable(plan: Plan) -> None:
     plan.keep_points(parts[best], "that vehicles could not get to and back from")
 
 
-def allow_jobs(plan: Plan) -> None:
+def allow_jobs(plan: FloorPlan) -> None:
     """See that a load can go from one station to another, and say which work one way only."""
     stations = plan.stations
     sources = {name for name, station in stations.items() if station.loads}

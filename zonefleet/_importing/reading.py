@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from zonefleet._importing.floor_plan import Plan
+from zonefleet._importing.floor_plan import FloorPlan
 from zonefleet._importing.lif.reader import read_lif
 from zonefleet._importing.opentcs.reader import read_opentcs
 from zonefleet._importing.rmf.building import read_rmf
@@ -33,7 +33,9 @@ def read_layout_text(path: Path) -> str:
     return decode(data, str(path))
 
 
-def read_plan(text: str, vehicle_type: str | None, level: str | None, graph: int | None) -> Plan:
+def read_plan(
+    text: str, vehicle_type: str | None, level: str | None, graph: int | None
+) -> FloorPlan:
     """The format shows in the text, whatever the file is called."""
     text = text.lstrip()
     if not text:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from zonefleet._importing.floor_plan import Plan
+from zonefleet._importing.floor_plan import FloorPlan
 from zonefleet._importing.graph_table import graph_table
 from zonefleet._importing.lanes.converting import convert
 from zonefleet._importing.lanes.trips import note_longer_trips
@@ -87,7 +87,7 @@ def _check_free(out: Path, file: Path, overwrite: bool) -> None:
         raise InputError(f"{out}: it exists already; choose another name, or give --overwrite")
 
 
-def _add_stations(plan: Plan, points: Iterable[str]) -> None:
+def _add_stations(plan: FloorPlan, points: Iterable[str]) -> None:
     for point in points:
         if point not in plan.points:
             raise InputError(f"--station: there is no point {point!r}")
@@ -95,7 +95,9 @@ def _add_stations(plan: Plan, points: Iterable[str]) -> None:
         plan.note("Made stations of points, as asked", [point])
 
 
-def _scenario(plan: Plan, name: str, length_m: float | None, width_m: float | None) -> Scenario:
+def _scenario(
+    plan: FloorPlan, name: str, length_m: float | None, width_m: float | None
+) -> Scenario:
     try:
         keep_reachable(plan)
     except InputError as error:
@@ -110,14 +112,14 @@ def _scenario(plan: Plan, name: str, length_m: float | None, width_m: float | No
     return Scenario(name=printable(plan.name or name), vehicle=vehicle, fleet=fleet)
 
 
-def _on_lanes(plan: Plan, scenario: Scenario) -> Scenario:
+def _on_lanes(plan: FloorPlan, scenario: Scenario) -> Scenario:
     zone_m = zone_length_m(scenario.vehicle)
     plan.say(f"Chose zones of {zone_m:g} m")
     layout = convert(plan, scenario.vehicle, zone_m)
     return replace(scenario, layout=layout, traffic=TrafficSpec(zone_m))
 
 
-def _note_totals(plan: Plan, on_lanes: Site | None) -> None:
+def _note_totals(plan: FloorPlan, on_lanes: Site | None) -> None:
     counts: dict[str, Sized]
     if on_lanes is None:
         counts = {

@@ -1,9 +1,9 @@
-"""The vehicle's figures and the length of a zone, from the flags, the file, or defaults."""
+"""The imported vehicle's figures, from the flags, the file or a guess, and its zone length."""
 
 import math
 import statistics
 
-from zonefleet._importing.floor_plan import Plan
+from zonefleet._importing.floor_plan import FloorPlan
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import VehicleSpec
 
@@ -17,7 +17,7 @@ _CLEARANCE_SHARE = 0.25
 _ZONE_SPANS = 1.4
 
 
-def choose_vehicle(plan: Plan, length_m: float | None, width_m: float | None) -> VehicleSpec:
+def choose_vehicle(plan: FloorPlan, length_m: float | None, width_m: float | None) -> VehicleSpec:
     """One size and speed for the whole fleet."""
     usual_m = statistics.median(arc.line.length for arc in plan.arcs.values())
     guess_m = min(_LENGTH_M, max(_SHORTEST_GUESS_M, math.floor(usual_m * 5) / 10))
@@ -44,7 +44,9 @@ def zone_length_m(vehicle: VehicleSpec) -> float:
     return min(math.ceil(max(_ZONE_SPANS * vehicle.span_m, braking_m) * 10) / 10, 10_000.0)
 
 
-def _size(plan: Plan, what: str, given: float | None, stated: float | None, guess: float) -> float:
+def _size(
+    plan: FloorPlan, what: str, given: float | None, stated: float | None, guess: float
+) -> float:
     flag = f"--vehicle-{what}"
     if given is not None:
         size_m, source = given, "as given"

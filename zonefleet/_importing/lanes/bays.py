@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import shapely
 
-from zonefleet._importing.floor_plan import Plan
+from zonefleet._importing.floor_plan import FloorPlan
 from zonefleet._importing.lanes.tracks import SLACK_M
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Point
@@ -35,7 +35,7 @@ class Bay:
 class Ground:
     """Where the plan's paths are, and the bays that have been placed."""
 
-    def __init__(self, plan: Plan, vehicle: VehicleSpec) -> None:
+    def __init__(self, plan: FloorPlan, vehicle: VehicleSpec) -> None:
         self._plan, self._vehicle = plan, vehicle
         lines = (arc.line.points for arc in plan.arcs.values())
         self._paths = shapely.STRtree([shapely.LineString(p) for p in lines if len(p) > 1])
@@ -87,7 +87,7 @@ class Ground:
                 ]
 
 
-def most_central(plan: Plan) -> list[str]:
+def most_central(plan: FloorPlan) -> list[str]:
     """The plan's points, from the middle of its stations outwards."""
     places = [plan.points[point] for station in plan.stations.values() for point in station.nodes]
     middle = [sum(coordinates) / len(places) for coordinates in zip(*places, strict=True)]

@@ -1,18 +1,21 @@
 """From a plan to a guide-path that satisfies A1 to A4 and on which no two bodies overlap."""
 
+import math
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
+import shapely
 from msgspec.structs import replace
 
-from zonefleet._importing.floor_plan import Arc, Plan
-from zonefleet._importing.lanes import fitness
+from zonefleet._importing.floor_plan import Arc, FloorPlan, Names
 from zonefleet._importing.lanes.bays import Bay, Ground, most_central
 from zonefleet._importing.lanes.clearing import is_clear
 from zonefleet._importing.lanes.crossings import Crossings
 from zonefleet._importing.lanes.draft import Draft
 from zonefleet._importing.lanes.tracks import SLACK_M, Stretch, Track, lay_tracks
-from zonefleet._importing.naming import Names
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import listed
+from zonefleet_core.scenario.fields import MOST_ZONES
 from zonefleet_core.scenario.graph_spec import EdgeSpec
 from zonefleet_core.scenario.layout_spec import LayoutSpec
 from zonefleet_core.scenario.spec import VehicleSpec
@@ -20,6 +23,8 @@ from zonefleet_core.site.curves import Path
 
 _DEPOT_REACH = 2.0
 """How many spans from a parking point its lanes may end."""
+_LISTED = 5
+_LEVEL_GAP_M = 10.0
 
 
 class _NoLanes(Exception):
@@ -29,12 +34,12 @@ class _NoLanes(Exception):
         self.depots = depots
 
 
-def convert(plan: Plan, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
+def convert(plan: FloorPlan, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
     """The layout for a plan whose points can all be reached. Decisions go to `plan.notes`."""
-    fitness.check_one_way(plan, vehicle.width_m)
-    fitness.check_size(plan, zone_m)
-    fitness.flatten(plan)
-    fitness.note_losses(plan)
+    _check_one_way(plan, vehicle.width_m)
+    _check_size(plan, zone_m)
+    _flatten(plan)
+    _note_losses(plan)
     # A parking point is a depot as it lies if it can be, else gets a bay, else is given up.
     needs_bay: set[str] = set()
     no_room: set[str] = set()
@@ -52,7 +57,7 @@ def convert(plan: Plan, vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
 
 
 def _place_depots(
-    plan: Plan, vehicle: VehicleSpec, needs_bay: Collection[str], no_room: Collection[str]
+    plan: FloorPlan, vehicle: VehicleSpec, needs_bay: Collection[str], no_room: Collection[str]
 ) -> tuple[dict[str, str], dict[str, Bay]]:
     """The points that are depots, with their names, and the bays that were added for some."""
     ground, names = Ground(plan, vehicle), Names(plan.points)
@@ -87,7 +92,9 @@ def _place_depots(
     return depots, bays
 
 
-def _settle(plan: Plan, depots: dict[str, str], vehicle: VehicleSpec, zone_m: float) -> LayoutSpec:
+def _settle(
+    plan: FloorPlan, depots: dict[str, str], vehicle: VehicleSpec, zone_m: float
+) -> LayoutSpec:
     """Draft and check until all is well. Each round takes ground from the lanes, so it ends."""
     tracks = lay_tracks(plan, depots, vehicle)
     while True:
@@ -123,7 +130,7 @@ def _cut_off(
             yield end
 
 
-def _note_paths(plan: Plan, tracks: Sequence[Track], crossings: Crossings) -> None:
+def _note_paths(plan: FloorPlan, tracks: Sequence[Track], crossings: Crossings) -> None:
     """Say what became of the paths that are not plain lanes."""
     on_lanes = {id(arc) for lane in crossings.lanes for arc in lane.arcs()}
     driven = {piece.track for way in crossings.turns.values() for piece in crossings.pieces(way)}
@@ -137,3 +144,68 @@ def _note_paths(plan: Plan, tracks: Sequence[Track], crossings: Crossings) -> No
     plan.note("Ignored blocks that hold one direction", ignored)
     unused = (arc.name for track in tracks if track not in driven for arc in track.arcs)
     plan.note("Left out paths inside crossings that no turn needs", unused)
+
+
+def _check_one_way(plan: FloorPlan, width_m: float) -> None:
+    """Refuse two-way paths. Opposite paths that lie apart are one-way paths."""
+    found = []
+    for (start, end), arc in plan.arcs.items():
+        if start < end and (back := plan.arcs.get((end, start))):
+            # The first point is doubled, since a path may have no length.
+            there, home = (
+                shapely.LineString([a.line.points[0], *a.line.points]) for a in (arc, back)
+            )
+            if there.hausdorff_distance(home) < width_m:
+                found.append(f"{start} ↔ {end}")
+    if found:
+        raise InputError(
+            f"--lanes needs one-way paths, but it has {len(found):,} two-way "
+            f"({listed(found, _LISTED)}); "
+            "import it without --lanes to run it as it is drawn"
+        )
+
+
+def _check_size(plan: FloorPlan, zone_m: float) -> None:
+    """Refuse a plan that would make too many zones."""
+    length_m = sum(arc.line.length for arc in plan.arcs.values())
+    if length_m > MOST_ZONES * zone_m:
+        raise InputError(
+            f"its {length_m / 1000:,.0f} km of paths would make more than {MOST_ZONES:,} zones "
+            f"of {zone_m:g} m; check its units, and the vehicle's size"
+        )
+
+
+def _flatten(plan: FloorPlan) -> None:
+    """Lanes have one level, so lay the levels side by side."""
+    levels = defaultdict(list)
+    for point in plan.points:
+        levels[plan.levels.get(point, "")].append(point)
+    shifts_m: dict[str, float] = {}
+    taken_m = -math.inf
+    for level, points in levels.items():
+        across = [plan.points[point][0] for point in points]
+        shift_m = max(0.0, taken_m + _LEVEL_GAP_M - min(across))
+        taken_m = max(across) + shift_m
+        shifts_m.update(dict.fromkeys(points, shift_m))
+        if shift_m:
+            plan.note("Moved levels along x, to lie side by side", [f"{level} by {shift_m:g} m"])
+    plan.points = {name: (x + shifts_m[name], y) for name, (x, y) in plan.points.items()}
+    for (start, end), arc in plan.arcs.items():
+        via = ((x + shifts_m[start], y) for x, y in arc.edge.points)
+        plan.arcs[start, end] = Arc(arc.edge, Path((plan.points[start], *via, plan.points[end])))
+
+
+def _note_losses(plan: FloorPlan) -> None:
+    """Say what only a graph can hold."""
+    ruled = (
+        arc.name
+        for arc in plan.arcs.values()
+        if arc.edge.orientation_deg
+        or arc.edge.fixed_orientation
+        or not (arc.edge.spin_at_start and arc.edge.spin_at_end)
+    )
+    plan.note("Ignored the rules on orientation and rotation of", ruled)
+    if any(plan.vda.values()) or any(arc.edge.vda for arc in plan.arcs.values()):
+        plan.say("Ignored actions and all else that is meant for VDA 5050 orders")
+    one_way = (name for name, s in plan.stations.items() if not (s.loads and s.unloads))
+    plan.note("On lanes, these stations both load and unload after all", one_way)

@@ -10,10 +10,9 @@ import shapely
 from msgspec.structs import replace
 from networkx.utils import UnionFind
 
-from zonefleet._importing.floor_plan import Plan, rounded
+from zonefleet._importing.floor_plan import FloorPlan, Names, rounded
 from zonefleet._importing.lanes.crossings import Crossings, Gate, LanePair
 from zonefleet._importing.lanes.tracks import SLACK_M
-from zonefleet._importing.naming import Names
 from zonefleet_core.protocol.messages import ZONE_BYTES
 from zonefleet_core.scenario import layout_spec
 from zonefleet_core.scenario.spec import VehicleSpec
@@ -27,7 +26,7 @@ _ZONE_COUNTS_TRIED = 8
 class Draft:
     """One try at the layout. `clearing` says whether it will do."""
 
-    def __init__(self, plan: Plan, crossings: Crossings, vehicle: VehicleSpec, zone_m: float):
+    def __init__(self, plan: FloorPlan, crossings: Crossings, vehicle: VehicleSpec, zone_m: float):
         self._plan, self._crossings = plan, crossings
         self._vehicle, self._zone_m = vehicle, zone_m
         self.lanes = crossings.lanes

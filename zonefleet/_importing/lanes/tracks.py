@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 
 import shapely
 
-from zonefleet._importing.floor_plan import Arc, Plan
+from zonefleet._importing.floor_plan import Arc, FloorPlan
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path, Point
@@ -72,7 +72,7 @@ class Stretch:
         return self.track.arcs_between(self.from_m, self.to_m)
 
 
-def lay_tracks(plan: Plan, depots: Collection[str], vehicle: VehicleSpec) -> list[Track]:
+def lay_tracks(plan: FloorPlan, depots: Collection[str], vehicle: VehicleSpec) -> list[Track]:
     """The plan's tracks, blocked where they plainly touch. `clearing` settles the rest."""
     ahead, behind = defaultdict(list), defaultdict(list)
     for start, end in plan.arcs:
@@ -123,7 +123,7 @@ def _block_ends(track: Track, vehicle: VehicleSpec) -> None:
             track.block(mark_m, mark_m)
 
 
-def _block_blocks(tracks: list[Track], plan: Plan) -> None:
+def _block_blocks(tracks: list[Track], plan: FloorPlan) -> None:
     """A turn holds one vehicle, so a block that holds one vehicle gets no lanes."""
     holders: dict[str, set[str]] = defaultdict(set)
     edges: set[frozenset[str]] = set()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import networkx as nx
 
-from zonefleet._importing.floor_plan import Plan
+from zonefleet._importing.floor_plan import FloorPlan
 from zonefleet_core.site.routes import Stop
 from zonefleet_core.site.site import Site
 
@@ -15,7 +15,7 @@ Cost = Callable[[float, float], float]
 _MOST_STATIONS = 30
 
 
-def note_longer_trips(plan: Plan, site: Site) -> None:
+def note_longer_trips(plan: FloorPlan, site: Site) -> None:
     """Compare the mean trip with no traffic, between an even sample of the stations."""
     names = list(plan.stations)[:: math.ceil(len(plan.stations) / _MOST_STATIONS)]
     trips = len(names) * (len(names) - 1)
@@ -32,7 +32,7 @@ def note_longer_trips(plan: Plan, site: Site) -> None:
     )
 
 
-def _as_drawn(plan: Plan, names: list[str], cost: Cost, top_m_s: float) -> Iterator[float]:
+def _as_drawn(plan: FloorPlan, names: list[str], cost: Cost, top_m_s: float) -> Iterator[float]:
     graph: nx.DiGraph[str] = nx.DiGraph()
     for ends, arc in plan.arcs.items():
         graph.add_edge(*ends, weight=cost(arc.line.length, min(arc.speed_m_s, top_m_s)))

@@ -2,22 +2,21 @@
 
 from collections import Counter, defaultdict
 
-from zonefleet._importing.floor_plan import Plan, unnamed
-from zonefleet._importing.json_tables import Table, parse
-from zonefleet._importing.lif.edges import read_edge
-from zonefleet._importing.lif.orders import node_words, station_words
+from zonefleet._importing.floor_plan import FloorPlan, unnamed
+from zonefleet._importing.json_tables import JsonObject, parse
+from zonefleet._importing.lif.properties import node_words, read_edge, station_words
 from zonefleet._importing.purposes import purpose_of
 from zonefleet_core.errors import InputError
 
 
-def read_lif(text: str, vehicle_type: str | None) -> Plan:
+def read_lif(text: str, vehicle_type: str | None) -> FloorPlan:
     """The plan that a LIF file draws for one type of vehicle."""
     root = parse(text)
     layouts = [n for origin in (root, *root.tables("origins")) for n in origin.tables("layouts")]
     if not layouts:
         raise InputError("it is JSON, but has no 'layouts' as a LIF file does")
     meta = root.table("metaInformation")
-    plan = Plan(meta.text("projectIdentification", "lifId"))
+    plan = FloorPlan(meta.text("projectIdentification", "lifId"))
     plan.say(f"Read as LIF {meta.text('lifVersion') or 'of unknown version'}")
     nodes, edges, stations = (
         [table for layout in layouts for table in layout.tables(key)]
@@ -47,7 +46,7 @@ def read_lif(text: str, vehicle_type: str | None) -> Plan:
     return plan
 
 
-def _choose_type(plan: Plan, edges: list[Table], asked: str | None) -> str | None:
+def _choose_type(plan: FloorPlan, edges: list[JsonObject], asked: str | None) -> str | None:
     counts = Counter(kind for edge in edges for p in _listed(edge, "Edge") for kind in _types(p))
     if asked is not None and asked not in counts:
         raise InputError(f"no edge is for vehicle type {asked!r}; it has {list(counts)}")
@@ -57,7 +56,7 @@ def _choose_type(plan: Plan, edges: list[Table], asked: str | None) -> str | Non
     return chosen
 
 
-def _read_levels(plan: Plan, layouts: list[Table]) -> None:
+def _read_levels(plan: FloorPlan, layouts: list[JsonObject]) -> None:
     """A node's level is its map. One that names no map is on that of the nodes beside it."""
     found: dict[str, tuple[str, str]] = {}
     maps: dict[str, str] = {}
@@ -79,7 +78,7 @@ def _read_levels(plan: Plan, layouts: list[Table]) -> None:
         plan.note("Took these for levels, and vehicles on different levels never meet", levels)
 
 
-def _read_stations(plan: Plan, stations: list[Table]) -> None:
+def _read_stations(plan: FloorPlan, stations: list[JsonObject]) -> None:
     taken = set()
     for station in stations:
         name = station.id("stationId")
@@ -103,29 +102,29 @@ def _read_stations(plan: Plan, stations: list[Table]) -> None:
             plan.chargers[node] = node
 
 
-def _offered(plan: Plan, node: str) -> list[str]:
+def _offered(plan: FloorPlan, node: str) -> list[str]:
     words = plan.vda.get(node, {})
     return [a["actionType"] for key in ("actions", "feasibleActions") for a in words.get(key, ())]
 
 
-def _note_loads(plan: Plan, name: str, rules: Table) -> None:
+def _note_loads(plan: FloorPlan, name: str, rules: JsonObject) -> None:
     for rule in rules.tables("loadRestriction"):
         if False in (rule.flag("loaded"), rule.flag("unloaded")) or rule.get("loadSetNames"):
             plan.note("Ignored the load restrictions of", [name])
 
 
-def _listed(table: Table, of: str) -> list[Table]:
+def _listed(table: JsonObject, of: str) -> list[JsonObject]:
     return table.tables(f"vehicleType{of}Properties", f"mobileRobotType{of}Properties")
 
 
-def _properties(table: Table, of: str, kind: str | None) -> Table | None:
+def _properties(table: JsonObject, of: str, kind: str | None) -> JsonObject | None:
     """What a node or edge says for a type of vehicle, or None if it is only for others."""
     listed = _listed(table, of)
     fitting = (p for p in listed if kind is None or kind in _types(p) or not _types(p))
-    return next(fitting, None) if listed else Table()
+    return next(fitting, None) if listed else JsonObject()
 
 
-def _types(properties: Table) -> list[str]:
+def _types(properties: JsonObject) -> list[str]:
     robots = properties.tables("mobileRobotTypes")
     ids = [f"{robot.text('manufacturer')}.{robot.text('seriesName')}" for robot in robots]
     return [kind for kind in (properties.text("vehicleTypeId", "mobileRobotTypeId"), *ids) if kind]

@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element
 
-from zonefleet._importing.floor_plan import MOST_CONTROL_POINTS, Ends, Plan, number
+from zonefleet._importing.floor_plan import MOST_CONTROL_POINTS, Ends, FloorPlan, number
 from zonefleet._importing.opentcs.elements import position, required
 from zonefleet._importing.splines import bezier
 from zonefleet_core.errors import InputError
@@ -34,7 +34,7 @@ class Drawing:
             return x, y
         return None if layout is None else position(layout, what)
 
-    def curve(self, path: Element, ends: Ends, plan: Plan) -> list[Point]:
+    def curve(self, path: Element, ends: Ends, plan: FloorPlan) -> list[Point]:
         """The points on a path's way, moved from the picture to where its ends really are."""
         kind, controls = self._controls(path)
         drawn_start, drawn_end = (complex(*self.places[end]) for end in ends)

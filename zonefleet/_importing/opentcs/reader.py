@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from xml.etree.ElementTree import Element
 
-from zonefleet._importing.floor_plan import Ends, Plan, number, speed_limit, unnamed
+from zonefleet._importing.floor_plan import Ends, FloorPlan, number, speed_limit, unnamed
 from zonefleet._importing.opentcs.drawing import Drawing
 from zonefleet._importing.opentcs.elements import locked, metres, parse, position, required
 from zonefleet._importing.purposes import purpose_of
@@ -19,11 +19,11 @@ _IGNORED = {
 }
 
 
-def read_opentcs(text: str) -> Plan:
+def read_opentcs(text: str) -> FloorPlan:
     """The plan that a plant model draws."""
     model = parse(text)
     _check_format(model)
-    plan = Plan(model.get("name", ""))
+    plan = FloorPlan(model.get("name", ""))
     version = model.get("version", "unknown")
     plan.say(f"Read as an openTCS plant model of format {version}")
     if (major := version.partition(".")[0][:4]).isdecimal() and int(major) > _NEWEST_FORMAT:
@@ -51,7 +51,7 @@ def _check_format(model: Element) -> None:
         raise InputError(f"its root is <{model.tag}>, but an openTCS plant model's is <model>")
 
 
-def _read_points(plan: Plan, model: Element, drawing: Drawing) -> None:
+def _read_points(plan: FloorPlan, model: Element, drawing: Drawing) -> None:
     points = model.findall("point")
     places = [position(point) or (0.0, 0.0) for point in points]
     # The editor leaves a point at the origin until its drawn position is copied to the model.
@@ -72,7 +72,7 @@ def _read_points(plan: Plan, model: Element, drawing: Drawing) -> None:
         plan.say("Ignored the heights of points, so all lie on one level")
 
 
-def _read_path(plan: Plan, path: Element, drawing: Drawing, reverse_m_s: float) -> None:
+def _read_path(plan: FloorPlan, path: Element, drawing: Drawing, reverse_m_s: float) -> None:
     name = required(path, "name")
     start, end = ends = required(path, "sourcePoint"), required(path, "destinationPoint")
     if not plan.has_ends(name, ends):
@@ -94,7 +94,7 @@ def _read_path(plan: Plan, path: Element, drawing: Drawing, reverse_m_s: float) 
         plan.note("Took the length from the geometry where the file states another", [name])
 
 
-def _read_locations(plan: Plan, model: Element) -> None:
+def _read_locations(plan: FloorPlan, model: Element) -> None:
     types = {kind.get("name"): kind for kind in model.iterfind("locationType")}
     for location in model.iterfind("location"):
         name, kind = required(location, "name"), types.get(location.get("type"), Element("none"))
@@ -115,7 +115,7 @@ def _read_locations(plan: Plan, model: Element) -> None:
         plan.add_place(name, (point for point, _ in links), purpose)
 
 
-def _read_blocks(plan: Plan, model: Element) -> None:
+def _read_blocks(plan: FloorPlan, model: Element) -> None:
     paths: dict[str, Ends] = {}
     for path in model.iterfind("path"):
         start, end = required(path, "sourcePoint"), required(path, "destinationPoint")
@@ -139,7 +139,7 @@ def _read_blocks(plan: Plan, model: Element) -> None:
         )
 
 
-def _read_vehicles(plan: Plan, vehicles: list[Element]) -> None:
+def _read_vehicles(plan: FloorPlan, vehicles: list[Element]) -> None:
     boxes = [box for vehicle in vehicles for box in vehicle.iterfind("boundingBox")]
     plan.vehicles = len(vehicles)
     plan.length_m = max(_stated(vehicles + boxes, "length"), default=None)

@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 
-from zonefleet._importing.floor_plan import Plan, rounded, speed_limit
-from zonefleet._importing.naming import Names
+from zonefleet._importing.floor_plan import FloorPlan, Names, rounded, speed_limit
 from zonefleet._importing.purposes import STATION, Purpose, purpose_of
 from zonefleet._importing.rmf.rows import Row, mapping, parse, rows
 from zonefleet._importing.rmf.scale import Level, places_m
@@ -14,12 +13,12 @@ _ORIENTATIONS_DEG = {"forward": (0.0, 180.0), "backward": (180.0, 0.0)}
 """Along a lane, and back."""
 
 
-def read_rmf(text: str, level: str | None, graph: int | None) -> Plan:
+def read_rmf(text: str, level: str | None, graph: int | None) -> FloorPlan:
     """The plan of one level and graph: by default the one with most lanes."""
     root = parse(text)
     listed = mapping(root.get("levels"), "levels")
     levels = {name: mapping(value, f"level {name!r}") for name, value in listed.items()}
-    plan = Plan(name if isinstance(name := root.get("name"), str) else "")
+    plan = FloorPlan(name if isinstance(name := root.get("name"), str) else "")
     level, lanes = _choose(plan, levels, level, graph)
     vertices = rows(levels[level], "vertices")
     used = sorted({end for lane in lanes for end in lane.ends(len(vertices))})
@@ -46,7 +45,7 @@ def read_rmf(text: str, level: str | None, graph: int | None) -> Plan:
 
 
 def _choose(
-    plan: Plan, levels: dict[str, Level], level: str | None, graph: int | None
+    plan: FloorPlan, levels: dict[str, Level], level: str | None, graph: int | None
 ) -> tuple[str, list[Row]]:
     graphs: dict[tuple[str, int], list[Row]] = defaultdict(list)
     for name, drawn in levels.items():
@@ -69,7 +68,7 @@ def _own_name(vertex: Row) -> str:
     return vertex.values[3] if len(vertex.values) > 3 else ""
 
 
-def _names(plan: Plan, vertices: list[Row], used: list[int]) -> dict[int, str]:
+def _names(plan: FloorPlan, vertices: list[Row], used: list[int]) -> dict[int, str]:
     """A vertex with no name is called after its number."""
     names, own = Names(), {index: _own_name(vertices[index]) for index in used}
     taken = {index: names.take(name) for index, name in own.items() if name}
@@ -77,7 +76,7 @@ def _names(plan: Plan, vertices: list[Row], used: list[int]) -> dict[int, str]:
     return {index: taken.get(index) or names.take(f"v{index}") for index in used}
 
 
-def _read_lane(plan: Plan, lane: Row, start: str, end: str) -> None:
+def _read_lane(plan: FloorPlan, lane: Row, start: str, end: str) -> None:
     limit_m_s = speed_limit(lane.number("speed_limit"))
     along_deg, back_deg = _ORIENTATIONS_DEG.get(lane.text("orientation").lower(), (None, None))
     plan.add_arc(EdgeSpec(start, end, speed_m_s=limit_m_s, orientation_deg=along_deg))
@@ -85,7 +84,7 @@ def _read_lane(plan: Plan, lane: Row, start: str, end: str) -> None:
         plan.add_arc(EdgeSpec(end, start, speed_m_s=limit_m_s, orientation_deg=back_deg))
 
 
-def _read_places(plan: Plan, points: dict[str, Row]) -> None:
+def _read_places(plan: FloorPlan, points: dict[str, Row]) -> None:
     marked: dict[str, Purpose] = {}
     named = []
     for name, vertex in points.items():
@@ -112,7 +111,9 @@ def _read_places(plan: Plan, points: dict[str, Row]) -> None:
         plan.add_place(name, [name], purpose)
 
 
-def _read_mutexes(plan: Plan, points: dict[str, Row], lanes: list[tuple[Row, str, str]]) -> None:
+def _read_mutexes(
+    plan: FloorPlan, points: dict[str, Row], lanes: list[tuple[Row, str, str]]
+) -> None:
     """A mutex group holds one robot at a time."""
     nodes, edges = defaultdict(list), defaultdict(list)
     for name, vertex in points.items():

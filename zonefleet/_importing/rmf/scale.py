@@ -6,7 +6,7 @@ from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
-from zonefleet._importing.floor_plan import Plan
+from zonefleet._importing.floor_plan import FloorPlan
 from zonefleet._importing.rmf.rows import rows
 from zonefleet_core.errors import InputError
 from zonefleet_core.site.curves import Point
@@ -17,7 +17,7 @@ _EQUATOR_M = 6_378_137.0
 _ECCENTRICITY_2 = 0.00669438
 
 
-def places_m(plan: Plan, system: object, levels: dict[str, Level], name: str) -> list[Point]:
+def places_m(plan: FloorPlan, system: object, levels: dict[str, Level], name: str) -> list[Point]:
     """Where the vertices of a level are."""
     places = [vertex.place() for vertex in rows(levels[name], "vertices")]
     if system == "cartesian_meters":
