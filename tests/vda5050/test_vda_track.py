@@ -13,7 +13,7 @@ from zonefleet_coordinator.traffic.zones.isolation import Obstacle, isolate
 @pytest.mark.parametrize("overrides", [{}, {"vehicle.width_m": 2}])
 def test_nodes_lie_on_reversed_lanes_split_zones_and_new_turns(overrides):
     site, draws = site_of("demo", overrides), random.Random(1)
-    surveyor, drawn, seen = Surveyor(site), site.layout, set()
+    surveyor, drawn, seen = Surveyor(site, site.scenario.vehicle), site.layout, set()
     starts = [lane.zones[0] for lane in drawn.lanes.values()]
     for _ in range(6):
         wrecks = [Obstacle((zone,)) for zone in draws.sample(list(drawn.lane_of), 4)]

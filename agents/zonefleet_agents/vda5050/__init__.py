@@ -1,1 +1,1 @@
-"""A bridge that lets a VDA 5050 vehicle join a run. docs/vda5050.md is the reference."""
+"""The bridge to vehicles that speak VDA 5050. Start reading at `bridge`."""

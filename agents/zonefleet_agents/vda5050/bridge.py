@@ -1,25 +1,40 @@
-"""The agent: a vehicle to the coordinator, and the master control to one VDA 5050 vehicle."""
+"""The agent: a vehicle to the coordinator, and the master control to one VDA 5050 vehicle.
 
-import math
+Every message and timer ends in `Bridge._act`, which starts from the vehicle's last state:
+
+1. The `Course` finds the vehicle in the zones that it holds, and those behind it are released.
+2. If it has no placement, `Joining` says where it stands, and nothing else happens.
+3. If `Health` finds something wrong, its order is cancelled and a breakdown is reported.
+4. Otherwise the `Driver` releases the granted zones to it through `Orders`, and claims the next.
+5. The coordinator is told whatever has changed, and `Contact` repeats what is unanswered.
+
+A vehicle may drive as far as its order's base, so the base never reaches beyond the zones held, and
+no zone is given back while an order may still lead into it. Where the bridge cannot be sure of
+that, it keeps silent: the coordinator then leaves it all its zones.
+"""
+
 from typing import Any
 
 from zonefleet_agents.link import Link
 from zonefleet_agents.vda5050.contact import Contact
-from zonefleet_agents.vda5050.course import TOLERANCE_M, Course
+from zonefleet_agents.vda5050.course import Course
 from zonefleet_agents.vda5050.dialect import VERSIONS, Agv, Dialect
 from zonefleet_agents.vda5050.driver import Driver
 from zonefleet_agents.vda5050.factsheet import Factsheet
-from zonefleet_agents.vda5050.graph_fields import Plant
-from zonefleet_agents.vda5050.health import Health, whereabouts
+from zonefleet_agents.vda5050.graph_fields import GraphFields
+from zonefleet_agents.vda5050.health import Health
+from zonefleet_agents.vda5050.joining import Joining
 from zonefleet_agents.vda5050.notes import Notes
 from zonefleet_agents.vda5050.on_graph import GraphCourse
 from zonefleet_agents.vda5050.on_lanes import LaneCourse
-from zonefleet_agents.vda5050.orders import Pilot
+from zonefleet_agents.vda5050.orders import Orders
 from zonefleet_agents.vda5050.state import MOST_BYTES, Connection, State, decode
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Placement
+from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.geometry import mm
+from zonefleet_core.site.graph.site import GraphSite
 from zonefleet_core.site.lanes.routing import is_large
 from zonefleet_core.site.site import Site
 
@@ -40,25 +55,16 @@ class Bridge(Link):
         super().__init__(name, boot, topics.fault(name), *congestion, *theirs)
         self.body = None if agv.simulated else "real"
         self.notes, self.malformed = Notes(), 0
-        self._agv, self._scenario, graph = agv, site.scenario, site.scenario.graph
+        self._agv, self._scenario, self._type = agv, site.scenario, site.type_of(name)
         self.dialect = Dialect(agv, site.scenario.speed)
-        self._course: Course = (
-            GraphCourse(Plant(site.scenario, graph)) if graph else LaneCourse(site)
-        )
+        self._course = _course_on(site, self._type.spec)
         self._contact = Contact(self.dialect, f"{name}-{boot}", self.outbox.append)
-        self._pilot = Pilot(self._contact, f"{name}-{boot}")
-        parts = self._course, self._contact, self._pilot
-        navigator = site.navigator()
-        self._driver, self._health = Driver(self, *parts, navigator), Health(*parts)
+        self._orders = Orders(self._contact, f"{name}-{boot}")
+        parts = self._course, self._contact, self._orders
+        self._driver, self._health = Driver(self, *parts, site.navigator()), Health(*parts)
+        self._joining = Joining(self, self._course, self._orders, self.notes, agv.simulated)
         self._reported: tuple[object, ...] = ()
         self._blocked_long_at = NEVER
-        self._changed_run = False
-        self._may_be_elsewhere = False
-        """Whether people have had their hands on it since it was last found in service."""
-        self._on_the_floor = False
-        """Whether it held zones when it last left a run."""
-        self._offered_m: float | None = None
-        """Where on its old course it has offered to join a new run, unless it has moved since."""
 
     def start(self, now: float) -> None:
         self._act(now)
@@ -83,12 +89,11 @@ class Bridge(Link):
         return mm(min(self._course.front_m, 1e6)), mm(min(state.speed_m_s, 1000)) if state else 0
 
     def placed(self, now: float, placement: Placement) -> None:
-        self._pilot.cancel(now)
+        self._orders.cancel(now)
         self._course.place(self.legs, placement)
         self._driver.stop = self._driver.route = None
         self._health.moves = 0
-        self._may_be_elsewhere |= not self.legs
-        self._offered_m = None
+        self._joining.placed()
 
     def granted(self, now: float, leg: Leg, waited_s: float) -> None:
         self._course.append(leg)
@@ -108,8 +113,8 @@ class Bridge(Link):
             return
         if self.order != order:
             self._driver.stop = None
-            if self._pilot.handling is not None:
-                self._pilot.cancel(now)
+            if self._orders.handling is not None:
+                self._orders.cancel(now)
         if self.order != order or self.layout != layout:
             self.next = self._driver.route = None
         if authority.queues and authority.legs and (navigator := self._driver.navigator):
@@ -123,17 +128,17 @@ class Bridge(Link):
         if isinstance(message, State):
             self._contact.hear(now, message)
             self._course.hear(message)
-            self._pilot.hear(now, message)
+            self._orders.hear(now, message)
             speaks = f"it speaks {message.version[:20]}, not {VERSIONS[self._agv.version]}"
             other = not message.version.startswith(self._agv.version)
             self.notes.while_so("another version", other and speaks)
         elif isinstance(message, Connection):
             self._contact.connected(now, message.connection_state == "ONLINE")
         elif isinstance(message, Factsheet):
-            self._health.oversize = message.oversize(self._scenario.vehicle)
+            self._health.oversize = message.oversize(self._type.spec)
             self.notes.while_so("too large", self._health.oversize)
-            if self._contact.read(message) and self._pilot.unconfirmed:
-                self._pilot.cancel(now)  # It may be refusing a field.
+            if self._contact.read(message) and self._orders.unconfirmed:
+                self._orders.cancel(now)  # It may be refusing a field.
         else:
             self.malformed += 1
             if self.malformed.bit_count() == 1:  # Ever more rarely, so that no log is flooded.
@@ -145,7 +150,7 @@ class Bridge(Link):
         self._act(now)
 
     def _act(self, now: float, tell: bool = False) -> None:
-        contact, pilot, course = self._contact, self._pilot, self._course
+        contact, orders, course = self._contact, self._orders, self._course
         state, beyond_m = contact.present(now), course.beyond_m
         self.notes.while_so("out of touch", not state and self._agv.topic("state")[1:], "in touch")
         speaks = state is not None and self._take_stock(now, state)
@@ -156,38 +161,32 @@ class Bridge(Link):
         if course.beyond_m > beyond_m + _OVERRUN_STEP_M:
             self.claim = False
             self.report(now)  # Even if it is to keep silent: others must be kept away.
-        pilot.repeat(now)
-        contact.repeat(now, may_clear=not pilot.cancelling)
+        orders.repeat(now)
+        contact.repeat(now, may_clear=not orders.cancelling)
         self.notes.once_each("left out of orders", self.dialect.left_out)
-        why = "its coordinator is gone, and another has asked it to join"
-        between_runs = self.leaving or self.former_run
-        over = "joined a new run" if self._changed_run else "back in its run"
-        self.notes.while_so("leaving its run", between_runs and why, over)
-        self._changed_run = bool(self.former_run)
+        self._joining.note_progress()
         health, report_at = self._health, self.report_at if speaks else NEVER
         timers = health.retry_at, health.move_at, self._driver.charger.retry_at
         later = (time for time in (*timers, self._blocked_long_at) if time > now)
-        self.wake_at = min(pilot.resend_at, contact.wake_at, report_at, *later)
+        self.wake_at = min(orders.resend_at, contact.wake_at, report_at, *later)
 
     def _take_stock(self, now: float, state: State) -> bool:
         """Bring the report and the order up to date. False if the coordinator must hear nothing."""
-        pilot, course = self._pilot, self._course
+        joining = self._joining
         self._take_condition(now, state)
         if self.placement is not None:
-            course.find(state, pilot.base)
-            self._notice_a_move(state)
-        if self.placement is None:
-            return self._find_start(state)
-        speaks = self._work(now, state)
-        if self.leaving and self._can_leave(now, state):
-            self._leave_run(now, state)
-            return self._find_start(state)
-        return speaks
+            self._course.find(state, self._orders.base)
+            joining.notice_a_move(state, fit=not (state.fault or self._health.injected))
+        if self.placement is not None:
+            speaks = self._work(now, state)
+            if not (self.leaving and joining.leave_run(now, state, self._driver.settled)):
+                return speaks
+        return joining.offer_start(state)
 
     def _work(self, now: float, state: State) -> bool:
-        pilot, course = self._pilot, self._course
+        orders, course = self._orders, self._course
         self._driver.settled = False
-        self.done = pilot.handled
+        self.done = orders.handled
         trouble = self._trouble(now, state)
         self.notes.while_so("out of service", trouble, "back in service")
         self.error = (trouble or "").encode()[:_ERROR_BYTES].decode(errors="ignore") or 0
@@ -195,10 +194,10 @@ class Bridge(Link):
             self.arrive()
         self.claim = False
         if trouble:
-            pilot.cancel(now)
+            orders.cancel(now)
             return self.broken or self.manual or self._break_down(state)
-        self.broken = self.broken and pilot.cancelling
-        unfit = self.broken or self.owes_breakdown or pilot.cancelling
+        self.broken = self.broken and orders.cancelling
+        unfit = self.broken or self.owes_breakdown or orders.cancelling
         if course.found and self._contact.introduced and not unfit:
             self._driver.drive(now, state)
         if why := self._driver.refusal:
@@ -206,95 +205,31 @@ class Bridge(Link):
             self._driver.refusal = None
         return True
 
-    def _can_leave(self, now: float, state: State) -> bool:
-        """Whether it stands for good where a new run can place it."""
-        if self.blocked:
-            self._pilot.cancel(now)  # Or it would drive on as soon as the way is clear.
-        stuck = self.broken or self.blocked or self.manual or not self.legs
-        known = self._course.found or not self.legs or self._course.stand(state) is not None
-        return self._pilot.idle and known and (self._driver.settled or stuck)
-
-    def _leave_run(self, now: float, state: State) -> None:
-        self._take_load(state)
-        found, had_legs = self._course.found, bool(self.legs)
-        self.leave_run(now)
-        if found and had_legs:
-            self._offered_m = self._course.front_m
-        else:
-            self.start_anew()
-        self._on_the_floor = had_legs
-        self._pilot.handled, self._reported = 0, ()
-        self._driver.stop = self._driver.route = None
-
-    def _take_load(self, state: State) -> None:
-        """A vehicle that cannot tell whether it is loaded is taken to have done as ordered."""
-        if state.loads is not None:
-            self.loaded = bool(state.loads)
-        elif (order := self.order) is not None and order.action in ("pick", "drop"):
-            self.loaded = (order.action == "pick") == (self.done == order.n)
-
     def _take_condition(self, now: float, state: State) -> None:
-        if self.placement is not None or self.former_run or not self._agv.simulated:
-            self._take_load(state)
+        self._joining.take_load(state)
         self.blocked, self.manual = state.obstructed, not state.automatic
         self.charge_permille, self.charging = state.battery.permille, state.battery.charging
         low = (self.charge_permille or 0) < _LOW_PERMILLE and self.charge_permille is not None
         why = "its charge is low, and the scenario has no [battery]"
-        ignored = low and not self.charging and not self._scenario.battery
+        ignored = low and not self.charging and not self._type.battery
         self.notes.while_so("charge ignored", ignored and why)
         long_s = self._scenario.traffic.blocked_s
         self._blocked_long_at = min(self._blocked_long_at, now + long_s) if self.blocked else NEVER
         why = f"a protective field has held it for {long_s:g} s"
         self.notes.while_so("obstructed", self._blocked_long_at <= now and why, "clear again")
 
-    def _find_start(self, state: State) -> bool:
-        """Say where it stands. On a graph a real vehicle cannot join without that."""
-        theta = state.position.theta if state.position else None
-        self.start_deg = None if theta is None else round(math.degrees(theta)) % 360
-        if self._offered_m is not None:
-            self._course.find(state, ())
-            if self._course.found and abs(self._course.front_m - self._offered_m) <= TOLERANCE_M:
-                return not state.driving
-            self._offered_m = None
-            self.start_anew()
-        # To a new run, a vehicle that gives no start says that it is off the floor.
-        must_say = bool(self.former_run) and self._on_the_floor
-        stand = None if state.driving else self._course.stand(state)
-        if (
-            self._agv.simulated
-            and not must_say
-            and (self.start_refused or not self._scenario.graph)
-        ):
-            stand = None
-        self.start_at, self.start_after = (stand[:2], stand.after) if stand else (None, None)
-        must_say = must_say or (bool(self._scenario.graph) and not self._agv.simulated)
-        lost = stand is None and must_say
-        why = f"{whereabouts(state)}, on no node or edge" if lost else self.start_refused
-        if stand and stand.after == stand.zone:
-            why = f"{whereabouts(state)}, on any of several edges: drive it onto a node"
-        self.notes.while_so("cannot start", not state.driving and why)
-        return not (lost or state.driving)
-
-    def _notice_a_move(self, state: State) -> None:
-        """Start anew if people have put it somewhere else on a graph."""
-        self._may_be_elsewhere = self.manual or (self._may_be_elsewhere and not self._course.found)
-        fit = self._pilot.idle and not (state.fault or self._health.injected or self._agv.simulated)
-        if self._may_be_elsewhere and fit and self._scenario.graph and self._course.stand(state):
-            self._may_be_elsewhere = False
-            self.start_anew()
-
     def _trouble(self, now: float, state: State) -> str | None:
-        pilot, driver = self._pilot, self._driver
-        if why := pilot.failure or driver.charger.failure:
+        orders, driver = self._orders, self._driver
+        if why := orders.failure or driver.charger.failure:
             self._health.fail(now, why)
-            if pilot.unconfirmed:
+            if orders.unconfirmed:
                 driver.loosely = not driver.loosely
-            pilot.failure = driver.charger.failure = None
+            orders.failure = driver.charger.failure = None
         return self._health.trouble(now, state, self.legs)
 
     def _break_down(self, state: State) -> bool:
         """Report a breakdown, once that is safe: it gives a third zone back."""
-        keeps_out = self._pilot.idle and self._course.found
+        keeps_out = self._orders.idle and self._course.found
         if state.driving or (len(self.legs) > 2 and not keeps_out):
             return False
         self.fail()
@@ -312,3 +247,9 @@ class Bridge(Link):
             self._reported = news
         if self.report_at <= now:
             self.repeat(now)
+
+
+def _course_on(site: Site, vehicle: VehicleSpec) -> Course:
+    if isinstance(site, GraphSite):
+        return GraphCourse(GraphFields(site.graph.spec, vehicle))
+    return LaneCourse(site, vehicle)

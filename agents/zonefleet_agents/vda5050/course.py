@@ -21,7 +21,7 @@ TOLERANCE_M = 0.5
 SAME_M = 0.002
 
 
-class Way(Struct, frozen=True):
+class OrderEdge(Struct, frozen=True):
     """An edge of an order."""
 
     words: Json = {}
@@ -36,7 +36,7 @@ class Waypoint(Struct, frozen=True):
     point: Point
     along_m: float
     words: Json = {}
-    way: Way = Way()
+    way: OrderEdge = OrderEdge()
     map_id: str = ""
     """By default the vehicle's own."""
     actions: tuple[Json, ...] = ()
@@ -54,6 +54,9 @@ class Stand(NamedTuple):
 
 class Course(ABC):
     """Follows a vehicle along its legs, and turns those into waypoints."""
+
+    has_depots = False
+    """Whether the coordinator has somewhere to put a vehicle that does not say where it is."""
 
     def __init__(self) -> None:
         self.along_m = 0.0

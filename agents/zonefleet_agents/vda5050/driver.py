@@ -6,7 +6,7 @@ from zonefleet_agents.link import Link
 from zonefleet_agents.vda5050.charger import Charger
 from zonefleet_agents.vda5050.contact import Contact
 from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, Json, action
-from zonefleet_agents.vda5050.orders import Pilot
+from zonefleet_agents.vda5050.orders import Orders
 from zonefleet_agents.vda5050.state import State
 from zonefleet_core.protocol.messages import Order
 from zonefleet_core.site.lanes.routing import Navigator
@@ -23,10 +23,10 @@ class Driver:
         link: Link,
         course: Course,
         contact: Contact,
-        pilot: Pilot,
+        orders: Orders,
         navigator: Navigator | None,
     ) -> None:
-        self._link, self._course, self._contact, self._pilot = link, course, contact, pilot
+        self._link, self._course, self._contact, self._orders = link, course, contact, orders
         self.navigator, self.charger = navigator, Charger()
         self.stop: int | None = None
         """The number of the granted zone in which the order's stop lies."""
@@ -42,7 +42,7 @@ class Driver:
 
     def drive(self, now: float, state: State) -> None:
         """Release what is held, up to the order's stop, and claim the next zone."""
-        link, pilot, course = self._link, self._pilot, self._course
+        link, orders, course = self._link, self._orders, self._course
         assert link.placement is not None
         order = link.order if link.order is not None and link.order.n != link.done else None
         order = None if order and order.n == link.failed else order
@@ -51,11 +51,11 @@ class Driver:
         if self.stop is None and order is not None:
             self._find_stop(order)
         end_m = self._end_m(order)
-        there = pilot.idle and course.along_m >= end_m - SAME_M
+        there = orders.idle and course.along_m >= end_m - SAME_M
         handling = order if order and order.action in ("pick", "drop") else None
         if self.stop is None or (handling and self._is_handled(state, handling, end_m)):
             if self.stop is not None and handling is not None and there:
-                link.done = pilot.handled = handling.n
+                link.done = orders.handled = handling.n
             handling = None
         if handling is not None and (why := self._unclear(handling)):
             if there:
@@ -71,17 +71,17 @@ class Driver:
         self.settled = not to_work and len(link.legs) == 1 and end_m == course.stop_m(0)
         if link.halt and self.settled and not link.leaving:
             link.settled = link.halt
-        if pilot.idle:
+        if orders.idle:
             self._charge(now, state, to_charge, to_work)
-        if state.obstructed or not pilot.ready or (pilot.idle and self.charger.holds(state)):
+        if state.obstructed or not orders.ready or (orders.idle and self.charger.holds(state)):
             return
         if to_work:
             self._release(now, state, end_m, route if goes_on else [], handling)
-        elif pilot.idle and self._contact.cluttered:
+        elif orders.idle and self._contact.cluttered:
             self._order_in_place(now, state)
 
     def _find_stop(self, order: Order) -> None:
-        legs, base = self._link.legs, self._pilot.base
+        legs, base = self._link.legs, self._orders.base
         by_its_turn = order.after is None or (len(legs) > 1 and legs[-2].zone == order.after)
         if legs[-1].zone == order.zone and by_its_turn:
             stop_m = self._course.stop_m(-1) - order.short_mm / 1000
@@ -99,8 +99,8 @@ class Driver:
         """Whether the load shows that a pick or drop was done, before a restart perhaps."""
         if state.loads is None or bool(state.loads) != (order.action == "pick"):
             return False
-        resumed = not self._pilot.base and abs(self._course.along_m - stop_m) <= TOLERANCE_M
-        return resumed or (self._contact.dialect.agv.simulated and self._pilot.handling is None)
+        resumed = not self._orders.base and abs(self._course.along_m - stop_m) <= TOLERANCE_M
+        return resumed or (self._contact.dialect.agv.simulated and self._orders.handling is None)
 
     def _unclear(self, order: Order) -> str | None:
         """Why the vehicle could take one level of a rack for another, if it could."""
@@ -128,13 +128,13 @@ class Driver:
     def _release(
         self, now: float, state: State, end_m: float, route: list[str], handling: Order | None
     ) -> None:
-        pilot, course, idle = self._pilot, self._course, self._pilot.idle
+        orders, course, idle = self._orders, self._course, self._orders.idle
         wanted = end_m, handling, *route
         if not idle and wanted == self._ordered:
             return
-        if idle and not (pilot.resumable and end_m > pilot.base[0].along_m + SAME_M):
-            pilot.begin(course.origin(state, self._may_be_loose()))
-        released = course.waypoints(pilot.base[-1], end_m, handling is not None)
+        if idle and not (orders.resumable and end_m > orders.base[0].along_m + SAME_M):
+            orders.begin(course.origin(state, self._may_be_loose()))
+        released = course.waypoints(orders.base[-1], end_m, handling is not None)
         has_horizon = bool(route or self._ordered[2:])
         if not (idle or released or has_horizon):
             return  # A released node never changes, so an action there waits for a new order.
@@ -142,7 +142,7 @@ class Driver:
         if handling is not None:
             parameters = course.parameters(handling.action, handling.zone, handling.station) or {}
             work = handling.n, self._contact.dialect.handling(handling.action, parameters)
-        pilot.extend(now, released, course.horizon(end_m, route) if route else [], work)
+        orders.extend(now, released, course.horizon(end_m, route) if route else [], work)
 
     def _charge(self, now: float, state: State, to_charge: bool, to_work: bool) -> None:
         if (wanted := self.charger.due(now, state, to_charge, to_work)) is None:
@@ -155,8 +155,8 @@ class Driver:
 
     def _order_in_place(self, now: float, state: State, *actions: Json) -> None:
         origin = self._course.origin(state, self._may_be_loose())
-        self._pilot.begin(structs.replace(origin, actions=origin.actions + actions))
-        self._pilot.extend(now)
+        self._orders.begin(structs.replace(origin, actions=origin.actions + actions))
+        self._orders.extend(now)
 
     def _may_be_loose(self) -> bool:
         return self.loosely and self._contact.dialect.abilities.takes("allowedDeviationXY")

@@ -1,4 +1,4 @@
-"""Which optional fields and actions a vehicle supports."""
+"""What a vehicle's factsheet says: the size of its body, and the fields and actions it supports."""
 
 import re
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""What orders say of a graph's nodes, edges and stations."""
+"""The fields that orders give for a graph's nodes, edges and stations, from their `vda` tables."""
 
 import math
 from typing import Annotated, Any, Literal, TypeVar
@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from msgspec import Meta, Struct, structs
 
-from zonefleet_agents.vda5050.course import TOLERANCE_M, Json, Way, Waypoint, polyline
+from zonefleet_agents.vda5050.course import TOLERANCE_M, Json, OrderEdge, Waypoint, polyline
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.graph_spec import GraphSpec, StopsSpec
-from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.graph.drawing import Graph, Stretch, stops_of, zone_name
 from zonefleet_core.site.layout import Turn
 
@@ -79,14 +79,14 @@ class _Edge(_Acting, frozen=True):
 _W = TypeVar("_W", bound=_Words)
 
 
-class Plant:
+class GraphFields:
     """A graph as a vehicle knows it, with no edge cut. Making one raises `InputError`."""
 
-    def __init__(self, scenario: Scenario, spec: GraphSpec) -> None:
+    def __init__(self, spec: GraphSpec, vehicle: VehicleSpec) -> None:
         if spec.waiting == "anywhere":
             raise InputError("graph.waiting: a VDA 5050 vehicle can wait only at nodes")
         self.graph = graph = Graph(spec)
-        self.vehicle = scenario.vehicle
+        self.vehicle = vehicle
         self._nodes = {
             zone: _read(f"graph.nodes.{name}", graph.nodes[name].vda, _Node)
             for zone, name in graph.node_of.items()
@@ -110,9 +110,11 @@ class Plant:
         if node.allowed_deviation_theta is not None:
             words["allowedDeviationTheta"] = min(node.allowed_deviation_theta, math.pi)
         name, point = self.graph.node_of[zone], self.graph.points[zone]
-        return Waypoint(name, point, along_m, words, Way(), self._map_id(zone), _required(node))
+        return Waypoint(
+            name, point, along_m, words, OrderEdge(), self._map_id(zone), _required(node)
+        )
 
-    def way(self, turn: Turn, backwards: bool, spins: bool) -> Way:
+    def way(self, turn: Turn, backwards: bool, spins: bool) -> OrderEdge:
         """An edge. If the body `spins` at either end, room is kept on that node, and only there."""
         stretch, edge = self.graph.stretches[turn], self._edges[turn]
         plain = structs.replace(edge, actions=(), feasible_actions=(), forbidden_action_types=())
@@ -131,7 +133,7 @@ class Plant:
             words["trajectory"] = polyline(stretch.path.points)
         if edge.corridor is not None and self.vehicle.clearance_m:
             words["corridor"] = self._narrowed(edge.corridor)
-        return Way(words, stretch.edge.name, _required(edge))
+        return OrderEdge(words, stretch.edge.name, _required(edge))
 
     def stations_at(self, action_type: str, zone: str) -> dict[str, StopsSpec]:
         """Those on a node at which a vehicle may pick, or drop. Several are a rack's levels."""

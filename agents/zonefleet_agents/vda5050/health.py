@@ -1,10 +1,10 @@
-"""Why a vehicle cannot work, if it cannot."""
+"""Deciding whether a vehicle is out of service, and putting the reason in words."""
 
 from collections.abc import Sequence
 
 from zonefleet_agents.vda5050.contact import Contact
 from zonefleet_agents.vda5050.course import SAME_M, Course
-from zonefleet_agents.vda5050.orders import Pilot
+from zonefleet_agents.vda5050.orders import Orders
 from zonefleet_agents.vda5050.state import State
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol.messages import Leg
@@ -18,8 +18,8 @@ _MOST_MOVES = 5
 class Health:
     """A simulated vehicle that is astray is put back, a few times, before that counts."""
 
-    def __init__(self, course: Course, contact: Contact, pilot: Pilot) -> None:
-        self._course, self._contact, self._pilot = course, contact, pilot
+    def __init__(self, course: Course, contact: Contact, orders: Orders) -> None:
+        self._course, self._contact, self._orders = course, contact, orders
         self.injected = False
         self.oversize: str | None = None
         """How its factsheet shows a larger body than traffic control keeps room for."""
@@ -33,10 +33,10 @@ class Health:
 
     def trouble(self, now: float, state: State, legs: Sequence[Leg]) -> str | None:
         """What is wrong now."""
-        pilot, course = self._pilot, self._course
-        if pilot.base and not course.found:
+        orders, course = self._orders, self._course
+        if orders.base and not course.found:
             self.fail(now, course.unfit or _astray(state, legs))
-        elif pilot.base and pilot.idle and course.along_m < pilot.base[-1].along_m - SAME_M:
+        elif orders.base and orders.idle and course.along_m < orders.base[-1].along_m - SAME_M:
             self.fail(now, f"{whereabouts(state)}, short of its last node")
         if self.injected:
             return "injected breakdown"
@@ -54,7 +54,7 @@ class Health:
         dialect = self._contact.dialect
         if not dialect.agv.simulated:
             return False
-        if self.move_at <= now and self._pilot.idle:
+        if self.move_at <= now and self._orders.idle:
             self.moves, self.move_at = self.moves + 1, now + _MOVE_S
             self._contact.instant(now, dialect.set_position(*self._course.pose()))
         return self.moves <= _MOST_MOVES

@@ -1,4 +1,4 @@
-"""A vehicle's zones as a line to drive along, and the nodes on it.
+"""The lane zones that a vehicle holds, as a line to drive along, and the order nodes on that line.
 
 A node is a place for the middle of the vehicle. Distances are metres on an odometer that each
 placement sets anew.
@@ -13,6 +13,7 @@ from msgspec import Struct, structs
 
 from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M
 from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path, Point
 from zonefleet_core.site.geometry import mm, rear_half, whole
 from zonefleet_core.site.lanes.turn_shapes import granted_shape
@@ -68,9 +69,9 @@ class Section(Struct, frozen=True):
 class Surveyor:
     """Lays out sections. An altered layout is never sent, so it reads the changes off the legs."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, vehicle: VehicleSpec) -> None:
         self._site, self._drawn = site, site.geometry
-        self._half_m = site.scenario.vehicle.span_m / 2
+        self._half_m = vehicle.span_m / 2
 
     def survey(
         self, legs: Sequence[Leg], against: bool, parked: Point | None = None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from msgspec import structs
 
 from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, Json, Stand, Waypoint
-from zonefleet_agents.vda5050.graph_fields import Plant
+from zonefleet_agents.vda5050.graph_fields import GraphFields
 from zonefleet_agents.vda5050.lane_track import nearest
 from zonefleet_agents.vda5050.state import State
 from zonefleet_core.protocol.messages import REST_MM, Leg, Placement
@@ -28,9 +28,9 @@ class _Mark(NamedTuple):
 class GraphCourse(Course):
     """A vehicle that gives no position is found by `lastNodeId` and its distance from that."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, fields: GraphFields) -> None:
         super().__init__()
-        self._plant, self._graph = plant, plant.graph
+        self._fields, self._graph = fields, fields.graph
         self._marks: list[_Mark] = []
         self._came_by: Stretch | None = None
         """The edge that led to the first mark."""
@@ -38,7 +38,7 @@ class GraphCourse(Course):
         """Where the body points at the end of the base."""
         self._bound: Turn | None = None
         """The last node that the vehicle passed under an order, and the one that was to follow."""
-        vehicle = plant.vehicle
+        vehicle = fields.vehicle
         self._on_m = vehicle.clearance_m + REST_MM / 1000
         self._stray_m = max(TOLERANCE_M, vehicle.width_m / 4, self._on_m)
 
@@ -111,13 +111,13 @@ class GraphCourse(Course):
         return self._marks[index].along_m
 
     def pose(self) -> tuple[Waypoint, float]:
-        waypoint = self._plant.waypoint(*self._marks[0])
+        waypoint = self._fields.waypoint(*self._marks[0])
         return waypoint, waypoint.words.get("theta", 0.0)
 
     def origin(self, state: State, loosely: bool) -> Waypoint:
         """Off a node, the standard allows the last one with a wide deviation, or a new one."""
         mark = next(mark for mark in self._marks[::-1] if mark.along_m <= self.along_m + SAME_M)
-        node, position = self._plant.waypoint(*mark), state.position
+        node, position = self._fields.waypoint(*mark), state.position
         self._nose_rad = position.theta if position else None
         # An order that began by charging would never get away.
         kept = tuple(a for a in node.actions if a["actionType"] != "startCharging")
@@ -141,22 +141,22 @@ class GraphCourse(Course):
         found = []
         for before, mark in pairwise(self._marks):
             if start.along_m + SAME_M < mark.along_m <= end_m + SAME_M:
-                turn, node = (before.zone, mark.zone), self._plant.waypoint(*mark)
+                turn, node = (before.zone, mark.zone), self._fields.waypoint(*mark)
                 leaving_rad, arriving_rad = self._noses_rad(self._graph.stretches[turn])
                 last_rad = node.words.get("theta", arriving_rad)
                 spins = _differ(self._nose_rad, leaving_rad, _SAME_RAD)
                 spins = spins or _differ(arriving_rad, last_rad, _SAME_RAD)
                 found.append(
-                    structs.replace(node, way=self._plant.way(turn, self._backwards, spins))
+                    structs.replace(node, way=self._fields.way(turn, self._backwards, spins))
                 )
                 self._nose_rad = last_rad
         return found
 
     def parameters(self, action_type: str, zone: str | None, station: str | None) -> Json | None:
-        return self._plant.parameters(action_type, zone or self._marks[0].zone, station)
+        return self._fields.parameters(action_type, zone or self._marks[0].zone, station)
 
     def rivals(self, action_type: str, zone: str | None, station: str | None) -> list[Json]:
-        names = [*map(zone_name, self._plant.stations_at(action_type, zone or ""))]
+        names = [*map(zone_name, self._fields.stations_at(action_type, zone or ""))]
         others = [name for name in names if name != station and len(names) > 1]
         return [self.parameters(action_type, zone, name) or {} for name in others]
 
@@ -246,7 +246,7 @@ class GraphCourse(Course):
         return nearest(self._graph.stretches[turn].path, state.point)
 
     def _is_on_map(self, state: State, zone: str) -> bool:
-        return state.position is None or self._plant.is_on_map(zone, state.position.map_id)
+        return state.position is None or self._fields.is_on_map(zone, state.position.map_id)
 
     def _length_m(self, turn: Turn) -> float:
         return self._graph.stretches[turn].path.length

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from msgspec import structs
 
 from zonefleet_agents.vda5050 import lane_track as track
-from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, Stand, Way, Waypoint
+from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, OrderEdge, Stand, Waypoint
 from zonefleet_agents.vda5050.lane_track import Node, Section, Surveyor
 from zonefleet_agents.vda5050.state import State
 from zonefleet_core.protocol.messages import Leg, Placement
+from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Point
 from zonefleet_core.site.geometry import mm
 from zonefleet_core.site.site import Site
@@ -20,12 +21,13 @@ _ALONG_RAD = math.radians(20)
 class LaneCourse(Course):
     """The sections that a vehicle holds, and its place on them. Nodes are made up as needed."""
 
-    def __init__(self, site: Site) -> None:
+    has_depots = True
+
+    def __init__(self, site: Site, vehicle: VehicleSpec) -> None:
         super().__init__()
         self._site = site
-        self.surveyor = Surveyor(site)
+        self.surveyor = Surveyor(site, vehicle)
         self.sections: list[Section] = []
-        vehicle = site.scenario.vehicle
         self._half_m = vehicle.span_m / 2
         self._stray_m = max(TOLERANCE_M, vehicle.width_m / 4)
 
@@ -109,7 +111,7 @@ class LaneCourse(Course):
     def _waypoint(self, node: Node) -> Waypoint:
         # The orientation is always given: a lane is too narrow for a vehicle to turn round.
         facing = {"orientation": math.pi * self._backwards, "rotationAllowed": False}
-        way = Way({"maxSpeed": node.speed_m_s, **facing})
+        way = OrderEdge({"maxSpeed": node.speed_m_s, **facing})
         (x, y), words = node.point, {"allowedDeviationXY": TOLERANCE_M / 2}
         return Waypoint(node.id, (round(x, 4), round(y, 4)), node.along_m, words, way)
 

@@ -1,4 +1,14 @@
-"""The talk with one vehicle: orders, their updates and their cancellation, over a lossy link."""
+"""Getting orders, their updates and their cancellation to a vehicle, though messages get lost.
+
+`Orders` is always in one of four states, and only a state message of the vehicle ends the last two:
+
+| state       | meaning                                          | what may follow              |
+| ----------- | ------------------------------------------------ | ---------------------------- |
+| idle        | It stands, with nothing left of any order.       | `begin`, then `extend`       |
+| driving     | It has shown that it has all of `base`.          | `extend`, `cancel`           |
+| unconfirmed | An order or update is sent again until it shows. | `cancel`                     |
+| cancelling  | `cancelOrder` is sent again until it is idle.    | nothing                      |
+"""
 
 from collections.abc import Sequence
 from itertools import count, pairwise
@@ -15,7 +25,7 @@ _MOST_RESEND_S = 8.0
 _MOST_IGNORED = 5
 
 
-class Pilot:
+class Orders:
     """Has one order or update under way at a time, and repeats it until a state shows it.
 
     An update therefore always starts at the end of the base that the vehicle really has. The base

@@ -1,4 +1,7 @@
-"""What a vehicle says, in any version. Fields that the bridge has no use for are not checked."""
+"""The messages that a vehicle sends, decoded alike for every version of VDA 5050.
+
+Fields that the bridge has no use for are not checked.
+"""
 
 import math
 from codecs import BOM_UTF8
