@@ -4,7 +4,7 @@ import pytest
 
 from helpers.real_vehicles import TWO_WAY, StopsShort
 from helpers.stories import Story
-from zonefleet._inputs.tight_zones import warn_of_tight_zones
+from zonefleet._inputs.scenario_warnings import warn_of_tight_zones
 from zonefleet_agents.vehicle import Vehicle
 from zonefleet_core.protocol.events import Breakdown, Condition, Failed, Moved, Set
 

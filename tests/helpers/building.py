@@ -3,14 +3,15 @@
 import tomllib
 from pathlib import Path
 
-from zonefleet._inputs.scenarios import _assign, _inline, blaming, load_site, site_from
+from zonefleet._inputs.overrides import assign
+from zonefleet._inputs.scenarios import _inline, blaming, load_site, site_from
 from zonefleet._inputs.toml import convert
 from zonefleet_core.scenario.spec import Scenario
 
 
 def with_overrides(scenario, overrides):
     """A changed copy. Files are named from the working folder."""
-    scenario = _assign(scenario, overrides)
+    scenario = assign(scenario, overrides)
     with blaming("--set"):
         return _inline(scenario, Path(), overrides)
 

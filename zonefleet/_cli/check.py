@@ -8,10 +8,9 @@ import typer
 from zonefleet._cli.console import print_plain
 from zonefleet._cli.options import Repeated, option
 from zonefleet._inputs.scenario_checks import check_consistency
-from zonefleet._inputs.scenario_warnings import warn_of_idle_keys
+from zonefleet._inputs.scenario_warnings import warn_of_idle_keys, warn_of_tight_zones
 from zonefleet._inputs.scenarios import blaming, draw_site, load_scenario, parse_assignments
 from zonefleet._inputs.text import write_text
-from zonefleet._inputs.tight_zones import warn_of_tight_zones
 from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.faults.network_words import network_name

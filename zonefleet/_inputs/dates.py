@@ -1,8 +1,18 @@
-"""Dates and clock times, in the usual spellings."""
+"""Dates and clock times, in the spellings that people and programs use.
+
+`moment_of` reads one cell. A date such as 03/04/2026 reads two ways, so a `Moment` keeps both, and
+the rest of its column decides: `orders_allowed` gives the orders of day and month that every date
+fits. If both remain, a job list asks the user, and a latency log takes the shorter reading.
+"""
 
 import re
+from collections.abc import Mapping, Sequence
 from datetime import date
+from itertools import pairwise
 from typing import Literal, NamedTuple
+
+from zonefleet._inputs.quoting import shown
+from zonefleet._inputs.tables import Table
 
 DAY_S = 86_400
 Order = Literal["day-first", "month-first"]
@@ -73,6 +83,51 @@ def seconds_of(text: str) -> float | None:
     if moment is None or len(set(moment.days.values())) > 1:
         return None
     return moment.seconds(next(iter(moment.days), "day-first"))
+
+
+def moments_in(table: Table, column: str) -> dict[int, Moment]:
+    """By row, if the column's first cell is a date or a clock time. All must be of that kind."""
+    cells = {row: cell for row, cell in enumerate(table.cells(column)) if cell}
+    first = next(iter(cells.values()), "")
+    if (model := moment_of(first)) is None:
+        return {}
+    found = {}
+    for row, cell in cells.items():
+        moment = moment_of(cell)
+        if moment is None or bool(moment.days) != bool(model.days):
+            kind = "date" if model.days else "clock time"
+            raise table.error(row, column, f"{shown(cell)} is not a {kind}, as {shown(first)} is")
+        found[row] = moment
+    return found
+
+
+def orders_allowed(
+    table: Table, columns: Mapping[str, Mapping[int, Moment]], told: Order | None = None
+) -> list[Order]:
+    """The orders of day and month that every date fits. `told` is that of `jobs.dates`."""
+    orders = [told] if told else list(ORDERS)
+    for column, moments in columns.items():
+        for row, moment in moments.items():
+            if not (left := [order for order in orders if order in moment.days or not moment.days]):
+                why = "jobs.dates says" if told else "earlier dates are"
+                cell = shown(table.columns[column][row])
+                raise table.error(row, column, f"{cell} is not {orders[0]}, as {why}")
+            orders = left
+    return orders
+
+
+def on_days(days: Sequence[str], clocks: Sequence[str]) -> list[str]:
+    """Join a column of days to one of clock times. A workbook gives a day as its midnight."""
+    pairs = zip(days, clocks, strict=True)
+    return [f"{day.removesuffix('T00:00:00')} {clock}".strip() for day, clock in pairs]
+
+
+def past_midnight(clocks_s: Sequence[float]) -> list[float]:
+    """Times of day that run on beyond 24 hours, each within 12 hours of the one before."""
+    found = list(clocks_s[:1])
+    for before, after in pairwise(clocks_s):
+        found.append(found[-1] + after - before - DAY_S * round((after - before) / DAY_S))
+    return found
 
 
 def _days(text: str) -> dict[Order, int]:

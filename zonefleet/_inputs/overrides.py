@@ -1,19 +1,65 @@
-"""Keys that say the same thing in two ways. The one that is asked for replaces the scenario's."""
+"""Applying `--set` and the like to a scenario.
+
+Some keys say the same thing in two ways, as `network.delay_ms` and `network.trace` do. An override
+then also removes the scenario's other key, which would otherwise defeat it.
+"""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping
+from typing import Any
 
+import msgspec
+
+from zonefleet._inputs.toml import convert
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.faults.network import LINK_KEYS, PRESETS, NetworkSpec
 from zonefleet_core.scenario.spec import Scenario
 
+SET = "--set"
+"""What messages call the source of an override."""
 _READING = ("column", "unit", "time_column", "time_unit", "interval_s", "name")
 _TRACE = ("trace", "trace_samples", *(f"trace_{key}" for key in _READING))
 DELAYS = ("network.delay_ms", "network.trace", "network.trace_samples")
 """The keys that take the place of a preset's delay."""
 
 
-def displaced(scenario: Scenario, overrides: Mapping[str, object]) -> dict[str, None]:
+def assign(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
+    """The scenario with each dotted key set. None puts a key back to its default."""
+    if not overrides:
+        return scenario
+    data = msgspec.to_builtins(scenario)
+    for key, value in {**_displaced(scenario, overrides), **overrides}.items():
+        *tables, last = _key_parts(key)
+        table = data
+        for name in tables:
+            table = table.setdefault(_spelled(name, table), {})
+            if not isinstance(table, dict):
+                raise InputError(f"{SET}: {key}: {name} is not a table")
+        if value is None:
+            table.pop(_spelled(last, table), None)
+        else:
+            table[_spelled(last, table)] = msgspec.to_builtins(value, enc_hook=builtin)
+    scenario = convert(data, Scenario, SET)
+    _check_asked_network(scenario.network, overrides)
+    return scenario
+
+
+def _key_parts(key: str) -> list[str]:
+    """As in TOML, a part that holds a dot is put in quotes."""
+    return [part.strip("\"'") for part in re.findall(r""""[^"]*"|'[^']*'|[^.]+""", key)] or [key]
+
+
+def _spelled(name: str, table: dict[str, Any]) -> str:
+    return name.casefold() if name not in table and name.casefold() in table else name
+
+
+def builtin(value: Any) -> object:
+    """Callers of the Python API pass paths and NumPy's numbers."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _displaced(scenario: Scenario, overrides: Mapping[str, object]) -> dict[str, None]:
     """The scenario's own keys that would defeat `overrides`, as overrides that take them out."""
     asked = {key.casefold(): value for key, value in overrides.items() if value is not None}
     keys = [f"network.{key}" for key in _network_keys(scenario.network, asked)]
@@ -25,7 +71,7 @@ def displaced(scenario: Scenario, overrides: Mapping[str, object]) -> dict[str, 
     return {key: None for key in keys if key not in given}
 
 
-def check_asked_network(network: NetworkSpec, overrides: Mapping[str, object]) -> None:
+def _check_asked_network(network: NetworkSpec, overrides: Mapping[str, object]) -> None:
     """Raise `InputError` if the network that `overrides` ask for would not run."""
     asked = {key.casefold() for key, value in overrides.items() if value is not None}
     if "network.preset" in asked and network.has_own_delay and _is_only_a_delay(network.preset):

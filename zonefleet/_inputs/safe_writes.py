@@ -1,4 +1,4 @@
-"""Leaving nothing half written, even on a full disk."""
+"""Writing files so that none is left half written, even on a full disk."""
 
 import errno
 import os

@@ -1,22 +1,38 @@
-"""What must hold between the keys of a scenario, beyond the range of each."""
+"""What must hold for a scenario, beyond the range of each key.
 
-from collections.abc import Iterator
+`check_size` comes before the site is drawn, so that no time or memory is spent on one that is too
+large. `check_consistency` comes after, and holds the keys against each other and against the site.
+Both raise `InputError` for the first thing that is wrong, and start the message with its key.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise, product
 from pathlib import Path
 
-from zonefleet._inputs.batteries import check_battery
-from zonefleet._inputs.job_checks import demand_problems
 from zonefleet._inputs.policy_path import look_for_policies_in
+from zonefleet._inputs.quoting import shown, suggestion
 from zonefleet_coordinator.dispatch.assign import dispatch_policy
 from zonefleet_coordinator.dispatch.sources.listing import ends_of_random_jobs
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario.fields import MOST_VEHICLES
-from zonefleet_core.scenario.spec import CraneSpec, Scenario, StackerSpec
+from zonefleet_core.scenario.battery_spec import BatterySpec
+from zonefleet_core.scenario.fields import MOST_VEHICLES, MOST_ZONES
+from zonefleet_core.scenario.layout_spec import LaneSpec, LayoutSpec
+from zonefleet_core.scenario.spec import CraneSpec, Flow, Scenario, StackerSpec, Transport
+from zonefleet_core.site.energy import CHARGED, Needs
 from zonefleet_core.site.faults import check_faults
+from zonefleet_core.site.lanes.drawing import zones_that_fit
+from zonefleet_core.site.lanes.generators import layout_spec
 from zonefleet_core.site.operations import check_operations
 from zonefleet_core.site.site import Site
 
 _HEARTBEATS_PER_SILENCE = 3
 _RESERVED = "coordinator", "network", "breakdowns", "broker"
+_MOST_PAIRS = 20_000
+"""Of random jobs. In a larger plant, one that is out of range ends up stranded."""
+MOST_TURNS = 2000
+"""At one crossing, where every pair of turns is tried for a conflict."""
 
 
 def check_consistency(site: Site) -> None:
@@ -30,7 +46,7 @@ def check_consistency(site: Site) -> None:
     check_operations(site)
     ends_of_random_jobs(site)
     if scenario.battery is not None:
-        check_battery(site, scenario.battery)
+        _check_battery(site, scenario.battery)
     if names_own_policy(scenario):
         look_for_policies_in(Path.cwd())
     dispatch_policy(scenario.jobs.dispatch)
@@ -80,4 +96,115 @@ def _plant(site: Site) -> Iterator[str]:
     ):
         if given:
             yield f"{key}: applies only to a terminal, and this layout has stations"
-    yield from demand_problems(site)
+    yield from _demand(site)
+
+
+def _demand(site: Site) -> Iterator[str]:
+    """Each thing that is wrong, after its key."""
+    written, jobs = site.written.jobs, site.scenario.jobs
+    if not written.flows and (written.duration_s or written.arrivals != "poisson"):
+        key = "duration_s" if written.duration_s else "arrivals"
+        yield f"jobs.{key}: applies only to flows, and there are none"
+    fleet = frozenset(site.scenario.fleet.names)
+    for index, flow in enumerate(written.flows):
+        yield from _job(site, fleet, flow, f"jobs.flows[{index}]")
+    for index, job in enumerate(written.list):
+        yield from _job(site, fleet, job, f"jobs.list[{index}]")
+    if jobs.list and jobs.total > len(jobs.list):
+        source = "that arrive within jobs.duration_s" if written.flows else "of the list"
+        yield f"jobs.count: {jobs.total:,} is more than the {len(jobs.list):,} jobs {source}"
+    names: set[str] = set()
+    for index, job in enumerate(jobs.list):
+        if not job.name:
+            yield f"jobs.list[{index}].name: must not be empty"
+        if job.name in names:
+            yield f"jobs.list[{index}].name: an earlier job is also named {shown(job.name)}"
+        names.add(job.name)
+
+
+def _job(site: Site, fleet: frozenset[str], job: Transport | Flow, key: str) -> Iterator[str]:
+    for end, name, verb in ("from", job.origin, "loads"), ("to", job.destination, "unloads"):
+        if name not in site.stations:
+            hint = suggestion(name, site.stations)
+            yield f"{key}.{end}: there is no station {shown(name)}; {hint}"
+        elif not getattr(site.stations[name], verb):
+            yield f"{key}.{end}: the station {shown(name)} has {verb} = false"
+    if job.origin == job.destination:
+        yield f"{key}.to: the job starts and ends at {shown(job.origin)}"
+    if job.vehicle is not None and job.vehicle not in fleet and not site.scenario.fleet.open:
+        hint = suggestion(job.vehicle, site.scenario.fleet.names)
+        yield f"{key}.vehicle: the fleet has no {shown(job.vehicle)}; {hint}"
+
+
+def _check_battery(site: Site, spec: BatterySpec) -> None:
+    """Raise `InputError`, with the key, for the first thing that is wrong."""
+    if spec.must_charge > spec.fit_for_work:
+        raise InputError(
+            f"battery.fit_for_work: {spec.fit_for_work:g} must not be below "
+            f"battery.must_charge, which is {spec.must_charge:g}"
+        )
+    if spec.must_charge >= CHARGED:
+        raise InputError(f"battery.must_charge: it must be below {CHARGED:g}, or nobody would work")
+    needs, anchor = Needs(site, spec, site.routes), next(iter(site.stations.values())).stops[0]
+    for stop in needs.chargers:
+        there = site.routes.leads_to(anchor.zone, stop) and site.routes.leads_to(stop.zone, anchor)
+        if not there and stop.zone not in site.map.depots:
+            raise InputError(f"battery.chargers.{stop.zone}: no round trip takes in this zone")
+    for origin, destination in _journeys(site):
+        # Where no way leads, the check of the layout says more.
+        if CHARGED < (need := needs.from_charger(origin, destination)) < math.inf:
+            to = shown(destination) if destination else "the farthest stacker"
+            raise InputError(
+                f"battery.capacity_kwh: {spec.capacity_kwh:g} is too little for a job from "
+                f"{shown(origin)} to {to}, which takes {need:.0%} of it from charger to charger, "
+                "with the allowance for traffic and the reserve"
+            )
+
+
+def _journeys(site: Site) -> Iterable[tuple[str, str | None]]:
+    jobs = site.scenario.jobs
+    if site.cranes and jobs.direction == "load":
+        return product(site.stackers, site.cranes)
+    if site.cranes:
+        return ((crane, None) for crane in site.cranes)
+    if jobs.list or not jobs.total:
+        return dict.fromkeys((job.origin, job.destination) for job in jobs.list[: jobs.total])
+    pairs = product(*ends_of_random_jobs(site))
+    return islice((pair for pair in pairs if pair[0] != pair[1]), _MOST_PAIRS)
+
+
+def check_size(scenario: Scenario) -> None:
+    """Raise `InputError` for too many zones or turns."""
+    if scenario.grid is not None or scenario.graph is not None:
+        return  # Its generator counts first.
+    spec, zone_m = layout_spec(scenario), scenario.traffic.zone_m
+    key = "layout" if scenario.layout else "terminal"
+    if (zones := sum(_zones(spec, lane, zone_m) for lane in spec.lanes.values())) > MOST_ZONES:
+        raise InputError(f"{key}: {zones:,} zones are more than the limit of {MOST_ZONES:,}")
+    for crossing, turns in _turns(spec).items():
+        if turns > MOST_TURNS:
+            raise InputError(
+                f"{key}: {turns:,} turns at {crossing!r} are more than the limit of {MOST_TURNS:,}"
+            )
+
+
+def _zones(spec: LayoutSpec, lane: LaneSpec, zone_m: float) -> int:
+    if lane.zones is not None:
+        return lane.zones if isinstance(lane.zones, int) else len(lane.zones)
+    ends = (
+        spec.depots.get(end or "") or spec.crossings.get(end or "")
+        for end in (lane.start, lane.end)
+    )
+    points = lane.points or filter(None, ends)
+    length_m = sum(math.dist(*pair) for pair in pairwise(points))
+    return zones_that_fit(length_m if lane.points else length_m - 2 * zone_m, zone_m)
+
+
+def _turns(spec: LayoutSpec) -> Counter[str]:
+    leaving = Counter(lane.start for lane in spec.lanes.values())
+    listed = Counter(turn.source for turn in spec.turns)
+    turns: Counter[str] = Counter()
+    for name, lane in spec.lanes.items():
+        if lane.end not in spec.depots:
+            turns[lane.end] += listed[name] or leaving[lane.end]
+    return turns

@@ -1,8 +1,12 @@
-"""Keys that another key leaves without effect. They warn, so that stored scenarios still open."""
+"""What a scenario may well not mean: keys with no effect, too little room, and tight zones.
+
+These only warn, so that scenarios that were stored with an earlier release still open.
+"""
 
 import logging
 from collections.abc import Iterator
 
+from zonefleet_core.protocol.messages import REST_MM
 from zonefleet_core.scenario.faults.breakdowns import FaultSpec
 from zonefleet_core.scenario.faults.network import PRESETS, Conditions, NetworkSpec
 from zonefleet_core.scenario.fields import Spec
@@ -21,7 +25,7 @@ def warn_of_idle_keys(scenario: Scenario) -> None:
 
 def warn_of_little_room(site: Site) -> None:
     """Log parking that is not used, and a fleet that needs the reserve."""
-    for violation in site.violations() if site.graph else ():
+    for violation in site.violations() if site.room is not None else ():
         logging.getLogger("zonefleet").warning("%s", violation.text)
 
 
@@ -96,3 +100,15 @@ def _faults(faults: FaultSpec) -> _Idle:
     for index, fault in enumerate(faults.script):
         if faults.until_s is not None and (fault.at_s or 0.0) >= faults.until_s:
             yield f"faults.script[{index}]", "it comes after faults.until_s"
+
+
+def warn_of_tight_zones(site: Site) -> None:
+    """Log zones that leave a real drive no room to rest short."""
+    if spare_mm := site.tight_zones():
+        worst = min(spare_mm, key=spare_mm.__getitem__)
+        logging.getLogger("zonefleet").warning(
+            "%d zones are less than %d mm longer than the vehicle, such as %r, by %d mm. A real "
+            "vehicle that rests short overhangs the zone that it has released: lengthen them, or "
+            "keep vehicle.clearance_m at %g or more",
+            *(len(spare_mm), REST_MM, worst, spare_mm[worst], REST_MM / 1000),
+        )

@@ -10,12 +10,11 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from zonefleet._inputs.error_text import shown, suggestion
 from zonefleet._inputs.jobs import read_jobs
-from zonefleet._inputs.limits import check_size
-from zonefleet._inputs.overrides import check_asked_network, displaced
+from zonefleet._inputs.overrides import SET, assign, builtin
 from zonefleet._inputs.policy_path import look_for_policies_in
-from zonefleet._inputs.scenario_checks import check_consistency, names_own_policy
+from zonefleet._inputs.quoting import shown, suggestion
+from zonefleet._inputs.scenario_checks import check_consistency, check_size, names_own_policy
 from zonefleet._inputs.toml import check_format, convert, parse_toml, read_toml
 from zonefleet._inputs.traces import read_trace
 from zonefleet_core.errors import InputError
@@ -32,7 +31,6 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _NONE: Overrides = {}
 _FORMAT = 1
-_SET = "--set"
 _LISTED_VIOLATIONS = 10
 
 
@@ -63,7 +61,7 @@ def load_scenario(source: Source, overrides: Overrides = _NONE) -> Scenario:
     data = as_toml(source, name) if isinstance(source, Mapping) else read_toml(path)
     check_format(data, _FORMAT, name)
     scenario = convert(data, Scenario, name)
-    scenario = _assign(replace(scenario, name=scenario.name or path.stem), overrides)
+    scenario = assign(replace(scenario, name=scenario.name or path.stem), overrides)
     with blaming(name, overrides):
         scenario = _inline(scenario, path.parent, overrides)
     if names_own_policy(scenario):
@@ -84,7 +82,7 @@ def as_toml(tables: Mapping[str, Any], source_name: str) -> dict[str, Any]:
             return {str(key): plain(item) for key, item in value.items() if item is not None}
         if isinstance(value, list | tuple | range):
             return [plain(item) for item in value]
-        return msgspec.to_builtins(value, enc_hook=_builtin)
+        return msgspec.to_builtins(value, enc_hook=builtin)
 
     try:
         return dict(plain(tables))
@@ -117,13 +115,13 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not key or not equals:
-            raise InputError(f"{_SET}: {shown(assignment)} is not KEY=VALUE, as in jobs.count=50")
+            raise InputError(f"{SET}: {shown(assignment)} is not KEY=VALUE, as in jobs.count=50")
         try:
-            (overrides[key],) = parse_toml(f"value = {text}", _SET).values()
+            (overrides[key],) = parse_toml(f"value = {text}", SET).values()
         except (InputError, ValueError):
             if text.startswith(("[", "{")):
                 raise InputError(
-                    f"{_SET}: {key}: {shown(text)} is not TOML; "
+                    f"{SET}: {key}: {shown(text)} is not TOML; "
                     "put text in quotes, and keep the shell from removing them"
                 ) from None
             overrides[key] = text
@@ -137,7 +135,7 @@ def blaming(source_name: str, overrides: Overrides = _NONE) -> Iterator[None]:
         yield
     except InputError as error:
         given = any(re.match(rf"{re.escape(key)}[:.\[]", str(error)) for key in overrides)
-        raise InputError(f"{_SET if given else source_name}: {error}") from None
+        raise InputError(f"{SET if given else source_name}: {error}") from None
 
 
 def _find(source: str | Path) -> Path:
@@ -154,40 +152,6 @@ def _find(source: str | Path) -> Path:
         raise InputError(f"{source}: no such file")
     hint = suggestion(str(source), [*names, *sorted(nearby)])
     raise InputError(f"{source}: no such file or built-in scenario; {hint}")
-
-
-def _assign(scenario: Scenario, overrides: Overrides) -> Scenario:
-    if not overrides:
-        return scenario
-    data = msgspec.to_builtins(scenario)
-    for key, value in {**displaced(scenario, overrides), **overrides}.items():
-        *tables, last = _key_parts(key)
-        table = data
-        for name in tables:
-            table = table.setdefault(_spelled(name, table), {})
-            if not isinstance(table, dict):
-                raise InputError(f"{_SET}: {key}: {name} is not a table")
-        if value is None:
-            table.pop(_spelled(last, table), None)
-        else:
-            table[_spelled(last, table)] = msgspec.to_builtins(value, enc_hook=_builtin)
-    scenario = convert(data, Scenario, _SET)
-    check_asked_network(scenario.network, overrides)
-    return scenario
-
-
-def _key_parts(key: str) -> list[str]:
-    """As in TOML, a part that holds a dot is put in quotes."""
-    return [part.strip("\"'") for part in re.findall(r""""[^"]*"|'[^']*'|[^.]+""", key)] or [key]
-
-
-def _spelled(name: str, table: dict[str, Any]) -> str:
-    return name.casefold() if name not in table and name.casefold() in table else name
-
-
-def _builtin(value: Any) -> object:
-    """Callers of the Python API pass paths and NumPy's numbers."""
-    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:

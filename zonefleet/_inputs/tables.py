@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import re
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -10,8 +9,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from zonefleet._inputs.error_text import shown
-from zonefleet._inputs.quoting import printable
+from zonefleet._inputs.quoting import printable, shown, warn
 from zonefleet._inputs.text import decode, read_bytes
 from zonefleet._inputs.workbooks import is_workbook, read_sheets
 from zonefleet_core.errors import InputError
@@ -66,7 +64,7 @@ class Table(Struct):
         """Tell the user, once."""
         if text not in self.warned:
             self.warned.add(text)
-            logging.getLogger("zonefleet").warning("%s: %s", self.source_name, text)
+            warn(self.source_name, text)
 
     def warn_of_ignored(self) -> None:
         """Name every column that was not used."""
@@ -202,11 +200,6 @@ def _filled(table: Table, header: Header, titles: list[str], rows: _Rows, ragged
         raise InputError(f"{table.source_name}: there are no rows below the header")
     table.ignored += (f"column {index + 1}" for index in sorted(untitled))
     return table
-
-
-def plain(header: str) -> str:
-    """`Release (s)` and `release_s` are the same header."""
-    return re.sub(r"[\W_]+", "", header.casefold())
 
 
 def check_length(text: str, source_name: str) -> None:

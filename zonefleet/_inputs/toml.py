@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from zonefleet._inputs.error_text import shown
+from zonefleet._inputs.quoting import shown
 from zonefleet._inputs.text import read_text
 from zonefleet._inputs.validation import DECIMAL_COMMA, fit
 from zonefleet_core.errors import InputError

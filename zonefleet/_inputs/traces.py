@@ -9,8 +9,9 @@ from statistics import median
 
 from zonefleet._inputs.latency_logs.irtt import read_irtt
 from zonefleet._inputs.latency_logs.ping import is_ping, read_ping
-from zonefleet._inputs.latency_logs.probes import Probe, warn
+from zonefleet._inputs.latency_logs.probes import Probe
 from zonefleet._inputs.latency_logs.tables import read_columns
+from zonefleet._inputs.quoting import warn
 from zonefleet._inputs.tables import LATEST_S, MOST_ROWS
 from zonefleet._inputs.text import MOST_FILE_BYTES, decode, read_bytes
 from zonefleet_core.errors import InputError

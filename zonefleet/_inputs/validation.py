@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec import inspect as types
 
-from zonefleet._inputs.error_text import shown, suggestion
+from zonefleet._inputs.quoting import shown, suggestion
 from zonefleet_core.errors import InputError
 
 DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}\b)([-+]?\d+),(\d+)")

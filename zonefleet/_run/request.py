@@ -9,9 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
 from zonefleet._inputs.safe_writes import minding_the_disk
-from zonefleet._inputs.scenario_warnings import warn_of_idle_keys, warn_of_little_room
+from zonefleet._inputs.scenario_warnings import (
+    warn_of_idle_keys,
+    warn_of_little_room,
+    warn_of_tight_zones,
+)
 from zonefleet._inputs.scenarios import Source, load_site
-from zonefleet._inputs.tight_zones import warn_of_tight_zones
 from zonefleet._lockstep.fleet import lines_for, opened, warn_of_hidden_bodies, with_firmware
 from zonefleet._lockstep.lines import Target
 from zonefleet._results.recorder import Recorder

@@ -21,9 +21,9 @@ from zonefleet._experiments.study.spec import (
     read_study,
 )
 from zonefleet._experiments.tasks import Setting
-from zonefleet._inputs.error_text import suggestion
 from zonefleet._inputs.overrides import DELAYS
 from zonefleet._inputs.policy_path import look_for_policies_in
+from zonefleet._inputs.quoting import suggestion
 from zonefleet._inputs.scenario_checks import names_own_policy
 from zonefleet._inputs.scenario_warnings import idle_keys
 from zonefleet._inputs.scenarios import (

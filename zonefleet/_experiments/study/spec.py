@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from zonefleet._experiments.measures import MeasureName
-from zonefleet._inputs.error_text import suggestion
+from zonefleet._inputs.quoting import suggestion
 from zonefleet._inputs.scenarios import Source, as_toml, built_in_folder
 from zonefleet._inputs.toml import check_format, convert, read_toml
 from zonefleet_core.errors import InputError

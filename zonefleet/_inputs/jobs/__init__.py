@@ -4,9 +4,15 @@ from collections.abc import Collection
 from pathlib import Path
 
 from zonefleet._inputs.dates import Order
-from zonefleet._inputs.jobs import headers, matrix
+from zonefleet._inputs.jobs import headers
 from zonefleet._inputs.jobs.cells import Stations
-from zonefleet._inputs.jobs.lists import read_flows, read_transports
+from zonefleet._inputs.jobs.lists import (
+    STUB,
+    matrix_header,
+    read_flows,
+    read_matrix,
+    read_transports,
+)
 from zonefleet._inputs.tables import find_table
 from zonefleet_core.scenario.spec import Flow, Transport
 
@@ -17,11 +23,11 @@ def read_jobs(
     """The jobs or the flows, in the file's order. What is not used is named in a warning."""
     known = Stations(stations)
     table = find_table(
-        path, lambda cells: headers.of_list(cells) or matrix.header(cells, known), "from, to"
+        path, lambda cells: headers.of_list(cells) or matrix_header(cells, known), "from, to"
     )
     found: tuple[Transport, ...] | tuple[Flow, ...]
-    if matrix.STUB in table.columns:
-        found = matrix.read_matrix(table, known)
+    if STUB in table.columns:
+        found = read_matrix(table, known)
     elif "per_hour" in table.columns:
         found = read_flows(table, known)
     else:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from zonefleet._inputs.error_text import shown, suggestion
+from zonefleet._inputs.quoting import shown, suggestion
 from zonefleet._inputs.tables import MOST_ROWS, Table
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol import topics

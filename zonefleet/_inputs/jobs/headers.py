@@ -2,13 +2,10 @@
 
 import re
 
-from zonefleet._inputs.tables import plain
+from zonefleet._inputs.headers import SECONDS, plain, unit_words
 
-_UNITS_S = {
-    "ms": 0.001, "s|secs?|seconds?": 1.0, "mins?|minutes?": 60.0, "h|hrs?|hours?": 3600.0,
-    "d|days?": 86_400.0,
-}  # fmt: skip
-_UNIT = f"(?:in)?(?P<unit>{'|'.join(_UNITS_S)})"
+_UNIT_OF = unit_words("ms", "s", "min", "h", "d")
+_UNIT = f"(?:in)?(?P<unit>{'|'.join(_UNIT_OF)})"
 _WHEN = f"(?:at|on|by|date|time|datetime|dateandtime|timestamp|ts)?(?:utc|local|{_UNIT})?"
 _NUMBER = "(?:id|no|nr|num|number|name|code)?"
 _PLACE = f"(?:station|location|loc|storagebin|bin|point|position|node|place)?{_NUMBER}"
@@ -73,7 +70,7 @@ def unit_s(header: str) -> float | None:
         for pattern in patterns:
             if found := re.fullmatch(pattern, plain(header)):
                 unit = found.groupdict().get("unit") or ("s" if found[0] == "times" else "")
-                return next((s for word, s in _UNITS_S.items() if re.fullmatch(word, unit)), None)
+                return SECONDS[_UNIT_OF[unit]] if unit else None
     return None
 
 

@@ -1,4 +1,7 @@
-"""Tables with a row for each job, or for each flow."""
+"""The three shapes of a table of demand: a row for each job, a row for each flow, or a matrix.
+
+A from-to matrix gives loads an hour, with a row for each origin and a column for each destination.
+"""
 
 import re
 from collections import Counter
@@ -6,20 +9,25 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from zonefleet._inputs.dates import Order
-from zonefleet._inputs.error_text import shown
+from zonefleet._inputs.headers import plain
 from zonefleet._inputs.jobs import cells
+from zonefleet._inputs.jobs.cells import Stations
 from zonefleet._inputs.jobs.headers import unit_s
 from zonefleet._inputs.jobs.times import Times, allowances_s
-from zonefleet._inputs.tables import Table, plain
+from zonefleet._inputs.quoting import shown
+from zonefleet._inputs.tables import Table
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Flow, Transport
 
-MOST_PER_HOUR = 1e6
+_MOST_PER_HOUR = 1e6
+STUB = ""
+"""The column that names the rows. No other has an empty name."""
+
+_SUMS = "total", "totals", "sum", "grandtotal"
+_NOTHING = "-", "–", "—", "x", "X"
 
 
-def read_transports(
-    table: Table, stations: cells.Stations, dates: Order | None
-) -> tuple[Transport, ...]:
+def read_transports(table: Table, stations: Stations, dates: Order | None) -> tuple[Transport, ...]:
     """A row with a quantity gives so many jobs, numbered after its name."""
     _refuse_near_misses(table)
     times, quantities = Times(table, dates), cells.quantities(table)
@@ -38,11 +46,11 @@ def read_transports(
     return tuple(jobs.values())
 
 
-def read_flows(table: Table, stations: cells.Stations) -> tuple[Flow, ...]:
+def read_flows(table: Table, stations: Stations) -> tuple[Flow, ...]:
     """Rates are by the hour, unless their header says otherwise."""
     table.ignore("name", "order", "line", "release", "date", "due", "quantity")
     scale = 3600 / (unit_s(table.headers["per_hour"]) or 3600)
-    rates = table.numbers("per_hour", 0, MOST_PER_HOUR / scale)
+    rates = table.numbers("per_hour", 0, _MOST_PER_HOUR / scale)
     priorities, vehicles = cells.priorities(table), cells.vehicles(table)
     flows = []
     for row, (ends, rate, within_s) in enumerate(
@@ -52,10 +60,10 @@ def read_flows(table: Table, stations: cells.Stations) -> tuple[Flow, ...]:
             raise table.error(row, "per_hour", "the cell is empty")
         if rate:
             flows.append(Flow(*ends, rate * scale, priorities[row], within_s, vehicles[row]))
-    return some_flows(table, flows)
+    return _some_flows(table, flows)
 
 
-def some_flows(table: Table, flows: Sequence[Flow]) -> tuple[Flow, ...]:
+def _some_flows(table: Table, flows: Sequence[Flow]) -> tuple[Flow, ...]:
     """Refuse a table that has none."""
     if not flows:
         raise InputError(f"{table.source_name}: every rate is 0")
@@ -91,3 +99,40 @@ def _refuse_near_misses(table: Table) -> None:
         misspelt = get_close_matches(plain(header)[:20], ("releases", "releasetime"), cutoff=0.85)
         if misspelt and "release" not in table.columns:
             raise InputError(f"{where}: give seconds as 'release_s', or times as 'release'")
+
+
+def matrix_header(row: list[str], stations: Stations) -> list[str | None] | None:
+    """The column that each cell heads, if the row is a matrix's header."""
+    corner, *others = row
+    if stations.matches(corner) or not any(map(stations.matches, others)):
+        return None
+    if 2 * sum(bool(stations.matches(cell)) for cell in others) < sum(map(bool, others)):
+        return None
+    if sum(bool(stations.matches(cell)) for cell in others) < 2 and "from" not in plain(corner):
+        return None
+    return [STUB, *(cell if cell and plain(cell) not in _SUMS else None for cell in others)]
+
+
+def read_matrix(table: Table, stations: Stations) -> tuple[Flow, ...]:
+    """A corner that says `to/from` turns it round."""
+    turned = plain(table.headers[STUB]) == "tofrom"
+    rows = {}
+    for row, cell in enumerate(table.columns[STUB]):
+        if plain(cell) in _SUMS:
+            table.warn(f"line {table.lines[row]}, {shown(cell)}, is ignored")
+        else:
+            rows[row] = stations.at(table, row, STUB)
+    flows = {}
+    for index, (column, rates) in enumerate(list(table.columns.items())[1:]):
+        try:
+            station = stations.named(column)
+        except InputError as error:
+            raise InputError(f"{table.source_name}: the header: {error}") from None
+        rates[:] = ("" if cell in _NOTHING else cell for cell in rates)
+        for row, rate in enumerate(table.numbers(column, 0, _MOST_PER_HOUR)):
+            if rate and row in rows:
+                if rows[row] == station:
+                    raise table.error(row, column, "the loads would start and end here")
+                ends = (station, rows[row]) if turned else (rows[row], station)
+                flows[row, index] = Flow(*ends, rate)
+    return _some_flows(table, [flows[place] for place in sorted(flows)])

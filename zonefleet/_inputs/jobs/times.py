@@ -3,9 +3,17 @@
 import re
 from itertools import pairwise
 
-from zonefleet._inputs.dates import DAY_S, ORDERS, Moment, Order, moment_of
-from zonefleet._inputs.error_text import shown
+from zonefleet._inputs.dates import (
+    DAY_S,
+    Moment,
+    Order,
+    moment_of,
+    moments_in,
+    on_days,
+    orders_allowed,
+)
 from zonefleet._inputs.jobs.headers import unit_s
+from zonefleet._inputs.quoting import shown
 from zonefleet._inputs.tables import LATEST_S, Table
 from zonefleet_core.errors import InputError
 
@@ -26,7 +34,7 @@ class Times:
         _join_date(table)
         self._moments = {c: found for c in ("release", "due") if (found := _moments(table, c))}
         self._check_zones()
-        readings = [self._read(order) for order in self._orders(dates)]
+        readings = [self._read(order) for order in orders_allowed(table, self._moments, dates)]
         if readings[0] != readings[-1]:
             column, row = next(
                 (column, row)
@@ -47,18 +55,6 @@ class Times:
                     raise table.error(row, "within", "the job has a due time too; give only one")
                 self.dues_s[row] = round(self.releases_s[row] + within_s, 3)
         self._check_range()
-
-    def _orders(self, dates: Order | None) -> list[Order]:
-        """The orders of day and month that every date allows."""
-        orders = [dates] if dates else list(ORDERS)
-        for column, moments in self._moments.items():
-            for row, moment in moments.items():
-                if not (left := [o for o in orders if o in moment.days or not moment.days]):
-                    why = "jobs.dates says" if dates else "earlier dates are"
-                    cell = shown(self._table.columns[column][row])
-                    raise self._table.error(row, column, f"{cell} is not {orders[0]}, as {why}")
-                orders = left
-        return orders
 
     def _check_zones(self) -> None:
         timed = [
@@ -132,10 +128,8 @@ def allowances_s(table: Table) -> Column:
 
 def _join_date(table: Table) -> None:
     """The day may have a column of its own."""
-    # A workbook gives a day as its midnight.
-    days = [cell.removesuffix("T00:00:00") for cell in table.cells("date")]
-    clocks = table.cells("release")
-    joined = [f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)]
+    days = table.cells("date")
+    joined = on_days(days, table.cells("release"))
     if any(days) and moment_of(next(cell for cell, day in zip(joined, days, strict=True) if day)):
         table.headers.setdefault("release", table.headers["date"])
         table.columns["release"] = joined
@@ -144,21 +138,10 @@ def _join_date(table: Table) -> None:
 
 
 def _moments(table: Table, column: str) -> dict[int, Moment]:
-    """By row, if the column holds dates or clock times."""
-    cells = {row: cell for row, cell in enumerate(table.cells(column)) if cell}
     # Only its header can tell a date with no separators from a number.
     numeric = column in table.headers and unit_s(table.headers[column]) is not None
-    first = next(iter(cells.values()), "")
-    if (numeric and first.isdigit()) or (model := moment_of(first)) is None:
-        return {}
-    found = {}
-    for row, cell in cells.items():
-        moment = moment_of(cell)
-        if moment is None or bool(moment.days) != bool(model.days):
-            kind = "date" if model.days else "clock time"
-            raise table.error(row, column, f"{shown(cell)} is not a {kind}, as {shown(first)} is")
-        found[row] = moment
-    return found
+    first = next(filter(None, table.cells(column)), "")
+    return {} if numeric and first.isdigit() else moments_in(table, column)
 
 
 def _numbers(table: Table, column: str) -> tuple[Column, str]:

@@ -6,8 +6,9 @@ from itertools import islice, zip_longest
 from operator import or_
 from typing import NamedTuple
 
-from zonefleet._inputs.error_text import shown
-from zonefleet._inputs.latency_logs.headers import UNIT_OF, round_trip_columns, words
+from zonefleet._inputs.headers import words
+from zonefleet._inputs.latency_logs.headers import UNIT_OF, round_trip_columns
+from zonefleet._inputs.quoting import shown
 from zonefleet._inputs.tables import DELIMITERS, check_length, first_rows, rows_in, too_wide
 from zonefleet_core.errors import InputError
 

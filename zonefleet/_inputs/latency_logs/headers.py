@@ -1,17 +1,10 @@
-"""What the headers of a latency table mean."""
+"""Which column of a latency table has the round trips, the times, the numbers and the status."""
 
-import re
 from collections.abc import Sequence
 
-from zonefleet_core.scenario.faults.network import Unit
+from zonefleet._inputs.headers import unit_words, words
 
-_UNITS: dict[Unit, str] = {
-    "s": "s sec secs second seconds",
-    "ms": "ms msec msecs millis millisecond milliseconds",
-    "us": "us μs usec usecs micros microsecond microseconds",
-    "ns": "ns nsec nsecs nanos nanosecond nanoseconds",
-}
-UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+UNIT_OF = unit_words("s", "ms", "us", "ns")
 
 # In each of these, an earlier group goes before a later one.
 _ROUND_TRIP = "rtt roundtrip trip", "latency latenz ping delay lag response", "time duration"
@@ -26,15 +19,9 @@ _NOT_A_TIME = "bytes bits packets rate power count size rtt trip latency delay r
 _NOT_A_STATUS = "rate percent pct ratio count total rrc"
 
 
-def unit_in(header: str) -> Unit | None:
+def unit_in(header: str) -> str | None:
     """The unit that a header names."""
     return next((UNIT_OF[word] for word in reversed(words(header)) if word in UNIT_OF), None)
-
-
-def words(header: str) -> list[str]:
-    """`RTT (ms)`, `rtt_ms`, `rttMs` and `rttms` have the same."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()
-    return re.findall(r"[^\W\d_]+", re.sub(r"\b(rtt|delay|latency|time)(?=[mun]s\b)", r"\1 ", text))
 
 
 def round_trip_columns(headers: Sequence[str]) -> list[int]:

@@ -1,6 +1,5 @@
 """What every log comes down to: probes, each answered or lost."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -23,8 +22,3 @@ def unwrapped(numbers: Iterable[int]) -> Iterator[int]:
         laps = 0 if last is None else max(round((last - number) / _WRAP), 0)
         last = number + laps * _WRAP
         yield last
-
-
-def warn(source_name: object, text: str) -> None:
-    """Say that a log may not have been read as it was meant."""
-    logging.getLogger("zonefleet").warning("%s: %s", source_name, text)
