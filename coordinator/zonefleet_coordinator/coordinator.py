@@ -20,7 +20,7 @@ from typing import Any, Literal
 
 from zonefleet_coordinator import records
 from zonefleet_coordinator.authorities import Authorities
-from zonefleet_coordinator.dispatch import dispatch_for
+from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
 from zonefleet_coordinator.operating.control_room import ControlRoom
@@ -104,7 +104,7 @@ class Coordinator(Agent):
         """Another coordinator with a better right to the site. This one then does nothing more."""
         self.scheme = (scheme or production_scheme(site))(site, journal, self.run)
         self.fleet, self.traffic = self.scheme.fleet, self.scheme.fleet.traffic
-        self.dispatch = dispatch_for(self.scheme, self.outbox)
+        self.dispatch = Dispatch(self.scheme, self.outbox)
         self._wrecks = Wrecks(self.scheme, self.dispatch)
         self._reports = Reports(self.scheme, self.dispatch, self._wrecks)
         self._authorities = Authorities(self.scheme, self.dispatch.duties, self.outbox.append)
@@ -178,8 +178,8 @@ class Coordinator(Agent):
             self._recover_token(t, self.scheme.token.holder)
         if self.scheme.wake_at <= now:
             self.scheme.wake(max(t, self.scheme.wake_at))
-        if self.dispatch.wake_at <= now:
-            self.dispatch.advance(max(t, self.dispatch.wake_at))
+        if self.dispatch.source.wake_at <= now:
+            self.dispatch.advance(max(t, self.dispatch.source.wake_at))
         if min(self._tick_at, self._wrecks.changed_at) <= now:
             self._tick(now, t)
         self._flush(now)
@@ -187,10 +187,10 @@ class Coordinator(Agent):
     def idle_until(self, now: float) -> float:
         dispatch, scheme = self.dispatch, self.scheme
         unsettled = self._authorities.unconfirmed or scheme.under_way or scheme.waits()
-        if unsettled or self.fleet.frozen or dispatch.wake_at == NEVER:
+        if unsettled or self.fleet.frozen or dispatch.source.wake_at == NEVER:
             return now
-        stalls_at = dispatch.progress_at + self.site.scenario.jobs.stall_s
-        return min(dispatch.wake_at, scheme.wake_at, self._operations.due_at, stalls_at)
+        stalls_at = dispatch.jobs.progress_at + self.site.scenario.jobs.stall_s
+        return min(dispatch.source.wake_at, scheme.wake_at, self._operations.due_at, stalls_at)
 
     def skip(self, seconds: float) -> None:
         self.wake_at += seconds
@@ -436,7 +436,7 @@ class Coordinator(Agent):
             for member in news:
                 authorities.tell(now, member)
             news.clear()
-        if dispatch.archive.news:
+        if dispatch.jobs.news:
             self._control_room.tell_ended()
         work = dispatch.work
         none_left = work.delivered + work.cancelled == self._jobs_total + work.added
@@ -445,7 +445,7 @@ class Coordinator(Agent):
         scheme_at = self.scheme.wake_at
         if token is not None:
             scheme_at = min(scheme_at, token.expires_at)
-        sooner = self._wrecks.changed_at, scheme_at, authorities.resend_at, dispatch.wake_at
+        sooner = self._wrecks.changed_at, scheme_at, authorities.resend_at, dispatch.source.wake_at
         self.wake_at = self._tick_at if sooner == _NOTHING_DUE else min(self._tick_at, *sooner)
 
     def _tick(self, now: float, t: float) -> None:

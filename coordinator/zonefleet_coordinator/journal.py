@@ -93,12 +93,21 @@ class PlanRow(_Row, tag="plan"):
     order: int = 0
 
 
+class Visit(Struct, frozen=True, array_like=True):
+    """A stop that a vehicle has yet to make, for a job."""
+
+    job: str
+    action: Literal["pick", "drop"]
+
+
 class DutyRow(_Row, tag="duty"):
     """What a vehicle has been told to do."""
 
     vehicle: str
     order: Order | None = None
     job: str | None = None
+    """That of its first visit."""
+    visits: tuple[Visit, ...] = ()
     idle_at: float = 0.0
     """When it last finished a job."""
     unplugging: str | None = None

@@ -8,7 +8,6 @@ from msgspec import structs
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.protocol import events
 from zonefleet_core.scenario.faults.network_words import network_name
-from zonefleet_core.scenario.spec import Transport
 from zonefleet_core.site.curves import Path, Point
 from zonefleet_core.site.geometry import Geometry
 from zonefleet_core.site.layout import Lane, Layout, Turn
@@ -66,13 +65,6 @@ def _radio(site: Site) -> events.RadioRecord:
         for name, region in network.dead_spots.items()
     }
     return events.RadioRecord(network_name(network), dead_spots, network.access_points)
-
-
-def release_record(t: float, job: Transport) -> events.Released:
-    """What the figures need to know of a plant's job."""
-    return events.Released(
-        t, job.name, job.origin, job.destination, job.release_s, job.priority, job.due_s
-    )
 
 
 def layout_record(t: float, layout: Layout, splits: tuple[str, ...] = ()) -> events.LayoutRecord:
@@ -143,8 +135,8 @@ def snapshot(t: float, scheme: "Scheme", dispatch: "Dispatch") -> Iterator[event
         if any(member.row.condition):
             yield fleet.condition_record(t, member)
         yield from fleet.charge_records(t, member)
-    yield from (dispatch.order_record(t, duty) for duty in dispatch.duties.values() if duty.order)
-    yield from (_last_move(t, job, site.map.depots) for job in dispatch.jobs.values())
+    yield from (dispatch.orders.record(t, duty) for duty in dispatch.duties.values() if duty.order)
+    yield from (_last_move(t, job, site.map.depots) for job in dispatch.jobs.open.values())
     yield from (events.MachineState(t, *entry) for entry in dispatch.machines.states.items())
     if scheme.under_way:
         yield events.Emergency(t, "suspend")

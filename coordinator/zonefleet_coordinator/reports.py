@@ -161,7 +161,7 @@ class Reports:
         self, t: float, member: Member, at: int, speed_mm_s: int, wanted: str | None
     ) -> None:
         row, name = member.row, member.name
-        lanes, watched = self._traffic.layout.lane_of, self._dispatch.watched
+        lanes, watched = self._traffic.layout.lane_of, self._dispatch.source.watched
         frees_work = False
         while row.at < at:
             frees_work = frees_work or row.legs[0].zone in watched

@@ -111,7 +111,7 @@ class Sessions:
             _locate(member.row, zone, report.front_mm)
             return None
         why = scheme.start_refusal(t, name, start)
-        if member is not None and not all(map(self._dispatch.is_depot, member.holds)):
+        if member is not None and not all(map(self._dispatch.travel.is_depot, member.holds)):
             if why in (None, "start zone is closed", "start in an emergency"):
                 self._evict(t, member)
             return why or "start outside its zones"

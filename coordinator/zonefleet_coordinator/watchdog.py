@@ -11,7 +11,6 @@ from typing import Literal
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import JobRow
-from zonefleet_coordinator.operating.cut_off import cut_off_jobs, is_cut_off
 from zonefleet_coordinator.operating.operations import Operations
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol.events import Released, Stranded, Wait
@@ -57,23 +56,25 @@ class Watchdog:
                     wreck.incident,
                     max(now + self._mending_s, self._excused_until),
                 )
-        if now - max(dispatch.progress_at, self._excused_until) > scenario.jobs.stall_s:
+        if now - max(dispatch.jobs.progress_at, self._excused_until) > scenario.jobs.stall_s:
             # Vehicles that have no depot left keep circling, and may shut others out for good.
             return "stranded" if dispatch.has_homeless() else "stalled"
         if deaf or dispatch.busy() or self._scheme.under_way or self._may_get_help(wrecks):
             self._busy_at = now
-        elif now - max(self._busy_at, dispatch.progress_at) > 2 * scenario.traffic.silence_s:
+        elif now - max(self._busy_at, dispatch.jobs.progress_at) > 2 * scenario.traffic.silence_s:
             return "stranded"
         return None
 
     def stranded(self, t: float) -> Iterator[Released | Stranded]:
         """Every job that is not delivered, and where it is."""
         dispatch = self._dispatch
-        yield from (Stranded(t, job.name, self._whereabouts(job)) for job in dispatch.jobs.values())
-        yield from dispatch.unopened_records(t)
-        cut_off = {job.name: self._whereabouts(job) for job in cut_off_jobs(dispatch)}
         yield from (
-            Stranded(t, job, cut_off.get(job, "not started")) for job in dispatch.unopened()
+            Stranded(t, job.name, self._whereabouts(job)) for job in dispatch.jobs.open.values()
+        )
+        yield from dispatch.source.unopened_records(t)
+        cut_off = {job.name: self._whereabouts(job) for job in dispatch.cut_off_jobs()}
+        yield from (
+            Stranded(t, job, cut_off.get(job, "not started")) for job in dispatch.source.unopened()
         )
 
     def _may_get_help(self, wrecks: tuple[Wreck, ...]) -> bool:
@@ -86,15 +87,19 @@ class Watchdog:
             or timed & {wreck.vehicle, None}
             for wreck in wrecks
         )
-        absent = not self._dispatch.serving and any(n not in members for n in scenario.fleet.names)
+        absent = not self._dispatch.orders.serving and any(
+            n not in members for n in scenario.fleet.names
+        )
         return mended or absent or self._scheme.provisional
 
     def _whereabouts(self, job: JobRow) -> str:
         if job.at == "vehicle":
-            return f"{'cut off ' * is_cut_off(self._dispatch, job)}on {job.vehicle}"
+            return f"{'cut off ' * self._dispatch.travel.is_cut_off(job)}on {job.vehicle}"
         if job.at == "ready":
             zone = job.stops[0].zone
-            cut_off = zone not in self._dispatch.usable or is_cut_off(self._dispatch, job)
+            cut_off = zone not in self._dispatch.travel.usable or self._dispatch.travel.is_cut_off(
+                job
+            )
             return f"{'cut off' if cut_off else 'waiting'} in {zone}"
         return f"at {job.origin if job.at == 'source' else job.destination}"
 

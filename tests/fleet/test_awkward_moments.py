@@ -135,7 +135,10 @@ def test_no_machine_sets_down_in_a_lane_that_vehicles_can_only_leave():
     lane = story.until(lane_with_a_queue)
     story.inject("break", holder[lane.zones[-1]])
     story.until(lambda: not story.coordinator.scheme.emergencies.under_way)
-    assert lane.zones[0] in story.coordinator.dispatch.usable - story.coordinator.dispatch.lasting
+    assert (
+        lane.zones[0]
+        in story.coordinator.dispatch.travel.usable - story.coordinator.dispatch.travel.lasting
+    )
     isolated_at = story.host.now
     story.run()
     assert all(record.t < isolated_at for record in story.records(Moved, place=lane.zones[0]))

@@ -176,7 +176,7 @@ def test_every_change_is_in_the_journal_before_anything_is_sent(direction):
     def rows():
         dispatch = coordinator.dispatch
         yield from ((m.key, m.row) for m in coordinator.fleet.members.values())
-        yield from ((f"job/{name}", row) for name, row in dispatch.jobs.items())
+        yield from ((f"job/{name}", row) for name, row in dispatch.jobs.open.items())
         yield from ((f"duty/{name}", row) for name, row in dispatch.duties.items())
         yield from ((f"machine/{n}", row) for n, row in dispatch.machines.rows.items() if row.n)
         yield from (("run", coordinator.run), ("work", dispatch.work))

@@ -98,7 +98,7 @@ def test_a_vehicle_behind_a_wreck_drives_out_backwards():
 
 def test_a_container_on_an_isolated_wreck_is_stranded_by_name():
     story = Story("demo", {"faults.recovery": "isolate"})
-    jobs = story.coordinator.dispatch.jobs
+    jobs = story.coordinator.dispatch.jobs.open
     job = story.until(lambda: next((j for j in jobs.values() if j.at == "vehicle"), None))
     story.until(lambda: story.holds(job.vehicle)[0].endswith("up.2"))
     story.inject("break", job.vehicle)

@@ -132,7 +132,7 @@ class Fuzz(Simulation):
         held = [(z, name) for name in holds for z in holds[name] if z not in traffic.layout.depots]
         assert sorted(traffic.holder.items()) == sorted(held)
         assert {duty.job: name for name, duty in dispatch.duties.items() if duty.job} == {
-            name: job.vehicle for name, job in dispatch.jobs.items() if job.vehicle
+            name: job.vehicle for name, job in dispatch.jobs.open.items() if job.vehicle
         }
 
 

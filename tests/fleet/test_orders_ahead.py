@@ -116,7 +116,7 @@ class Counting(DispatchPolicy):
 
 def test_asking_ahead_leaves_a_policy_of_ones_own_as_it_was():
     story = Story("demo", {**SLOW, **ALONE})
-    story.coordinator.dispatch.policy = policy = Counting()
+    story.coordinator.dispatch.assigner.policy = policy = Counting()
     assert round_trips_lost(story.finish()) < 1
     assert len(policy.choices) == 10
 

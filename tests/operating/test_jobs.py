@@ -6,7 +6,7 @@ from helpers.live_runs import SMALL
 from helpers.operated import PLANT, Operated
 from zonefleet import InputError, run
 from zonefleet._checks import custody
-from zonefleet_coordinator.dispatch import archive
+from zonefleet_coordinator.dispatch import jobs as ledger
 from zonefleet_coordinator.operating import job_desk
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Added, Cancelled, Delivered, Moved, Released
@@ -106,7 +106,7 @@ def test_refusals_name_their_cause(monkeypatch):
 
 
 def test_an_open_run_keeps_no_more_as_it_goes(monkeypatch):
-    for module in archive, custody:
+    for module in ledger, custody:
         monkeypatch.setattr(module, "REMEMBERED_JOBS", 10)
     story, sizes = Operated(), []
     for batch in range(3):
@@ -117,7 +117,7 @@ def test_an_open_run_keeps_no_more_as_it_goes(monkeypatch):
         story.until_job(f"{batch}-0", "delivered")
         story.restart_coordinator()
         tally = story.recorder.tally
-        parts = story.coordinator.dispatch, story.coordinator.dispatch.archive, tally.custody
+        parts = story.coordinator.dispatch.orders, story.coordinator.dispatch.jobs, tally.custody
         tables = [v for part in parts for v in vars(part).values() if isinstance(v, dict | set)]
         sizes.append((len(story._stored), sum(map(len, tables))))
     assert sizes[0] == sizes[1] == sizes[2]

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from zonefleet._inputs.policy_path import look_for_policies_in
 from zonefleet._inputs.quoting import shown, suggestion
-from zonefleet_coordinator.dispatch.assign import dispatch_policy
+from zonefleet_coordinator.dispatch.policies import dispatch_policy
 from zonefleet_coordinator.dispatch.sources.listing import ends_of_random_jobs
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.battery_spec import BatterySpec

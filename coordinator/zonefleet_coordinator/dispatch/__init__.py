@@ -1,19 +1,23 @@
-"""Who carries what. Traffic control knows nothing of this package."""
+"""Dispatch decides which vehicle carries which load, and when vehicles charge.
 
-from typing import Any
+It reads the zone table and gives orders. Traffic control knows nothing of it, so no decision here
+can cause a collision or a deadlock. `dispatcher.Dispatch` puts these parts together:
 
-from zonefleet_coordinator.dispatch.assign_plant import PlantDispatch
-from zonefleet_coordinator.dispatch.discharging import Discharging
-from zonefleet_coordinator.dispatch.dispatcher import Dispatch
-from zonefleet_coordinator.dispatch.loading import Loading
-from zonefleet_coordinator.dispatch.sources.machines import Machines
-from zonefleet_coordinator.traffic.scheme import Scheme
+    jobs.py          where each load is, and how jobs have ended
+    travel.py        what can be reached, and how long a trip takes with no traffic
+    orders.py        each vehicle's list of visits, and the order for the first of them
+    sources/         where work comes from and where loads go: a plant, or a terminal
+    charging.py      which vehicles are fit for work, and which go to a charger
+    assign.py        which idle vehicle gets which job. The choice is left to one of `policies.py`.
+    assign_plant.py  the same in a plant, where `forecast.py` predicts queues and hold-ups
 
+Whenever something has changed, `Dispatch.advance` runs one round:
 
-def dispatch_for(scheme: Scheme, outbox: list[tuple[str, Any]]) -> Dispatch:
-    """The dispatch for the site's kind of work."""
-    site, journal = scheme.site, scheme.journal
-    if not site.cranes:
-        return PlantDispatch(scheme, Machines([], journal, outbox))
-    kind = Discharging if site.scenario.jobs.direction == "discharge" else Loading
-    return kind(scheme, Machines(list(site.stations), journal, outbox))
+1. The source releases the jobs that are due, and runs its machines.
+2. Each loaded vehicle is sent to a place where it can drop its load, if there is one.
+3. Idle vehicles are given jobs.
+4. Those that are still idle go to charge, or to park.
+
+All that must survive a restart is in the journal's rows. The lists of idle and loaded vehicles,
+and all forecasts, are worked out again from those.
+"""

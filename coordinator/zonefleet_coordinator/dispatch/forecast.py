@@ -1,20 +1,31 @@
-"""How long a vehicle will take to get somewhere, counting what it is stuck behind."""
+"""Forecasts for a plant: who is stuck, how long the queues at stations will be, and how many
+more vehicles the streets can take. They only guide the choice of jobs, and none is journalled.
+"""
 
-from collections.abc import Iterator
+import math
+from bisect import insort
+from collections.abc import Iterator, Sequence
 
-from zonefleet_coordinator.dispatch.orders import Duties
+from zonefleet_coordinator.dispatch.orders import Orders
+from zonefleet_coordinator.journal import DutyRow
 from zonefleet_core.protocol.events import Wait
 from zonefleet_core.site.routes import Stop
 
 _WRECK_S = 300.0
 """A guess at how long a wreck stays in the way."""
+_HOLDS_WITHOUT_LANE = 3
+"""Where there is no lane to queue in, one vehicle at work and two near keep a bay busy."""
+_LEAST_WAITING = 4
+"""The gate always lets out enough vehicles for so many to be held up."""
+_SMOOTHING = 0.1
+"""The weight of each tick. Queues come and go, and one quiet moment must not open the gate."""
 
 
 class Delays:
-    """Estimates only: none of them decides a grant."""
+    """How long a vehicle will take to get somewhere, counting what it is stuck behind."""
 
-    def __init__(self, duties: Duties) -> None:
-        self._duties, self._traffic = duties, duties.traffic
+    def __init__(self, orders: Orders) -> None:
+        self._orders, self._traffic = orders, orders.travel.traffic
         self._t = 0.0
         self._waits: dict[str, Wait] | None = None
         self._stuck_s: dict[str, float] = {}
@@ -29,15 +40,15 @@ class Delays:
     def waits(self) -> dict[str, Wait]:
         """The vehicles that traffic holds up."""
         if self._waits is None:
-            self._waits = {wait.vehicle: wait for wait in self._duties.scheme.waits()}
+            self._waits = {wait.vehicle: wait for wait in self._orders.scheme.waits()}
         return self._waits
 
     def eta_s(self, vehicle: str, stop: Stop, counting_queue: bool = True) -> float:
         """When a vehicle will be at a stop. It is negative for one that is at work there."""
-        order = self._duties.duties[vehicle].order
+        order = self._orders.duties[vehicle].order
         if order is not None and order.zone == stop.zone and self._is_at_work(vehicle):
             return -self._stopped_s(vehicle)
-        travel_s = self._duties.routes.travel_s(self._traffic.holds[vehicle][-1], stop)
+        travel_s = self._orders.travel.time_s(vehicle, stop)
         if not counting_queue and any(
             stop.zone in self._traffic.holds.get(other, ()) for other in self._ahead(vehicle)
         ):
@@ -55,7 +66,7 @@ class Delays:
         return self._stuck_s[vehicle]
 
     def _held_since(self, vehicle: str) -> float:
-        member, wait = self._duties.scheme.fleet.members.get(vehicle), self.waits.get(vehicle)
+        member, wait = self._orders.scheme.fleet.members.get(vehicle), self.waits.get(vehicle)
         if member is not None and member.row.condition[0]:
             return member.blocked_at
         # All that are in one depot have the same wait to come, however long they have had.
@@ -72,14 +83,14 @@ class Delays:
 
     def _in_front(self, vehicle: str) -> str | None:
         holds, layout = self._traffic.holds.get(vehicle), self._traffic.layout
-        if not holds or vehicle not in self._duties.serving:
+        if not holds or vehicle not in self._orders.serving:
             return None
         if self._is_parked(vehicle):
             exits = [self._first_from(zone) for zone in layout.neighbours[holds[-1]]]
             return exits[0] if exits and None not in exits else None
         if (wait := self.waits.get(vehicle)) is not None and wait.vehicles:
             return wait.vehicles[0]
-        return self._first_from(holds[-1], 1) if self._duties.on_lanes else None
+        return self._first_from(holds[-1], 1) if self._orders.travel.site.has_queues else None
 
     def _first_from(self, zone: str, skipped: int = 0) -> str | None:
         """The first vehicle in a lane, from one of its zones on."""
@@ -89,28 +100,203 @@ class Delays:
 
     def _work_s(self, vehicle: str) -> float:
         """What is left of its stop, if that is where it stands or queues."""
-        if vehicle not in self._duties.serving:
+        if vehicle not in self._orders.serving:
             return _WRECK_S
-        order, holds = self._duties.duties[vehicle].order, self._traffic.holds[vehicle]
+        order, holds = self._orders.duties[vehicle].order, self._traffic.holds[vehicle]
         if order is None or order.zone is None or not order.dwell_ms:
             return 0.0
         if order.zone in holds:
             return max(order.dwell_ms / 1000 - self._stopped_s(vehicle), 0.0)
         lane_of = self._traffic.layout.lane_of
-        lane = lane_of.get(holds[-1]) if self._duties.on_lanes else None
+        lane = lane_of.get(holds[-1]) if self._orders.travel.site.has_queues else None
         return order.dwell_ms / 1000 if lane and lane is lane_of.get(order.zone) else 0.0
 
     def _stopped_s(self, vehicle: str) -> float:
-        order = self._duties.duties[vehicle].order
+        order = self._orders.duties[vehicle].order
         assert order is not None
         if self._stopped.get(vehicle, (0,))[0] != order.n:
             self._stopped[vehicle] = order.n, self._t
         return min(self._t - self._stopped[vehicle][1], order.dwell_ms / 1000)
 
     def _is_at_work(self, vehicle: str) -> bool:
-        duty = self._duties.duties[vehicle]
+        duty = self._orders.duties[vehicle]
         return bool(duty.job and duty.order and duty.order.zone in self._traffic.holds[vehicle])
 
     def _is_parked(self, vehicle: str) -> bool:
         holds = self._traffic.holds.get(vehicle)
-        return not holds or (self._duties.on_lanes and holds[-1] in self._traffic.layout.depots)
+        return not holds or (self._orders.travel.is_depot(holds[-1]))
+
+
+class Bay:
+    """A stop, and the times from now at which vehicles come to it. It serves them in that order."""
+
+    def __init__(self, stop: Stop, holds: int, turn_s: float) -> None:
+        self.stop, self._holds, self.turn_s = stop, holds, turn_s
+        self.arrivals: list[float] = []
+
+    def book(self, eta_s: float) -> None:
+        """Expect one more."""
+        insort(self.arrivals, eta_s)
+
+    def cost_s(self, eta_s: float) -> float:
+        """When one more would be done, with all that it would delay the others."""
+        return sum(self._leavings(sorted([*self.arrivals, eta_s]))) - sum(
+            self._leavings(self.arrivals)
+        )
+
+    def leaves_s(self, eta_s: float) -> float:
+        """When one more would be done."""
+        return self._leavings([*(at for at in self.arrivals if at <= eta_s), eta_s])[-1]
+
+    def has_room(self, eta_s: float) -> bool:
+        """Whether one more would find a place in the queue, and take none that another needs."""
+        if len(self.arrivals) < self._holds:
+            return True
+        # This counts on some having left, which may take longer than it should.
+        holds = max(self._holds - 1, 1)
+        arrivals = sorted([*self.arrivals, eta_s])
+        leavings = self._leavings(arrivals)
+        for index in range(arrivals.index(eta_s), len(arrivals)):
+            if index >= holds and leavings[index - holds] > arrivals[index]:
+                return False
+            if index + 1 < len(arrivals) and leavings[index] <= arrivals[index + 1]:
+                break
+        return True
+
+    def _leavings(self, arrivals: Sequence[float]) -> list[float]:
+        leavings, free_at = [], -math.inf
+        for arrival in arrivals:
+            free_at = max(free_at, arrival) + self.turn_s
+            leavings.append(free_at)
+        return leavings
+
+
+class Queues:
+    """The queues at the stations as they will be when a vehicle gets there, by the orders now."""
+
+    def __init__(self, orders: Orders, delays: Delays, ordered_only: bool = False) -> None:
+        self._ordered_only = ordered_only
+        """Whether to leave out the drops that will follow picks, and have no bay yet."""
+        self._orders, self._delays, self._site = orders, delays, orders.travel.site
+        self._bays: dict[str, list[Bay]] = {}
+        self._bound: dict[str, list[DutyRow]] | None = None
+        self._changes_s: dict[Stop, float] = {}
+
+    def forget(self) -> None:
+        """Time has passed, or an order has changed."""
+        self._bays, self._bound = {}, None
+
+    def best(self, station: str, zone: str, after_s: float = 0.0) -> tuple[Bay, float]:
+        """The bay for a vehicle that sets out from `zone` in `after_s`, and when it gets there."""
+        return self._best(self._at(station), zone, after_s)
+
+    def _best(self, bays: list[Bay], zone: str, after_s: float) -> tuple[Bay, float]:
+        travel_s = self._orders.travel.routes.travel_s
+        options = [(bay, after_s + travel_s(zone, bay.stop)) for bay in bays]
+        if len(options) == 1:
+            return options[0]
+        return min(options, key=lambda option: option[0].cost_s(option[1]))
+
+    def _at(self, name: str) -> list[Bay]:
+        if name not in self._bays:
+            station = self._site.stations[name]
+            bays = {
+                stop: Bay(stop, self._holds(stop), station.service_s + self._change_s(stop))
+                for stop in station.stops
+            }
+            holder, is_laid_up = self._orders.travel.traffic.holder, self._orders.is_laid_up
+            free = [bay for stop, bay in bays.items() if not is_laid_up(holder.get(stop.zone, ""))]
+            self._bays[name] = free or list(bays.values())
+            for duty in self._bound_for(name):
+                self._expect(duty, name, bays)
+        return self._bays[name]
+
+    def _expect(self, duty: DutyRow, station: str, bays: dict[Stop, Bay]) -> None:
+        order, job = duty.order, self._orders.job_of(duty)
+        assert order is not None
+        stop = Stop(order.zone or "", order.after, order.short_mm)
+        eta_s = self._delays.eta_s(duty.vehicle, stop, counting_queue=False)
+        bay = bays.get(stop)
+        if order.action == "pick" and station == job.destination:
+            loaded_s = eta_s + order.dwell_ms / 1000
+            bay, eta_s = self._best(self._bays[station], stop.zone, loaded_s)
+        if bay is not None and eta_s < math.inf:
+            bay.book(eta_s)
+
+    def _bound_for(self, station: str) -> list[DutyRow]:
+        """Those that have an order for it, and then those that will have."""
+        if self._bound is None:
+            self._bound, jobs = {}, self._orders.jobs.open
+            for duty in self._orders.serving.values():
+                if duty.job is not None and duty.order and duty.order.action in ("pick", "drop"):
+                    job = jobs[duty.job]
+                    if duty.order.action == "drop" or not self._ordered_only:
+                        self._bound.setdefault(job.destination or "", []).append(duty)
+                    if duty.order.action == "pick":
+                        self._bound.setdefault(job.origin, []).append(duty)
+        jobs = self._orders.jobs.open
+
+        def is_later(duty: DutyRow) -> bool:
+            job = jobs[duty.job or ""]
+            return job.at != "vehicle" and job.destination == station
+
+        return sorted(self._bound.get(station, ()), key=is_later)
+
+    def _holds(self, stop: Stop) -> int:
+        """The zones from the start of its lane up to the stop."""
+        if not self._orders.travel.site.has_queues:
+            return _HOLDS_WITHOUT_LANE
+        zone = stop.after or stop.zone
+        return self._site.map.lane_of[zone].zones.index(zone) + 1
+
+    def _change_s(self, stop: Stop) -> float:
+        """From when a vehicle is done until it has left the zone, and the next has moved up."""
+        if stop not in self._changes_s:
+            site, vehicle = self._site, self._site.scenario.vehicle
+            own = site.geometry.leg(None, stop.zone)
+            legs = [site.geometry.leg(stop.zone, zone) for zone in site.map.neighbours[stop.zone]]
+            speed_m_s = min(own.zone_mm_s / 1000, vehicle.cornering_m_s)
+            way_mm = own.zone_mm + max((leg.turn_mm for leg in legs), default=0)
+            starting_s = speed_m_s / vehicle.accel_m_s2
+            self._changes_s[stop] = (way_mm / 1000 + vehicle.span_m) / speed_m_s + starting_s
+        return self._changes_s[stop]
+
+
+class Gate:
+    """Lets a parked vehicle out only while two get on for each that is held up. Well beyond
+    that, one more vehicle takes from the others more than it adds.
+
+    A station's queue is no jam. Whatever it says, it lets enough out to keep every exit busy.
+    """
+
+    def __init__(self, orders: Orders, delays: Delays) -> None:
+        self._orders, self._delays = orders, delays
+        layout = orders.travel.site.map
+        exits = sum(len(layout.neighbours[depot]) for depot in layout.depots)
+        self._least = max(exits, _LEAST_WAITING)
+        self._usual = 0.0
+
+    def tick(self) -> None:
+        """Take a count."""
+        self._usual += _SMOOTHING * (self._count()[1] - self._usual)
+
+    def room(self) -> int:
+        """How many may leave now, even if each of them is then held up."""
+        out, held, leaving = self._count()
+        held = max(held, min(round(self._usual), out))
+        room = max((out - held) // 2, self._least) - held - leaving
+        return room if room > 0 else not any(duty.job for duty in self._orders.serving.values())
+
+    def _count(self) -> tuple[int, int, int]:
+        """The vehicles on the streets, those of them that wait, and those about to come out."""
+        orders, waits = self._orders, self._delays.waits
+        holds, lane_of = orders.travel.traffic.holds, orders.travel.traffic.layout.lane_of
+        out = held = leaving = 0
+        for name, duty in orders.serving.items():
+            lane = lane_of.get(holds[name][0])
+            if lane is None:
+                leaving += duty.job is not None
+            elif duty.order is None or duty.order.zone not in lane.zones:
+                out += 1
+                held += name in waits and len(holds[name]) == 1
+        return out, held, leaving

@@ -1,14 +1,23 @@
-"""One vehicle's order: giving it, voiding it, and where to park."""
+"""Each vehicle's work, and the order that tells it where to stop next.
 
-import math
+A vehicle's work is a list of visits, each a pick or a drop. The vehicle knows only of its order,
+which is for the first visit, or else to park. Every vehicle in service is in one of four states:
+
+    idle      no visits: it may be given a job
+    resting   no visits, and off duty: it parks and stays there
+    holding   its next visit is a drop that has no place yet
+    ordered   it has the order for its next visit
+"""
+
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import pairwise
 
 from msgspec import structs
 
-from zonefleet_coordinator.dispatch.jobs import Ledger
-from zonefleet_coordinator.journal import DutyRow, JobRow
+from zonefleet_coordinator.dispatch.jobs import Jobs
+from zonefleet_coordinator.dispatch.travel import Travel
+from zonefleet_coordinator.journal import DutyRow, JobRow, Visit
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol.events import Moved, Ordered
 from zonefleet_core.protocol.messages import Action, Order
@@ -16,31 +25,34 @@ from zonefleet_core.site.graph.drawing import zone_name
 from zonefleet_core.site.routes import Stop
 
 
-class Duties(Ledger):
-    """Every vehicle's order. It only reads `scheme` and `traffic`."""
+class Orders:
+    """Gives and voids orders. It only reads the scheme and the zone table."""
 
-    def __init__(self, scheme: Scheme) -> None:
-        site, journal = scheme.site, scheme.journal
-        super().__init__(journal)
-        self.scheme, self.site, self.traffic = scheme, site, scheme.fleet.traffic
-        self.routes = site.routes
-        self.on_lanes = site.graph is None
-        self.duties = {row.vehicle: row for row in journal.restored if isinstance(row, DutyRow)}
+    def __init__(self, scheme: Scheme, jobs: Jobs, travel: Travel) -> None:
+        self.scheme, self.jobs, self.travel = scheme, jobs, travel
+        self._site, self._journal, self._traffic = scheme.site, scheme.journal, travel.traffic
+        self.duties = {r.vehicle: r for r in self._journal.restored if isinstance(r, DutyRow)}
+        for duty in self.duties.values():
+            if duty.job and not duty.visits:  # Journals of release 11041b5 have only the job.
+                duty.visits = _visits_for(jobs.open[duty.job])
         self.serving: dict[str, DutyRow] = {}
         """The vehicles that are in service."""
-        self.usable = set(site.map.neighbours)
-        """The zones that a vehicle can get to."""
-        self.lasting = self.usable
-        """Those of them that stay in reach once the cut lanes have drained."""
+        self.idle: dict[str, None] = {}
+        self.resting: dict[str, None] = {}
+        self.holding: dict[str, None] = {}
+        self.withdrawn: Collection[str] = ()
+        """Vehicles that deliver their load and then park. Call `review` when it changes."""
         self.reordered: list[str] = []
         """The vehicles whose order has changed. The coordinator empties it."""
         self.unplugged_after: dict[str, int] = {}
         """The `seq` of the last authority that let a vehicle charge."""
-        served = Counter(z for at in site.graph.stations.values() for z in at) if site.graph else {}
-        self._racks = {zone for zone, stations in served.items() if stations > 1}
-        self.withdrawn: Collection[str] = ()
-        """Vehicles that deliver their load and then park. Call `review` when it changes."""
+        served = Counter(stop for s in self._site.stations.values() for stop in s.stops)
+        self._racks = {stop.zone for stop, stations in served.items() if stations > 1}
         scheme.stays = self.is_laid_up
+
+    def job_of(self, duty: DutyRow) -> JobRow:
+        """The job of a vehicle's next visit. It must have one."""
+        return self.jobs.open[duty.job or ""]
 
     def is_off_duty(self, duty: DutyRow) -> bool:
         """Whether a vehicle is to get no new job, but park and wait for a person."""
@@ -55,156 +67,192 @@ class Duties(Ledger):
             return False
         return self.scheme.has_parked(self.scheme.fleet.members[vehicle], duty.order)
 
-    def has_homeless(self) -> bool:
-        """Whether a vehicle in service can reach no depot. On a graph: whether paths are shut."""
-        if not self.on_lanes:
-            return self.routes is not self.site.routes
-        return any(self._depot(name, None) is None for name in self.serving)
+    def is_at_stop(self, duty: DutyRow) -> bool:
+        """Whether a vehicle has an order to pick or drop, and holds the zone for it."""
+        order = duty.order
+        is_work = order is not None and order.action in ("pick", "drop")
+        return is_work and order is not None and order.zone in self._traffic.holds[duty.vehicle]
 
     def may_be_loaded(self, duty: DutyRow) -> bool:
-        """Whether a vehicle has its job's load, or is at the stop and may have picked it up."""
-        order, holds = duty.order, self.traffic.holds[duty.vehicle]
-        at_stop = order is not None and order.action == "pick" and order.zone in holds
-        return at_stop or self.jobs[duty.job or ""].at == "vehicle"
+        """Whether the load of its next visit is on board, or it may have just picked that up."""
+        return self.is_at_stop(duty) or self.job_of(duty).at == "vehicle"
 
-    def order_record(self, t: float, duty: DutyRow) -> Ordered:
-        """A vehicle's order as an event."""
-        order = duty.order
-        assert order is not None
-        job, station = self.jobs.get(duty.job or ""), None
-        if job is not None and order.action != "park":
-            station = job.destination if order.action == "drop" else job.origin
-        return Ordered(
-            t,
-            duty.vehicle,
-            order.action,
-            order.zone,
-            duty.job,
-            station,
-            order.dwell_ms,
-            order.short_mm,
-            order.after,
-            order.charge,
-        )
+    def review(self, t: float, serving: Iterable[str]) -> None:
+        """Take stock of who is in service, and void the orders that cannot be carried out."""
+        self.serving = {name: self.duties.setdefault(name, DutyRow(name)) for name in serving}
+        self.idle, self.resting, self.holding = {}, {}, {}
+        for name, duty in self.duties.items():
+            if not self.is_laid_up(name):
+                if name not in self.serving:
+                    self._take_back(t, duty)
+                elif duty.order and (self._is_spared(duty) or not self._can_reach(duty)):
+                    self.void(t, duty)
+            self.file(duty)
 
-    def is_depot(self, zone: str) -> bool:
-        """Whether any number of vehicles can wait in a zone."""
-        return self.on_lanes and zone in self.routes.layout.depots
+    def file(self, duty: DutyRow) -> None:
+        """List a vehicle in service as idle, resting or holding, if it is."""
+        if duty.vehicle not in self.serving:
+            return
+        if duty.job is None:
+            (self.resting if self.is_off_duty(duty) else self.idle)[duty.vehicle] = None
+            return
+        job, is_dropping = self.job_of(duty), duty.order and duty.order.action == "drop"
+        if job.at == "vehicle" and job.target is None and not is_dropping:
+            self.holding[duty.vehicle] = None
 
-    def send_to_park(self, t: float, vehicle: str, depot: Stop | None = None) -> None:
-        """Have a vehicle with no job wait in `depot`, or else in the nearest."""
-        duty, stop = self.duties[vehicle], depot or self._depot(vehicle, None)
-        order = duty.order
-        if not order or order != Order(order.n, "park", stop.zone if stop else None):
-            self._order(t, duty, "park", stop)
+    def fetch(self, t: float, duty: DutyRow, job: JobRow, stop: Stop | None) -> None:
+        """Give a vehicle a job. It goes to `stop` to pick the load, or to wait until it can."""
+        job.vehicle = duty.vehicle
+        self.jobs.note(job)
+        self._set_visits(duty, _visits_for(job))
+        self.idle.pop(duty.vehicle, None)
+        self.give(t, duty, "pick" if job.at == "ready" else "wait", stop, job.origin)
 
-    def send_to_charge(self, t: float, vehicle: str, stop: Stop, dwell_s: float) -> None:
-        """`dwell_s` is a guess, for schemes that plan."""
-        duty, dwell_ms = self.duties[vehicle], round(dwell_s * 1000)
-        n = duty.order.n + 1 if duty.order else 1
-        self._issue(t, duty, Order(n, "park", stop.zone, dwell_ms=dwell_ms, charge=True))
+    def drop_at(self, t: float, duty: DutyRow, station: str, stop: Stop) -> None:
+        """Send a holding vehicle to drop its load."""
+        job = self.job_of(duty)
+        job.destination, job.target = station, stop
+        self.jobs.note(job)
+        del self.holding[duty.vehicle]
+        self.give(t, duty, "drop", stop, station)
 
-    def _order(
-        self, t: float, duty: DutyRow, action: Action, stop: Stop | None, station: str | None = None
-    ) -> None:
-        n = duty.order.n + 1 if duty.order else 1
-        dwell_s = 0.0
-        if stop is not None and action in ("pick", "drop"):
-            at_depot = station is None or stop.zone in self.site.map.depots
-            handling_s = self.site.scenario.vehicle.handling_s
-            dwell_s = handling_s if at_depot else self.site.stations[station or ""].service_s
-        if stop is None:
-            self._issue(t, duty, Order(n, action))
-        else:
-            dwell_ms = round(dwell_s * 1000)
-            self._issue(t, duty, Order(n, action, stop.zone, stop.after, stop.short_mm, dwell_ms))
+    def end_visit(self, duty: DutyRow) -> None:
+        """A vehicle has made the first visit of its list."""
+        self._set_visits(duty, duty.visits[1:])
 
-    def _issue(self, t: float, duty: DutyRow, order: Order) -> None:
-        if duty.order and duty.order.charge and duty.order.zone in self.traffic.holds[duty.vehicle]:
-            duty.unplugging = duty.order.zone
-            self.unplugged_after[duty.vehicle] = self.scheme.fleet.members[duty.vehicle].seq_out
-        if order.zone in self._racks and order.action in ("pick", "drop"):
-            job = self.jobs[duty.job or ""]
-            station = job.destination if order.action == "drop" else job.origin
-            order = structs.replace(order, station=zone_name(station or "") or None)
-        duty.order = order
-        self.journal.changed[f"duty/{duty.vehicle}"] = duty
-        self.journal.events.append(self.order_record(t, duty))
-        self.reordered.append(duty.vehicle)
-
-    def _can_reach(self, vehicle: str, order: Order) -> bool:
-        if order.zone is None:
-            return self._depot(vehicle, None) is None
-        holds = self.traffic.holds[vehicle]
-        stop = Stop(order.zone, order.after, order.short_mm)
-        if order.action == "wait":
-            job = self.jobs[self.duties[vehicle].job or ""]
-            return (
-                job.stops != ()
-                and job.stops[0].zone in self.usable
-                and (self.routes.leads_to(holds[-1], stop))
-            )
-        if order.charge:
-            return self.routes.leads_to(holds[-1], stop) and order.zone in self.usable
-        if order.action == "park" and not self.routes.layout.neighbours[order.zone]:
-            return self._depot(vehicle, None) == stop
-        # A turn into a closed lane is in no route, but a vehicle may be at work on it.
-        open_to_it = order.zone in self.usable or (order.after or "", order.zone) in pairwise(holds)
-        there = order.action != "park" and order.zone in holds and open_to_it
-        return there or self.routes.leads_to(holds[-1], stop)
-
-    def _cancel(self, t: float, duty: DutyRow) -> None:
-        """Void an order. A vehicle keeps its load, but not what was reserved for it."""
-        job = self.jobs.get(duty.job or "")
-        if job is not None:
-            self._unreserve(job)
-            if job.at != "vehicle":
-                job.vehicle = duty.job = None
-            self.note(job)
-        self._order(t, duty, "park", None)
-
-    def _unreserve(self, job: JobRow) -> None:
-        job.target = None
-
-    def _take_back(self, t: float, duty: DutyRow) -> None:
-        """Free the job of a vehicle that is out of service, if the load can be got at."""
-        holds, layout, order = self.traffic.holds[duty.vehicle], self.routes.layout, duty.order
-        if order is not None and order.charge:
-            self._cancel(t, duty)
-        elif order is not None and order.action != "park":
-            # At its stop it may have done the work unheard, and nobody else can get there.
-            if order.action != "wait" and order.zone in holds and order.zone not in layout.depots:
-                return
-            self._cancel(t, duty)
-        if duty.job is not None and all(zone in layout.depots for zone in holds):
-            depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
-            zone = holds[0] if holds else depots[0]
-            if not self.on_lanes:  # A graph has no depot: the crew takes the load back.
-                zone = self.site.stations[self.jobs[duty.job].origin].stops[0].zone
-            self._leave_in_depot(t, duty, zone)
-
-    def _leave_in_depot(self, t: float, duty: DutyRow, depot: str) -> None:
-        job = self.jobs[duty.job or ""]
-        job.at, job.stops, job.vehicle, duty.job = "ready", (Stop(depot),), None, None
-        self.journal.changed[f"duty/{duty.vehicle}"] = duty
-        self.log(t, job, Moved(t, job.name, "depot", depot))
-
-    def _depot(self, vehicle: str, job: JobRow | None) -> Stop | None:
-        """The depot to wait in: one with a way out, near the vehicle and its load's goal."""
-        zone, routes = self.traffic.holds[vehicle][-1], self.routes
-        goals = self.site.stations[job.destination].stops if job and job.destination else ()
-        ranked = []
-        for index, depot in enumerate(routes.layout.depots if self.on_lanes else ()):
-            if (time_s := routes.travel_s(zone, Stop(depot))) < math.inf:
-                onward_s = min((routes.travel_s(depot, goal) for goal in goals), default=0.0)
-                closed = not routes.layout.neighbours[depot]
-                ranked.append((closed, time_s + onward_s, index))
-        return Stop(routes.layout.depots[min(ranked)[-1]]) if ranked else None
-
-    def _park(self, t: float, duty: DutyRow, job: JobRow | None = None) -> None:
+    def park(self, t: float, duty: DutyRow, job: JobRow | None = None) -> None:
+        """Have a vehicle park, unless it is on its way to do so. `job` is the load that it has."""
         order = duty.order
         if order is not None and order.action == "park" and order.zone is not None:
             return
-        depot = self._depot(duty.vehicle, job)
+        depot = self.travel.depot(duty.vehicle, job)
         if depot is not None or order is None or order.action != "park":
-            self._order(t, duty, "park", depot)
+            self.give(t, duty, "park", depot)
+
+    def send_to_park(self, t: float, vehicle: str, place: Stop | None = None) -> None:
+        """Have a vehicle with no job stop charging, and wait at `place` or in the nearest depot."""
+        duty, stop = self.duties[vehicle], place or self.travel.depot(vehicle)
+        order = duty.order
+        if not order or order != Order(order.n, "park", stop.zone if stop else None):
+            self.give(t, duty, "park", stop)
+
+    def send_to_charge(self, t: float, vehicle: str, stop: Stop, dwell_s: float) -> None:
+        """`dwell_s` is a guess, for schemes that plan."""
+        duty = self.duties[vehicle]
+        order = self.next_order(duty, "park", Stop(stop.zone))
+        self.issue(t, duty, structs.replace(order, dwell_ms=round(dwell_s * 1000), charge=True))
+
+    def next_order(self, duty: DutyRow, action: Action, stop: Stop | None) -> Order:
+        """An order that could follow a vehicle's present one. It has no dwell."""
+        n = duty.order.n + 1 if duty.order else 1
+        return Order(n, action, stop.zone, stop.after, stop.short_mm) if stop else Order(n, action)
+
+    def give(
+        self, t: float, duty: DutyRow, action: Action, stop: Stop | None, station: str | None = None
+    ) -> None:
+        """Give a new order. A pick or drop with no `station` is done in a depot."""
+        order = self.next_order(duty, action, stop)
+        if stop is not None and action in ("pick", "drop"):
+            if station is None or stop.zone in self._site.map.depots:
+                dwell_s = self._site.type_of(duty.vehicle).spec.handling_s
+            else:
+                dwell_s = self._site.stations[station].service_s
+            level = zone_name(station) if station and stop.zone in self._racks else None
+            order = structs.replace(order, dwell_ms=round(dwell_s * 1000), station=level)
+        self.issue(t, duty, order)
+
+    def issue(self, t: float, duty: DutyRow, order: Order) -> None:
+        """Put an order in force."""
+        name, before = duty.vehicle, duty.order
+        if before and before.charge and before.zone in self._traffic.holds[name]:
+            duty.unplugging = before.zone
+            self.unplugged_after[name] = self.scheme.fleet.members[name].seq_out
+        duty.order = order
+        self.note(duty)
+        self._journal.events.append(self.record(t, duty))
+        self.reordered.append(name)
+
+    def note(self, duty: DutyRow) -> None:
+        """Journal a changed duty."""
+        self._journal.changed[f"duty/{duty.vehicle}"] = duty
+
+    def void(self, t: float, duty: DutyRow) -> None:
+        """Void an order. A vehicle keeps its loads, but no other job, and nothing reserved."""
+        for job in self._jobs_of(duty):
+            job.target = None
+            if job.crane == job.origin:  # It is off the ship, and any stacker may have it.
+                job.destination = None
+            if job.at != "vehicle":
+                self._take_off(duty, job)
+            self.jobs.note(job)
+        self.give(t, duty, "park", None)
+
+    def leave_load(self, t: float, duty: DutyRow, job: JobRow, zone: str) -> None:
+        """A load has been taken off a vehicle short of its goal, and waits in `zone`."""
+        job.at, job.stops = "ready", (Stop(zone),)
+        self._take_off(duty, job)
+        self.jobs.log(t, job, Moved(t, job.name, "depot", zone))
+
+    def record(self, t: float, duty: DutyRow) -> Ordered:
+        """A vehicle's order as an event."""
+        order, station = duty.order, None
+        assert order is not None
+        if duty.job is not None and order.action != "park":
+            job = self.job_of(duty)
+            station = job.destination if order.action == "drop" else job.origin
+        where = order.dwell_ms, order.short_mm, order.after, order.charge
+        return Ordered(t, duty.vehicle, order.action, order.zone, duty.job, station, *where)
+
+    def _jobs_of(self, duty: DutyRow) -> list[JobRow]:
+        return [self.jobs.open[visit.job] for visit in duty.visits if visit.action == "drop"]
+
+    def _set_visits(self, duty: DutyRow, visits: Iterable[Visit]) -> None:
+        duty.visits = tuple(visits)
+        duty.job = duty.visits[0].job if duty.visits else None
+        self.note(duty)
+
+    def _take_off(self, duty: DutyRow, job: JobRow) -> None:
+        job.vehicle = None
+        self._set_visits(duty, (visit for visit in duty.visits if visit.job != job.name))
+
+    def _is_spared(self, duty: DutyRow) -> bool:
+        """Whether a vehicle is withdrawn, and on its way to a load or a charger."""
+        if duty.vehicle not in self.withdrawn or duty.order is None:
+            return False
+        return not self.may_be_loaded(duty) if duty.job else duty.order.charge
+
+    def _can_reach(self, duty: DutyRow) -> bool:
+        order, travel, holds = duty.order, self.travel, self._traffic.holds[duty.vehicle]
+        if order is None or order.zone is None:
+            return travel.depot(duty.vehicle) is None
+        stop = Stop(order.zone, order.after, order.short_mm)
+        if order.action == "wait" or order.charge:
+            goals = (stop,) if order.charge else self.job_of(duty).stops[:1]
+            is_usable = any(goal.zone in travel.usable for goal in goals)
+            return is_usable and travel.routes.leads_to(holds[-1], stop)
+        if order.action == "park" and not travel.routes.layout.neighbours[order.zone]:
+            return travel.depot(duty.vehicle) == stop
+        # A turn into a closed lane is in no route, but a vehicle may be at work on it.
+        is_open = order.zone in travel.usable or (order.after or "", order.zone) in pairwise(holds)
+        return (is_open and self.is_at_stop(duty)) or travel.routes.leads_to(holds[-1], stop)
+
+    def _take_back(self, t: float, duty: DutyRow) -> None:
+        """Free the jobs of a vehicle that is out of service, if the loads can be got at."""
+        order, holds = duty.order, self._traffic.holds[duty.vehicle]
+        layout = self.travel.routes.layout
+        # At its stop it may have done the work unheard, and nobody else can get there.
+        if order is not None and self.is_at_stop(duty) and order.zone not in layout.depots:
+            return
+        if order is not None and (order.charge or order.action != "park"):
+            self.void(t, duty)
+        if all(zone in layout.depots for zone in holds):
+            depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
+            for job in self._jobs_of(duty):
+                # A graph has no depot: the crew takes the load back to where it came from.
+                origin = self._site.stations[job.origin].stops[0].zone
+                self.leave_load(t, duty, job, (*holds, *depots)[0] if self._site.depots else origin)
+
+
+def _visits_for(job: JobRow) -> tuple[Visit, ...]:
+    drop = Visit(job.name, "drop")
+    return (drop,) if job.at == "vehicle" else (Visit(job.name, "pick"), drop)

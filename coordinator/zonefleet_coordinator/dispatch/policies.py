@@ -7,6 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from msgspec import Struct
 
+from zonefleet_core.errors import InputError
+from zonefleet_core.plugins import load_policy
+
 
 class Pickup(Struct, frozen=True):
     """A container or load that no vehicle has been sent for."""
@@ -132,6 +135,14 @@ def take_nearest(idle: list[str], pickup: Pickup, travel_s: TravelTime) -> str |
     times_s = [travel_s(vehicle, pickup) for vehicle in idle]
     best_s = min(times_s, default=math.inf)
     return idle.pop(times_s.index(best_s)) if best_s < math.inf else None
+
+
+def dispatch_policy(name: str) -> DispatchPolicy:
+    """The policy that `jobs.dispatch` names."""
+    kind = load_policy("jobs.dispatch", name, BUILT_IN)
+    if not (isinstance(kind, type) and issubclass(kind, DispatchPolicy)):
+        raise InputError(f"jobs.dispatch: {name!r} is no subclass of zonefleet.DispatchPolicy")
+    return kind()
 
 
 def stand_in(policy: DispatchPolicy) -> DispatchPolicy | None:

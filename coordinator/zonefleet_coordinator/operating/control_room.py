@@ -5,10 +5,9 @@ from typing import Any
 
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.operating import overview
-from zonefleet_coordinator.operating.alerts import alerts
-from zonefleet_coordinator.operating.cut_off import named_cut_off
 from zonefleet_coordinator.operating.job_desk import JobDesk, news_of
 from zonefleet_coordinator.operating.operations import Operations
+from zonefleet_coordinator.operating.overview import alerts, named_cut_off
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol import topics
@@ -41,7 +40,7 @@ class ControlRoom:
 
     def tell_ended(self) -> None:
         """Publish the jobs that are newly over."""
-        news = self._dispatch.archive.news
+        news = self._dispatch.jobs.news
         self._outbox.extend((topics.JOB_STATE, news_of(row)) for row in news)
         news.clear()
 

@@ -2,16 +2,14 @@
 
 from msgspec import structs
 
-from zonefleet_coordinator.dispatch.assign_plant import PlantDispatch
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
+from zonefleet_coordinator.dispatch.sources.plant import Plant
 from zonefleet_coordinator.journal import EndedRow
-from zonefleet_coordinator.operating.cut_off import is_cut_off
 from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import JobRequest, JobState
 from zonefleet_core.scenario.spec import Transport
-from zonefleet_core.site.graph.drawing import stops_of
 
 MOST_OPEN_JOBS = 10_000
 _LONGEST_NAME = 128
@@ -30,16 +28,17 @@ class JobDesk:
 
     def take(self, t: float, request: JobRequest, no_adding: str, no_cancelling: str) -> JobState:
         """Carry out a request. The two texts, unless empty, say why none is taken now."""
-        dispatch, name = self._dispatch, request.name
-        if not isinstance(dispatch, PlantDispatch):
+        dispatch, plant, name = self._dispatch, self._dispatch.source, request.name
+        if not isinstance(plant, Plant):
             refused = "a terminal's jobs are its ship's containers; only a plant takes requests"
             return JobState(VERSION, name, "unknown", request.n, refused=refused)
-        before, refused, repeat = self._state(dispatch, name), "", False
+        before, refused, repeat = self._state(plant, name), "", False
         try:
             if request.do == "add":
                 repeat = self._is_repeated_add(request, before)
                 if not repeat:
-                    dispatch.add(t, self._transport(t, request, no_adding))
+                    plant.add(t, self._transport(t, request, no_adding))
+                    dispatch.advance(t)
             elif before.state == "unknown":
                 raise InputError(f"there is no job {name!r}")
             elif request.do == "cancel":
@@ -49,20 +48,23 @@ class JobDesk:
                     dispatch.call_off(t, name)
         except InputError as error:
             refused = str(error)
-        after = self._state(dispatch, name)
+        after = self._state(plant, name)
         return structs.replace(after, n=request.n, repeat=repeat, refused=refused)
 
-    def _state(self, dispatch: PlantDispatch, name: str) -> JobState:
-        if (job := dispatch.jobs.get(name) or dispatch.backlog.jobs.get(name)) is not None:
+    def _state(self, plant: Plant, name: str) -> JobState:
+        dispatch = self._dispatch
+        if (job := dispatch.jobs.open.get(name) or plant.backlog.jobs.get(name)) is not None:
             vehicle = job.vehicle or ""
             if job.at == "vehicle":
                 return JobState(VERSION, name, "on board", vehicle=vehicle)
             if vehicle:
                 return JobState(VERSION, name, "assigned", vehicle=vehicle)
-            return JobState(VERSION, name, "cut off" if is_cut_off(dispatch, job) else "waiting")
-        if (ended := dispatch.archive.rows.get(name)) is not None:
+            return JobState(
+                VERSION, name, "cut off" if dispatch.travel.is_cut_off(job) else "waiting"
+            )
+        if (ended := dispatch.jobs.ended.get(name)) is not None:
             return news_of(ended)
-        if (opened := dispatch.was_opened(name)) is None:
+        if (opened := plant.was_opened(name)) is None:
             return JobState(VERSION, name, "unknown")
         return JobState(VERSION, name, "delivered" if opened else "waiting")
 
@@ -70,7 +72,7 @@ class JobDesk:
         dispatch, name = self._dispatch, request.name
         if before.state == "unknown":
             return False
-        known = dispatch.jobs.get(name) or dispatch.archive.rows.get(name)
+        known = dispatch.jobs.open.get(name) or dispatch.jobs.ended.get(name)
         if known is None or not known.added:
             raise InputError(f"the scenario has a job named {name!r}; choose another name")
         if (known.origin, known.destination) != (request.origin, request.destination):
@@ -87,17 +89,16 @@ class JobDesk:
                 raise InputError(unknown("station", station, stations))
         if request.origin == request.destination:
             raise InputError(f"the job starts and ends at {request.origin!r}")
-        graph = self._site.scenario.graph
-        if graph and not stops_of(graph.stations[request.origin]).loads:
+        if not stations[request.origin].loads:
             raise InputError(f"no load can be picked up at {request.origin!r}")
-        if graph and not stops_of(graph.stations[request.destination]).unloads:
+        if not stations[request.destination].unloads:
             raise InputError(f"no load can be dropped at {request.destination!r}")
         vehicles = (*self._site.scenario.fleet.names, *self._dispatch.duties)
         if request.vehicle and request.vehicle not in vehicles:
             raise InputError(unknown("vehicle", request.vehicle, vehicles))
         if no_adding:
             raise InputError(no_adding)
-        if len(self._dispatch.jobs) >= MOST_OPEN_JOBS:
+        if len(self._dispatch.jobs.open) >= MOST_OPEN_JOBS:
             raise InputError(f"{MOST_OPEN_JOBS:,} jobs are waiting; add it when some are done")
         return Transport(
             name,
@@ -115,7 +116,7 @@ class JobDesk:
             raise InputError(f"{cannot}: it has been delivered")
         if job.state == "on board":
             raise InputError(f"{cannot}: its load is on board {job.vehicle}")
-        if job.vehicle and dispatch.may_be_loaded(dispatch.duties[job.vehicle]):
+        if job.vehicle and dispatch.orders.may_be_loaded(dispatch.duties[job.vehicle]):
             raise InputError(f"{cannot}: {job.vehicle} is there, and its load may be on board")
         if no_cancelling:
             raise InputError(no_cancelling)

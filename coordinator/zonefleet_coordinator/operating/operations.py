@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.journal import Hold, OperationsRow
-from zonefleet_coordinator.operating.alerts import Alerts, alerts
-from zonefleet_coordinator.operating.cut_off import named_cut_off
 from zonefleet_coordinator.operating.holds import Holds
+from zonefleet_coordinator.operating.overview import Alerts, alerts, named_cut_off
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.agent import NEVER
@@ -34,7 +33,7 @@ class Operations:
         self._withdrawals = Holds("withdraw", row.withdrawn, row.holds, row.undone)
         self._alerts: Alerts = {}
         self._parked: list[str] = []
-        dispatch.withdrawn = row.withdrawn
+        dispatch.orders.withdrawn = row.withdrawn
 
     @property
     def open(self) -> bool:
@@ -104,8 +103,8 @@ class Operations:
                 self._do(t, step.do, self._target(step), _hold(step))
         if row.closed and (steps := self._newly_cleared(t)):
             self._review(t, steps)
-        holds, known = self._dispatch.traffic.holds, self._parked
-        laid_up = filter(self._dispatch.is_laid_up, row.withdrawn)
+        holds, known = self._dispatch.travel.traffic.holds, self._parked
+        laid_up = filter(self._dispatch.orders.is_laid_up, row.withdrawn)
         self._parked = [name for name in laid_up if len(holds[name]) == 1]
         self._journal.events += (
             OperationStep(t, "parked", name) for name in self._parked if name not in known
@@ -176,7 +175,7 @@ class Operations:
             steps += self._newly_cleared(t)
         elif target in self._scheme.kept_out().values():
             self._scheme.retry(t)
-        elif self._dispatch.is_laid_up(target):
+        elif self._dispatch.orders.is_laid_up(target):
             member = self._scheme.fleet.members[target]
             self._scheme.take_order(t, member, self._dispatch.duties[target].order)
         self._review(t, steps)

@@ -1,17 +1,21 @@
-"""What each agent is doing and why it waits, in words, for `zonefleet status`."""
+"""How the fleet stands, in words: what each agent does, why it waits, and what needs a person."""
 
 from collections.abc import Iterator
 
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import DutyRow
-from zonefleet_coordinator.operating.alerts import held_up, off_duty_reason
-from zonefleet_coordinator.operating.cut_off import is_cut_off
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol.events import Wait
 from zonefleet_core.protocol.operating import AgentStatus
 from zonefleet_core.site.site import Site
 
+Alerts = dict[tuple[str, ...], str]
+"""Each text, under a key that stays the same for as long as its cause does."""
+
+_LOW_BATTERY = 0.2
+"""For outside vehicles in a scenario with no `[battery]`: the default of `must_charge`."""
+_MOST_NAMED = 100
 _MISSED_HEARTBEATS = 2.5
 _WAITS = {
     "zone": "{zone} is held by {vehicles}",
@@ -52,6 +56,60 @@ def agents(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus
     yield from _vehicles(t, scheme, dispatch)
 
 
+def alerts(dispatch: Dispatch) -> Alerts:
+    """Unknown loads, and vehicles off duty that run low or hold others up."""
+    found: Alerts = {}
+    members, battery = dispatch.scheme.fleet.members, dispatch.site.scenario.battery
+    low_permille = 1000 * ((battery and battery.must_charge) or _LOW_BATTERY)
+    for duty in filter(dispatch.orders.is_off_duty, dispatch.duties.values()):
+        name, row = duty.vehicle, members[duty.vehicle].row
+        if duty.unknown_load:
+            found["load", name] = (
+                f"{name} has joined with a load that no job accounts for, or cannot tell. It parks"
+                f" and gets no job. Once it is parked, take the load off. Then: {_remedy(duty)}"
+            )
+        permille = None if row.charging else row.charge_permille
+        if permille is not None and permille < low_permille and dispatch.orders.is_laid_up(name):
+            found["low", name] = (
+                f"{name} {_off_duty_reason(duty)}, and its battery is down to {permille // 10}%."
+                f" It stays where it is until: {_remedy(duty)}"
+            )
+    for name, (other, why) in _held_up(dispatch).items():
+        remedy = _remedy(dispatch.duties[other])
+        found["held up", name, other] = f"{name} is held up: {why}. To free it: {remedy}"
+    return found
+
+
+def _held_up(dispatch: Dispatch) -> dict[str, tuple[str, str]]:
+    """The vehicles that need the place of one that is off duty, with that one and the reason."""
+    kept_off = dispatch.charging.kept_off if dispatch.charging else {}
+    found = {}
+    for needs, kept in ("a charger", kept_off), (None, dispatch.scheme.kept_out()):
+        for name, other in kept.items():
+            duty = dispatch.orders.serving.get(name)
+            if duty and duty.order and dispatch.orders.is_laid_up(other):
+                goal = needs or f"to get to {duty.order.zone or 'a parking place'}"
+                reason = _off_duty_reason(dispatch.duties[other])
+                place = dispatch.travel.traffic.holds[other][-1]
+                found[name] = other, f"it needs {goal}, but {other} {reason} and stands at {place}"
+    return found
+
+
+def _off_duty_reason(duty: DutyRow) -> str:
+    """Why a vehicle is off duty, in words that follow its name."""
+    return "has an unknown load" if duty.unknown_load else "is withdrawn"
+
+
+def _remedy(duty: DutyRow) -> str:
+    return f"zonefleet operate {'unloaded' if duty.unknown_load else 'return'} {duty.vehicle}"
+
+
+def named_cut_off(dispatch: Dispatch) -> tuple[tuple[str, ...], int]:
+    """The names of the first few jobs that are cut off, and how many there are."""
+    jobs = dispatch.cut_off_jobs()
+    return tuple(job.name for job in jobs[:_MOST_NAMED]), len(jobs)
+
+
 def _hearing(t: float, heard_at: float | None, site: Site) -> tuple[bool, float | None]:
     """Whether an agent counts as heard, and for how long it has been quiet."""
     if heard_at is None:
@@ -64,9 +122,9 @@ def _vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentSta
     """Every vehicle that the scenario names or that has joined."""
     scenario, members = scheme.site.scenario, scheme.fleet.members
     waits = {wait.vehicle: wait for wait in scheme.waits()}
-    hindered = held_up(dispatch)
+    hindered = _held_up(dispatch)
     for name in dict.fromkeys((*scenario.fleet.names, *members)):
-        withdrawn = name in dispatch.withdrawn
+        withdrawn = name in dispatch.orders.withdrawn
         if (member := members.get(name)) is None:
             yield AgentStatus(name, "vehicle", False, doing="not joined", withdrawn=withdrawn)
             continue
@@ -105,7 +163,7 @@ def _own_trouble(member: Member) -> str:
 
 
 def _at_work(member: Member, duty: DutyRow, scheme: Scheme, dispatch: Dispatch) -> tuple[str, str]:
-    order, job = duty.order, dispatch.jobs.get(duty.job or "")
+    order, job = duty.order, dispatch.jobs.open.get(duty.job or "")
     there = order is not None and member.holds[-1:] == (order.zone,)
     if job is not None and order is not None and order.action != "park":
         station = job.destination if order.action == "drop" else job.origin
@@ -117,17 +175,21 @@ def _at_work(member: Member, duty: DutyRow, scheme: Scheme, dispatch: Dispatch) 
         return f"driving to {order.action} at {place}", ""
     if order is not None and order.charge:
         verb = "charging" if member.row.charging else "going to charge"
-        return f"{verb} at {order.zone}", "it is withdrawn" * dispatch.is_laid_up(member.name)
+        return f"{verb} at {order.zone}", "it is withdrawn" * dispatch.orders.is_laid_up(
+            member.name
+        )
     if job is not None:
-        cut_off = is_cut_off(dispatch, job)
+        cut_off = dispatch.travel.is_cut_off(job)
         why = f"no way leads to {job.destination}" if cut_off else "its load has no free place"
-        if member.name in dispatch.withdrawn:
+        if member.name in dispatch.orders.withdrawn:
             return "waiting to deliver, and will then move", why
     else:
-        why = f"it {off_duty_reason(duty)}" if dispatch.is_off_duty(duty) else "it has no job"
+        why = (
+            f"it {_off_duty_reason(duty)}" if dispatch.orders.is_off_duty(duty) else "it has no job"
+        )
     if order is None or order.zone is None:
-        # On a graph the scheme chooses where to park. On lanes no depot is in reach.
-        if dispatch.on_lanes:
+        # No depot is in reach. Where there are none, the scheme chooses where to park.
+        if dispatch.site.depots:
             return "idle", why
         return "driving to park" if scheme.next_zone(member, order) else "parked", why
     return f"{'parked in' if there else 'driving to park in'} {order.zone}", why

@@ -8,16 +8,14 @@ from zonefleet_coordinator.journal import Journal, OpenedRow, WorkRow
 from zonefleet_core.agent import stream
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Transport
-from zonefleet_core.site.graph.drawing import stops_of
 from zonefleet_core.site.site import Site
 
 
 def ends_of_random_jobs(site: Site) -> tuple[list[str], list[str]]:
     """The stations that they may start at, and those that they may end at."""
-    jobs, graph = site.scenario.jobs, site.scenario.graph
-    if graph is None or jobs.list or not jobs.total:
-        return list(site.stations), list(site.stations)
-    stations = {name: stops_of(station) for name, station in graph.stations.items()}
+    jobs, stations = site.scenario.jobs, site.stations
+    if jobs.list or not jobs.total:
+        return list(stations), list(stations)
     ends = [name for name, station in stations.items() if station.unloads]
     starts = [
         name for name, station in stations.items() if station.loads and ends not in ([name], [])

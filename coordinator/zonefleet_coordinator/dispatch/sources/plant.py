@@ -1,18 +1,20 @@
 """A plant's jobs: loads that go from one station to another."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
-from zonefleet_coordinator.dispatch.dispatcher import Dispatch
+from zonefleet_coordinator.dispatch.forecast import Delays, Queues
+from zonefleet_coordinator.dispatch.orders import Orders
+from zonefleet_coordinator.dispatch.policies import Drop
+from zonefleet_coordinator.dispatch.sources import Source
 from zonefleet_coordinator.dispatch.sources.backlog import Backlog
 from zonefleet_coordinator.dispatch.sources.listing import Listing
-from zonefleet_coordinator.dispatch.sources.machines import Machines
-from zonefleet_coordinator.journal import DutyRow, JobRow
-from zonefleet_coordinator.records import release_record
-from zonefleet_coordinator.traffic.scheme import Scheme
+from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol.events import Added, Released
 from zonefleet_core.scenario.spec import Transport
+from zonefleet_core.site.routes import Stop
 
 CHOICE = 16
 """How many more jobs are on offer than there are idle vehicles."""
@@ -20,24 +22,29 @@ _DRAWN = 64
 """How many more random jobs are drawn, so that those for busy stations can be passed over."""
 
 
-class PlantJobs(Dispatch):
+class Plant(Source):
     """A job of the scenario waits in the backlog, and enters the ledger when a vehicle is sent for
     it. So a long list makes no long journal."""
 
-    def __init__(self, scheme: Scheme, machines: Machines) -> None:
-        super().__init__(scheme, machines)
-        self._listing = Listing(self.site, self.journal, self.work)
+    def __init__(self, orders: Orders, vehicles_busy: Callable[[], bool]) -> None:
+        super().__init__()
+        self._orders, self._jobs, self._travel = orders, orders.jobs, orders.travel
+        self._site, self._events = self._travel.site, orders.scheme.journal.events
+        self._vehicles_busy = vehicles_busy
+        self._listing = Listing(self._site, orders.scheme.journal, self._jobs.work)
+        self.delays = Delays(orders)
+        self.queues = Queues(orders, self.delays)
         self.backlog = Backlog()
-        for job in self.jobs.values():
-            if job.vehicle is None:
-                self.backlog.add(job)
+        self._jobs.on_change = self._refile
+        for job in self._jobs.open.values():
+            self._refile(job)
 
     def unopened(self) -> Iterator[str]:
         names = (transport.name for _, transport in self._listing.unopened())
-        return (name for name in names if name not in self.archive.rows)
+        return (name for name in names if name not in self._jobs.ended)
 
     def unopened_records(self, t: float) -> Iterator[Released]:
-        jobs = (job for _, job in self._listing.unopened() if job.name not in self.archive.rows)
+        jobs = (job for _, job in self._listing.unopened() if job.name not in self._jobs.ended)
         return (release_record(t, job) for job in jobs)
 
     def was_opened(self, name: str) -> bool | None:
@@ -45,73 +52,75 @@ class PlantJobs(Dispatch):
         number = self._listing.number_of(name)
         return None if number is None else self._listing.is_opened(number)
 
-    def waiting(self) -> Iterator[JobRow]:
-        """The jobs that have been released and have no vehicle."""
-        return iter(self.backlog.jobs.values())
+    def waiting(self) -> Iterable[JobRow]:
+        return self.backlog.jobs.values()
 
     def busy(self) -> bool:
-        return self.wake_at < NEVER or super().busy()
+        return self.wake_at < NEVER
 
     def add(self, t: float, transport: Transport) -> None:
         """Take a job that is not the scenario's."""
-        job = self._row(transport, self.work.added)
-        job.added, self.progress_at = True, max(t, self.progress_at)
-        self.work.added += 1
-        self.journal.events += (
-            Added(t, job.name, self.site.scenario.jobs.total + self.work.added),
+        job = self._row(transport, self._jobs.work.added)
+        job.added, self._jobs.progress_at = True, max(t, self._jobs.progress_at)
+        self._jobs.work.added += 1
+        self._events += (
+            Added(t, job.name, self._site.scenario.jobs.total + self._jobs.work.added),
             release_record(t, transport),
         )
-        self.open(job, "added")
-        self.advance(t)
+        self._jobs.enter(job, "added")
 
-    def order_pick(self, t: float, duty: DutyRow, job: JobRow) -> None:
-        self._enter(t, job)
-        super().order_pick(t, duty, job)
-
-    def note(self, job: JobRow) -> None:
-        if job.vehicle is None and job.at == "ready":
-            self.backlog.add(job)
-        else:
-            self.backlog.remove(job.name)
-        super().note(job)
-
-    def cancel(self, t: float, name: str, why: str = "") -> None:
+    def forget(self, t: float, name: str) -> None:
+        """Take a job that is about to be cancelled out of the backlog."""
         if name in self.backlog.jobs:
-            self._enter(t, self.backlog.jobs[name])
+            self.enter(t, self.backlog.jobs[name])
             self.backlog.remove(name)
-        super().cancel(t, name, why)
 
-    def _enter(self, t: float, job: JobRow) -> None:
+    def pick_stop(self, vehicle: str, job: JobRow) -> Stop:
+        if len(job.stops) == 1:
+            return job.stops[0]
+        self.queues.forget()
+        return self.queues.best(job.origin, self._travel.zone(vehicle))[0].stop
+
+    def drops(self, job: JobRow, vehicle: str, zone: str) -> dict[Drop, Stop]:
+        station = self._site.stations[job.destination or ""]
+        stop = station.stops[0]
+        if len(station.stops) > 1:
+            queues = Queues(self._orders, self.delays, ordered_only=True)
+            stop = queues.best(station.name, zone)[0].stop
+        travel_s = self._travel.routes.travel_s(zone, stop)
+        return {Drop(station.name, travel_s, 0, 0): stop} if travel_s < math.inf else {}
+
+    def enter(self, t: float, job: JobRow) -> None:
         """Put a job of the scenario into the ledger, if it is not there yet."""
-        if job.name not in self.jobs:
-            self.jobs[job.name] = job
+        if job.name not in self._jobs.open:
+            self._jobs.open[job.name] = job
             self._listing.mark_opened(job.number)
-            self.journal.events.append(release_record(t, self._listing.transport(job.number)))
+            self._events.append(release_record(t, self._listing.transport(job.number)))
 
-    def _open_jobs(self, t: float, idle: int) -> None:
-        listing, self.wake_at = self._listing, NEVER
+    def advance(self, t: float) -> None:
+        listing, idle, self.wake_at = self._listing, len(self._orders.idle), NEVER
         wanted = idle + _DRAWN - self._count_possible() if listing.drawn else 1
         while wanted > 0 and listing.next is not None:
             number, transport = listing.next
             if transport.release_s > t:
                 self.wake_at = transport.release_s
                 # Waiting for a release is no stall, unless work is piling up meanwhile.
-                if len(self.backlog.jobs) < idle + CHOICE or not super().busy():
-                    self.progress_at = transport.release_s
+                if len(self.backlog.jobs) < idle + CHOICE or not self._vehicles_busy():
+                    self._jobs.progress_at = transport.release_s
                 return
             listing.take()
-            if transport.name in self.archive.rows:  # It was cancelled before its turn.
+            if transport.name in self._jobs.ended:  # It was cancelled before its turn.
                 listing.mark_opened(number)
             else:
                 self.backlog.add(job := self._row(transport, number))
-                wanted -= listing.drawn and self._possible(job)
+                wanted -= listing.drawn and self.is_possible(job)
 
     def _row(self, transport: Transport, number: int) -> JobRow:
         return JobRow(
             transport.name,
             transport.origin,
             "ready",
-            self.site.stations[transport.origin].stops,
+            self._site.stations[transport.origin].stops,
             transport.destination,
             ready_at=transport.release_s,
             number=number,
@@ -120,21 +129,29 @@ class PlantJobs(Dispatch):
             named=transport.vehicle,
         )
 
-    def _offered(self) -> list[JobRow]:
-        return list(islice(self.backlog.scan(self._possible), CHOICE))
+    def offered(self) -> list[JobRow]:
+        return list(islice(self.backlog.scan(self.is_possible), CHOICE))
+
+    def is_possible(self, job: JobRow) -> bool:
+        """Whether a way leads to a waiting job's load, and on to its goal."""
+        return not self._travel.is_cut_off(job)
+
+    def dropped(self, t: float, job: JobRow) -> None:
+        self._jobs.deliver(t, job)
 
     def _count_possible(self) -> int:
         jobs = self.backlog.jobs.values()
-        return len(jobs) if self.routes is self.site.routes else sum(map(self._possible, jobs))
+        return len(jobs) if self._travel.as_drawn else sum(map(self.is_possible, jobs))
 
-    def _possible(self, job: JobRow) -> bool:
-        ends = self.site.stations[job.destination or ""].stops
-        return self.routes is self.site.routes or any(
-            stop.zone in self.usable
-            and (stop.after is None or stop.after in self.usable)
-            and any(self.routes.leads_to(stop.zone, end) for end in ends)
-            for stop in job.stops
-        )
+    def _refile(self, job: JobRow) -> None:
+        if job.vehicle is None and job.at == "ready":
+            self.backlog.add(job)
+        else:
+            self.backlog.remove(job.name)
 
-    def _dropped(self, t: float, job: JobRow) -> None:
-        self.deliver(t, job)
+
+def release_record(t: float, job: Transport) -> Released:
+    """What the figures need to know of a job."""
+    return Released(
+        t, job.name, job.origin, job.destination, job.release_s, job.priority, job.due_s
+    )
