@@ -50,7 +50,7 @@ _RETRY_TICKS = 6
 _METER_TICKS = 60
 _NOTHING_DUE = NEVER, NEVER, NEVER, NEVER
 ROUND_S = _METER_TICKS * TICK_S
-"""After this long, all that it does by the tick has come round again."""
+"""The longest period of anything that is done every few ticks."""
 
 SchemeKind = Callable[[Site, Journal, RunRow], Scheme]
 
@@ -65,7 +65,7 @@ def production_scheme(site: Site) -> SchemeKind:
 
 
 class Coordinator(Agent):
-    """Takes messages, keeps attendance and fills the journal. Its clock is the run's clock.
+    """Takes messages, and answers them once the journal has them. Its clock is the run's.
 
     `run` names a new run; if `journal` has rows, their run is resumed in a new epoch. After each
     call the host stores what `journal` has gathered, and only then sends the outbox.
@@ -247,7 +247,9 @@ class Coordinator(Agent):
             self._wrecks.removed(t, vehicle, incident)
         self.wake(now)
 
-    def _bears_out(self, now: float, name: str, report: Report, resumption: Resumption) -> bool:
+    def _agrees_with_journal(
+        self, now: float, name: str, report: Report, resumption: Resumption
+    ) -> bool:
         """Hold a report against the journal. Says whether it may be acted on."""
         if not self._sessions.knows(name):
             return True
@@ -265,30 +267,9 @@ class Coordinator(Agent):
 
     def _take_report(self, now: float, topic: str, report: Report) -> None:
         t = int(now * 1000 + 0.5) / 1000
-        unsure = report.run != self.run.run or self.fleet.frozen
-        if unsure and self._strangers.concerns(topics.name_in(topic), report):
-            self._take_stranger(now, topics.name_in(topic), report)
-            return
-        resumption = self._resumption
-        if resumption and self.instance and not self._rivals.echoed:
-            return  # A twin that is at work must have its chance to be heard first.
-        if resumption and not self._bears_out(now, topics.name_in(topic), report, resumption):
-            return
-        if report.start is not None and not self._may_start(now, topics.name_in(topic), report):
-            return
-        member = self._sessions.by_topic.get(topic)
-        if member is None and (member := self._welcome(t, topics.name_in(topic), report)) is None:
+        if (member := self._sender(now, t, topic, report)) is None:
             return
         row, authorities = member.row, self._authorities
-        member.reports += 1
-        if member.reports > _MOST_REPORTS_PER_TICK:
-            self.refusals.add(member.name, "flooding")
-            return
-        if report.boot != row.boot:
-            if not self._sessions.reboot(t, member, report):
-                return
-        elif report.seq <= member.seq_in:
-            return
         member.heard_at, member.rtt_ms = now, report.rtt_ms
         if report.placed != row.placed or report.epoch != self.run.epoch:
             # Not acknowledged, so that the vehicle says it again once it is up to date.
@@ -309,6 +290,35 @@ class Coordinator(Agent):
             self.refusals.add(member.name, refused)
         self._flush(now, member, report.ping, refused)
 
+    def _sender(self, now: float, t: float, topic: str, report: Report) -> Member | None:
+        """The vehicle that a report is from, if it belongs to this run and the report is new."""
+        unsure = report.run != self.run.run or self.fleet.frozen
+        if unsure and self._strangers.concerns(topics.name_in(topic), report):
+            self._take_stranger(now, topics.name_in(topic), report)
+            return None
+        resumption = self._resumption
+        if resumption and self.instance and not self._rivals.echoed:
+            return None  # A twin that is at work must have its chance to be heard first.
+        if resumption and not self._agrees_with_journal(
+            now, topics.name_in(topic), report, resumption
+        ):
+            return None
+        if report.start is not None and not self._may_start(now, topics.name_in(topic), report):
+            return None
+        member = self._sessions.by_topic.get(topic)
+        if member is None and (member := self._admit(t, topics.name_in(topic), report)) is None:
+            return None
+        member.reports += 1
+        if member.reports > _MOST_REPORTS_PER_TICK:
+            self.refusals.add(member.name, "flooding")
+            return None
+        if report.boot != member.row.boot:
+            if not self._sessions.reboot(t, member, report):
+                return None
+        elif report.seq <= member.seq_in:
+            return None
+        return member
+
     def _take_stranger(self, now: float, name: str, report: Report) -> None:
         if report.run:
             self.refusals.add(name, "of another run")
@@ -322,8 +332,7 @@ class Coordinator(Agent):
 
     def _may_start(self, now: float, name: str, report: Report) -> bool:
         """Place a vehicle where it says that it stands, or tell it why not."""
-        known = self._sessions.knows(name)
-        if report.start is None or report.placed or not known:
+        if report.placed or not self._sessions.knows(name):
             return True
         if self.refusals.floods(name, _MOST_REPORTS_PER_TICK):
             return False
@@ -333,7 +342,7 @@ class Coordinator(Agent):
             self._flush(now)
         return why is None
 
-    def _welcome(self, t: float, name: str, report: Report) -> Member | None:
+    def _admit(self, t: float, name: str, report: Report) -> Member | None:
         if not self._sessions.may_join(name):
             self.refusals.add(name, "unknown vehicle")
             return None
@@ -357,7 +366,7 @@ class Coordinator(Agent):
             self._flush(now)
 
     def _take_request(self, now: float, topic: str, request: JobRequest | Operation) -> None:
-        """One that goes unanswered comes again."""
+        """A request that is not answered now is sent again by its client."""
         if not self._resuming() and not self.refusals.floods(topic, _MOST_REQUESTS_PER_TICK):
             self._control_room.take(_rounded(now), request)
             if not self.finished:

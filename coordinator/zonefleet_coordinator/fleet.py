@@ -1,4 +1,8 @@
-"""The vehicles as the coordinator knows them, and every change to what they hold."""
+"""The vehicles as the coordinator knows them, and every change to what they hold.
+
+A scheme decides, and then calls `Fleet`. Each method changes four things together: the zone table,
+the vehicle's journal row, the events, and the list of vehicles that must be sent an authority.
+"""
 
 from msgspec import structs
 
@@ -11,7 +15,7 @@ from zonefleet_core.site.traffic import Traffic
 
 
 class Member:
-    """A vehicle's row, and the state of the talk with it, which a restart may forget."""
+    """A vehicle of this run. `row` is journalled; the rest may be forgotten in a restart."""
 
     __slots__ = (
         "blocked_at",
@@ -82,7 +86,7 @@ class Fleet:
         self.news[member] = None
 
     def grant(self, t: float, member: Member, leg: Leg, wait_ms: int, token_ms: int) -> None:
-        """LEA or GOA."""
+        """Add a leg to those that a vehicle holds: LEA if it is the second, and otherwise GOA."""
         row, name = member.row, member.name
         self.traffic.claim(name, leg.zone)
         row.legs = legs = (*row.legs, leg)
@@ -94,7 +98,7 @@ class Fleet:
         self.news[member] = None
 
     def arrive(self, t: float, member: Member, next_zone: str | None, speed_mm_s: int) -> None:
-        """ARR."""
+        """Release a vehicle's rearmost zone (ARR)."""
         row, name, traffic = member.row, member.name, self.traffic
         traffic.arrive(name, next_zone)
         row.at, row.rebooted = row.at + 1, False
@@ -130,7 +134,7 @@ class Fleet:
         self.place(t, member, (leg,), None, leg.zone_mm)
 
     def depot_for(self, member: Member) -> str:
-        """Its share of the depots that have a way out, if any have."""
+        """The depot that a vehicle starts in. Vehicles are dealt out to those with a way out."""
         layout = self.traffic.layout
         depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
         return depots[list(self.members).index(member.name) % len(depots)]

@@ -1,4 +1,12 @@
-"""Holding each report against the physical rules: inside the zones, slow enough, rear clear."""
+"""Checking each report against the three physical rules.
+
+    overrun   the front is beyond the last zone granted
+    speed     the vehicle is faster than the limit where its front is
+    release   it has released a zone that its rear is still in
+
+A breach is recorded. After an overrun no other vehicle is granted the ground ahead of the offender,
+and a zone that was released too early stays held.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal

@@ -1,4 +1,19 @@
-"""After a restart: holding the journal against the vehicles, before anything is granted."""
+"""After a restart: checking the journal against the vehicles, before anything is granted.
+
+A journal may lack its last rows, after a power cut or because it is an older copy. A zone that it
+shows as free may then be held. So a resumed coordinator first listens:
+
+1. It says nothing to a vehicle until that vehicle has reported. An authority would change the
+   numbers in the vehicle's reports, which are the evidence.
+2. If a report has a higher number than the journal (a zone, placement, order or halt), the vehicle
+   is ahead. If that lasts for two heartbeats, the run ends as `behind`.
+3. Otherwise it answers in the new epoch. Once the vehicle has acknowledged that, no grant of the
+   old epoch can still reach it.
+4. It goes on when every vehicle has done so, or after `traffic.silence_s`.
+
+Two coordinators that resume from copies of one journal have the same epoch. Each numbers its
+authorities from a `first_seq` of its own, so a report's `ack` shows whom the vehicle obeys.
+"""
 
 from typing import NamedTuple
 
@@ -31,12 +46,7 @@ class _Lead(NamedTuple):
 
 
 class Resumption:
-    """One vehicle's zones may be another's in a journal that lacks its last rows. So all are
-    heard first, and none is spoken to before it has spoken: an authority could wipe the evidence.
-
-    Two coordinators that resume from copies of one journal have the same epoch. Each numbers its
-    authorities from a `first_seq` of its own, so a report's `ack` shows whom the vehicle obeys.
-    """
+    """What has been heard since the restart. It is kept afterwards, for vehicles heard late."""
 
     def __init__(
         self,

@@ -1,4 +1,9 @@
-"""Vehicles that go out of service, and come back, under any scheme."""
+"""Vehicles that go out of service, and come back, under any scheme.
+
+A vehicle becomes a wreck when it reports a breakdown or manual mode, or when its session times out.
+It keeps its zones, and is halted. It rejoins once it is sound and has settled. Only the crew's word
+that it has been removed frees its zones. The cases F1 to F6 are those of docs/model.md.
+"""
 
 from typing import Literal
 
@@ -20,7 +25,7 @@ class Wrecks:
         self._scheme, self._dispatch = scheme, dispatch
         self._fleet, self._journal = scheme.fleet, scheme.journal
         self.changed_at = NEVER
-        """Of the first change that no status has told of."""
+        """When the wrecks first changed after the last heartbeat. It brings the next forward."""
 
     def wreck(self, t: float, member: Member, silent: bool, cause: Cause | None = None) -> None:
         """Take a vehicle out of service. Only a report of a breakdown frees a third zone."""

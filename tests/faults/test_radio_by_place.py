@@ -143,7 +143,7 @@ def test_the_injector_knows_where_the_bodies_are_even_on_a_changed_layout(tmp_pa
     with (tmp_path / "poses.csv").open() as file:
         for row in csv.DictReader(file):
             run.until(t := float(row["t_s"]))
-            follower = run.host.agents["network"]._reception._receivers[row["vehicle"]].follower
+            follower = run.host.agents["network"]._reception._receivers[row["vehicle"]].tracker
             body = float(row["x_m"]), float(row["y_m"])
             misses_m.append(math.dist(follower.spot(t).point, body))
     misses_m.sort()

@@ -1,14 +1,20 @@
-"""What its place does to each vehicle's radio: rules, dead spots and hand-overs."""
+"""What its place does to each vehicle's radio: rules, dead spots and handovers.
+
+The injector is not told where vehicles are. It works that out from the reports that they send and
+the authorities that reach them, so this serves outside vehicles too.
+"""
 
 from typing import Any, NamedTuple
 
-from zonefleet_agents.network.follower import Follower
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol import wire
-from zonefleet_core.protocol.messages import Authority, Report, Status
+from zonefleet_core.protocol.messages import Authority, Order, Report, Status
 from zonefleet_core.site.curves import Point
+from zonefleet_core.site.geometry import mm
+from zonefleet_core.site.motion import Motion
 from zonefleet_core.site.radio import Coverage
 from zonefleet_core.site.site import Site
+from zonefleet_core.site.way import Spot, Way
 
 _HANDOVER_PRECISION_S = 0.001
 
@@ -23,9 +29,89 @@ class Signal(NamedTuple):
     """What is left of a hand-over."""
 
 
+class _Tracker:
+    """Each report fixes the position, even one that is then lost. From there the vehicle is
+    taken to drive as fast as it may, up to the end of what it has been granted.
+    """
+
+    def __init__(self, site: Site, name: str) -> None:
+        self._site, vehicle = site, site.type_of(name).spec
+        self._motion = Motion(mm(vehicle.accel_m_s2), mm(vehicle.brake_m_s2), 0, 0)
+        self._way: Way | None = None
+        self._at = 0
+        """The number of the way's first leg."""
+        self._order: Order | None = None
+        self._newest = 0, 0
+        self._run = self._placed = 0
+        self._still = False
+
+    def spot(self, now: float) -> Spot | None:
+        """That of its middle. None while it is off the guide-path, or has not been placed."""
+        return self._way.spot(self._motion.state(now)[0]) if self._way else None
+
+    def sent(self, now: float, report: Report) -> None:
+        """The vehicle has sent a report."""
+        way = self._way
+        if (
+            not way
+            or report.placed != self._placed
+            or not 0 <= report.at - self._at < len(way.legs)
+        ):
+            self._motion.freeze(now)
+            return
+        while self._at < report.at:
+            way.release()
+            self._at += 1
+        motion, front_mm = self._motion, way.starts_mm[0] + report.front_mm
+        motion.phases, motion.rest_at = [(now, front_mm, report.speed_mm_s, 0.0)], NEVER
+        self._still = report.broken
+        self._drive(now)
+
+    def heard(self, now: float, authority: Authority) -> None:
+        """An authority has reached the vehicle."""
+        if not authority.placed:
+            return  # A refusal, or another run's invitation: it moves nothing.
+        if authority.run == self._run and (authority.epoch, authority.seq) <= self._newest:
+            return
+        if (authority.run, authority.placed) != (self._run, self._placed):
+            self._place(now, authority)
+        self._run, self._newest = authority.run, (authority.epoch, authority.seq)
+        self._order = authority.order
+        if way := self._way:
+            for number, leg in enumerate(authority.legs, authority.at):
+                if number == self._at + len(way.legs):
+                    way.append(leg)
+            held = authority.at + len(authority.legs) - self._at
+            while authority.wreck and len(way.legs) > max(held, 1):
+                way.revoke()
+        self._drive(now)
+
+    def removed(self) -> None:
+        """The crew has taken the vehicle away."""
+        self._way = None
+
+    def _place(self, now: float, authority: Authority) -> None:
+        placement, legs = authority.placement, authority.legs
+        self._placed, self._still, self._way = authority.placed, False, None
+        if legs:
+            against = placement is not None and placement.against
+            self._way, self._at = self._site.way(legs[0], against), authority.at
+            self._motion.freeze(now)
+            self._motion.stop = placement.front_mm if placement else legs[0].zone_mm
+
+    def _drive(self, now: float) -> None:
+        if self._still or (way := self._way) is None:
+            self._motion.freeze(now)
+            return
+        stop_mm, order = way.end_mm, self._order
+        if order and order.zone == way.legs[-1].zone and order.after in (None, way.came_from):
+            stop_mm -= order.short_mm
+        self._motion.plan(now, way.limits(), max(stop_mm, self._motion.state(now)[0]))
+
+
 class _Receiver:
-    def __init__(self, follower: Follower) -> None:
-        self.follower = follower
+    def __init__(self, tracker: _Tracker) -> None:
+        self.tracker = tracker
         self.access_point: Point | None = None
         self.looked_at = self.handed_over_at = -NEVER
         self.removal = 0
@@ -42,7 +128,7 @@ class Reception:
     def signal(self, now: float, vehicle: str) -> Signal:
         """Where a vehicle has no place, only what holds everywhere applies."""
         receiver = self._receivers.get(vehicle)
-        spot = receiver.follower.spot(now) if receiver else None
+        spot = receiver.tracker.spot(now) if receiver else None
         if receiver is None or spot is None:
             return Signal()
         self._hand_over(now, receiver)
@@ -58,12 +144,12 @@ class Reception:
                 return
         receiver = self._receivers.get(vehicle)
         if receiver is None:
-            receiver = self._receivers[vehicle] = _Receiver(Follower(self._site, vehicle))
+            receiver = self._receivers[vehicle] = _Receiver(_Tracker(self._site, vehicle))
         self._hand_over(now, receiver)  # While the motion so far is still known.
         if type(message) is Report:
-            receiver.follower.sent(now, message)
+            receiver.tracker.sent(now, message)
         elif type(message) is Authority:
-            receiver.follower.heard(now, message)
+            receiver.tracker.heard(now, message)
 
     def take_status(self, status: Status) -> None:
         """A wreck that the crew has removed is out of its dead spot."""
@@ -71,14 +157,14 @@ class Reception:
             receiver = self._receivers.get(wreck.vehicle)
             if receiver and wreck.state == "removed" and receiver.removal != wreck.incident:
                 receiver.removal, receiver.access_point = wreck.incident, None
-                receiver.follower.removed()
+                receiver.tracker.removed()
 
     def _hand_over(self, now: float, receiver: _Receiver) -> None:
         """A hand-over starts where the vehicle crossed the border, not at its next message."""
         present = receiver.access_point
 
         def serving(time: float) -> Point | None:
-            spot = receiver.follower.spot(time)
+            spot = receiver.tracker.spot(time)
             return self._coverage.access_point(spot.point, present) if spot else None
 
         if not self._network.access_points:
