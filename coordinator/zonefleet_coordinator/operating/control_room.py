@@ -19,7 +19,10 @@ _MOST_WARNINGS = 100
 
 
 class ControlRoom:
-    """Answers go into the coordinator's outbox, so none is sent before its rows are stored."""
+    """Hands each request to the job desk or to `Operations`, and publishes the overview.
+
+    Answers go into the coordinator's outbox, so none is sent before its rows are stored.
+    """
 
     def __init__(
         self, scheme: Scheme, dispatch: Dispatch, wrecks: Wrecks, outbox: list[tuple[str, Any]]

@@ -1,4 +1,4 @@
-"""Jobs that are added, cancelled and asked after. A job's name is what makes a repeat one."""
+"""Requests to add, cancel or show a job. A request for a name that is known is a repeat."""
 
 from msgspec import structs
 

@@ -1,4 +1,4 @@
-"""What an operation must have in common with its site."""
+"""Checks that an operation, scripted or commanded, can be carried out on a site."""
 
 from collections.abc import Collection
 

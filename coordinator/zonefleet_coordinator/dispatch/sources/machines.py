@@ -1,4 +1,4 @@
-"""The coordinator's end of the talk with cranes and stackers."""
+"""Sending tasks to cranes and stackers, and taking their reports of progress."""
 
 from typing import Any, Literal
 
