@@ -8,8 +8,8 @@ from helpers.building import site_of
 from helpers.faulty_vehicles import FAULTS
 from helpers.firmware_kit import examine
 from helpers.real_vehicles import FirstRelease, StopsShort
+from zonefleet._checks.vehicles.rules import RULES
 from zonefleet._conform.cases import CASES
-from zonefleet._conform.rules import RULES
 from zonefleet_agents.vehicle import Vehicle
 
 

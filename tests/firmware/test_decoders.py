@@ -13,7 +13,7 @@ from msgspec import to_builtins
 from msgspec.structs import replace
 
 from helpers.firmware_kit import MALFORMED, OVERSIZED, WRONG_VERSION, flat, with_short_header
-from zonefleet._conform import payloads
+from zonefleet._conform.cases import payloads
 from zonefleet_core.protocol import wire
 from zonefleet_core.protocol.messages import (
     ZONE_BYTES,

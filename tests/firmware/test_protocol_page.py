@@ -8,8 +8,8 @@ import msgspec
 import pytest
 
 from helpers.firmware_kit import ROOT, flat, with_short_header
+from zonefleet._checks.vehicles.rules import RULES
 from zonefleet._conform.cases import CASES
-from zonefleet._conform.rules import RULES
 from zonefleet_core.protocol import events, messages, operating, wire
 
 PAGE = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
+from zonefleet._checks.vehicles.verdicts import Verdict, junit, tally
 from zonefleet._cli import options
 from zonefleet._cli.options import Repeated, flag, option
 from zonefleet._conform.bench import Case
 from zonefleet._conform.cases import select
-from zonefleet._conform.verdicts import Verdict, junit, tally
 from zonefleet._run.live.brokers import Broker
 from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.hosts.mqtt.address import Address
 
 if TYPE_CHECKING:
-    from zonefleet._conform.broker_host import Session
+    from zonefleet._conform.hosts import Session
     from zonefleet._lockstep.lines import Line
 
 Judged = Callable[[Verdict], None]
@@ -83,7 +83,7 @@ def command(
     key_file: options.KeyFile = None,
 ) -> None:
     """Take a vehicle's client through the protocol, case by case, and say which rule it breaks."""
-    from zonefleet._conform.broker_host import Session
+    from zonefleet._conform.hosts import Session
     from zonefleet_core.hosts.live import checked_name
 
     cases = select(case or (), skip or ())

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from msgspec.structs import replace
 
-from zonefleet._conform.monitor import unrest
-from zonefleet._conform.peer import Peer
-from zonefleet._conform.rules import Rule, Violation, require
+from zonefleet._checks.vehicles.driving import unrest
+from zonefleet._checks.vehicles.rules import Rule, Violation, require
+from zonefleet._conform.scripted_coordinator import Peer
 from zonefleet_core.protocol.messages import Action, Authority, Leg, Order, Placement, Report
 
 Script = Generator[None, None, None]

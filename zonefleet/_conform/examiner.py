@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
+from zonefleet._checks.vehicles.rules import Violation
+from zonefleet._checks.vehicles.verdicts import Failure, Verdict
 from zonefleet._conform.bench import HEARTBEAT_MS, Bench, Case, Errand, Script, zone
-from zonefleet._conform.peer import Peer
-from zonefleet._conform.rules import Violation
-from zonefleet._conform.verdicts import Failure, Verdict
+from zonefleet._conform.scripted_coordinator import Peer
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol import topics, wire

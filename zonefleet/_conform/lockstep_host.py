@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
+from zonefleet._checks.vehicles.verdicts import Verdict
 from zonefleet._conform.bench import Case
 from zonefleet._conform.examiner import Examiner
-from zonefleet._conform.verdicts import Verdict
 from zonefleet._lockstep.caller import Caller, FirmwareError
 from zonefleet._lockstep.firmware import Firmware
 from zonefleet._lockstep.lines import Line

@@ -5,9 +5,9 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
+from zonefleet._checks.vehicles.verdicts import Verdict
 from zonefleet._conform.bench import Case, Errand
 from zonefleet._conform.examiner import Examiner
-from zonefleet._conform.verdicts import Verdict
 from zonefleet._lockstep.program import Program
 from zonefleet._run.live.brokers import Broker
 from zonefleet_core.hosts.live import LiveHost

@@ -5,9 +5,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from zonefleet._conform.monitor import Monitor
-from zonefleet._conform.rules import Rule, Violation, require
-from zonefleet._conform.transcript import Transcript
+from zonefleet._checks.vehicles.driving import Monitor
+from zonefleet._checks.vehicles.rules import Rule, Violation, require
+from zonefleet._checks.vehicles.transcript import Transcript
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Authority, Fault, Placement, Report
 

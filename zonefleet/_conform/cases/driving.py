@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 
+from zonefleet._checks.vehicles.rules import require
 from zonefleet._conform.bench import (
     DWELL_MS,
     HEARTBEAT_MS,
@@ -11,7 +12,6 @@ from zonefleet._conform.bench import (
     Script,
     zone,
 )
-from zonefleet._conform.rules import require
 from zonefleet_core.protocol.messages import Leg, Order
 
 

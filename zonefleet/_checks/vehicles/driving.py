@@ -6,7 +6,7 @@ The clock is used only to say that something came too soon, so a slow machine fa
 
 from collections.abc import Iterator, Sequence
 
-from zonefleet._conform.rules import require
+from zonefleet._checks.vehicles.rules import require
 from zonefleet_core.protocol.messages import REST_MM, Authority, Leg, Placement, Report
 
 _ROUNDING_MM = 10

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from zonefleet._conform import payloads
+from zonefleet._checks.vehicles.rules import Rule, require
 from zonefleet._conform.bench import Bench, Script, zone
-from zonefleet._conform.rules import Rule, require
+from zonefleet._conform.cases import payloads
 from zonefleet_core.protocol.messages import ZONE_BYTES, Authority, Report
 
 _FAR_AHEAD = 1_000_000
