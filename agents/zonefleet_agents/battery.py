@@ -3,15 +3,14 @@
 import math
 
 from zonefleet_core.agent import NEVER
-from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.scenario.battery_spec import BatterySpec
 
 
 class Battery:
     """`plan` says what the vehicle will do, and `run_to` accounts for what it has done."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        assert scenario.battery is not None
-        self._spec, self._repair_s = scenario.battery, scenario.faults.repair_s
+    def __init__(self, spec: BatterySpec, repair_s: float) -> None:
+        self._spec, self._repair_s = spec, repair_s
         self.level = self._spec.start
         """A share of the capacity."""
         self.charging = False
@@ -34,9 +33,9 @@ class Battery:
             self.level = permille / 1000
         self._placed = True
 
-    def stays_flat(self, now: float, told_broken: bool) -> bool:
-        """Take the crew's word. It needs as long for a flat battery as for any repair."""
-        if not self.level and not told_broken and now >= self._mended_at:
+    def stays_flat(self, now: float, is_broken: bool) -> bool:
+        """Whether it still waits for the crew, who take as long over it as over any repair."""
+        if not self.level and not is_broken and now >= self._mended_at:
             self.level, self._mended_at = 1.0, NEVER
         return self._mended_at < NEVER
 

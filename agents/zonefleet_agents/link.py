@@ -1,4 +1,16 @@
-"""A vehicle's end of the protocol, whatever moves it: numbering, resends and the round trip."""
+"""A vehicle's end of the protocol, whatever moves the vehicle.
+
+The simulated vehicle and the VDA 5050 bridge are both subclasses of `Link`. It does three jobs,
+each of which is a section of docs/protocol.md:
+
+- "Taking an authority": `take` decides whether a message counts, and updates the legs and the
+  order. It tells the subclass through `placed`, `granted` and `revoked`.
+- "Resends": the subclass sets the fields of its report, and calls `report` when one changes and
+  `repeat` when `report_at` has come. The link numbers the reports, repeats news until it is
+  acknowledged, sends heartbeats, and measures the round trip.
+- "Joining a new run": an invitation looks like a halt to the subclass. If `leaving` is set when
+  it would report `settled`, it calls `leave_run` instead.
+"""
 
 from typing import Literal
 
@@ -18,27 +30,21 @@ _HEARTBEATS_OF_SILENCE = 2
 """How long its own run must have been silent before a vehicle heeds another's invitation."""
 _LEAVING = -1
 """The `halt` that a vehicle gives itself in order to leave its run. No authority has it."""
+_NONE_YET = Authority(messages.VERSION, 0, 0, 0, 0, 0, 0, ())
 
 
 class Link(Agent):
-    """Keeps what the coordinator has granted, and reports until it has been heard.
-
-    A subclass moves the vehicle. It passes each authority to `take`, sets the fields below, calls
-    `report` when they change, and calls `repeat` when `report_at` has come.
-
-    An invitation to join another run looks like a halt. A subclass that finds `leaving` set when
-    it would report `settled` calls `leave_run` instead.
-    """
+    """Keeps what the coordinator has granted, and reports until it has been heard."""
 
     # CPython reaches attributes more slowly once an instance has over 30 without slots.
     __slots__ = (
-        "_ack", "_backoff", "_boot", "_epoch", "_heard_at", "_heartbeat_s", "_mean_ms", "_rtt_ms",
-        "_run", "_seq", "_spread_ms", "_token", "_topic", "_unheard", "against", "at", "backwards",
-        "blocked", "broken", "came_from", "charge_permille", "charging", "claim", "done", "error",
-        "failed", "finishing", "former_run", "halt", "layout", "legs", "loaded", "manual", "meter",
-        "next", "order", "owes_breakdown", "placement", "placement_number", "report_at",
-        "round_trip_s", "settled", "start_after", "start_at", "start_deg", "start_legs",
-        "start_refused", "then", "turned",
+        "_backoff", "_boot", "_heard_at", "_heartbeat_s", "_mean_ms", "_rtt_ms", "_seq",
+        "_spread_ms", "_topic", "_unanswered_seq", "against", "at", "backwards", "blocked",
+        "broken", "came_from", "charge_permille", "charging", "claim", "done", "error", "failed",
+        "finishing", "former_run", "halt", "layout", "legs", "loaded", "manual", "meter", "next",
+        "order", "owes_breakdown", "placement", "placement_number", "report_at", "round_trip_s",
+        "settled", "start_after", "start_at", "start_deg", "start_legs", "start_refused", "taken",
+        "then", "turned",
     )  # fmt: skip
 
     body: Literal["real", "simulated"] | None = None
@@ -47,6 +53,8 @@ class Link(Agent):
     def __init__(self, name: str, boot: int, *subscriptions: str) -> None:
         super().__init__(name, topics.authority(name), *subscriptions)
         # What the coordinator has said.
+        self.taken = _NONE_YET
+        """The last authority that was taken. `order`, `then`, `halt` and `layout` are from it."""
         self.placement: Placement | None = None
         self.legs: list[Leg] = []
         self.order: Order | None = None
@@ -87,8 +95,8 @@ class Link(Agent):
         """A round trip that few exceed."""
         self._topic = topics.report(name)
         self._boot = boot
-        self._seq = self._run = self._epoch = self.placement_number = self._ack = self._token = 0
-        self._unheard = 0
+        self._seq = self.placement_number = 0
+        self._unanswered_seq = 0
         """The `seq` of the last report that must be answered, until it is."""
         self._backoff = 1
         self._heartbeat_s = _FIRST_HEARTBEAT_S
@@ -119,36 +127,31 @@ class Link(Agent):
         return self.halt == _LEAVING
 
     def take(self, now: float, authority: Authority) -> bool:
-        """Take an authority, unless it is stale or not for this boot. Says whether it was."""
+        """Take an authority, or ignore it, and say which. The steps are numbered as in the docs."""
+        last = self.taken
+        # 1. It must be for this boot and, once the vehicle is placed, from its own run.
+        if authority.boot != self._boot:
+            return False
         if not authority.placed:
-            return authority.boot == self._boot and self._take_refusal(now, authority)
-        if authority.epoch == self._epoch:
-            if authority.seq <= self._ack:
-                return False
-        elif authority.epoch < self._epoch:
+            return self._take_refusal(now, authority)
+        if last.run and authority.run != last.run:
             return False
-        if authority.boot != self._boot or (self._run and authority.run != self._run):
+        # 2. It must be newer than the last.
+        if (authority.epoch, authority.seq) <= (last.epoch, last.seq):
             return False
+        # 3. A new placement replaces all that the vehicle holds.
         if authority.placed != self.placement_number:
             if authority.placement is None:
                 return False
             self._start_afresh(now, authority, authority.placement)
+        # 4. Otherwise it may add legs, or take some from a wreck.
         elif authority.at > self.at:
             return False
         elif authority.wreck or authority.at + len(authority.legs) > self.at + len(self.legs):
             self._take_legs(now, authority)
-        self._epoch, self._ack, self._token = authority.epoch, authority.seq, authority.token
-        self.order, self.halt, self.layout = authority.order, authority.halt, authority.layout
-        self.then, self._heard_at = authority.then, now
-        if authority.wreck:
-            self.owes_breakdown = False
-        if authority.pong:
-            rtt_ms = (_stamp(now) - authority.pong) & _U32
-            if rtt_ms or self._mean_ms != 0:
-                self._measure(rtt_ms)
-        if self._unheard and authority.ack >= self._unheard:
-            self._unheard, self._backoff = 0, 1
-            self.report_at = now + self._heartbeat_s
+        # 5. Keep the rest.
+        self._keep(authority)
+        self._take_answer(now, authority)
         return True
 
     def arrive(self) -> None:
@@ -164,11 +167,10 @@ class Link(Agent):
         self.start_legs = tuple(self.legs)
         start_at = (self.legs[0].zone, self.whereabouts(now)[0]) if self.legs else None
         self._restart()
-        self.start_at, self.former_run = start_at, self._run
-        self._run = self._epoch = self._token = self.layout = self.halt = 0
+        self.start_at, self.former_run = start_at, self.taken.run
+        self._keep(_NONE_YET)
         self.at = self.done = self.failed = self.finishing = 0
-        self.order = self.then = self.next = None
-        self._backoff, self._heartbeat_s = 1, _FIRST_HEARTBEAT_S
+        self.next, self._backoff, self._heartbeat_s = None, 1, _FIRST_HEARTBEAT_S
 
     def start_anew(self) -> None:
         """Forget the placement, as in a restart, so as to say `start_at` again."""
@@ -178,7 +180,8 @@ class Link(Agent):
 
     def _restart(self) -> None:
         self._boot = (self._boot + _BOOT_STEP) & _U32
-        self._seq = self._ack = self._unheard = self.placement_number = self.settled = 0
+        self.taken = replace(self.taken, seq=0, placed=0)
+        self._seq = self._unanswered_seq = self.placement_number = self.settled = 0
         self.placement, self.legs, self.meter = None, [], Meter()
         self.claim = self.owes_breakdown = False
 
@@ -192,15 +195,15 @@ class Link(Agent):
         """Send the state. If `urgent`, ask for an answer and resend until there is one."""
         self._seq += 1
         if urgent:
-            self._unheard = self._seq
+            self._unanswered_seq = self._seq
             self.report_at = now + self._resend_s()
-        elif not self._unheard:
+        elif not self._unanswered_seq:
             self.report_at = now + self._heartbeat_s
         self._send(now, urgent)
 
     def repeat(self, now: float) -> None:
         """Resend what has not been answered, or else send a heartbeat."""
-        if not self._unheard:
+        if not self._unanswered_seq:
             self.report(now)
             return
         if self.placement_number:
@@ -220,12 +223,13 @@ class Link(Agent):
 
     def _send(self, now: float, ping: bool) -> None:
         front_mm, speed_mm_s = self.whereabouts(now) if self.legs else (0, 0)
+        taken = self.taken
         # By position: this runs twice for every zone that any vehicle passes.
         report = Report(
-            messages.VERSION, self._boot, self._seq, self._run, self._epoch, self.layout,
-            self.placement_number, self._ack, self.at,
+            messages.VERSION, self._boot, self._seq, taken.run, taken.epoch, self.layout,
+            self.placement_number, taken.seq, self.at,
             self.at + len(self.legs) - 1 if self.legs else self.at, self.next,
-            self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, self._token,
+            self.claim, _stamp(now) if ping else 0, front_mm, speed_mm_s, self.done, taken.token,
             self.settled, self.broken or self.owes_breakdown, self._rtt_ms, self.meter,
             None, None, self.finishing, self.failed, self.blocked, self.manual, self.error,
             self.charge_permille, self.charging,
@@ -250,17 +254,35 @@ class Link(Agent):
             start_backwards=self.backwards,
         )
 
+    def _keep(self, authority: Authority) -> None:
+        self.taken, self.order, self.then = authority, authority.order, authority.then
+        self.halt, self.layout = authority.halt, authority.layout
+
+    def _take_answer(self, now: float, authority: Authority) -> None:
+        """Take what an authority says of the vehicle's own reports."""
+        self._heard_at = now
+        if authority.wreck:
+            self.owes_breakdown = False
+        if authority.pong:
+            rtt_ms = (_stamp(now) - authority.pong) & _U32
+            if rtt_ms or self._mean_ms != 0:
+                self._measure(rtt_ms)
+        if self._unanswered_seq and authority.ack >= self._unanswered_seq:
+            self._unanswered_seq, self._backoff = 0, 1
+            self.report_at = now + self._heartbeat_s
+
     def _take_refusal(self, now: float, authority: Authority) -> bool:
         """Take an answer that places nobody. Says whether it is an invitation that is heeded."""
         if not self.placement_number:
             self.start_refused = authority.refused
             return False
         is_lost = now - self._heard_at >= _HEARTBEATS_OF_SILENCE * self._heartbeat_s
-        if not (authority.join and authority.run != self._run and is_lost):
+        if not (authority.join and authority.run != self.taken.run and is_lost):
             return False
         if self.leaving and not self.owes_breakdown:
             return False
-        self.halt, self.then, self._token = _LEAVING, None, 0
+        rest = replace(self.taken, then=None, token=0, placement=None, confirm=False)
+        self._keep(replace(rest, halt=_LEAVING))
         if self.owes_breakdown and len(self.legs) > 2:
             # The lost coordinator may have heard of the breakdown, and given this zone away.
             self._give_up_last_leg()
@@ -276,7 +298,7 @@ class Link(Agent):
         else:
             self.came_from, self.turned = None, False
         self.backwards, self.against, self.former_run = placement.backwards, placement.against, 0
-        self._run, self.placement_number = authority.run, authority.placed
+        self.placement_number = authority.placed
         self._heartbeat_s = placement.heartbeat_ms / 1000
         self.placement, self.at, self.legs = placement, authority.at, list(authority.legs)
         self.next, self.claim, self.settled = None, False, 0

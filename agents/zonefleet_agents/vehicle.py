@@ -1,4 +1,23 @@
-"""The simulated vehicle: it follows its orders, routes itself, and stays inside what it holds."""
+"""The simulated vehicle: it follows its orders, and stays inside what it holds.
+
+It has no control period. Whenever its legs, its order or its condition change, `_drive` plans the
+whole motion to the next stop in closed form, and works out when each later thing falls due. `_act`
+does what is due, sends one report for all of it, and sets the time to be woken.
+
+| timer | falls due | then the vehicle |
+|---|---|---|
+| `_arrive_at` | as its rear enters the second leg's zone | releases the first (ARR) |
+| `_ask_at` | one round trip before it must brake | claims more road (LEA or GOA) |
+| `_finishing_at` | one round trip before a dwell ends | asks for the next order and zone |
+| `_finish_at` | as a dwell ends | reports `done`, or `failed` if it is jammed |
+| `_settle_at` | as it comes to rest under a halt | reports `settled`, or leaves a lost run |
+
+`Link` decides whether an authority counts. `_take_authority` then goes through what has changed.
+
+Distances are millimetres on an odometer that starts, at each placement, at the start of the first
+leg's zone. The vehicle also keeps the meter of time lost, since only it knows how it would have
+driven with no delay.
+"""
 
 from typing import Any
 
@@ -14,13 +33,14 @@ from zonefleet_core.site.site import Site
 
 
 class Vehicle(Link):
-    """Distances are millimetres on an odometer that each placement sets anew."""
+    """On lanes it chooses its own way, unless the layout has been changed round a wreck."""
 
     __slots__ = (
-        "__dict__", "_announce_at", "_arrive_at", "_ask_at", "_asked_at", "_asks_early", "_ends",
-        "_finish_at", "_finished_at", "_follows", "_goal", "_halted_at", "_held_token", "_jammed",
-        "_most_held", "_navigator", "_removal", "_renewed_at", "_settle_at", "_span_mm", "_stop_mm",
-        "_stretches", "_told_broken", "_towed", "battery", "motion",
+        "__dict__", "_arrive_at", "_ask_at", "_asked_at", "_asks_early", "_broken_by_fault",
+        "_claim_forgotten_at", "_ends", "_finish_at", "_finished_at", "_finishing_at", "_goal",
+        "_goes_by_then", "_halted_at", "_held_token", "_jammed", "_most_held", "_navigator",
+        "_removed_in", "_settle_at", "_span_mm", "_stop_mm", "_stretches", "_towed", "battery",
+        "motion",
     )  # fmt: skip
 
     body = "simulated"
@@ -39,15 +59,16 @@ class Vehicle(Link):
         self._goal: Stop | None = None
         self._stop_mm: int | None = None
         """Where the order's stop is, once it lies in a granted zone."""
-        self._follows = False
+        self._goes_by_then = False
         """Whether the order is done, and `_goal` is that of `then`."""
         self._arrive_at = self._ask_at = self._finish_at = self._settle_at = NEVER
-        self._announce_at = NEVER
-        self._asked_at = self._finished_at = self._renewed_at = self._halted_at = 0.0
-        self._towed = self._told_broken = self._jammed = False
-        self._removal = 0
-        """The `removed` of the last fault."""
-        self.battery = Battery(site.scenario) if site.scenario.battery else None
+        self._finishing_at = NEVER
+        self._asked_at = self._finished_at = self._claim_forgotten_at = self._halted_at = 0.0
+        self._towed = self._broken_by_fault = self._jammed = False
+        self._removed_in = 0
+        """The incident in which the crew took it away, while faults say so."""
+        battery = site.type_of(name).battery
+        self.battery = Battery(battery, site.scenario.faults.repair_s) if battery else None
 
     def start(self, now: float) -> None:
         self.report(now)
@@ -69,8 +90,8 @@ class Vehicle(Link):
         self._act(now, False, False)
 
     def idle_until(self, now: float) -> float:
-        busy = self._unheard or self.battery or self.motion.rest_at > now
-        return now if busy else min(self._finish_at, self._announce_at, self._ask_at)
+        busy = self._unanswered_seq or self.battery or self.motion.rest_at > now
+        return now if busy else min(self._finish_at, self._finishing_at, self._ask_at)
 
     def skip(self, seconds: float) -> None:
         self.wake_at = self.report_at = self.report_at + seconds
@@ -97,12 +118,12 @@ class Vehicle(Link):
         self._towed, self.start_at = True, None
 
     def granted(self, now: float, leg: Leg, waited_s: float) -> None:
-        early = self.finishing and not self._follows
+        early = self.finishing and not self._goes_by_then
         idle = self._goal is None  # It may have asked for hours, and lost nothing by that.
         if now > self.motion.brake_at and now > self._asked_at and not early and not idle:
             self._count_loss(now, leg, waited_s)
         self._append(leg)
-        if self._stop_mm is not None and (self._follows or not _handles(self.order)):
+        if self._stop_mm is not None and (self._goes_by_then or not _is_pick_or_drop(self.order)):
             self._stop_mm = None  # The grant crossed an order to park or wait: it must move on.
 
     def revoked(self) -> None:
@@ -111,66 +132,72 @@ class Vehicle(Link):
         self._stretches.append((self._ends[-1], self.legs[-1].zone_mm_s))
 
     def _take_authority(self, now: float, authority: Authority) -> None:
-        order, layout, stuck = self.order, self.layout, self.owes_breakdown
-        epoch, halt, placed = self._epoch, self.halt, self.placement_number
-        held, round_trip_s = len(self.legs), self.round_trip_s
+        """One step for each thing that an authority can change."""
+        before, held, round_trip_s = self.taken, len(self.legs), self.round_trip_s
+        owed_breakdown = self.owes_breakdown
         if not self.take(now, authority):
             return
+        told = self.taken
         if authority.queues and authority.legs and self._navigator is not None:
             self._navigator.hear_queues(authority.legs[-1].zone, authority.queues)
-        new_order = self.order is not order and self.order != order
-        usual = not (new_order or stuck or halt or self.halt or self.then or authority.token)
-        if usual and self.layout == layout and self._epoch == epoch and not authority.placement:
+        if not owed_breakdown and _is_routine(before, told):
             if len(self.legs) != held or self.round_trip_s != round_trip_s:
                 self._drive(now)
-            self._act(now, False, authority.confirm)
+            self._act(now, False, told.confirm)
             return
-        if self._towed and self.placement_number != placed:
-            if authority.wreck and self.legs:
-                self.towed(now)  # This placement is older than the removal.
-            else:
-                self._towed, self.broken = False, self._told_broken
-        if self.halt != halt:
-            self._count_halt(now, halt)
-        if self.layout != layout or self._epoch != epoch:
-            self._renewed_at = now
-        claimed = self.claim
-        if new_order:
-            self._take_order(now, order)
-        news = stuck and not self.owes_breakdown
-        if new_order or self.layout != layout:
+        # "Taking an authority", step 6: a placement and a token are answered until that is heard.
+        is_news = told.placement is not None or told.token != 0
+        # "Emergencies": a placement ends a removal, and `wreck` ends the duty to report `broken`.
+        if self._towed and told.placed != before.placed:
+            self._end_tow(now, told)
+        is_news |= owed_breakdown and not self.owes_breakdown
+        if told.halt != before.halt:
+            self._count_halt(now, before.halt)
+        # "Restarts" and "Route": in a new epoch or layout the coordinator has forgotten the claim.
+        if (told.epoch, told.layout) != (before.epoch, before.layout):
+            self._claim_forgotten_at = now
+        # "Orders" and "Route": the way on must be chosen again, and a claim said again.
+        if told.order != before.order or told.layout != before.layout:
             self.next = None
-            news = news or claimed
-        if self.halt:
+            is_news |= self.claim
+        if told.order != before.order:
+            self._take_order(now, before.order)
+        # "Halt", and "Hiding the delay".
+        if told.halt:
             self.claim, self.finishing = False, 0
-        elif self.then is not None:
-            self._follow(now)
+        elif told.then is not None:
+            self._go_by_then(now)
         self._drive(now)
-        news = news or authority.token != 0 or authority.placement is not None
-        self._act(now, news, authority.confirm)
+        self._act(now, is_news, told.confirm)
+
+    def _end_tow(self, now: float, told: Authority) -> None:
+        if told.wreck and self.legs:
+            self.towed(now)  # This placement is older than the removal.
+        else:
+            self._towed, self.broken = False, self._broken_by_fault
 
     def _take_order(self, now: float, before: Order | None) -> None:
-        goal, stop_mm, followed = _goal_of(self.order), self._stop_mm, self._follows
+        goal, stop_mm, went_by_then = _goal_of(self.order), self._stop_mm, self._goes_by_then
         if before is not None and before.n in (self.done, self.failed):
-            since = max(self._finished_at, self.motion.rest_at if followed else 0.0)
-            if now > since and (stop_mm is not None or not followed):
+            since = max(self._finished_at, self.motion.rest_at if went_by_then else 0.0)
+            if now > since and (stop_mm is not None or not went_by_then):
                 self.count(network_s=now - since)
         self._forget_stop()
-        if goal == self._goal and _handles(self.order) and stop_mm == self.motion.stop:
+        if goal == self._goal and _is_pick_or_drop(self.order) and stop_mm == self.motion.stop:
             self._stop_mm = stop_mm  # It bears `then` out, or repeats an order that failed.
-        self._goal, self._follows = goal, False
-        if self.order is not None and _handles(self.order) and not self._awaits_order():
+        self._goal, self._goes_by_then = goal, False
+        if self.order is not None and _is_pick_or_drop(self.order) and not self._awaits_order():
             self.loaded = self.order.action == "drop"
-        self.claim = self.claim and followed
+        self.claim = self.claim and went_by_then
 
     def _forget_stop(self) -> None:
         self._stop_mm, self._finish_at, self.finishing = None, NEVER, 0
 
-    def _follow(self, now: float) -> None:
+    def _go_by_then(self, now: float) -> None:
         """Drive by `then`, once the pick or drop is done."""
-        if self.then is not None and 0 < self.finishing == self.done and not self._follows:
+        if self.then is not None and 0 < self.finishing == self.done and not self._goes_by_then:
             self.count(network_s=now - self._finished_at)
-            self._goal, self._stop_mm, self._follows = _goal_of(self.then), None, True
+            self._goal, self._stop_mm, self._goes_by_then = _goal_of(self.then), None, True
             self._finished_at = self._asked_at = now
 
     def _take_hindrance(self, now: float, blocked: bool, manual: bool) -> None:
@@ -182,24 +209,27 @@ class Vehicle(Link):
         self._act(now, True, False)
 
     def _take_fault(self, now: float, fault: Fault) -> None:
-        self._told_broken, self._jammed = fault.broken, fault.jammed
+        self._broken_by_fault, self._jammed = fault.broken, fault.jammed
         if (fault.blocked, fault.manual) != (self.blocked, self.manual):
             self._take_hindrance(now, fault.blocked, fault.manual)
-        if fault.removed != self._removal:
-            self._removal = fault.removed
+        if fault.removed != self._removed_in:
+            self._removed_in = fault.removed
             if fault.removed and (self.legs or not self.placement_number):
                 self.towed(now)
         flat = self.battery is not None and self.battery.stays_flat(now, fault.broken)
         if (fault.broken or self._towed or flat) == self.broken:
             return
-        if not self.broken:
-            self.motion.freeze(now)
-            self._forget_stop()
-            self.fail()
-        else:
+        if self.broken:
             self.broken = False
+        else:
+            self._break_down(now)
         self._drive(now)
         self._act(now, True, False)
+
+    def _break_down(self, now: float) -> None:
+        self.motion.freeze(now)
+        self._forget_stop()
+        self.fail()
 
     def _append(self, leg: Leg) -> None:
         ends, stretches = self._ends, self._stretches
@@ -218,19 +248,21 @@ class Vehicle(Link):
     def _drive(self, now: float) -> None:
         """Plan the motion to the order's stop, or else to the end of what is held."""
         if self.broken or self.owes_breakdown or self.blocked or self.manual or not self.legs:
-            self._arrive_at = self._ask_at = self._settle_at = self._announce_at = NEVER
+            self._arrive_at = self._ask_at = self._settle_at = self._finishing_at = NEVER
             return
         goal, motion = self._goal, self.motion
         if self._stop_mm is None and goal is not None and self.legs[-1].zone == goal.zone:
             self._find_stop(now, goal)
         stop_mm = self._stop_mm
-        if stop_mm is None or (self.halt and (self._awaits_order() or not _handles(self.order))):
+        if stop_mm is None or (
+            self.halt and (self._awaits_order() or not _is_pick_or_drop(self.order))
+        ):
             stop_mm = self._ends[-1]
         if stop_mm != motion.stop:
             motion.plan(now, self._stretches, stop_mm)
         if self._stop_mm is not None and self._finish_at == NEVER:
             order = self.order
-            if order and _handles(order) and not self._awaits_order():
+            if order and _is_pick_or_drop(order) and not self._awaits_order():
                 self._finish_at = max(now, motion.rest_at) + order.dwell_ms / 1000
         settling = self.halt and self.halt != self.settled and stop_mm == self._ends[-1]
         if settling and self.leaving and self._finish_at != NEVER:
@@ -245,12 +277,13 @@ class Vehicle(Link):
             self._stop_mm, self.claim = stop_mm, False
 
     def _awaits_order(self) -> bool:
+        """Whether it has no order, or has finished with the one that it has."""
         return self.order is None or self.order.n in (self.done, self.failed)
 
     def _schedule(self) -> None:
         """Work out when the next ARR and the next claim are due."""
         legs, motion = self.legs, self.motion
-        self._arrive_at = self._ask_at = self._announce_at = NEVER
+        self._arrive_at = self._ask_at = self._finishing_at = NEVER
         if len(legs) > 1:
             inside_mm = self._ends[1] - legs[1].zone_mm + self._span_mm
             if inside_mm <= motion.stop:
@@ -260,14 +293,14 @@ class Vehicle(Link):
         lead_s = self.round_trip_s * (2 if self._held_token and legs[-1].at_crossing else 1)
         if self._stop_mm is not None:
             if lead_s and not self.finishing and self.placement and self.placement.ahead:
-                self._announce_at = self._finish_at - lead_s
+                self._finishing_at = self._finish_at - lead_s
         elif len(legs) < self._most_held and (self.finishing or not self._awaits_order()):
             self._ask_at = -NEVER if self._asks_early else motion.brake_at - lead_s
 
-    def _announce(self, now: float) -> None:
+    def _report_finishing(self, now: float) -> None:
         """Ask for the next order and zone, so that they come as the dwell ends."""
         assert self.order and self.placement and self._stop_mm is not None
-        self.finishing, self._announce_at = self.order.n, NEVER
+        self.finishing, self._finishing_at = self.order.n, NEVER
         onward = Motion(self.placement.accel_mm_s2, self.placement.brake_mm_s2, 0, self._stop_mm)
         onward.plan(0, self._stretches, self._ends[-1])
         if self._asks_early or onward.brake_at <= self._finish_at - now:
@@ -279,13 +312,16 @@ class Vehicle(Link):
             self.failed, self.finishing, self.claim = order.n, 0, False
         else:
             self.done, self.loaded = order.n, order.action == "pick"
-            self._follow(now)
+            self._go_by_then(now)
         self._drive(now)
 
     def _act(self, now: float, urgent: bool, tell: bool) -> None:
-        """Do all that is due, and send one report for it."""
-        if self._announce_at <= now:
-            self._announce(now)
+        """Do all that is due, and send one report for it.
+
+        That report is sent in any case if `tell` is set, and repeated until heard if `urgent` is.
+        """
+        if self._finishing_at <= now:
+            self._report_finishing(now)
             urgent = True
         if self._finish_at <= now and self.order is not None:
             self._finish(now, self.order)
@@ -320,7 +356,7 @@ class Vehicle(Link):
             wake_at = self._ask_at
         if self._stop_mm is not None or self.halt or self.battery is not None:
             due_at = self.battery.due_at if self.battery else NEVER
-            wake_at = min(wake_at, self._finish_at, self._settle_at, self._announce_at, due_at)
+            wake_at = min(wake_at, self._finish_at, self._settle_at, self._finishing_at, due_at)
         self.wake_at = wake_at
 
     def _cannot_settle(self) -> bool:
@@ -333,7 +369,7 @@ class Vehicle(Link):
             self.legs.clear()
         super().leave_run(now)
         self._forget_stop()
-        self._goal, self._follows, self.charging = None, False, False
+        self._goal, self._goes_by_then, self.charging = None, False, False
         self._drive(now)
         if self.battery is not None:
             self.battery.switch_off()
@@ -344,9 +380,7 @@ class Vehicle(Link):
         battery.run_to(now)
         charges = bool(self.order and self.order.charge) and motion.stop == self._stop_mm
         if not battery.level and not self.broken and not (charges and motion.rest_at <= now):
-            motion.freeze(now)
-            self._forget_stop()
-            self.fail()
+            self._break_down(now)
             self._drive(now)
         if self.broken or not self.legs:
             battery.switch_off()
@@ -368,16 +402,24 @@ class Vehicle(Link):
         since = max(self.motion.brake_at, self._asked_at)
         lost_s = self.motion.lost_s(since, now, leg.turn_mm_s or leg.zone_mm_s)
         # The coordinator counts `waited_s` anew when it has forgotten the claim.
-        waited_s += max(self._renewed_at - self._asked_at, 0.0)
+        waited_s += max(self._claim_forgotten_at - self._asked_at, 0.0)
         # `waited_s` is in whole milliseconds, so a smaller remainder is no sign of delay.
         share = 1.0 if now - since - waited_s < 0.002 else waited_s / (now - since)
         traffic_s = lost_s * share
         self.count(traffic_s=traffic_s, network_s=lost_s - traffic_s)
 
 
+def _is_routine(before: Authority, told: Authority) -> bool:
+    """Whether `told` brings nothing but a grant or an answer, as most authorities do."""
+    if before.halt or told.halt or told.then or told.token or told.placement:
+        return False
+    same_order = told.order is before.order or told.order == before.order
+    return same_order and told.layout == before.layout and told.epoch == before.epoch
+
+
 def _goal_of(order: Order | None) -> Stop | None:
     return Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
 
 
-def _handles(order: Order | None) -> bool:
+def _is_pick_or_drop(order: Order | None) -> bool:
     return order is not None and order.action in ("pick", "drop")

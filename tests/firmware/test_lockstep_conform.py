@@ -10,7 +10,7 @@ from helpers.faulty_vehicles import FAULTS
 from helpers.live_runs import assert_refused, cli
 from helpers.lockstep_peers import connected, free_port
 from zonefleet._conform.cases import CASES, select
-from zonefleet._conform.lockstep_host import examine
+from zonefleet._conform.hosts import examine_in_lockstep
 from zonefleet._lockstep.lines import line_to
 
 
@@ -37,7 +37,7 @@ def test_a_faulty_client_fails_its_case_by_its_rule(site, name):
         line_to("agv-1", f"tcp:{port}") as line,
         connected(port, lambda vehicle, boot: kind(vehicle, site, boot)),
     ):
-        (verdict,) = examine(line, select([case]))
+        (verdict,) = examine_in_lockstep(line, select([case]))
     assert verdict.failure is not None and verdict.failure.rule == rule, str(verdict)
 
 
@@ -46,7 +46,7 @@ def test_a_crash_fails_one_case_with_its_output_and_spares_the_next(c_vehicle, t
     first = 'touch "$1"; dd bs=4096 count=8 status=none | "$0"; echo oops >&2; exit 9'
     command = "sh", "-c", f'test -e "$1" && exec "$0"; {first}', c_vehicle, tmp_path / "started"
     with line_to("agv-1", command) as line:
-        crashed, spared = examine(line, select(["plain-trip", "halt"]))
+        crashed, spared = examine_in_lockstep(line, select(["plain-trip", "halt"]))
     assert (crashed.failure.rule, crashed.failure.detail) == ("alive", "it exited with status 9")
     assert crashed.failure.output[-1] == "oops"
     assert (spared.failure, spared.skipped) == (None, None)

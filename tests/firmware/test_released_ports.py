@@ -7,7 +7,7 @@ import pytest
 from helpers.firmware_kit import FIRMWARE, make
 from helpers.releases import released
 from zonefleet._conform.cases import select
-from zonefleet._conform.lockstep_host import examine
+from zonefleet._conform.hosts import examine_in_lockstep
 from zonefleet._lockstep.lines import line_to
 
 
@@ -21,5 +21,7 @@ def test_a_released_port_builds_on_this_core(commit, tmp_path, sanitized):
     assert built.returncode == 0, built.stderr
     if (source / "frames").exists():
         with line_to("agv-1", [str(tmp_path / "out/zonefleet-vehicle"), "--lockstep"]) as line:
-            verdicts = list(examine(line, select(["plain-trip", "order-ahead", "breakdown"])))
+            verdicts = list(
+                examine_in_lockstep(line, select(["plain-trip", "order-ahead", "breakdown"]))
+            )
         assert [verdict.failure for verdict in verdicts] == [None] * 3

@@ -71,7 +71,9 @@ misreads("AlwaysGoesAhead", "no-go-ahead", "claim", figures(go_ahead=True))
 misreads("IgnoresHalt", "halt", "halt", lambda _, a: replace(a, halt=0))
 misreads("KeepsTheThirdZone", "breakdown", "holds", lambda _, a: replace(a, wreck=False))
 misreads("ObeysAnyBoot", "foreign-messages", "own", lambda v, a: replace(a, boot=v._boot))
-misreads("ObeysAnyRun", "foreign-messages", "own", lambda v, a: replace(a, run=v._run or a.run))
+misreads(
+    "ObeysAnyRun", "foreign-messages", "own", lambda v, a: replace(a, run=v.taken.run or a.run)
+)
 misreads("MiscountsLegs", "grant-crosses-arrival", "holds", lambda v, a: replace(a, at=v.at))
 misreports("KeepsTheToken", "held-token", "token", lambda r: replace(r, token=0))
 misreports("ObeysAnotherRun", "join", "echo", lambda r: replace(r, run=5))
@@ -89,21 +91,21 @@ class NeverResends(Vehicle):
 @fails("stale-messages", "fresh")
 class TakesStale(Vehicle):
     def take(self, now, authority):
-        self._ack = 0
+        self.taken = replace(self.taken, seq=0)
         return super().take(now, authority)
 
 
 @fails("lost-authorities", "answer")
 class AllowsNoGap(Vehicle):
     def take(self, now, authority):
-        gap = self.placement_number and authority.seq > self._ack + 1
+        gap = self.placement_number and authority.seq > self.taken.seq + 1
         return not gap and super().take(now, authority)
 
 
 @fails("repeated-messages", "boot")
 class RebootsOnARepeat(Vehicle):
     def take(self, now, authority):
-        self._boot += (authority.epoch, authority.seq) == (self._epoch, self._ack)
+        self._boot += (authority.epoch, authority.seq) == (self.taken.epoch, self.taken.seq)
         return super().take(now, authority)
 
 
@@ -137,7 +139,7 @@ class SubscribesOnce(Vehicle):
 @fails("coordinator-restart", "epoch")
 class IgnoresEpochs(Vehicle):
     def take(self, now, authority):
-        return authority.seq > self._ack and super().take(now, authority)
+        return authority.seq > self.taken.seq and super().take(now, authority)
 
 
 @fails("coordinator-restart", "epoch")

@@ -145,14 +145,14 @@ def examine(new_client, *names, stalls=lambda now: 0, patience_s=10, noise_mm=0)
     host.add(OnTheWire(new_client(boot), stalls))
     while not examiner.finished:
         host.run(host.now + 0.5)
-        if examiner.bench.errand == "broker":
+        if examiner.bench.restart_due == "broker":
             host.bus_up = False
             host.run(host.now + 5)
             host.bus_up = True
             if not getattr(host.agents["agv-1"].client, "subscribes_again", True):
                 host.agents["agv-1"].receive = lambda *_: None
-        elif examiner.bench.errand == "client":
+        elif examiner.bench.restart_due == "client":
             boot += 1
             host.add(OnTheWire(new_client(boot), stalls))
-        examiner.bench.errand = None
+        examiner.bench.restart_due = None
     return {verdict.case: verdict for verdict in examiner.verdicts}

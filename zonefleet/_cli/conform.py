@@ -20,7 +20,7 @@ from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.hosts.mqtt.address import Address
 
 if TYPE_CHECKING:
-    from zonefleet._conform.hosts import Session
+    from zonefleet._conform.hosts import BrokerExamination
     from zonefleet._lockstep.lines import Line
 
 Judged = Callable[[Verdict], None]
@@ -83,7 +83,7 @@ def command(
     key_file: options.KeyFile = None,
 ) -> None:
     """Take a vehicle's client through the protocol, case by case, and say which rule it breaks."""
-    from zonefleet._conform.hosts import Session
+    from zonefleet._conform.hosts import BrokerExamination
     from zonefleet_core.hosts.live import checked_name
 
     cases = select(case or (), skip or ())
@@ -109,20 +109,20 @@ def command(
         raise InputError("--host and --port are for the runner's own broker, not with --broker")
     else:
         where = options.address(broker, user, password_file, ca_file, cert_file, key_file)
-    session = Session(client or (), cases, where, site, vehicle, speed, patience, noise)
+    session = BrokerExamination(client or (), cases, where, site, vehicle, speed, patience, noise)
     _report(cases, junit_file, lambda judged: _live(session, judged))
 
 
 def _in_lockstep(line: "Line", cases: Sequence[Case], noise_mm: int, judged: Judged) -> None:
-    from zonefleet._conform.lockstep_host import examine
+    from zonefleet._conform.hosts import examine_in_lockstep
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), line:
-        for verdict in examine(line, cases, noise_mm):
+        for verdict in examine_in_lockstep(line, cases, noise_mm):
             judged(verdict)
 
 
-def _live(session: "Session", judged: Judged) -> None:
+def _live(session: "BrokerExamination", judged: Judged) -> None:
     from zonefleet._run.live.process import serve
 
     def listening(address: Address) -> None:

@@ -1,4 +1,8 @@
-"""The verbs that cases are written in. A case is a generator that yields whenever it waits."""
+"""The steps that cases are written in: place the vehicle, give an order, wait for a claim.
+
+A case is a generator. It yields whenever it waits, and the examiner resumes it after each report
+and once a second. A step that waits names the rule that is broken if the wait is in vain.
+"""
 
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
@@ -9,11 +13,11 @@ from msgspec.structs import replace
 
 from zonefleet._checks.vehicles.driving import unrest
 from zonefleet._checks.vehicles.rules import Rule, Violation, require
-from zonefleet._conform.scripted_coordinator import Peer
+from zonefleet._conform.scripted_coordinator import ScriptedCoordinator
 from zonefleet_core.protocol.messages import Action, Authority, Leg, Order, Placement, Report
 
 Script = Generator[None, None, None]
-Errand = Literal["broker", "client"]
+Restartable = Literal["broker", "client"]
 """What a case may need its host to restart."""
 
 SPAN_MM = 10_000
@@ -33,7 +37,7 @@ class Case:
     """The script's name is the case's, and its docstring says what happens."""
 
     script: Callable[["Bench"], Script]
-    restarts: Errand | None = None
+    restarts: Restartable | None = None
 
     @property
     def name(self) -> str:
@@ -54,10 +58,10 @@ def zone(name: str, length_mm: int = 14_000, turn_mm: int = 0, crossing: bool = 
 class Bench:
     """A client has `patience_s` for each step, on top of the time to drive it."""
 
-    def __init__(self, peer: Peer, speed: float, patience_s: float) -> None:
-        self.peer = peer
-        self.errand: Errand | None = None
-        """The host carries it out, and then clears it."""
+    def __init__(self, coordinator: ScriptedCoordinator, speed: float, patience_s: float) -> None:
+        self.coordinator = coordinator
+        self.restart_due: Restartable | None = None
+        """The host restarts it, and then clears this."""
         self.limit_s = _DRIVING_S + patience_s
         self.figures = Placement(
             0, SPAN_MM, 2000, 2500, _NO_HEARTBEAT_MS, round(speed * 1000), True, False
@@ -67,59 +71,59 @@ class Bench:
     @property
     def state(self) -> Authority:
         """What the coordinator would say now."""
-        return self.peer.state
+        return self.coordinator.state
 
     @property
     def report(self) -> Report:
         """The newest report since the vehicle was placed."""
-        assert self.peer.report is not None
-        return self.peer.report
+        assert self.coordinator.report is not None
+        return self.coordinator.report
 
     def wait(self, rule: Rule, what: str, ready: Callable[[], object]) -> Script:
         """Go on once `ready()` is true. If that takes too long, `rule` is broken."""
-        deadline = self.peer.now + self.limit_s
+        deadline = self.coordinator.now + self.limit_s
         while not ready():
-            if self.peer.now > deadline:
-                rule, event = self.peer.suspect or (rule, "")
+            if self.coordinator.now > deadline:
+                rule, event = self.coordinator.on_trial or (rule, "")
                 lapse = f"it never {what}, in {self.limit_s:.0f} s{self._whereabouts()}"
                 raise Violation(rule, f"after {event}, " * bool(event) + lapse)
             yield
 
     def until(self, rule: Rule, what: str, holds: Callable[[Report], object]) -> Script:
         """Wait for a report that `holds`."""
-        yield from self.wait(rule, what, lambda: self.peer.report and holds(self.report))
+        yield from self.wait(rule, what, lambda: self.coordinator.report and holds(self.report))
 
     def probing(self, script: Script) -> Script:
         """Run `script`, and keep asking for reports, so as to see how the vehicle moves."""
-        due = self.peer.now + _PROBE_S
+        due = self.coordinator.now + _PROBE_S
         for _ in script:
-            if self.peer.now >= due:
-                self.peer.tell()
-                due = self.peer.now + _PROBE_S
+            if self.coordinator.now >= due:
+                self.coordinator.tell()
+                due = self.coordinator.now + _PROBE_S
             yield
 
     def pause(self, time_s: float) -> Script:
         """Give the client time to do what it should not."""
-        end = self.peer.now + time_s
-        while self.peer.now < end:
+        end = self.coordinator.now + time_s
+        while self.coordinator.now < end:
             yield
 
-    def restart(self, errand: Errand) -> Script:
+    def restart(self, what: Restartable) -> Script:
         """Have the host restart the broker or the client."""
-        self.peer.transcript.add(self.peer.now, "restart", f"of the {errand}")
-        if errand == "client":
-            self.peer.forget_client()
-        self.errand = errand
-        while self.errand is not None:
+        self.coordinator.transcript.add(self.coordinator.now, "restart", f"of the {what}")
+        if what == "client":
+            self.coordinator.forget_client()
+        self.restart_due = what
+        while self.restart_due is not None:
             yield
 
     def contact(self) -> Script:
         """Wait for a client that has just started."""
-        yield from self.wait("alive", "reported", lambda: self.peer.latest)
+        yield from self.wait("alive", "reported", lambda: self.coordinator.latest)
 
     def confirm(self, rule: Rule = "answer", **changes: Any) -> Script:
         """Change the state, and wait until the vehicle has taken it."""
-        seq = self.peer.tell(**changes)
+        seq = self.coordinator.tell(**changes)
         yield from self.until(rule, f"acknowledged authority {seq}", lambda r: r.ack >= seq)
 
     def place(self, *legs: Leg, front_mm: int | None = None, **changes: Any) -> Script:
@@ -131,26 +135,28 @@ class Bench:
         if front_mm is None:
             front_mm = legs[0].zone_mm if legs else 0
         fields = {"legs": legs, "order": None, "halt": 0, "wreck": False, "token": 0, **changes}
-        self.peer.place(replace(self.figures, front_mm=front_mm, **figures), then=None, **fields)
+        self.coordinator.place(
+            replace(self.figures, front_mm=front_mm, **figures), then=None, **fields
+        )
         yield from self.until("placement", "reported the new `placed`", lambda report: True)
 
     def order(self, action: Action, goal: str, after: str | None = None, short_mm: int = 0) -> None:
         """Give a new order."""
-        assert self.peer.latest is not None
-        self._orders = max(self._orders, self.peer.latest.done) + 1
+        assert self.coordinator.latest is not None
+        self._orders = max(self._orders, self.coordinator.latest.done) + 1
         dwell_ms = DWELL_MS if action in ("pick", "drop") else 0
-        self.peer.tell(
+        self.coordinator.tell(
             order=Order(self._orders, action, goal, after, short_mm, dwell_ms), then=None
         )
 
     def grant(self, leg: Leg) -> None:
         """Add a zone to what the vehicle holds."""
-        self.peer.tell(legs=(*self.state.legs, leg), token=0)
+        self.coordinator.tell(legs=(*self.state.legs, leg), token=0)
 
     def halt(self, **changes: Any) -> None:
         """Tell the vehicle to settle."""
         self._halts += 1
-        self.peer.tell(halt=self._halts, **changes)
+        self.coordinator.tell(halt=self._halts, **changes)
 
     def claims(self, report: Report) -> bool:
         """Whether `report` wants the zone after all that have been granted."""
@@ -181,7 +187,7 @@ class Bench:
 
     def await_rest(self, rule: Rule) -> Script:
         """Wait until the vehicle stands at the end of what it holds."""
-        legs, noise_mm = self.state.legs[-1:], self.peer.noise_mm
+        legs, noise_mm = self.state.legs[-1:], self.coordinator.noise_mm
         what = f"came to rest at the end of {legs[0].zone!r}"
         yield from self.probing(
             self.until(rule, what, lambda r: self.arrived(r) and not unrest(r, legs, noise_mm))
@@ -205,38 +211,40 @@ class Bench:
 
         A client that was held up may have arrived before it could ask, so it gets many chances.
         """
-        deadline = self.peer.now + self.limit_s
+        deadline = self.coordinator.now + self.limit_s
         for number in count(2):
             yield from self.await_claim()
             if self.report.at < self.report.upto:
                 return
-            require(self.peer.now < deadline, "claim", "it never claimed while it held two zones")
+            require(
+                self.coordinator.now < deadline, "claim", "it never claimed while it held two zones"
+            )
             self.grant(zone(f"a.{number}", SHORTEST_MM))
 
     def await_reports(self, rule: Rule, what: str, times: int) -> Script:
         """Wait for reports that no authority has called for."""
-        yield from self.until("answer", "confirmed", lambda r: r.ack >= self.peer.told)
+        yield from self.until("answer", "confirmed", lambda r: r.ack >= self.coordinator.told)
         for _ in range(times):
             yield from self._await_later(rule, what, self.report.seq)
 
     def tempt(self, rule: Rule, baits: Iterable[tuple[str, Authority | bytes]]) -> Script:
         """Send each bait, by its description, and see that nothing comes of it."""
         for description, bait in baits:
-            self.peer.suspect = rule, description
-            self.peer.send_aside(bait, description)
+            self.coordinator.on_trial = rule, description
+            self.coordinator.send_aside(bait, description)
             yield from self.pause(_PROBE_S)
             yield from self.confirm()
-        self.peer.suspect = None
+        self.coordinator.on_trial = None
 
     def _await_later(self, rule: Rule, what: str, seq: int) -> Script:
         yield from self.until(rule, what, lambda report: report.seq > seq)
 
     def _whereabouts(self) -> str:
-        report, state = self.peer.report, self.state
+        report, state = self.coordinator.report, self.state
         legs = state.legs[report.at - state.at :] if report and report.at >= state.at else ()
         if report is None or not legs:
             return ""
-        off = unrest(report, legs, self.peer.noise_mm) or "it rests there"
+        off = unrest(report, legs, self.coordinator.noise_mm) or "it rests there"
         return f"; as to the end of {legs[-1].zone!r}, {off}"
 
     @property

@@ -6,8 +6,8 @@ from typing import Any
 
 from zonefleet._checks.vehicles.rules import Violation
 from zonefleet._checks.vehicles.verdicts import Failure, Verdict
-from zonefleet._conform.bench import HEARTBEAT_MS, Bench, Case, Errand, Script, zone
-from zonefleet._conform.scripted_coordinator import Peer
+from zonefleet._conform.bench import HEARTBEAT_MS, Bench, Case, Restartable, Script, zone
+from zonefleet._conform.scripted_coordinator import ScriptedCoordinator
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol import topics, wire
@@ -21,7 +21,7 @@ _CANNOT_RESTART = {
 
 
 class Examiner(Agent):
-    """Its host carries out `bench.errand`, for those that it says it `can_restart`.
+    """Its host restarts what `bench.restart_due` names, and says beforehand what it `can_restart`.
 
     A client that cannot be restarted is a device, and is awaited for as long as it takes.
     """
@@ -32,15 +32,15 @@ class Examiner(Agent):
         self,
         vehicle: str,
         cases: Sequence[Case],
-        can_restart: Collection[Errand],
+        can_restart: Collection[Restartable],
         speed: float,
         patience_s: float,
         noise_mm: int = 0,
     ) -> None:
         # By this name, the coordinator's credentials fit it.
         super().__init__("coordinator", topics.report(vehicle), topics.STATUS)
-        self._peer = Peer(vehicle, self.outbox.append, noise_mm)
-        self.bench = Bench(self._peer, speed, patience_s)
+        self._coordinator = ScriptedCoordinator(vehicle, self.outbox.append, noise_mm)
+        self.bench = Bench(self._coordinator, speed, patience_s)
         self.verdicts: list[Verdict] = []
         self.finished = False
         self.client_end: str | None = None
@@ -57,23 +57,23 @@ class Examiner(Agent):
         if topic == topics.STATUS:
             raise InputError("--site: a coordinator is running there; choose another site")
         if not self.finished:
-            self._peer.now = now
+            self._coordinator.now = now
             try:
-                self._peer.hear(message)
+                self._coordinator.hear(message)
             except Violation as violation:
                 self._go_on(violation)
             else:
                 self._go_on()
-            self._peer.answer_ping()
+            self._coordinator.answer_ping()
 
     def wake(self, now: float) -> None:
-        self._peer.now = now
-        self._peer.repeat()
+        self._coordinator.now = now
+        self._coordinator.repeat()
         end, self.client_end = self.client_end, None
         if end is None:
             self._go_on()
         else:
-            rule, event = self._peer.suspect or ("alive", "")
+            rule, event = self._coordinator.on_trial or ("alive", "")
             self._go_on(Violation(rule, f"after {event}, " * bool(event) + f"it {end}"))
         self.wake_at = NEVER if self.finished else now + _TICK_S
 
@@ -87,22 +87,26 @@ class Examiner(Agent):
             self.finished = True
 
     def _examine(self) -> Script:
-        peer, failed, unreachable = self._peer, False, False
+        coordinator, failed, unreachable = self._coordinator, False, False
         for case in self._cases:
             if unreachable:
                 self.verdicts.append(Verdict(case.name, skipped="the client cannot be reached"))
             elif case.restarts and case.restarts not in self._can_restart:
                 self.verdicts.append(Verdict(case.name, skipped=_CANNOT_RESTART[case.restarts]))
             else:
-                began, failure = peer.now, None
+                began, failure = coordinator.now, None
                 try:
                     yield from self._prepare(failed)
-                    began = peer.now
+                    began = coordinator.now
                     yield from case.script(self.bench)
                 except Violation as violation:
-                    failure = Failure(violation.rule, violation.detail, peer.transcript.lines())
-                failed, unreachable = failure is not None, peer.latest is None
-                self.verdicts.append(Verdict(case.name, (peer.now - began) / self._speed, failure))
+                    failure = Failure(
+                        violation.rule, violation.detail, coordinator.transcript.lines()
+                    )
+                failed, unreachable = failure is not None, coordinator.latest is None
+                self.verdicts.append(
+                    Verdict(case.name, (coordinator.now - began) / self._speed, failure)
+                )
         if not unreachable and "client" not in self._can_restart:
             # With a heartbeat, so that the next examination finds the device.
             with suppress(Violation):
@@ -111,12 +115,12 @@ class Examiner(Agent):
 
     def _prepare(self, failed: bool) -> Script:
         """Keep what went wrong in one case out of the next, as far as that can be done."""
-        peer, is_ours = self._peer, "client" in self._can_restart
-        peer.begin_case()
+        coordinator, is_ours = self._coordinator, "client" in self._can_restart
+        coordinator.begin_case()
         if failed and is_ours:
             yield from self.bench.restart("client")
-        elif failed and peer.latest is not None:
-            peer.rise_above(peer.latest)
-        while not is_ours and peer.latest is None:
+        elif failed and coordinator.latest is not None:
+            coordinator.rise_above(coordinator.latest)
+        while not is_ours and coordinator.latest is None:
             yield
         yield from self.bench.contact()

@@ -1,23 +1,38 @@
-"""An examination on a broker: the host that does the examiner's errands."""
+"""The two ways to hold an examination: on a broker, and in lockstep.
+
+Each gives the examiner a clock and a way to the client, and restarts the broker or the client
+when a case asks for that.
+"""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Sequence
+import time
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from itertools import count
 
 from zonefleet._checks.vehicles.verdicts import Verdict
-from zonefleet._conform.bench import Case, Errand
+from zonefleet._conform.bench import Case, Restartable
 from zonefleet._conform.examiner import Examiner
+from zonefleet._lockstep.caller import Caller, FirmwareError
+from zonefleet._lockstep.firmware import Firmware
+from zonefleet._lockstep.lines import Line
 from zonefleet._lockstep.program import Program
 from zonefleet._run.live.brokers import Broker
+from zonefleet_core.agent import NEVER, stream
 from zonefleet_core.hosts.live import LiveHost
 from zonefleet_core.hosts.mqtt.connection import Address
+from zonefleet_core.hosts.virtual import VirtualHost
 
 _POLL_S = 0.02
+_LOCKSTEP_PATIENCE_S = 10.0
+"""Simulated, and short: no machine is slow in lockstep."""
+_STEP_S = 0.5
+_BROKER_DOWN_S = 5.0
 
 
 @dataclass(frozen=True)
-class Session:
+class BrokerExamination:
     """With no `command` the client is a device. A `Broker` is started and stopped here."""
 
     command: Sequence[str]
@@ -35,7 +50,7 @@ class Session:
     ) -> None:
         """Play every case."""
         with ExitStack() as stack:
-            can_restart: list[Errand] = []
+            can_restart: list[Restartable] = []
             address, client = self.broker, None
             if isinstance(address, Broker):
                 address = stack.enter_context(address).address
@@ -74,14 +89,62 @@ class Session:
                     failure = replace(verdict.failure, output=client.output())
                     verdict = replace(verdict, failure=failure)
                 yield verdict
-            self._do_errand(examiner, client)
+            self._restart(examiner, client)
 
-    def _do_errand(self, examiner: Examiner, client: Program | None) -> None:
-        errand, examiner.bench.errand = examiner.bench.errand, None
-        if errand == "broker" and isinstance(self.broker, Broker):
+    def _restart(self, examiner: Examiner, client: Program | None) -> None:
+        restart_due, examiner.bench.restart_due = examiner.bench.restart_due, None
+        if restart_due == "broker" and isinstance(self.broker, Broker):
             self.broker.restart()
-        elif errand == "client" and client is not None:
+        elif restart_due == "client" and client is not None:
             client.start()
             examiner.client_end = None
         elif client is not None:
             examiner.client_end = examiner.client_end or client.take_end()
+
+
+class _Examinee(Firmware):
+    """Firmware whose end fails one case, and not the examination."""
+
+    end: str | None = None
+
+    def start(self, now: float) -> None:
+        self._unless_ended(super().start, now)
+
+    def receive(self, now: float, topic: str, message: bytes) -> None:
+        self._unless_ended(super().receive, now, topic, message)
+
+    def wake(self, now: float) -> None:
+        self._unless_ended(super().wake, now)
+
+    def _unless_ended(self, call: Callable[..., None], *arguments: object) -> None:
+        try:
+            if self.end is None:
+                call(*arguments)
+        except FirmwareError as error:
+            self.end, self.wake_at = error.deed, NEVER
+
+
+def examine_in_lockstep(line: Line, cases: Sequence[Case], noise_mm: int = 0) -> Iterator[Verdict]:
+    """Play every case. The same firmware gets the same calls each time."""
+    examiner = Examiner(
+        line.vehicle, cases, ("broker", "client"), 1.0, _LOCKSTEP_PATIENCE_S, noise_mm
+    )
+    caller = Caller(line)
+    host, began = VirtualHost([examiner]), time.perf_counter()
+    boots = (_Examinee(caller, stream(n, "boot").randrange(1, 2**32)) for n in count())
+    host.add(firmware := next(boots))
+    while not examiner.finished:
+        examiner.client_end = firmware.end
+        host.run(host.now + _STEP_S)
+        while examiner.verdicts:
+            verdict = examiner.verdicts.pop(0)
+            failure = verdict.failure and replace(verdict.failure, output=caller.output())
+            yield replace(verdict, failure=failure, wall_s=time.perf_counter() - began)
+            began = time.perf_counter()
+        if examiner.bench.restart_due == "broker":
+            host.bus_up = False
+            host.run(host.now + _BROKER_DOWN_S)
+            host.bus_up = True
+        elif examiner.bench.restart_due == "client":
+            host.add(firmware := next(boots))
+        examiner.bench.restart_due = None

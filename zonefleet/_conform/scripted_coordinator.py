@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from zonefleet._checks.vehicles.driving import Monitor
+from zonefleet._checks.vehicles.driving import Driving
 from zonefleet._checks.vehicles.rules import Rule, Violation, require
 from zonefleet._checks.vehicles.transcript import Transcript
 from zonefleet_core.protocol import topics, wire
@@ -16,7 +16,7 @@ _RUN = int.from_bytes(b"conf")
 _BURST, _MOST_PER_S = 500, 100
 
 
-class Peer:
+class ScriptedCoordinator:
     """Answers pings, repeats what is unconfirmed, and checks every report. It grants nothing."""
 
     def __init__(
@@ -32,7 +32,7 @@ class Peer:
         """The newest report of the placement and the epoch in force, whether heard or lost."""
         self._gone: Report | None = None
         self._sent: dict[tuple[int, int], Authority] = {}
-        self._monitor: Monitor | None = None
+        self._driving: Driving | None = None
         self.told = 0
         """The `seq` of the last authority that asked for a report."""
         self._ping = self._unconfirmed = 0
@@ -41,13 +41,12 @@ class Peer:
 
     def begin_case(self) -> None:
         """Put all switches back."""
-        self.deaf = self.mute = False
-        """Reports, or authorities, are lost."""
+        self.loses_reports = self.loses_authorities = False
         self.slow = False
         """Answers to pings wait for the next tick, so that the client measures a delay."""
         self.copies = 1
         self.encode: Callable[[Authority], bytes] = wire.encode
-        self.suspect: tuple[Rule, str] | None = None
+        self.on_trial: tuple[Rule, str] | None = None
         """The rule that is on trial, and the event that tries it. It is blamed for any lapse."""
         self.transcript = Transcript(self.now)
         self._began, self._reports = self.now, 0
@@ -57,13 +56,13 @@ class Peer:
     def forget_client(self) -> None:
         """The client is about to be restarted."""
         self._gone, self.latest, self.report = self.latest or self._gone, None, None
-        self._unconfirmed, self._monitor, self._fault = 0, None, None
+        self._unconfirmed, self._driving, self._fault = 0, None, None
 
     def place(self, placement: Placement, **changes: Any) -> None:
         """Make the vehicle start afresh."""
         assert self.latest is not None
         at = changes.get("at", self.state.at)
-        self._monitor = Monitor(self.now, placement, at, self.latest, self.noise_mm)
+        self._driving = Driving(self.now, placement, at, self.latest, self.noise_mm)
         self.report = None
         self.tell(placed=self.state.placed + 1, placement=placement, **changes)
 
@@ -100,7 +99,7 @@ class Peer:
 
     def answer_ping(self) -> None:
         """Answer the last report, unless the case has done so."""
-        if self._ping and self._monitor is not None:
+        if self._ping and self._driving is not None:
             if self.slow:
                 return
             self._answer()
@@ -115,7 +114,7 @@ class Peer:
             raise Violation("encoding", str(error)) from None
         if self._is_straggler(report):
             return
-        self.transcript.add(self.now, "report", report, "lost" * self.deaf)
+        self.transcript.add(self.now, "report", report, "lost" * self.loses_reports)
         if self.latest is None:
             self._meet(report)
             return
@@ -123,9 +122,9 @@ class Peer:
         try:
             self._check(before, report)
         except Violation as violation:
-            if self.suspect is None:
+            if self.on_trial is None:
                 raise
-            rule, event = self.suspect
+            rule, event = self.on_trial
             raise Violation(rule, f"after {event}, {violation.detail}") from None
         self._take(report)
 
@@ -150,7 +149,7 @@ class Peer:
         state = self.state
         self.state = replace(state, epoch=max(state.epoch, report.epoch))
         self.new_epoch(placed=max(state.placed, report.placed))
-        self._monitor = None
+        self._driving = None
 
     def _check(self, before: Report, report: Report) -> None:
         if report.boot != before.boot:
@@ -172,18 +171,18 @@ class Peer:
         for field in ("run", "placed", "layout"):
             said, told = getattr(report, field), getattr(taken, field)
             require(said == told, "echo", f"`{field}` is {said}, and it was told {told}")
-        if self._monitor is not None and taken.placed == self.state.placed:
-            self._monitor.check(self.now, report, taken)
+        if self._driving is not None and taken.placed == self.state.placed:
+            self._driving.check(self.now, report, taken)
 
     def _take(self, report: Report) -> None:
         state = self.state
-        self._ping = 0 if self.deaf else report.ping
-        if self._monitor is None or (report.placed, report.epoch) != (state.placed, state.epoch):
+        self._ping = 0 if self.loses_reports else report.ping
+        if self._driving is None or (report.placed, report.epoch) != (state.placed, state.epoch):
             return
         self.report = report
         if report.ack >= self._unconfirmed:
             self._unconfirmed = 0
-        if not self.deaf:
+        if not self.loses_reports:
             at = report.at if state.legs else state.at
             legs = state.legs[at - state.at :]
             self.state = replace(state, ack=report.seq, at=at, legs=legs, placement=None)
@@ -192,13 +191,13 @@ class Peer:
         self.state = replace(self.state, seq=self.state.seq + 1)
         authority = replace(self.state, pong=self._ping, confirm=bool(self._unconfirmed))
         self._ping = 0
-        self.transcript.add(self.now, "authority", authority, "lost" * self.mute)
-        if self.mute:
+        self.transcript.add(self.now, "authority", authority, "lost" * self.loses_authorities)
+        if self.loses_authorities:
             return
         if authority.confirm:
             self.told = authority.seq
         self._sent[authority.epoch, authority.seq] = authority
-        if self._monitor is not None:
-            self._monitor.note(self.now, authority)
+        if self._driving is not None:
+            self._driving.note(self.now, authority)
         for _ in range(self.copies):
             self._send((topics.authority(self._vehicle), self.encode(authority)))

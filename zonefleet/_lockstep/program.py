@@ -1,4 +1,4 @@
-"""The process under test."""
+"""Starting and ending the program under test, and keeping what it prints."""
 
 import os
 import re

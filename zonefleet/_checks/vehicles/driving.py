@@ -38,7 +38,7 @@ def unrest(report: Report, legs: Sequence[Leg], noise_mm: int, short_mm: int = 0
     return f"it is {place}, at {report.speed_mm_s} mm/s"
 
 
-class Monitor:
+class Driving:
     """Follows a vehicle through one placement. Each place that it gives may be `noise_mm` out."""
 
     def __init__(

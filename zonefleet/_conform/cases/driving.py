@@ -17,8 +17,8 @@ from zonefleet_core.protocol.messages import Leg, Order
 
 def join(bench: Bench) -> Script:
     """It reports until it is answered, takes its place, and waits for an order."""
-    first = bench.peer.latest
-    yield from bench.wait("resend", "reported again", lambda: bench.peer.latest is not first)
+    first = bench.coordinator.latest
+    yield from bench.wait("resend", "reported again", lambda: bench.coordinator.latest is not first)
     yield from bench.place(zone("depot", 2 * SPAN_MM))
     yield from bench.pause(3)
     yield from bench.confirm()
@@ -85,11 +85,11 @@ def grant_crosses_arrival(bench: Bench) -> Script:
     yield from bench.place(zone("a.1"))
     bench.order("park", "goal")
     yield from bench.await_go_ahead()
-    bench.peer.deaf = True
+    bench.coordinator.loses_reports = True
     yield from bench.until("release", "reported its arrival", bench.arrived)
     bench.grant(zone("goal"))
     yield from bench.confirm()
-    bench.peer.deaf = False
+    bench.coordinator.loses_reports = False
     yield from bench.finish()
 
 
@@ -121,7 +121,7 @@ def held_token(bench: Bench) -> Script:
 
 def order_ahead(bench: Bench) -> Script:
     """It may claim in a dwell, and leave by `then`; next, its order changes in a dwell."""
-    bench.peer.slow = True
+    bench.coordinator.slow = True
     yield from bench.place(zone("a.1"), ahead=True)
     bench.order("pick", "a.2")
     yield from bench.drive(zone("a.2"))
@@ -152,7 +152,7 @@ def _send_ahead(bench: Bench, goal: str, leg: Leg) -> Generator[None, None, bool
     if bench.report.finishing != order.n:
         return False
     then = Order(order.n + 1, "drop", goal, dwell_ms=DWELL_MS)
-    bench.peer.tell(then=then, legs=(*bench.state.legs, leg))
+    bench.coordinator.tell(then=then, legs=(*bench.state.legs, leg))
     return True
 
 
@@ -176,7 +176,7 @@ def lane_reversal(bench: Bench) -> Script:
     bench.halt()
     yield from bench.await_settled()
     state = bench.state
-    bench.peer.suspect = "placement", "its lane was reversed"
+    bench.coordinator.on_trial = "placement", "its lane was reversed"
     yield from bench.place(
         zone("a.2"),
         front_mm=SPAN_MM,
@@ -186,7 +186,7 @@ def lane_reversal(bench: Bench) -> Script:
         layout=state.layout + 1,
     )
     yield from bench.drive(zone("a.1"))
-    bench.peer.suspect = None
+    bench.coordinator.on_trial = None
     yield from bench.finish(zone("a.1~", crossing=True), zone("b.1", turn_mm=5000))
 
 
@@ -197,13 +197,13 @@ def breakdown(bench: Bench) -> Script:
     yield from bench.await_go_ahead()
     bench.grant(zone("third"))
     yield from bench.confirm()
-    bench.peer.deaf = True
+    bench.coordinator.loses_reports = True
     yield from _break(bench)
     yield from bench.await_reports("resend", "repeated that it is broken", 1)
-    bench.peer.set_fault(False)
+    bench.coordinator.set_fault(False)
     yield from bench.pause(3)
     yield from bench.confirm()
-    bench.peer.deaf = False
+    bench.coordinator.loses_reports = False
     yield from bench.confirm()
     bench.halt(wreck=True, legs=bench.state.legs[:2])
     yield from bench.await_settled()
@@ -218,7 +218,7 @@ def removal(bench: Bench) -> Script:
     bench.halt(wreck=True)
     yield from bench.place(halt=bench.state.halt, wreck=True)
     require(bench.report.broken, "breakdown", "it has cleared `broken` before it was repaired")
-    bench.peer.set_fault(False)
+    bench.coordinator.set_fault(False)
     yield from bench.until("breakdown", "reported its repair", lambda report: not report.broken)
     yield from bench.place(zone("depot", 2 * SPAN_MM))
     bench.order("park", "a.1")
@@ -226,6 +226,6 @@ def removal(bench: Bench) -> Script:
 
 
 def _break(bench: Bench) -> Script:
-    bench.peer.set_fault(True)
+    bench.coordinator.set_fault(True)
     what = "reported `broken`; does it read its fault topic?"
     yield from bench.until("breakdown", what, lambda report: report.broken)

@@ -1,4 +1,4 @@
-"""Cases in which messages go astray, or something restarts."""
+"""Cases in which messages are lost, repeated or spoiled, or something restarts."""
 
 from collections.abc import Callable
 
@@ -25,10 +25,10 @@ def lost_reports(bench: Bench) -> Script:
 
 
 def _lose(bench: Bench, rule: Rule, news: str, holds: Callable[[Report], bool]) -> Script:
-    bench.peer.deaf = True
+    bench.coordinator.loses_reports = True
     yield from bench.until(rule, f"reported {news}", holds)
     yield from bench.await_reports("resend", f"repeated {news}", 2)
-    bench.peer.deaf = False
+    bench.coordinator.loses_reports = False
     yield from bench.confirm()
 
 
@@ -37,18 +37,18 @@ def lost_authorities(bench: Bench) -> Script:
     yield from bench.place(zone("a.1"))
     bench.order("park", "goal")
     yield from bench.await_claim()
-    bench.peer.mute = True
+    bench.coordinator.loses_authorities = True
     bench.order("park", "a.2")
     bench.grant(zone("a.2"))
     yield from bench.pause(3)
-    bench.peer.mute = False
+    bench.coordinator.loses_authorities = False
     yield from bench.confirm()
     yield from bench.finish()
 
 
 def repeated_messages(bench: Bench) -> Script:
     """Every authority of a trip comes three times."""
-    bench.peer.copies = 3
+    bench.coordinator.copies = 3
     yield from bench.place(zone("a.1"))
     bench.order("pick", "a.3")
     yield from bench.drive(zone("a.2"), zone("a.3"))
@@ -103,8 +103,8 @@ def malformed_messages(bench: Bench) -> Script:
 def later_fields(bench: Bench) -> Script:
     """Authorities have unknown fields, reversed keys, wide numbers and the largest size."""
     yield from bench.place(zone("a.1"))
-    bench.peer.encode = payloads.extended
-    bench.peer.suspect = "extensible", "an authority from a later release"
+    bench.coordinator.encode = payloads.extended
+    bench.coordinator.on_trial = "extensible", "an authority from a later release"
     longest = "zoné.".ljust(ZONE_BYTES - 1, "9")
     yield from bench.place(zone("a.1"), at=100_000)
     bench.order("park", longest)
@@ -117,28 +117,28 @@ def broker_restart(bench: Bench) -> Script:
     bench.order("park", "a.3")
     yield from bench.drive(zone("a.2"))
     yield from bench.confirm()
-    bench.peer.suspect = "reconnect", "the broker's restart"
+    bench.coordinator.on_trial = "reconnect", "the broker's restart"
     yield from bench.restart("broker")
     yield from bench.confirm()
-    bench.peer.suspect = None
+    bench.coordinator.on_trial = None
     yield from bench.finish(zone("a.3"))
 
 
 def coordinator_restart(bench: Bench) -> Script:
     """The coordinator misses an arrival, and is back in a new `epoch` with the old placement."""
-    peer, first = bench.peer, zone("a.1")
+    coordinator, first = bench.coordinator, zone("a.1")
     yield from bench.place(first)
     yield from bench.confirm(seq=_FAR_AHEAD)  # As after a long run, so that no resend catches up.
     bench.order("park", "a.3")
     yield from bench.drive(zone("a.2"))
-    peer.deaf = True
+    coordinator.loses_reports = True
     yield from bench.until("release", "reported its arrival", bench.arrived)
-    peer.transcript.add(peer.now, "restart", "of the coordinator")
-    peer.new_epoch(placement=replace(bench.figures, front_mm=first.zone_mm))
-    peer.deaf, peer.suspect = False, ("epoch", "the coordinator's restart")
+    coordinator.transcript.add(coordinator.now, "restart", "of the coordinator")
+    coordinator.new_epoch(placement=replace(bench.figures, front_mm=first.zone_mm))
+    coordinator.loses_reports, coordinator.on_trial = False, ("epoch", "the coordinator's restart")
     yield from bench.confirm()
     yield from bench.await_claim()
-    peer.suspect = None
+    coordinator.on_trial = None
     yield from bench.finish(zone("a.3"))
 
 
