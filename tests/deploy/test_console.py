@@ -2,7 +2,7 @@
 
 import zonefleet
 from zonefleet._cli.console import tell_summary
-from zonefleet._cli.status import _lines
+from zonefleet._cli.operating import _lines
 from zonefleet_core.phrases import listed
 from zonefleet_core.protocol.operating import AgentStatus, FleetStatus
 

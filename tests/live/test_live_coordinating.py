@@ -26,7 +26,14 @@ def address():
 
 def coordinating(site, address, folder, **options):
     return coordinate(
-        site, address, "s", folder, lambda *_, **__: None, patience_s=0, listen=False, **options
+        site,
+        address,
+        "s",
+        folder,
+        lambda *_, **__: None,
+        patience_s=0,
+        look_for_rival=False,
+        **options,
     )
 
 

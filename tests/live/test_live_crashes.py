@@ -10,7 +10,7 @@ from helpers.live_runs import alive, assert_sound, background, logged, records, 
 from helpers.needs import program
 from zonefleet._results.audit import audit
 from zonefleet._results.summary import read_summary
-from zonefleet._run.live.address_file import read_whereabouts
+from zonefleet._run.live.address_file import read_address
 from zonefleet._run.live.supervisor import MOST_RESTARTS
 from zonefleet._run.request import start
 
@@ -103,7 +103,7 @@ def test_ending_the_launcher_leaves_results_and_no_process(tmp_path, ending):
     with background("run", small(tmp_path), "--jobs", 500, "--out", folder) as launcher:
         until(lambda: records(folder, "LEA"))
         family = psutil.Process(launcher.pid).children(recursive=True)
-        pids = read_whereabouts(folder).pids
+        pids = read_address(folder).pids
         assert set(pids.values()) <= {process.pid for process in family}
         if ending.endswith("supervisor"):
             os.kill(launcher.pid, signal.SIGSTOP)

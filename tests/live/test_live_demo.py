@@ -28,7 +28,7 @@ def test_demo_on_both_brokers_is_within_a_tenth_of_virtual(tmp_path):
         start("demo", jobs=jobs, broker="embedded", out=tmp_path / "amqtt") as amqtt,
     ):
         assert psutil.Process(mosquitto.pids["broker"]).name() == "mosquitto"
-        assert "zonefleet._run.live.embedded" in psutil.Process(amqtt.pids["broker"]).cmdline()
+        assert "zonefleet._run.live.brokers" in psutil.Process(amqtt.pids["broker"]).cmdline()
         assert mosquitto.site != amqtt.site
         pids = {*mosquitto.pids.values(), *amqtt.pids.values()}
         assert len(pids) == 2 * 18  # 16 agents, the supervisor and the broker

@@ -10,10 +10,10 @@ from helpers.live_runs import assert_refused, background, cli, logged, small, un
 from zonefleet._inputs.scenario_text import dump_scenario
 from zonefleet._inputs.scenarios import load_site
 from zonefleet._results.summary import read_summary
+from zonefleet._run.live.agent_setup import site_of_text
 from zonefleet._run.live.brokers import Broker
-from zonefleet._run.live.digests import digests_of, for_kind
+from zonefleet._run.live.greeting import digests_of, for_kind
 from zonefleet._run.live.roll_call import RollCall
-from zonefleet._run.live.scenario_fetch import site_of_text
 from zonefleet_coordinator.coordinator import Coordinator
 from zonefleet_coordinator.journal import Journal
 

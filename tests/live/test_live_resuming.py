@@ -88,7 +88,9 @@ def run_in_this_process(site, broker, folder):
         agents = [make_agent(kind, name, site) for name, kind in roster(site).items()]
         agents += [make_agent("vehicle", name, site) for name in site.scenario.fleet.external]
         hosts = [LiveHost(a, broker.address, name, site.scenario.speed).run() for a in agents]
-        run = coordinate(site, broker.address, name, folder, quiet, patience_s=0, listen=False)
+        run = coordinate(
+            site, broker.address, name, folder, quiet, patience_s=0, look_for_rival=False
+        )
         return (await asyncio.gather(run, *hosts))[0]
 
     folder.mkdir()

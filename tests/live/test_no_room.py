@@ -15,7 +15,7 @@ import zonefleet
 from helpers.deployed import ROOT
 from helpers.live_runs import alive, assert_refused, assert_sound, background, cli, small, until
 from zonefleet._results.summary import read_summary
-from zonefleet._run.live import memory
+from zonefleet._run.live import launch_plan
 from zonefleet._run.live.brokers import Broker
 
 
@@ -88,7 +88,7 @@ def test_a_study_with_no_room_goes_on_once_there_is(tmp_path):
 
 
 def test_a_fleet_too_large_for_the_memory_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "free_bytes", lambda: 2 * 10**9)
+    monkeypatch.setattr(launch_plan, "free_bytes", lambda: 2 * 10**9)
     with pytest.raises(
         zonefleet.InputError, match=r"GB of memory, and 2\.0 GB are free.*--virtual"
     ):
@@ -109,7 +109,7 @@ def test_a_container_has_only_the_memory_of_its_limit(tmp_path, group, file):
     }.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert memory.free_bytes(tmp_path) == 500_000_000
+    assert launch_plan.free_bytes(tmp_path) == 500_000_000
 
 
 def test_ctrl_c_stops_a_fleet_that_is_still_being_started(tmp_path):

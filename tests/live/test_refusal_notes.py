@@ -19,7 +19,7 @@ def test_each_sender_and_reason_is_named_once_while_the_run_goes_on(tmp_path):
     options = "--vehicles", 1, "--external", "agv-1", "--speed", 0.1, "--out", folder
     with background("run", small(tmp_path), *options) as run:
         assert run.stdout.readline().startswith("Broker")
-        found = until(lambda: address_file.read_whereabouts(folder))
+        found = until(lambda: address_file.read_address(folder))
         messages = [
             (f"zonefleet/{found.site}/vehicle/{name}/report", msgpack.packb(body))
             for name, body in sent

@@ -3,11 +3,11 @@
 import pytest
 
 from zonefleet._experiments.intervals import student, wilson
-from zonefleet._experiments.study.closed_forms import marks
 from zonefleet._experiments.study.design import design
 from zonefleet._experiments.study.findings import findings
+from zonefleet._experiments.study.plots import marks
 from zonefleet._experiments.study.samples import gather
-from zonefleet._experiments.tasks import Result
+from zonefleet._experiments.tasks import RunResult
 from zonefleet._results.summary import Summary
 
 
@@ -37,7 +37,7 @@ def answer(folder, key, crane_times_s):
         counts |= dict.fromkeys(["jobs_total", "jobs_done", "claims", "vehicles", "processes"], 1)
         times = {"makespan_s": 9e3, "wall_s": 1, "crane_time_s": time_s, "crane_limit_s": 1000}
         summary = Summary(scenario="", seed=seed, outcome="done", **counts, **times)
-        return Result("", summary) if time_s else Result("", error="failed")
+        return RunResult("", summary) if time_s else RunResult("", error="failed")
 
     figure = figure_of(folder, f"{key} = {list(crane_times_s)}")
     (finding,) = findings(figure, gather(figure, result))

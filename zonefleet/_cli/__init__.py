@@ -1,4 +1,4 @@
-"""The command line. Each command is the function `command` of one module here."""
+"""The command line. A command reads its options, calls the Python API, and prints the result."""
 
 import gc
 import os
@@ -9,30 +9,32 @@ from typing import Annotated
 
 import typer
 
+from zonefleet._cli.options import with_groups_spread
 from zonefleet._inputs.safe_writes import NO_ROOM
 from zonefleet_core.errors import InputError
 
-_MODULES = {
-    "run": "run",
-    "check": "check",
-    "audit": "audit",
-    "view": "view",
-    "study": "study",
-    "size": "size",
-    "import": "importing",
-    "agent": "agent",
-    "broker": "broker",
-    "credentials": "credentials",
-    "job": "job",
-    "operate": "operate",
-    "status": "status",
-    "inject": "inject",
-    "tap": "tap",
-    "gateway": "gateway",
-    "conform": "conform",
-    "campaign": "campaign",
-    "schema": "schema",
+_COMMANDS = {
+    "run": "run.command",
+    "check": "check.command",
+    "audit": "audit.command",
+    "view": "view.command",
+    "study": "study.command",
+    "size": "size.command",
+    "import": "importing.command",
+    "agent": "agent.command",
+    "broker": "broker.command",
+    "credentials": "credentials.command",
+    "job": "operating.job",
+    "operate": "operating.operate",
+    "status": "operating.status",
+    "inject": "inject.command",
+    "tap": "tap.command",
+    "gateway": "gateway.command",
+    "conform": "conform.command",
+    "campaign": "campaign.command",
+    "schema": "schema.command",
 }
+"""Each command's module in this folder, and its function there."""
 _ANY_CASE = {"token_normalize_func": str.lower}
 _OBJECTS_PER_COLLECTION = 20_000
 
@@ -47,9 +49,10 @@ def main() -> None:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
     # Only the command that is called is imported, so that each starts quickly.
-    called = [name for name in sys.argv[1:2] if name in _MODULES]
-    for name in called or _MODULES:
-        command = import_module(f"{__name__}.{_MODULES[name]}").command
+    called = [name for name in sys.argv[1:2] if name in _COMMANDS]
+    for name in called or _COMMANDS:
+        module, function = _COMMANDS[name].split(".")
+        command = with_groups_spread(getattr(import_module(f"{__name__}.{module}"), function))
         app.command(name, context_settings=_ANY_CASE)(command)
     try:
         app(prog_name="zonefleet")

@@ -14,6 +14,7 @@ from zonefleet._inputs.text import write_text
 from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.faults.network_words import network_name
+from zonefleet_core.site.lanes.site import LaneSite
 from zonefleet_core.site.radio import dead_stops
 from zonefleet_core.site.site import Site, Violation
 
@@ -53,7 +54,7 @@ def command(
     if not fatal:
         print_plain(site.room_report())
     # On a graph, places that are too close for two bodies are never granted together.
-    touching = [] if fatal or site.graph else overlaps(site)
+    touching = overlaps(site) if isinstance(site, LaneSite) and not fatal else []
     for violation in (*touching, *violations):
         print(f"{'error' if violation.fatal else 'warning'}: {violation}")
     _write(site, [*touching, *violations], svg, graph)
@@ -77,11 +78,11 @@ def _check_targets(source: str, *targets: Path | None) -> None:
 
 
 def _sizes(site: Site) -> list[str]:
-    spec, scenario, layout = site.spec, site.scenario, site.sizes()
+    scenario, layout = site.scenario, site.sizes()
     work = {
-        "crane": len(spec.cranes),
-        "stacker": len(spec.stackers),
-        "station": len(spec.stations),
+        "crane": len(site.cranes),
+        "stacker": len(site.stackers),
+        "station": sum(station.kind == "station" for station in site.stations.values()),
         "vehicle": len(scenario.fleet.names),
         "job": scenario.jobs.total,
     }

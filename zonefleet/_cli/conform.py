@@ -76,11 +76,8 @@ def command(
     site: Annotated[
         str, option("NAME", "Topics are zonefleet/NAME/...", rich_help_panel=options.PANEL)
     ] = "conform",
-    user: options.User = None,
-    password_file: options.PasswordFile = None,
-    ca_file: options.CaFile = None,
-    cert_file: options.CertFile = None,
-    key_file: options.KeyFile = None,
+    *,
+    login: options.LoginOptions,
 ) -> None:
     """Take a vehicle's client through the protocol, case by case, and say which rule it breaks."""
     from zonefleet._conform.hosts import BrokerExamination
@@ -108,7 +105,7 @@ def command(
     elif host or port:
         raise InputError("--host and --port are for the runner's own broker, not with --broker")
     else:
-        where = options.address(broker, user, password_file, ca_file, cert_file, key_file)
+        where = login.at(broker)
     session = BrokerExamination(client or (), cases, where, site, vehicle, speed, patience, noise)
     _report(cases, junit_file, lambda judged: _live(session, judged))
 

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from zonefleet._cli import options
-from zonefleet._cli.options import LiveFolder, option
+from zonefleet._cli.options import option
 from zonefleet._operating.exchange import Exchange, awaits
-from zonefleet._run.live.address_file import START_S, read_whereabouts
+from zonefleet._run.live.address_file import START_S
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name, new_boot
 from zonefleet_core.hosts.mqtt.connection import Address
@@ -45,17 +45,11 @@ def command(
     for_s: Annotated[
         float | None, option("SECONDS", "How long it lasts, in simulated time.", "--for")
     ] = None,
-    run: LiveFolder = None,
     timeout_s: Annotated[
         float, option("SECONDS", "How long to wait for the run, and for an answer.", "--timeout")
     ] = START_S,
-    broker: options.BrokerUrl = options.DEFAULT_BROKER,
-    site: options.SiteName = options.DEFAULT_SITE,
-    user: options.User = None,
-    password_file: options.PasswordFile = None,
-    ca_file: options.CaFile = None,
-    cert_file: options.CertFile = None,
-    key_file: options.KeyFile = None,
+    *,
+    connection: options.FleetOptions,
 ) -> None:
     """Break, repair or remove something in a running fleet, or change its network.
 
@@ -63,11 +57,7 @@ def command(
     """
     inject = _message(action, what, vehicle, for_s)
     _check_seconds("--timeout", timeout_s)
-    if run is not None:
-        whereabouts = read_whereabouts(run, timeout_s)
-        broker, site = whereabouts.broker, whereabouts.site
-    address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
-    print(asyncio.run(_send(inject, address, checked_name(site, "site"), timeout_s)))
+    print(asyncio.run(_send(inject, *connection.find(timeout_s), timeout_s)))
 
 
 def _message(action: _Action, what: str, vehicle: str, for_s: float | None) -> Inject:

@@ -2,7 +2,7 @@
 
 import signal
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, cast
 
 import typer
 
@@ -12,7 +12,7 @@ from zonefleet._cli.options import Repeated, flag, option
 from zonefleet._inputs.scenarios import parse_assignments
 from zonefleet._lockstep.fleet import parse_firmware
 from zonefleet._results.summary import Summary, read_summary
-from zonefleet._run.request import Request, follow
+from zonefleet._run.request import Options, RunRequest, follow
 
 
 def command(
@@ -68,14 +68,11 @@ def command(
             rich_help_panel=options.PANEL,
         ),
     ] = None,
-    user: options.User = None,
-    password_file: options.PasswordFile = None,
-    ca_file: options.CaFile = None,
-    cert_file: options.CertFile = None,
-    key_file: options.KeyFile = None,
+    *,
+    login: options.LoginOptions,
 ) -> None:
     """Run a scenario, with each agent in its own process or in virtual time."""
-    request = Request(
+    request = RunRequest(
         scenario,
         virtual,
         {
@@ -97,11 +94,7 @@ def command(
             "out": out,
             "broker": broker,
             "site": site,
-            "user": user,
-            "password_file": password_file,
-            "ca_file": ca_file,
-            "cert_file": cert_file,
-            "key_file": key_file,
+            **cast(Options, login.keywords),
         },
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -120,13 +113,13 @@ def command(
     raise typer.Exit(0 if summary.ok else 1)
 
 
-def _simulate(request: Request) -> Summary:
+def _simulate(request: RunRequest) -> Summary:
     folder = request.make_folder()
     with progress_bar(request.site.scenario.jobs.total) as bar:
         return request.simulate(folder, bar)
 
 
-def _launch(request: Request) -> Summary:
+def _launch(request: RunRequest) -> Summary:
     from zonefleet_core.hosts.live import is_lagging
 
     scenario = request.site.scenario

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import msgpack
 
 from zonefleet._cli import options
-from zonefleet._cli.options import LiveFolder, Repeated, flag, option
+from zonefleet._cli.options import Repeated, flag, option
 from zonefleet._inputs.quoting import printable
 from zonefleet._run.live import address_file
 from zonefleet._run.live.process import serve
@@ -41,23 +41,13 @@ def command(
     ] = None,
     as_json: Annotated[bool, flag("--json", "One JSON object a line.")] = False,
     count: Annotated[int | None, option("N", "Stop after so many messages.", min=1)] = None,
-    run: LiveFolder = None,
-    broker: options.BrokerUrl = options.DEFAULT_BROKER,
-    site: options.SiteName = options.DEFAULT_SITE,
-    user: options.User = None,
-    password_file: options.PasswordFile = None,
-    ca_file: options.CaFile = None,
-    cert_file: options.CertFile = None,
-    key_file: options.KeyFile = None,
+    *,
+    connection: options.FleetOptions,
 ) -> None:
     """Print a site's messages, decoded, until Ctrl-C. It sends nothing."""
     filters = _filters(agents or (), kinds or ())
-    if run is not None:
-        found = address_file.read_whereabouts(run)
-        broker, site = found.broker, found.site
-    address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
-    tap = _Tap(address, checked_name(site, "site"), _json_line if as_json else _text_line, count)
-    serve(tap.listen(filters, run))
+    tap = _Tap(*connection.find(), _json_line if as_json else _text_line, count)
+    serve(tap.listen(filters, connection.run))
 
 
 def _filters(agents: Sequence[str], kinds: Sequence[str]) -> list[str]:

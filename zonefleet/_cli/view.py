@@ -26,21 +26,15 @@ def command(
         bool, flag("--read-only", "Let nobody inject faults from the page.")
     ] = False,
     report: Annotated[bool, flag("--report", "Only write DIR/report.html anew.")] = False,
-    run: Annotated[Path | None, option("DIR", "Watch the run that is live in this folder.")] = None,
-    broker: options.BrokerUrl = options.DEFAULT_BROKER,
-    site: options.SiteName = options.DEFAULT_SITE,
-    user: options.User = None,
-    password_file: options.PasswordFile = None,
-    ca_file: options.CaFile = None,
-    cert_file: options.CertFile = None,
-    key_file: options.KeyFile = None,
+    *,
+    connection: options.FleetOptions,
 ) -> None:
     """Replay a recorded run, or watch a live one, in a web page."""
     from zonefleet._viewer import server
 
     if folder is not None and folder.parts[:1] in (("mqtt:",), ("mqtts:",)):
         raise InputError("to watch a broker, give its URL with --broker")
-    if folder is not None and run is not None:
+    if folder is not None and connection.run is not None:
         raise InputError("give either DIR, to replay it, or --run DIR, to watch it live")
     if report:
         _write_report(folder)
@@ -48,14 +42,7 @@ def command(
     if folder is not None:
         serving = server.serve_replay(folder, host, port)
     else:
-        from zonefleet._run.live.address_file import read_whereabouts
-        from zonefleet_core.hosts.live import checked_name
-
-        if run is not None:
-            whereabouts = read_whereabouts(run)
-            broker, site = whereabouts.broker, whereabouts.site
-        address = options.address(broker, user, password_file, ca_file, cert_file, key_file)
-        site = checked_name(site, "site")
+        address, site = connection.find()
         serving = server.serve_live(
             address, site, host, port, read_only=read_only, patience_s=_BROKER_PATIENCE_S
         )

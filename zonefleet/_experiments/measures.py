@@ -34,7 +34,7 @@ MeasureName = Literal[
 ]
 
 
-class Run(NamedTuple):
+class FinishedRun(NamedTuple):
     """A run that gave a summary."""
 
     summary: Summary
@@ -47,7 +47,7 @@ class Measure(NamedTuple):
     """`read` gives None for a run that says nothing about it."""
 
     label: str
-    read: Callable[[Run], float | None]
+    read: Callable[[FinishedRun], float | None]
     of_cranes: bool = False
 
 
@@ -62,23 +62,23 @@ def _share(part: float | None, whole: float | None) -> float | None:
     return part / whole if part is not None and whole else None
 
 
-def _loss_percent(run: Run) -> float | None:
+def _loss_percent(run: FinishedRun) -> float | None:
     kept = _share(_rate(run.summary), _rate(run.first))
     return None if kept is None else 100 * (1 - kept)
 
 
-def _lead_loss_percent(run: Run) -> float | None:
+def _lead_loss_percent(run: FinishedRun) -> float | None:
     if run.first is None or not run.summary.outcome == run.first.outcome == "done":
         return None
     ratio = _share(run.summary.lead_time_s.mean, run.first.lead_time_s.mean)
     return None if ratio is None else 100 * (ratio - 1)
 
 
-def _if_done(read: Callable[[Summary], float | None]) -> Callable[[Run], float | None]:
+def _if_done(read: Callable[[Summary], float | None]) -> Callable[[FinishedRun], float | None]:
     return lambda run: read(run.summary) if run.summary.outcome == "done" else None
 
 
-def _of_jobs(read: Callable[[Summary], float]) -> Callable[[Run], float | None]:
+def _of_jobs(read: Callable[[Summary], float]) -> Callable[[FinishedRun], float | None]:
     return _if_done(lambda summary: read(summary) if summary.lead_time_s.count else None)
 
 

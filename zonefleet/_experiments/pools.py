@@ -1,6 +1,10 @@
-"""Doing many runs at once: in processes of our own, or on a Dask cluster."""
+"""Doing many runs at once: in processes of our own, or on a Dask cluster.
+
+Run as a program, this module is one of those processes.
+"""
 
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Generator, Sequence
@@ -12,7 +16,7 @@ from threading import Lock
 
 import msgspec
 
-from zonefleet._experiments.tasks import Result, Task, perform
+from zonefleet._experiments.tasks import RunResult, RunTask, perform
 from zonefleet_core.errors import InputError
 
 _CONNECT_S = 10.0
@@ -23,7 +27,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def on_processes(tasks: Sequence[Task], count: int) -> Generator[Result]:
+def on_processes(tasks: Sequence[RunTask], count: int) -> Generator[RunResult]:
     """Results as they come.
 
     `multiprocessing` would lose every run under way with one process that dies, and would import
@@ -34,7 +38,7 @@ def on_processes(tasks: Sequence[Task], count: int) -> Generator[Result]:
     for worker in workers:
         free.put(worker)
 
-    def send(task: Task) -> Result:
+    def send(task: RunTask) -> RunResult:
         worker = free.get()
         try:
             return worker.perform(task)
@@ -54,7 +58,7 @@ def on_processes(tasks: Sequence[Task], count: int) -> Generator[Result]:
             worker.reap()
 
 
-def on_dask(tasks: Sequence[Task], address: str) -> Generator[Result]:
+def on_dask(tasks: Sequence[RunTask], address: str) -> Generator[RunResult]:
     """Results as they come. Closing the client cancels what is left."""
     try:
         distributed = import_module("distributed")
@@ -70,7 +74,7 @@ def on_dask(tasks: Sequence[Task], address: str) -> Generator[Result]:
             try:
                 result = future.result()
             except Exception as error:  # The run killed its workers, or they lack zonefleet.
-                result = Result(keys[future].key, error=f"{type(error).__name__}: {error}")
+                result = RunResult(keys[future].key, error=f"{type(error).__name__}: {error}")
             yield result
 
 
@@ -81,13 +85,13 @@ class _Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock, self._dismissed = Lock(), False
 
-    def perform(self, task: Task) -> Result:
+    def perform(self, task: RunTask) -> RunResult:
         with self._lock:
             if self._dismissed:
-                return Result(task.key, error="the study was interrupted")
+                return RunResult(task.key, error="the study was interrupted")
             # In a session of its own, so that Ctrl-C reaches only the study.
             process = self._process = self._process or subprocess.Popen(
-                [sys.executable, "-P", "-m", "zonefleet._experiments.worker"],
+                [sys.executable, "-P", "-m", __name__],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 start_new_session=True,
@@ -97,9 +101,9 @@ class _Worker:
             process.stdin.write(msgspec.json.encode(task) + b"\n")
             process.stdin.flush()
         if (line := process.stdout.readline()).endswith(b"\n"):
-            return msgspec.json.decode(line, type=Result)
+            return msgspec.json.decode(line, type=RunResult)
         self.reap()
-        return Result(task.key, error=f"its process ended with status {process.returncode}")
+        return RunResult(task.key, error=f"its process ended with status {process.returncode}")
 
     def dismiss(self) -> None:
         with self._lock:
@@ -112,3 +116,20 @@ class _Worker:
             process, self._process = self._process, None
         if process is not None:
             process.communicate()
+
+
+def _work() -> None:
+    """The worker's process: a task on each line of input, a result on each line of output."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    results = os.dup(1)
+    os.dup2(2, 1)  # What a policy prints must not get among the results.
+    with suppress(KeyboardInterrupt, BrokenPipeError), os.fdopen(results, "wb") as output:
+        for line in sys.stdin.buffer:
+            output.write(
+                msgspec.json.encode(perform(msgspec.json.decode(line, type=RunTask))) + b"\n"
+            )
+            output.flush()
+
+
+if __name__ == "__main__":
+    _work()

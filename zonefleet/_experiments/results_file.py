@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msgspec
 
-from zonefleet._experiments.tasks import Result
+from zonefleet._experiments.tasks import RunResult
 from zonefleet._inputs.safe_writes import append_whole, whole_file
 from zonefleet_core.errors import InputError, blaming_os_errors
 
@@ -12,12 +12,12 @@ _FILE = "results.jsonl"
 _HEADER = b'{"format":1,"of":"zonefleet study"}\n'
 
 
-class Ledger:
+class ResultsFile:
     """Opens a study's folder: a new or empty one, or one that a study has used before."""
 
     def __init__(self, folder: Path) -> None:
         self._path = path = folder / _FILE
-        self.results: dict[str, Result] = {}
+        self.results: dict[str, RunResult] = {}
         with blaming_os_errors(f"{folder}: cannot use it as a folder"):
             folder.mkdir(parents=True, exist_ok=True)
             if not any(folder.iterdir()):
@@ -29,7 +29,7 @@ class Ledger:
         self._cut = not data.endswith(b"\n")
         for line in data.splitlines()[1:]:
             try:
-                result = msgspec.json.decode(line, type=Result)
+                result = msgspec.json.decode(line, type=RunResult)
             except (msgspec.DecodeError, UnicodeDecodeError):
                 continue  # Cut by a crash. Its run is done again.
             self.results[result.key] = result
@@ -39,7 +39,7 @@ class Ledger:
         summary = self.results[key].summary if key in self.results else None
         return summary is not None and not summary.lagged and summary.outcome != "cut short"
 
-    def add(self, result: Result) -> None:
+    def add(self, result: RunResult) -> None:
         """Store a result at once."""
         self.results[result.key] = result
         try:

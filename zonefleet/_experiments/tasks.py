@@ -19,13 +19,14 @@ from zonefleet._run.run_folder import safe_name
 from zonefleet._run.simulation import Simulation
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Scenario
+from zonefleet_core.site.lanes.site import LaneSite
 from zonefleet_core.site.site import Site
 
 VERSION = version("zonefleet")
 SCENARIOS = "scenarios"
 
 
-class Task(Struct, frozen=True):
+class RunTask(Struct, frozen=True):
     """All that a worker on another machine needs for a virtual run."""
 
     key: str
@@ -39,7 +40,7 @@ class Task(Struct, frozen=True):
     """For a live run, the study's folder."""
 
 
-class Result(Struct, frozen=True, omit_defaults=True):
+class RunResult(Struct, frozen=True, omit_defaults=True):
     """A summary, or else why there is none."""
 
     key: str
@@ -53,6 +54,8 @@ class Setting:
     def __init__(self, site: Site, live: bool) -> None:
         self.scenario, self.live = structs.replace(site.written, seed=1), live
         self.cranes = len(site.cranes)
+        self.has_closed_forms = isinstance(site, LaneSite)
+        """The formulas for speed under delay and for dead spots take zones of one length."""
         xs, ys = zip(
             *(p for path in site.geometry.zones.values() for p in path.points), strict=True
         )
@@ -68,14 +71,14 @@ class Setting:
             b"\0".join([VERSION.encode(), *map(Path.read_bytes, modules.values())])
         )
 
-    def task(self, seed: int, folder: Path) -> Task:
+    def task(self, seed: int, folder: Path) -> RunTask:
         """Its run with one seed, for a study in `folder`."""
         key = _digest(f"{self.file} {self._code} {seed} {self.live}".encode())
         live_in = str(folder.absolute()) if self.live else None
-        return Task(key, self.file, self.toml, seed, VERSION, self._policy_folders, live_in)
+        return RunTask(key, self.file, self.toml, seed, VERSION, self._policy_folders, live_in)
 
 
-def perform(task: Task) -> Result:
+def perform(task: RunTask) -> RunResult:
     """Do a run. Whatever goes wrong in it, there is a result."""
     try:
         if task.version != VERSION:
@@ -83,19 +86,19 @@ def perform(task: Task) -> Result:
         for folder in task.policy_folders:
             look_for_policies_in(Path(folder))
         if task.live_in is not None:
-            return Result(task.key, _run_live(task, Path(task.live_in)))
+            return RunResult(task.key, _run_live(task, Path(task.live_in)))
         scenario = convert(parse_toml(task.toml, task.file), Scenario, task.file)
         site = site_from(structs.replace(scenario, seed=task.seed), task.file)
-        return Result(task.key, Simulation(site).run())
+        return RunResult(task.key, Simulation(site).run())
     except InputError as error:
-        return Result(task.key, error=str(error))
+        return RunResult(task.key, error=str(error))
     except (Exception, SystemExit) as error:  # A user's policy may raise anything.
         frame = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{Path(frame.filename).name}, line {frame.lineno}"
-        return Result(task.key, error=f"{type(error).__name__}: {error} ({where})")
+        return RunResult(task.key, error=f"{type(error).__name__}: {error} ({where})")
 
 
-def _run_live(task: Task, folder: Path) -> Summary:
+def _run_live(task: RunTask, folder: Path) -> Summary:
     out = folder / "live" / task.key
     shutil.rmtree(out, ignore_errors=True)  # What an earlier try at this run left.
     return run(folder / task.file, seed=task.seed, out=out)

@@ -13,7 +13,7 @@ from msgspec import structs
 
 from zonefleet._operating.exchange import Exchange, RunOver, Unheard, awaits
 from zonefleet._operating.overhearing import Overhearing
-from zonefleet._run.live.address_file import read_whereabouts
+from zonefleet._run.live.address_file import read_address
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import checked_name, new_boot
 from zonefleet_core.hosts.mqtt.address import Address
@@ -64,8 +64,8 @@ class Client:
     ) -> None:
         self._timeout_s = _seconds("the time-out", timeout_s)
         if run is not None:
-            whereabouts = read_whereabouts(Path(run), self._timeout_s)
-            broker, site = whereabouts.broker, whereabouts.site
+            found = read_address(Path(run), self._timeout_s)
+            broker, site = found.broker, found.site
         address = Address.parse(
             broker,
             user=user,

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import msgspec
 
 from zonefleet._results.summary import Summary
-from zonefleet._run.request import File, Options, Request
+from zonefleet._run.request import File, Options, RunRequest
 from zonefleet._run.simulation import Simulation
 from zonefleet_core.agent import Agent
 from zonefleet_core.errors import InputError
@@ -34,7 +34,7 @@ class _Listener(Agent):
 class LockstepTerminal:
     """A run in virtual time that stands still between calls."""
 
-    def __init__(self, request: Request, simulation: Simulation, folder: Path) -> None:
+    def __init__(self, request: RunRequest, simulation: Simulation, folder: Path) -> None:
         self._request, self._simulation, self.folder = request, simulation, folder
         self._names = [*simulation.host.agents, "broker"]
         self._summary: Summary | None = None
@@ -102,7 +102,7 @@ class LockstepTerminal:
 @contextmanager
 def in_lockstep(scenario: File, options: Options) -> Iterator[LockstepTerminal]:
     """It stands at time 0 on entry. The firmware is ended on exit."""
-    request = Request(scenario, True, options)
+    request = RunRequest(scenario, True, options)
     folder = request.make_folder()
     with request.simulation(folder) as simulation:
         terminal = LockstepTerminal(request, simulation, folder)

@@ -3,6 +3,8 @@
 import logging
 import math
 import os
+import signal
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -20,7 +22,6 @@ from zonefleet._lockstep.lines import Target
 from zonefleet._results.recorder import Recorder
 from zonefleet._results.summary import Summary
 from zonefleet._run import run_folder
-from zonefleet._run.interrupts import interrupts_deferred
 from zonefleet._run.refusal_notes import RefusalNotes
 from zonefleet._run.roster import roster
 from zonefleet_core.errors import InputError
@@ -98,7 +99,7 @@ def run(
 
     Bad input raises `InputError`. A run that goes wrong does not raise: see `Summary.ok`.
     """
-    request = Request(scenario, virtual, options)
+    request = RunRequest(scenario, virtual, options)
     if virtual:
         summary = request.simulate(request.make_folder(), progress)
         request.show_replay()
@@ -111,7 +112,7 @@ def run(
 @contextmanager
 def start(scenario: Source, **options: Unpack[Options]) -> Iterator["LiveRun"]:
     """A live run in the background. It is under way on entry, and is ended on exit."""
-    with Request(scenario, False, options).launch() as live:
+    with RunRequest(scenario, False, options).launch() as live:
         yield live
 
 
@@ -132,7 +133,7 @@ def check_fit_for_live(scenario: Scenario) -> None:
         raise InputError(f"traffic.control: {control!r} is a baseline, and needs --virtual")
 
 
-class Request:
+class RunRequest:
     """A scenario with its options, checked. Nothing is written until it is run."""
 
     def __init__(self, source: Source, virtual: bool, options: Options) -> None:
@@ -177,7 +178,7 @@ class Request:
     def simulate(self, folder: Path, progress: Progress | None) -> Summary:
         """Run in virtual time. On Ctrl-C the results so far are written."""
         notes = RefusalNotes()
-        with self.simulation(folder) as simulation, interrupts_deferred() as check_interrupt:
+        with self.simulation(folder) as simulation, _interrupts_deferred() as check_interrupt:
 
             def between_steps(time_s: float, jobs_done: int) -> None:
                 check_interrupt()
@@ -238,8 +239,8 @@ class Request:
     @contextmanager
     def launch(self) -> Iterator["LiveRun"]:
         """Run as processes."""
-        from zonefleet._run.live import launch_plan as launch_messages
-        from zonefleet._run.live import launcher, memory
+        from zonefleet._run.live import launcher
+        from zonefleet._run.live.launch_plan import COORDINATOR, LaunchPlan, check_memory
         from zonefleet_core.hosts.live import checked_name
 
         options, scenario = self._options, self.site.scenario
@@ -247,13 +248,11 @@ class Request:
         name = f"{run_folder.safe_name(scenario)}-{os.urandom(3).hex()}" if name is None else name
         checked_name(name, "site")
         broker = self._broker()
-        agents = {launch_messages.COORDINATOR: launch_messages.COORDINATOR, **roster(self.site)}
-        memory.check_memory(len(agents))
+        agents = {COORDINATOR: COORDINATOR, **roster(self.site)}
+        check_memory(len(agents))
         folder = self.make_folder()
-        whole = launch_messages.Plan(
-            scenario, agents, name, broker, folder.absolute(), self._events
-        )
-        with launcher.launch(whole, folder) as live, ExitStack() as stack:
+        plan = LaunchPlan(scenario, agents, name, broker, folder.absolute(), self._events)
+        with launcher.launch(plan, folder) as live, ExitStack() as stack:
             if options.get("view"):
                 from zonefleet._viewer.server import serve_live
 
@@ -276,9 +275,7 @@ class Request:
         from zonefleet._checks.bodies.checker import BodyChecker
         from zonefleet._checks.bodies.poses import PoseWriter
 
-        graph = self.site.graph
-        has_levels = graph is not None and len(set(graph.levels.values())) > 1
-        poses = PoseWriter(folder / "poses.csv", every_s, has_levels)
+        poses = PoseWriter(folder / "poses.csv", every_s, len(self.site.levels) > 1)
         return BodyChecker(self.site.scenario.vehicle, poses)
 
     def _broker(self) -> "Address | Literal['embedded'] | None":
@@ -309,3 +306,35 @@ def _overrides(options: Options, virtual: bool) -> dict[str, object]:
     if options.get("view") and not virtual:
         found["network.relay"] = True
     return found
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[Callable[[], None]]:
+    """Hold a first Ctrl-C back until the function that this gives is called.
+
+    Then the events and the summary end at the same record. A second Ctrl-C acts at once.
+    """
+    caught: list[int] = []
+
+    def note(number: int, _: object) -> None:
+        if caught:
+            raise KeyboardInterrupt
+        caught.append(number)
+
+    def check() -> None:
+        if caught:
+            raise KeyboardInterrupt
+
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = [
+        number
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if in_main and signal.getsignal(number) is signal.default_int_handler
+    ]
+    for number in numbers:
+        signal.signal(number, note)
+    try:
+        yield check
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler)

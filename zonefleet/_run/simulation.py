@@ -1,5 +1,6 @@
 """A whole run in one process, in simulated time."""
 
+import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,9 +14,8 @@ from zonefleet._lockstep.caller import Caller, FirmwareError
 from zonefleet._lockstep.vehicle import FirmwareVehicle
 from zonefleet._results.recorder import Recorder
 from zonefleet._results.summary import Summary
-from zonefleet._run.idling import IdleSkipper
 from zonefleet._run.roster import make_agent, roster
-from zonefleet_coordinator.coordinator import Coordinator
+from zonefleet_coordinator.coordinator import ROUND_S, Coordinator
 from zonefleet_coordinator.journal import Journal
 from zonefleet_core.agent import NEVER, Agent, stream
 from zonefleet_core.errors import InputError
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from zonefleet._checks.bodies.checker import BodyChecker
 
 _STEP_S = 60.0
+_DAY_S = 86_400
+_LONG_S = 7 * _DAY_S
 
 
 class _StartedLate(Agent):
@@ -92,7 +94,7 @@ class Simulation:
 
     def run(self, progress: Callable[[float, int], Any] | None = None) -> Summary:
         """Run to the end. `progress` is told the time and the jobs done, now and then."""
-        skipper = IdleSkipper(self.host, self.site.scenario.traffic.heartbeat_s)
+        skipper = _IdleSkipper(self.host, self.site.scenario.traffic.heartbeat_s)
         while not self.over:
             skipper.skip(self.recorder.tally.t, self._returns[0][0] if self._returns else NEVER)
             self.step(_STEP_S)
@@ -221,3 +223,36 @@ class Simulation:
         if journal.restored:
             raise InputError(f"traffic.control: {control!r} cannot resume a run")
         return Coordinator(self.site, journal, run, BASELINES[control], listen=run > 1)
+
+
+class _IdleSkipper:
+    """Skips the stretches of a run in which nothing happens.
+
+    An idle site only repeats its heartbeats, so whole periods can go, and no event differs.
+    A radio or a battery does not repeat itself, so runs that have one are simulated throughout.
+    """
+
+    def __init__(self, host: VirtualHost, heartbeat_s: float) -> None:
+        self._host = host
+        self._period_s = math.lcm(round(ROUND_S * 1000), round(heartbeat_s * 1000)) / 1000
+        self._warned = False
+
+    def skip(self, quiet_since: float, at_most_until: float) -> None:
+        """Skip what can be. Nothing has been recorded after `quiet_since`."""
+        now, agents = self._host.now, self._host.agents
+        if now - quiet_since <= ROUND_S or "coordinator" not in agents or not self._host.bus_up:
+            return
+        until = min(at_most_until, *(agent.idle_until(now) for agent in agents.values()))
+        if (periods := math.ceil((until - now) / self._period_s) - 2) > 0:
+            self._host.skip(periods * self._period_s)
+        elif until <= now and not self._warned:
+            self._warn(agents["coordinator"].idle_until(now) - now)
+
+    def _warn(self, idle_s: float) -> None:
+        if idle_s > _LONG_S:
+            self._warned = True
+            logging.getLogger("zonefleet").warning(
+                "the next job is %s days off. With a radio, batteries or firmware, all of that "
+                "time is simulated; check the release times",
+                f"{idle_s / _DAY_S:,.0f}",
+            )

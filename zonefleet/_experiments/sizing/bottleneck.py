@@ -18,39 +18,39 @@ _PILING_UP = 3
 """How many times longer than its trip a load must wait, for loads to be piling up."""
 
 
-class Limit(NamedTuple):
+class Bottleneck(NamedTuple):
     """A station, a corridor, a charger, a crane or a stacker; or `demand`, `trips`, `vehicles`."""
 
     what: str
     why: str
 
 
-def limit_of(site: Site, goal: Goal, summaries: list[Summary], enough: bool) -> Limit:
+def bottleneck_of(site: Site, goal: Goal, summaries: list[Summary], enough: bool) -> Bottleneck:
     """From the runs of the smallest fleet that is `enough`, or else of the best."""
     offered = _offered_per_hour(site)
     if goal.at_least and not enough and offered is not None and offered < goal.target:
-        return Limit("demand", f"the scenario releases only {offered:,.1f} jobs an hour")
+        return Bottleneck("demand", f"the scenario releases only {offered:,.1f} jobs an hour")
     return _cranes(summaries) or _ground(site, summaries, enough)
 
 
-def _cranes(summaries: list[Summary]) -> Limit | None:
+def _cranes(summaries: list[Summary]) -> Bottleneck | None:
     times_s = [(s.crane_time_s or 0.0, s.crane_limit_s) for s in summaries if s.crane_limit_s]
     if not times_s or fmean(time_s / least_s for time_s, least_s in times_s) > _SATURATED_CRANES:
         return None
     busy = _means(summary.busy_percent for summary in summaries)
     most = fmean(3600 * summaries[0].jobs_done / least_s for _, least_s in times_s)
-    return Limit(
+    return Bottleneck(
         next((place for place in busy if place.startswith("crane ")), "cranes"),
         f"the cranes hardly wait, and if they never did would do {most:,.1f} jobs an hour",
     )
 
 
-def _ground(site: Site, summaries: list[Summary], enough: bool) -> Limit:
+def _ground(site: Site, summaries: list[Summary], enough: bool) -> Bottleneck:
     uses = _means(summary.time_percent for summary in summaries)
     at_work = sum(uses[use] for use in ("loaded", "empty", "handling", "waiting"))
     busiest, percent = _busiest(site, summaries, uses["charging"])
     if percent >= _BUSY_PERCENT:
-        return Limit(busiest, f"busy {percent:.0f}% of the time")
+        return Bottleneck(busiest, f"busy {percent:.0f}% of the time")
     wait_s = fmean(summary.wait_s.mean for summary in summaries)
     trip_s = fmean(summary.lead_time_s.mean for summary in summaries) - wait_s
     # Dispatch keeps vehicles parked that would only queue, so loads pile up while few vehicles do.
@@ -60,15 +60,17 @@ def _ground(site: Site, summaries: list[Summary], enough: bool) -> Limit:
         place, time_s = next(iter(held_up_s.items()))
         share = uses["waiting"] / at_work
         why = f"vehicles wait for {share:.0%} of their time at work, and longest for this"
-        return Limit(place, f"{why}: {time_s:,.0f} s in a run")
+        return Bottleneck(place, f"{why}: {time_s:,.0f} s in a run")
     if piling_up and busiest:
-        return Limit(busiest, f"loads wait {wait_s:,.0f} s, and this is busiest, at {percent:.0f}%")
+        return Bottleneck(
+            busiest, f"loads wait {wait_s:,.0f} s, and this is busiest, at {percent:.0f}%"
+        )
     others = f"; the busiest place is {busiest}, at {percent:.0f}%" if busiest else ""
     others += f"; vehicles wait longest for {next(iter(held_up_s))}" if held_up_s else ""
     if enough:
-        return Limit("vehicles", f"they are at work {at_work:.0f}% of the time{others}")
+        return Bottleneck("vehicles", f"they are at work {at_work:.0f}% of the time{others}")
     why = f"on average a load takes {wait_s:,.0f} s to fetch and {trip_s:,.0f} s to deliver"
-    return Limit("trips", why + others)
+    return Bottleneck("trips", why + others)
 
 
 def _busiest(site: Site, summaries: list[Summary], charging_percent: float) -> tuple[str, float]:

@@ -9,14 +9,16 @@ from matplotlib.ticker import MaxNLocator
 from zonefleet._experiments.fonts import Fonts
 from zonefleet._experiments.measures import MEASURES
 from zonefleet._experiments.sizing.goal import Goal
-from zonefleet._experiments.sizing.trials import Fleet
+from zonefleet._experiments.sizing.trials import TriedFleet
 from zonefleet._inputs.safe_writes import whole_file
 
 _BLUE, _VERMILION = "#0072B2", "#D55E00"
 _WIDE_RANGE = 10
 
 
-def plot(path: Path, title: str, goal: Goal, fleets: Iterable[Fleet], answer: int | None) -> None:
+def plot(
+    path: Path, title: str, goal: Goal, fleets: Iterable[TriedFleet], answer: int | None
+) -> None:
     """A fleet that had one seed is a hollow point."""
     found = [(fleet.vehicles, fleet.estimate) for fleet in fleets if fleet.estimate is not None]
     means = [estimate.mean for _, estimate in found]

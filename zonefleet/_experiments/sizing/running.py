@@ -10,10 +10,10 @@ from typing import Any
 
 from zonefleet._experiments.intervals import confidence_below
 from zonefleet._experiments.pools import cores
-from zonefleet._experiments.sizing.bottleneck import Limit, limit_of
+from zonefleet._experiments.sizing.bottleneck import Bottleneck, bottleneck_of
 from zonefleet._experiments.sizing.goal import Goal, goal_of
 from zonefleet._experiments.sizing.search import best_fleet
-from zonefleet._experiments.sizing.trials import Fleet, Trials, site_with
+from zonefleet._experiments.sizing.trials import Trials, TriedFleet, site_with
 from zonefleet._inputs.scenarios import Source, load_scenario, name_of
 from zonefleet._inputs.text import write_text
 from zonefleet_core.errors import InputError, blaming_os_errors
@@ -115,22 +115,22 @@ def _check(site: Site, goal: Goal) -> None:
         raise InputError("--saturate needs a scenario with cranes; give --jobs-per-hour")
 
 
-def _result(folder: Path, site: Site, goal: Goal, trials: Trials, best: Fleet) -> SizeResult:
+def _result(folder: Path, site: Site, goal: Goal, trials: Trials, best: TriedFleet) -> SizeResult:
     estimate, fleets = best.estimate, trials.fleets
     enough = estimate is not None and goal.shortfall(estimate.mean) <= 1
     vehicles = counted(best.vehicles, "vehicle")
     if estimate is None:
         answer = "No fleet that was tried gets the jobs done."
-        limit = Limit("unfinished runs", f"with {vehicles}, {best.trouble}")
+        limit = Bottleneck("unfinished runs", f"with {vehicles}, {best.trouble}")
     else:
         half_width = 0.0 if estimate.high is None else estimate.high - estimate.mean
         half = f" (± {float(f'{half_width:.2g}'):,g})" if half_width else ""
         found = f"{vehicles}: {goal.spell(estimate.mean)}{half}."
         answer = found if enough else f"No fleet reaches {goal.spell(goal.target)}. Best is {found}"
-        limit = limit_of(site, goal, best.summaries, enough)
+        limit = bottleneck_of(site, goal, best.summaries, enough)
         larger = fleets.get(best.vehicles + 1)
         if not enough and larger is not None and larger.setting is None:
-            limit = Limit("room for vehicles", larger.trouble)
+            limit = Bottleneck("room for vehicles", larger.trouble)
     fewer = fleets.get(best.vehicles - 1) if enough else None
     return SizeResult(
         folder=folder,
@@ -147,7 +147,7 @@ def _result(folder: Path, site: Site, goal: Goal, trials: Trials, best: Fleet) -
     )
 
 
-def _confidence(goal: Goal, fleet: Fleet, enough: bool) -> float | None:
+def _confidence(goal: Goal, fleet: TriedFleet, enough: bool) -> float | None:
     if fleet.trouble or len(fleet.values) < 2:
         return None
     sign = -1 if goal.at_least else 1
@@ -155,7 +155,7 @@ def _confidence(goal: Goal, fleet: Fleet, enough: bool) -> float | None:
     return round(meets if enough else 1 - meets, 4)
 
 
-def _row(goal: Goal, fleet: Fleet) -> dict[str, object]:
+def _row(goal: Goal, fleet: TriedFleet) -> dict[str, object]:
     _, mean, low, high = fleet.estimate or (0, None, None, None)
     return {
         "vehicles": fleet.vehicles,

@@ -9,11 +9,11 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from zonefleet._experiments.intervals import Estimate, student
-from zonefleet._experiments.measures import MEASURES, Run
+from zonefleet._experiments.measures import MEASURES, FinishedRun
 from zonefleet._experiments.pools import on_processes
-from zonefleet._experiments.results_file import Ledger
+from zonefleet._experiments.results_file import ResultsFile
 from zonefleet._experiments.sizing.goal import Goal
-from zonefleet._experiments.tasks import SCENARIOS, Result, Setting, perform
+from zonefleet._experiments.tasks import SCENARIOS, RunResult, Setting, perform
 from zonefleet._inputs.scenarios import site_from
 from zonefleet._inputs.text import write_text
 from zonefleet._results.summary import Summary
@@ -26,7 +26,7 @@ _FIRST_SEEDS = 4
 
 
 @dataclass
-class Fleet:
+class TriedFleet:
     """One size, and what its runs gave."""
 
     vehicles: int
@@ -63,9 +63,9 @@ class Trials:
     ) -> None:
         self._scenario, self._goal, self._seeds = scenario, goal, seeds
         self._folder, self._workers, self._progress = folder, workers, progress
-        self._ledger = Ledger(folder)
+        self._stored = ResultsFile(folder)
         (folder / SCENARIOS).mkdir(exist_ok=True)
-        self.fleets: dict[int, Fleet] = {}
+        self.fleets: dict[int, TriedFleet] = {}
         self.failures: list[str] = []
         """Runs that broke off, or in which the checker found something wrong."""
 
@@ -82,38 +82,38 @@ class Trials:
                 self._run(vehicles, len(self._seeds))
         return self._shortfall(fleet)
 
-    def _shortfall(self, fleet: Fleet) -> float:
+    def _shortfall(self, fleet: TriedFleet) -> float:
         return math.inf if fleet.estimate is None else self._goal.shortfall(fleet.estimate.mean)
 
-    def _run(self, vehicles: int, count: int) -> Fleet:
-        fleet, ledger = self.fleets.get(vehicles) or self._add(vehicles), self._ledger
+    def _run(self, vehicles: int, count: int) -> TriedFleet:
+        fleet, stored = self.fleets.get(vehicles) or self._add(vehicles), self._stored
         if fleet.setting is None:
             return fleet
         tasks = [fleet.setting.task(seed, self._folder) for seed in self._seeds[fleet.runs : count]]
-        left = [task for task in tasks if not ledger.is_settled(task.key)]
+        left = [task for task in tasks if not stored.is_settled(task.key)]
         self._progress(vehicles, sum(other.runs for other in self.fleets.values()))
         # Starting a process costs as much as a short run.
         alone = len(left) == 1 or self._workers == 1
         pool = (perform(task) for task in left) if alone else on_processes(left, self._workers)
         with closing(pool):
             for result in pool:
-                ledger.add(result)
+                stored.add(result)
         for task in tasks:
-            self._take(fleet, task.seed, ledger.results[task.key])
+            self._take(fleet, task.seed, stored.results[task.key])
         return fleet
 
-    def _add(self, vehicles: int) -> Fleet:
+    def _add(self, vehicles: int) -> TriedFleet:
         try:
             setting = Setting(site_with(self._scenario, vehicles, "size"), live=False)
         except InputError as error:
-            fleet = Fleet(vehicles, None, str(error).removeprefix("size: "))
+            fleet = TriedFleet(vehicles, None, str(error).removeprefix("size: "))
         else:
             write_text(self._folder / setting.file, setting.toml)
-            fleet = Fleet(vehicles, setting)
+            fleet = TriedFleet(vehicles, setting)
         self.fleets[vehicles] = fleet
         return fleet
 
-    def _take(self, fleet: Fleet, seed: int, result: Result) -> None:
+    def _take(self, fleet: TriedFleet, seed: int, result: RunResult) -> None:
         assert fleet.setting is not None
         fleet.runs += 1
         summary = result.summary
@@ -126,7 +126,7 @@ class Trials:
             )
             trouble += f": {summary.stalled_by}" if summary.stalled_by else ""
         elif (
-            value := MEASURES[self._goal.measure].read(Run(summary, fleet.setting, None))
+            value := MEASURES[self._goal.measure].read(FinishedRun(summary, fleet.setting, None))
         ) is None:
             trouble = "the run was over before the end of jobs.warm_up_s"
         else:

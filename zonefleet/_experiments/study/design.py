@@ -45,7 +45,7 @@ _log = logging.getLogger("zonefleet")
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class CurvePoint:
     """One setting on one curve."""
 
     x: Any
@@ -53,7 +53,7 @@ class Point:
     setting: Setting
     seeds: range
     expect: tuple[str, ...]
-    at: Callable[[Any], "Point"]
+    at: Callable[[Any], "CurvePoint"]
     """The same, with another value of the figure's key."""
 
 
@@ -65,11 +65,11 @@ class Figure:
     title: str
     key: str
     measures: tuple[MeasureName, ...]
-    curves: dict[str, list[Point]]
+    curves: dict[str, list[CurvePoint]]
     search: bool = True
 
     @property
-    def points(self) -> list[Point]:
+    def points(self) -> list[CurvePoint]:
         """Those of every curve."""
         return [point for curve in self.curves.values() for point in curve]
 
@@ -146,7 +146,7 @@ class _Designer:
         vary = dotted(spec.vary or study.vary)
         self._check_vary(vary)
         key, *others = vary
-        curves: dict[str, list[Point]] = {}
+        curves: dict[str, list[CurvePoint]] = {}
         for case in spec.cases or study.cases or (Case(name=""),):
             for point in self._points(spec, case, {**vary, key: case.values or vary[key]}):
                 words = [case.name, *(f"{k} = {as_text(point.varied[k])}" for k in others)]
@@ -173,7 +173,7 @@ class _Designer:
             if key in self._overrides:
                 raise InputError(f"--set: the study varies {key}")
 
-    def _points(self, spec: FigureSpec, case: Case, vary: dict[str, Any]) -> Iterator[Point]:
+    def _points(self, spec: FigureSpec, case: Case, vary: dict[str, Any]) -> Iterator[CurvePoint]:
         study, layers = self._study, (self._study, spec, case)
         source = case.scenario or spec.scenario or study.scenario
         if source is None:
@@ -187,10 +187,12 @@ class _Designer:
         expect = tuple(outcome for layer in layers for outcome in layer.expect)
         self._check_rivals(case, changes, vary)
 
-        def point(*values: Any) -> Point:
+        def point(*values: Any) -> CurvePoint:
             varied = dict(zip(vary, values, strict=True))
             setting = self._setting(source, {**changes, **varied}, case.live)
-            return Point(values[0], varied, setting, seeds, expect, lambda x: point(x, *values[1:]))
+            return CurvePoint(
+                values[0], varied, setting, seeds, expect, lambda x: point(x, *values[1:])
+            )
 
         return starmap(point, product(*vary.values()))
 

@@ -1,15 +1,13 @@
 """What a figure shows, in words."""
 
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from zonefleet._experiments.measures import MEASURES, MeasureName
-from zonefleet._experiments.study.charging import extra_vehicles
 from zonefleet._experiments.study.design import Figure, as_text
-from zonefleet._experiments.study.effect import no_effect
 from zonefleet._experiments.study.latency_budget import QUESTIONS, Budget
-from zonefleet._experiments.study.samples import Curves, Sample
+from zonefleet._experiments.study.samples import Curves, Sample, no_effect
 from zonefleet_core.site.radio import coasting_m
 
 SATURATED = 1.01
@@ -31,7 +29,7 @@ def findings(figure: Figure, curves: Curves) -> Iterator[Finding]:
     for name, samples in curves.items():
         for answer in _answers(figure, samples):
             yield Finding(figure.name, name, *answer)
-        if extra := extra_vehicles(figure, curves, name):
+        if extra := _vehicles_for_charging(figure, curves, name):
             yield Finding(figure.name, name, "more vehicles for charging", *extra)
 
 
@@ -80,11 +78,11 @@ def _budgets(samples: list[Sample]) -> Iterator[tuple[str, str, str]]:
 
 def _coasting(samples: list[Sample]) -> tuple[str, str]:
     passed = list(takewhile(lambda sample: sample.whole_mean("silences") == 0, samples))
-    scenario = samples[0].point.setting.scenario
+    setting = samples[0].point.setting
     evidence = "closed form: " + (
-        "none for a graph"
-        if scenario.graph
-        else "{:.3g} m where it lies worst, {:.3g} m where best".format(*coasting_m(scenario))
+        "{:.3g} m where it lies worst, {:.3g} m where best".format(*coasting_m(setting.scenario))
+        if setting.has_closed_forms
+        else "none for a graph"
     )
     if len(passed) == len(samples):
         return f"{passed[-1].point.x:g} m or more", evidence
@@ -119,3 +117,37 @@ def _spell(sample: Sample, measure: MeasureName, digits: int) -> str:
         return "no result"
     half = "" if estimate.high is None else f" ± {estimate.high - estimate.mean:.{digits}f}"
     return f"{estimate.mean:z.{digits}f}{half} (n = {estimate.n})"
+
+
+def _vehicles_for_charging(figure: Figure, curves: Curves, name: str) -> tuple[str, str] | None:
+    """How many more vehicles a curve with batteries needs than one without, and the evidence."""
+    plain = next((samples for samples in curves.values() if not _charges(samples)), None)
+    if figure.key != "fleet.vehicles" or plain is None or not _charges(curves[name]):
+        return None
+    rates, answers = list(_rates(curves[name])), []
+    for vehicles, rate in _rates(plain):
+        needed = _fleet_for(rate, rates)
+        if needed is None:
+            answers.append(f"no fleet up to {curves[name][-1].point.x} does the work of {vehicles}")
+            break
+        answers.append(f"{needed - vehicles:+z.1f} on {vehicles}")
+    evidence = "; ".join(f"{rate:.1f} with {vehicles}" for vehicles, rate in rates)
+    return "; ".join(answers) or "unknown", f"jobs per hour: {evidence or 'no result'}"
+
+
+def _charges(samples: list[Sample]) -> bool:
+    return samples[0].point.setting.scenario.battery is not None
+
+
+def _rates(samples: list[Sample]) -> Iterator[tuple[int, float]]:
+    for sample in sorted(samples, key=lambda sample: sample.point.x):
+        if rate := sample.whole_mean("jobs_per_hour"):
+            yield sample.point.x, rate
+
+
+def _fleet_for(rate: float, rates: list[tuple[int, float]]) -> float | None:
+    """Where the line through the points, from no vehicles and no jobs, first gets to `rate`."""
+    for (fewer, less), (more, most) in pairwise([(0, 0.0), *rates]):
+        if most >= rate:
+            return fewer + (more - fewer) * (rate - less) / (most - less)
+    return None

@@ -1,13 +1,20 @@
-"""The latency budget: the round trip at which the loss reaches 1%, and where to look for it."""
+"""The latency budget: the round trip at which the loss reaches 1%, and the search for it.
+
+A curve over delays starts with no delay, and each seed's loss is measured against that seed's run
+there. `Budget` reads an estimate and an interval off those losses. `BudgetSearch` adds delays
+between the given ones, round after round, until the steps in `_RUNGS` allow no narrower interval.
+"""
 
 import math
+from bisect import insort
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
 from zonefleet._experiments.intervals import Estimate
 from zonefleet._experiments.measures import MeasureName
-from zonefleet._experiments.study.samples import Sample
+from zonefleet._experiments.study.design import Figure
+from zonefleet._experiments.study.samples import Curves, Sample, no_effect
 
 BUDGET_PERCENT = 1.0
 QUESTIONS: dict[MeasureName, str] = {
@@ -18,6 +25,8 @@ _RUNGS = 1, 1.5, 2, 3, 5, 7
 """The round trips that the search may try, times any power of ten."""
 _WIDEST = 4
 """An interval whose ends are further apart than this factor tells nothing."""
+_BELOW_FIRST = 5
+"""It looks no lower than the shortest delay that was given, divided by this."""
 
 
 class _Loss(NamedTuple):
@@ -117,3 +126,34 @@ def _seconds(value: float) -> str:
 
 def _number(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
+
+
+class BudgetSearch:
+    """Searches each curve over delays that starts at 0, unless it is live."""
+
+    def __init__(self, figures: list[Figure]) -> None:
+        self._least_s = {
+            (figure.name, name): points[1].x / 500 / _BELOW_FIRST
+            for figure in figures
+            if figure.search and figure.over_delays
+            for name, points in figure.curves.items()
+            if len(points) > 1 and points[0].x == 0 and not any(p.setting.live for p in points)
+        }
+
+    def add_points(self, shown: list[tuple[Figure, Curves]]) -> bool:
+        """Put the next delays to try into the figures. Says whether there are any."""
+        added = False
+        for figure, curves in shown:
+            for name, samples in curves.items():
+                least_s, points = self._least_s.get((figure.name, name)), figure.curves[name]
+                if least_s is None or no_effect(figure, samples):
+                    continue
+                budgets = (Budget(samples, measure) for measure in QUESTIONS)
+                for trip_s in {s for budget in budgets for s in budget.next_round_trips_s(least_s)}:
+                    delay_ms = round(trip_s * 500, 6)
+                    x = int(delay_ms) if delay_ms.is_integer() else delay_ms
+                    if all(point.x != x for point in points):
+                        # Its seeds are those of the first point, with which it is paired.
+                        insort(points, points[0].at(x), key=lambda point: point.x)
+                        added = True
+        return added

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from zonefleet._experiments.pools import cores, on_dask, on_processes
-from zonefleet._experiments.results_file import Ledger
+from zonefleet._experiments.results_file import ResultsFile
 from zonefleet._experiments.study import tables
-from zonefleet._experiments.study.design import Figure, Point, as_text, design, warnings_once
+from zonefleet._experiments.study.design import CurvePoint, Figure, as_text, design, warnings_once
 from zonefleet._experiments.study.findings import Finding, findings
+from zonefleet._experiments.study.latency_budget import BudgetSearch
 from zonefleet._experiments.study.samples import Curves, gather
-from zonefleet._experiments.study.search import Search
-from zonefleet._experiments.tasks import SCENARIOS, Result, Task
+from zonefleet._experiments.tasks import SCENARIOS, RunResult, RunTask
 from zonefleet._inputs.scenarios import Source
 from zonefleet._inputs.text import write_text
 from zonefleet_core.errors import InputError, blaming_os_errors
@@ -58,18 +58,18 @@ def study(
     with warnings_once():
         figures = design(source, seeds, overrides or {})
         folder = Path(out)
-        ledger, search = Ledger(folder), Search(figures)
+        stored, search = ResultsFile(folder), BudgetSearch(figures)
         tried: set[str] = set()
         tell = progress or (lambda done, total: None)
 
-        def result_of(point: Point, seed: int) -> Result:
-            return ledger.results[point.setting.task(seed, folder).key]
+        def result_of(point: CurvePoint, seed: int) -> RunResult:
+            return stored.results[point.setting.task(seed, folder).key]
 
         while True:
             tasks = _tasks(figures, folder)
-            left = [t for t in tasks if t.key not in tried and not ledger.is_settled(t.key)]
+            left = [t for t in tasks if t.key not in tried and not stored.is_settled(t.key)]
             tried.update(task.key for task in left)
-            with closing(_perform(left, ledger, workers, scheduler)) as counts:
+            with closing(_perform(left, stored, workers, scheduler)) as counts:
                 for done in counts:
                     tell(len(tasks) - len(left) + done, len(tasks))
             shown = [(figure, gather(figure, result_of)) for figure in figures]
@@ -78,7 +78,7 @@ def study(
 
 
 def _perform(
-    tasks: list[Task], ledger: Ledger, workers: int | None, scheduler: str | None
+    tasks: list[RunTask], stored: ResultsFile, workers: int | None, scheduler: str | None
 ) -> Generator[int]:
     """Yields how many are done, from 0 on."""
     virtual = [task for task in tasks if task.live_in is None]
@@ -91,11 +91,11 @@ def _perform(
     for pool in pools:
         with closing(pool):
             for result in pool:
-                ledger.add(result)
+                stored.add(result)
                 yield (done := done + 1)
 
 
-def _tasks(figures: list[Figure], folder: Path) -> list[Task]:
+def _tasks(figures: list[Figure], folder: Path) -> list[RunTask]:
     """Every run once, though several figures may show it. Writes their scenario files."""
     points = [point for figure in figures for point in figure.points]
     with blaming_os_errors(folder / SCENARIOS):

@@ -16,7 +16,7 @@ START_S = 30.0
 _LOOK_EVERY_S = 0.05
 
 
-class Whereabouts(Struct, frozen=True, kw_only=True):
+class LiveAddress(Struct, frozen=True, kw_only=True):
     """`pids` has every agent that runs, the `supervisor`, and the `broker` if it is our own."""
 
     format: Literal[1] = 1
@@ -25,19 +25,19 @@ class Whereabouts(Struct, frozen=True, kw_only=True):
     pids: dict[str, int]
 
 
-def write_whereabouts(folder: Path, whereabouts: Whereabouts) -> None:
+def write_address(folder: Path, address: LiveAddress) -> None:
     """Write the file, whole or not at all."""
     with whole_file(folder / FILE) as draft:
-        draft.write_bytes(msgspec.json.format(msgspec.json.encode(whereabouts)) + b"\n")
+        draft.write_bytes(msgspec.json.format(msgspec.json.encode(address)) + b"\n")
 
 
-def read_whereabouts(folder: Path, patience_s: float = START_S) -> Whereabouts:
+def read_address(folder: Path, patience_s: float = START_S) -> LiveAddress:
     """Read the file. A run that is starting, or may be about to, has `patience_s` to write it."""
     deadline = time.monotonic() + patience_s
     while _may_be_starting(folder) and time.monotonic() < deadline:
         time.sleep(_LOOK_EVERY_S)
     try:
-        return msgspec.json.decode((folder / FILE).read_bytes(), type=Whereabouts)
+        return msgspec.json.decode((folder / FILE).read_bytes(), type=LiveAddress)
     except OSError:
         raise InputError(f"{folder}: no run is live in this folder") from None
     except (msgspec.DecodeError, UnicodeDecodeError) as error:

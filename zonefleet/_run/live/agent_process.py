@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import cast
 
-from zonefleet._run.live.digests import for_kind
-from zonefleet._run.live.greeting import Greeter
-from zonefleet._run.live.launch_plan import Plan
+from zonefleet._run.live.greeting import Greeter, for_kind
+from zonefleet._run.live.launch_plan import LaunchPlan
 from zonefleet._run.live.process import Log
 from zonefleet._run.roster import Kind, make_agent
 from zonefleet_core.hosts.live import LiveHost, new_boot
@@ -14,7 +13,7 @@ from zonefleet_core.site.site import Site
 
 
 async def host_agent(
-    plan: Plan,
+    plan: LaunchPlan,
     name: str,
     site: Site,
     address: Address,

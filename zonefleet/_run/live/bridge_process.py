@@ -11,6 +11,7 @@ from zonefleet_agents.vda5050.dialect import Agv
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import FOREIGN, LiveHost, new_boot
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.site.graph.site import GraphSite
 from zonefleet_core.site.site import Site
 
 
@@ -40,9 +41,9 @@ async def run_bridge(
     fields = None if supports is None else _fields(supports)
     agv = Agv(manufacturer, serial, version, interface, parameters, simulated, fields)
     bridge = Bridge(name, site, agv, new_boot())
-    if site.graph is not None and name in site.scenario.fleet.external:
+    if name in site.scenario.fleet.external:
         _check_room(site)
-    if site.graph is not None and not site.scenario.vehicle.clearance_m:
+    if isinstance(site, GraphSite) and not site.type_of(name).spec.clearance_m:
         log("no clearance", why="set vehicle.clearance_m to what the vehicle may deviate by")
     host = _BridgeHost(bridge, address, site_name, site.scenario.speed, log, broker)
     prepare(host)
@@ -55,8 +56,8 @@ def _fields(lists: Sequence[str]) -> tuple[str, ...]:
 
 
 def _check_room(site: Site) -> None:
-    room, vehicles = site.floor.havens.room, site.floor.vehicles
-    if vehicles > room:
+    room, vehicles = site.room, len(site.scenario.fleet.names)
+    if room is not None and vehicles > room:
         raise InputError(
             f"fleet.vehicles: the plant has room for {room:,} of the {vehicles:,} vehicles, "
             "and a VDA 5050 vehicle cannot drive to the reserve off the plant"

@@ -1,5 +1,10 @@
-"""A broker of our own, in its own process: Mosquitto if it is installed, else amqtt."""
+"""A broker of our own, in its own process: Mosquitto if it is installed, else amqtt.
 
+Run as a program with a host and a port, this module is that amqtt process.
+"""
+
+import asyncio
+import logging
 import os
 import shutil
 import socket
@@ -127,8 +132,7 @@ class Broker:
 
     def _command(self, scratch: Path) -> list[str]:
         if self.kind == "embedded":
-            module = "zonefleet._run.live.embedded"
-            return [sys.executable, "-P", "-m", module, self.host, str(self.port)]
+            return [sys.executable, "-P", "-m", __name__, self.host, str(self.port)]
         config = scratch / "mosquitto.conf"
         config.write_text(_MOSQUITTO_CONFIG.format(host=self.host, port=self.port))
         return [find_mosquitto() or "mosquitto", "-c", str(config)]
@@ -166,3 +170,21 @@ def _watch_over(pid: int) -> "subprocess.Popen[bytes] | None":
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     )
+
+
+async def _serve_embedded(host: str, port: str) -> None:
+    from amqtt import broker  # type: ignore[import-untyped]
+
+    # amqtt splits at the last colon. Brackets round an IPv6 address would go into the look-up.
+    bind = f"{host}:{port}"
+    config = {
+        "listeners": {"default": {"type": "tcp", "bind": bind}},
+        "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+    }
+    await broker.Broker(config).start()
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.ERROR)
+    asyncio.run(_serve_embedded(*sys.argv[1:]))

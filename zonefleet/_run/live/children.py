@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.sharedctypes import RawArray
 
 from zonefleet._run.live.agent_process import host_agent
-from zonefleet._run.live.launch_plan import COORDINATOR, Plan
+from zonefleet._run.live.launch_plan import COORDINATOR, LaunchPlan
 from zonefleet._run.live.process import Log, open_log, serve
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.live import Lag, LiveHost
@@ -23,7 +23,7 @@ _RESTART_PATIENCE_S = 60.0
 _WATCH_S = 1.0
 
 
-class Board:
+class SharedFigures:
     """Shared numbers. Each has one writer and no lock, so a killed process blocks nobody."""
 
     def __init__(self, names: list[str]) -> None:
@@ -72,15 +72,15 @@ class Board:
 
 
 @dataclass(frozen=True)
-class Child:
+class AgentProcess:
     """One start of one agent."""
 
     name: str
     first: bool
-    plan: Plan
+    plan: LaunchPlan
     site: Site
     address: Address
-    board: Board
+    shared: SharedFigures
     complaints: "Connection[str, str]"
     supervisor: int
 
@@ -109,9 +109,9 @@ class Child:
 
         def connected(host: LiveHost) -> None:
             lags.append(host.lag)
-            self.board.note_connected(self.name)
+            self.shared.note_connected(self.name)
             # In a whole run all clocks start with the coordinator's first message.
-            if self.board.begun or COORDINATOR not in self.plan.agents:
+            if self.shared.begun or COORDINATOR not in self.plan.agents:
                 host.start()
 
         watching = asyncio.create_task(self._watch(lags))
@@ -134,33 +134,33 @@ class Child:
             plan.folder,
             log,
             patience_s=self._patience_s,
-            listen=self.first and isinstance(plan.broker, Address),
+            look_for_rival=self.first and isinstance(plan.broker, Address),
             own_broker=not isinstance(plan.broker, Address),
             new_site=self.first and not isinstance(plan.broker, Address),
             events=plan.events,
-            onlooker=self,
+            supervision=self,
         )
         watching.cancel()
 
     async def ready(self) -> None:
         """Hold the coordinator back until every agent is connected."""
-        self.board.note_connected(self.name)
-        while not self.board.connected():
+        self.shared.note_connected(self.name)
+        while not self.shared.connected():
             await asyncio.sleep(0.02)
 
     def progress(self, status: Status, lag_s: float) -> None:
         """Post the coordinator's figures."""
-        self.board.note_status(status)
-        self.board.note_lag(self.name, lag_s)
+        self.shared.note_status(status)
+        self.shared.note_lag(self.name, lag_s)
 
     def lag_s(self) -> float:
         """The lag of the whole run."""
-        return self.board.lag_s
+        return self.shared.lag_s
 
     async def _watch(self, lags: list[Lag]) -> None:
         """Post the lag, and end if the supervisor is gone."""
         while os.getppid() == self.supervisor:
             for lag in lags:
-                self.board.note_lag(self.name, lag.seconds)
+                self.shared.note_lag(self.name, lag.seconds)
             await asyncio.sleep(_WATCH_S)
         signal.raise_signal(signal.SIGTERM)

@@ -1,4 +1,9 @@
-"""The coordinator on a broker: it stores what was decided before it says so."""
+"""The coordinator on a broker.
+
+The coordinator itself does no I/O. After each burst of calls into it, this host writes the new
+events, then the journal, and only then sends the outbox. So nothing is ever granted that a crash
+could make the coordinator forget. The host also logs what an operator has to know.
+"""
 
 import asyncio
 import contextlib
@@ -9,10 +14,10 @@ from typing import Any, Protocol
 from msgspec import structs
 
 from zonefleet._results.recorder import Recorder
+from zonefleet._run.live.event_feed import EventFeed
 from zonefleet._run.live.journal_file import JournalFile, sync
-from zonefleet._run.live.packet_limit import MOST_WHOLE_BYTES
 from zonefleet._run.live.process import Log
-from zonefleet._run.live.reception import Reception
+from zonefleet._run.live.roll_call import HelloDesk
 from zonefleet._run.refusal_notes import RefusalNotes, print_note
 from zonefleet._run.run_folder import EVENTS, JOURNAL
 from zonefleet_coordinator.coordinator import Coordinator
@@ -22,20 +27,18 @@ from zonefleet_core.hosts.mqtt.connection import Address
 from zonefleet_core.phrases import listed
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.events import End, Event, Events, Notice, StrangerStep
-from zonefleet_core.protocol.messages import VERSION, Status
+from zonefleet_core.protocol.messages import Status
 from zonefleet_core.protocol.operating import FleetStatus
-from zonefleet_core.protocol.parts import PART_BYTES, split
 from zonefleet_core.site.site import Site
 
 _BATCH_S = 0.1
 _CLOCK_BATCHES = 5
 _FAREWELLS = 4
-_HANG_UP_S = 1.0
 _MOST_NAMED = 20
 _LOADS = {True: "with a load", False: "with no load", None: "and does not say if it has a load"}
 
 
-class Onlooker(Protocol):
+class Supervision(Protocol):
     """What a supervisor adds to the coordinator's process."""
 
     async def ready(self) -> None:
@@ -62,7 +65,7 @@ class CoordinatorHost(LiveHost):
         site_name: str,
         folder: Path,
         log: Log,
-        onlooker: Onlooker | None,
+        supervision: Supervision | None,
         new_site: bool = False,
     ) -> None:
         fleet, self._folder = site.scenario.fleet, folder
@@ -73,19 +76,17 @@ class CoordinatorHost(LiveHost):
             site, Journal(self.file.rows), new_boot(), instance=new_boot(), listen=not new_site
         )
         super().__init__(self.coordinator, address, site_name, site.scenario.speed, log)
-        self.onlooker = onlooker
+        self.supervision = supervision
         # With no supervisor, the log itself is on the console.
-        self._notes = RefusalNotes(log, prints=onlooker is not None)
+        prints = supervision is not None
+        self._notes = RefusalNotes(log, prints)
         self._events_bytes = self.file.last.events_bytes
-        self._batch: list[Event] = []
+        self.event_feed = EventFeed(self)
         self._status: Status | None = None
         self._incidents_told: set[int] = set()
         self._awaited: dict[str, str] = {}
         """The vehicles of another run that this one waits for, and what was last said of each."""
-        prints = onlooker is not None
-        self.reception = Reception(self, self.coordinator, folder / "scenario.toml", prints)
-        self.most_whole_bytes = MOST_WHOLE_BYTES
-        self._large_at = -_HANG_UP_S
+        self.hello_desk = HelloDesk(self, self.coordinator, folder / "scenario.toml", prints)
 
     def resume(self) -> None:
         """Start the clock. The fleet drove on while the coordinator was down, so that counts."""
@@ -102,7 +103,7 @@ class CoordinatorHost(LiveHost):
             for path in folder.parents:
                 with contextlib.suppress(OSError):
                     sync(path)
-        self.reception.roll_call.begin(time.monotonic())
+        self.hello_desk.roll_call.begin(time.monotonic())
         self.log("resumed" if resumed else "begun", t=round(now, 3), run=self.coordinator.run.run)
         self.start(now)
 
@@ -115,9 +116,9 @@ class CoordinatorHost(LiveHost):
         if kind is Status and message.finished and self._leaves_fleet_to_next_run:
             return
         if kind is Events:
-            self._send_records(topic, message)
+            self.event_feed.send(topic, message)
         elif kind is FleetStatus:
-            roll_call = self.reception.roll_call
+            roll_call = self.hello_desk.roll_call
             super().send(topic, roll_call.annotate(time.monotonic(), message, self.speed))
         else:
             super().send(topic, message)
@@ -125,7 +126,7 @@ class CoordinatorHost(LiveHost):
     @property
     def _leaves_fleet_to_next_run(self) -> bool:
         """Agents end when they hear that the run is over. These must live on, and join the next."""
-        return self.coordinator.run.outcome == "behind" and self.onlooker is None
+        return self.coordinator.run.outcome == "behind" and self.supervision is None
 
     def hear(self, status: Status) -> None:
         # Its own heartbeat waits in the same queues as the vehicles' reports.
@@ -154,7 +155,7 @@ class CoordinatorHost(LiveHost):
             if self.file.durable:
                 # First, for the journal must never count bytes that the disk does not have.
                 sync(self._folder / EVENTS)
-            self._batch += events
+            self.event_feed.batch += events
             for event in events:
                 if type(event) in (Notice, StrangerStep, End):
                     self._log_record(event)
@@ -172,17 +173,15 @@ class CoordinatorHost(LiveHost):
         while True:
             for tick in range(_CLOCK_BATCHES):
                 await asyncio.sleep(_BATCH_S)
-                if self._batch or not tick:
-                    self._send_batch()
-            self._guarded(self.reception.attend)()
+                self.event_feed.send_batch(even_if_empty=not tick)
+            self._guarded(self.hello_desk.attend)()
 
     async def say_farewell(self) -> None:
         """Tell everyone that the run is over, a few times, since any one message may be lost."""
         assert self._status is not None
         status = structs.replace(self._status, finished=True)
         self._note(status)
-        if self._batch:
-            self._send_batch()
+        self.event_feed.send_batch()
         for _ in range(_FAREWELLS):
             self.send(topics.STATUS, status)
             await asyncio.sleep(_BATCH_S)
@@ -210,11 +209,11 @@ class CoordinatorHost(LiveHost):
             self.log("no vehicle of another run is left")
         elif awaited.keys() != self._awaited.keys():
             self.log("nothing is granted", waiting_for=listed(list(awaited), _MOST_NAMED))
-        self._awaited = self.reception.roll_call.strangers = awaited
+        self._awaited = self.hello_desk.roll_call.strangers = awaited
 
     def _tell(self, event: str, vehicle: str, detail: str) -> None:
         self.log(event, vehicle=vehicle, detail=detail)
-        if self.onlooker is not None:  # Otherwise the log itself is on the console.
+        if self.supervision is not None:  # Otherwise the log itself is on the console.
             print_note(f"Note: {event}: {vehicle}, {detail}")
 
     def _note(self, status: Status) -> None:
@@ -228,24 +227,10 @@ class CoordinatorHost(LiveHost):
                     f"its body is gone, and you say so: zonefleet inject remove {wreck.vehicle}"
                 )
                 self.log("a wreck's zones stay closed", vehicle=wreck.vehicle, until=advice)
-        if self.onlooker is not None:
-            self.onlooker.progress(status, self.lag.seconds)
-
-    def _send_batch(self) -> None:
-        self.send(topics.EVENTS, Events(VERSION, round(self.now, 3), self._batch))
-        self._batch = []
-
-    def _send_records(self, topic: str, events: Events) -> None:
-        payload = wire.encode(events)
-        if len(payload) > self.most_whole_bytes:
-            for part in split(payload):
-                super().send(topic, Events(VERSION, events.t, [], part))
-            return
-        if len(payload) > PART_BYTES and self.connection.connected:
-            self._large_at = time.monotonic()
-        super().send(topic, payload)
+        if self.supervision is not None:
+            self.supervision.progress(status, self.lag.seconds)
 
     def _note_link(self, trouble: str | None) -> None:
         super()._note_link(trouble)
-        if trouble and time.monotonic() - self._large_at < _HANG_UP_S:
-            self.most_whole_bytes = PART_BYTES  # It seems to have been past the broker's limit.
+        if trouble:
+            self.event_feed.note_hang_up()

@@ -10,9 +10,8 @@ from msgspec import structs
 
 from zonefleet._inputs.safe_writes import minding_the_disk
 from zonefleet._results.summary import Summary
-from zonefleet._run.live.coordinator_host import CoordinatorHost, Onlooker
+from zonefleet._run.live.coordinator_host import CoordinatorHost, Supervision
 from zonefleet._run.live.journal_file import locked
-from zonefleet._run.live.packet_limit import most_whole_bytes
 from zonefleet._run.live.process import Log
 from zonefleet._run.roster import roster
 from zonefleet._run.run_folder import write_results, write_scenario
@@ -35,40 +34,37 @@ async def coordinate(
     log: Log,
     *,
     patience_s: float,
-    listen: bool = True,
+    look_for_rival: bool = True,
     own_broker: bool = False,
     new_site: bool = False,
     events: bool = True,
-    onlooker: Onlooker | None = None,
+    supervision: Supervision | None = None,
 ) -> Summary:
     """Begin the run of `folder`, or resume it. If cancelled, it still writes the results.
 
-    `listen`: first make sure that no other coordinator is at work on the site.
+    `look_for_rival`: first make sure that no other coordinator is at work on the site.
     `new_site`: the broker was started for this run just now, so no earlier run has left vehicles.
     """
     try:
-        with minding_the_disk(folder, "" if onlooker else _RESUME), locked(folder):
-            if listen:
+        with minding_the_disk(folder, "" if supervision else _RESUME), locked(folder):
+            if look_for_rival:
                 await _look_for_rival(address, site_name, patience_s)
-            host = CoordinatorHost(site, address, site_name, folder, log, onlooker, new_site)
+            host = CoordinatorHost(site, address, site_name, folder, log, supervision, new_site)
             with contextlib.closing(host.file), contextlib.closing(host.recorder):
                 if not (folder / "scenario.toml").exists():
                     write_scenario(folder, site.scenario)
                 if not own_broker:
-                    most = await most_whole_bytes(site, address, site_name, patience_s)
-                    host.most_whole_bytes = most
+                    await host.event_feed.try_broker(site, address, site_name, patience_s)
                 async with host:
                     await host.connect(patience_s)
-                    if onlooker is not None:
-                        await onlooker.ready()
-                    return await _see_through(host, site_name, folder, events)
+                    if supervision is not None:
+                        await supervision.ready()
+                    return await _run_to_end(host, site_name, folder, events)
     except OSError as error:
         raise InputError(f"{error.filename or folder}: {error.strerror}") from None
 
 
-async def _see_through(
-    host: CoordinatorHost, site_name: str, folder: Path, events: bool
-) -> Summary:
+async def _run_to_end(host: CoordinatorHost, site_name: str, folder: Path, events: bool) -> Summary:
     def conclude() -> Summary:
         host.stop()
         summary = _summary(host)
@@ -98,14 +94,14 @@ async def _see_through(
 
 
 def _summary(host: CoordinatorHost) -> Summary:
-    lag_s = host.lag.seconds if host.onlooker is None else host.onlooker.lag_s()
+    lag_s = host.lag.seconds if host.supervision is None else host.supervision.lag_s()
     coordinator = host.coordinator
     others = sum(kind != "vehicle" for kind in roster(coordinator.site).values())
     processes = 1 + others + len(coordinator.fleet.members)
     summary = host.recorder.summary(processes, max(time.time() - host.file.header.began_at, 0.0))
-    roll_call = host.reception.roll_call
+    roll_call = host.hello_desk.roll_call
     problems = roll_call.differences()
-    if host.onlooker is None:  # A supervisor answers for its own agents.
+    if host.supervision is None:  # A supervisor answers for its own agents.
         problems += roll_call.absences(time.monotonic(), summary)
     return structs.replace(
         summary,

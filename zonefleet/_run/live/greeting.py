@@ -1,20 +1,58 @@
-"""An agent's end of the roll call: it says hello, follows the run, and logs what is wrong."""
+"""What every live agent does beside its work: it greets the coordinator, and logs trouble with it.
+
+A hello carries a checksum of each part of the scenario that the agent goes by. The coordinator
+answers with the parts that differ from its own, so a host with an outdated file is found at once.
+roll_call.py is the coordinator's end of this.
+"""
 
 import asyncio
+import json
 import math
 from contextlib import suppress
+from operator import attrgetter
+from zlib import crc32
 
-from zonefleet._run.live.digests import Digests
+from zonefleet._inputs.scenario_text import plain
 from zonefleet_core.hosts.live import LiveHost
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.messages import VERSION, Status
 from zonefleet_core.protocol.peers import Hello
+from zonefleet_core.scenario.spec import Scenario
 
+Digests = dict[str, int]
+
+_LAYOUT = "layout"
+_GROUND = "terminal", "grid", "layout", "graph", "traffic.zone_m"
+_DRIVING = "speed", _LAYOUT, "vehicle"
+_KEYS = {
+    "vehicle": (*_DRIVING, "traffic.ask", "battery"),
+    "vda5050": _DRIVING,
+    "crane": ("speed", "seed", "crane"),
+    "stacker": ("speed", "seed", "stacker"),
+    "network": ("speed", "seed", _LAYOUT, "network"),
+    "breakdowns": ("speed", "seed", _LAYOUT, "faults", "fleet", "jobs.total", "network.relayed"),
+}
+"""What bears on each kind of agent. How a vehicle routes itself is its own affair."""
 HELLO_S = 2.0
 GRACE_S = 5.0
 """How long a peer may take to be heard, in wall time."""
 _LOST_S = 15.0
 """Three of the coordinator's heartbeats, in simulated time."""
+
+
+def digests_of(scenario: Scenario) -> Digests:
+    """A checksum of each key that bears on any agent. A new key at its default changes none."""
+    keys = {key for its in _KEYS.values() for key in its}
+    values = {key: attrgetter(*(_GROUND if key == _LAYOUT else [key]))(scenario) for key in keys}
+    return {
+        key: crc32(json.dumps(plain(value), sort_keys=True).encode())
+        for key, value in values.items()
+    }
+
+
+def for_kind(digests: Digests, kind: str) -> Digests:
+    """The checksums of the keys that an agent of this kind goes by."""
+    return {key: digests[key] for key in _KEYS[kind]}
 
 
 class CoordinatorWatch:
@@ -59,7 +97,7 @@ class CoordinatorWatch:
 
 
 class Greeter:
-    """Make it before the host connects. It ends with the host.
+    """Says hello to each coordinator. Make it before the host connects; it ends with the host.
 
     A vehicle's reports show that it lives, so it greets each coordinator only until that answers.
     """

@@ -1,7 +1,7 @@
 """The coordinator's journal on disk: a line that names the format, then frames.
 
 A frame is its body's length, the CRC-32 of that length, the CRC-32 of the body, and the body in
-MessagePack. The first body is a `Header`; each of the others is a `Step`.
+MessagePack. The first body is a `Header`; each of the others is a `JournalStep`.
 """
 
 import fcntl
@@ -36,7 +36,7 @@ class Header(Struct, frozen=True):
     """Unix time."""
 
 
-class Step(Struct, frozen=True, array_like=True, gc=False):
+class JournalStep(Struct, frozen=True, array_like=True, gc=False):
     """What one or more calls into the coordinator changed."""
 
     t: float
@@ -79,7 +79,7 @@ class JournalFile:
         self._path, self.durable = path, durable
         self.header = Header(time.time())
         self.rows: dict[str, bytes] = {}
-        self.last = Step(0.0, self.header.began_at, 0, {})
+        self.last = JournalStep(0.0, self.header.began_at, 0, {})
         if path.exists():
             self._read()
         self._file = self._rewrite()
@@ -91,7 +91,7 @@ class JournalFile:
 
     def append(self, t: float, events_bytes: int, rows: dict[str, bytes | None]) -> None:
         """Hand a step to the system, where it outlasts this process."""
-        step = Step(t, time.time(), events_bytes, rows)
+        step = JournalStep(t, time.time(), events_bytes, rows)
         self._room -= self._file.write(_frame(step))
         self._file.flush()
         if self.durable and rows:
@@ -104,7 +104,7 @@ class JournalFile:
         """Close the file."""
         self._file.close()
 
-    def _apply(self, step: Step) -> None:
+    def _apply(self, step: JournalStep) -> None:
         self.last = step
         for key, row in step.rows.items():
             if row is None:
@@ -144,13 +144,13 @@ class JournalFile:
             self.header = msgspec.msgpack.decode(header, type=Header)
             # The first step was written with the header, so no crash can have cut it.
             for step in steps or [b""]:
-                self._apply(msgspec.msgpack.decode(step, type=Step))
+                self._apply(msgspec.msgpack.decode(step, type=JournalStep))
         except (ValueError, msgspec.DecodeError):
             # To go on from the part before the damage would grant zones that are held.
             raise InputError(f"{self._path}: it is damaged, and the run cannot go on") from None
 
 
-def _frame(content: Header | Step) -> bytes:
+def _frame(content: Header | JournalStep) -> bytes:
     body = _encode(content)
     return _HEAD.pack(len(body), crc32(_LENGTH.pack(len(body))), crc32(body)) + body
 

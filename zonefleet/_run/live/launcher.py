@@ -19,7 +19,7 @@ from zonefleet._inputs.safe_writes import minding_the_disk
 from zonefleet._results.audit import audit
 from zonefleet._results.summary import Summary, read_summary
 from zonefleet._run.live import address_file
-from zonefleet._run.live.launch_plan import Plan, State
+from zonefleet._run.live.launch_plan import LaunchPlan, LaunchState
 from zonefleet._run.run_folder import EVENTS, JOURNAL, LOCK, LOGS, write_results
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.address import Address
@@ -30,10 +30,10 @@ _ORPHAN_GRACE_S = 30.0
 class Launch:
     """A supervisor and its agents. `state` is the latest that it has told."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: LaunchPlan) -> None:
         if os.name != "posix":
             raise InputError("live runs need Linux or macOS; on Windows use WSL, or --virtual")
-        self.plan, self.state = plan, State()
+        self.plan, self.state = plan, LaunchState()
         self.begun, self.ended = threading.Event(), threading.Event()
         """`begun` is also set if it ends first."""
         # In its own session, so that Ctrl-C reaches only the caller, who ends it in good order.
@@ -87,7 +87,7 @@ class Launch:
         with self._process.stdout as lines:
             for line in lines:
                 with contextlib.suppress(msgspec.DecodeError):
-                    self.state = msgspec.json.decode(line, type=State)
+                    self.state = msgspec.json.decode(line, type=LaunchState)
                 if self.state.begun:
                     self.begun.set()
         self.ended.set()
@@ -182,7 +182,7 @@ class LiveRun:
 
 
 @contextlib.contextmanager
-def launch(plan: Plan, folder: Path) -> Iterator[LiveRun]:
+def launch(plan: LaunchPlan, folder: Path) -> Iterator[LiveRun]:
     """Start a whole run, and enter once its clock runs. Leaving ends it."""
     launched = Launch(plan)
     run = LiveRun(launched, folder)

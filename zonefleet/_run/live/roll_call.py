@@ -1,19 +1,26 @@
-"""The coordinator's end of the roll call: who is missing, and whose scenario is another.
+"""The coordinator's end of the hellos in greeting.py: who is missing, and whose scenario differs.
 
-Only live runs need it, as a virtual one makes every agent itself. `now` is wall time.
+Only live runs need this, as a virtual run makes every agent itself. `now` is wall time.
 """
 
+import time
 from collections.abc import Container, Iterable, Iterator
+from pathlib import Path
 
 from msgspec import structs
 
 from zonefleet._results.summary import Summary
-from zonefleet._run.live.digests import Digests, digests_of
-from zonefleet._run.live.greeting import GRACE_S, HELLO_S
+from zonefleet._run.live.greeting import GRACE_S, HELLO_S, Digests, digests_of
+from zonefleet._run.refusal_notes import print_note
 from zonefleet._run.roster import roster
 from zonefleet_coordinator.coordinator import Coordinator
+from zonefleet_core.hosts.live import LiveHost
 from zonefleet_core.phrases import listed
+from zonefleet_core.protocol import topics, wire
+from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import AgentStatus, FleetStatus
+from zonefleet_core.protocol.parts import split
+from zonefleet_core.protocol.peers import ScenarioText, Welcome
 from zonefleet_core.scenario.fields import MOST_VEHICLES
 
 _SILENCE_S = 5 * HELLO_S
@@ -23,10 +30,15 @@ _WITHOUT = {
     _NETWORK: "every message of a vehicle goes through it, so nothing moves",
     _BREAKDOWNS: "the scenario's faults do not happen",
 }
+_MOST_NOTES = 1000
+_SCENARIO_EVERY_S = 0.5
 
 
 class RollCall:
-    """An agent that says no hello, such as firmware, is known by its work."""
+    """Knows which agents are missing, and whose scenario differs from the coordinator's.
+
+    An agent that says no hello, such as firmware, counts as present once it reports.
+    """
 
     def __init__(self, coordinator: Coordinator) -> None:
         self._coordinator, self._since = coordinator, 0.0
@@ -150,3 +162,46 @@ class RollCall:
 
 def _agents(names: list[str]) -> str:
     return f"the agent{'s' * (len(names) > 1)} {listed(names, _MOST_NAMED)}"
+
+
+class HelloDesk:
+    """Answers hellos, hands out the scenario, and logs what the roll call finds.
+
+    Make it before the host connects. It also `prints` its notes if the log is on no console.
+    """
+
+    def __init__(
+        self, host: LiveHost, coordinator: Coordinator, scenario_file: Path, prints: bool
+    ) -> None:
+        self._host, self._file, self._prints = host, scenario_file, prints
+        self.roll_call = RollCall(coordinator)
+        self._scenario_wanted, self._scenario_at = False, 0.0
+        self._notes = 0
+        host.listen(topics.hello("+"), self._take_hello)
+
+    def attend(self) -> None:
+        """Send the scenario, once for all who have asked, and tell the news."""
+        host, now = self._host, time.monotonic()
+        if self._scenario_wanted and now >= self._scenario_at:
+            self._scenario_wanted, self._scenario_at = False, now + _SCENARIO_EVERY_S
+            for part in split(self._file.read_bytes()):
+                host.send(topics.SCENARIO, ScenarioText(VERSION, part))
+        for event, names, sentence in self.roll_call.news(now):
+            self._notes += 1
+            if self._notes <= _MOST_NOTES:
+                host.log(event, agents=names, detail=sentence)
+                if self._prints:
+                    print_note(f"Note: {sentence}")
+
+    def _take_hello(self, topic: str, payload: bytes) -> None:
+        name = topics.name_in(topic)
+        try:
+            hello = wire.decode(topic, payload)
+        except wire.WireError as error:
+            self._host.reject(topic, error)
+            return
+        if hello.wants_scenario:
+            self._scenario_wanted = True
+        elif topics.NAME.fullmatch(name):
+            differs = self.roll_call.hear(time.monotonic(), name, hello.digests)
+            self._host.send(topics.welcome(name), Welcome(VERSION, differs))

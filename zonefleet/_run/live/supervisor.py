@@ -1,8 +1,8 @@
 """The supervisor's process: it starts the broker and the agents, and restarts what dies.
 
 It is a fork server. It starts clean, loads what agents need, and forks each from itself, so that
-they share that memory and nothing of the launcher's. It reads a `Plan` on its standard input,
-writes `State` lines to its standard output, and ends everything when that input closes.
+they share that memory and nothing of the launcher's. It reads a `LaunchPlan` on its standard input,
+writes `LaunchState` lines to its standard output, and ends everything when that input closes.
 """
 
 import contextlib
@@ -23,8 +23,8 @@ import msgspec
 
 from zonefleet._run.live import address_file
 from zonefleet._run.live.brokers import Broker
-from zonefleet._run.live.children import BAD_INPUT, Board, Child
-from zonefleet._run.live.launch_plan import COORDINATOR, Plan, State
+from zonefleet._run.live.children import BAD_INPUT, AgentProcess, SharedFigures
+from zonefleet._run.live.launch_plan import COORDINATOR, LaunchPlan, LaunchState
 from zonefleet._run.live.process import open_log
 from zonefleet._run.run_folder import LOGS
 from zonefleet_core.errors import InputError, blaming_os_errors
@@ -44,22 +44,22 @@ class _GivingUp(Exception):
 
 
 class Supervisor:
-    """Sees a plan through."""
+    """Starts the processes of a plan, restarts those that die, and ends them all."""
 
-    def __init__(self, plan: Plan, launcher: BinaryIO) -> None:
+    def __init__(self, plan: LaunchPlan, launcher: BinaryIO) -> None:
         self._plan, self._launcher = plan, launcher
         self._whole = COORDINATOR in plan.agents
         self._log = open_log("supervisor", plan.folder, echo=not self._whole)
         self._context: Any = multiprocessing.get_context(plan.start_method)
         self._complaints, self._complain = self._context.Pipe(duplex=False)
-        self._board = Board(list(plan.agents))
+        self._shared = SharedFigures(list(plan.agents))
         self._site = build_site(plan.scenario)
         self._broker: Broker | None = None
         self._address = Address("")
         self._unstarted = list(plan.agents)
         self._processes: dict[str, BaseProcess] = {}
         self._restarts: Counter[str] = Counter()
-        self._state = State()
+        self._state = LaunchState()
         self._ending = False
 
     def run(self) -> None:
@@ -116,18 +116,18 @@ class Supervisor:
 
     def _due(self) -> list[str]:
         """On a shared broker no agent starts until the site is known to be free."""
-        if self._whole and self._broker is None and not self._board.connected(COORDINATOR):
+        if self._whole and self._broker is None and not self._shared.connected(COORDINATOR):
             return [name for name in self._unstarted if name == COORDINATOR]
         return list(self._unstarted)
 
     def _start(self, name: str) -> None:
-        child = Child(
+        child = AgentProcess(
             name,
             not self._restarts[name],
             self._plan,
             self._site,
             self._address,
-            self._board,
+            self._shared,
             self._complain,
             os.getpid(),
         )
@@ -145,11 +145,11 @@ class Supervisor:
             raise InputError(self._complaints.recv())
         if name == COORDINATOR and status == 0:
             self._ending = True
-        elif name != COORDINATOR and (self._board.finished if self._whole else status == 0):
+        elif name != COORDINATOR and (self._shared.finished if self._whole else status == 0):
             return
         elif self._may_restart(name, status):
             self._unstarted.append(name)
-        elif not self._board.begun or self._plan.agents[name] != "vehicle":
+        elif not self._shared.begun or self._plan.agents[name] != "vehicle":
             raise _GivingUp(f"{name} died {MOST_RESTARTS + 1} times; see its log")
 
     def _may_restart(self, name: str, status: int | None) -> bool:
@@ -159,23 +159,23 @@ class Supervisor:
         return again
 
     def _tell(self, bad_input: str = "", failure: str = "") -> None:
-        plan, board, address = self._plan, self._board, self._address
+        plan, shared, address = self._plan, self._shared, self._address
         pids = {name: process.pid or 0 for name, process in self._processes.items()}
         pids["supervisor"] = os.getpid()
         if self._broker is not None and self._broker.pid is not None:
             pids["broker"] = self._broker.pid
         going = self._whole and not (bad_input or failure)
         if going and plan.folder is not None and pids != self._state.pids:
-            found = address_file.Whereabouts(broker=address.url, site=plan.site, pids=pids)
-            address_file.write_whereabouts(plan.folder, found)
-        begun = board.begun or not self._whole
-        self._state = State(
+            found = address_file.LiveAddress(broker=address.url, site=plan.site, pids=pids)
+            address_file.write_address(plan.folder, found)
+        begun = shared.begun or not self._whole
+        self._state = LaunchState(
             address.host,
             address.port,
             pids,
             begun,
-            *board.progress,
-            board.lag_s,
+            *shared.progress,
+            shared.lag_s,
             bad_input,
             failure,
         )
@@ -202,7 +202,7 @@ def _share_routes(site: Site, vehicles: int) -> None:
     """
     stops = [stop for station in site.stations.values() for stop in station.stops]
     stops += map(Stop, site.map.depots)
-    if site.graph is None and len(stops) <= 2 * vehicles:
+    if site.vehicles_route and len(stops) <= 2 * vehicles:
         site.routes.prepare(stops)
 
 
@@ -231,7 +231,7 @@ def _main() -> None:
     except EOFError:
         return
     except (InputError, OSError) as error:
-        launcher.write(msgspec.json.encode(State(bad_input=str(error))) + b"\n")
+        launcher.write(msgspec.json.encode(LaunchState(bad_input=str(error))) + b"\n")
         return
     supervisor.run()
 
