@@ -90,12 +90,12 @@ def _write_all(folder: Path, changes: Changes, acl: list[str]) -> None:
 
 
 def _password_in(path: Path, user: str) -> str:
-    """As the agent will read it."""
+    """The password in a file, read as an agent will read it."""
     return Address("", password_file=path).for_agent(user).password or ""
 
 
 def _hashed(password: str) -> str:
-    """As mosquitto_passwd 2 writes it."""
+    """A salted hash, in the form that mosquitto_passwd 2 writes."""
     salt = secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ROUNDS)
     return f"$7${_ROUNDS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"

@@ -10,7 +10,7 @@ _Z = NormalDist().inv_cdf(0.975)
 
 
 class Estimate(NamedTuple):
-    """One value has no interval."""
+    """The mean of `n` values and the ends of its interval, which are None for a single value."""
 
     n: int
     mean: float
@@ -19,7 +19,7 @@ class Estimate(NamedTuple):
 
 
 def student(values: Sequence[float]) -> Estimate:
-    """By Student's t."""
+    """The mean, with its interval by Student's t."""
     n, mean = len(values), fmean(values)
     if n == 1:
         return Estimate(n, mean)
@@ -28,7 +28,7 @@ def student(values: Sequence[float]) -> Estimate:
 
 
 def confidence_below(values: Sequence[float], bound: float) -> float:
-    """That the true mean of two values or more is no more than `bound`, by Student's t."""
+    """How sure two values or more make it, by Student's t, that the mean is at most `bound`."""
     n, margin, spread = len(values), bound - fmean(values), stdev(values)
     if not spread:
         return float(margin >= 0)
@@ -37,7 +37,7 @@ def confidence_below(values: Sequence[float], bound: float) -> float:
 
 
 def wilson(percents: Sequence[float]) -> Estimate:
-    """For values that are 0 or 100. Unlike t, it has a width when they all agree."""
+    """Wilson's interval, for values that are 0 or 100. It has a width even if they all agree."""
     n, share = len(percents), fmean(percents) / 100
     middle = (n * share + _Z**2 / 2) / (n + _Z**2)
     half = _Z * math.sqrt(n * share * (1 - share) + _Z**2 / 4) / (n + _Z**2)

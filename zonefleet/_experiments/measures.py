@@ -44,7 +44,7 @@ class FinishedRun(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """`read` gives None for a run that says nothing about it."""
+    """A number that a run gives, and its name on an axis. `read` gives None if it has none."""
 
     label: str
     read: Callable[[FinishedRun], float | None]

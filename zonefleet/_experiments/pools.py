@@ -28,7 +28,7 @@ def cores() -> int:
 
 
 def on_processes(tasks: Sequence[RunTask], count: int) -> Generator[RunResult]:
-    """Results as they come.
+    """Do the tasks in `count` processes, and yield each result as it comes.
 
     `multiprocessing` would lose every run under way with one process that dies, and would import
     the caller's script again.
@@ -59,7 +59,7 @@ def on_processes(tasks: Sequence[RunTask], count: int) -> Generator[RunResult]:
 
 
 def on_dask(tasks: Sequence[RunTask], address: str) -> Generator[RunResult]:
-    """Results as they come. Closing the client cancels what is left."""
+    """Do the tasks on a cluster, and yield each result as it comes. Closing cancels the rest."""
     try:
         distributed = import_module("distributed")
     except ImportError:

@@ -49,7 +49,7 @@ class RunResult(Struct, frozen=True, omit_defaults=True):
 
 
 class Setting:
-    """A checked scenario, but for its seed."""
+    """A checked scenario that is to be run with several seeds, and the file that it is kept in."""
 
     def __init__(self, site: Site, live: bool) -> None:
         self.scenario, self.live = structs.replace(site.written, seed=1), live

@@ -23,7 +23,10 @@ class NoCoordinator(TimeoutError):
 
 
 class Overhearing:
-    """It has a connection of its own, so that a client is sent no reports while all is well."""
+    """Keeps each vehicle's latest report.
+
+    It has a connection of its own, so that a client is sent no reports while all is well.
+    """
 
     def __init__(self, address: Address, site: str, user: str) -> None:
         self._prefix = topics.prefix(site)

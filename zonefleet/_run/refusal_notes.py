@@ -15,7 +15,7 @@ _ADVICE = {
 
 
 class RefusalNotes:
-    """A flood of names fills neither the console nor the log."""
+    """Prints and logs the first refusals only, so that a flood of them cannot fill the disk."""
 
     def __init__(self, log: Callable[..., object] | None = None, prints: bool = True) -> None:
         self._log, self._prints = log, prints

@@ -80,7 +80,7 @@ def study(
 def _perform(
     tasks: list[RunTask], stored: ResultsFile, workers: int | None, scheduler: str | None
 ) -> Generator[int]:
-    """Yields how many are done, from 0 on."""
+    """Do the tasks and store their results. Yields how many are done, from 0 on."""
     virtual = [task for task in tasks if task.live_in is None]
     pools = (
         on_dask(virtual, scheduler) if scheduler else on_processes(virtual, workers or cores()),

@@ -59,7 +59,7 @@ class StudySpec(FigureSpec, frozen=True, kw_only=True):
 
 
 def find_study(source: str | Path) -> Path:
-    """A file goes before a built-in name."""
+    """The file of a study. If a file and a built-in study have this name, the file is meant."""
     built_in = {path.stem: path for path in sorted(built_in_folder().glob("studies/*.toml"))}
     path = Path(source)
     if str(source) in built_in and not path.is_file():

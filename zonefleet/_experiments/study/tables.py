@@ -31,7 +31,7 @@ _FROM_SUMMARY = (
 
 
 def run_rows(figure: Figure, curves: Curves, keys: Sequence[str]) -> Iterator[Row]:
-    """One for each seed of each point. Wall times are left out, so that any machine agrees."""
+    """The rows of runs.csv. Wall times are left out, so that every machine writes the same."""
     for curve, samples in curves.items():
         for sample in samples:
             setting = sample.point.setting
@@ -50,7 +50,7 @@ def run_rows(figure: Figure, curves: Curves, keys: Sequence[str]) -> Iterator[Ro
 
 
 def point_rows(figure: Figure, curves: Curves, keys: Sequence[str]) -> Iterator[Row]:
-    """One for each measure of each point."""
+    """The rows of points.csv: one for each measure of each point."""
     for curve, samples in curves.items():
         for sample in samples:
             for measure in MEASURES:
@@ -60,7 +60,7 @@ def point_rows(figure: Figure, curves: Curves, keys: Sequence[str]) -> Iterator[
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
-    """With an apostrophe before any text that a spreadsheet would take for a formula."""
+    """Write rows, with an apostrophe before text that a spreadsheet would take for a formula."""
     with whole_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerows([map(_cell, row) for row in rows[:1]])

@@ -17,7 +17,10 @@ _LOOK_EVERY_S = 0.05
 
 
 class LiveAddress(Struct, frozen=True, kw_only=True):
-    """`pids` has every agent that runs, the `supervisor`, and the `broker` if it is our own."""
+    """The content of live.json.
+
+    `pids` has every agent that runs, the `supervisor`, and the `broker` if it is the run's own.
+    """
 
     format: Literal[1] = 1
     broker: str

@@ -24,7 +24,10 @@ _WATCH_S = 1.0
 
 
 class SharedFigures:
-    """Shared numbers. Each has one writer and no lock, so a killed process blocks nobody."""
+    """Numbers in memory that the supervisor and all agents share.
+
+    Each number has one writer and no lock, so a process that is killed blocks nobody.
+    """
 
     def __init__(self, names: list[str]) -> None:
         self._index = {name: index for index, name in enumerate(names)}
@@ -33,15 +36,15 @@ class SharedFigures:
         self._run = RawArray("d", 4)
 
     def note_connected(self, name: str) -> None:
-        """An agent has subscribed."""
+        """Note that an agent has connected and subscribed."""
         self._connected[self._index[name]] = 1
 
     def note_lag(self, name: str, lag_s: float) -> None:
-        """An agent's lag so far."""
+        """Store an agent's lag so far."""
         self._lags_s[self._index[name]] = lag_s
 
     def note_status(self, status: Status) -> None:
-        """The coordinator's latest."""
+        """Store the figures of the coordinator's latest heartbeat."""
         self._run[:] = [status.t, status.jobs_done, status.finished, True]
 
     def connected(self, name: str | None = None) -> bool:
@@ -73,7 +76,7 @@ class SharedFigures:
 
 @dataclass(frozen=True)
 class AgentProcess:
-    """One start of one agent."""
+    """All that one agent's process needs. `first` is false once it has been restarted."""
 
     name: str
     first: bool
@@ -85,7 +88,7 @@ class AgentProcess:
     supervisor: int
 
     def main(self) -> None:
-        """The whole life of the process."""
+        """Run the agent. The exit status tells the supervisor how it ended."""
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_DFL)
         log = open_log(self.name, self.plan.folder, echo=COORDINATOR not in self.plan.agents)

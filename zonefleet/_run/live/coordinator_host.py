@@ -52,10 +52,10 @@ class Supervision(Protocol):
 
 
 class CoordinatorHost(LiveHost):
-    """Writes the events and then the journal before each sending.
+    """Hosts the coordinator of the run in `folder`. Call `resume` once it is connected.
 
     Outside vehicles and warehouse systems outlive a power cut, so with them it waits for the disk
-    too. Reports that come meanwhile are read as one burst, and share the next wait.
+    before it sends. Reports that come meanwhile are read as one burst, and share the next wait.
     """
 
     def __init__(

@@ -21,7 +21,10 @@ _RETRY_S = 1.0
 
 
 class Gateway(Agent):
-    """It keeps nothing of the vehicle's, so its own restart is only a gap in the radio."""
+    """Passes payloads between a line and a broker, without decoding them.
+
+    It keeps none of the vehicle's state, so to the vehicle its restart is only a gap in the radio.
+    """
 
     raw = True
 
