@@ -12,7 +12,7 @@ import pytest
 
 import zonefleet
 from zonefleet._inputs.scenarios import load_site
-from zonefleet._results.histogram import Histogram
+from zonefleet._results.percentiles import Histogram
 from zonefleet._results.recorder import Recorder
 from zonefleet._results.summary import read_summary
 from zonefleet._viewer.report import write_report

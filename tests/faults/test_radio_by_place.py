@@ -8,7 +8,7 @@ import pytest
 import zonefleet
 from helpers.building import site_of
 from helpers.fault_runs import STRAIGHT, Listener, Run
-from zonefleet._viewer.figures import Figures
+from zonefleet._viewer.report.figures import Figures
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Begin, Goa, Lea

@@ -16,7 +16,7 @@ from helpers.building import site_of
 from helpers.watched_runs import MARKUP, records_of
 from zonefleet._results.summary import read_summary
 from zonefleet._viewer import replay
-from zonefleet._viewer.figures import Figures
+from zonefleet._viewer.report.figures import Figures
 from zonefleet._viewer.run_records import open_run
 from zonefleet._viewer.svg import layout_svg
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from zonefleet._results.histogram import Histogram
+from zonefleet._results.percentiles import Histogram
 from zonefleet_core.protocol.events import Begin, Moved, Ordered, Released
 
 

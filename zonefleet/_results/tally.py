@@ -11,8 +11,8 @@ from zonefleet._checks.traffic import TrafficChecker
 from zonefleet._results.conditions import ConditionTally
 from zonefleet._results.energy import EnergyTally
 from zonefleet._results.fleet_time import FleetTime
-from zonefleet._results.histogram import ranked
 from zonefleet._results.job_times import Job, JobTimes
+from zonefleet._results.percentiles import ranked
 from zonefleet._results.summary import Outcome, Percentiles, Summary
 from zonefleet._results.timesheet import percents
 from zonefleet_core.protocol import events

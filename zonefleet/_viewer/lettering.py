@@ -2,8 +2,8 @@
 
 from unicodedata import east_asian_width
 
-from zonefleet._viewer import palette
-from zonefleet._viewer.markup import Markup, tag
+from zonefleet._viewer.report import palette
+from zonefleet._viewer.report.markup import Markup, tag
 
 _SIZE = 12
 _MOST_LETTERS = 40

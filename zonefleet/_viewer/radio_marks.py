@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from zonefleet._viewer import palette
 from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.lettering import text_width
-from zonefleet._viewer.markup import Markup, tag
-from zonefleet._viewer.scale_drawing import Sheet
+from zonefleet._viewer.report import palette
+from zonefleet._viewer.report.markup import Markup, tag
+from zonefleet._viewer.report.sheet import Sheet
 
 
 def radio_marks(sheet: Sheet, ground: Ground) -> Iterator[Markup]:

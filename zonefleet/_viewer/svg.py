@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from zonefleet._viewer import palette
-from zonefleet._viewer.graph_drawing import GraphSheet, sheet_of
 from zonefleet._viewer.ground import Ground
-from zonefleet._viewer.markup import Markup, tag
-from zonefleet._viewer.scale_drawing import WIDTH, Sheet
+from zonefleet._viewer.report import palette
+from zonefleet._viewer.report.graph_sheet import GraphSheet, sheet_of
+from zonefleet._viewer.report.markup import Markup, tag
+from zonefleet._viewer.report.sheet import WIDTH, Sheet
 from zonefleet_coordinator import records
 from zonefleet_core.site.curves import Path, Point
 from zonefleet_core.site.site import Site, Violation

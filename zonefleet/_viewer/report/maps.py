@@ -3,14 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from zonefleet._viewer import palette
-from zonefleet._viewer.graph_drawing import rounded, sheet_of
 from zonefleet._viewer.graph_ground import Line
 from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.lettering import label
-from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.radio_marks import radio_marks
-from zonefleet._viewer.scale_drawing import WIDTH
+from zonefleet._viewer.report import palette
+from zonefleet._viewer.report.graph_sheet import rounded, sheet_of
+from zonefleet._viewer.report.markup import Markup, tag
+from zonefleet._viewer.report.sheet import WIDTH
 
 _MOST_HINTS = 300
 _KEY_HEIGHT = 26

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from zonefleet._viewer import palette
 from zonefleet._viewer.ground import Box, Ground
 from zonefleet._viewer.lettering import Lettering, label
-from zonefleet._viewer.markup import Markup, tag
+from zonefleet._viewer.report import palette
+from zonefleet._viewer.report.markup import Markup, tag
 from zonefleet_core.site.curves import Path, Point
 
 WIDTH = 1200

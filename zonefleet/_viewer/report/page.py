@@ -8,12 +8,12 @@ from zonefleet._inputs.safe_writes import whole_file
 from zonefleet._results.audit import audit
 from zonefleet._results.summary import Summary, read_summary
 from zonefleet._results.timesheet import percents
-from zonefleet._viewer import charts, palette
-from zonefleet._viewer.figures import Figures
 from zonefleet._viewer.ground import Ground
-from zonefleet._viewer.heat_map import heat_map
-from zonefleet._viewer.markup import Markup, tag
 from zonefleet._viewer.radio_figures import RadioFigures
+from zonefleet._viewer.report import charts, palette
+from zonefleet._viewer.report.figures import Figures
+from zonefleet._viewer.report.maps import heat_map
+from zonefleet._viewer.report.markup import Markup, tag
 from zonefleet._viewer.run_records import open_run
 from zonefleet_core.phrases import clock, counted
 
@@ -40,7 +40,7 @@ def write_report(folder: Path) -> Path:
     ground, records = open_run(folder)
     figures = Figures(ground.begin, records, ground.graph)
     summary = read_summary(folder) if (folder / "summary.json").exists() else audit(folder)
-    style = Markup(files(__package__).joinpath("report.css").read_text("utf-8"))
+    style = Markup(files(__package__).joinpath("page.css").read_text("utf-8"))
     page = tag(
         "html",
         tag("head", _HEAD, tag("title", f"{summary.scenario} · zonefleet"), tag("style", style)),
