@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from helpers.building import site_of
 from zonefleet._run.simulation import Simulation
-from zonefleet_coordinator.traffic.planned.gaps import Gaps
+from zonefleet_coordinator.traffic.planned.search import Gaps
 
 
 def busy_schedule():

@@ -1,6 +1,7 @@
 """Whole runs on graphs, judged by the bodies and by the drawing."""
 
 import csv
+import math
 import re
 from pathlib import Path
 
@@ -13,8 +14,10 @@ from zonefleet._checks.bodies.checker import BodyChecker
 from zonefleet._cli import check
 from zonefleet._experiments.campaign.trial import run_trial
 from zonefleet._run.simulation import Simulation
+from zonefleet_coordinator.traffic.planned.claims import Objection
 from zonefleet_coordinator.traffic.planned.schedule import Schedule
-from zonefleet_core.protocol.events import BodyFault
+from zonefleet_core.protocol.events import BodyFault, Goa, Lea
+from zonefleet_core.site.roadmap import Entry
 
 PAGE = (Path(__file__).parents[2] / "docs" / "graphs.md").read_text(encoding="utf-8")
 CORRIDOR = re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
@@ -65,6 +68,25 @@ def test_both_checkers_catch_grants_that_ignore_the_order(monkeypatch):
     problems = " ".join(run.summary().problems)
     assert "hold ground where they could touch" in problems
     assert "touch" in {r.fault for r in run.recorder.records if isinstance(r, BodyFault)}
+
+
+def test_a_link_with_an_entry_is_granted_only_once_its_equipment_is_ready():
+    run = simulation({"fleet.vehicles": 1})
+    scheme = run.coordinator.scheme
+    for link in (link for step in scheme.schedule.roadmap.steps for link in step.onward):
+        if link.step.target == "B":
+            link.entry = Entry(0.0, "gate")
+
+    def wake(t):
+        scheme.wake_at, scheme.schedule.freed["gate"] = math.inf, None
+
+    shut = Objection("planned", names=("gate",))
+    scheme.claims.equipment["gate"] = lambda *_: shut if scheme.wake_at < math.inf else None
+    scheme.wake, scheme.wake_at = wake, 77.7
+    scheme.tick = lambda t: None
+    assert run.run().ok
+    grants = (r for r in run.recorder.records if isinstance(r, Lea | Goa) and r.holds[-1] == "B")
+    assert next(grants).t == 77.7
 
 
 @pytest.mark.parametrize("recovery", ["repair", "remove", "isolate"])

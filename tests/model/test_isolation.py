@@ -26,7 +26,7 @@ def obstacle(layout, holds):
 def settled_plans(layout, vehicles, wreck, can_split=always):
     """The plan for each way in which the affected vehicles can settle."""
     reseating = Reseating(layout, layout, (), can_split)
-    plan = reseating.plan(vehicles, [wreck])
+    plan = reseating.change(vehicles, [wreck])
     moving = [name for name in plan.affected if len(vehicles[name].holds) > 1]
     if not moving:
         yield plan
@@ -126,7 +126,7 @@ def test_a_start_zone_that_cannot_be_split_costs_a_vehicle_and_no_more():
         "4": Standing(("b2",), "homex1"),
     }
     reseating = Reseating(TWO_WAY, TWO_WAY, (), lambda _zone: False)
-    plan = reseating.plan(vehicles, [Obstacle(("homex1",))])
+    plan = reseating.change(vehicles, [Obstacle(("homex1",))])
     assert plan.provisional
     assert plan.trapped["4"] == "b2"
     assert explore(plan.traffic.layout, 0, starts=[state_of(plan.traffic)]).deadlocks == 0

@@ -11,7 +11,7 @@ from zonefleet_coordinator import records
 from zonefleet_coordinator.traffic.zones import isolation
 from zonefleet_coordinator.traffic.zones.closures import Detour
 from zonefleet_coordinator.traffic.zones.isolation import Obstacle, isolate
-from zonefleet_coordinator.traffic.zones.layout_records import LayoutRecords
+from zonefleet_coordinator.traffic.zones.patching import LayoutRecords
 from zonefleet_core.site import build_site
 from zonefleet_core.site.geometry import Geometry
 from zonefleet_core.site.lanes import clearance

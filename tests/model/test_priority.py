@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement
 import pytest
 
 from helpers.exhaustive import LANES, explore, layout_of, named_layout
-from zonefleet_coordinator.traffic.zones.priority import Priority
+from zonefleet_coordinator.traffic.zones.grants import Priority
 from zonefleet_core.site.layout import Layout
 from zonefleet_core.site.traffic import Refusal, Traffic
 

@@ -122,7 +122,7 @@ def test_nor_after_wrecks_and_repairs_in_any_order(drawn, random):
             wrecks[name] = Obstacle(holds, turns), standing(holds)
             del vehicles[name]
         obstacles = [obstacle for obstacle, _ in wrecks.values()]
-        plan = Reseating(drawn, layout, splits, lambda _zone: True).plan(vehicles, obstacles)
+        plan = Reseating(drawn, layout, splits, lambda _zone: True).change(vehicles, obstacles)
         traffic, splits = plan.traffic, plan.splits
         idle = {n: Standing((z,), None, vehicles[n].against) for n, z in plan.trapped.items()}
         assert not any(violation.fatal for violation in violations(traffic.layout))

@@ -1,4 +1,10 @@
-"""What the coordinator asks of a way to control traffic."""
+"""The interface between the coordinator and a way to control traffic.
+
+A scheme hears of vehicles that join, of their orders, claims and releases, and of wrecks and
+closures. It answers by changing what vehicles hold, always through `Fleet`, which also journals
+the change and has the authorities sent. It reads no clock: each call brings the time, and a scheme
+that has something to do later sets `wake_at`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -62,6 +68,11 @@ def _length_mm(legs: tuple[Leg, ...]) -> int:
     return sum(leg.zone_mm for leg in legs) + sum(leg.turn_mm for leg in legs[1:])
 
 
+def is_new_wait(old: Wait | None, new: Wait) -> bool:
+    """Whether a claim now waits for something else than when it was last recorded."""
+    return not old or (old.zone, old.reason, old.vehicles) != (new.zone, new.reason, new.vehicles)
+
+
 class Scheme(ABC):
     """Decides who may drive where, and knows nothing of jobs. It acts through `fleet`.
 
@@ -121,10 +132,10 @@ class Scheme(ABC):
         """
 
     def face_ahead(self, member: Member) -> None:  # noqa: B027
-        """Give a wreck the heading of its second zone: the record of its arrival states one."""
+        """Note the heading that a wreck has in its second zone, which it is about to arrive in."""
 
     def turn_round(self, t: float, member: Member) -> None:  # noqa: B027
-        """A vehicle rests at the end of its one zone, so a reversal needs no halt."""
+        """Reverse a vehicle if its next move needs that. It rests at the end of its only zone."""
 
     def take_order(self, t: float, member: Member, order: Order | None) -> None:  # noqa: B027
         """Hear where a vehicle is to stop next."""
@@ -167,7 +178,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def resume(self, t: float) -> bool:
-        """Go on after a restart, now that the vehicles have borne the journal out."""
+        """Go on after a restart, now that the vehicles' reports agree with the journal."""
 
     @abstractmethod
     def close(self, t: float, places: Collection[str]) -> None:
@@ -190,11 +201,11 @@ class Scheme(ABC):
         """Called after each message or timer, before the authorities go out."""
 
     def congestion(self) -> dict[str, int] | None:
-        """News of the queues, for vehicles that route themselves."""
+        """How many vehicles stand in each lane, if that has changed. It is for their routing."""
         return None
 
     def queues_after(self, zone: str) -> tuple[int, ...] | None:
-        """The part of that news that a vehicle needs to choose its way on from `zone`."""
+        """The part of `congestion` that a vehicle needs to choose its way on from `zone`."""
         return None
 
     def layout_records(self, t: float) -> Iterator[Event]:

@@ -162,12 +162,17 @@ class Set(_State, tag="SET"):
     """On a graph, where its body pointed in `holds[0]`."""
 
 
+WaitReason = Literal[
+    "zone", "turn", "cycle", "token", "emergency", "overrun", "priority", "planned"
+]
+
+
 class Wait(_Record, tag="wait"):
     """A claim is held up, or held up for a new reason. The vehicle's next claim ends it."""
 
     vehicle: str
     zone: str
-    reason: Literal["zone", "turn", "cycle", "token", "emergency", "overrun", "priority", "planned"]
+    reason: WaitReason
     zones: tuple[str, ...] = ()
     """The zone, the conflicting turn, or the black cycle that the claim would close."""
     vehicles: tuple[str, ...] = ()

@@ -1,6 +1,11 @@
-"""Traffic rules with something left out."""
+"""The baselines that are zone control with rules left out: plain locking, and free flow."""
 
+from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.journal import Journal, RunRow
+from zonefleet_coordinator.traffic.zones.scheme import ZoneControl
+from zonefleet_core.errors import InputError
 from zonefleet_core.site.layout import Layout
+from zonefleet_core.site.site import Site
 from zonefleet_core.site.traffic import Refusal, Traffic
 
 
@@ -29,3 +34,22 @@ class FreeFlow(Locking):
         super().arrive(vehicle, next_zone)
         if left in self._buffers:
             self.holder.update((left, name) for name, holds in self.holds.items() if left in holds)
+
+
+def locking(site: Site, journal: Journal, run: RunRow) -> ZoneControl:
+    """Zone control with no search for black cycles."""
+    return ZoneControl(site, journal, run, Locking(site.layout, site.scenario.traffic.go_ahead))
+
+
+class FreeFlowScheme(ZoneControl):
+    """Grants every claim, so there is no congestion to steer round."""
+
+    def __init__(self, site: Site, journal: Journal, run: RunRow) -> None:
+        rules = FreeFlow(site.layout, site.scenario.traffic.go_ahead, site.buffers)
+        super().__init__(site, journal, run, rules)
+
+    def congestion(self) -> None:
+        return None
+
+    def take_wreck(self, t: float, member: Member) -> None:
+        raise InputError('traffic.control: "free-flow" is a bound, and knows no wrecks')

@@ -1,29 +1,32 @@
-"""Planning round wrecks and closed paths."""
+"""Planning round wrecks and closed paths.
+
+A wreck keeps its plan, but the plan is put off to the far future (`FAR_S`), and so is any move into
+a closed path. The schedule's invariant therefore still holds, and a repair needs no search.
+Retiming pushes every move that depends on such a move just as far, which shows who is stuck. Those
+vehicles plan again. One that finds no way is trapped, and then blocks others as a wreck does.
+"""
 
 from collections.abc import Collection
 
 from zonefleet_coordinator.fleet import Fleet
-from zonefleet_coordinator.traffic.planned.planner import Planner, Trip
+from zonefleet_coordinator.traffic.planned.planner import NO_TRIP, Planner
 from zonefleet_coordinator.traffic.planned.schedule import FAR_S, Schedule
 from zonefleet_core.protocol.events import Emergency
 from zonefleet_core.site.roadmap import Distances, Step
 
 
 class Blockages:
-    """A wreck keeps its plan, far in the future. So the order stays sound, and a repair needs no
-    search. Those that would wait for it plan again, or are trapped and so block others in turn.
-    """
+    """Keeps the planner's `distances` and `late_s` in line with what is blocked."""
 
-    def __init__(
-        self, fleet: Fleet, schedule: Schedule, planner: Planner, trips: dict[str, Trip]
-    ) -> None:
-        self._fleet, self._schedule, self._planner, self._trips = fleet, schedule, planner, trips
+    def __init__(self, fleet: Fleet, schedule: Schedule, planner: Planner) -> None:
+        self._fleet, self._schedule, self._planner = fleet, schedule, planner
         self._open = planner.distances
         self.closed: Collection[Step] = ()
+        """The steps that enter closed paths."""
 
     @property
     def any(self) -> bool:
-        """Whether the plant is not as drawn."""
+        """Whether anything is blocked."""
         return self._planner.distances is not self._open
 
     def reconsider(self, t: float) -> None:
@@ -44,7 +47,7 @@ class Blockages:
                     self._fleet.events.append(Emergency(t, "trap", name))
                 member.row.trapped = trapped
                 self._fleet.set(t, member, member.row.legs, member.row.next)
-            trip = self._trips.get(name)
+            trip = planner.trips.get(name)
             if member.in_service and trip and trip.order != plans[name].order:
                 planner.plan(t, name, trip)
 
@@ -60,6 +63,7 @@ class Blockages:
         ]
 
     def _shut(self, t: float, still: list[str]) -> None:
+        """Shut the ground round the vehicles that will not move, and put off their moves."""
         planner, schedule = self._planner, self._schedule
         areas: set[int] = set()
         for plan in map(schedule.plans.__getitem__, still):
@@ -82,7 +86,7 @@ class Blockages:
         while stuck:
             for name in stuck:
                 if planner.is_stuck(t, plans[name]):
-                    planner.plan(t, name, self._trips.get(name) or Trip(0, ()))
+                    planner.plan(t, name, planner.trips.get(name, NO_TRIP))
             planner.retime(t)
             before, stuck = stuck, [name for name in names if planner.is_stuck(t, plans[name])]
             if len(stuck) >= len(before):

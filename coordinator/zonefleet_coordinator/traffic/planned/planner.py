@@ -1,4 +1,15 @@
-"""Planning one vehicle's trip: to its stop, and on to a haven until its next order is known."""
+"""Planning one vehicle's trip: to its stop, and on to a haven until its next order is known.
+
+A vehicle that is parked on the stop is first sent to another haven. Then these are tried in turn:
+
+1. Replace all that is not granted by the quickest way, with the times as last estimated.
+2. The same, after estimating the times again.
+3. Keep the old plan, and stop on its way or go on from its end.
+4. Move parked vehicles out of the way, and try again, with the reserve as a haven too.
+
+The old plan ends on a haven, and from a haven every stop can be reached once all other moves are
+over. So the third cannot fail, unless wrecks, closures or withdrawn vehicles are in the way.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
@@ -11,8 +22,11 @@ from zonefleet_core.site.roadmap import Distances, Step
 _RETIME_S = 0.001
 """How long times are trusted, for each planned move: estimating them anew costs as much."""
 _GAIN_S = 1.0
+"""What a new plan for the same order must save. Less is within the error of the estimates."""
 _IDLE_WEIGHT = 20
+"""An idle vehicle parks for long, so the penalty of a haven counts so many times over."""
 _MANY_STEPS = 2000
+"""On a roadmap of this size, the search for a haven heads for one that is free."""
 
 
 class Trip(NamedTuple):
@@ -23,12 +37,21 @@ class Trip(NamedTuple):
     goals: tuple[Step, ...]
     """The steps into its stop. With none, any haven will do."""
     dwell_s: float = 0.0
-    binds: bool = True
+    must_stop: bool = True
     """Whether the vehicle is sure to stop there. Inside a turn it may be too fast for that."""
+
+    @property
+    def is_expected(self) -> bool:
+        """Whether the order has not been given yet, and is only likely to follow a dwell."""
+        return self.order < 0
+
+
+NO_TRIP = Trip(0, ())
+"""For a vehicle that only has to get to a haven."""
 
 
 class Planner:
-    """A plan that ends on a haven can always be added to, so only wrecks make planning fail."""
+    """`havens` has a penalty in seconds for each step that a plan may end on."""
 
     def __init__(
         self, schedule: Schedule, havens: Mapping[Step, float], refuge: Mapping[Step, float]
@@ -36,6 +59,8 @@ class Planner:
         self._schedule, self.havens, self.refuge = schedule, havens, {**refuge, **havens}
         """`refuge` adds havens for when wrecks leave no other."""
         self.distances = Distances(schedule.roadmap)
+        self.trips: dict[str, Trip] = {}
+        """What each vehicle's last order asks for."""
         self.late_s: dict[str, float] = {}
         """By how much vehicles that do not move when they could are expected to be late."""
         self.starved: set[Move] = set()
@@ -85,7 +110,7 @@ class Planner:
         if found:
             self.kept_out.pop(vehicle, None)
         elif self.is_stuck(now, plan):
-            self._replace(now, vehicle, Trip(0, ()))
+            self._replace(now, vehicle, NO_TRIP)
         plan.order, self._schedule.changed[vehicle] = trip.order if found else 0, None
         return found
 
@@ -101,15 +126,14 @@ class Planner:
     def go_home(self, now: float, vehicle: str) -> bool:
         """Give a vehicle that may stand off the havens its first plan."""
         plan = self._schedule.plans[vehicle]
-        return any(
-            self._append(now, plan, Trip(0, ()), ends) for ends in (self.havens, self.refuge)
-        )
+        return any(self._append(now, plan, NO_TRIP, ends) for ends in (self.havens, self.refuge))
 
     def is_stuck(self, now: float, plan: Plan) -> bool:
         """Whether a plan waits for a wreck, or for a closed path."""
         return plan.next is not None and plan.moves[-1].end > now + FAR_S / 2
 
     def _replace(self, now: float, vehicle: str, trip: Trip, by: float = NEVER) -> bool:
+        """Search from the end of what the vehicle holds."""
         plan = self._schedule.plans[vehicle]
         ready_at = max(plan.arrive_at + plan.last.dwell_s, now)
         return self._search(now, plan, plan.held, ready_at, trip, self.havens, by)
@@ -129,6 +153,7 @@ class Planner:
         return self._replace(now, vehicle, trip) or self._append(now, plan, trip, self.refuge)
 
     def _append(self, now: float, plan: Plan, trip: Trip, havens: Mapping[Step, float]) -> bool:
+        """Search from the end of the whole plan."""
         last = plan.moves[-1]
         arrive_at = plan.arrive_at
         if plan.next is not None:
@@ -158,13 +183,13 @@ class Planner:
             elif self.late_s.get(name, 0.0) < FAR_S and not self.is_stuck(now, plan):
                 for havens in self.havens, self.refuge:
                     clear = {s: cost_s for s, cost_s in havens.items() if s.place not in in_the_way}
-                    if self._append(now, plan, Trip(0, ()), clear):
+                    if self._append(now, plan, NO_TRIP, clear):
                         moved = True
                         break
         return moved
 
     def _costs(self, plan: Plan, trip: Trip, havens: Mapping[Step, float]) -> Mapping[Step, float]:
-        """A trip may as well end on its own stop, but an idle vehicle should leave stops free."""
+        """The havens' penalties. A trip may end on its own stop, but idle vehicles avoid stops."""
         if trip.goals or any(move.dwell_s for move in plan.moves):
             return {**havens, **{goal: 0.0 for goal in trip.goals if goal in havens}}
         return {step: cost_s * _IDLE_WEIGHT for step, cost_s in havens.items()}
@@ -191,6 +216,7 @@ class Planner:
         havens: Mapping[Step, float],
         by: float = NEVER,
     ) -> bool:
+        """Search from the last of the `kept` moves, and book what is found."""
         last = plan.moves[kept - 1]
         if last.vehicle in self.real and (reserve := self._schedule.roadmap.reserve) in havens:
             havens = {step: cost_s for step, cost_s in havens.items() if step is not reserve}

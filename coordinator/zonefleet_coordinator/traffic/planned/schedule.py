@@ -1,7 +1,25 @@
-"""All planned moves, in one order. That order alone decides grants; times only choose it.
+"""The schedule: all planned moves of all vehicles, in one order.
 
-Carried out one at a time, the moves touch no standing vehicle and leave each on a haven. So the
-first can always be granted, and there is no deadlock, however late any vehicle is.
+The invariant. If the moves were carried out one at a time in this order, none would touch a
+standing vehicle, and every vehicle would end on a haven. `book` and `replace` check that before
+they change anything, so no search has to be trusted.
+
+The grant. A move may be granted once no earlier move of another vehicle conflicts with it
+(`blocker`). Two conflicting moves are therefore never held at once, so there is no collision. The
+first move of the order can always be granted, so there is no deadlock, however late anyone is.
+
+The order. Each move has an estimated `start`, and the order is that of the starts. The estimates
+only choose the order: `retime` shifts them as vehicles run late, but never swaps two moves that
+conflict, and no grant looks at the clock. A granted move starts at `GRANTED`, before all others.
+
+The ground. A move takes up three areas of the roadmap, each for a span of time:
+
+    start                 end                            until
+      |---- spin and way ---|                              |
+      |------------------------- place --------------------|
+                                 (the next move's `end`, or never for the last of a plan)
+
+`users` lists the moves in each area, so a conflict is found by looking at a few short lists.
 """
 
 from collections.abc import Collection, Iterator
@@ -9,20 +27,22 @@ from dataclasses import dataclass
 from itertools import pairwise
 from operator import attrgetter
 
+from zonefleet_coordinator.journal import PlanRow, VehicleRow
 from zonefleet_core.agent import NEVER
+from zonefleet_core.errors import InputError
 from zonefleet_core.site.roadmap import NOWHERE, Link, Roadmap, Step
 
 GRANTED = -NEVER
 """The start of a move that nothing can be put before."""
 FAR_S = 1e7
-"""How far off the moves of a wreck are put, and so all that must wait for them."""
+"""The moves of a wreck are put off by this long, and with them all that must wait for them."""
 
 Interval = tuple[float, float]
 
 
 @dataclass(slots=True, eq=False)
 class Move:
-    """A step, and the stay at its end."""
+    """One vehicle's passage along a link, and its stay at the end."""
 
     vehicle: str
     link: Link
@@ -32,6 +52,11 @@ class Move:
     until: float = NEVER
     """When its own place is clear."""
     dwell_s: float = 0.0
+
+    @property
+    def areas(self) -> tuple[int, int, int]:
+        """What it sweeps on the way and in turning, and where it stands afterwards."""
+        return self.link.step.way, self.link.spin, self.link.step.place
 
 
 @dataclass(slots=True, eq=False)
@@ -69,7 +94,7 @@ def timing(link: Link, ready_at: float, start: float) -> tuple[float, float]:
 
 
 class Schedule:
-    """Each area lists the moves that use it. A move is earlier than another if it starts sooner."""
+    """The plans of all vehicles, and for each area the moves that use it."""
 
     def __init__(self, roadmap: Roadmap) -> None:
         self.roadmap = roadmap
@@ -91,7 +116,7 @@ class Schedule:
         return found
 
     def grant(self, now: float, plan: Plan) -> None:
-        """Fix a vehicle's next move."""
+        """Grant a vehicle's next move. Nothing can be put before it any more."""
         before, move = plan.last, plan.moves[plan.held]
         ready_at = min(plan.arrive_at, now + before.link.step.drive_s + before.link.extra_s)
         move.end, plan.arrive_at = timing(move.link, ready_at, max(ready_at, now))
@@ -107,23 +132,28 @@ class Schedule:
         self.freed[left.vehicle] = None
 
     def enter(self, plan: Plan) -> None:
-        """Take a whole plan that is known to fit."""
+        """Add a whole plan that is known to fit."""
         first = plan.moves[0]
         self.plans[first.vehicle], self.changed[first.vehicle] = plan, None
         self._list(first, first.link.step.place)
         for move in plan.moves[1:]:
-            self._list(move, *_areas(move))
+            self._list(move, *move.areas)
+
+    def stand(self, t: float, vehicle: str, step: Step) -> None:
+        """Have a vehicle stand at the end of `step`, which must be clear, with no moves to make."""
+        self.drop(vehicle)
+        self.enter(Plan([Move(vehicle, Link(step), GRANTED, t)], arrive_at=t))
 
     def drop(self, vehicle: str) -> None:
         """Forget a vehicle whose body is not on the plant."""
         if plan := self.plans.pop(vehicle, None):
             self._strike(plan.moves[0], plan.moves[0].link.step.place)
             for move in plan.moves[1:]:
-                self._strike(move, *_areas(move))
+                self._strike(move, *move.areas)
             self.changed[vehicle] = self.freed[vehicle] = None
 
     def book(self, plan: Plan, kept: int, moves: list[Move], havens: Collection[Step]) -> None:
-        """Put `moves` in the place of all but the first `kept`. The planner is not trusted."""
+        """Put `moves` in the place of all but the first `kept`, if the invariant then holds."""
         last = plan.moves[kept - 1]
         if kept < plan.held or (moves or [last])[-1].link.step not in havens:
             raise AssertionError(f"a plan of {last.vehicle} takes back a grant, or has no haven")
@@ -138,12 +168,12 @@ class Schedule:
             if not fits:
                 raise AssertionError(f"a plan of {last.vehicle} conflicts at {move.link.step}")
         for move in plan.moves[kept:]:
-            self._strike(move, *_areas(move))
+            self._strike(move, *move.areas)
         plan.moves[kept:] = moves
         last.until = NEVER
         for before, move in pairwise([last, *moves]):
             before.until = move.end
-            self._list(move, *_areas(move))
+            self._list(move, *move.areas)
         self.changed[last.vehicle] = self.freed[last.vehicle] = None
 
     def replace(self, plans: Collection[Plan], havens: Collection[Step]) -> None:
@@ -216,6 +246,7 @@ class Schedule:
         self.changed.update(dict.fromkeys(self.plans))
 
     def _meets(self, move: Move, area: int, until: float) -> bool:
+        """Whether another vehicle is in the way of `area` between the move's start and `until`."""
         is_granted = move.start == GRANTED
         for start, end in self.taken(move.vehicle, area):
             if start < until and (start > GRANTED if is_granted else move.start < end):
@@ -231,5 +262,31 @@ class Schedule:
             self.users[area].remove(move)
 
 
-def _areas(move: Move) -> tuple[int, int, int]:
-    return move.link.step.way, move.link.spin, move.link.step.place
+def plan_row(plan: Plan, vehicle: VehicleRow) -> PlanRow:
+    """A plan for the journal. It names zones, which outlast the numbering of steps.
+
+    Later grants and releases need no new row, since they follow from the vehicle's own.
+    """
+    moves = [(m.link.step.target, m.link.step.backwards, m.start, m.dwell_s) for m in plan.moves]
+    return PlanRow(vehicle.name, vehicle.at, plan.moves[0].link.step.source, moves, plan.order)
+
+
+def restored_plan(roadmap: Roadmap, row: PlanRow, vehicle: VehicleRow) -> Plan:
+    """The plan of a row, without what the vehicle has left behind. Its times need a `retime`."""
+    links = [Link(step) for step in roadmap.into.get(row.moves[0][0], ())]
+    links = [link for link in links if link.step.source == row.source]
+    moves = []
+    for zone, backwards, start, dwell_s in row.moves:
+        link = next(
+            (n for n in links if (n.step.target, n.step.backwards) == (zone, backwards)), None
+        )
+        if link is None:
+            raise InputError(
+                f"the journal has {row.vehicle} drive to {zone!r}, where no path leads"
+            )
+        moves.append(Move(row.vehicle, link, start, 0.0, dwell_s=dwell_s))
+        links = link.step.onward
+    plan = Plan(moves[vehicle.at - row.at :], len(vehicle.legs), order=row.order)
+    for move in plan.moves[: plan.held]:
+        move.start = GRANTED
+    return plan

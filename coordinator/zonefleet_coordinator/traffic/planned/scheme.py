@@ -1,4 +1,8 @@
-"""Planned order as a scheme, on any roadmap."""
+"""Planned order as a `Scheme`, on any roadmap.
+
+It turns orders into trips for the planner, mirrors releases and wrecks in the schedule, and writes
+changed plans to the journal. A vehicle that has waited for long plans again.
+"""
 
 import math
 from abc import abstractmethod
@@ -10,21 +14,28 @@ from msgspec import structs
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, PlanRow, RunRow, VehicleRow
 from zonefleet_coordinator.traffic.planned.blockages import Blockages
-from zonefleet_coordinator.traffic.planned.claims import Claims, must_flip
+from zonefleet_coordinator.traffic.planned.claims import Claims, must_reverse
 from zonefleet_coordinator.traffic.planned.planner import Planner, Trip
-from zonefleet_coordinator.traffic.planned.rows import plan_row, restored_plan
-from zonefleet_coordinator.traffic.planned.schedule import FAR_S, GRANTED, Move, Plan, Schedule
+from zonefleet_coordinator.traffic.planned.schedule import (
+    FAR_S,
+    Plan,
+    Schedule,
+    plan_row,
+    restored_plan,
+)
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol.events import Emergency, Wait
-from zonefleet_core.protocol.messages import Order
-from zonefleet_core.site.roadmap import Link, Roadmap, Step
+from zonefleet_core.protocol.messages import Leg, Order
+from zonefleet_core.site.roadmap import Roadmap, Step
 from zonefleet_core.site.site import Site
 from zonefleet_core.site.traffic import Traffic
 
 _PATIENCE_S = 5.0
+"""A vehicle that is held up for so long plans again. One that is so overdue counts as late."""
 _MOST_IMPROVEMENTS = 10
 """For one order. With no bound, a vehicle could be sent to and fro for ever."""
 _MOST_LATE_S = 120.0
+"""The most that others plan to wait for a late vehicle, which may yet become a wreck."""
 
 
 class PlannedOrder(Scheme):
@@ -46,9 +57,8 @@ class PlannedOrder(Scheme):
         self.schedule = schedule = Schedule(roadmap)
         self.planner = Planner(schedule, havens, refuge)
         self.planner.stays = lambda vehicle: self.stays(vehicle)
-        self._trips: dict[str, Trip] = {}
-        self._claims = Claims(self.fleet, schedule, self.planner, self._trips, self._overrunner)
-        self._blockages = Blockages(self.fleet, schedule, self.planner, self._trips)
+        self.claims = Claims(self.fleet, schedule, self.planner)
+        self.blockages = Blockages(self.fleet, schedule, self.planner)
         self._improved: dict[str, tuple[int, float]] = {}
         """How often each vehicle's plan for its order was bettered, and when to try again."""
         vehicles = {row.name: row for row in journal.restored if isinstance(row, VehicleRow)}
@@ -65,22 +75,34 @@ class PlannedOrder(Scheme):
         """Bring `routes` into line with what is blocked."""
 
     def join(self, t: float, member: Member) -> None:
-        step = self._home(member)
-        self._stand(t, member.name, step)
-        self._place(t, member, step)
+        row, step = member.row, self._home(member)
+        self.schedule.stand(t, member.name, step)
+        row.backwards, row.turned = bool(step.backwards), False
+        face(row, step)
+        legs = self.legs_of(self.schedule.plans[member.name])
+        self.fleet.place(t, member, legs, None, legs[0].zone_mm)
+
+    def legs_of(self, plan: Plan) -> tuple[Leg, ...]:
+        """What a plan holds, for a placement."""
+        zones = [move.link.step.target for move in plan.moves[: plan.held]]
+        return tuple(map(self.fleet.geometry.leg, (None, *zones), zones))
 
     def take_order(self, t: float, member: Member, order: Order | None) -> None:
         name = member.name
-        if order is None or (name in self._trips and self._trips[name].order == order.n):
+        if order is None or (
+            name in self.planner.trips and self.planner.trips[name].order == order.n
+        ):
             return
         into = self.schedule.roadmap.into.get(order.zone or "", ())
         goals = tuple(step for step in into if order.after in (None, step.source))
-        vehicle = self.site.scenario.vehicle
+        vehicle = self.site.type_of(name).spec
         stopping_s = vehicle.cornering_m_s * (1 / vehicle.brake_m_s2 + 1 / vehicle.accel_m_s2) / 2
         dwell_s = order.dwell_ms / 1000 + stopping_s
-        trip = self._trips[name] = Trip(order.n, goals, dwell_s, binds=not order.short_mm)
+        trip = self.planner.trips[name] = Trip(
+            order.n, goals, dwell_s, must_stop=not order.short_mm
+        )
         self._improved.pop(name, None)
-        self._claims.withdraw(name)
+        self.claims.withdraw(name)
         if member.in_service and self.schedule.plans[name].order != order.n:
             self.planner.plan(t, name, trip)
 
@@ -103,14 +125,14 @@ class PlannedOrder(Scheme):
         return move.link.step.target if move else None
 
     def claim(self, t: float, member: Member, zone: str | None, fence: int) -> None:
-        self._claims.request(t, member)
+        self.claims.request(t, member)
 
     def claimed(self, vehicle: str) -> str | None:
-        claim = self._claims.waiting.get(vehicle)
+        claim = self.claims.waiting.get(vehicle)
         return self.next_zone(claim.member, None) if claim else None
 
     def withdraw(self, t: float, vehicle: str) -> None:
-        self._claims.withdraw(vehicle)
+        self.claims.withdraw(vehicle)
 
     def released(self, t: float, vehicle: str) -> None:
         row, plan = self.fleet.members[vehicle].row, self.schedule.plans[vehicle]
@@ -119,18 +141,18 @@ class PlannedOrder(Scheme):
             self.schedule.release(plan)
             if plan.held == 1:
                 plan.arrive_at = t
-        self._face(row, plan.moves[0].link.step)
+        face(row, plan.moves[0].link.step)
 
     def face_ahead(self, member: Member) -> None:
         row, plan = member.row, self.schedule.plans[member.name]
-        self._face(row, plan.moves[plan.held - len(row.legs) + 1].link.step)
+        face(row, plan.moves[plan.held - len(row.legs) + 1].link.step)
 
     def take_wreck(self, t: float, member: Member) -> None:
         row, name = member.row, member.name
         if not row.legs:
             self.schedule.drop(name)
         elif row.wreck is not None and row.wreck.state == "parked":
-            self._stand(t, name, self.schedule.plans[name].moves[0].link.step)
+            self.schedule.stand(t, name, self.schedule.plans[name].moves[0].link.step)
         else:
             self.schedule.plans[name].held = len(row.legs)
         self._deal_with_wrecks(t)
@@ -144,7 +166,7 @@ class PlannedOrder(Scheme):
 
     def turn_round(self, t: float, member: Member) -> None:
         row, move = member.row, self.schedule.plans[member.name].next
-        if move is not None and must_flip(member, move):
+        if move is not None and must_reverse(member, move):
             row.backwards, row.turned = not row.backwards, not row.turned
             self.fleet.place(t, member, row.legs, None, row.legs[0].zone_mm)
 
@@ -153,9 +175,12 @@ class PlannedOrder(Scheme):
         return self._deal_with_wrecks(t)
 
     def tick(self, t: float) -> None:
-        if self.under_way:
-            return
-        planner, waiting = self.planner, self._claims.waiting
+        if not self.under_way:
+            self._note_lateness(t)
+            self._improve_plans(t)
+
+    def _note_lateness(self, t: float) -> None:
+        planner, waiting = self.planner, self.claims.waiting
         for name, plan in self.schedule.plans.items():
             if planner.late_s.get(name, 0.0) < FAR_S:
                 # One that has been overdue for long will likely be for a while yet.
@@ -164,9 +189,12 @@ class PlannedOrder(Scheme):
                     planner.late_s[name] = min(overdue_s / 2, _MOST_LATE_S)
                 else:
                     planner.late_s.pop(name, None)
-        for name, claim in list(waiting.items()):
+
+    def _improve_plans(self, t: float) -> None:
+        planner = self.planner
+        for name, claim in list(self.claims.waiting.items()):
             count, due_at = self._improved.get(name, (0, 0.0))
-            since, trip = claim.since, self._trips.get(name)
+            since, trip = claim.since, planner.trips.get(name)
             if since is not None and trip and t >= max(since + _PATIENCE_S, due_at):
                 count += count < _MOST_IMPROVEMENTS and planner.improve(t, name, trip)
                 self._improved[name] = count, t + (t - since) / 2
@@ -175,14 +203,14 @@ class PlannedOrder(Scheme):
         plans, members = self.schedule.plans, self.fleet.members
         lacking = (
             members[n].in_service and plans[n].order != trip.order
-            for n, trip in self._trips.items()
+            for n, trip in self.planner.trips.items()
         )
-        return (self._blockages.any or any(lacking)) and self._deal_with_wrecks(t)
+        return (self.blockages.any or any(lacking)) and self._deal_with_wrecks(t)
 
     def end_step(self, t: float, asker: Member | None) -> None:
         schedule = self.schedule
         if schedule.freed:
-            self._claims.settle(t)
+            self.claims.settle(t)
         if schedule.changed:
             for name in schedule.changed:
                 if name in self.fleet.members:
@@ -190,33 +218,11 @@ class PlannedOrder(Scheme):
             schedule.changed.clear()
 
     def waits(self) -> list[Wait]:
-        return [claim.wait for claim in self._claims.waiting.values() if claim.wait is not None]
+        return [claim.wait for claim in self.claims.waiting.values() if claim.wait is not None]
 
     def _row(self, name: str) -> PlanRow | None:
         plan = self.schedule.plans.get(name)
         return None if plan is None else plan_row(plan, self.fleet.members[name].row)
-
-    def _stand(self, t: float, name: str, step: Step) -> None:
-        self.schedule.drop(name)
-        self.schedule.enter(Plan([Move(name, Link(step), GRANTED, t)], arrive_at=t))
-
-    def _place(self, t: float, member: Member, step: Step) -> None:
-        row, leg = member.row, self.fleet.geometry.leg(None, step.target)
-        row.backwards, row.turned = bool(step.backwards), False
-        self._face(row, step)
-        self.fleet.place(t, member, (leg,), None, leg.zone_mm)
-
-    def _face(self, row: VehicleRow, step: Step) -> None:
-        flipped = step.backwards is None and row.backwards != row.turned
-        row.heading_deg = round(math.degrees(step.nose_rad) + 180 * flipped, 2) % 360
-
-    def _overrunner(self, move: Move) -> str | None:
-        roadmap = self.schedule.roadmap
-        for name, row in self.fleet.overrun.items():
-            near = {step.way for zone in row.closed for step in roadmap.into.get(zone, ())}
-            if name != move.vehicle and not near.isdisjoint(roadmap.rivals(move.link)):
-                return name
-        return None
 
     def _deal_with_wrecks(self, t: float) -> bool:
         """Stop all traffic for a removal, or plan round the wrecks. Says whether it planned."""
@@ -224,11 +230,12 @@ class PlannedOrder(Scheme):
         sound = [member for member in fleet.members.values() if member.row.wreck is None]
         if self.site.scenario.faults.recovery == "remove" and fleet.blocking():
             if not self.under_way:
-                self.under_way = self._claims.suspended = True
+                self.under_way = True
+                self.claims.suspensions.add("removal")
                 events.append(Emergency(t, "suspend"))
             outside = [m for m in sound if m.holds[1:] or m.holds[0] not in self.site.map.depots]
             for member in outside:
-                self._claims.withdraw(member.name)
+                self.claims.withdraw(member.name)
                 fleet.halt(member)
             if all(member.settled for member in outside):
                 for member in fleet.blocking():
@@ -237,13 +244,20 @@ class PlannedOrder(Scheme):
         for member in fleet.blocking():
             if fleet.mark(member, state="isolated"):
                 events.append(Emergency(t, "isolate", member.name))
+        self.claims.suspensions.discard("removal")
         if self.under_way:
-            self.under_way = self._claims.suspended = False
+            self.under_way = False
             events.append(Emergency(t, "resume"))
         for member in sound:
             if member.settled or self.site.scenario.faults.recovery == "remove":
                 fleet.release(member)
-        self._blockages.reconsider(t)
+        self.blockages.reconsider(t)
         self._follow_blockages()
-        self._claims.settle(t, everyone=True)
+        self.claims.settle(t, everyone=True)
         return True
+
+
+def face(row: VehicleRow, step: Step) -> None:
+    """Note where the nose of a vehicle points that came by `step`, for the records."""
+    rear_led = step.backwards is None and row.backwards != row.turned
+    row.heading_deg = round(math.degrees(step.nose_rad) + 180 * rear_led, 2) % 360

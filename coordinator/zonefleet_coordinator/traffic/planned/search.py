@@ -1,4 +1,24 @@
-"""The quickest trip round the moves that others have planned: A* over free intervals."""
+"""One vehicle's quickest way between the moves that the others have planned.
+
+This is safe-interval path planning (Phillips and Likhachev, 2011). The others' moves leave each
+area free only in certain intervals of time, its `Gaps`. Within one gap, to arrive earlier is always
+at least as good as to arrive later, since the vehicle can wait. So a state of the search is a step
+and one gap of the place at its end, and its cost is the earliest arrival: a `Label`.
+
+To expand a label, each link onward is tried with each gap of the place that it leads to. The move
+starts at the first moment at which
+
+- the vehicle is ready,
+- the place at its end is free, and
+- the way stays free until the move is over.
+
+It must also be over before the present place is needed by another vehicle.
+
+The search is A*, guided by `Distances`, the times with no traffic. A trip takes two searches:
+`to_stop` yields the ways to the stop, and `to_haven` goes on from one of them to a haven that
+stays free for ever. Both overrate the time still to go. That gives up a little of the optimum, and
+keeps a search on a large grid from trying its many equally good ways.
+"""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from heapq import heapify, heappop, heappush
@@ -6,8 +26,7 @@ from itertools import count
 
 from msgspec import Struct, structs
 
-from zonefleet_coordinator.traffic.planned.gaps import Gaps
-from zonefleet_coordinator.traffic.planned.schedule import GRANTED, Move, Schedule, timing
+from zonefleet_coordinator.traffic.planned.schedule import GRANTED, Interval, Move, Schedule, timing
 from zonefleet_core.agent import NEVER
 from zonefleet_core.site.roadmap import Distances, Link, Step
 
@@ -17,6 +36,43 @@ _PATIENCE = 150
 """After this many ways, and each time that they have doubled, the search gets greedier."""
 _HOMEWARD_GREED = 1.5
 """The way from a stop to a haven is seldom driven, so any will do."""
+
+
+class Gaps(dict[frozenset[int], list[Interval]]):
+    """By a set of areas, the intervals in which no other vehicle is in any, in their order.
+
+    They are worked out when first looked up, and hold while the schedule does not change.
+    No gap comes before a move of `first`, which has waited too long to be overtaken.
+    """
+
+    def __init__(self, schedule: Schedule, vehicle: str, first: Collection[Move]) -> None:
+        self._users, self._stood_in = schedule.users, schedule.roadmap.stood_in
+        self._vehicle, self._first = vehicle, first
+        self._uses: dict[int, tuple[list[float], list[float]]] = {}
+
+    def __missing__(self, areas: frozenset[int]) -> list[Interval]:
+        starts, ends = [NEVER], [GRANTED]
+        users, uses = self._users, self._uses
+        for area in areas:
+            if users[area]:
+                more_starts, more_ends = uses.get(area) or self._note_uses(area)
+                starts += more_starts
+                ends += more_ends
+        # All is free from the nth end to the next start, whichever moves those belong to.
+        starts.sort()
+        ends.sort()
+        gaps = self[areas] = [(a, b) for a, b in zip(ends, starts, strict=True) if a < b]
+        return gaps
+
+    def _note_uses(self, area: int) -> tuple[list[float], list[float]]:
+        """When the others enter an area, and when they have left it."""
+        starts, ends, stands = [], [], area in self._stood_in
+        for move in self._users[area]:
+            if move.vehicle != self._vehicle:
+                starts.append(GRANTED if move in self._first else move.start)
+                ends.append(move.until if stands else move.end)
+        self._uses[area] = starts, ends
+        return starts, ends
 
 
 class Label(Struct, frozen=True):
@@ -40,7 +96,7 @@ class Label(Struct, frozen=True):
 
 
 class Search:
-    """For one vehicle, while the schedule does not change. No move starts after `horizon`."""
+    """Searches for one vehicle, while the schedule stays as it is. Moves start by `horizon`."""
 
     def __init__(
         self,
@@ -56,7 +112,7 @@ class Search:
         self._homeward: dict[tuple[Step, float], float] = {}
 
     def origin(self, move: Move, ready_at: float) -> Label:
-        """Standing at the end of `move`, until the first of those that come after it."""
+        """The label of standing at the end of `move`, which lasts until a later move needs it."""
         taken = self._schedule.taken(self._vehicle, move.link.step.place)
         later = (start for start, _ in taken if start > move.start)
         return Label(move.link, ready_at, min(later, default=NEVER))
@@ -95,7 +151,7 @@ class Search:
     def to_haven(
         self, origin: Label, havens: Mapping[Step, float], known: Iterable[Step]
     ) -> Label | None:
-        """The way to a haven that no other plan ends on. Each is marked down by its seconds.
+        """The way to a haven that no other plan ends on. Each has a penalty in seconds.
 
         It heads for the nearest of `known`, but takes any haven that it comes to.
         """

@@ -1,7 +1,7 @@
-"""Closed lanes. They change where vehicles are sent, and not what they may be granted.
+"""Closed lanes. A closure changes where vehicles are sent, and not what they may be granted.
 
 The rules are safe whichever way each vehicle turns, so a closure needs no halt and can cause
-neither a collision nor a deadlock. Only an emergency, which aims vehicles itself, must know.
+neither a collision nor a deadlock. Only an emergency, which aims vehicles itself, must know of it.
 """
 
 import math

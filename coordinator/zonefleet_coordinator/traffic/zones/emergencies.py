@@ -1,4 +1,22 @@
-"""The paper's emergencies: stopping the traffic, and removing or isolating wrecks."""
+"""Emergencies on lanes: stopping the traffic, and removing or isolating wrecks.
+
+To isolate wrecks, the paper (section 5.2) takes seven steps. Here they are done by:
+
+    1     suspend claims across crossings and out of depots     `begin`
+    2     halt the vehicles whose zones will change             `advance`
+    3-5   cut out the wrecks, reverse lanes and add turns       `isolation`
+    6     give each vehicle a next zone, or split one           `reseating`
+    7     resume                                                `_apply`
+
+Steps 3 to 6 are pure functions of the drawing, the wrecks and where the vehicles stand. They are
+worked out first, since only their result shows who must halt. Vehicles take time to come to rest,
+and meanwhile another may break, a wreck may be repaired, or the coordinator may restart. So no
+list of steps is kept. Whenever anything happens, `advance` works the change out afresh, and applies
+it if all whom it affects have settled. A repair is the same procedure with one wreck fewer.
+
+Under `recovery = "remove"` all grants are suspended and all vehicles are halted. The wrecks are
+then marked as removable, and the layout stays as it is drawn.
+"""
 
 from itertools import pairwise
 
@@ -9,34 +27,30 @@ from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal, LayoutRow, RunRow
 from zonefleet_coordinator.traffic.zones.grants import Grants
 from zonefleet_coordinator.traffic.zones.isolation import Obstacle
-from zonefleet_coordinator.traffic.zones.layout_records import LayoutRecords
-from zonefleet_coordinator.traffic.zones.reseating import Plan, Reseating, Standing
+from zonefleet_coordinator.traffic.zones.patching import LayoutRecords
+from zonefleet_coordinator.traffic.zones.reseating import LayoutChange, Reseating, Standing
 from zonefleet_core.protocol.events import Emergency, LayoutRecord
 from zonefleet_core.protocol.messages import Leg
-from zonefleet_core.site.geometry import mm, whole
+from zonefleet_core.site.geometry import whole
+from zonefleet_core.site.lanes.site import LaneSite
 from zonefleet_core.site.layout import Layout
-from zonefleet_core.site.site import Site
 
 _LARGE_ZONES = 2000
 """From here on, indexing the drawing at the first breakdown would hold the fleet up."""
 
 
 class Emergencies:
-    """Brings the guide-path into line with the wrecks, whenever they change.
-
-    It keeps no script of steps: `advance` looks at the wrecks and does what is left to do, so
-    a second wreck, a repair or a restart may come at any moment.
-    """
+    """Brings the layout into line with the wrecks, whenever they change."""
 
     def __init__(
-        self, site: Site, run: RunRow, fleet: Fleet, grants: Grants, journal: Journal
+        self, site: LaneSite, run: RunRow, fleet: Fleet, grants: Grants, journal: Journal
     ) -> None:
         self._site, self._run, self._journal = site, run, journal
         self._fleet, self._grants, self._traffic = fleet, grants, fleet.traffic
         self._removes = site.scenario.faults.recovery == "remove"
         self.splits: tuple[str, ...] = ()
         self.closed: list[Obstacle] = []
-        """Closed lanes that are empty. A plan cuts them out too, lest it aim a vehicle at one."""
+        """Closed lanes that are empty. A change cuts them out too, lest it aim a vehicle at one."""
         self.under_way = self.provisional = False
         self._records = LayoutRecords(site.layout)
         if len(site.layout.lane_of) >= _LARGE_ZONES and not self._removes:
@@ -69,8 +83,8 @@ class Emergencies:
             self._change_layout(t, layout, splits)
 
     def retry(self, t: float) -> None:
-        """Improve on a provisional plan, if the traffic now allows it."""
-        if self.provisional and not self.under_way and self._differs(self._plan()):
+        """Improve on a provisional change, if the traffic now allows it."""
+        if self.provisional and not self.under_way and self._differs(self._work_out()):
             self.begin(t)
 
     def advance(self, t: float) -> bool:
@@ -81,9 +95,9 @@ class Emergencies:
         if self._removes and self._fleet.blocking():
             self._await_removal(t)
         elif all(m.settled for m in members.values() if m.row.halt and m.row.wreck is None):
-            plan = self._plan()
-            if self._halt(t, [members[name] for name in plan.affected]):
-                self._apply(t, plan)
+            change = self._work_out()
+            if self._halt(t, [members[name] for name in change.affected]):
+                self._apply(t, change)
         return not self.under_way
 
     def _await_removal(self, t: float) -> None:
@@ -104,7 +118,7 @@ class Emergencies:
             self._fleet.halt(member)
         return all(member.settled for member in members)
 
-    def _plan(self) -> Plan:
+    def _work_out(self) -> LayoutChange:
         vehicles = {
             name: Standing(member.holds, member.row.next, self._fleet.faces_against(member))
             for name, member in self._fleet.members.items()
@@ -119,10 +133,10 @@ class Emergencies:
         ]
         drawn, room = self._site.layout, self._site.clearance
         reseating = Reseating(drawn, self._traffic.layout, self.splits, room.can_split, room)
-        return reseating.plan(vehicles, wrecks + self.closed)
+        return reseating.change(vehicles, wrecks + self.closed)
 
-    def _differs(self, plan: Plan) -> bool:
-        old, new = self._traffic.layout, plan.traffic.layout
+    def _differs(self, change: LayoutChange) -> bool:
+        old, new = self._traffic.layout, change.traffic.layout
         return old is not new and (
             old.lanes != new.lanes
             or old.turns.keys() != new.turns.keys()
@@ -132,31 +146,31 @@ class Emergencies:
             )
         )
 
-    def _apply(self, t: float, plan: Plan) -> None:
+    def _apply(self, t: float, change: LayoutChange) -> None:
         """Steps 3 to 7."""
         members = self._fleet.members
         old_layout, old_splits = self._traffic.layout, self.splits
-        facing = {name: self._fleet.faces_against(members[name]) for name in plan.affected}
-        changed = self._differs(plan) or plan.splits != old_splits
+        facing = {name: self._fleet.faces_against(members[name]) for name in change.affected}
+        changed = self._differs(change) or change.splits != old_splits
         if changed:
-            self._change_layout(t, plan.traffic.layout, plan.splits)
+            self._change_layout(t, change.traffic.layout, change.splits)
         steps = []
         for name, member in members.items():
             row = member.row
             if name in facing:
-                if name in plan.trapped and not row.trapped:
+                if name in change.trapped and not row.trapped:
                     steps.append(Emergency(t, "trap", name))
-                self._reseat(t, member, plan, facing[name])
-            elif row.wreck is None and (row.trapped or plan.traffic.next[name] != row.next):
+                self._reseat(t, member, change, facing[name])
+            elif row.wreck is None and (row.trapped or change.traffic.next[name] != row.next):
                 row.trapped = False
-                self._fleet.set(t, member, row.legs, plan.traffic.next[name])
+                self._fleet.set(t, member, row.legs, change.traffic.next[name])
         for member in self._fleet.blocking():
             if self._fleet.mark(member, state="isolated"):
                 steps.append(Emergency(t, "isolate", member.name))
         if changed:
             steps += self._layout_steps(t, old_layout, old_splits)
         self._journal.events.extend((*steps, Emergency(t, "resume")))
-        self.under_way, self.provisional = False, plan.provisional
+        self.under_way, self.provisional = False, change.provisional
         for member in members.values():
             if member.in_service:
                 self._fleet.release(member)
@@ -196,11 +210,11 @@ class Emergencies:
             *(Emergency(t, "split", zone) for zone in self.splits if zone not in old_splits),
         ]
 
-    def _reseat(self, t: float, member: Member, plan: Plan, against: bool) -> None:
+    def _reseat(self, t: float, member: Member, change: LayoutChange, against: bool) -> None:
         """Give a settled vehicle its zone in the new layout. Its body stays where it is."""
         row, name = member.row, member.name
-        zone = plan.trapped.get(name) or plan.traffic.holds[name][0]
-        row.trapped, row.against = name in plan.trapped, against
+        zone = change.trapped.get(name) or change.traffic.holds[name][0]
+        row.trapped, row.against = name in change.trapped, against
         leg, before = self._fleet.geometry.leg(None, zone), row.legs[0]
         if zone in self._site.layout.depots:
             front_mm = leg.zone_mm
@@ -208,11 +222,11 @@ class Emergencies:
             flips = not row.trapped and against != self._fleet.is_reversed(zone)
             row.backwards ^= flips
             front_mm = self._front_mm(before, leg, against, flips)
-        self._fleet.place(t, member, (leg,), plan.traffic.next.get(name), front_mm)
+        self._fleet.place(t, member, (leg,), change.traffic.next.get(name), front_mm)
 
     def _front_mm(self, old: Leg, new: Leg, against: bool, flips: bool) -> int:
         """Where the leading end is in zone `new`, for a body at the far end of zone `old`."""
-        span_mm = mm(self._site.scenario.vehicle.span_m)
+        span_mm = self._site.span_mm
         # Only a half that is joined again can have more of the new zone ahead of it.
         in_first_half = (old.zone != whole(old.zone)) != against
         ahead_mm = max(new.zone_mm - old.zone_mm, 0) if in_first_half else 0

@@ -1,32 +1,99 @@
-"""Claims: deciding them one at a time, and waking those that wait."""
+"""Deciding claims under zone control.
 
-from typing import Literal
+The coordinator takes one message at a time, so rules 1 and 2 hold by themselves. Only a `held`
+crossing token has to be passed around. A claim that the rules refuse waits here, and is decided
+again when one of the vehicles in its way changes its state.
+
+The rules alone let two streams keep a side road waiting for ever. So `Priority` lets a claim that
+has long waited only for turns in use hold back newer ones. A turn in use clears by ARR, which
+needs no grant. Whoever is held back thus waits for a claim that will soon be decided, and no
+deadlock is added.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal
+from zonefleet_coordinator.traffic.scheme import is_new_wait
 from zonefleet_coordinator.traffic.token import CrossingToken
-from zonefleet_coordinator.traffic.zones.priority import Priority
+from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol.events import Wait
 from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.site.geometry import whole
-from zonefleet_core.site.traffic import Refusal
+from zonefleet_core.site.layout import Turn
+from zonefleet_core.site.traffic import Refusal, Traffic
 
 
+@dataclass(slots=True, eq=False)
 class _Claim:
-    __slots__ = ("member", "queued_at", "since", "token_s", "wait", "zone")
+    member: Member
+    zone: str
+    since: float
+    token_s: float = 0.0
+    """How long it has waited for the token."""
+    queued_at: float | None = None
+    """When it joined the queue for the token, if it is in that."""
+    wait: Wait | None = None
 
-    def __init__(self, member: Member, zone: str, since: float) -> None:
-        self.member, self.zone, self.since = member, zone, since
-        self.token_s = 0.0
-        self.queued_at: float | None = None
-        """Since when it waits for the token."""
-        self.wait: Wait | None = None
+
+class _Waiter(NamedTuple):
+    since: float
+    vehicle: str
+    turn: Turn
+
+
+class Priority:
+    """The claims across crossings that nothing but turns in use, or the token, holds up."""
+
+    def __init__(self, traffic: Traffic, patience_s: float) -> None:
+        self._traffic, self.patience_s = traffic, patience_s
+        self._waiters: dict[str, _Waiter] = {}
+        self.due_at = NEVER
+        """No claim is starved before then, so `refusal` need not be asked."""
+
+    def note(self, vehicle: str, zone: str, since: float, refusal: Refusal | None) -> bool:
+        """Take the answer to a claim that is not granted yet. Says whether it lost its place."""
+        traffic = self._traffic
+        if refusal and (refusal.reason != "turn" or traffic.cycle_refusal(vehicle, zone)):
+            return self.forget(vehicle)
+        waiter = _Waiter(since, vehicle, (traffic.holds[vehicle][-1], zone))
+        before, self._waiters[vehicle] = self._waiters.get(vehicle, waiter), waiter
+        self.due_at = min(self.due_at, since + self.patience_s)
+        return before != waiter
+
+    def forget(self, vehicle: str) -> bool:
+        """Drop a vehicle's claim. Says whether it may have held others back."""
+        return self._waiters.pop(vehicle, None) is not None
+
+    def clear(self) -> None:
+        """Drop all claims, as the layout may have changed."""
+        self._waiters.clear()
+
+    def refusal(self, t: float, vehicle: str, zone: str, since: float) -> Refusal | None:
+        """The oldest claim that one made at `since` would keep from its turn or its zone."""
+        turns, holds = self._traffic.layout.turns, self._traffic.holds[vehicle]
+        rivals = turns.get((holds[-1], zone))
+        if rivals is None:
+            return None
+        waiters = self._waiters.values()
+        self.due_at = min(waiters).since + self.patience_s if waiters else NEVER
+        starved = [waiter for waiter in waiters if waiter.since + self.patience_s <= t]
+        blocked = [
+            w for w in starved if w.since < since and (w.turn[1] == zone or w.turn in rivals)
+        ]
+        if not blocked:
+            return None
+        # A real vehicle that stops short in a tight zone needs the next one to clear its turn.
+        if any(w.turn in turns.get(used, ()) for used in pairwise(holds) for w in starved):
+            return None
+        oldest = min(blocked)
+        return Refusal("priority", oldest.turn, (oldest.vehicle,))
 
 
 class Grants:
-    """The coordinator takes one message at a time, and so is itself the depot tokens and the
-    central crossing token. Only a held token has to be passed around.
-    """
+    """The claims that wait, and what each waits for."""
 
     def __init__(
         self, fleet: Fleet, journal: Journal, token: CrossingToken | None, patience_s: float
@@ -195,11 +262,6 @@ class Grants:
             wait = Wait(t, name, zone, why.reason, why.zones, why.vehicles)
         else:
             wait = Wait(t, name, zone, why)
-        old = claim.wait
-        if old is None or (old.zone, old.reason, old.vehicles) != (
-            zone,
-            wait.reason,
-            wait.vehicles,
-        ):
+        if is_new_wait(claim.wait, wait):
             claim.wait = wait
             self._events.append(wait)

@@ -51,7 +51,7 @@ def isolate(
     """
     if not obstacles and not splits:
         return drawn, ()
-    layout = _Surgery(drawn, obstacles, splits, can_split, room).layout()
+    layout = _Cutting(drawn, obstacles, splits, can_split, room).layout()
     needed = tuple(zone for zone in _against_a4(layout, drawn) if can_split(zone))
     if needed:
         return isolate(drawn, obstacles, splits + needed, can_split, room)
@@ -59,6 +59,7 @@ def isolate(
 
 
 def _against_a4(layout: Layout, drawn: Layout) -> Iterator[str]:
+    """The lanes of one zone that the change has given a second way in, which could deadlock."""
     feeders: dict[str, list[str]] = {}
     for end_zone, start_zone in (layout.patch or layout).turns:
         if start_zone in layout.at_crossing:
@@ -73,7 +74,9 @@ def _lanes_with(drawn: Layout, zones: Iterable[str]) -> set[str]:
     return {lane.name for zone in zones if (lane := drawn.lane_of.get(whole(zone)))}
 
 
-class _Surgery:
+class _Cutting:
+    """Sorts lanes into those that stay `whole`, and the parts `ahead` of and `behind` wrecks."""
+
     def __init__(
         self,
         drawn: Layout,
@@ -108,6 +111,7 @@ class _Surgery:
             self._cut(lane, blocked)
 
     def layout(self) -> Layout:
+        """Reverse the parts behind the wrecks, and add turns to each lane that has none left."""
         self._drop_dead_ends()
         forward = self._near_lanes()
         turned = (

@@ -1,29 +1,118 @@
-"""The guide-path as a new run finds it, going by where the vehicles of a lost run stand.
+"""Admitting vehicles that already stand on a lane, with the guarantees intact.
 
-The lost run may have reversed lanes, split zones and added turns, and nothing records that. So
-the drawing is changed just where a body shows it. An emergency then leads from that layout to
-the one that the wrecks call for, as it does after any repair.
+A single vehicle that is switched on must stand in a free zone that is as drawn (`start_refusal`).
+
+A fleet that is left over from a lost run may stand anywhere. That run may have reversed lanes,
+split zones and added turns, and nothing records it. So `Survey` changes the drawing just where a
+body shows such a change. An emergency then leads from that layout to the one that the wrecks call
+for, as it does after any repair.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import groupby, pairwise, product
 
 from zonefleet_coordinator.fleet import Fleet, Member
-from zonefleet_coordinator.traffic.scheme import Start, StartRefusal
+from zonefleet_coordinator.traffic.scheme import Scheme, Start, StartRefusal
 from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.site.geometry import mm, rear_half, whole
+from zonefleet_core.site.lanes.site import LaneSite
 from zonefleet_core.site.layout import Lane, Layout, Turn
 from zonefleet_core.site.site import Site
+from zonefleet_core.site.traffic import Traffic
+
+
+def start_refusal(scheme: Scheme, vehicle: str, start: Start) -> StartRefusal | None:
+    """Why a single vehicle cannot be placed where it stands."""
+    site, fleet, zone = scheme.site, scheme.fleet, start.zone
+    if zone in site.map.depots:
+        return None
+    if zone not in site.map.lane_of:
+        return "unknown start zone"
+    holders = {name for held, name in fleet.traffic.holder.items() if whole(held) == zone}
+    holders.update(row.name for row in fleet.overrun.values() if zone in row.closed)
+    if holders - {vehicle}:
+        return "start zone is held"
+    if not _is_inside(site, _with_legs(site, start)):
+        return "not wholly in start zone"
+    if scheme.under_way:
+        return "start in an emergency"
+    routed = scheme.routes.layout
+    if scheme.routes is not site.routes:
+        as_drawn = fleet.geometry.zones.get(zone) is site.geometry.zones[zone]
+        if not as_drawn or fleet.is_reversed(zone) or zone not in routed.lasting():
+            return "start zone is closed"
+    return None if _way_on(fleet.traffic, routed, vehicle, zone) else "start would deadlock"
+
+
+def place(t: float, fleet: Fleet, member: Member, start: Start, routed: Layout) -> None:
+    """Place a vehicle where it stands. Its next zone is one that `routed` leads to."""
+    zones = [leg.zone for leg in start.under_body] or [start.zone]
+    legs = tuple(map(fleet.geometry.leg, (None, *zones), zones))
+    start = start._replace(legs=legs, front_mm=_front_mm(start, legs[0], routed))
+    next_zone = None if zones[1:] else _way_on(fleet.traffic, routed, member.name, zones[0])
+    member.row.backwards = start.backwards
+    fleet.place(t, member, legs, next_zone, start.front_mm - start.overrun_mm)
+
+
+def place_fleet(
+    t: float, fleet: Fleet, starts: Mapping[str, Start], admit: Callable[[str], Member]
+) -> bool:
+    """Place vehicles in the layout of their `Survey`. Says whether some have no way on in it."""
+    # Those between zones come first, since they have no choice of where to go next.
+    for name in sorted(starts, key=lambda name: len(starts[name].under_body) <= 1):
+        place(t, fleet, admit(name), starts[name], fleet.traffic.layout)
+    aimless = [m for m in fleet.members.values() if m.in_service and _is_aimless(fleet.traffic, m)]
+    for member in aimless:
+        # Like a repaired wreck, it counts as trapped until the emergency aims it.
+        member.row.against, member.row.trapped = fleet.faces_against(member), True
+        fleet.set(t, member, member.row.legs, None)
+    return bool(aimless)
+
+
+def _with_legs(site: Site, start: Start) -> Start:
+    """A vehicle that names only a zone stands in that zone as it is drawn."""
+    if start.legs or start.zone not in site.map.neighbours:
+        return start
+    leg = site.geometry.leg(None, start.zone)
+    return start._replace(legs=(leg,), front_mm=_front_mm(start, leg, site.map))
+
+
+def _front_mm(start: Start, leg: Leg, layout: Layout) -> int:
+    at_end = not start.front_mm or (start.zone in layout.depots and not start.legs)
+    return leg.zone_mm if at_end else start.front_mm
+
+
+def _is_inside(site: Site, start: Start) -> bool:
+    slack_mm = mm(site.scenario.traffic.tolerance_m)
+    rear_is_in = start.front_mm >= site.span_mm - slack_mm or start.zone in site.map.depots
+    return rear_is_in and start.overrun_mm <= slack_mm
+
+
+def _way_on(traffic: Traffic, routed: Layout, vehicle: str, zone: str) -> str | None:
+    """A zone to follow `zone` that closes no black cycle. In a depot none is needed."""
+    ways = () if zone in routed.depots else routed.neighbours[zone]
+    return next((way for way in ways if not traffic.closes_cycle(vehicle, zone, way)), None)
+
+
+def _is_aimless(traffic: Traffic, member: Member) -> bool:
+    *grey, black = member.holds
+    if black in traffic.layout.depots:
+        return False
+    ways = traffic.layout.neighbours[black]
+    if grey:
+        return not ways or traffic.cycle_refusal(member.name, black) is not None
+    return member.row.next not in ways
 
 
 class Survey:
-    """If there are no `refusals`, `layout` has room for the fleet and for all of `starts`."""
+    """The `layout` and `splits` that have room for the fleet and `starts`, or else `refusals`."""
 
     def __init__(
-        self, site: Site, fleet: Fleet, splits: tuple[str, ...], starts: Mapping[str, Start]
+        self, site: LaneSite, fleet: Fleet, splits: tuple[str, ...], starts: Mapping[str, Start]
     ) -> None:
         self._site, self._drawn, self._fleet = site, site.layout, fleet
         self.layout, self.splits = site.layout, splits
+        starts = {name: _with_legs(site, start) for name, start in starts.items()}
         self.legs = {name: start.under_body for name, start in starts.items()}
         """What each newcomer holds."""
         self.refusals: dict[str, StartRefusal] = {
@@ -45,17 +134,13 @@ class Survey:
 
     def _fault(self, start: Start) -> StartRefusal | None:
         """Why no vehicle can stand there on this drawing, however that was changed."""
-        legs, site = start.under_body, self._site
+        legs = start.under_body
         holds = [leg.zone for leg in legs]
         if not legs or not all(map(self._is_zone, legs)):
             return "unknown start zone"
         if not all(self._ways_round(*pair) for pair in pairwise(holds)):
             return "unknown start zone"
-        slack_mm = mm(site.scenario.traffic.tolerance_m)
-        sticks_out = start.front_mm < site.span_mm - slack_mm
-        if start.overrun_mm > slack_mm or (sticks_out and holds[0] not in site.map.depots):
-            return "not wholly in start zone"
-        return None
+        return None if _is_inside(self._site, start) else "not wholly in start zone"
 
     def _is_zone(self, leg: Leg) -> bool:
         zone, site = whole(leg.zone), self._site

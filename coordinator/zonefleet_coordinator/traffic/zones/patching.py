@@ -1,9 +1,17 @@
-"""A changed layout, made of the drawn one and a patch for the few crossings that differ."""
+"""Changed layouts, at a cost that does not grow with the size of the site.
+
+A wreck changes only a few crossings. So a changed layout is the drawn one with a small patch for
+those, and its record for events.jsonl reuses the words of the drawing for all the rest.
+"""
 
 from collections.abc import Collection, Iterable
 from copy import copy
+from functools import cached_property
+from itertools import chain
 from weakref import WeakKeyDictionary
 
+from zonefleet_coordinator import records
+from zonefleet_core.protocol.events import FORMAT, LaneTurn, LayoutRecord
 from zonefleet_core.site.geometry import whole
 from zonefleet_core.site.layout import Lane, Layout, Turn
 
@@ -43,7 +51,7 @@ _indexes: WeakKeyDictionary[Layout, LaneIndex] = WeakKeyDictionary()
 
 
 def lane_index(drawn: Layout) -> LaneIndex:
-    """It is made once for each drawing."""
+    """The index of a drawing, which is made only once."""
     if drawn not in _indexes:
         _indexes[drawn] = LaneIndex(drawn)
     return _indexes[drawn]
@@ -79,3 +87,43 @@ def patched(drawn: Layout, places: Collection[str], lanes: list[Lane], patch: La
 def _kept(drawn: Layout, patch: Layout, end_zone: str) -> dict[Turn, tuple[Turn, ...]]:
     turns = ((end_zone, zone) for zone in patch.neighbours[end_zone])
     return {turn: patch.turns[turn] for turn in turns if (end_zone, whole(turn[1])) in drawn.turns}
+
+
+_NamedTurns = dict[Turn, tuple[LaneTurn, list[tuple[LaneTurn, LaneTurn]]]]
+"""For each turn, its name and the conflicts that are listed under it."""
+
+
+class LayoutRecords:
+    """Makes layout records. It names the drawn turns once, and after that only a patch's."""
+
+    def __init__(self, drawn: Layout) -> None:
+        self._drawn = drawn
+
+    def prepare(self) -> None:
+        """Do now what the first change would."""
+        _ = self._as_drawn
+
+    def record(self, t: float, layout: Layout, splits: tuple[str, ...]) -> LayoutRecord:
+        """The same as `records.layout_record`."""
+        if layout.patch is None:
+            return records.layout_record(t, layout, splits)
+        own, as_drawn = _named_turns(layout, layout.patch.turns), self._as_drawn
+        rows = [own.get(turn) or as_drawn[turn] for turn in layout.turns]
+        turns = [name for name, _ in rows]
+        conflicts = list(chain.from_iterable(pairs for _, pairs in rows))
+        lanes = records.lane_records(layout)
+        return LayoutRecord(t, FORMAT, layout.depots, lanes, turns, conflicts, splits)
+
+    @cached_property
+    def _as_drawn(self) -> _NamedTurns:
+        by_lane = lane_index(self._drawn).turns.values()
+        return _named_turns(self._drawn, dict(item for turns in by_lane for item in turns.items()))
+
+
+def _named_turns(layout: Layout, turns: dict[Turn, tuple[Turn, ...]]) -> _NamedTurns:
+    lane_of = layout.lane_of
+    named = {turn: (lane_of[turn[0]].name, lane_of[turn[1]].name) for turn in turns}
+    return {
+        turn: (name, [(name, named[rival]) for rival in turns[turn] if turn < rival])
+        for turn, name in named.items()
+    }

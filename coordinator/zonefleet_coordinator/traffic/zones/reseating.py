@@ -1,4 +1,10 @@
-"""Carrying the vehicles over to a changed layout: steps 2 and 6 of the emergency scheme."""
+"""What each vehicle holds after a change of layout: steps 2 and 6 of an emergency.
+
+A vehicle keeps its zones if the new layout has them as before. Otherwise it is affected: it must
+come to rest first, and then holds only its last zone. Each vehicle that holds one zone is then
+aimed at a next zone that closes no black cycle. If one can have none, a zone ahead of it is split,
+whose free rear half breaks the cycle. Failing that it is isolated too, as if it were a wreck.
+"""
 
 from collections.abc import Callable, Mapping
 from itertools import pairwise
@@ -20,22 +26,22 @@ class Standing(Struct, frozen=True):
     """Whether it faces against the drawn direction of its last zone."""
 
 
-class Plan(Struct, frozen=True):
+class LayoutChange(Struct, frozen=True):
     """A new layout, and everyone's state in it. It is safe once all `affected` have settled."""
 
     traffic: Traffic
     """The healthy vehicles that are not trapped, with no black cycle among them."""
     splits: tuple[str, ...]
     affected: tuple[str, ...]
-    """Those whose zones change. The plan has them IN their last zone."""
+    """Those whose zones change. The change has them IN their last zone."""
     trapped: dict[str, str]
     """The zone of each vehicle that has no way out."""
     provisional: bool
-    """Whether the same wrecks may allow a better plan once the traffic has moved."""
+    """Whether the same wrecks may allow a better change once the traffic has moved."""
 
 
 class Reseating:
-    """Plans the change from the `current` layout, with its `splits`, to the next one."""
+    """Works out the change from the `current` layout, with its `splits`, to the next one."""
 
     def __init__(
         self,
@@ -48,8 +54,8 @@ class Reseating:
         self._drawn, self._current, self._splits = drawn, current, splits
         self._can_split, self._room = can_split, room
 
-    def plan(self, vehicles: Mapping[str, Standing], wrecks: list[Obstacle]) -> Plan:
-        """Isolate `wrecks`. A black cycle is split, or failing that, loses a vehicle."""
+    def change(self, vehicles: Mapping[str, Standing], wrecks: list[Obstacle]) -> LayoutChange:
+        """The layout round `wrecks`, with a place in it for each of `vehicles`."""
         shut_in: dict[str, Obstacle] = {}
         forced: tuple[str, ...] = ()
         while True:
@@ -61,7 +67,7 @@ class Reseating:
             stuck = _aim(traffic, aims)
             if stuck is None:
                 provisional = bool(shut_in or (splits and not wrecks))
-                return Plan(traffic, splits, tuple(affected), trapped, provisional)
+                return LayoutChange(traffic, splits, tuple(affected), trapped, provisional)
             ahead = layout.neighbours[traffic.holds[stuck][0]]
             splittable = [zone for zone in ahead if zone == whole(zone) and self._can_split(zone)]
             if splittable:

@@ -1,4 +1,4 @@
-"""The paper's rules and emergencies, as a scheme."""
+"""Zone control as a `Scheme`: it passes each call on to grants, emergencies or closures."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 
@@ -6,11 +6,10 @@ from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow
 from zonefleet_coordinator.traffic.scheme import Scheme, Start, StartRefusal
 from zonefleet_coordinator.traffic.token import CrossingToken
+from zonefleet_coordinator.traffic.zones import newcomers
 from zonefleet_coordinator.traffic.zones.closures import Closures
 from zonefleet_coordinator.traffic.zones.emergencies import Emergencies
 from zonefleet_coordinator.traffic.zones.grants import Grants
-from zonefleet_coordinator.traffic.zones.newcomers import Survey
-from zonefleet_coordinator.traffic.zones.starting import safe_next, start_refusal
 from zonefleet_core.protocol.events import Event, Wait
 from zonefleet_core.protocol.messages import Order
 from zonefleet_core.site.lanes.routes import ChangedRoutes, LaneRoutes
@@ -43,65 +42,24 @@ class ZoneControl(Scheme):
         self._follow_emergencies()
 
     def start_refusal(self, t: float, vehicle: str, start: Start) -> StartRefusal | None:
-        return start_refusal(self, vehicle, start.zone, start.front_mm)
+        return newcomers.start_refusal(self, vehicle, start._replace(legs=()))
 
     def start_in(self, t: float, member: Member, start: Start) -> None:
-        zone, front_mm = start.zone, start.front_mm
-        leg = self.fleet.geometry.leg(None, zone)
-        if zone in self.site.map.depots or not front_mm:
-            front_mm = leg.zone_mm
-        member.row.backwards = False
-        next_zone = safe_next(self, member.name, zone)
-        self.fleet.place(t, member, (leg,), next_zone, min(front_mm, leg.zone_mm))
+        newcomers.place(t, self.fleet, member, start._replace(legs=()), self.routes.layout)
 
     def take_over(
         self, t: float, starts: Mapping[str, Start], admit: Callable[[str], Member]
     ) -> dict[str, StartRefusal]:
-        fleet, starts = self.fleet, {name: self._with_legs(at) for name, at in starts.items()}
-        survey = Survey(self.site, fleet, self.emergencies.splits, starts)
+        survey = newcomers.Survey(self.site, self.fleet, self.emergencies.splits, starts)
         if survey.refusals:
             return survey.refusals
         self.emergencies.adopt(t, survey.layout, survey.splits)
-        # Those between zones come first, since they have no choice of where to go next.
-        for name in sorted(starts, key=lambda name: len(survey.legs[name]) == 1):
-            member, start = admit(name), starts[name]
-            zones = [leg.zone for leg in survey.legs[name]]
-            legs = tuple(map(fleet.geometry.leg, (None, *zones), zones))
-            member.row.backwards = start.backwards
-            next_zone = None if zones[1:] else self._way_on(name, zones[0])
-            fleet.place(t, member, legs, next_zone, start.front_mm - start.overrun_mm)
-        aimless = [m for m in fleet.members.values() if m.in_service and self._is_aimless(m)]
-        for member in aimless:
-            # Like a repaired wreck, it counts as trapped until the emergency aims it.
-            member.row.against, member.row.trapped = fleet.faces_against(member), True
-            fleet.set(t, member, member.row.legs, None)
+        some_are_aimless = newcomers.place_fleet(t, self.fleet, starts, admit)
         self._seal()
-        if aimless or self.under_way:
+        if some_are_aimless or self.under_way:
             self.emergencies.begin(t)
             self._follow_emergencies()
         return {}
-
-    def _with_legs(self, start: Start) -> Start:
-        """One that names only a zone stands in that zone as it is drawn."""
-        if start.legs or start.zone not in self.site.map.neighbours:
-            return start
-        leg = self.site.geometry.leg(None, start.zone)
-        at_end = not start.front_mm or start.zone in self.site.map.depots
-        return start._replace(legs=(leg,), front_mm=leg.zone_mm if at_end else start.front_mm)
-
-    def _way_on(self, vehicle: str, zone: str) -> str | None:
-        traffic = self.fleet.traffic
-        ways = () if zone in traffic.layout.depots else traffic.layout.neighbours[zone]
-        return next((way for way in ways if not traffic.closes_cycle(vehicle, zone, way)), None)
-
-    def _is_aimless(self, member: Member) -> bool:
-        traffic, (*grey, black) = self.fleet.traffic, member.holds
-        if black in traffic.layout.depots:
-            return False
-        ways = traffic.layout.neighbours[black]
-        if grey:
-            return not ways or traffic.cycle_refusal(member.name, black) is not None
-        return member.row.next not in ways
 
     def take_order(self, t: float, member: Member, order: Order | None) -> None:
         if self.stays(member.name):  # A claim for its last order may still be waiting.
@@ -199,6 +157,7 @@ class ZoneControl(Scheme):
         self._follow_emergencies()
 
     def _follow_emergencies(self) -> None:
+        """Bring the routes, and what the coordinator reads here, into line with the layout."""
         layout, site = self.fleet.traffic.layout, self.site
         routed = self._closures.detour().layout if self._closures.lanes else layout
         if routed is site.layout:
