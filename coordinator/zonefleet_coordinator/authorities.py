@@ -46,7 +46,7 @@ class Authorities:
         authority = Authority(
             VERSION, run.run, run.epoch, member.seq_out, row.boot, row.placed, row.at, row.legs,
             order, member.seq_in, pong, member in self.unconfirmed,
-            self._scheme.layout, None if member.placement_taken else self._placement(member),
+            self._scheme.layout_number, None if member.placement_taken else self._placement(member),
             member.waited_ms, token.fence if token and token.holder == member.name else 0,
             row.halt, row.wreck is not None, refused, then, queues,
         )  # fmt: skip

@@ -186,7 +186,7 @@ class Coordinator(Agent):
 
     def idle_until(self, now: float) -> float:
         dispatch, scheme = self.dispatch, self.scheme
-        unsettled = self._authorities.unconfirmed or scheme.under_way or scheme.waits()
+        unsettled = self._authorities.unconfirmed or scheme.in_emergency or scheme.waits()
         if unsettled or self.fleet.frozen or dispatch.source.wake_at == NEVER:
             return now
         stalls_at = dispatch.jobs.progress_at + self.site.scenario.jobs.stall_s
@@ -204,7 +204,7 @@ class Coordinator(Agent):
         if holder is not None:
             self.journal.events.append(Restart(t, "token"))
             self.fleet.news[self.fleet.members[holder]] = None
-            self.scheme.withdraw(t, holder)
+            self.scheme.drop_claim(t, holder)
 
     def _restore(self, now: float, t: float) -> None:
         self.journal.events.append(Restart(t, self.name))

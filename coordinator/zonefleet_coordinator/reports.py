@@ -109,11 +109,11 @@ class Reports:
         """The next zone that the vehicle has chosen, if that counts, and any refusal."""
         crossed_by_grant = report.upto != last
         # A vehicle that claims during its dwell does not know yet where it is to go.
-        if crossed_by_grant or self._scheme.guides or (report.finishing and report.claim):
+        if crossed_by_grant or self._scheme.chooses_ways or (report.finishing and report.claim):
             return None, None
         if wanted in self._traffic.layout.neighbours.get(member.row.legs[-1].zone, ()):
             return wanted, None
-        excused = report.layout != self._scheme.layout or member.row.halt
+        excused = report.layout != self._scheme.layout_number or member.row.halt
         return None, None if excused else "not a neighbour"
 
     def _wants_zone(self, t: float, member: Member, report: Report, last: int) -> bool:
@@ -122,10 +122,10 @@ class Reports:
         if self._fleet.frozen:
             return False  # Its claim is asked for again when the run goes on.
         if report.finishing and not self._guide.may_leave(t, member, report):
-            scheme.withdraw(t, member.name)
+            scheme.drop_claim(t, member.name)
             return False
         if not report.claim and report.upto == last and scheme.claimed(member.name):
-            scheme.withdraw(t, member.name)
+            scheme.drop_claim(t, member.name)
         # The steps so far may have led to a grant, which answers the claim.
         return report.claim and report.upto == last == row.at + len(row.legs) - 1
 
@@ -233,7 +233,7 @@ class _Guide:
             member.then = self._dispatch.expected(t, self._dispatch.duties[member.name])
             if member.then is None:
                 return False
-            scheme.expect(t, member, member.then)
+            scheme.expect_order(t, member, member.then)
         return member.then.zone != member.row.legs[-1].zone
 
     def expect_nothing(self, t: float, member: Member) -> None:

@@ -90,7 +90,7 @@ class Sessions:
         row.boot, row.rebooted, member.seq_in = report.boot, True, 0
         row.body = report.body  # A new boot may be another client.
         row.metered = member.meter = Meter()
-        self._scheme.withdraw(t, member.name)
+        self._scheme.drop_claim(t, member.name)
         front_mm = 0
         if row.legs:
             # It is somewhere in its zones: at the last report, if that was plausible.

@@ -178,7 +178,7 @@ class Strangers:
         for other in self._fleet.members:
             if self._scheme.claimed(other) is not None:
                 self._fleet.news[self._fleet.members[other]] = None  # It may hold the token.
-            self._scheme.withdraw(t, other)
+            self._scheme.drop_claim(t, other)
         return row
 
     def _take_over(self, t: float) -> None:

@@ -59,7 +59,7 @@ class Watchdog:
         if now - max(dispatch.jobs.progress_at, self._excused_until) > scenario.jobs.stall_s:
             # Vehicles that have no depot left keep circling, and may shut others out for good.
             return "stranded" if dispatch.has_homeless() else "stalled"
-        if deaf or dispatch.busy() or self._scheme.under_way or self._may_get_help(wrecks):
+        if deaf or dispatch.busy() or self._scheme.in_emergency or self._may_get_help(wrecks):
             self._busy_at = now
         elif now - max(self._busy_at, dispatch.jobs.progress_at) > 2 * scenario.traffic.silence_s:
             return "stranded"

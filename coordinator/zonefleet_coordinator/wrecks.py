@@ -42,7 +42,7 @@ class Wrecks:
         )
         row.trapped = False
         self._journal.events.append(Breakdown(t, member.name, case, silent, cause))
-        self._scheme.withdraw(t, member.name)
+        self._scheme.drop_claim(t, member.name)
         fleet.set(t, member, legs, None)
         fleet.release(member)
         fleet.halt(member)

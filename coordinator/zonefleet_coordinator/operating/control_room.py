@@ -80,6 +80,6 @@ class ControlRoom:
             return outcome
         if held:
             return held
-        if self._scheme.under_way:
+        if self._scheme.in_emergency:
             return "emergency"
         return "open" if self.operations.open else "running"

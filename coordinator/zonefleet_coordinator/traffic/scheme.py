@@ -80,21 +80,21 @@ class Scheme(ABC):
     A method that returns true has changed who is in service, or what can be reached.
     """
 
-    guides = False
+    chooses_ways = False
     """Whether it chooses every next zone itself, whatever a vehicle asks for."""
     grants_ahead = False
-    """Whether it can grant a zone beyond the stop while a vehicle dwells. See `expect`."""
+    """Whether it can grant a zone beyond the stop while a vehicle dwells. See `expect_order`."""
     token: CrossingToken | None = None
     wake_at = NEVER
     """When it wants `wake` to be called. It may be set in any call."""
-    under_way = provisional = False
+    in_emergency = provisional = False
     """Whether an emergency is being dealt with, and whether its result may yet be bettered."""
 
     def __init__(self, site: Site, journal: Journal, run: RunRow, traffic: Traffic) -> None:
         self.site, self.journal, self.run = site, journal, run
         self.fleet = Fleet(traffic, site.geometry, journal)
         self.routes = site.routes
-        self.layout = 0
+        self.layout_number = 0
         """What authorities say: if it is not 0, vehicles leave the way to `next_zone`."""
         self.leaving: dict[str, tuple[str, ...]] = {}
         """The closed places that are not empty yet, with the vehicles that are in each or must
@@ -125,7 +125,7 @@ class Scheme(ABC):
         """
         return dict.fromkeys(starts, "unknown start zone")
 
-    def expect(self, t: float, member: Member, then: Order) -> None:  # noqa: B027
+    def expect_order(self, t: float, member: Member, then: Order) -> None:  # noqa: B027
         """Hear where a vehicle is likely to stop after the dwell that it is about to end.
 
         `take_order` follows, with the next order, or with the old one if the dwell was cut short.
@@ -161,7 +161,7 @@ class Scheme(ABC):
         """The zone that a vehicle waits for."""
 
     @abstractmethod
-    def withdraw(self, t: float, vehicle: str) -> None:
+    def drop_claim(self, t: float, vehicle: str) -> None:
         """Forget a vehicle's claim."""
 
     @abstractmethod

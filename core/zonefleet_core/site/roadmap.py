@@ -1,4 +1,13 @@
-"""What planned order plans on: steps from zone to zone, and the areas that they take up."""
+"""The roadmap that planned order plans on: where a vehicle can go, and what ground that takes.
+
+A `Step` leads from one zone to the next. It is also the state of a vehicle that has come by it,
+since it says how the body lies. A `Link` lets one step follow another, and says what that adds:
+slowing down, turning on the spot, or waiting for a door.
+
+Ground is counted in numbered areas. A step sweeps one area on its way and stands in another at its
+end, and a link may sweep a third in turning. Which areas conflict is worked out once, from the
+bodies, so the planner needs no geometry.
+"""
 
 import math
 from array import array
@@ -75,8 +84,8 @@ class Roadmap:
         self.swept: list[tuple[int, ...]] = [()]
         """For each area, the swept areas that conflict with it."""
         self.stood: list[tuple[int, ...]] = [()]
-        self.reserve: Step | None = None
-        """The step that leaves the plant. It is no place to wait on a trip."""
+        self.reserves: set[Step] = set()
+        """The steps that leave the plant. They are no place to wait on a trip."""
         self._feeders: list[list[tuple[Step, Link]]] = []
         self._sets: dict[frozenset[int], frozenset[int]] = {}
 

@@ -68,7 +68,7 @@ class Claims:
             claim = self.waiting[member.name] = Claim(member, t)
             self._decide(t, claim)
 
-    def withdraw(self, vehicle: str) -> None:
+    def drop(self, vehicle: str) -> None:
         """Forget a claim."""
         if (claim := self.waiting.pop(vehicle, None)) and claim.move:
             self._planner.starved.discard(claim.move)
@@ -122,7 +122,7 @@ class Claims:
         if not must_reverse(member, move):
             return None
         trip = self._planner.trips.get(member.name)
-        self.withdraw(member.name)
+        self.drop(member.name)
         if trip is None or not trip.is_expected:  # A new placement would start the dwell again.
             self._fleet.halt(member)
         return Objection(None)
@@ -153,7 +153,7 @@ class Claims:
 
     def _grant(self, t: float, claim: Claim, plan: Plan) -> None:
         member, fleet = claim.member, self._fleet
-        self.withdraw(member.name)
+        self.drop(member.name)
         if plan.last.dwell_s:
             plan.order = 0  # It could not stop there.
         self._schedule.grant(t, plan)

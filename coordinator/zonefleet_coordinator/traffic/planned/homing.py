@@ -104,7 +104,7 @@ class Homing:
         reached: set[Step] = set()
         while frontier:
             time_s, _, step, way = heappop(frontier)
-            if step in reached or (step is roadmap.reserve and step not in self._havens[vehicle]):
+            if step in reached or (step in roadmap.reserves and step not in self._havens[vehicle]):
                 continue
             reached.add(step)
             self._budget -= 1

@@ -89,7 +89,7 @@ class Newcomers:
         plans = self._granted() | {vehicle: plan}
         if _touching(schedule.roadmap, plans, [vehicle]):
             return "start zone is held"
-        if self._scheme.under_way:
+        if self._scheme.in_emergency:
             return "start in an emergency"
         if vehicle in members and members[vehicle].row.legs:
             return None
@@ -141,7 +141,7 @@ class Newcomers:
         if standing == self._hopeless[0]:
             return self._hopeless[1]
         fixed = {name for name in plans if name in self._fleet.members and planner.stays(name)}
-        on_plant = planner.havens.keys() - {schedule.roadmap.reserve}
+        on_plant = planner.havens.keys() - schedule.roadmap.reserves
         # A simulated vehicle leaves for the reserve only if the plant is too full to hold it.
         for havens in planner.havens, planner.refuge:
             ends: dict[str, Collection[Step]] = {

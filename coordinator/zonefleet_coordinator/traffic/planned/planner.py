@@ -218,8 +218,9 @@ class Planner:
     ) -> bool:
         """Search from the last of the `kept` moves, and book what is found."""
         last = plan.moves[kept - 1]
-        if last.vehicle in self.real and (reserve := self._schedule.roadmap.reserve) in havens:
-            havens = {step: cost_s for step, cost_s in havens.items() if step is not reserve}
+        reserves = self._schedule.roadmap.reserves
+        if last.vehicle in self.real and not reserves.isdisjoint(havens):
+            havens = {step: cost_s for step, cost_s in havens.items() if step not in reserves}
         search = Search(self._schedule, last.vehicle, self.distances, self.starved, now + FAR_S / 4)
         origin = search.origin(last, ready_at)
         is_there = not trip.goals or last.link.step in trip.goals

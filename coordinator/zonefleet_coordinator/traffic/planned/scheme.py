@@ -41,7 +41,7 @@ _MOST_LATE_S = 120.0
 class PlannedOrder(Scheme):
     """Subclasses say where vehicles start, and what dispatch may know of a blocked roadmap."""
 
-    guides = grants_ahead = True
+    chooses_ways = grants_ahead = True
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class PlannedOrder(Scheme):
         refuge: Mapping[Step, float],
     ) -> None:
         super().__init__(site, journal, run, Traffic(site.layout, site.scenario.traffic.go_ahead))
-        self.layout = run.layouts = 1
+        self.layout_number = run.layouts = 1
         self.schedule = schedule = Schedule(roadmap)
         self.planner = Planner(schedule, havens, refuge)
         self.planner.stays = lambda vehicle: self.stays(vehicle)
@@ -88,25 +88,21 @@ class PlannedOrder(Scheme):
         return tuple(map(self.fleet.geometry.leg, (None, *zones), zones))
 
     def take_order(self, t: float, member: Member, order: Order | None) -> None:
-        name = member.name
-        if order is None or (
-            name in self.planner.trips and self.planner.trips[name].order == order.n
-        ):
+        name, trips = member.name, self.planner.trips
+        if order is None or (name in trips and trips[name].order == order.n):
             return
         into = self.schedule.roadmap.into.get(order.zone or "", ())
         goals = tuple(step for step in into if order.after in (None, step.source))
         vehicle = self.site.type_of(name).spec
         stopping_s = vehicle.cornering_m_s * (1 / vehicle.brake_m_s2 + 1 / vehicle.accel_m_s2) / 2
         dwell_s = order.dwell_ms / 1000 + stopping_s
-        trip = self.planner.trips[name] = Trip(
-            order.n, goals, dwell_s, must_stop=not order.short_mm
-        )
+        trip = trips[name] = Trip(order.n, goals, dwell_s, must_stop=not order.short_mm)
         self._improved.pop(name, None)
-        self.claims.withdraw(name)
+        self.claims.drop(name)
         if member.in_service and self.schedule.plans[name].order != order.n:
             self.planner.plan(t, name, trip)
 
-    def expect(self, t: float, member: Member, then: Order) -> None:
+    def expect_order(self, t: float, member: Member, then: Order) -> None:
         self.take_order(t, member, structs.replace(then, n=-then.n))
 
     def has_parked(self, member: Member, order: Order) -> bool:
@@ -131,8 +127,8 @@ class PlannedOrder(Scheme):
         claim = self.claims.waiting.get(vehicle)
         return self.next_zone(claim.member, None) if claim else None
 
-    def withdraw(self, t: float, vehicle: str) -> None:
-        self.claims.withdraw(vehicle)
+    def drop_claim(self, t: float, vehicle: str) -> None:
+        self.claims.drop(vehicle)
 
     def released(self, t: float, vehicle: str) -> None:
         row, plan = self.fleet.members[vehicle].row, self.schedule.plans[vehicle]
@@ -158,7 +154,7 @@ class PlannedOrder(Scheme):
         self._deal_with_wrecks(t)
 
     def settled(self, t: float, member: Member) -> bool:
-        if self.under_way:
+        if self.in_emergency:
             return self._deal_with_wrecks(t)
         self.turn_round(t, member)
         self.fleet.release(member)
@@ -171,11 +167,11 @@ class PlannedOrder(Scheme):
             self.fleet.place(t, member, row.legs, None, row.legs[0].zone_mm)
 
     def resume(self, t: float) -> bool:
-        self.under_way = False
+        self.in_emergency = False
         return self._deal_with_wrecks(t)
 
     def tick(self, t: float) -> None:
-        if not self.under_way:
+        if not self.in_emergency:
             self._note_lateness(t)
             self._improve_plans(t)
 
@@ -229,13 +225,13 @@ class PlannedOrder(Scheme):
         fleet, events = self.fleet, self.journal.events
         sound = [member for member in fleet.members.values() if member.row.wreck is None]
         if self.site.scenario.faults.recovery == "remove" and fleet.blocking():
-            if not self.under_way:
-                self.under_way = True
+            if not self.in_emergency:
+                self.in_emergency = True
                 self.claims.suspensions.add("removal")
                 events.append(Emergency(t, "suspend"))
             outside = [m for m in sound if m.holds[1:] or m.holds[0] not in self.site.map.depots]
             for member in outside:
-                self.claims.withdraw(member.name)
+                self.claims.drop(member.name)
                 fleet.halt(member)
             if all(member.settled for member in outside):
                 for member in fleet.blocking():
@@ -245,8 +241,8 @@ class PlannedOrder(Scheme):
             if fleet.mark(member, state="isolated"):
                 events.append(Emergency(t, "isolate", member.name))
         self.claims.suspensions.discard("removal")
-        if self.under_way:
-            self.under_way = False
+        if self.in_emergency:
+            self.in_emergency = False
             events.append(Emergency(t, "resume"))
         for member in sound:
             if member.settled or self.site.scenario.faults.recovery == "remove":

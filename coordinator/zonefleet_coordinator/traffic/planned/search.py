@@ -126,7 +126,7 @@ class Search:
         openings = sorted(gap for place in places for gap in self._gaps[place])
         frontier = [(0.0, 0.0, next(order), 0.0, origin)]
         best: dict[tuple[Step, float], float] = {}
-        reserve, greed, patience = self._roadmap.reserve, _GREED, _PATIENCE
+        reserves, greed, patience = self._roadmap.reserves, _GREED, _PATIENCE
         while frontier:
             label = heappop(frontier)[-1]
             step = label.link.step
@@ -135,7 +135,7 @@ class Search:
                 continue
             if best.get((step, label.free_until), NEVER) < label.ready_at:
                 continue
-            for onward in self._expand(label, best, reserve):
+            for onward in self._expand(label, best, reserves):
                 to_go_s = left_s[onward.link.step.index]
                 there_at = onward.ready_at + to_go_s
                 for opens, closes in openings:
@@ -157,8 +157,8 @@ class Search:
         """
         left_s, order = self._distances.to(known), count()
         frontier = [(0.0, next(order), False, origin)]
-        reserve = self._roadmap.reserve
-        barred = None if reserve in havens else reserve
+        reserves = self._roadmap.reserves
+        barred = {step for step in reserves if step not in havens}
         while frontier:
             _, _, is_home, label = heappop(frontier)
             if is_home:
@@ -166,7 +166,7 @@ class Search:
             if label.free_until == NEVER and label.link.step in havens:
                 cost_s = label.ready_at + havens[label.link.step]
                 heappush(frontier, (cost_s, next(order), True, label))
-                if label.link.step is reserve:
+                if label.link.step in reserves:
                     continue
             # What an earlier call has tried in vain need not be tried again.
             for onward in self._expand(label, self._homeward, barred):
@@ -176,13 +176,13 @@ class Search:
         return None
 
     def _expand(
-        self, label: Label, best: dict[tuple[Step, float], float], barred: Step | None
+        self, label: Label, best: dict[tuple[Step, float], float], barred: Collection[Step]
     ) -> Iterator[Label]:
         """The earliest way into each free interval of each next step, if it is the best yet."""
         ready_at, free_until, gaps = label.ready_at, label.free_until, self._gaps
         for link in label.link.step.onward:
             step = link.step
-            if step is barred or (self._any_shut and not self._distances.is_open(link)):
+            if step in barred or (self._any_shut and not self._distances.is_open(link)):
                 continue
             way, place = link.ground or self._roadmap.ground(link)
             soonest = ready_at + link.extra_s + step.drive_s

@@ -114,7 +114,7 @@ class Emergencies:
     def _halt(self, t: float, members: list[Member]) -> bool:
         """Step 2. Says whether all have settled."""
         for member in members:
-            self._grants.withdraw(t, member.name)
+            self._grants.drop(t, member.name)
             self._fleet.halt(member)
         return all(member.settled for member in members)
 
@@ -187,7 +187,7 @@ class Emergencies:
         self._journal.changed["layout"] = stored
         for member in self._fleet.members.values():
             # A waiting claim may name a zone that is gone. The vehicle's answer renews it.
-            self._grants.withdraw(t, member.name)
+            self._grants.drop(t, member.name)
             self._traffic.place(member.name, member.holds, member.row.next)
             self._fleet.news[member] = None
 

@@ -123,7 +123,7 @@ class Grants:
         claim.zone = zone
         self._settle(t, [claim], fresh=True)
 
-    def withdraw(self, t: float, vehicle: str) -> None:
+    def drop(self, t: float, vehicle: str) -> None:
         """Forget a claim."""
         if self.claims.pop(vehicle, None) is not None and self.token is not None:
             self.token.release(vehicle)

@@ -34,7 +34,7 @@ def start_refusal(scheme: Scheme, vehicle: str, start: Start) -> StartRefusal | 
         return "start zone is held"
     if not _is_inside(site, _with_legs(site, start)):
         return "not wholly in start zone"
-    if scheme.under_way:
+    if scheme.in_emergency:
         return "start in an emergency"
     routed = scheme.routes.layout
     if scheme.routes is not site.routes:

@@ -56,14 +56,14 @@ class ZoneControl(Scheme):
         self.emergencies.adopt(t, survey.layout, survey.splits)
         some_are_aimless = newcomers.place_fleet(t, self.fleet, starts, admit)
         self._seal()
-        if some_are_aimless or self.under_way:
+        if some_are_aimless or self.in_emergency:
             self.emergencies.begin(t)
             self._follow_emergencies()
         return {}
 
     def take_order(self, t: float, member: Member, order: Order | None) -> None:
         if self.stays(member.name):  # A claim for its last order may still be waiting.
-            self.grants.withdraw(t, member.name)
+            self.grants.drop(t, member.name)
 
     def next_zone(self, member: Member, order: Order | None) -> str | None:
         stop = Stop(order.zone, order.after, order.short_mm) if order and order.zone else None
@@ -79,8 +79,8 @@ class ZoneControl(Scheme):
         claim = self.grants.claims.get(vehicle)
         return claim.zone if claim else None
 
-    def withdraw(self, t: float, vehicle: str) -> None:
-        self.grants.withdraw(t, vehicle)
+    def drop_claim(self, t: float, vehicle: str) -> None:
+        self.grants.drop(t, vehicle)
 
     def released(self, t: float, vehicle: str) -> None:
         if vehicle in self.grants.watchers:
@@ -99,7 +99,7 @@ class ZoneControl(Scheme):
 
     def resume(self, t: float) -> bool:
         halted = any(member.row.halt for member in self.fleet.members.values())
-        applied = (halted or self.layout != 0) and self.emergencies.begin(t)
+        applied = (halted or self.layout_number != 0) and self.emergencies.begin(t)
         self._follow_emergencies()
         return applied
 
@@ -107,15 +107,15 @@ class ZoneControl(Scheme):
         closures = self._closures
         unsealed = any(name not in places for name in closures.sealed)
         closures.lanes = tuple(places)
-        self.guides = bool(places) or type(self).guides
+        self.chooses_ways = bool(places) or type(self).chooses_ways
         self._seal()
         ways_on = self.routes.layout.neighbours
         for member in self.fleet.members.values():
             zone = self.claimed(member.name)
             if zone is not None and zone not in ways_on.get(member.holds[-1], ()):
-                self.grants.withdraw(t, member.name)
+                self.grants.drop(t, member.name)
             self.fleet.news[member] = None  # Its answer renews its claim.
-        if unsealed and self.layout:
+        if unsealed and self.layout_number:
             self.emergencies.begin(t)
             self._follow_emergencies()
 
@@ -124,7 +124,7 @@ class ZoneControl(Scheme):
             self._seal()
 
     def retry(self, t: float) -> bool:
-        if not self.layout:
+        if not self.layout_number:
             return False
         self.emergencies.retry(t)
         self._follow_emergencies()
@@ -145,7 +145,7 @@ class ZoneControl(Scheme):
         return self._navigator.queues_after(zone) if self.routes is self.site.routes else None
 
     def layout_records(self, t: float) -> Iterator[Event]:
-        if self.layout:
+        if self.layout_number:
             yield self.emergencies.layout_record(t)
 
     def waits(self) -> list[Wait]:
@@ -165,5 +165,8 @@ class ZoneControl(Scheme):
         elif self.routes.layout is not routed:
             self.routes = ChangedRoutes(site.routes, routed, self.fleet.geometry, self.routes)
         self._navigator.routes = self.routes
-        self.layout = 0 if layout is site.layout else self.run.layouts
-        self.under_way, self.provisional = self.emergencies.under_way, self.emergencies.provisional
+        self.layout_number = 0 if layout is site.layout else self.run.layouts
+        self.in_emergency, self.provisional = (
+            self.emergencies.under_way,
+            self.emergencies.provisional,
+        )

@@ -77,7 +77,7 @@ class Havens:
         roadmap.join(enter, Link(leave))
         for link in gate.onward:
             roadmap.join(leave, link)
-        roadmap.reserve = enter
+        roadmap.reserves.add(enter)
         return enter
 
     def _room(self) -> int:
