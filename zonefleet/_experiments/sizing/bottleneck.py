@@ -97,8 +97,8 @@ def _means(tables: Iterable[Mapping[str, float]]) -> dict[str, float]:
 
 def _by_corridor(site: Site, held_up_s: Mapping[str, float]) -> dict[str, float]:
     """On a graph, the ground of a block counts as one corridor, and so do both ways of an edge."""
-    graph, names = site.scenario.graph, dict[str, str]()
-    for name, block in graph.blocks.items() if graph else ():
+    names = dict[str, str]()
+    for name, block in site.blocks.items():
         pairs = [*product(block.nodes, repeat=2), *chain(*map(pairwise, block.edges))]
         names.update((f"zone {node}", name) for node in block.nodes)
         names.update((f"edge {a}>{b}", name) for pair in pairs for a, b in (pair, pair[::-1]))
