@@ -97,8 +97,10 @@ class Bridged:
             assert self.host.now < deadline, [bridge.notes for bridge in self.bridges.values()]
             self.simulation.step(0.5)
             for name in self.names if self.watches else ():
-                self._check_body(name) if self.site.graph is None else self._check_middle(name)
-            if self.site.graph is not None:
+                self._check_body(name) if self.site.scenario.graph is None else self._check_middle(
+                    name
+                )
+            if self.site.scenario.graph is not None:
                 self._check_apart()
 
     def until_speeding(self):

@@ -113,7 +113,7 @@ def imported(folder, content, **options):
         file.write_bytes(content.encode() if isinstance(content, str) else content)
     decisions = import_layout(file, folder / "out.toml", overwrite=True, **options)
     site = load_site(folder / "out.toml")
-    assert site.graph is not None or overlaps(site) == []
+    assert site.scenario.graph is not None or overlaps(site) == []
     return site, "\n".join(decisions)
 
 

@@ -24,10 +24,6 @@ from zonefleet_core.site.vehicles import VehicleType, vehicle_types
 from zonefleet_core.site.way import Way
 
 if TYPE_CHECKING:
-    from zonefleet_core.scenario.layout_spec import LayoutSpec  # OLD
-    from zonefleet_core.site.graph.drawing import Graph  # OLD
-    from zonefleet_core.site.graph.floor import Floor  # OLD
-    from zonefleet_core.site.lanes.clearance import Clearance  # OLD
     from zonefleet_core.site.lanes.routing import Navigator
 
 StationKind = Literal["crane", "stacker", "station"]
@@ -106,11 +102,6 @@ class Site(ABC):
     """The places on the site that hold any number of vehicles."""
     blocks: Mapping[str, BlockSpec] = {}
     levels: tuple[str, ...] = ("",)
-
-    graph: "Graph | None" = None  # OLD
-    spec: "LayoutSpec"  # OLD
-    floor: "Floor"  # OLD
-    clearance: "Clearance"  # OLD
 
     def __init__(self, scenario: Scenario) -> None:
         self.written, self.scenario = scenario, with_arrivals(scenario)

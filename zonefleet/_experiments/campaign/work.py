@@ -101,10 +101,10 @@ def _job(random: Random, site: Site, number: int, storm_s: float) -> Transport:
 def _battery(random: Random, site: Site) -> BatterySpec:
     """One that lasts for a few of the longest jobs, so that vehicles charge during the storm."""
     spec = BatterySpec(1.0, 1.0, 0.5, random.choice((0.01, 0.05)), random.uniform(3, 20))
-    needs, layout = Needs(site, spec, site.routes), site.spec
+    needs = Needs(site, spec, site.routes)
     pairs = (
-        [*product(layout.cranes, layout.stackers), *product(layout.stackers, layout.cranes)]
-        if layout.cranes
+        [*product(site.cranes, site.stackers), *product(site.stackers, site.cranes)]
+        if site.cranes
         else permutations(site.stations, 2)
     )
     shares = (needs.from_charger(*pair) - needs.reserve for pair in pairs)
@@ -112,7 +112,7 @@ def _battery(random: Random, site: Site) -> BatterySpec:
     return structs.replace(
         spec,
         capacity_kwh=round(most_kwh * random.uniform(2, 5), 4),
-        chargers=None if site.graph else random.randint(1, 3),
+        chargers=random.randint(1, 3) if site.depots else None,
         start=round(random.uniform(0.3, 1), 2),
         may_charge=random.choice((0.0, 0.6, 0.9)),
     )

@@ -10,7 +10,6 @@ from zonefleet_core.phrases import counted
 from zonefleet_core.protocol.events import BlockRecord, GraphRecord
 from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.scenario.graph_spec import GraphSpec
-from zonefleet_core.scenario.layout_spec import LayoutSpec  # OLD
 from zonefleet_core.scenario.spec import Scenario, VehicleSpec
 from zonefleet_core.site.curves import Point
 from zonefleet_core.site.graph import places
@@ -37,7 +36,6 @@ _MOST_ROOM = 200
 class GraphSite(Site):
     """Long edges are cut, unless vehicles may wait only at nodes."""
 
-    graph: Graph  # OLD
     control = "planned-order"
     guarantee = "every station has a round trip"
     place_words = "node or edge"
@@ -59,10 +57,9 @@ class GraphSite(Site):
         if len(spec.stations) < 2:
             raise InputError("graph.stations: jobs need two stations or more")
         self.stations = {name: self._station(name) for name in spec.stations}
-        self.spec = LayoutSpec({}, {}, stations=dict.fromkeys(spec.stations))  # type: ignore[arg-type]  # OLD
 
     @cached_property
-    def floor(self) -> "Floor":  # type: ignore[override]  # OLD
+    def floor(self) -> "Floor":
         """The roadmap and the havens."""
         fleet = self.scenario.fleet
         return self._floor_for(len(fleet.names), fleet.open)

@@ -56,7 +56,7 @@ class LaneSite(Site):
         return Layout(roads.depots, roads.lanes.values(), roads.turns, pairs)
 
     @cached_property
-    def clearance(self) -> "Clearance":  # type: ignore[override]  # OLD
+    def clearance(self) -> "Clearance":
         """Which changes to the layout keep the bodies apart. It too needs shapely."""
         from zonefleet_core.site.lanes.clearance import Clearance
 
