@@ -15,7 +15,7 @@ from helpers.live_runs import SMALL, assert_sound, cli, records, small, until
 from zonefleet._access.acl import users
 from zonefleet._access.folder import write_credentials
 from zonefleet._run.request import start
-from zonefleet._viewer.live import Watch
+from zonefleet._viewer.live import LiveRun
 from zonefleet._viewer.web import Rejected
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
@@ -132,7 +132,7 @@ def test_a_fleet_runs_and_a_vehicle_cannot_speak_for_another(plant, tmp_path):
         # The same report under its own name works, and was sent last.
         until(lambda: records(folder, vehicle="agv-3"))
         assert not records(folder, vehicle="absent")
-        with closing(Watch(plant.address, "yard", False, 0.0)) as viewer:
+        with closing(LiveRun(plant.address, "yard", False, 0.0)) as viewer:
             until(lambda: shows_the_layout(viewer))
         login = [f"--{key.replace('_', '-')}={value}" for key, value in plant.login.items()]
         for command in ("tap", "--count", 1), ("inject", "break", "qc-1", "--for", 20):

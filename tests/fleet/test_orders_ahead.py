@@ -5,7 +5,7 @@ import pytest
 from helpers.real_vehicles import TWO_WAY, FirstRelease
 from helpers.stories import Story
 from zonefleet import DispatchPolicy
-from zonefleet._experiments.campaign.dwell_faults import Meddler
+from zonefleet._experiments.campaign.dwell_faults import DwellFaults
 from zonefleet._experiments.campaign.trial import run_trial
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Moved, Ordered
@@ -122,7 +122,7 @@ def test_asking_ahead_leaves_a_policy_of_ones_own_as_it_was():
 
 
 def test_the_campaign_strikes_in_dwells(monkeypatch):
-    struck, meddle = [], Meddler._meddle
-    monkeypatch.setattr(Meddler, "_meddle", lambda *words: struck.append(meddle(*words)))
+    struck, strike = [], DwellFaults._strike
+    monkeypatch.setattr(DwellFaults, "_strike", lambda *words: struck.append(strike(*words)))
     assert run_trial(1).faults == ()
     assert struck

@@ -16,8 +16,7 @@ from helpers.building import site_of
 from helpers.fault_runs import STRAIGHT
 from helpers.needs import EXHAUSTIVE
 from helpers.stories import Bodies, Keeper, Story
-from zonefleet._checks.bodies.checker import BodyChecker
-from zonefleet._checks.bodies.contact import contacts
+from zonefleet._checks.bodies.checker import BodyChecker, contacts
 from zonefleet._checks.overlap import overlaps
 from zonefleet._experiments.campaign.scenarios import scenario_for
 from zonefleet._run.simulation import Simulation

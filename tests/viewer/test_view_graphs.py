@@ -16,8 +16,8 @@ from helpers.building import site_of
 from helpers.watched_runs import MARKUP, records_of
 from zonefleet._results.summary import read_summary
 from zonefleet._viewer import replay
+from zonefleet._viewer.ground import open_run
 from zonefleet._viewer.report.figures import Figures
-from zonefleet._viewer.run_records import open_run
 from zonefleet._viewer.svg import layout_svg
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -130,8 +130,8 @@ def misses(tab, folder):
     with (folder / "poses.csv").open(newline="") as file:
         for row in csv.DictReader(file):
             truth[float(row["t_s"])][row["vehicle"]] = row
-    shifts_m = tab.ask("page.source.ground.graph.levels.map((level) => level.shift_m)") or [0]
-    corners = tab.ask("page.source.ground.graph.roads.flatMap(({ line }) => line.points)")
+    shifts_m = tab.ask("page.source.ground.levels.map((level) => level.shift_m)") or [0]
+    corners = tab.ask("page.source.ground.roads.flatMap(({ line }) => line.points)")
     times = [t for t in truth if t <= tab.ask("page.source.timeline.end_s")]
     found = []
     for t, drawn in zip(times, tab.ask(POSES, times), strict=True):

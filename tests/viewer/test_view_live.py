@@ -100,7 +100,7 @@ def test_a_viewer_outlasts_a_broker_restart_and_the_end_of_a_run(tab, tmp_path):
         (False, [], 400),
     ],
 )
-def test_wishes_that_are_refused(broker, read_only, body, status):
+def test_requests_that_are_refused(broker, read_only, body, status):
     with serve_live(broker.address, "dock", read_only=read_only) as url:
         root, _, token = url.partition("#token=")
         headers = {"Authorization": f"Bearer {token}"}

@@ -5,7 +5,7 @@ from helpers.browsing import until
 from helpers.operated import PLANT
 
 LANE_ON_SCREEN = """(name) => {
-    const line = new Map(page.source.ground.places).get(name);
+    const { line } = page.source.ground.roads.find((road) => road.name === name);
     return page.map.camera.toScreen(...line.point(line.length / 2));
 }"""
 

@@ -5,11 +5,11 @@ import pytest
 
 from helpers.building import site_of
 from helpers.watched_runs import EAST, RING, record, records_of
+from zonefleet._results.fleet_time import percents
 from zonefleet._results.summary import read_summary
-from zonefleet._results.timesheet import percents
+from zonefleet._viewer.ground import open_run
 from zonefleet._viewer.report import write_report
 from zonefleet._viewer.report.figures import Figures
-from zonefleet._viewer.run_records import open_run
 from zonefleet._viewer.series import Series
 from zonefleet._viewer.svg import layout_svg
 from zonefleet_core.protocol.events import Begin, Delivered, Goa, MachineState, StationRecord

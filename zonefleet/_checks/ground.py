@@ -1,6 +1,9 @@
 """The check of the grants on a graph: no two vehicles hold ground where their bodies could touch.
 
 It works from the shapes in the records, and shares no code with the areas that the planner uses.
+What a vehicle holds is a list of patches: the outline of its body where it stands, and the ground
+that the body sweeps along each path that it is granted. Each new patch is compared with those of
+other vehicles in the same cells of a coarse grid.
 """
 
 import math

@@ -17,7 +17,8 @@ class OperationChecker:
         self, complain: Callable[[float, str], None], holds: dict[str, tuple[str, ...]]
     ) -> None:
         self._complain, self._holds = complain, holds
-        self.on_graph = False
+        self.ends_stay_open = False
+        """Whether a closed place's first two zones are a path's end nodes, which stay open."""
         self.in_force: dict[tuple[str, str], OperationStep] = {}
         self._parked: set[str] = set()
 
@@ -53,8 +54,8 @@ class OperationChecker:
         self, t: float, vehicle: str, holds: tuple[str, ...], steps: Iterable[OperationStep]
     ) -> None:
         for step in steps:
-            # The two nodes of a closed path stay open.
-            ends, inside = (step.zones[:2], step.zones[2:]) if self.on_graph else ((), step.zones)
+            cut = 2 * self.ends_stay_open
+            ends, inside = step.zones[:cut], step.zones[cut:]
             between = any({*pair} == {*ends} for pair in pairwise(holds))
             if between or any(zone.removesuffix("~") in inside for zone in holds):
                 self._complain(t, f"{vehicle} is in {step.target}, which is closed")

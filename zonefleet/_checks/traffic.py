@@ -1,6 +1,13 @@
 """The independent check of the traffic: collisions and deadlocks, from the records alone.
 
 It shares no code with the rules that grant zones, and keeps its own picture of the guide-path.
+
+A collision is two vehicles that hold one zone (C1), or that use conflicting turns (C2).
+
+For deadlocks it keeps the operation graph of docs/model.md. The last zone that a vehicle holds is
+black, and an arc leads from it to the zone that the vehicle needs next. Each zone has at most one
+such arc, so after each step it is enough to follow the arcs from the zone that has changed. If
+they lead back to it, the vehicles on the way form a black cycle.
 """
 
 from collections.abc import Callable

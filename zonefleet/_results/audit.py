@@ -15,7 +15,7 @@ from zonefleet_core.protocol.events import LayoutRecord
 _RECOUNTED = (
     "jobs_done", "jobs_stranded", "makespan_s", "collisions", "deadlocks", "claims", "violations"
 )  # fmt: skip
-_PLANNERS = "jobs_per_hour", "lead_time_s", "jobs_late"
+_LATER = "jobs_per_hour", "lead_time_s", "jobs_late"
 
 
 def audit(folder: str | PathLike[str]) -> Summary:
@@ -40,8 +40,8 @@ def audit(folder: str | PathLike[str]) -> Summary:
         return kept_in(Path(folder), tally.summary(0, 0.0))
     stored = read_summary(Path(folder))
     found = tally.summary(stored.processes, stored.wall_s)
-    # The first release stored none of the planner's figures.
-    recounted = _RECOUNTED + _PLANNERS * bool(stored.time_percent)
+    # A summary without `time_percent` is of a release that stored none of these either.
+    recounted = _RECOUNTED + _LATER * bool(stored.time_percent)
     differences = tuple(
         f"summary.json has {name} {getattr(stored, name)}, but the events give {counted}"
         for name in recounted

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from zonefleet._results.summary import Durations
+from zonefleet._results.summary import Durations, Percentiles
 
 _MOST_VALUES = 10_000
 
 
 class Histogram:
-    """Exact, until it holds too many different values. From then on they keep three digits."""
+    """Counts times. They are exact until there are too many different ones, and then keep three
+    digits."""
 
     def __init__(self) -> None:
         self._counts_ms: Counter[int] = Counter()
@@ -29,12 +30,22 @@ class Histogram:
         """The figures so far. The mean and the greatest are always exact."""
         if not (count := self._counts_ms.total()):
             return Durations()
-        p50, p90, p99 = (min(ms, self._max_ms) / 1000 for ms in ranked(self._counts_ms))
+        p50, p90, p99 = (min(ms, self._max_ms) / 1000 for ms in _ranked(self._counts_ms))
         mean = round(self._sum_ms / count / 1000, 3)
         return Durations(count, mean, p50, p90, p99, self._max_ms / 1000)
 
 
-def ranked(counts: Mapping[int, int]) -> list[int]:
+def percentiles(counts: Mapping[int, int]) -> Percentiles:
+    """The distribution of times, given how often each number of milliseconds occurred."""
+    total = sum(counts.values())
+    if not total:
+        return Percentiles()
+    found = _ranked(counts)
+    mean = round(sum(value * n for value, n in counts.items()) / total, 1)
+    return Percentiles(total, mean, found[0], found[1], found[2], max(counts))
+
+
+def _ranked(counts: Mapping[int, int]) -> list[int]:
     """The least values that 50, 90 and 99 percent of all do not exceed."""
     total, found, seen = sum(counts.values()), list[int](), 0
     for value in sorted(counts):

@@ -1,11 +1,14 @@
-"""Which places vehicles queue for."""
+"""Which stations, chargers and roads the vehicles queue for: the summary's `held_up_s`."""
 
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from zonefleet._results.timesheet import Timesheet
 from zonefleet_core.protocol.events import Begin, LayoutRecord, Wait
+
+if TYPE_CHECKING:
+    from zonefleet._results.fleet_time import Timesheet
 
 _CUT = re.compile(r"(.+>.+)\.[0-9]+")
 """A zone along an edge of a graph."""
@@ -18,7 +21,7 @@ class Queues:
     While it waits itself, those behind it wait for the same place.
     """
 
-    def __init__(self, sheets: Mapping[str, Timesheet]) -> None:
+    def __init__(self, sheets: Mapping[str, "Timesheet"]) -> None:
         self._sheets = sheets
         self._places: dict[str, str] = {}
         """For each station or machine, its kind and name."""

@@ -48,7 +48,8 @@ class Recorder:
     @property
     def failed(self) -> bool:
         """Whether the checker has found a collision or a deadlock."""
-        return bool(self.tally.traffic.collisions or self.tally.traffic.deadlocks)
+        traffic = self.tally.checks.traffic
+        return bool(traffic.collisions or traffic.deadlocks)
 
     def add(self, records: list[Event]) -> None:
         """Take the next records."""

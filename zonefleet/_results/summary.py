@@ -7,8 +7,7 @@ import msgspec
 from msgspec import Struct, structs
 
 from zonefleet._inputs.safe_writes import whole_file
-from zonefleet._results.conditions import Conditions
-from zonefleet._results.energy import Energy
+from zonefleet._results.conditions import Conditions, Energy
 from zonefleet_core.errors import InputError
 
 Outcome = Literal["done", "stranded", "stalled", "behind", "collision", "deadlock", "cut short"]
@@ -119,7 +118,7 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """Vehicles of a lost run that this one was still waiting for at its end."""
 
     def __post_init__(self) -> None:
-        if self.jobs_per_hour < 0:  # The first release did not store it.
+        if self.jobs_per_hour < 0:  # An older summary.json does not have it.
             time_s = self.crane_time_s or self.makespan_s
             per_hour = 3600 * self.jobs_done / time_s if time_s else 0.0
             structs.force_setattr(self, "jobs_per_hour", per_hour)

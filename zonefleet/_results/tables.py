@@ -6,8 +6,8 @@ from pathlib import Path
 
 from zonefleet._inputs.quoting import csv_text
 from zonefleet._inputs.safe_writes import whole_file
+from zonefleet._results.fleet_time import USES, Timesheet, percents
 from zonefleet._results.job_times import Job
-from zonefleet._results.timesheet import USES, Timesheet, percents
 
 _FORMAT = 1
 _JOB_NAMES = {"job": "name", "from": "origin", "to": "destination", "vehicle": "vehicle"}
@@ -18,7 +18,7 @@ _JOB_FIGURES = (
 
 
 class Tables:
-    """A job's row is written when the job is over, so a long run keeps none in memory."""
+    """Writes both files. A job's row goes out when the job is over, so none is kept in memory."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

@@ -1,16 +1,19 @@
-"""What is drawn under the vehicles: the layout as drawn, and how an emergency changes it."""
+"""A run's site as it is drawn, read from the first two records. The page and the report use it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from msgspec import Struct, structs
 
+from zonefleet._results.recorder import read_events
 from zonefleet._viewer.graph_ground import GraphGround, graph_ground
 from zonefleet_coordinator.records import recorded_layout
 from zonefleet_core.errors import InputError
-from zonefleet_core.protocol.events import Begin, LaneRecord, LayoutRecord, Shapes
+from zonefleet_core.protocol.events import Begin, Event, LaneRecord, LayoutRecord, Shapes
 from zonefleet_core.site.curves import Point
 
 Neighbours = dict[str, tuple[str, ...]]
+_VEHICLE_FIGURES = ("length_m", "width_m", "speed_m_s", "accel_m_s2", "brake_m_s2")
 
 
 class Box(Struct, frozen=True):
@@ -26,17 +29,6 @@ class Box(Struct, frozen=True):
         """The smallest that holds `points`, with a margin."""
         xs, ys = zip(*points or [(0.0, 0.0)], strict=True)
         return cls(min(xs) - margin_m, min(ys) - margin_m, max(xs) + margin_m, max(ys) + margin_m)
-
-
-class Change(Struct, tag_field="kind", tag="change"):
-    """A later layout, by how it differs from the first. A whole one can take megabytes."""
-
-    t: float
-    reversed: list[str]
-    closed: list[str]
-    splits: tuple[str, ...]
-    shapes: Shapes
-    neighbours: Neighbours
 
 
 class Ground(Struct):
@@ -57,24 +49,12 @@ class Ground(Struct):
                 graph, shapes = graph_ground(layout.graph, shapes, begin)
             except LookupError as error:
                 raise InputError(f"the graph lacks a node or a zone: {error}") from None
-        return cls(begin, layout.lanes, shapes, _neighbours(layout), graph)
+        return cls(begin, layout.lanes, shapes, neighbours_of(layout), graph)
 
-    def for_page(self) -> dict[str, object]:
-        """All that page/ground.js needs."""
-        boxes = {"depot_boxes": self.depot_boxes(), "station_boxes": self.station_boxes()}
-        return {**structs.asdict(self), **boxes, "box": self.box()}
-
-    def change(self, layout: LayoutRecord) -> Change:
-        """How `layout` differs from this one."""
-        now = _neighbours(layout)
-        return Change(
-            layout.t,
-            [zone for lane in layout.lanes.values() if lane.reversed for zone in lane.zones],
-            [zone for zone in self.neighbours if zone not in now],
-            layout.splits,
-            layout.shapes or Shapes({}, []),
-            {zone: ahead for zone, ahead in now.items() if self.neighbours.get(zone) != ahead},
-        )
+    @property
+    def planned(self) -> bool:
+        """Whether traffic control plans each vehicle's way."""
+        return self.begin.control == "planned-order"
 
     def depot_boxes(self) -> dict[str, Box]:
         """The square that stands for each depot. It reaches its lanes, if they are near."""
@@ -120,8 +100,35 @@ class Ground(Struct):
         )
 
 
-def _neighbours(layout: LayoutRecord) -> Neighbours:
+def neighbours_of(layout: LayoutRecord) -> Neighbours:
+    """The zones that may follow each zone."""
     try:
         return recorded_layout(structs.replace(layout, conflicts=[])).neighbours
     except LookupError as error:
         raise InputError(f"the layout at {layout.t:g} s lacks a lane or a zone: {error}") from None
+
+
+def open_run(folder: Path) -> tuple[Ground, Iterator[Event]]:
+    """What the run's first two records describe, and the records that follow."""
+    path = folder / "events.jsonl"
+    if not path.is_file():
+        raise InputError(f"{folder}: there is no events.jsonl; is it the folder of a recorded run?")
+    records = read_events(path)
+    return ground_of(next(records, None), next(records, None), str(path)), records
+
+
+def ground_of(layout: Event | None, begin: Event | None, source: str) -> Ground:
+    """The ground, if these two records describe one that can be drawn."""
+    if not isinstance(layout, LayoutRecord) or not isinstance(begin, Begin):
+        raise InputError(f"{source}: it does not open with a layout record and a begin record")
+    shapes = layout.shapes.zones if layout.shapes else {}
+    for name, lane in layout.lanes.items():
+        if not lane.zones or any(len(shapes.get(zone, ())) < 2 for zone in lane.zones):
+            raise InputError(f"{source}: lane {name!r} has no shape, so it cannot be drawn")
+    for figure in _VEHICLE_FIGURES:
+        if not begin.vehicle.get(figure, 0) > 0:
+            raise InputError(f"{source}: the begin record lacks vehicle.{figure}")
+    try:
+        return Ground.of(layout, begin)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

@@ -2,13 +2,14 @@
 
 from msgspec import Struct
 
-from zonefleet._viewer.ground import Change, Ground
+from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.picture import Change, change_of
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
 
 
 class Approach(Struct, tag_field="kind", tag="approach"):
-    """How a vehicle came to a graph's node. The ARR does not say, and its heading follows."""
+    """Where a vehicle came from, and with which end leading. An ARR does not say."""
 
     t: float
     vehicle: str
@@ -21,7 +22,7 @@ Shown = Event | Change | Approach
 
 
 class Keyframe:
-    """It only picks records. What they mean is for page/scene.js alone to say."""
+    """Keeps the records that still matter. Only page/scene.js knows what they mean."""
 
     def __init__(self, ground: Ground) -> None:
         self.jobs_done = 0
@@ -31,8 +32,9 @@ class Keyframe:
         """For each vehicle, its order and all since the last record that fixed its place."""
         self._wrecked_in: dict[str, Change | None] = {}
         """A wreck's place is measured in the layout of its breakdown."""
-        self._rears: dict[str, tuple[str, bool]] = {}
-        """On a graph, each vehicle's first zone, and whether it drives backwards."""
+        self._rears: dict[str, tuple[str, str]] = {}
+        """For each vehicle, the zone that it released last, and the first that it holds."""
+        self._backwards: dict[str, bool] = {}
         self._orders: dict[str, Ordered] = {}
         self._conditions: dict[str, events.Condition] = {}
         self._waits: dict[str, Wait] = {}
@@ -47,7 +49,7 @@ class Keyframe:
             self._trails.setdefault(record.vehicle, []).append(record)
             self._waits.pop(record.vehicle, None)
         elif type(record) is events.LayoutRecord:
-            self._change = self._ground.change(record)
+            self._change = change_of(self._ground, record)
             return self._change
         else:
             self._add_rare(record)
@@ -62,6 +64,8 @@ class Keyframe:
             if change is not in_force:
                 found.append(change or _AS_DRAWN)
                 in_force = change
+            if source := self._rears.get(vehicle, ("", ""))[0]:
+                found.append(Approach(0.0, vehicle, source, self._backwards.get(vehicle, False)))
             found += self._trails[vehicle]
         if self._change is not in_force:
             found.append(self._change or _AS_DRAWN)
@@ -69,17 +73,13 @@ class Keyframe:
 
     def _start_trail(self, record: Arr | Set) -> None:
         name = record.vehicle
-        approach = self._approach(record) if self._ground.graph and record.holds else None
-        trail = self._conditions.get(name), self._orders.get(name), approach, record
-        self._trails[name] = [kept for kept in trail if kept is not None]
-
-    def _approach(self, record: Arr | Set) -> Approach | None:
-        source, backwards = self._rears.get(record.vehicle, ("", False))
-        backwards = record.backwards if isinstance(record, Set) else backwards
-        self._rears[record.vehicle] = record.holds[0], backwards
-        return (
-            Approach(record.t, record.vehicle, source, backwards) if type(record) is Arr else None
+        _, rear = self._rears.get(name, ("", ""))
+        self._rears[name] = (
+            rear if type(record) is Arr else "",
+            record.holds[0] if record.holds else "",
         )
+        trail = self._conditions.get(name), self._orders.get(name), record
+        self._trails[name] = [kept for kept in trail if kept is not None]
 
     def _add_rare(self, record: Event) -> None:
         match record:
@@ -87,7 +87,7 @@ class Keyframe:
                 self._waits[record.vehicle] = record
             case Ordered():
                 self._orders[record.vehicle] = record
-                if self._ground.graph:  # A new plan takes the claim back.
+                if self._ground.planned:  # A new plan takes the claim back.
                     self._waits.pop(record.vehicle, None)
                 self._trails.setdefault(record.vehicle, []).append(record)
             case events.Condition():
@@ -116,6 +116,7 @@ class Keyframe:
 
     def _set(self, record: Set) -> None:
         vehicle = record.vehicle
+        self._backwards[vehicle] = record.backwards
         if record.front_mm is not None or not record.holds:
             self._start_trail(record)
         else:
@@ -128,4 +129,4 @@ class Keyframe:
             self._waits.pop(vehicle, None)
 
 
-_AS_DRAWN = Change(0.0, [], [], (), events.Shapes({}, []), {})
+_AS_DRAWN = Change(0.0)

@@ -1,15 +1,18 @@
-"""The live view on the bus: one more subscriber, which nobody waits for."""
+"""A live run behind the page: one more subscriber on the broker, which no agent waits for."""
 
 import asyncio
+import secrets
 import threading
 import time
 from collections import deque
 from collections.abc import Coroutine, Mapping
 from typing import Any, TypeVar
 
+import msgspec
+
 from zonefleet._viewer.feed import Feed
+from zonefleet._viewer.picture import picture_of
 from zonefleet._viewer.web import Rejected, Reply, json_reply, number
-from zonefleet._viewer.wishes import inject_from, operation_from
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
 from zonefleet_core.protocol import topics, wire
@@ -25,6 +28,7 @@ _TAP_LEASE_S = 3.0
 _KEPT_MESSAGES = 12
 _ANSWER_S = 5.0
 _ANSWERS = topics.INJECTED, topics.OPERATED
+_M = TypeVar("_M", Inject, Operation)
 
 
 class _Tap:
@@ -35,7 +39,7 @@ class _Tap:
         self.messages: deque[dict[str, object]] = deque(maxlen=_KEPT_MESSAGES)
 
 
-class Watch:
+class LiveRun:
     """Follows a site from a thread of its own, which alone touches the feed."""
 
     def __init__(self, broker: Address, site: str, read_only: bool, patience_s: float) -> None:
@@ -66,20 +70,20 @@ class Watch:
             mode = {"site": self._site, "read_only": self._read_only, "presets": presets}
             return json_reply({"live": True, **mode})
         if route == "ground" and (ground := self._feed.ground) is not None:
-            return json_reply(ground.for_page())
+            return json_reply(picture_of(ground))
         if route == "news":
             run, after = number(query, "run"), number(query, "after")
             return self._call(self._news(run, after, query.get("vehicle", "")))
         raise Rejected(404, "there is no such thing in this run")
 
     def post(self, route: str, body: bytes) -> Reply:
-        """Pass a button's wish on to the injectors or the coordinator."""
+        """Pass a button's request on to the injectors or the coordinator."""
         if route not in (topics.INJECT, topics.OPERATE):
             raise Rejected(404, "there is no such thing in this run")
         if self._read_only:
             raise Rejected(403, "this viewer is read-only")
-        wish = inject_from(body) if route == topics.INJECT else operation_from(body)
-        return self._call(self._pass_on(route, wish))
+        request = _inject_from(body) if route == topics.INJECT else _operation_from(body)
+        return self._call(self._pass_on(route, request))
 
     def close(self) -> None:
         """Leave the bus."""
@@ -106,18 +110,18 @@ class Watch:
         extra = {"trouble": self._trouble, "network": self._network}
         return json_reply({**news, **extra, "messages": self._messages(vehicle)})
 
-    async def _pass_on(self, topic: str, wish: Inject | Operation) -> Reply:
+    async def _pass_on(self, topic: str, request: Inject | Operation) -> Reply:
         if not self._connection.connected:
             raise Rejected(503, "the broker cannot be reached")
-        answer = self._answers[wish.n] = self._loop.create_future()
-        self._connection.publish(self._prefix + topic, wire.encode(wish))
+        answer = self._answers[request.n] = self._loop.create_future()
+        self._connection.publish(self._prefix + topic, wire.encode(request))
         try:
             return json_reply({"refused": await asyncio.wait_for(answer, _ANSWER_S)})
         except TimeoutError:
             agent = "injector" if topic == topics.INJECT else "coordinator"
             return json_reply({"refused": f"no {agent} has answered"})
         finally:
-            del self._answers[wish.n]
+            del self._answers[request.n]
 
     def _changed(self, trouble: str | None) -> None:
         self._trouble = f"Broker {self._broker.url}: {trouble}" if trouble else ""
@@ -184,3 +188,38 @@ class Watch:
             await asyncio.sleep(_TAP_LEASE_S)
         finally:
             del self._taps[vehicle]
+
+
+class _Request(msgspec.Struct, forbid_unknown_fields=True):
+    """What a button asks for."""
+
+    do: str
+    target: str = ""
+    value: str = ""
+
+
+def _inject_from(body: bytes) -> Inject:
+    """A request to the injectors."""
+    inject = _message(body, Inject)
+    if inject.do == "network" and inject.value not in PRESETS:
+        raise Rejected(400, f"the network must be one of {', '.join(PRESETS)}")
+    if (inject.do != "network" or inject.target) and not topics.NAME.fullmatch(inject.target):
+        raise Rejected(400, "the target must name a vehicle, a crane or a stacker")
+    return inject
+
+
+def _operation_from(body: bytes) -> Operation:
+    """A request to the coordinator, which judges its target."""
+    operation = _message(body, Operation)
+    if len(wire.encode(operation)) > wire.MOST_BYTES:
+        raise Rejected(400, "the target's name is too long")
+    return operation
+
+
+def _message(body: bytes, kind: type[_M]) -> _M:
+    try:
+        request = msgspec.json.decode(body, type=_Request)
+        fields = {"v": VERSION, "n": secrets.randbits(32), **msgspec.structs.asdict(request)}
+        return msgspec.convert(fields, kind)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise Rejected(400, str(error)) from None

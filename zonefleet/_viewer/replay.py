@@ -7,8 +7,9 @@ from pathlib import Path
 
 import msgspec
 
+from zonefleet._viewer.ground import open_run
 from zonefleet._viewer.keyframe import Keyframe, Shown
-from zonefleet._viewer.run_records import open_run
+from zonefleet._viewer.picture import picture_of
 from zonefleet._viewer.series import Series
 from zonefleet._viewer.web import Rejected, Reply, json_reply, number
 from zonefleet_core.errors import InputError
@@ -38,7 +39,7 @@ class Replay:
         if route == "mode":
             return json_reply({"live": False})
         if route == "ground":
-            return json_reply(self._ground.for_page())
+            return json_reply(picture_of(self._ground))
         if route == "timeline":
             self._begun.wait()
             return self._timeline

@@ -35,9 +35,9 @@ def serve_live(
     patience_s: float = 0.0,
 ) -> Iterator[str]:
     """Serve the runs of `site` from threads of this process, and give the page's address."""
-    from zonefleet._viewer.live import Watch  # A replay opens sooner without the MQTT client.
+    from zonefleet._viewer.live import LiveRun  # A replay opens sooner without the MQTT client.
 
-    watch = Watch(broker, site, read_only, patience_s)
+    watch = LiveRun(broker, site, read_only, patience_s)
     with closing(watch), _serve(watch, host, port) as url:
         yield url
 

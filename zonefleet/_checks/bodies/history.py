@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from zonefleet._checks.bodies.logbook import Drives, Entry, Extended, Gone, LoggedVehicle, Placed
-from zonefleet._checks.bodies.on_graph import Drawing, GraphTrack
-from zonefleet._checks.bodies.on_lanes import Ground
+from zonefleet._checks.bodies.on_graph import GraphFloor
+from zonefleet._checks.bodies.on_lanes import LaneFloor
 from zonefleet._checks.bodies.track import Floats, Points, Track
 from zonefleet_core.agent import NEVER
-from zonefleet_core.protocol.events import Emergency, Event, Goa, LayoutRecord, Lea, Set
-from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.protocol.events import Emergency, Event, LayoutRecord
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.site import Site
 
@@ -21,7 +20,7 @@ ROUNDING_S = 0.001
 
 
 class Bodies:
-    """Knows the motion since the last `forget`."""
+    """The tracks of all bodies, since the last `forget`."""
 
     def __init__(self, vehicle: VehicleSpec) -> None:
         self.vehicle = vehicle
@@ -30,8 +29,7 @@ class Bodies:
         self.tracks: dict[str, list[Track]] = {}
         self.sampled: set[str] = set()
         """The vehicles whose motion is known only from their firmware's answers."""
-        self._ground = Ground()
-        self.drawing: Drawing | None = None
+        self.floor: LaneFloor | GraphFloor = LaneFloor()
 
     def vehicle_for(self, name: str, site: Site, boot: int) -> LoggedVehicle:
         """A simulated vehicle whose body is followed."""
@@ -57,7 +55,6 @@ class Bodies:
 
     def add(self, records: list[Event]) -> None:
         """Take the next records, with what the vehicles have logged meanwhile."""
-        ground = self._ground
         timed = [(record.t - ROUNDING_S, record) for record in records]
         logged = [(entry.t, entry) for entry in self.logbook]
         self.logbook.clear()
@@ -66,23 +63,22 @@ class Bodies:
             if type(item) is Drives:
                 if (track := self._current(item.vehicle)) and not track.abandoned:
                     track.drive(t, item.phases)
-            elif (type(item) is Lea or type(item) is Goa) and self.drawing is None:
-                ground.claim(item)
             elif type(item) is Extended:
                 if track := self._current(item.vehicle):
-                    self._extend(item.vehicle, track, item.leg)
-            elif type(item) is Set:
-                (self.drawing or ground).set(item)
+                    if item.leg is None:
+                        track.shorten()
+                    else:
+                        track.extend(item.leg)
             elif type(item) is Placed:
                 self._place(item)
             elif type(item) is Gone:
                 self._leave(item)
-            elif type(item) is LayoutRecord:
-                ground.layout(item)
-                if item.graph and item.shapes:
-                    self.drawing = Drawing(item.graph, item.shapes)
             elif type(item) is Emergency and item.step == "remove":
                 self._clear_away(t, item.subject)
+            elif type(item) is LayoutRecord and item.graph and item.shapes:
+                self.floor = GraphFloor(item.graph, item.shapes)
+            elif not isinstance(item, tuple):
+                self.floor.take(item)
 
     def stretches(self, times: Floats) -> Iterator[tuple[int, str, Track, slice]]:
         """Each vehicle's row and name, with each track and the part of `times` that it covers."""
@@ -103,7 +99,7 @@ class Bodies:
     def levels(self, times: Floats) -> NDArray[np.int_]:
         """The numbers of their levels, laid out as `poses`."""
         levels = np.zeros((len(self.tracks), len(times)), int)
-        if self.drawing and self.drawing.graph.levels:
+        if len(self.floor.levels) > 1:
             for row, _, track, part in self.stretches(times):
                 levels[row, part] = track.levels(track.fronts(times[part]))
         return levels
@@ -123,24 +119,10 @@ class Bodies:
         if before := self._current(entry.vehicle):
             before.until = entry.t
         if entry.legs:
-            start = entry.t, entry.front_mm, entry.backwards, self.vehicle
-            drawing = self.drawing
-            track = GraphTrack(*start, drawing, entry.vehicle) if drawing else Track(*start)
+            track = self.floor.track(entry, self.vehicle)
             self.tracks.setdefault(entry.vehicle, []).append(track)
             for leg in entry.legs:
-                self._extend(entry.vehicle, track, leg)
-
-    def _extend(self, vehicle: str, track: Track, leg: Leg | None) -> None:
-        if leg is None:
-            track.shorten()
-        elif isinstance(track, GraphTrack):
-            track.follow(leg)
-        elif leg.zone in self._ground.depots:
-            track.extend(leg, None)
-        elif piece := self._ground.piece(vehicle, leg, track.backwards):
-            track.extend(leg, piece)
-        else:
-            raise AssertionError(f"{vehicle} drives {leg}, which no record gives it")
+                track.extend(leg)
 
     def _clear_away(self, t: float, vehicle: str) -> None:
         """No program is left to say that the crew has come for an abandoned body."""

@@ -6,15 +6,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from zonefleet._checks.bodies.logbook import Placed
 from zonefleet._checks.bodies.track import Floats, Points, Track
-from zonefleet_core.protocol.events import GraphRecord, Set, Shapes
+from zonefleet_core.protocol.events import Event, GraphRecord, Set, Shapes
 from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path
-from zonefleet_core.site.way import SPAN_MM
+
+_SPAN_MM = 10
+"""On a graph, a vehicle releases a zone when its middle is this far into the next."""
 
 
-class Drawing:
+class GraphFloor:
     """The paths of a graph, going by a run's records."""
 
     def __init__(self, graph: GraphRecord, shapes: Shapes) -> None:
@@ -26,43 +29,37 @@ class Drawing:
         self.noses_rad: dict[str, float] = {}
         """Where each vehicle pointed when it was last placed."""
 
-    def set(self, record: Set) -> None:
-        """Take the heading that a vehicle is placed with."""
-        self.noses_rad[record.vehicle] = math.radians(record.heading_deg or 0.0)
+    def take(self, record: Event) -> None:
+        """Take the next record."""
+        if type(record) is Set:
+            self.noses_rad[record.vehicle] = math.radians(record.heading_deg or 0.0)
+
+    def track(self, placed: Placed, vehicle: VehicleSpec) -> Track:
+        """A track with no legs yet."""
+        return _GraphTrack(placed, self)
 
     def level(self, zone: str) -> int:
         """The number of a zone's level."""
         return self.levels.index(self.graph.levels.get(zone, self.levels[0]))
 
 
-class GraphTrack(Track):
+class _GraphTrack(Track):
     """A body changes its level halfway along a path between two."""
 
-    def __init__(
-        self,
-        t: float,
-        front_mm: float,
-        backwards: bool,
-        vehicle: VehicleSpec,
-        drawing: Drawing,
-        name: str,
-    ) -> None:
-        super().__init__(t, front_mm, backwards, vehicle)
-        self.span_mm, self._drawing = SPAN_MM, drawing
-        self._turns: list[tuple[float, float, int]] = [(-math.inf, drawing.noses_rad[name], 0)]
+    def __init__(self, placed: Placed, floor: GraphFloor) -> None:
+        super().__init__(placed, _SPAN_MM)
+        self._floor, name = floor, placed.vehicle
+        self._turns: list[tuple[float, float, int]] = [(-math.inf, floor.noses_rad[name], 0)]
         """From each place on the odometer: where the body points, and its level."""
 
-    def follow(self, leg: Leg) -> None:
-        """Add a leg."""
-        drawing = self._drawing
+    def extend(self, leg: Leg) -> None:
+        floor = self._floor
         before = self._legs[-1][0] if self._legs else None
-        start_mm = self._legs[-1][2] if self._legs else 0.0
-        self.extend(leg, None)
-        if leg.zone not in drawing.points:
+        start_mm, _ = self._append(leg, leg.zone not in floor.points)
+        if leg.zone not in floor.points:
             return
-        self._depots.pop()
-        length_mm, level = self._legs[-1][2] - start_mm, drawing.level(leg.zone)
-        path = drawing.paths.get((before or "", leg.zone)) or Path((drawing.points[leg.zone],))
+        length_mm, level = self._legs[-1][2] - start_mm, floor.level(leg.zone)
+        path = floor.paths.get((before or "", leg.zone)) or Path((floor.points[leg.zone],))
         self._lay(path, start_mm, length_mm)
         self._marks.append(start_mm + length_mm)
         self._points.append(self._points[-1])
@@ -70,21 +67,21 @@ class GraphTrack(Track):
         flip_rad, nose_rad = math.pi * self.backwards, self._turns[-1][1]
         if before is None:
             self._turns = [(-math.inf, nose_rad, level)]
-        elif before not in drawing.points:
-            self._turns.append((start_mm, math.radians(drawing.graph.gate_deg) + flip_rad, level))
+        elif before not in floor.points:
+            self._turns.append((start_mm, math.radians(floor.graph.gate_deg) + flip_rad, level))
         else:
-            offset_rad, fixed = drawing.oriented.get((before, leg.zone), (flip_rad, False))
+            offset_rad, fixed = floor.oriented.get((before, leg.zone), (flip_rad, False))
             for mark, heading in zip(path.marks, path.headings() or [0.0], strict=False):
                 nose_rad = offset_rad + (0.0 if fixed else heading)
                 place_mm = start_mm + length_mm * mark / (path.length or 1)
-                on = drawing.level(before) if mark <= path.length / 2 else level
+                on = floor.level(before) if mark <= path.length / 2 else level
                 self._turns.append((place_mm, nose_rad, on))
             if self._turns[-1][2] != level:
                 self._turns.append((start_mm + length_mm / 2, nose_rad, level))
 
     def poses(self, fronts: Floats) -> tuple[Points, Points]:
         if not self._marks:
-            return super().poses(fronts)
+            return np.full(len(fronts), complex("nan")), np.ones(len(fronts), complex)
         middles = np.interp(fronts, np.array(self._marks), np.array(self._points))
         for start, end in self._depots:
             middles[(fronts > start + 1) & (fronts <= end + 1)] = complex("nan")

@@ -35,7 +35,7 @@ class PoseWriter:
             degrees,
             bodies.levels(times)[rows, moments],
         )
-        levels = bodies.drawing.levels if bodies.drawing else []
+        levels = bodies.floor.levels
         ends = [f",{_cell(name)}\n" for name in levels] if levels[1:] else ["\n"]
         # A vehicle's name needs no quoting: see `topics.NAME`.
         with self._path.open("a", encoding="utf-8", newline="") as file:

@@ -1,51 +1,43 @@
 """One body's way and its motion along it, from one placement to the next."""
 
+from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zonefleet._checks.bodies.logbook import Phase
-from zonefleet._checks.bodies.on_lanes import Piece
+from zonefleet._checks.bodies.logbook import Phase, Placed
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol.messages import Leg
-from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path
 
 Floats = NDArray[np.float64]
 Points = NDArray[np.complex128]
 """Places and directions in the plane, as x + iy."""
 
-_SLACK_MM = 5.0
+SLACK_MM = 5.0
 
 
-class Track:
+class Track(ABC):
     """Distances are millimetres on the vehicle's odometer."""
 
-    def __init__(self, t: float, front_mm: float, backwards: bool, vehicle: VehicleSpec) -> None:
-        self.since, self.until, self.backwards = t, NEVER, backwards
+    def __init__(self, placed: Placed, span_mm: float) -> None:
+        self.since, self.until, self.backwards = placed.t, NEVER, placed.backwards
         self.abandoned = False
         """Whether it was towed or its program has ended, so that its next track may start afar."""
-        self._vehicle, self.span_mm = vehicle, vehicle.span_m * 1000
-        self._phases: list[Phase] = [(t, front_mm, 0.0, 0.0)]
+        self.span_mm = span_mm
+        self._phases: list[Phase] = [(placed.t, placed.front_mm, 0.0, 0.0)]
         self._legs: list[tuple[str, float, float]] = []
         """Each zone, and where it starts and ends."""
         self._depots: list[tuple[float, float]] = []
         self._marks: list[float] = []
         self._points: list[complex] = []
+        """The way as a polyline: each point, and in `_marks` its place on the odometer."""
 
-    def extend(self, leg: Leg, piece: Piece | None) -> None:
-        """Add a leg. One with no `piece` is a depot, which has no shape."""
-        turn_mm = leg.turn_mm if self._legs else 0
-        start = (self._legs[-1][2] if self._legs else 0) + turn_mm
-        self._legs.append((leg.zone, start, start + leg.zone_mm))
-        if piece is None:
-            self._depots.append((start - turn_mm, start + leg.zone_mm))
-            return
-        if turn_mm and piece.turn is not None:
-            self._lay(piece.turn, start - turn_mm, turn_mm)
-        self._lay(piece.path, start, leg.zone_mm)
+    @abstractmethod
+    def extend(self, leg: Leg) -> None:
+        """Add a leg, and lay its shape."""
 
     def shorten(self) -> None:
         """Take the last leg back."""
@@ -69,26 +61,9 @@ class Track:
         fronts: Floats = place + (speed + accel * elapsed / 2) * elapsed
         return fronts
 
+    @abstractmethod
     def poses(self, fronts: Floats) -> tuple[Points, Points]:
-        """The middle, which is NaN unless the body is wholly outside depots, and the heading.
-
-        Both ends of the body follow the way.
-        """
-        vehicle = self._vehicle
-        if not self._marks:
-            return np.full(len(fronts), complex("nan")), np.ones(len(fronts), complex)
-        marks, points = np.array(self._marks), np.array(self._points)
-        noses = fronts - vehicle.clearance_m * 1000
-        nose = np.interp(noses, marks, points)
-        tail = np.interp(noses - vehicle.length_m * 1000, marks, points)
-        middle, axis = (nose + tail) / 2, nose - tail
-        if (folded := abs(axis) < 0.001).any():  # At the tip of a spur the way doubles back.
-            tip = np.interp(noses - vehicle.length_m * 500, marks, points)
-            axis = np.where(folded, tip - tail + 1e-12, axis)
-        for start, end in self._depots:
-            inside = (fronts > start + _SLACK_MM) & (fronts < end + self.span_mm - _SLACK_MM)
-            middle[inside] = complex("nan")
-        return middle, axis / (-abs(axis) if self.backwards else abs(axis))
+        """The middle, which is NaN unless the body is wholly outside depots, and the heading."""
 
     def levels(self, fronts: Floats) -> NDArray[np.int_]:
         """The number of the level that the body is on."""
@@ -108,8 +83,8 @@ class Track:
         ]
         places = fronts.tolist()
         for zone, entered, cleared in (*reach, (None, legs[-1][2], NEVER)):
-            first = bisect_right(places, entered + _SLACK_MM)
-            last = bisect_left(places, cleared - _SLACK_MM) - 1
+            first = bisect_right(places, entered + SLACK_MM)
+            last = bisect_left(places, cleared - SLACK_MM) - 1
             if first <= last:
                 yield zone, float(times[first]), float(times[last])
 
@@ -123,6 +98,15 @@ class Track:
         self._depots = [depot for depot in self._depots if depot[1] > rear]
         passed = max(bisect_left(self._marks, rear) - 1, 0)
         del self._marks[:passed], self._points[:passed]
+
+    def _append(self, leg: Leg, is_depot: bool) -> tuple[float, float]:
+        """Note a leg. Returns where its turn starts, and where its zone does."""
+        turn_start = self._legs[-1][2] if self._legs else 0.0
+        start = turn_start + (leg.turn_mm if self._legs else 0)
+        self._legs.append((leg.zone, start, start + leg.zone_mm))
+        if is_depot:
+            self._depots.append((turn_start, start + leg.zone_mm))
+        return turn_start, start
 
     def _lay(self, path: Path, start_mm: float, length_mm: float) -> None:
         scale = length_mm / (path.length or 1)

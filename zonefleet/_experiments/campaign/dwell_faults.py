@@ -15,15 +15,15 @@ _MOST = 3
 _FIRST_N = 10**6
 """Above the numbers of the operator's requests."""
 _REPEAT_S = 10.0
-_Deed = Literal["break", "obstacle", "manual", "jam", "withdraw"]
-_DEEDS: tuple[_Deed, ...] = "break", "break", "obstacle", "manual", "jam", "withdraw", "withdraw"
+_Fault = Literal["break", "obstacle", "manual", "jam", "withdraw"]
+_FAULTS: tuple[_Fault, ...] = "break", "break", "obstacle", "manual", "jam", "withdraw", "withdraw"
 
 
-class Meddler(Agent):
+class DwellFaults(Agent):
     """When a vehicle asks ahead, it may break, be hindered, or be withdrawn from its next job."""
 
     def __init__(self, seed: int, storm_s: float) -> None:
-        super().__init__("meddler", topics.report("+"), topics.OPERATED)
+        super().__init__("dwell faults", topics.report("+"), topics.OPERATED)
         self._random, self._storm_s = stream(seed, "campaign", "meddler"), storm_s
         self._seen: dict[str, int] = {}
         self._due: list[tuple[float, int, Inject | Operation]] = []
@@ -37,7 +37,7 @@ class Meddler(Agent):
             name = topics.name_in(topic)
             if self._seen.get(name) != message.finishing and self._random.random() < _SHARE:
                 self._left -= 1
-                self._meddle(now, name, message.rtt_ms / 1000)
+                self._strike(now, name, message.rtt_ms / 1000)
                 self.wake_at = self._due[0][0]
             self._seen[name] = message.finishing
 
@@ -52,10 +52,10 @@ class Meddler(Agent):
                     heappush(self._due, (now + _REPEAT_S, n, request))
         self.wake_at = self._due[0][0] if self._due else NEVER
 
-    def _meddle(self, now: float, name: str, round_trip_s: float) -> None:
+    def _strike(self, now: float, name: str, round_trip_s: float) -> None:
         random = self._random
         at, for_s = now + random.uniform(0, round_trip_s), random.uniform(1, 150)
-        do, n = random.choice(_DEEDS), next(self._numbers)
+        do, n = random.choice(_FAULTS), next(self._numbers)
         if do == "withdraw":
             heappush(self._due, (at, n, Operation(VERSION, "withdraw", name, n=n)))
             n = next(self._numbers)

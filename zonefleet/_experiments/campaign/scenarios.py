@@ -3,17 +3,21 @@
 from random import Random
 
 import msgspec
+from msgspec import structs
 
 from zonefleet._experiments.campaign.graphs import random_graph
 from zonefleet._experiments.campaign.layouts import random_layout, tight_layout
-from zonefleet._experiments.campaign.radio import with_radio_by_place
 from zonefleet_core.agent import stream
+from zonefleet_core.scenario.faults.network import Direction, NetworkRule
+from zonefleet_core.scenario.faults.regions import Region
 from zonefleet_core.scenario.spec import GridSpec, Scenario, TrafficSpec, VehicleSpec
+from zonefleet_core.site import build_site
 from zonefleet_core.site.lanes.generators.plant import grid_plant
 
 STORM_S = 1200.0
 
 _Table = dict[str, object]
+_DIRECTIONS: tuple[Direction, ...] = ("both", "up", "down")
 
 
 def draws_a_graph(seed: int) -> bool:
@@ -125,3 +129,27 @@ def _silence(random: Random, vehicles: int, gone_s: float) -> _Table:
         "from_s": from_s,
         "until_s": round(from_s + gone_s + random.uniform(0, random.choice((30, 600))), 1),
     }
+
+
+def with_radio_by_place(scenario: Scenario, until_s: float) -> Scenario:
+    """Changes one scenario in three. Its dead spots end at `until_s`, so that all work can."""
+    random = stream(scenario.seed, "campaign", "radio")
+    if random.random() >= 1 / 3:
+        return scenario
+    points = [path.points[-1] for path in build_site(scenario).geometry.zones.values()]
+
+    def patch() -> Region:
+        diameter_m = round(scenario.vehicle.span_m * random.uniform(0.5, 4), 2)
+        return Region(centre=random.choice(points), diameter_m=diameter_m)
+
+    rules = [NetworkRule(preset="bad-wifi", where=patch())]
+    for _ in range(random.randint(1, 2)):
+        direction = random.choice(_DIRECTIONS)
+        rules.append(NetworkRule(loss=1, direction=direction, where=patch(), until_s=until_s))
+    network = structs.replace(
+        scenario.network,
+        rules=(*scenario.network.rules, *rules),
+        access_points={f"ap-{n}": random.choice(points) for n in range(1, 4)},
+        handover_s=round(random.uniform(0.1, 5), 2),
+    )
+    return structs.replace(scenario, network=network)

@@ -1,4 +1,12 @@
-"""One seed of the campaign: a storm of faults, then calm, and a verdict."""
+"""One seed of the campaign: a storm of faults, then calm, and a verdict.
+
+A seed draws a scenario (`scenarios.py`), its work (`work.py`) and an operator's script
+(`operating.py`). During the storm, agents and the broker are killed at random, and faults are
+aimed at the ends of dwells (`dwell_faults.py`). Some seeds lose their journal, and a new run takes
+the fleet over and goes through a storm of its own (`lost_journal.py`). Afterwards the network is
+ideal, and all work must get done. Each kind of draw has its own random stream, so that adding one
+leaves the others as they were.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
@@ -7,7 +15,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from zonefleet._checks.bodies.checker import BodyChecker
-from zonefleet._experiments.campaign.dwell_faults import Meddler
+from zonefleet._experiments.campaign.dwell_faults import DwellFaults
 from zonefleet._experiments.campaign.firmware import FirmwareOptions
 from zonefleet._experiments.campaign.lost_journal import Handover, draw_loss
 from zonefleet._experiments.campaign.operating import Operator, with_operations
@@ -90,11 +98,11 @@ def _storm(simulation: Simulation, step: _Step, purpose: str, until_s: float) ->
     """Kill agents and the broker now and then, some for long enough to be given up."""
     site, host = simulation.site, simulation.host
     random = stream(site.scenario.seed, "campaign", purpose)
-    operator, meddler = Operator(site, STORM_S), Meddler(site.scenario.seed, STORM_S)
+    operator, dwell_faults = Operator(site, STORM_S), DwellFaults(site.scenario.seed, STORM_S)
     names = [name for name in host.agents if name != "handover"]
     names += "coordinator", "coordinator", "broker", "broker"
     simulation.add(operator)
-    simulation.add(meddler)
+    simulation.add(dwell_faults)
     for moment in sorted(random.uniform(0, STORM_S - 150) for _ in range(random.randint(0, 6))):
         if moment < until_s:
             step(max(simulation.began_at + moment - host.now, 0.0))
@@ -107,7 +115,7 @@ def _storm(simulation: Simulation, step: _Step, purpose: str, until_s: float) ->
 
 def _lose_journal(simulation: Simulation, down_s: float, recorder: WorkRecorder) -> None:
     """Run on until the new run begins. What the first was asked for is lost with it."""
-    for name in "operator", "meddler":
+    for name in "operator", "dwell faults":
         simulation.host.remove(name)
     simulation.lose_journal(down_s, recorder)
     while not simulation.lost_runs and not simulation.over:

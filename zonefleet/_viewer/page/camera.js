@@ -77,11 +77,14 @@ export class Camera {
     );
   }
 
+  seesPoint(x, y) {
+    return this.sees({ west: x, east: x, south: y, north: y });
+  }
+
   #wholeScale() {
     const { west, south, east, north } = this.ground.box;
     // Labels stand above and below the drawing, so it needs more room there.
-    // On a graph they stand beside it too.
-    const [across, up] = [this.width - (this.ground.graph ? 4 : 1) * MARGIN, this.height - 3 * MARGIN];
+    const [across, up] = [this.width - this.ground.look.side_margins * MARGIN, this.height - 3 * MARGIN];
     return Math.min(Math.max(across, 1) / (east - west), Math.max(up, 1) / (north - south));
   }
 }

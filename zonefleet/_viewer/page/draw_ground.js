@@ -1,65 +1,97 @@
-// The layer that changes only with the view and the layout: roads, zones, depots and the scale.
+// The layer that changes only with the view and the layout: roads, nodes, places and their names.
 
-import { drawGraph } from "./draw_graph.js";
 import { palette } from "./palette.js";
 
-const LEAST_NAMED_PIXELS = 64;
+const LEAST_ZONE_NAME_PIXELS = 64;
+const FEW_LABELS = 120;
+const BOLT = new Path2D("M1,-5l-4,6h3l-1,4l4,-6h-3z");
+/** By kind of label: its style, and how long a vehicle must be on the screen for it to show. */
+const LABELS = {
+  level: { style: { ink: palette.ink }, least: 0 },
+  station: { style: { fill: palette.paper, ink: palette.ink, stroke: palette.grey }, least: 10 },
+  block: { least: 10 },
+  node: { least: 10 },
+  stop: { least: 40, always: true },
+};
 
 export function drawGround(pen, layout) {
-  if (layout.ground.graph) drawGraph(pen, layout.ground);
-  else drawLanes(pen, layout);
-  drawScale(pen);
-}
-
-function drawLanes(pen, layout) {
   const { ground } = layout;
-  const lanes = ground.lanes.filter(({ line }) => pen.camera.sees(line.box));
-  if (pen.detailed) {
+  const seen = ground.roads.filter(({ line }) => pen.camera.sees(line.box));
+  const [lifts, roads] = [true, false].map((so) => seen.filter((r) => r.between_levels === so));
+  const lines = (some) => some.map(({ line }) => line);
+  if (pen.detailed && ground.look.draws_turns) {
     pen.lines(ground.turns.values(), palette.road, pen.laneWidth);
-    pen.lines(layout.newTurns.values(), palette.purple, 1.2, [4, 3]);
+    pen.lines(layout.changed.turns.values(), palette.purple, 1.2, [4, 3]);
   }
   drawCasings(pen, layout);
-  if (pen.detailed) {
-    pen.zones(
-      lanes.flatMap(({ paths }) => paths),
-      palette.paper,
-    );
-    drawDirections(pen, layout, lanes);
-  } else {
-    pen.lines(
-      lanes.map(({ line }) => line),
-      palette.paper,
-      pen.laneWidth,
-    );
-  }
+  pen.lines(lines(lifts), palette.muted, 1, [5, 4]);
+  pen.zones(pen.detailed ? roads.flatMap(({ paths }) => paths) : lines(roads), palette.paper);
+  if (pen.detailed) drawDirections(pen, layout, seen);
   for (const { box } of ground.depots.values()) pen.box(box, palette.paper, palette.grey);
+  for (const node of ground.nodes) if (pen.camera.seesPoint(...node.point)) drawSign(pen, node);
+  drawScale(pen);
+  drawLabels(pen, ground.labels);
 }
 
 /** Borders that still show when a zone is grey or black. */
 function drawCasings(pen, layout) {
   const width = pen.laneWidth + Math.min(Math.max(pen.laneWidth / 2, 4), 9);
   const reversed = layout.reversed.map((zone) => layout.zone(zone));
+  pen.lines(layout.ground.blocks, palette.purple, pen.laneWidth + 9);
   pen.lines(reversed, palette.purple, width);
   const halves = layout.splits.flatMap((zone) => [layout.zone(zone), layout.zone(`${zone}~`)]);
   pen.lines(halves, palette.blue, width + 1, [4, 3]);
 }
 
-function drawDirections(pen, layout, lanes) {
-  const size = Math.min(pen.laneWidth * 0.26, 7);
+/** An arrow on each one-way road. In a large picture each of its zones has one, and its name. */
+function drawDirections(pen, layout, roads) {
+  const size = Math.min(Math.max(pen.laneWidth * 0.26, 2.5), 7);
   const reversed = new Set(layout.reversed);
-  const named = pen.vehicleLength >= LEAST_NAMED_PIXELS;
-  for (const zone of lanes.flatMap(({ zones }) => (named ? zones : zones.slice(0, 1)))) {
-    const path = layout.zone(zone);
-    const pose = path.pose(path.length / 2);
-    if (named) {
-      pen.label(zone, ...pen.camera.toScreen(pose.x, pose.y));
-      pen.chevron(path.pose(path.length - (2 * size) / pen.camera.scale), size, palette.grey, 1);
-    } else if (!reversed.has(zone)) {
-      pen.chevron(pose, size, palette.grey, 1);
+  const named = pen.vehicleLength >= LEAST_ZONE_NAME_PIXELS;
+  for (const { zones, paths, one_way } of roads) {
+    const [first] = paths;
+    if (named && zones.length) {
+      for (const zone of zones) drawZoneName(pen, zone, layout.zone(zone), size);
+    } else if (one_way && !reversed.has(zones[0]) && first.length * pen.camera.scale > 4 * size) {
+      pen.chevron(first.pose(first.length / 2), size, palette.muted, 1);
     }
   }
   for (const path of layout.reversed.map((zone) => layout.zone(zone))) {
     pen.chevron(path.pose(path.length * (named ? 0.15 : 0.5)), size * 1.3, palette.purple, 2);
+  }
+}
+
+function drawZoneName(pen, zone, path, size) {
+  pen.label(zone, ...pen.camera.toScreen(...path.point(path.length / 2)));
+  pen.chevron(path.pose(path.length - (2 * size) / pen.camera.scale), size, palette.grey, 1);
+}
+
+function drawSign(pen, { point: [x, y], use }) {
+  if (!use && !pen.detailed) return;
+  pen.at({ x, y }, (context) => {
+    if (use === "charger") {
+      Object.assign(context, { fillStyle: palette.green, strokeStyle: palette.green, lineWidth: 1 });
+      context.fill(BOLT);
+      context.stroke(BOLT);
+    } else if (use) {
+      context.fillStyle = use === "parking" ? palette.blue : palette.grey;
+      context.font = "bold 11px system-ui, sans-serif";
+      Object.assign(context, { textAlign: "center", textBaseline: "middle" });
+      context.fillText("P", 0, 1);
+    } else {
+      context.beginPath();
+      context.arc(0, 0, Math.min(pen.laneWidth / 4, 2), 0, 2 * Math.PI);
+      pen.finish(palette.grey, null);
+    }
+  });
+}
+
+/** The labels come with the most important first, so those get the room. */
+function drawLabels(pen, labels) {
+  for (const label of labels) {
+    const { style, least, always } = LABELS[label.kind];
+    const shows = pen.vehicleLength >= least || (labels.length <= FEW_LABELS && !always);
+    if (shows && pen.camera.seesPoint(...label.point)) pen.labelBeside(label, label.text, style);
   }
 }
 
@@ -70,13 +102,10 @@ function drawScale(pen) {
   const metres = [1, 2, 5, 10].find((step) => step * power >= least) * power;
   const [length, top] = [metres * camera.scale, camera.height - 14.5];
   context.beginPath();
-  for (const [x, y] of [
-    [0, -4],
-    [0, 0],
-    [length, 0],
-    [length, -4],
-  ])
-    context.lineTo(16 + x, top + y);
+  context.moveTo(16, top - 4);
+  context.lineTo(16, top);
+  context.lineTo(16 + length, top);
+  context.lineTo(16 + length, top - 4);
   pen.finish(null, palette.muted);
   pen.label(`${Number(metres.toPrecision(1))} m`, 16 + length / 2, top - 9);
 }

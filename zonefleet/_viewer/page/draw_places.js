@@ -1,4 +1,4 @@
-// Cranes, stackers and their buffers, a plant's stations, and what is in the depots.
+// What changes at the places: stations' frames, machines and their buffers, depots and the reserve.
 
 import { drawLoad } from "./draw_traffic.js";
 import { palette } from "./palette.js";
@@ -9,8 +9,6 @@ const STYLES = {
   idle: { fill: palette.paper, ink: palette.muted, stroke: palette.grey },
   down: { fill: palette.vermilion, ink: palette.paper, stroke: palette.vermilion },
 };
-const FEW_STATIONS = 40;
-const LEAST_NAMED_PIXELS = 12;
 const LEAST_SPELLED_PIXELS = 30;
 
 /** Frames around the stops of each station, and the containers in the buffers. */
@@ -22,37 +20,33 @@ export function drawStations(pen, scene) {
       if (pen.camera.sees(box)) pen.box(box, null, stroke, pen.detailed ? 1.5 : 1);
     }
   }
-  const width = ground.vehicle.width_m * pen.camera.scale;
   for (const [zone, pose] of ground.buffers) {
     const full = scene.loads("buffer", zone).length > 0;
-    if (full || pen.detailed) pen.at(pose, () => drawLoad(pen, pen.vehicleLength, width, full));
+    const draw = () => drawLoad(pen, pen.vehicleLength, pen.vehicleWidth, full);
+    if (full || pen.detailed) pen.at(pose, draw);
   }
 }
 
 /** Returns the box on the screen of each machine's label, for clicks. */
-export function labelStations(pen, scene) {
+export function labelMachines(pen, scene) {
   const { ground } = scene;
   const middle = (ground.box.south + ground.box.north) / 2;
-  const named = ground.stations.size <= FEW_STATIONS || pen.vehicleLength >= LEAST_NAMED_PIXELS;
   const labels = [];
-  for (const station of named ? ground.stations.values() : ground.machines) {
-    const [box] = station.boxes;
+  for (const machine of ground.machines) {
+    const [{ name }, [box]] = [machine, machine.boxes];
     if (!pen.camera.sees(box)) continue;
-    const state = stateOf(scene, station);
+    const state = stateOf(scene, machine);
     const down = box.north < middle ? 1 : -1;
-    const [left, edge] = pen.camera.toScreen(
-      (box.west + box.east) / 2,
-      down > 0 ? box.south : box.north,
-    );
-    const spelled = station.kind !== "station" && pen.vehicleLength >= LEAST_SPELLED_PIXELS;
+    const x = (box.west + box.east) / 2;
+    const [left, edge] = pen.camera.toScreen(x, down > 0 ? box.south : box.north);
     const mark = state === "down" ? "× " : "";
-    const text = spelled ? `${station.name} ${state}` : mark + station.name;
+    const text = pen.vehicleLength >= LEAST_SPELLED_PIXELS ? `${name} ${state}` : mark + name;
     const row = (pixels) => pen.label(text, left, edge + pixels * down, STYLES[state]);
     const label = row(11) ?? row(29);
-    if (!label || station.kind === "station") continue;
-    labels.push({ name: station.name, ...label });
+    if (!label) continue;
+    labels.push({ name, ...label });
     const beyond = down > 0 ? label.bottom : label.top;
-    scene.loads("machine", station.name).forEach((_, index) => {
+    scene.loads("machine", name).forEach((_, index) => {
       pen.context.fillStyle = palette.blue;
       pen.context.fillRect(left - 6, beyond + (6 + 7 * index) * down - 2.5, 12, 5);
     });
@@ -60,18 +54,30 @@ export function labelStations(pen, scene) {
   return labels;
 }
 
+/** How many vehicles are in each depot, and in the reserve. */
 export function labelDepots(pen, scene) {
+  const { depots, reserve } = scene.ground;
   const counts = new Map();
   for (const { holds } of scene.vehicles.values()) {
     if (holds.length === 1) counts.set(holds[0], (counts.get(holds[0]) ?? 0) + 1);
   }
-  for (const { name, point, box } of scene.ground.depots.values()) {
+  for (const { name, point, box } of depots.values()) {
     if (!pen.camera.sees(box) || (box.east - box.west) * pen.camera.scale < 24) continue;
     const [left, top] = pen.camera.toScreen(...point);
     const loads = scene.loads("depot", name).length;
     pen.label(name, left, top - 8, { fill: palette.paper, ink: palette.ink });
     pen.label(`${counts.get(name) ?? 0} parked${loads ? `, ${loads} loads` : ""}`, left, top + 8);
   }
+  if (counts.has(reserve?.name)) labelReserve(pen, scene.ground, counts.get(reserve.name));
+}
+
+/** Above or below the plant, whichever is nearer to the gate. */
+function labelReserve(pen, { reserve: { gate }, box }, inside) {
+  const above = gate[1] > (box.south + box.north) / 2;
+  const [left, edge] = pen.camera.toScreen(gate[0], above ? box.north : box.south);
+  const top = edge + (above ? -32 : 32);
+  pen.lines([{ points: [gate, pen.camera.toSite(left, top)], box }], palette.muted, 1, [2, 4]);
+  pen.label(`reserve: ${inside}`, left, top, { fill: palette.ink, ink: palette.paper });
 }
 
 const stateOf = (scene, { name }) => scene.machines.get(name)?.state ?? "idle";

@@ -8,8 +8,7 @@ import { hindrance } from "./why.js";
 
 /** Where a vehicle is, even inside a depot; null if it is off the guide-path. */
 export function placeOf(scene, vehicle) {
-  const { depots, graph } = scene.ground;
-  const depot = !graph && depots.get(vehicle.holds[0]);
+  const depot = scene.ground.depots.get(vehicle.holds[0]);
   return vehicle.pose(scene.t) ?? (depot ? { x: depot.point[0], y: depot.point[1] } : null);
 }
 
@@ -22,7 +21,7 @@ export function drawCause(pen, scene, vehicle) {
   const ring = wait.reason === "cycle" ? [...zones, zones[0]] : zones;
   const turns = ring.slice(1).map((zone, index) => layout.turn(ring[index], zone));
   const paths = zones.map((zone) => layout.zone(zone));
-  pen.lines(turns, palette.orange, Math.max(pen.laneWidth * (scene.ground.graph ? 0.7 : 0.4), 1) + 6);
+  pen.lines(turns, palette.orange, Math.max(pen.laneWidth * scene.ground.look.held_widths[0], 1) + 6);
   pen.lines(paths, palette.orange, pen.laneWidth + 7);
   pen.zones(paths, palette.paper);
 }
@@ -30,13 +29,10 @@ export function drawCause(pen, scene, vehicle) {
 export function drawRoute(pen, scene, vehicle) {
   const legs = routeOf(scene, vehicle);
   if (!legs?.length) return;
-  const points = legs.flatMap(({ turn, path, zone }) => [
-    ...(turn?.points ?? []),
-    ...(path?.points ?? [scene.ground.depots.get(zone).point]),
-  ]);
+  const points = legs.flatMap(({ line, zone }) => line?.points ?? [scene.ground.begin.depots[zone]]);
   const whole = new Path(points);
   const { order } = vehicle;
-  const short = legs.at(-1).path ? (order.short_mm ?? 0) / 1000 + vehicle.spec.span_m / 2 : 0;
+  const short = legs.at(-1).path ? (order.short_mm ?? 0) / 1000 + scene.ground.rig.span_m / 2 : 0;
   const line = whole.part(0, Math.max(whole.length - short, 0));
   const width = Math.min(Math.max(pen.laneWidth / 4, 2), 4);
   pen.lines([line], palette.green, width, [3 * width, 1.5 * width]);

@@ -14,9 +14,7 @@ export function vehiclesInView(scene, camera) {
   const found = [];
   for (const vehicle of scene.vehicles.values()) {
     const pose = vehicle.pose(scene.t);
-    if (pose && camera.sees({ west: pose.x, east: pose.x, south: pose.y, north: pose.y })) {
-      found.push({ vehicle, pose });
-    }
+    if (pose && camera.seesPoint(pose.x, pose.y)) found.push({ vehicle, pose });
   }
   return found;
 }
@@ -30,14 +28,10 @@ export function drawHeldZones(pen, scene) {
       if (index && leg.turn) turns.push(leg.turn);
     });
   }
-  if (scene.ground.graph) {
-    pen.lines(turns, palette.grey, pen.laneWidth * 0.6);
-    pen.lines(black, palette.ink, pen.laneWidth * 0.8);
-    return;
-  }
-  if (pen.detailed) pen.lines(turns, palette.grey, pen.laneWidth * 0.4);
-  pen.zones(grey, palette.grey);
-  pen.zones(black, palette.ink);
+  const [turnWidth, zoneWidth] = scene.ground.look.held_widths.map((share) => share * pen.laneWidth);
+  if (pen.detailed || !scene.ground.look.draws_turns) pen.lines(turns, palette.grey, turnWidth);
+  pen.zones(grey, palette.grey, zoneWidth);
+  pen.zones(black, palette.ink, zoneWidth);
   const closed = scene.layout.closed.map((zone) => scene.layout.zone(zone));
   const stripe = Math.max(pen.laneWidth / 8, 1.5);
   pen.lines(closed, palette.vermilion, pen.laneWidth, [stripe, stripe]);
@@ -47,7 +41,7 @@ export function drawHeldZones(pen, scene) {
 export function drawClosures(pen, scene) {
   const stripe = Math.max(pen.laneWidth / 8, 2.5);
   for (const [name, { step }] of scene.closures) {
-    const lines = scene.ground.places.filter(([place]) => place === name).map(([, line]) => line);
+    const lines = scene.ground.roads.filter((road) => road.name === name).map(({ line }) => line);
     const dashes = [stripe, step === "closed" ? stripe : 4 * stripe];
     pen.lines(lines, palette.vermilion, Math.max(pen.laneWidth, 4), dashes);
   }

@@ -1,95 +1,128 @@
 // The site: what never changes (Ground), and the guide-path in force (Layout).
+// The server sends every shape and limit, in one form for all kinds of site: see picture.py.
 
-import { Graph, SPAN_M } from "./graph.js";
-import { Path, turnsOff } from "./path.js";
+import { Path } from "./path.js";
 
 const mapOf = (object, make = (value) => value) =>
   new Map(Object.entries(object ?? {}).map(([name, value]) => [name, make(value, name)]));
 const turnKey = (from, to) => `${from}\n${to}`;
-const turnsOf = (shapes) =>
-  new Map(shapes.turns.map(([a, b, line]) => [turnKey(a, b), new Path(line)]));
+const byTurn = (rows, make = (value) => value) =>
+  new Map(rows.map(([from, to, value]) => [turnKey(from, to), make(value)]));
+const pathOf = (points) => new Path(points);
 
-export class Ground {
-  constructor({ begin, lanes, shapes, neighbours, graph, box, depot_boxes, station_boxes }) {
-    Object.assign(this, { begin, box });
-    const vehicle = { clearance_m: 0, turn_speed_m_s: Infinity, ...begin.vehicle };
-    const span_m = graph ? SPAN_M : vehicle.length_m + 2 * vehicle.clearance_m;
-    this.vehicle = { ...vehicle, span_m };
-    this.graph = graph ? new Graph(graph, Object.keys(begin.depots)[0]) : null;
-    this.zones = mapOf(shapes.zones, (points) => new Path(points));
-    this.turns = turnsOf(shapes);
+/** Zones and turns, with how each is driven: all of the site's, or those that have changed. */
+class Tracks {
+  constructor({ shapes, limits, neighbours }) {
+    this.zones = mapOf(shapes.zones, pathOf);
+    this.turns = byTurn(shapes.turns, pathOf);
+    this.slowZones = mapOf(limits.zones);
+    this.turnRules = byTurn(limits.turns);
     this.neighbours = mapOf(neighbours);
-    this.limits = mapOf(begin.speed_limits_m_s);
-    this.lanes = Object.values(lanes).map(({ zones }) => {
-      const paths = zones.map((zone) => this.zones.get(zone));
-      return { zones, paths, line: new Path(paths.flatMap((path) => path.points)) };
-    });
-    /** What can be closed, as names with lines. A path may have a line for each direction. */
-    this.places = this.graph
-      ? this.graph.roads.map(({ path, line }) => [path, line])
-      : Object.keys(lanes).map((name, index) => [name, this.lanes[index].line]);
-    const [squares, frames] = [mapOf(depot_boxes), mapOf(station_boxes)];
-    this.depots = mapOf(begin.depots, (point, name) => ({ name, point, box: squares.get(name) }));
+  }
+}
+
+export class Ground extends Tracks {
+  #names;
+  #places = new Map();
+
+  constructor(picture) {
+    super(picture);
+    const { begin, box, rig, look, planned, nodes, levels, labels, reserve, legend } = picture;
+    Object.assign(this, { begin, box, rig, look, planned, nodes, levels, labels, reserve, legend });
+    this.vehicle = begin.vehicle;
+    this.#names = mapOf(picture.names);
+    this.roads = picture.roads.map((road) => this.#road(road));
+    this.blocks = picture.blocks.flatMap(({ lines }) => lines.map(pathOf));
+    this.depots = mapOf(picture.depots, (box, name) => ({ name, box, point: begin.depots[name] }));
+    const frames = mapOf(picture.stations);
     this.stations = mapOf(begin.stations, (it, name) => ({ ...it, name, boxes: frames.get(name) }));
     this.machines = [...this.stations.values()].filter(({ kind }) => kind !== "station");
-    this.buffers = new Map(this.machines.flatMap((machine) => this.#buffersOf(machine)));
+    this.buffers = mapOf(picture.buffers);
     this.asDrawn = new Layout(this);
   }
 
-  #buffersOf({ zones }) {
-    return zones.map((zone) => {
-      const path = this.zones.get(zone);
-      return [zone, path.pose(path.length - this.vehicle.span_m / 2, this.vehicle.length_m)];
-    });
+  /** A zone in the user's words. Its own name may be cut short, or made up. */
+  nameOf(zone) {
+    return this.#names.get(zone) ?? zone;
+  }
+
+  /** The lane or path that a vehicle takes from `before` to `zone`, by the name that closes it. */
+  placeOf(before, zone) {
+    return this.#places.get(turnKey(before, zone)) ?? this.#places.get(zone);
+  }
+
+  #road(road) {
+    const { name, zones, turns } = road;
+    for (const key of [...zones, ...turns.map((turn) => turnKey(...turn))]) {
+      this.#places.set(key, name);
+    }
+    const paths = zones.map((zone) => this.zones.get(zone));
+    const line = pathOf(road.line ?? paths.flatMap(({ points }) => points));
+    return { ...road, line, paths: paths.length ? paths : [line] };
   }
 }
+
+const UNCHANGED = {
+  reversed: [],
+  closed: [],
+  splits: [],
+  shapes: { turns: [] },
+  limits: { turns: [] },
+};
 
 export class Layout {
   #legs = new Map();
 
   /** `change` is a record that says how the layout differs from the drawing. */
-  constructor(ground, change = { reversed: [], closed: [], splits: [], shapes: { turns: [] } }) {
-    this.ground = ground;
-    this.reversed = change.reversed;
-    this.closed = change.closed;
-    this.splits = change.splits;
-    this.newZones = mapOf(change.shapes.zones, (points) => new Path(points));
-    this.newTurns = turnsOf(change.shapes);
-    this.newNeighbours = mapOf(change.neighbours);
-    for (const zone of this.closed) this.newNeighbours.set(zone, []);
+  constructor(ground, change = UNCHANGED) {
+    const { reversed, closed, splits } = change;
+    Object.assign(this, { ground, reversed, closed, splits, changed: new Tracks(change) });
+    for (const zone of closed) this.changed.neighbours.set(zone, []);
   }
 
   zone(name) {
-    return this.newZones.get(name) ?? this.ground.zones.get(name);
+    return this.#owner("zones", name).zones.get(name);
   }
 
   turn(from, to) {
-    return this.newTurns.get(turnKey(from, to)) ?? this.ground.turns.get(turnKey(from, to));
+    return this.#owner("turns", turnKey(from, to)).turns.get(turnKey(from, to));
   }
 
   neighbours(zone) {
-    return this.newNeighbours.get(zone) ?? this.ground.neighbours.get(zone) ?? [];
+    return this.#owner("neighbours", zone).neighbours.get(zone) ?? [];
   }
 
-  /** What a vehicle drives from the end of `before` to the end of `zone`. A depot has no path. */
+  /**
+   * What a vehicle drives from the end of `before` to the end of `zone`: a turn, and then the zone.
+   * `line` is the two together. A depot has neither `path` nor `line`.
+   */
   leg(before, zone) {
     const key = turnKey(before, zone);
-    if (!this.#legs.has(key)) this.#legs.set(key, this.#measure(before, zone));
+    if (!this.#legs.has(key)) this.#legs.set(key, this.#assemble(before, zone, key));
     return this.#legs.get(key);
   }
 
-  #measure(before, zone) {
-    const { vehicle, limits, graph } = this.ground;
-    if (graph) return graph.leg(this, before, zone);
-    const path = this.zone(zone);
-    const top = Math.min(vehicle.speed_m_s, limits.get(zone.replace(/~$/, "")) ?? Infinity);
-    const slow = Math.min(top, vehicle.turn_speed_m_s);
-    if (!path) return { zone, length: 2 * vehicle.span_m, limit: slow, turnLength: 0 };
-    const headings = path.headings();
-    const leg = { zone, path, length: path.length, limit: turnsOff(headings) ? slow : top };
-    const turn = this.turn(before, zone);
-    if (!turn?.length) return { ...leg, turnLength: 0 };
-    const bends = turnsOff([this.zone(before).headings().at(-1), ...turn.headings(), headings[0]]);
-    return { ...leg, turn, turnLength: turn.length, turnLimit: bends ? slow : top };
+  #owner(table, key) {
+    return this.changed[table].has(key) ? this.changed : this.ground;
+  }
+
+  #assemble(before, zone, key) {
+    const { rig, vehicle } = this.ground;
+    const [path, drawn] = [this.zone(zone), this.turn(before, zone)];
+    const turn = path && drawn?.length ? drawn : undefined;
+    const rules = this.#owner("turns", key).turnRules.get(key) ?? {};
+    const slow = this.#owner("zones", zone).slowZones.get(zone);
+    return {
+      ...rules,
+      before,
+      zone,
+      path,
+      turn,
+      line: turn && path.length ? pathOf([...turn.points, ...path.points]) : (turn ?? path),
+      length: path ? Math.max(path.length, rig.least_zone_m) : rig.depot_m,
+      limit: rules.zone_m_s ?? slow ?? vehicle.speed_m_s,
+      turnLength: turn ? Math.max(turn.length - rig.least_zone_m, 0.001) : 0,
+      turnLimit: rules.turn_m_s ?? vehicle.speed_m_s,
+    };
   }
 }

@@ -41,8 +41,8 @@ export class Levers {
     setText(byId("close-place"), scene?.closures.has(place) ? "Reopen" : "Close");
     if (ground === this.#ground) return;
     this.#ground = ground;
-    byId("place").placeholder = `Click or name a ${ground.graph ? "path" : "lane"}`;
-    const names = [...new Map(ground.places).keys()];
+    byId("place").placeholder = `Click or name a ${ground.look.road_word}`;
+    const names = [...new Set(ground.roads.map(({ name }) => name))];
     fill(byId("places"), names, (value) => element("option", { value }));
   }
 

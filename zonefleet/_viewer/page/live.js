@@ -72,16 +72,16 @@ export class Live {
     return name === this.#tapped ? this.#news.messages : [];
   }
 
-  inject(wish) {
-    return this.#send("inject", wish);
+  inject(request) {
+    return this.#send("inject", request);
   }
 
-  operate(wish) {
-    return this.#send("operate", wish);
+  operate(request) {
+    return this.#send("operate", request);
   }
 
-  async #send(route, wish) {
-    const text = await post(route, wish).then(
+  async #send(route, request) {
+    const text = await post(route, request).then(
       ({ refused }) => refused && `Not done: ${refused}.`,
       (error) => error.message,
     );

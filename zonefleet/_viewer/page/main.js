@@ -58,9 +58,9 @@ class Page {
     if (this.map?.camera.ground !== ground) {
       document.title = `${ground.begin.scenario} · zonefleet`;
       setText(byId("scenario"), ground.begin.scenario);
-      const shown = { machines: ground.machines.length, graph: ground.graph, lanes: !ground.graph };
-      for (const item of document.querySelectorAll("#legend li[class]"))
-        item.hidden = !shown[item.className];
+      for (const item of document.querySelectorAll("#legend li[class]")) {
+        item.hidden = !ground.legend.includes(item.className);
+      }
       this.charts = new Charts(ground);
       this.map = new SiteMap(ground, (name) => this.select(name));
     }

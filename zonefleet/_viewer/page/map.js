@@ -2,9 +2,8 @@
 
 import { Camera } from "./camera.js";
 import { byId } from "./dom.js";
-import { labelReserve } from "./draw_graph.js";
 import { drawGround } from "./draw_ground.js";
-import { drawStations, labelDepots, labelStations } from "./draw_places.js";
+import { drawStations, labelDepots, labelMachines } from "./draw_places.js";
 import { drawCause, drawRings, drawRoute, placeOf } from "./draw_selection.js";
 import {
   drawClosures,
@@ -85,12 +84,8 @@ export class SiteMap {
     drawStations(pen, scene);
     drawVehicles(pen, scene, this.#seen);
     if (vehicle) drawRings(pen, scene, vehicle);
-    if (scene.ground.graph) {
-      labelReserve(pen, scene);
-    } else {
-      labelDepots(pen, scene);
-      this.#labels = labelStations(pen, scene);
-    }
+    labelDepots(pen, scene);
+    this.#labels = labelMachines(pen, scene);
     drawNames(
       pen,
       this.#seen.filter((each) => !pen.hasLabel(each.vehicle.name)),
@@ -100,7 +95,7 @@ export class SiteMap {
   #placeAt(left, top) {
     const [x, y] = this.camera.toSite(left, top);
     let [name, nearest] = [null, REACH_PIXELS / this.camera.scale];
-    for (const [place, line] of this.camera.ground.places) {
+    for (const { name: place, line } of this.camera.ground.roads) {
       const away = line.distance(x, y);
       if (away < nearest) [name, nearest] = [place, away];
     }

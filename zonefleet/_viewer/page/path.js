@@ -1,8 +1,6 @@
-// Polylines in metres, as in zonefleet_core/site/curves.py.
+// Polylines in metres.
 
 import { clamp } from "./format.js";
-
-const TURNING_RAD = (20 * Math.PI) / 180;
 
 export class Path {
   constructor(points) {
@@ -51,10 +49,6 @@ export class Path {
     });
     return Math.min(...aways);
   }
-
-  headings() {
-    return this.points.slice(1).map((point, i) => poseBetween(this.points[i], point).heading);
-  }
 }
 
 export function poseBetween([x0, y0], [x1, y1]) {
@@ -70,11 +64,4 @@ function boxAround(points) {
     east: xs.reduce(most),
     north: ys.reduce(most),
   };
-}
-
-export const bend = (a, b) => Math.abs(Math.atan2(Math.sin(b - a), Math.cos(b - a)));
-
-/** Whether driving these headings in turn is a turn, which a vehicle must slow for. */
-export function turnsOff(headings) {
-  return headings.slice(1).reduce((sum, b, i) => sum + bend(headings[i], b), 0) > TURNING_RAD;
 }

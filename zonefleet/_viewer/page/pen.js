@@ -1,10 +1,10 @@
 // Drawing things of the site on a canvas. Places are in metres; widths and sizes are in pixels.
 
 import { blankContext } from "./dom.js";
+import { clamp } from "./format.js";
 import { palette } from "./palette.js";
 
-const LANE_WIDTHS = 1.4;
-const WIDEST_PATH_PIXELS = 9;
+const ROAD_PIXELS = 9;
 const LEAST_DETAILED_PIXELS = 3;
 const ZONE_GAP_PIXELS = 0.6;
 
@@ -15,12 +15,12 @@ export class Pen {
     this.camera = camera;
     this.context = blankContext(canvas, camera.width, camera.height);
     this.context.lineJoin = "round";
-    if (camera.ground.graph) this.context.lineCap = "round"; // So that a node is a disc.
-    const { length_m, width_m } = camera.ground.vehicle;
+    const { look, vehicle } = camera.ground;
+    const { length_m, width_m } = vehicle;
+    this.context.lineCap = look.line_cap;
     const width = width_m * camera.scale;
-    // A graph's paths lie close and cross, so they are drawn narrower than a vehicle.
-    const path = Math.max(Math.min(width, WIDEST_PATH_PIXELS), width / 3);
-    this.laneWidth = Math.max(camera.ground.graph ? path : LANE_WIDTHS * width, 1);
+    const [least, most] = look.road_widths.map((widths) => widths * width);
+    this.laneWidth = clamp(ROAD_PIXELS, Math.max(least, 1), Math.max(most, 1));
     this.vehicleWidth = width;
     this.vehicleLength = length_m * camera.scale;
     this.detailed = this.laneWidth >= LEAST_DETAILED_PIXELS;
@@ -44,11 +44,11 @@ export class Pen {
   }
 
   /** Zones, with a hairline left between one and the next. */
-  zones(paths, colour) {
+  zones(paths, colour, width = this.laneWidth) {
     const gap = ZONE_GAP_PIXELS / this.camera.scale;
     const seen = paths.filter((path) => path && this.camera.sees(path.box));
-    const inset = (path) => path.part(gap, path.length - gap);
-    this.lines(this.detailed && !this.camera.ground.graph ? seen.map(inset) : seen, colour, this.laneWidth);
+    const inset = (path) => (path.length > 2 * gap ? path.part(gap, path.length - gap) : path);
+    this.lines(this.detailed ? seen.map(inset) : seen, colour, width);
   }
 
   /** Call `draw` with the origin at a pose, and x pointing ahead. */
@@ -107,6 +107,17 @@ export class Pen {
     Object.assign(context, { fillStyle: ink, textAlign: "center", textBaseline: "middle" });
     context.fillText(text, left, top + 0.5);
     return box;
+  }
+
+  /** A label on the first of a point's `sides` that has room, at least `reach_m` from the point. */
+  labelBeside({ point, sides, reach_m }, text, style) {
+    const { camera } = this;
+    const [[left, top], half] = [camera.toScreen(...point), this.measure(text) / 2];
+    const gap = Math.max(reach_m * camera.scale, this.laneWidth / 2) + 3;
+    const spots = sides.map(([east, north]) => [left + east * (gap + half), top - north * (gap + 8)]);
+    // One that had to be pushed in from the side would cover its point.
+    const covers = ([x, y]) => Math.abs(y - top) < gap && (x < half || x > camera.width - half);
+    return spots.sort((a, b) => covers(a) - covers(b)).some((at) => this.label(text, ...at, style));
   }
 
   /** How wide a label is. */

@@ -13,24 +13,21 @@ export function routeOf({ layout, closures }, vehicle) {
   const first = vehicle.wait?.zone ?? next;
   const key = JSON.stringify([holds.at(-1), first, order.zone, order.after, ...closures.keys()]);
   if (known.key !== key || known.layout !== layout) {
-    const closed = [...closures.values()].map(({ zones }) => new Set(zones));
-    known = { key, layout, legs: search(layout, holds.at(-1), first, order, closed) };
+    known = { key, layout, legs: search(layout, holds.at(-1), first, order, closures) };
   }
   return known.legs;
 }
 
-function search(layout, start, first, goal, closed) {
-  const { buffers, depots, graph } = layout.ground;
-  // A closed path's two nodes stay open to traffic that does not take it.
-  const shut = (from, zone) => closed.some((zones) => zones.has(zone) && (!graph || zones.has(from)));
+function search(layout, start, first, goal, closures) {
+  const { ground } = layout;
   const choices = layout.neighbours(start);
   const frontier = [];
   const settled = new Set();
   const push = (before, from, zone) => {
     if (zone === goal.zone && goal.after && from !== goal.after) return;
     const leg = layout.leg(from, zone);
-    const avoided = buffers.has(zone) || depots.has(zone) ? PASSING_S : 0;
-    const passing = shut(from, zone) ? CLOSED_S : avoided;
+    const avoided = ground.buffers.has(zone) || !leg.path ? PASSING_S : 0;
+    const passing = closures.has(ground.placeOf(from, zone)) ? CLOSED_S : avoided;
     const turnS = leg.turn ? leg.turnLength / leg.turnLimit : 0;
     frontier.push({ before, leg, s: (before?.s ?? 0) + turnS + leg.length / leg.limit + passing });
   };

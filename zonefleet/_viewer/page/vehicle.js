@@ -2,13 +2,13 @@
 // by the rule that it drives by: as fast as it may, to rest at the end of what it holds.
 
 import { clamp } from "./format.js";
-import { radians } from "./graph.js";
 import { Motion } from "./motion.js";
 import { poseBetween } from "./path.js";
 
 const CATCH_UP_S = 1;
 const CORNER_LEAD_M = 0.05;
 const KEPT_RECORDS = 12;
+const radians = (degrees) => (degrees * Math.PI) / 180;
 
 export class Vehicle {
   holds = [];
@@ -25,7 +25,7 @@ export class Vehicle {
   recent = [];
   /** Each is `{leg, start, end}`, on an odometer that every placing sets anew. */
   way = [];
-  /** On a graph: which end leads, where it pointed when it was placed, and the zone it came from. */
+  /** Which end leads, where it pointed when it was placed, and the zone it came from. */
   backwards = false;
   placedRad = 0;
   #source = "";
@@ -34,8 +34,10 @@ export class Vehicle {
   #dwellAt = null;
   #lag = { t: 0, metres: 0 };
 
-  constructor(name, { vehicle: spec, graph }) {
-    Object.assign(this, { name, spec, graph, motion: new Motion(spec.accel_m_s2, spec.brake_m_s2) });
+  constructor(name, ground) {
+    const { vehicle: spec, rig } = ground;
+    Object.assign(this, { name, ground, spec, rig });
+    this.motion = new Motion(spec.accel_m_s2, spec.brake_m_s2);
   }
 
   remember(record) {
@@ -58,12 +60,12 @@ export class Vehicle {
     const { t } = record;
     if (this.way.shift()?.leg.zone === this.order?.zone) this.#dwellAt = null;
     const known = this.#hold(record, layout);
-    const position = this.way[0].start + this.spec.span_m;
+    const position = this.way[0].start + this.rig.span_m;
     const behind = position - this.motion.state(t).position;
     // Reports come late, so a picture that is ahead of one is left as it is.
-    // On a graph one that is just ahead may have missed that the next move is round a corner.
-    if (known && behind < (this.graph ? -CORNER_LEAD_M : 0.01)) return;
-    this.#lag = { t, metres: known ? Math.min(behind, this.spec.span_m) : 0 };
+    // One that is just ahead of a corner may have missed that it must slow for it.
+    if (known && behind < (this.way[0].leg.corners ? -CORNER_LEAD_M : 0.01)) return;
+    this.#lag = { t, metres: known ? Math.min(behind, this.rig.span_m) : 0 };
     this.#drive(t, { position, speed: (record.speed_mm_s ?? 0) / 1000 });
   }
 
@@ -84,7 +86,7 @@ export class Vehicle {
   takeOrder(record) {
     const retried = this.failure?.t === record.t && this.failure.then === "retry";
     if (!retried) this.#dwellAt = null;
-    if (this.graph) this.wait = null; // A new plan takes the claim back.
+    if (this.ground.planned) this.wait = null; // A new plan takes the claim back.
     this.order = record;
     this.#drive(record.t);
   }
@@ -109,30 +111,45 @@ export class Vehicle {
 
   /** Its middle and heading, and how much of it is outside a depot; null if none is. */
   pose(t) {
-    const { way, spec } = this;
+    const { way, rig } = this;
     const outside = way.find(({ leg }) => leg.path);
     if (!outside) return null;
     const lag = this.#lag.metres * clamp(1 - (t - this.#lag.t) / CATCH_UP_S, 0, 1);
     const position = this.motion.state(t).position - lag;
-    if (this.graph) return this.graph.pose(this, position);
-    const front = position - spec.clearance_m;
-    const pose = poseBetween(this.#point(front - spec.length_m), this.#point(front));
+    // Where zones are points, the body lies along one leg, even as it passes a corner.
+    const tail = this.#spot(position - rig.tail_m);
+    const nose = this.#spot(position - rig.nose_m, tail.leg.path.length ? null : tail.step);
+    const pose = poseBetween(tail.point, nose.point);
+    pose.x += tail.shift;
+    pose.heading = this.#heading(tail.leg, pose.heading);
     const depot = way.find(({ leg }) => !leg.path);
     const metres =
-      depot === way[0] ? position - outside.start : depot?.start + spec.span_m - position;
-    pose.showing = depot && !this.broken ? clamp(metres / spec.span_m, 0, 1) : 1;
+      depot === way[0] ? position - outside.start : depot?.start + rig.span_m - position;
+    pose.showing = depot && !this.broken ? clamp(metres / rig.span_m, 0, 1) : 1;
     return pose;
   }
 
-  #point(at) {
-    let found = null;
-    for (const step of this.way) {
+  /** The leg at a place on the odometer, and the point. Halfway between levels it changes over. */
+  #spot(at, on = null) {
+    let found = on;
+    for (const step of on ? [] : this.way) {
       if (step.leg.path) found = step;
-      if (found && (at <= step.end || !step.leg.path)) break;
+      if (found && (at <= step.end + 1e-6 || !step.leg.path)) break;
     }
-    const { leg, start } = found;
-    const inTurn = at < start && leg.turn;
-    return inTurn ? leg.turn.point(at - start + leg.turnLength) : leg.path.point(at - start);
+    const { leg, end } = found;
+    const share = 1 - (end - at) / (leg.turnLength + leg.length);
+    const shift = share > 0.5 ? (leg.climb_m ?? 0) : 0;
+    return { step: found, leg, point: leg.line.point(share * leg.line.length), shift };
+  }
+
+  /** Where the body points on a leg, while it travels towards `course`. */
+  #heading({ line, before, oriented }, course) {
+    const { reserve } = this.ground;
+    const flip = Math.PI * this.backwards;
+    if (!line.length) return before === reserve?.name ? radians(reserve.deg) + flip : this.placedRad;
+    if (!oriented) return course + flip;
+    const [degrees, fixed] = oriented;
+    return radians(degrees) + (fixed ? 0 : course);
   }
 
   /** Bring the way into line with a record. Says whether its place on it is known. */
@@ -155,8 +172,8 @@ export class Vehicle {
     }
     this.#stretches = [];
     for (const [index, { leg, start, end }] of way.entries()) {
-      const following = way[index + 1]?.leg ?? (this.graph && next && layout.leg(leg.zone, next));
-      const corners = following && this.graph?.corners(leg, following, this.backwards);
+      const following = way[index + 1]?.leg.zone ?? next;
+      const corners = leg.corners?.[Number(this.backwards)].includes(following);
       const limit = corners ? Math.min(leg.limit, this.spec.turn_speed_m_s) : leg.limit;
       if (leg.turn) this.#stretches.push({ end: start, limit: leg.turnLimit });
       this.#stretches.push({ end, limit });

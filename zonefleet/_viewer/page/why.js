@@ -9,7 +9,7 @@ const link = (name) => ({ link: name });
 export function hindrance(scene, vehicle) {
   const { wait } = vehicle;
   if (!wait || vehicle.atGoal || vehicle.hindered) return null;
-  if (wait.reason === "emergency") return scene.suspended || scene.ground.graph ? wait : null;
+  if (wait.reason === "emergency") return scene.suspended || scene.ground.planned ? wait : null;
   if (wait.reason === "planned") return wait; // The other may have yet to get there.
   const inTheWay = (name) => scene.vehicles.get(name)?.holds.some((z) => wait.zones.includes(z));
   return (wait.vehicles ?? []).every(inTheWay) ? wait : null;
@@ -21,10 +21,10 @@ export function toneOf(scene, vehicle) {
   return vehicle.way.some(({ leg }) => leg.path) && !isParked(scene, vehicle) ? "running" : "idle";
 }
 
-/** On a graph an idle vehicle has no stop of its own: it stands until it is in the way. */
+/** Under planned order an idle vehicle has no stop of its own: it stands until it is in the way. */
 function isParked(scene, { order, holds, motion }) {
   const idle = !order || (order.action === "park" && !order.zone);
-  return scene.ground.graph && idle && holds.length === 1 && scene.t >= motion.restAt;
+  return scene.ground.planned && idle && holds.length === 1 && scene.t >= motion.restAt;
 }
 
 /** A headline, a sentence that explains it, and since when it holds, if that is known. */
@@ -45,7 +45,7 @@ export function explain(scene, vehicle) {
   if (!order) return { state: "Parked", reason: ["It has had no order yet."] };
   if (resting && scene.suspended) return { state: "Halted", reason: [EMERGENCY] };
   if (resting && !scene.outcome) {
-    const reason = scene.ground.graph
+    const reason = scene.ground.planned
       ? "No way to its stop is planned yet, or its claim or the grant is still on the network."
       : "Nothing is in its way. Its claim or the grant is still on the network.";
     return { state: "Awaiting a grant", reason: [reason] };
@@ -57,8 +57,7 @@ export function explain(scene, vehicle) {
     wait: `Going to wait for ${order.job}`,
     park: order.charge ? "Going to charge" : "Going to park",
   }[order.action];
-  const aimless = scene.ground.graph ? "It goes where it blocks nobody." : "It keeps moving, to block nobody.";
-  return { state, reason: [to ? `It is on its way to ${to}.` : aimless] };
+  return { state, reason: [to ? `It is on its way to ${to}.` : "It moves so as to block nobody."] };
 }
 
 /** Why the whole site stands still, if it does. */
@@ -98,8 +97,8 @@ const MACHINE_STATES = {
   down: ["Down", "It is out of service."],
 };
 
-function explainWait({ ground: { graph }, suspended }, { reason, zone, zones = [], vehicles = [] }) {
-  const named = (place) => graph?.nameOf(place) ?? place;
+function explainWait({ ground, suspended }, { reason, zone, zones = [], vehicles = [] }) {
+  const named = (place) => ground.nameOf(place);
   const other = link(vehicles[0]);
   const others = vehicles.slice(0, MOST_NAMED).flatMap((name, i) => [i ? ", " : "", link(name)]);
   if (vehicles.length > MOST_NAMED) others.push(` and ${vehicles.length - MOST_NAMED} more`);
@@ -171,8 +170,7 @@ function explainWreck({ holds, trapped, breakdown }) {
 }
 
 function explainParking(scene, { name, holds, battery }) {
-  const [{ graph }, zone] = [scene.ground, holds.at(-1)];
-  const place = graph?.nameOf(zone) ?? zone;
+  const place = scene.ground.nameOf(holds.at(-1));
   const [job] = scene.loads("vehicle", name);
   if (scene.withdrawn.has(name) && !job) {
     return { state: "Withdrawn", reason: [`It is parked in ${place}, and gets no jobs.`] };

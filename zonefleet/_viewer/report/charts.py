@@ -5,9 +5,8 @@ from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from zonefleet._viewer.lettering import label
 from zonefleet._viewer.report import palette
-from zonefleet._viewer.report.markup import Markup, tag
+from zonefleet._viewer.report.markup import Markup, label, tag
 from zonefleet._viewer.report.sheet import round_step
 from zonefleet._viewer.series import Curves, Mark
 from zonefleet_core.phrases import clock

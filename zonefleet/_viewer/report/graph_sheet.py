@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 from zonefleet._viewer.graph_ground import GraphGround, Node
 from zonefleet._viewer.ground import Ground
-from zonefleet._viewer.lettering import label, text_width
 from zonefleet._viewer.report import palette
-from zonefleet._viewer.report.markup import Markup, tag
+from zonefleet._viewer.report.markup import Markup, label, tag, text_width
 from zonefleet._viewer.report.sheet import WIDTH, Sheet
 from zonefleet_core.site.curves import Path, Point
 

@@ -5,12 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from zonefleet._viewer.graph_ground import Line
 from zonefleet._viewer.ground import Ground
-from zonefleet._viewer.lettering import label
-from zonefleet._viewer.radio_marks import radio_marks
 from zonefleet._viewer.report import palette
 from zonefleet._viewer.report.graph_sheet import rounded, sheet_of
-from zonefleet._viewer.report.markup import Markup, tag
-from zonefleet._viewer.report.sheet import WIDTH
+from zonefleet._viewer.report.markup import Markup, label, tag, text_width
+from zonefleet._viewer.report.sheet import WIDTH, Sheet
 
 _MOST_HINTS = 300
 _KEY_HEIGHT = 26
@@ -62,7 +60,7 @@ def heat_map(
         *sheet.roads(),
         *heat,
         *sheet.places(),
-        *radio_marks(sheet, ground),
+        *_radio_marks(sheet, ground),
         *(_key(tops, unit, sheet.height + 10) if most else ()),
         viewBox=f"0 0 {WIDTH} {sheet.height + _KEY_HEIGHT}",
         role="img",
@@ -75,3 +73,20 @@ def _key(tops: list[float], unit: str, y: float) -> Iterator[Markup]:
         x = WIDTH - 140 * (len(tops) - index)
         yield tag("rect", x=x, y=y, width=18, height=12, rx=2, fill=heat)
         yield label(f"up to {top:,.{0 if top >= 10 else 1}f} {unit}", x + 24, y + 10, "start")
+
+
+def _radio_marks(sheet: Sheet, ground: Ground) -> Iterator[Markup]:
+    """Dashed lines and triangles. The radio knows no levels, so they are drawn on each."""
+    if (radio := ground.begin.radio) is None:
+        return
+    levels = ground.graph.levels if ground.graph else []
+    for shift_m in [level.shift_m for level in levels] or [0.0]:
+        for name, lines in radio.dead_spots.items():
+            shifted = ([(x + shift_m, y) for x, y in line] for line in lines)
+            outline = sheet.lines(shifted, palette.INK, 1.5, f"dead spot {name}")
+            yield tag("g", outline, stroke_dasharray="4 3", class_="dead-spot")
+        for name, (x_m, y_m) in radio.access_points.items():
+            x, y = sheet.at((x_m + shift_m, y_m))
+            hint = tag("title", f"access point {name}")
+            yield tag("path", hint, d=f"M{x:.1f},{y - 7:.1f}l6,11h-12z", fill=palette.BLUE)
+            yield from sheet.lettering.place(name, x + 9 + text_width(name) / 2, y)

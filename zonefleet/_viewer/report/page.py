@@ -6,15 +6,13 @@ from pathlib import Path
 
 from zonefleet._inputs.safe_writes import whole_file
 from zonefleet._results.audit import audit
+from zonefleet._results.fleet_time import percents
 from zonefleet._results.summary import Summary, read_summary
-from zonefleet._results.timesheet import percents
-from zonefleet._viewer.ground import Ground
-from zonefleet._viewer.radio_figures import RadioFigures
+from zonefleet._viewer.ground import Ground, open_run
 from zonefleet._viewer.report import charts, palette
-from zonefleet._viewer.report.figures import Figures
+from zonefleet._viewer.report.figures import Figures, RadioFigures
 from zonefleet._viewer.report.maps import heat_map
 from zonefleet._viewer.report.markup import Markup, tag
-from zonefleet._viewer.run_records import open_run
 from zonefleet_core.phrases import clock, counted
 
 _MOST_ROWS = 200

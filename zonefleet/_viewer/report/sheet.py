@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from zonefleet._viewer.ground import Box, Ground
-from zonefleet._viewer.lettering import Lettering, label
 from zonefleet._viewer.report import palette
-from zonefleet._viewer.report.markup import Markup, tag
+from zonefleet._viewer.report.markup import Lettering, Markup, label, tag
 from zonefleet_core.site.curves import Path, Point
 
 WIDTH = 1200
