@@ -183,6 +183,9 @@ class Coordinator(Agent):
         if min(self._tick_at, self._wrecks.changed_at) <= now:
             self._tick(now, t)
         self._flush(now)
+        if self._strangers.early and not self.fleet.frozen and not self.finished:
+            for topic, report in self._strangers.release_early():
+                self._take_report(now, topic, report)
 
     def idle_until(self, now: float) -> float:
         dispatch, scheme = self.dispatch, self.scheme
@@ -306,7 +309,7 @@ class Coordinator(Agent):
         if report.start is not None and not self._may_start(now, topics.name_in(topic), report):
             return None
         member = self._sessions.by_topic.get(topic)
-        if member is None and (member := self._admit(t, topics.name_in(topic), report)) is None:
+        if member is None and (member := self._admit(t, topic, report)) is None:
             return None
         member.reports += 1
         if member.reports > _MOST_REPORTS_PER_TICK:
@@ -342,13 +345,16 @@ class Coordinator(Agent):
             self._flush(now)
         return why is None
 
-    def _admit(self, t: float, name: str, report: Report) -> Member | None:
+    def _admit(self, t: float, topic: str, report: Report) -> Member | None:
+        name = topics.name_in(topic)
         if not self._sessions.may_join(name):
             self.refusals.add(name, "unknown vehicle")
             return None
         if self.fleet.frozen:
             if self._strangers.waiting:
                 self._authorities.turn_away(name, report.boot, "waiting for others")
+            else:
+                self._strangers.keep_early(topic, report)
             return None
         return self._sessions.join(t, name, report)
 

@@ -17,6 +17,8 @@ reach or switched off. From then on the run also waits for each of its fleet tha
 
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from zonefleet_coordinator.authorities import Authorities
 from zonefleet_coordinator.journal import StrangerRow, VehicleRow
 from zonefleet_coordinator.sessions import Sessions
@@ -61,6 +63,8 @@ class Strangers:
         self._latest: dict[str, tuple[float, Report]] = {}
         """Of each awaited vehicle, the last report and when it came."""
         self._refused: dict[str, str] = {}
+        self.early: dict[str, Report] = {}
+        """By topic, the last report of each new vehicle that asked to join while it listened."""
         self._untried = False
         """Whether the offers have changed since the scheme last saw them."""
         self._fleet.frozen = listen or self.waiting
@@ -110,6 +114,16 @@ class Strangers:
         else:
             why = self._refused.get(name, "waiting for others" if report.start else "no start")
             self._authorities.turn_away(name, report.boot, why)
+
+    def keep_early(self, topic: str, report: Report) -> None:
+        """Keep a new vehicle's report until the listening ends, in case it is not sent again."""
+        if topic in self.early or len(self.early) < MOST_VEHICLES:
+            self.early[topic] = replace(report, ping=0)  # The wait is no round trip.
+
+    def release_early(self) -> list[tuple[str, Report]]:
+        """The reports that were kept, each with its topic."""
+        kept, self.early = list(self.early.items()), {}
+        return kept
 
     def remove(self, t: float, name: str) -> bool:
         """Take an operator's word that a vehicle is off the floor. Says whether it is known."""
@@ -175,6 +189,7 @@ class Strangers:
         self._rows[name] = self._awaited[name] = row
         self._journal.events.append(StrangerStep(t, name, "heard", run))
         self._fleet.frozen = True
+        self.early.clear()  # After a wait of any length, their senders may be gone.
         for other in self._fleet.members:
             if self._scheme.claimed(other) is not None:
                 self._fleet.news[self._fleet.members[other]] = None  # It may hold the token.
