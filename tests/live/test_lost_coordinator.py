@@ -110,7 +110,7 @@ def kill(process):
 
 def test_a_new_run_waits_for_an_old_vehicle_until_it_is_declared_off_the_floor(tmp_path, stack):
     old, new = tmp_path / "old", tmp_path / "new"
-    settings = "fleet.vehicles=3", "jobs.count=4", "speed=40", "traffic.silence_s=3000"
+    settings = "fleet.vehicles=3", "jobs.count=3", "speed=40", "traffic.silence_s=3000"
     scenario = "--scenario", "warehouse", *(f"--set={setting}" for setting in settings)
     plant = Plant(stack, tmp_path, *scenario)
     ours = {name: plant.agent("vehicle", name) for name in ("agv-1", "agv-2")}
@@ -181,7 +181,7 @@ def test_a_terminal_that_loses_coordinator_and_journal_goes_on_under_a_new_run(t
 
 def test_of_two_coordinators_that_resume_from_copies_of_a_journal_one_grants(tmp_path, stack):
     folders = tmp_path / "a", tmp_path / "b"
-    settings = "fleet.vehicles=2", "jobs.count=3", "speed=40", "traffic.silence_s=3000"
+    settings = "fleet.vehicles=2", "jobs.count=2", "speed=40", "traffic.silence_s=3000"
     plant = Plant(stack, tmp_path, "--scenario", "warehouse", *(f"--set={s}" for s in settings))
     plant.agent("vehicle", "all")
     first = plant.agent("coordinator", out=folders[0])

@@ -229,3 +229,17 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
 )
 def test_a_built_in_study_is_valid(name):
     assert all(len(figure.points) > 2 for figure in design(find_study(name), None, {}))
+
+
+def test_runs_of_other_code_are_kept_but_done_again(tmp_path, monkeypatch, caplog):
+    study = {"scenario": "demo", "seeds": 1, "set": {"jobs.count": 2}}
+    study["vary"] = {"fleet.vehicles": [2]}
+    for module in "tasks", "results_file":
+        monkeypatch.setattr(f"zonefleet._experiments.{module}.own_code", lambda: "")
+    zonefleet.study(study, out=tmp_path)
+    before = (tmp_path / "results.jsonl").read_text()
+    monkeypatch.undo()
+    assert zonefleet.study(study, out=tmp_path).ok
+    assert "from another version of zonefleet" in caplog.text
+    after = (tmp_path / "results.jsonl").read_text()
+    assert after.startswith(before) and after.count("\n") == 3

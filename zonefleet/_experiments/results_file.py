@@ -1,10 +1,12 @@
 """results.jsonl: every run that a study's folder has seen, so that none is done twice."""
 
+import logging
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
-from zonefleet._experiments.tasks import RunResult
+from zonefleet._experiments.tasks import RunResult, own_code
 from zonefleet._inputs.safe_writes import append_whole, whole_file
 from zonefleet_core.errors import InputError, blaming_os_errors
 
@@ -33,6 +35,12 @@ class ResultsFile:
             except (msgspec.DecodeError, UnicodeDecodeError):
                 continue  # Cut by a crash. Its run is done again.
             self.results[result.key] = result
+        codes = {result.code for result in self.results.values()}
+        if codes and own_code() not in codes:
+            logging.getLogger("zonefleet").warning(
+                "%s: its runs are from another version of zonefleet, whose times may differ; "
+                "they stay in %s, and are done again", folder, _FILE
+            )  # fmt: skip
 
     def is_settled(self, key: str) -> bool:
         """Whether a run is done, and another try could give nothing better."""
@@ -41,7 +49,7 @@ class ResultsFile:
 
     def add(self, result: RunResult) -> None:
         """Store a result at once."""
-        self.results[result.key] = result
+        self.results[result.key] = result = replace(result, code=own_code())
         try:
             append_whole(self._path, b"\n" * self._cut + msgspec.json.encode(result) + b"\n")
         except OSError as error:

@@ -4,6 +4,8 @@ import hashlib
 import shutil
 import sys
 import traceback
+from functools import cache
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -30,7 +32,7 @@ class RunTask(Struct, frozen=True):
     """All that a worker on another machine needs for a virtual run."""
 
     key: str
-    """Changes with the scenario, the code of its policies, the seed and the version."""
+    """Changes with the scenario, the code of its policies, the seed and zonefleet's own code."""
     file: str
     toml: str
     seed: int
@@ -46,6 +48,8 @@ class RunResult(Struct, frozen=True, omit_defaults=True):
     key: str
     summary: Summary | None = None
     error: str = ""
+    code: str = ""
+    """In results.jsonl, the `own_code` of the zonefleet that stored it."""
 
 
 class Setting:
@@ -68,7 +72,7 @@ class Setting:
             for name, file in modules.items()
         )
         self._code = _digest(
-            b"\0".join([VERSION.encode(), *map(Path.read_bytes, modules.values())])
+            b"\0".join([own_code().encode(), *map(Path.read_bytes, modules.values())])
         )
 
     def task(self, seed: int, folder: Path) -> RunTask:
@@ -96,6 +100,15 @@ def perform(task: RunTask) -> RunResult:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{Path(frame.filename).name}, line {frame.lineno}"
         return RunResult(task.key, error=f"{type(error).__name__}: {error} ({where})")
+
+
+@cache
+def own_code() -> str:
+    """A digest of zonefleet's source. Results change with the code, even within a version."""
+    names = "zonefleet", "zonefleet_core", "zonefleet_agents", "zonefleet_coordinator"
+    folders = (Path(import_module(name).__path__[0]) for name in names)
+    files = (file for folder in folders for file in sorted(folder.rglob("*.py")))
+    return _digest(b"\0".join([VERSION.encode(), *map(Path.read_bytes, files)]))
 
 
 def _run_live(task: RunTask, folder: Path) -> Summary:
