@@ -234,7 +234,7 @@ def test_a_built_in_study_is_valid(name):
 def test_runs_of_other_code_are_kept_but_done_again(tmp_path, monkeypatch, caplog):
     study = {"scenario": "demo", "seeds": 1, "set": {"jobs.count": 2}}
     study["vary"] = {"fleet.vehicles": [2]}
-    for module in "tasks", "results_file":
+    for module in "results_file", "tasks":
         monkeypatch.setattr(f"zonefleet._experiments.{module}.own_code", lambda: "")
     zonefleet.study(study, out=tmp_path)
     before = (tmp_path / "results.jsonl").read_text()
