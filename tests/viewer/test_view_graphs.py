@@ -16,7 +16,7 @@ from helpers.building import site_of
 from helpers.watched_runs import MARKUP, records_of
 from zonefleet._results.summary import read_summary
 from zonefleet._viewer import replay
-from zonefleet._viewer.ground import open_run
+from zonefleet._viewer.opening import open_run
 from zonefleet._viewer.report.figures import Figures
 from zonefleet._viewer.svg import layout_svg
 
@@ -224,7 +224,7 @@ def test_the_report_counts_the_reserve_and_cuts_no_label_off(tab, floors):
 def test_the_congestion_map_shows_a_jam_in_a_corridor(tmp_path):
     folder = run(tmp_path, CORRIDOR)
     ground, records = open_run(folder)
-    figures = Figures(ground.begin, records, ground.graph)
+    figures = Figures(ground.begin, records, ground.path_of())
     caused_s = figures.jams.caused_s
     held_up_s = sum(record.get("wait_ms", 0) for record in records_of(folder)) / 1000
     assert sum(caused_s.values()) == pytest.approx(held_up_s, rel=0.05)

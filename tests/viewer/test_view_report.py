@@ -7,7 +7,7 @@ from helpers.building import site_of
 from helpers.watched_runs import EAST, RING, record, records_of
 from zonefleet._results.fleet_time import percents
 from zonefleet._results.summary import read_summary
-from zonefleet._viewer.ground import open_run
+from zonefleet._viewer.opening import open_run
 from zonefleet._viewer.report import write_report
 from zonefleet._viewer.report.figures import Figures
 from zonefleet._viewer.series import Series

@@ -3,8 +3,9 @@
 from collections import deque
 from itertools import islice
 
-from zonefleet._viewer.ground import Ground, ground_of
+from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.keyframe import Keyframe, Shown
+from zonefleet._viewer.opening import ground_of
 from zonefleet._viewer.series import Series
 from zonefleet_core.protocol.events import Begin, Event, Events
 from zonefleet_core.protocol.messages import Status

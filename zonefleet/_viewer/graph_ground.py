@@ -1,75 +1,45 @@
-"""A plant's graph as it is drawn. Levels may share coordinates, so they are laid side by side."""
+"""The ground of a graph. Levels may share coordinates, so they are laid side by side."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from msgspec import Struct
-
-from zonefleet_core.protocol.events import Begin, GraphRecord, Shapes
-from zonefleet_core.site.curves import Path, Point
+from zonefleet._viewer.ground import (
+    ABOVE_OR_BELOW,
+    Block,
+    Box,
+    Ground,
+    Label,
+    Level,
+    Limits,
+    Line,
+    Look,
+    Neighbours,
+    Node,
+    Reserve,
+    Rig,
+    Road,
+    Turn,
+    TurnRule,
+    neighbours_of,
+    points_of,
+)
+from zonefleet_core.protocol.events import Begin, GraphRecord, LayoutRecord, Shapes
+from zonefleet_core.site.curves import Path, Point, turns_off
 from zonefleet_core.site.graph.places import paths_among
+from zonefleet_core.site.way import NODE_MM, SPAN_MM
 
-Line = tuple[Point, ...]
-_Turn = tuple[str, str]
+_LOOK = Look("path", (1 / 3, 1.0), (0.6, 0.8), "round", False, 4)
+"""Paths lie close, so they are narrower than a vehicle. A round cap makes a node a disc."""
 _WIDE_RAD = math.radians(80)
 _LEVEL_GAP = 0.15
 """As a share of the widest level."""
 
 
-class Node(Struct):
-    """A node, and what it is for."""
-
-    name: str
-    point: Point
-    sides: list[Point]
-    """Where a label is clear of its paths, best first: from -1 to 1 east, and the same north."""
-    stations: list[str]
-    use: str
-    """`charger`, `parking`, `haven` where there is room to park though nothing says so, or none."""
-
-
-class Road(Struct):
-    """A path's line. One whose two directions take different curves has two, each one-way."""
-
-    path: str
-    line: Line
-    one_way: bool
-    between_levels: bool
-
-
-class Block(Struct):
-    """A node of a block is a line of no length."""
-
-    title: str
-    lines: list[Line]
-
-
-class Level(Struct):
-    """A level, and how far east of its own coordinates it is drawn."""
-
-    name: str
-    shift_m: float
-    top: Point
-
-
-class GraphGround(Struct):
-    """All points are where they are drawn."""
-
-    record: GraphRecord
-    nodes: dict[str, Node]
-    roads: list[Road]
-    blocks: list[Block]
-    levels: list[Level]
-
-    def path_of(self) -> dict[_Turn, str]:
-        """The name of the path that each stretch is part of."""
-        return {turn: path for path, zones in _chains(self.record) for turn in pairwise(zones)}
-
-
-def graph_ground(record: GraphRecord, shapes: Shapes, begin: Begin) -> tuple[GraphGround, Shapes]:
-    """The graph, and the shapes as drawn. A stretch between levels lies on the one it leaves."""
+def graph_ground(layout: LayoutRecord, record: GraphRecord, shapes: Shapes, begin: Begin) -> Ground:
+    """From the two records that open a run. A turn between levels lies on the one it leaves."""
+    frame_m, neighbours = 0.7 * begin.vehicle["length_m"], neighbours_of(layout)
     levels = _levels(record, shapes, begin.vehicle["length_m"])
     shifts_m = {level.name: level.shift_m for level in levels}
 
@@ -90,9 +60,9 @@ def graph_ground(record: GraphRecord, shapes: Shapes, begin: Begin) -> tuple[Gra
         lift = record.levels.get(chain[0]) != record.levels.get(chain[-1])
         line = (zones[chain[0]][0], zones[chain[-1]][0]) if lift else along(chain)
         if back := roads.get((path, line[::-1])):
-            back.one_way = False
+            back.one_way, back.turns = False, (*back.turns, *pairwise(chain))
         else:
-            roads[path, line] = Road(path, line, one_way=True, between_levels=lift)
+            roads[path, line] = Road(path, (), tuple(pairwise(chain)), line, between_levels=lift)
     blocks = [
         Block(
             f"{name}: one {'vehicle' if block.one_vehicle else 'direction'}",
@@ -100,9 +70,36 @@ def graph_ground(record: GraphRecord, shapes: Shapes, begin: Begin) -> tuple[Gra
         )
         for name, block in record.blocks.items()
     ]
-    nodes = _nodes(record, zones, list(roads.values()), begin)
-    graph = GraphGround(record, nodes, list(roads.values()), blocks, levels)
-    return graph, Shapes(zones, [(*turn, line) for turn, line in turns.items()])
+    drawn = Shapes(zones, [(*turn, line) for turn, line in turns.items()])
+    box, nodes = Box.around(points_of(drawn), frame_m), _nodes(record, zones, begin)
+    gates = (Reserve(name, zones[record.gate][0], record.gate_deg) for name in begin.depots)
+    return Ground(
+        begin=begin,
+        box=box,
+        shapes=drawn,
+        neighbours=neighbours,
+        limits=Limits({}, list(_rules(record, turns, neighbours, shifts_m))),
+        # The odometer follows the middle of the body, which points the way that it came.
+        rig=Rig(0.0, 1e-4, SPAN_MM / 1000, NODE_MM / 1000, NODE_MM / 1000),
+        look=_LOOK,
+        planned=True,
+        legend=["paths"],
+        roads=list(roads.values()),
+        labels=[
+            *(Label("level", f"level {v.name}", (v.middle_m, box.north), [(0, 1)]) for v in levels),
+            *_labels(nodes, [line for _, line in roads], blocks, frame_m),
+        ],
+        stations={
+            name: [Box.around(zones[zone], frame_m) for zone in station.zones]
+            for name, station in begin.stations.items()
+        },
+        points={zone: line[0] for zone, line in zones.items()},
+        nodes=nodes,
+        blocks=blocks,
+        levels=levels,
+        names=_names(record) | dict.fromkeys(begin.depots, "the reserve"),
+        reserve=next(gates, None),
+    )
 
 
 def _chains(record: GraphRecord) -> Iterator[tuple[str, tuple[str, ...]]]:
@@ -119,33 +116,52 @@ def _levels(record: GraphRecord, shapes: Shapes, length_m: float) -> list[Level]
     if not xs:
         return []
     gap_m = max(_LEVEL_GAP * max(max(each) - min(each) for each in xs.values()), 4 * length_m)
-    north = max(line[0][1] for line in shapes.zones.values())
     levels, west = [], min(next(iter(xs.values())))
     for name, each in xs.items():
         wide_m = max(each) - min(each)
-        levels.append(Level(name, west - min(each), (west + wide_m / 2, north + length_m)))
+        levels.append(Level(name, west - min(each), west + wide_m / 2))
         west += wide_m + gap_m
     return levels
 
 
-def _nodes(
-    record: GraphRecord, zones: Mapping[str, Line], roads: Sequence[Road], begin: Begin
-) -> dict[str, Node]:
-    """Stations come first, so that they get the room for labels."""
-    leaving: dict[Point, list[float]] = defaultdict(list)
-    for line in (line for road in roads for line in (road.line, road.line[::-1])):
-        leaving[line[0]] += Path(line[:2]).headings()
+def _nodes(record: GraphRecord, zones: Mapping[str, Line], begin: Begin) -> list[Node]:
+    """Those that are for something come first, so that they get the room for labels."""
     stations: dict[str, list[str]] = defaultdict(list)
     for name, station in begin.stations.items():
         for zone in station.zones:
             stations[zone].append(name)
     uses = {zone: "haven" for zone in record.havens if zone not in stations}
     uses |= dict.fromkeys(record.parking, "parking") | dict.fromkeys(record.chargers, "charger")
-    nodes = {}
-    for zone in dict.fromkeys((*stations, *uses, *record.nodes)):
-        point, name = zones[zone][0], record.nodes.get(zone, "")
-        nodes[zone] = Node(name, point, _sides(leaving[point]), stations[zone], uses.get(zone, ""))
-    return nodes
+    return [
+        Node(record.nodes.get(zone, ""), zones[zone][0], stations[zone], uses.get(zone, ""))
+        for zone in dict.fromkeys((*stations, *uses, *record.nodes))
+    ]
+
+
+def _names(record: GraphRecord) -> dict[str, str]:
+    names = {zone: name for zone, name in record.nodes.items() if name != zone}
+    for _, (first, *cuts, last) in record.edges:
+        between = f"a point between {record.nodes[first]} and {record.nodes[last]}"
+        names.update(dict.fromkeys(cuts, between))
+    return names
+
+
+def _labels(
+    nodes: Sequence[Node], roads: Sequence[Line], blocks: Sequence[Block], frame_m: float
+) -> Iterator[Label]:
+    """The most important first. A node's label keeps clear of its paths."""
+    leaving: dict[Point, list[float]] = defaultdict(list)
+    for line in (line for road in roads for line in (road, road[::-1])):
+        leaving[line[0]] += Path(line[:2]).headings()
+    for node in (node for node in nodes if node.stations):
+        sides = _sides(leaving[node.point])
+        yield Label("station", ", ".join(node.stations), node.point, sides, frame_m)
+    for block in blocks:
+        path = Path(block.lines[0])
+        yield Label("block", block.title, path.point(path.length / 2), ABOVE_OR_BELOW, frame_m)
+    for node in (node for node in nodes if node.name and node.name not in node.stations):
+        kind, reach_m = ("stop", frame_m) if node.stations else ("node", 0.0)
+        yield Label(kind, node.name, node.point, _sides(leaving[node.point]), reach_m)
 
 
 def _sides(headings: Sequence[float]) -> list[Point]:
@@ -159,3 +175,37 @@ def _sides(headings: Sequence[float]) -> list[Point]:
         return round(min(max(1.5 * share, -1), 1), 2)
 
     return [(out(math.cos(angle)), out(math.sin(angle))) for angle in angles]
+
+
+def _rules(
+    record: GraphRecord,
+    turns: Mapping[Turn, Line],
+    neighbours: Neighbours,
+    shifts_m: Mapping[str, float],
+) -> Iterator[tuple[str, str, TurnRule]]:
+    speeds_m_s = {(a, b): m_s for a, b, m_s in record.speeds_m_s}
+    oriented = {(a, b): (deg, fixed) for a, b, deg, fixed in record.oriented}
+    headings = {turn: Path(line).headings() or [0.0] for turn, line in turns.items()}
+    for a, b in headings:
+        onward = [c for c in neighbours.get(b, ()) if (b, c) in headings]
+        forwards, backwards = (
+            [c for c in onward if _is_corner((a, b, c), headings, oriented, flip_rad)]
+            for flip_rad in (0.0, math.pi)
+        )
+        climb_m = shifts_m[record.levels[b]] - shifts_m[record.levels[a]] if shifts_m else 0.0
+        m_s = speeds_m_s.get((a, b))
+        yield a, b, TurnRule(m_s, m_s, oriented.get((a, b)), climb_m, (forwards, backwards))
+
+
+def _is_corner(
+    zones: tuple[str, str, str],
+    headings: Mapping[Turn, list[float]],
+    oriented: Mapping[Turn, tuple[float, bool]],
+    flip_rad: float,
+) -> bool:
+    came, goes = pairwise(zones)
+    courses, noses = (headings[came][-1], headings[goes][0]), []
+    for turn, course in zip((came, goes), courses, strict=True):
+        deg, fixed = oriented.get(turn, (math.degrees(flip_rad), False))
+        noses.append(math.radians(deg) + (0.0 if fixed else course))
+    return turns_off(list(courses)) or turns_off(noses)

@@ -1,19 +1,27 @@
-"""A run's site as it is drawn, read from the first two records. The page and the report use it."""
+"""A run's site as it is drawn: shapes, limits and labels, in one form for lanes and graphs.
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+`lanes_ground.py` and `graph_ground.py` make a `Ground` from a run's first two records. The page,
+the report and the drawing of `zonefleet check` then draw every list in it. A site simply has
+nothing in those that do not apply to it.
 
-from msgspec import Struct, structs
+The page also moves vehicles along legs. A leg is a turn followed by a zone, and its line is laid
+evenly over the metres that the vehicle's odometer counts for it. `Rig` says where on that
+odometer the body is.
+"""
 
-from zonefleet._results.recorder import read_events
-from zonefleet._viewer.graph_ground import GraphGround, graph_ground
+from collections.abc import Sequence
+
+from msgspec import Struct, field, structs
+
 from zonefleet_coordinator.records import recorded_layout
 from zonefleet_core.errors import InputError
-from zonefleet_core.protocol.events import Begin, Event, LaneRecord, LayoutRecord, Shapes
+from zonefleet_core.protocol.events import Begin, LayoutRecord, Shapes
 from zonefleet_core.site.curves import Point
 
+Line = tuple[Point, ...]
+Turn = tuple[str, str]
 Neighbours = dict[str, tuple[str, ...]]
-_VEHICLE_FIGURES = ("length_m", "width_m", "speed_m_s", "accel_m_s2", "brake_m_s2")
+ABOVE_OR_BELOW = [(0.0, 1.0), (0.0, -1.0)]
 
 
 class Box(Struct, frozen=True):
@@ -31,73 +39,151 @@ class Box(Struct, frozen=True):
         return cls(min(xs) - margin_m, min(ys) - margin_m, max(xs) + margin_m, max(ys) + margin_m)
 
 
-class Ground(Struct):
-    """The first layout of a run, and what stands on it."""
+class Rig(Struct):
+    """How a body hangs on its odometer, in metres."""
+
+    nose_m: float
+    tail_m: float
+    """These far behind the odometer's reading are two points on the body's axis, and on its way."""
+    span_m: float
+    """A zone is released when the reading is this far into the next."""
+    least_zone_m: float
+    depot_m: float
+
+
+class Look(Struct):
+    """How roads are drawn."""
+
+    road_word: str
+    road_widths: tuple[float, float]
+    """The least and the most, in vehicle widths."""
+    held_widths: tuple[float, float]
+    """Of a held turn and a held zone, in road widths."""
+    line_cap: str
+    draws_turns: bool
+    """Whether turns lie between the roads, and so need drawing."""
+    side_margins: int
+    """Room for labels beside the drawing."""
+
+
+class TurnRule(Struct, omit_defaults=True):
+    """How a leg differs from one that is driven at top speed, nose first, on one level."""
+
+    turn_m_s: float | None = None
+    zone_m_s: float | None = None
+    oriented: tuple[float, bool] | None = None
+    """The body's orientation in degrees, and whether that is fixed or follows the line."""
+    climb_m: float = 0.0
+    """How far east the level that it leads to is drawn."""
+    corners: tuple[list[str], list[str]] | None = None
+    """The next zones that lie round a corner, driving forwards and backwards."""
+
+
+class Limits(Struct):
+    """Only what is slow or special is listed."""
+
+    zones: dict[str, float]
+    turns: list[tuple[str, str, TurnRule]]
+
+
+class Road(Struct):
+    """A lane, by its `zones`, or one line of a path, with its `turns`."""
+
+    name: str
+    zones: tuple[str, ...] = ()
+    turns: tuple[Turn, ...] = ()
+    line: Line | None = None
+    one_way: bool = True
+    between_levels: bool = False
+
+
+class Node(Struct):
+    """A node, and what it is for."""
+
+    name: str
+    point: Point
+    stations: list[str]
+    use: str
+    """`charger`, `parking`, `haven` where there is room to park though nothing says so, or none."""
+
+
+class Block(Struct):
+    """A node of a block is a line of no length."""
+
+    title: str
+    lines: list[Line]
+
+
+class Level(Struct):
+    """A level, and how far east of its own coordinates it is drawn."""
+
+    name: str
+    shift_m: float
+    middle_m: float
+
+
+class Label(Struct):
+    """A name, to be put on one of the `sides` of a point, clear of all within `reach_m`."""
+
+    kind: str
+    text: str
+    point: Point
+    sides: list[Point]
+    """Best first: from -1 to 1 east, and the same north."""
+    reach_m: float = 0.0
+
+
+class Reserve(Struct):
+    """The depot off the plant, and where and how vehicles come out of it."""
+
+    name: str
+    gate: Point
+    deg: float
+
+
+class Ground(Struct, kw_only=True):
+    """All points are where they are drawn, which on an upper level is east of where they are."""
 
     begin: Begin
-    lanes: dict[str, LaneRecord]
+    box: Box
     shapes: Shapes
     neighbours: Neighbours
-    graph: GraphGround | None = None
+    limits: Limits
+    rig: Rig
+    look: Look
+    planned: bool
+    """Whether traffic control plans each vehicle's way."""
+    legend: list[str]
+    roads: list[Road]
+    labels: list[Label]
+    stations: dict[str, list[Box]]
+    points: dict[str, Point]
+    """Where each crossing, station and depot of lanes is, or each zone of a graph."""
+    depots: dict[str, Box] = {}
+    buffers: dict[str, dict[str, float]] = {}
+    """For each, the pose of a container in it."""
+    nodes: list[Node] = []
+    blocks: list[Block] = []
+    levels: list[Level] = []
+    names: dict[str, str] = {}
+    """The user's words for each zone that is called otherwise."""
+    reserve: Reserve | None = None
 
-    @classmethod
-    def of(cls, layout: LayoutRecord, begin: Begin) -> "Ground":
-        """From the two records that open a run."""
-        graph, shapes = None, layout.shapes or Shapes({}, [])
-        if layout.graph:
-            try:
-                graph, shapes = graph_ground(layout.graph, shapes, begin)
-            except LookupError as error:
-                raise InputError(f"the graph lacks a node or a zone: {error}") from None
-        return cls(begin, layout.lanes, shapes, neighbours_of(layout), graph)
+    def path_of(self) -> dict[Turn, str]:
+        """On a graph, the name of the path that each turn is part of."""
+        return {turn: road.name for road in self.roads for turn in road.turns}
 
-    @property
-    def planned(self) -> bool:
-        """Whether traffic control plans each vehicle's way."""
-        return self.begin.control == "planned-order"
 
-    def depot_boxes(self) -> dict[str, Box]:
-        """The square that stands for each depot. It reaches its lanes, if they are near."""
-        if self.graph:
-            return {}  # The reserve is off the plant.
-        length_m, zones, depots = (
-            self.begin.vehicle["length_m"],
-            self.shapes.zones,
-            self.begin.depots,
-        )
-        reach_m = dict.fromkeys(depots, 0.7 * length_m)
-        for lane in self.lanes.values():
-            ends = (lane.start, zones[lane.zones[0]][0]), (lane.end, zones[lane.zones[-1]][-1])
-            for depot, (x, y) in ends:
-                if depot in reach_m:
-                    away_m = max(abs(x - depots[depot][0]), abs(y - depots[depot][1]))
-                    reach_m[depot] = max(reach_m[depot], min(away_m, 2 * length_m))
-        return {depot: Box.around([point], reach_m[depot]) for depot, point in depots.items()}
+class Change(Struct, tag_field="kind", tag="change"):
+    """A later layout, by how it differs from the first. A whole one can take megabytes."""
 
-    def station_boxes(self) -> dict[str, list[Box]]:
-        """One frame around a station's stops if they are close together, or else one each."""
-        length_m, boxes = self.begin.vehicle["length_m"], {}
-        for name, station in self.begin.stations.items():
-            if self.graph:
-                nodes = (self.shapes.zones[zone] for zone in station.zones)
-                boxes[name] = [Box.around(node, 0.7 * length_m) for node in nodes]
-                continue
-            whole = Box.around(station.points)
-            together = max(whole.east - whole.west, whole.north - whole.south) < 8 * length_m
-            groups = [station.points] if together else [(point,) for point in station.points]
-            boxes[name] = [Box.around(group, 0.54 * length_m) for group in groups]
-        return boxes
-
-    def box(self) -> Box:
-        """The whole drawing."""
-        points = [point for shape in self.shapes.zones.values() for point in shape]
-        points += (point for _, _, shape in self.shapes.turns for point in shape)
-        for box in self.depot_boxes().values():
-            points += (box.west, box.south), (box.east, box.north)
-        vehicle = self.begin.vehicle
-        return Box.around(
-            points, 0.7 * vehicle["length_m"] if self.graph else vehicle["width_m"] / 2
-        )
+    t: float
+    reversed: list[str] = []
+    closed: list[str] = []
+    splits: tuple[str, ...] = ()
+    shapes: Shapes = field(default_factory=lambda: Shapes({}, []))
+    limits: Limits = field(default_factory=lambda: Limits({}, []))
+    neighbours: Neighbours = {}
 
 
 def neighbours_of(layout: LayoutRecord) -> Neighbours:
@@ -108,27 +194,7 @@ def neighbours_of(layout: LayoutRecord) -> Neighbours:
         raise InputError(f"the layout at {layout.t:g} s lacks a lane or a zone: {error}") from None
 
 
-def open_run(folder: Path) -> tuple[Ground, Iterator[Event]]:
-    """What the run's first two records describe, and the records that follow."""
-    path = folder / "events.jsonl"
-    if not path.is_file():
-        raise InputError(f"{folder}: there is no events.jsonl; is it the folder of a recorded run?")
-    records = read_events(path)
-    return ground_of(next(records, None), next(records, None), str(path)), records
-
-
-def ground_of(layout: Event | None, begin: Event | None, source: str) -> Ground:
-    """The ground, if these two records describe one that can be drawn."""
-    if not isinstance(layout, LayoutRecord) or not isinstance(begin, Begin):
-        raise InputError(f"{source}: it does not open with a layout record and a begin record")
-    shapes = layout.shapes.zones if layout.shapes else {}
-    for name, lane in layout.lanes.items():
-        if not lane.zones or any(len(shapes.get(zone, ())) < 2 for zone in lane.zones):
-            raise InputError(f"{source}: lane {name!r} has no shape, so it cannot be drawn")
-    for figure in _VEHICLE_FIGURES:
-        if not begin.vehicle.get(figure, 0) > 0:
-            raise InputError(f"{source}: the begin record lacks vehicle.{figure}")
-    try:
-        return Ground.of(layout, begin)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+def points_of(shapes: Shapes) -> list[Point]:
+    """Every point of every zone and turn."""
+    lines = *shapes.zones.values(), *(line for _, _, line in shapes.turns)
+    return [point for line in lines for point in line]

@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from zonefleet._viewer.ground import Ground
-from zonefleet._viewer.picture import Change, change_of
+from zonefleet._viewer.ground import Change, Ground
+from zonefleet._viewer.lanes_ground import change_of
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
 

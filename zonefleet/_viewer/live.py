@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 import msgspec
 
 from zonefleet._viewer.feed import Feed
-from zonefleet._viewer.picture import picture_of
 from zonefleet._viewer.web import Rejected, Reply, json_reply, number
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
@@ -70,7 +69,7 @@ class LiveRun:
             mode = {"site": self._site, "read_only": self._read_only, "presets": presets}
             return json_reply({"live": True, **mode})
         if route == "ground" and (ground := self._feed.ground) is not None:
-            return json_reply(picture_of(ground))
+            return json_reply(ground)
         if route == "news":
             run, after = number(query, "run"), number(query, "after")
             return self._call(self._news(run, after, query.get("vehicle", "")))

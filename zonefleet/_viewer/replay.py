@@ -7,9 +7,8 @@ from pathlib import Path
 
 import msgspec
 
-from zonefleet._viewer.ground import open_run
 from zonefleet._viewer.keyframe import Keyframe, Shown
-from zonefleet._viewer.picture import picture_of
+from zonefleet._viewer.opening import open_run
 from zonefleet._viewer.series import Series
 from zonefleet._viewer.web import Rejected, Reply, json_reply, number
 from zonefleet_core.errors import InputError
@@ -39,7 +38,7 @@ class Replay:
         if route == "mode":
             return json_reply({"live": False})
         if route == "ground":
-            return json_reply(picture_of(self._ground))
+            return json_reply(self._ground)
         if route == "timeline":
             self._begun.wait()
             return self._timeline

@@ -3,11 +3,10 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from statistics import fmean
 
-from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.ground import Ground, Line
+from zonefleet._viewer.opening import ground_of
 from zonefleet._viewer.report import palette
-from zonefleet._viewer.report.graph_sheet import GraphSheet, sheet_of
 from zonefleet._viewer.report.markup import Markup, tag
 from zonefleet._viewer.report.sheet import WIDTH, Sheet
 from zonefleet_coordinator import records
@@ -24,8 +23,8 @@ def layout_svg(site: Site, violations: Sequence[Violation] = ()) -> str:
     layout = records.layout_record(0.0, site.map)
     layout.shapes = records.shapes(site.map, site.geometry)
     layout.graph = site.graph_record()
-    ground = Ground.of(layout, records.begin_record(0.0, site))
-    sheet = sheet_of(ground, any(v.place in ground.begin.depots for v in violations))
+    ground = ground_of(layout, records.begin_record(0.0, site), site.scenario.name)
+    sheet = Sheet(ground, any(v.place in ground.begin.depots for v in violations))
     key, height = _key(violations, sheet.height + 28)
     drawing = tag(
         "svg",
@@ -43,59 +42,41 @@ def layout_svg(site: Site, violations: Sequence[Violation] = ()) -> str:
     return f"{drawing}\n"
 
 
-def _is_of_a_lane(violation: Violation, ground: Ground) -> bool:
+def _lane_of(violation: Violation, ground: Ground) -> list[Line]:
+    """The shapes of the zones of the lane at fault, if it is one."""
     # A lane may share its name with a crossing, a depot or a station.
-    of_a_place = ground.graph is not None or violation.rule in ("A5", "A7", "reach", "radio")
-    return not of_a_place and violation.place in ground.lanes
+    if violation.rule in ("A5", "A7", "reach", "radio"):
+        return []
+    roads = (road for road in ground.roads if road.name == violation.place)
+    return [ground.shapes.zones[zone] for road in roads for zone in road.zones]
 
 
 def _lanes_at_fault(
     sheet: Sheet, ground: Ground, violations: Sequence[Violation]
 ) -> Iterator[Markup]:
     for violation in sorted(violations, key=lambda violation: violation.fatal):
-        if _is_of_a_lane(violation, ground):
-            shapes = (ground.shapes.zones[zone] for zone in ground.lanes[violation.place].zones)
+        if shapes := _lane_of(violation, ground):
             yield sheet.lines(shapes, _colour(violation), max(sheet.lane_width, 2), str(violation))
 
 
 def _marks(sheet: Sheet, ground: Ground, violations: Sequence[Violation]) -> Iterator[Markup]:
-    places = _places(ground)
     taken: dict[Point, int] = defaultdict(int)
     for number, violation in enumerate(violations, 1):
-        if _is_of_a_lane(violation, ground):
-            zones = ground.lanes[violation.place].zones
-            path = Path(ground.shapes.zones[zones[len(zones) // 2]])
+        if shapes := _lane_of(violation, ground):
+            path = Path(shapes[len(shapes) // 2])
             point = violation.near or path.point(path.length / 2)
         elif violation.rule == "radio" and violation.near:
             point = violation.near
-        elif violation.place in places:
-            point = places[violation.place]
+        elif violation.place in ground.points:
+            point = ground.points[violation.place]
         else:
-            if isinstance(sheet, GraphSheet) and violation.place in ground.begin.depots:
-                x, y = sheet.reserve_at()
+            if ground.reserve and violation.place == ground.reserve.name:
+                x, y = sheet.reserve_at(ground.reserve)
                 yield _badge(number, violation, x + (84 if x < WIDTH / 2 else -84), y)
             continue
         x, y = sheet.at(point)
         yield _badge(number, violation, x + 20 * taken[point], y)
         taken[point] += 1
-
-
-def _places(ground: Ground) -> dict[str, Point]:
-    """Where to mark each crossing, station and depot, or each node of a graph."""
-    if ground.graph:
-        return {zone: line[0] for zone, line in ground.shapes.zones.items()}
-    ends: dict[str, list[Point]] = defaultdict(list)
-    for lane in ground.lanes.values():
-        ends[lane.end].append(ground.shapes.zones[lane.zones[-1]][-1])
-        if lane.start is not None:
-            ends[lane.start].append(ground.shapes.zones[lane.zones[0]][0])
-    crossings = {
-        name: (fmean(x for x, _ in points), fmean(y for _, y in points))
-        for name, points in ends.items()
-    }
-    stations = {name: station.points[0] for name, station in ground.begin.stations.items()}
-    depots = {name: (box.east, box.north) for name, box in ground.depot_boxes().items()}
-    return stations | crossings | depots
 
 
 def _key(violations: Sequence[Violation], y: int) -> tuple[list[Markup], int]:

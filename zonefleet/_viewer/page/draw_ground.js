@@ -89,6 +89,7 @@ function drawSign(pen, { point: [x, y], use }) {
 /** The labels come with the most important first, so those get the room. */
 function drawLabels(pen, labels) {
   for (const label of labels) {
+    if (label.kind === "machine") continue; // Its label shows its state, so it is drawn above.
     const { style, least, always } = LABELS[label.kind];
     const shows = pen.vehicleLength >= least || (labels.length <= FEW_LABELS && !always);
     if (shows && pen.camera.seesPoint(...label.point)) pen.labelBeside(label, label.text, style);

@@ -29,22 +29,17 @@ export function drawStations(pen, scene) {
 
 /** Returns the box on the screen of each machine's label, for clicks. */
 export function labelMachines(pen, scene) {
-  const { ground } = scene;
-  const middle = (ground.box.south + ground.box.north) / 2;
   const labels = [];
-  for (const machine of ground.machines) {
-    const [{ name }, [box]] = [machine, machine.boxes];
-    if (!pen.camera.sees(box)) continue;
-    const state = stateOf(scene, machine);
-    const down = box.north < middle ? 1 : -1;
-    const x = (box.west + box.east) / 2;
-    const [left, edge] = pen.camera.toScreen(x, down > 0 ? box.south : box.north);
+  for (const spot of scene.ground.labels) {
+    if (spot.kind !== "machine" || !pen.camera.seesPoint(...spot.point)) continue;
+    const name = spot.text;
+    const state = stateOf(scene, { name });
     const mark = state === "down" ? "× " : "";
     const text = pen.vehicleLength >= LEAST_SPELLED_PIXELS ? `${name} ${state}` : mark + name;
-    const row = (pixels) => pen.label(text, left, edge + pixels * down, STYLES[state]);
-    const label = row(11) ?? row(29);
+    const label = pen.labelBeside(spot, text, STYLES[state]);
     if (!label) continue;
     labels.push({ name, ...label });
+    const [down, left] = [-spot.sides[0][1], (label.left + label.right) / 2];
     const beyond = down > 0 ? label.bottom : label.top;
     scene.loads("machine", name).forEach((_, index) => {
       pen.context.fillStyle = palette.blue;

@@ -1,5 +1,5 @@
 // The site: what never changes (Ground), and the guide-path in force (Layout).
-// The server sends every shape and limit, in one form for all kinds of site: see picture.py.
+// The server sends every shape and limit, in one form for all kinds of site: see ground.py.
 
 import { Path } from "./path.js";
 
@@ -25,19 +25,19 @@ export class Ground extends Tracks {
   #names;
   #places = new Map();
 
-  constructor(picture) {
-    super(picture);
-    const { begin, box, rig, look, planned, nodes, levels, labels, reserve, legend } = picture;
+  constructor(sent) {
+    super(sent);
+    const { begin, box, rig, look, planned, nodes, levels, labels, reserve, legend } = sent;
     Object.assign(this, { begin, box, rig, look, planned, nodes, levels, labels, reserve, legend });
     this.vehicle = begin.vehicle;
-    this.#names = mapOf(picture.names);
-    this.roads = picture.roads.map((road) => this.#road(road));
-    this.blocks = picture.blocks.flatMap(({ lines }) => lines.map(pathOf));
-    this.depots = mapOf(picture.depots, (box, name) => ({ name, box, point: begin.depots[name] }));
-    const frames = mapOf(picture.stations);
+    this.#names = mapOf(sent.names);
+    this.roads = sent.roads.map((road) => this.#road(road));
+    this.blocks = sent.blocks.flatMap(({ lines }) => lines.map(pathOf));
+    this.depots = mapOf(sent.depots, (box, name) => ({ name, box, point: begin.depots[name] }));
+    const frames = mapOf(sent.stations);
     this.stations = mapOf(begin.stations, (it, name) => ({ ...it, name, boxes: frames.get(name) }));
     this.machines = [...this.stations.values()].filter(({ kind }) => kind !== "station");
-    this.buffers = mapOf(picture.buffers);
+    this.buffers = mapOf(sent.buffers);
     this.asDrawn = new Layout(this);
   }
 

@@ -117,7 +117,8 @@ export class Pen {
     const spots = sides.map(([east, north]) => [left + east * (gap + half), top - north * (gap + 8)]);
     // One that had to be pushed in from the side would cover its point.
     const covers = ([x, y]) => Math.abs(y - top) < gap && (x < half || x > camera.width - half);
-    return spots.sort((a, b) => covers(a) - covers(b)).some((at) => this.label(text, ...at, style));
+    spots.sort((a, b) => covers(a) - covers(b));
+    return spots.reduce((placed, at) => placed ?? this.label(text, ...at, style), null);
   }
 
   /** How wide a label is. */

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
 from zonefleet._results.fleet_time import FleetTime
-from zonefleet._viewer.graph_ground import GraphGround
+from zonefleet._viewer.ground import Turn
 from zonefleet._viewer.series import Series
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Begin, Event, Goa, Lea, Ordered, Set, Wait
@@ -67,7 +67,7 @@ class Jams:
     ends. Here a wait is put down to the path of the vehicle at the head of the queue.
     """
 
-    def __init__(self, path_of: Mapping[tuple[str, str], str], t: float) -> None:
+    def __init__(self, path_of: Mapping[Turn, str], t: float) -> None:
         self.caused_s: dict[str, float] = defaultdict(float)
         self._path_of, self._looked_at = path_of, t
         self._on: dict[str, str] = {}
@@ -95,9 +95,9 @@ class Figures:
     """Where the vehicles' time went, where they waited, and how long round trips took."""
 
     def __init__(
-        self, begin: Begin, records: Iterable[Event], graph: GraphGround | None = None
+        self, begin: Begin, records: Iterable[Event], path_of: Mapping[Turn, str] | None = None
     ) -> None:
-        self.jams = Jams(graph.path_of(), begin.t) if graph else None
+        self.jams = Jams(path_of, begin.t) if path_of else None
         self.series = Series(begin)
         self.end_s = begin.t
         self.round_trips_ms: dict[int, int] = defaultdict(int)

@@ -3,12 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from zonefleet._viewer.graph_ground import Line
-from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.ground import Ground, Line
 from zonefleet._viewer.report import palette
-from zonefleet._viewer.report.graph_sheet import rounded, sheet_of
 from zonefleet._viewer.report.markup import Markup, label, tag, text_width
-from zonefleet._viewer.report.sheet import WIDTH, Sheet
+from zonefleet._viewer.report.sheet import WIDTH, Sheet, rounded
 
 _MOST_HINTS = 300
 _KEY_HEIGHT = 26
@@ -23,7 +21,7 @@ def heat_map(
     reserve: bool = False,
 ) -> Markup:
     """Each zone in the colour of its band. Each band reaches twice as far as the one before."""
-    sheet, graph, paths = sheet_of(ground, reserve), ground.graph, path_values or {}
+    sheet, paths = Sheet(ground, reserve), path_values or {}
     shapes = {zone: [shape] for zone, shape in ground.shapes.zones.items()}
     most = max((*(values[z] for z in values if z in shapes), *paths.values()), default=0.0)
     tops = [most / 2**halvings for halvings in reversed(range(len(palette.HEAT)))]
@@ -43,12 +41,12 @@ def heat_map(
             hint = f"{kind}{name}: {figures[name]:,.1f} {unit}"
             yield sheet.lines(lines[name], heats[name], width, hint)
 
-    if graph is None:
+    if not ground.nodes:
         heat = list(paint(shapes, values, max(sheet.lane_width * 1.2, 2.0), ""))
     else:
         roads: dict[str, list[Line]] = defaultdict(list)
-        for road in graph.roads:
-            roads[road.path].append(road.line)
+        for road in ground.roads:
+            roads[road.name] += sheet.lines_of(road)
         disc = max(1.4 * sheet.lane_width, 9.0)
         rims = (shapes[zone][0] for zone in values if zone in shapes and values[zone] > 0)
         along = paint(roads, paths, max(0.7 * sheet.lane_width, 3.0), "path ")
@@ -79,8 +77,7 @@ def _radio_marks(sheet: Sheet, ground: Ground) -> Iterator[Markup]:
     """Dashed lines and triangles. The radio knows no levels, so they are drawn on each."""
     if (radio := ground.begin.radio) is None:
         return
-    levels = ground.graph.levels if ground.graph else []
-    for shift_m in [level.shift_m for level in levels] or [0.0]:
+    for shift_m in [level.shift_m for level in ground.levels] or [0.0]:
         for name, lines in radio.dead_spots.items():
             shifted = ([(x + shift_m, y) for x, y in line] for line in lines)
             outline = sheet.lines(shifted, palette.INK, 1.5, f"dead spot {name}")

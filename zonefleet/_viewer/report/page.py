@@ -8,7 +8,8 @@ from zonefleet._inputs.safe_writes import whole_file
 from zonefleet._results.audit import audit
 from zonefleet._results.fleet_time import percents
 from zonefleet._results.summary import Summary, read_summary
-from zonefleet._viewer.ground import Ground, open_run
+from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.opening import open_run
 from zonefleet._viewer.report import charts, palette
 from zonefleet._viewer.report.figures import Figures, RadioFigures
 from zonefleet._viewer.report.maps import heat_map
@@ -36,7 +37,7 @@ _HEAD = Markup(
 def write_report(folder: Path) -> Path:
     """Write report.html from events.jsonl. With no summary.json, the figures are counted anew."""
     ground, records = open_run(folder)
-    figures = Figures(ground.begin, records, ground.graph)
+    figures = Figures(ground.begin, records, ground.path_of())
     summary = read_summary(folder) if (folder / "summary.json").exists() else audit(folder)
     style = Markup(files(__package__).joinpath("page.css").read_text("utf-8"))
     page = tag(
