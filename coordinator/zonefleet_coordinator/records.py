@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from msgspec import structs
-
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.protocol import events
 from zonefleet_core.scenario.faults.network_words import network_name
@@ -38,7 +36,7 @@ def begin_record(t: float, site: Site) -> events.Begin:
         )
         for name, station in site.stations.items()
     }
-    vehicle = structs.asdict(scenario.vehicle)
+    vehicle = scenario.vehicle.figures
     return events.Begin(
         t,
         scenario.name,

@@ -41,6 +41,34 @@ class VehicleSpec(Spec, frozen=True):
     accel_m_s2: Rate = 0.5
     brake_m_s2: Rate = 2.5
     handling_s: Seconds = 20.0
+    spin_deg_s: Annotated[float, Meta(ge=0.1, le=10_000)] | None = None
+    """How fast it turns on the spot. With it, a vehicle stops at a corner and turns."""
+    lateral_m_s2: Rate = 0.3
+    """The sideways acceleration that limits its speed on a curve."""
+    reverse_speed_m_s: Rate | None = None
+    loaded_speed_m_s: Rate | None = None
+
+    @property
+    def is_slow_in_reverse(self) -> bool:
+        """Whether it matters, for its speed, which end leads."""
+        return (self.reverse_speed_m_s or self.speed_m_s) < self.speed_m_s
+
+    @property
+    def graph_keys(self) -> dict[str, float]:
+        """The keys that only a graph obeys, where they differ from their defaults."""
+        keys, plain = (
+            ("spin_deg_s", "lateral_m_s2", "reverse_speed_m_s", "loaded_speed_m_s"),
+            VehicleSpec(),
+        )
+        return {key: value for key in keys if (value := getattr(self, key)) != getattr(plain, key)}
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Its keys, as the records of a run give them."""
+        keys = self.__struct_fields__
+        return {
+            key: getattr(self, key) for key in keys[: keys.index("spin_deg_s")]
+        } | self.graph_keys
 
     @property
     def span_m(self) -> float:

@@ -24,7 +24,14 @@ class Routes(ABC):
 
     @abstractmethod
     def travel_s(self, zone: str, stop: Stop) -> float:
-        """From the end of `zone` to `stop`; infinite if no way leads there."""
+        """From the end of `zone` to `stop`; infinite if no way leads there.
+
+        It leaves out what starting from rest and stopping add.
+        """
+
+    def of(self, type_name: str, loaded: bool) -> "Routes":
+        """The times for vehicles of one type, with a load or without."""
+        return self
 
     def leads_to(self, zone: str, stop: Stop) -> bool:
         """Whether a vehicle in `zone` can get to `stop`."""

@@ -36,6 +36,8 @@ class LaneSite(Site):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        for key in scenario.vehicle.graph_keys:
+            raise InputError(f"vehicle.{key}: it is for a [graph], and this site has lanes")
         self.spec = spec = layout_spec(scenario)
         self.map, self.geometry = draw(spec, scenario.vehicle, scenario.traffic.zone_m)
         self.span_mm, self.control = mm(scenario.vehicle.span_m), scenario.traffic.control
