@@ -114,10 +114,15 @@ class Sheet:
 
     def _key(self) -> Iterator[Markup]:
         x, y, uses = 240.0, self.height - 17.0, {node.use for node in self._ground.nodes}
-        for use in (use for use in _USES if use in uses):
-            yield _sign(use, x, y)
-            yield label(_USES[use], x + 11, y + 4, "start")
-            x += text_width(_USES[use]) + 24
+        outline = {"fill": "none", "stroke": palette.MUTED}
+        signs = {"station": tag("rect", x=-6, y=-6, width=12, height=12, rx=3, **outline)}
+        signs |= {text: _sign(use, 0, 0) for use, text in _USES.items() if use in uses}
+        if any(road.one_way for road in self._ground.roads):
+            signs["one-way"] = tag("path", d="M-2,-4l4,4l-4,4", **outline)
+        for text, sign in signs.items():
+            yield tag("g", sign, transform=f"translate({x:.0f},{y:.0f})")
+            yield label(text, x + 11, y + 4, "start")
+            x += text_width(text) + 24
 
     def _frame(self, name: str, box: Box, fill: str) -> Markup:
         (left, top), (right, bottom) = (
