@@ -41,14 +41,19 @@ class Authorities:
         queues = None
         if self._tells_queues and row.legs:
             queues = self._scheme.queues_after(row.legs[-1].zone)
+        legs, marks = row.legs, None
+        if len(legs) > row.most_legs:
+            legs = legs[: row.most_legs]  # It has restarted as a smaller client.
+        if row.marks:
+            marks = tuple(row.marks.get(row.at + index, ()) for index in range(len(legs)))
         member.seq_out += 1
         # By position: this runs for every zone that any vehicle passes.
         authority = Authority(
-            VERSION, run.run, run.epoch, member.seq_out, row.boot, row.placed, row.at, row.legs,
+            VERSION, run.run, run.epoch, member.seq_out, row.boot, row.placed, row.at, legs,
             order, member.seq_in, pong, member in self.unconfirmed,
             self._scheme.layout_number, None if member.placement_taken else self._placement(member),
             member.waited_ms, token.fence if token and token.holder == member.name else 0,
-            row.halt, row.wreck is not None, refused, then, queues,
+            row.halt, row.wreck is not None, refused, then, queues, False, marks,
         )  # fmt: skip
         self._send((member.topic, authority))
 
@@ -103,4 +108,5 @@ class Authorities:
             against=self._scheme.fleet.faces_against(member),
             ahead=scenario.traffic.ahead and self._scheme.grants_ahead,
             charge_permille=member.row.charge_permille,
+            most_legs=member.row.most_legs,
         )

@@ -9,7 +9,7 @@ from msgspec import structs
 from zonefleet_coordinator.journal import Journal, VehicleRow
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Arr, Charge, Condition, Goa, Lea, Metered, Set
-from zonefleet_core.protocol.messages import Leg, Meter, Order, Report, Wreck
+from zonefleet_core.protocol.messages import PLAIN_LEGS, Leg, Mark, Meter, Order, Report, Wreck
 from zonefleet_core.site.geometry import Geometry
 from zonefleet_core.site.traffic import Traffic
 
@@ -53,6 +53,11 @@ class Member:
         return tuple(leg.zone for leg in self.row.legs)
 
     @property
+    def spare_marks(self) -> int:
+        """How many more marks its client can take."""
+        return self.row.most_marks - sum(map(len, self.row.marks.values()))
+
+    @property
     def in_service(self) -> bool:
         """Whether it can take orders."""
         return self.row.wreck is None and not self.row.trapped
@@ -85,15 +90,34 @@ class Fleet:
         self._changed[member.key] = member.row
         self.news[member] = None
 
-    def grant(self, t: float, member: Member, leg: Leg, wait_ms: int, token_ms: int) -> None:
-        """Add a leg to those that a vehicle holds: LEA if it is the second, and otherwise GOA."""
+    def most_held(self, member: Member) -> int:
+        """How many legs a vehicle may hold."""
+        most = self.traffic.most_held
+        return member.row.most_legs if most == PLAIN_LEGS else most
+
+    def grant(
+        self,
+        t: float,
+        member: Member,
+        leg: Leg,
+        wait_ms: int,
+        token_ms: int,
+        marks: tuple[Mark, ...] = (),
+        recorded: tuple[Mark, ...] = (),
+    ) -> None:
+        """Add a leg to those that a vehicle holds: LEA if it is the second, and otherwise GOA.
+
+        The vehicle is sent `marks`, which must fit its `spare_marks`. The event gets `recorded`.
+        """
         row, name = member.row, member.name
+        if marks:
+            row.marks[row.at + len(row.legs)] = marks
         self.traffic.claim(name, leg.zone)
         row.legs = legs = (*row.legs, leg)
         row.next, member.waited_ms = None, wait_ms
         kind = Lea if len(legs) == 2 else Goa
         holds = self.traffic.holds[name]
-        self.events.append(kind(t, name, holds, None, wait_ms, token_ms, member.rtt_ms))
+        self.events.append(kind(t, name, holds, None, wait_ms, token_ms, member.rtt_ms, recorded))
         self._changed[member.key] = row
         self.news[member] = None
 
@@ -101,6 +125,8 @@ class Fleet:
         """Release a vehicle's rearmost zone (ARR)."""
         row, name, traffic = member.row, member.name, self.traffic
         traffic.arrive(name, next_zone)
+        if row.marks:
+            row.marks.pop(row.at, None)
         row.at, row.rebooted = row.at + 1, False
         row.legs, row.next = row.legs[1:], traffic.next[name]
         self._changed[member.key] = row
@@ -111,7 +137,12 @@ class Fleet:
 
     def set(self, t: float, member: Member, legs: tuple[Leg, ...], next_zone: str | None) -> None:
         """Change a state outright, and leave the vehicle's numbering of its zones as it is."""
-        member.row.legs, member.row.next = legs, next_zone
+        row = member.row
+        if row.marks:
+            pairs = enumerate(zip(row.legs, legs, strict=False), row.at)
+            kept = [n for n, (old, new) in pairs if old == new and n in row.marks]
+            row.marks = {number: row.marks[number] for number in kept}
+        row.legs, row.next = legs, next_zone
         self.traffic.place(member.name, member.holds, next_zone)
         self._changed[member.key] = member.row
         self.events.append(self.record(t, member))
@@ -122,6 +153,7 @@ class Fleet:
         """Make a vehicle start afresh. Until it has, nothing that it reports is acted on."""
         if not legs:
             self.close(member, ())
+        member.row.marks.pop(member.row.at, None)  # The way into its first zone lies behind.
         member.row.placed += 1
         member.row.front_mm = front_mm
         member.placement_taken = member.settled = False

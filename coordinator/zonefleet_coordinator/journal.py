@@ -11,7 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from zonefleet_core.protocol.events import Event, LayoutRecord
-from zonefleet_core.protocol.messages import Leg, Meter, Order, Wreck
+from zonefleet_core.protocol.messages import PLAIN_LEGS, Leg, Mark, Meter, Order, Wreck
 from zonefleet_core.site.routes import Stop
 
 FORMAT = 1
@@ -69,6 +69,11 @@ class VehicleRow(_Row, tag="vehicle"):
     charging: bool = False
     condition: tuple[bool, bool, int | str] = (False, False, 0)
     """What it has last said as `blocked`, `manual` and `error`."""
+    most_legs: int = PLAIN_LEGS
+    most_marks: int = 0
+    """What its client has offered to take, as far as the scheme makes use of that."""
+    marks: dict[int, tuple[Mark, ...]] = {}
+    """Those that it has been told, by the number of their leg."""
 
 
 class StrangerRow(_Row, tag="stranger"):

@@ -8,13 +8,14 @@ A breach is recorded. After an overrun no other vehicle is granted the ground ah
 and a zone that was released too early stays held.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Literal
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import VehicleRow
 from zonefleet_core.protocol.events import Breach, Event
-from zonefleet_core.protocol.messages import REST_MM, Leg, Report
+from zonefleet_core.protocol.messages import REST_MM, Leg, Mark, Report
 from zonefleet_core.site.geometry import mm, whole
 from zonefleet_core.site.site import Site
 
@@ -36,7 +37,10 @@ class PhysicalRules:
         """The zone's number and the excess, in the last record of each vehicle and rule."""
 
     def is_plain(self, legs: Sequence[Leg], report: Report) -> bool:
-        """Whether a report needs no tolerance. `legs` start at its `at`. This is the hot path."""
+        """Whether a report needs no tolerance. `legs` start at its `at`. This is the hot path.
+
+        It needs no marks, since a leg's own limits are never higher than they.
+        """
         front_mm = report.front_mm
         if front_mm < self._span_mm:
             return False
@@ -66,14 +70,10 @@ class PhysicalRules:
             if front_mm:
                 self._overrun(t, member, report, front_mm)
             return row.at
-        stretches = list(_stretches(legs))
-        end_mm = stretches[-1][1]
+        end_mm = sum(leg.turn_mm + leg.zone_mm for leg in legs) - legs[0].turn_mm
         place_mm = min(front_mm, end_mm)
-        limit_mm_s, number = max(
-            (limit_mm_s, report.at + index)
-            for start_mm, stop_mm, limit_mm_s, index in stretches
-            if not front_mm or start_mm - slack_mm <= place_mm <= stop_mm + slack_mm
-        )
+        near = (place_mm - slack_mm, place_mm + slack_mm) if front_mm else (0, end_mm)
+        limit_mm_s, number = max(_limits(legs, report.at, row.marks, *near))
         if report.speed_mm_s > limit_mm_s + self._tolerance_mm_s:
             self._record(t, member, "speed", report.speed_mm_s - limit_mm_s, number)
         releases = report.at > row.at
@@ -116,12 +116,19 @@ class PhysicalRules:
             self._events.append(Breach(t, member.name, rule, excess, zone))
 
 
-def _stretches(legs: Sequence[Leg]) -> Iterator[tuple[int, int, int, int]]:
-    """Where each turn and zone starts and ends, its speed limit, and the index of its leg."""
-    end_mm = 0
-    for index, leg in enumerate(legs):
-        if index and leg.turn_mm:
-            yield end_mm, end_mm + leg.turn_mm, leg.turn_mm_s, index
-            end_mm += leg.turn_mm
-        yield end_mm, end_mm + leg.zone_mm, leg.zone_mm_s, index
-        end_mm += leg.zone_mm
+def _limits(
+    legs: Sequence[Leg], at: int, marks: Mapping[int, Sequence[Mark]], from_mm: int, to_mm: int
+) -> Iterator[tuple[int, int]]:
+    """Each speed limit that holds somewhere between two places, with the number of its leg."""
+    start_mm = -legs[0].turn_mm
+    for number, leg in enumerate(legs, at):
+        if start_mm > to_mm:
+            return
+        plain = [(0, leg.turn_mm_s)] * bool(leg.turn_mm) + [(leg.turn_mm, leg.zone_mm_s)]
+        changes = [(mark.at_mm, mark.mm_s) for mark in marks.get(number, ())] or plain
+        length_mm = leg.turn_mm + leg.zone_mm
+        for (begin_mm, limit_mm_s), (end_mm, _) in pairwise((*changes, (length_mm, 0))):
+            ahead = start_mm + end_mm > 0  # The turn into the first zone lies behind.
+            if ahead and start_mm + begin_mm <= to_mm and start_mm + end_mm >= from_mm:
+                yield limit_mm_s, number
+        start_mm += length_mm

@@ -74,7 +74,7 @@ class Reports:
         elif report.upto > last:
             return "zone never granted"
         elif self._wants_zone(t, member, report, last) and refused != "not a neighbour":
-            if len(row.legs) >= self._traffic.most_held:
+            if len(row.legs) >= self._fleet.most_held(member):
                 # If step 2 has kept a zone for it, the vehicle could not know.
                 return "holds too many zones" if at == report.at else refused
             self._scheme.claim(t, member, wanted or self._guide.next_zone(member), report.token)
@@ -163,6 +163,8 @@ class Reports:
         row, name = member.row, member.name
         lanes, watched = self._traffic.layout.lane_of, self._dispatch.source.watched
         frees_work = False
+        if len(row.legs) > row.most_legs:
+            self._fleet.news[member] = None  # There is room now for a leg that it was not sent.
         while row.at < at:
             frees_work = frees_work or row.legs[0].zone in watched
             next_zone = None

@@ -17,7 +17,7 @@ from zonefleet_coordinator.traffic.scheme import Scheme, Start, StartRefusal
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Restart
-from zonefleet_core.protocol.messages import Meter, Report, Wreck
+from zonefleet_core.protocol.messages import MOST_LEGS, MOST_MARKS, PLAIN_LEGS, Meter, Report, Wreck
 from zonefleet_core.scenario.fields import MOST_VEHICLES
 
 _OLD_BOOTS = 8
@@ -58,7 +58,7 @@ class Sessions:
 
     def join(self, t: float, name: str, report: Report) -> Member:
         """Put a new vehicle into a depot."""
-        member = self.admit(t, VehicleRow(name, report.boot, body=report.body))
+        member = self._admit_new(t, name, report)
         self._scheme.join(t, member)
         self._fleet.read_charge(t, member, report)
         self._dispatch.join(t, name)
@@ -88,7 +88,9 @@ class Sessions:
         self._fleet.read_meter(t, member)
         member.old_boots = (row.boot, *member.old_boots)[:_OLD_BOOTS]
         row.boot, row.rebooted, member.seq_in = report.boot, True, 0
-        row.body = report.body  # A new boot may be another client.
+        self._read_client(row, report)  # A new boot may be another client.
+        if member.spare_marks < 0:
+            row.marks = {}  # A leg's own limits are safe without them.
         row.metered = member.meter = Meter()
         self._scheme.drop_claim(t, member.name)
         front_mm = 0
@@ -108,6 +110,7 @@ class Sessions:
         if member is not None and report.boot in (member.row.boot, *member.old_boots):
             return None
         if member is not None and zone in member.holds:
+            self._catch_up(t, member, zone)
             _locate(member.row, zone, report.front_mm)
             return None
         why = scheme.start_refusal(t, name, start)
@@ -118,7 +121,7 @@ class Sessions:
         if why is not None:
             return why
         if member is None:
-            member = self.admit(t, VehicleRow(name, report.boot, body=report.body))
+            member = self._admit_new(t, name, report)
             scheme.start_in(t, member, start)
             scheme.fleet.read_charge(t, member, report)
             self._dispatch.join(t, name, report.loaded)
@@ -132,7 +135,7 @@ class Sessions:
 
         def admit(name: str) -> Member:
             report = offers[name]
-            return self.admit(t, VehicleRow(name, report.boot, body=report.body))
+            return self._admit_new(t, name, report)
 
         starts = {name: _start(report) for name, report in offers.items()}
         if refused := self._scheme.take_over(t, starts, admit):
@@ -172,6 +175,26 @@ class Sessions:
                 if since + self._settling_s(member) < overdue:
                     self._wrecks.wreck(t, member, silent=True)
 
+    def _catch_up(self, t: float, member: Member, zone: str) -> None:
+        """Release the zones behind a vehicle that has restarted in `zone`, as far as a client
+        that takes only three legs needs that to be told where it stands."""
+        if (behind := member.holds.index(zone) + 1 - PLAIN_LEGS) > 0:
+            for _ in range(behind):
+                self._fleet.arrive(t, member, None, 0)
+            self._scheme.released(t, member.name)
+
+    def _admit_new(self, t: float, name: str, report: Report) -> Member:
+        row = VehicleRow(name, report.boot)
+        self._read_client(row, report)
+        return self.admit(t, row)
+
+    def _read_client(self, row: VehicleRow, report: Report) -> None:
+        """Take what a client says of itself until it is placed."""
+        row.body = report.body
+        if self._scheme.uses_offers:
+            row.most_legs = min(max(report.most_legs, PLAIN_LEGS), MOST_LEGS)
+            row.most_marks = min(report.most_marks, MOST_MARKS)
+
     def _evict(self, t: float, member: Member) -> None:
         """It was moved by hand. Its old zones are freed as a wreck's are, on its own word."""
         # While the boot that holds them is heard, this report may be a straggler.
@@ -193,6 +216,7 @@ class Sessions:
             leg.zone_mm / leg.zone_mm_s + leg.turn_mm / (leg.turn_mm_s or 1)
             for leg in member.row.legs
         )
+        driving_s += sum(m.spin_ms for marks in member.row.marks.values() for m in marks) / 1000
         return self._longest_dwell_s + 2 * (driving_s + vehicle.speed_m_s / vehicle.accel_m_s2)
 
 

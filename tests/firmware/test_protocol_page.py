@@ -46,7 +46,9 @@ def test_the_examples_are_exact_for_c(harness):
             assert json.loads(harness.ask("decode", payload.hex())) == flat(message)
 
 
-@pytest.mark.parametrize("name", ["Report", "Meter", "Authority", "Leg", "Order", "Placement"])
+@pytest.mark.parametrize(
+    "name", ["Report", "Meter", "Authority", "Leg", "Mark", "Order", "Placement"]
+)
 def test_a_table_has_every_field_in_order_with_its_default(name):
     def default(field):
         text = "required" if field.required else json.dumps(field.default)

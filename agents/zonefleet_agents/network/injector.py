@@ -66,7 +66,8 @@ class NetworkInjector(Agent):
         if t >= self._review_t:
             self._review(t)
         if type(message) is bytes:
-            message = message[: wire.MOST_BYTES + 1]  # Still oversized, but no longer a burden.
+            most = wire.MOST_BYTES if channel.direction == "up" else wire.MOST_AUTHORITY_BYTES
+            message = message[: most + 1]  # Still oversized, but no longer a burden.
         handover_s = 0.0
         if self._reception is not None and channel.vehicle:
             if channel.direction == "up":

@@ -84,6 +84,8 @@ class Scheme(ABC):
     """Whether it chooses every next zone itself, whatever a vehicle asks for."""
     grants_ahead = False
     """Whether it can grant a zone beyond the stop while a vehicle dwells. See `expect_order`."""
+    uses_offers = False
+    """Whether it grants more than three legs, and marks, to a client that offers to take them."""
     token: CrossingToken | None = None
     wake_at = NEVER
     """When it wants `wake` to be called. It may be set in any call."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from zonefleet_core.protocol.messages import Action, Cause, Message
+from zonefleet_core.protocol.messages import Action, Cause, Mark, Message
 from zonefleet_core.protocol.parts import Part
 
 Point = tuple[float, float]
@@ -132,6 +132,8 @@ class _Claim(_State):
     token_ms: int = 0
     """The part of that which was spent waiting for the crossing token."""
     rtt_ms: int = 0
+    marks: tuple[Mark, ...] = ()
+    """On a graph: the limits and the spins that the vehicle was told for the new leg."""
 
 
 class Lea(_Claim, tag="LEA"):
@@ -139,7 +141,7 @@ class Lea(_Claim, tag="LEA"):
 
 
 class Goa(_Claim, tag="GOA"):
-    """A vehicle that was MOVING claims a third zone."""
+    """A vehicle that holds two zones or more claims another."""
 
 
 class Arr(_State, tag="ARR"):

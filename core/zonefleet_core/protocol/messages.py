@@ -10,6 +10,11 @@ VERSION = 1
 ZONE_BYTES = 31
 REST_MM = 100
 """How far short of a place a vehicle may rest."""
+PLAIN_LEGS = 3
+"""How many legs any client takes. One may offer to take more, and to take marks."""
+MOST_LEGS = 128
+"""32 m of road where nodes are 0.25 m apart."""
+MOST_MARKS = 256
 
 U32 = Annotated[int, Meta(ge=0, le=2**32 - 1)]
 Zone = Annotated[str, Meta(min_length=1, max_length=ZONE_BYTES)]
@@ -40,6 +45,19 @@ class Leg(Struct, frozen=True, array_like=True, gc=False):
     at_crossing: bool
 
 
+class Mark(Struct, frozen=True, array_like=True, gc=False):
+    """A place along a leg where its speed limit changes, or where the vehicle spins."""
+
+    at_mm: U32
+    """From the end of the zone before. The marks of a leg rise, and the first is at 0."""
+    mm_s: U32
+    """The limit from here to the next mark, or to the end of the leg's zone."""
+    spin_deg: Annotated[int, Meta(ge=-360, le=360)] = 0
+    """Stop here first, and turn on the spot by so much, anticlockwise."""
+    spin_ms: U32 = 0
+    """How long that takes. The mark is a spin if this is not 0."""
+
+
 class Order(_Part, frozen=True):
     """Where to stop next, and what to do there.
 
@@ -60,6 +78,8 @@ class Order(_Part, frozen=True):
     station: Zone | None = None
     """With `pick` or `drop` on a node of several stations, such as a rack's levels: which one.
     A long name is shortened as a node's is."""
+    loaded: bool = False
+    """On a graph: whether the vehicle carries a load on its way to this stop."""
 
 
 class Placement(_Part, frozen=True):
@@ -83,6 +103,8 @@ class Placement(_Part, frozen=True):
     """Whether it may report `finishing`, and claim, before a dwell has ended."""
     charge_permille: Permille | None = None
     """The last charge heard, for a simulated body that has restarted."""
+    most_legs: U32 = PLAIN_LEGS
+    """How many legs it may hold, with `go_ahead`. Never more than it has offered to take."""
 
 
 class Meter(_Part, frozen=True):
@@ -162,6 +184,10 @@ class Report(Message, frozen=True):
     """With `start`: whether a placement has changed its leading end since its last release."""
     start_legs: Annotated[tuple[Leg, ...], Meta(max_length=3)] = ()
     """With `start`, which is the first of them: what it held as it left its former run."""
+    most_legs: U32 = PLAIN_LEGS
+    """Until it is placed: how many legs it offers to take in one authority."""
+    most_marks: U32 = 0
+    """Likewise, how many marks on all of those legs together."""
 
 
 class Authority(Message, frozen=True):
@@ -175,7 +201,7 @@ class Authority(Message, frozen=True):
     boot: U32
     placed: U32
     at: U32
-    legs: Annotated[tuple[Leg, ...], Meta(max_length=3)]
+    legs: Annotated[tuple[Leg, ...], Meta(max_length=MOST_LEGS)]
     """Empty while the vehicle is off the guide-path."""
     order: Order | None = None
     ack: U32 = 0
@@ -202,6 +228,8 @@ class Authority(Message, frozen=True):
     """In a large fleet, what `Congestion` says of the lanes that may follow the last leg."""
     join: bool = False
     """To a vehicle of another run, with `placed` 0: come to rest, and join this run in place."""
+    marks: tuple[tuple[Mark, ...], ...] | None = None
+    """Those of each of `legs`, if any has some. They replace that leg's two speed limits."""
 
 
 class Progress(Message, frozen=True):

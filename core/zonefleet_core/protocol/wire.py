@@ -9,6 +9,18 @@ from zonefleet_core.protocol.events import Events
 
 MOST_BYTES = 1024
 """The size limit of every message to or from a vehicle, crane or stacker, but congestion."""
+_LEG_BYTES = 56
+_MARK_BYTES = 20
+"""No leg with its list of marks is longer, and no mark."""
+
+
+def most_authority_bytes(most_legs: int, most_marks: int) -> int:
+    """The size limit of an authority to a client that has offered to take so many of each."""
+    more_legs = max(most_legs - messages.PLAIN_LEGS, 0)
+    return MOST_BYTES + _LEG_BYTES * more_legs + _MARK_BYTES * most_marks
+
+
+MOST_AUTHORITY_BYTES = most_authority_bytes(messages.MOST_LEGS, messages.MOST_MARKS)
 
 _KINDS: dict[str, type[messages.Message]] = {
     "report": messages.Report,
@@ -56,13 +68,18 @@ class WireError(Exception):
         self.reason, self.detail = reason, detail
 
 
-def decode(topic: str, payload: bytes) -> Any:
-    """The message that `payload` holds, of the kind that the topic's last level names."""
+def decode(topic: str, payload: bytes, most_bytes: int = MOST_AUTHORITY_BYTES) -> Any:
+    """The message that `payload` holds, of the kind that the topic's last level names.
+
+    `most_bytes` is the limit of an authority, which depends on what its vehicle has offered.
+    """
     kind = topic.rpartition("/")[2]
     if kind not in _DECODERS:
         raise WireError("unknown topic", topic)
     if len(payload) > MOST_BYTES and kind not in _UNLIMITED:
-        raise WireError("oversized", f"{len(payload)} bytes, and the limit is {MOST_BYTES}")
+        most = most_bytes if kind == "authority" else MOST_BYTES
+        if len(payload) > most:
+            raise WireError("oversized", f"{len(payload)} bytes, and the limit is {most}")
     try:
         try:
             message = _DECODERS[kind].decode(payload)
