@@ -1,21 +1,62 @@
-"""Motion along a line, in closed form. Any unit of length will do; time is in seconds."""
+"""Motion along a line, in closed form. Any unit of length will do; time is in seconds.
+
+A vehicle drives as fast as its limits allow, and comes to rest at its stop. Spins cut that drive
+into parts: it comes to rest at each, stands for as long as the spin takes, and drives on.
+"""
 
 from collections.abc import Sequence
-from math import sqrt
+from copy import copy
+from math import inf, sqrt
+from typing import NamedTuple
+
+from zonefleet_core.protocol.messages import Leg, Mark
 
 Limit = tuple[float, float]
 """Where a speed limit ends, and the speed. It starts where the one before it ends."""
+
+Phase = tuple[float, float, float, float]
+"""From this time on: a position, a speed and an acceleration."""
+
+
+class Spin(NamedTuple):
+    """Turning on the spot. The degrees count from how the body pointed as it came there."""
+
+    start: float
+    end: float
+    place: float
+    from_deg: float
+    to_deg: float
+
+
+def marks_of(leg: Leg, marks: Sequence[Mark] = ()) -> tuple[Mark, ...]:
+    """What a vehicle drives a leg by: its marks, or else its own two speeds."""
+    if marks:
+        return tuple(marks)
+    if not leg.turn_mm or leg.turn_mm_s == leg.zone_mm_s:
+        return (Mark(0, leg.zone_mm_s),)
+    return Mark(0, leg.turn_mm_s), Mark(leg.turn_mm, leg.zone_mm_s)
+
+
+def limits_of(start_mm: float, leg: Leg, marks: Sequence[Mark] = ()) -> list[Limit]:
+    """The limits along a leg that starts at `start_mm`, which is the end of the zone before."""
+    marks, end_mm = marks_of(leg, marks), leg.turn_mm + leg.zone_mm
+    ends_mm = *(min(mark.at_mm, end_mm) for mark in marks[1:]), end_mm
+    return [(start_mm + to, mark.mm_s or 1) for mark, to in zip(marks, ends_mm, strict=True)]
 
 
 class Motion:
     """The quickest way to a stop: phases of constant acceleration, then rest."""
 
-    __slots__ = ("_accel", "_brake", "brake_at", "phases", "rest_at", "stop")
+    __slots__ = ("_accel", "_brake", "_owed", "brake_at", "phases", "rest_at", "spins", "stop")
 
     def __init__(self, accel: float, brake: float, now: float, position: float) -> None:
         self._accel, self._brake = accel, brake
-        # Each phase is its start time, position, speed and acceleration; the latest is first.
-        self.phases: list[tuple[float, float, float, float]] = []
+        self.phases: list[Phase] = []
+        """The latest is first."""
+        self.spins: list[Spin] = []
+        """Those of the plan in force, in their order."""
+        self._owed: list[Spin] = []
+        """All that are not done yet, planned or not. Each runs from time 0."""
         self.stop = position
         self.brake_at = now
         """When the vehicle must start braking for `stop`."""
@@ -34,6 +75,9 @@ class Motion:
         """When the vehicle passes `place`, or comes to rest if that is sooner."""
         if place >= self.stop:
             return self.rest_at
+        for spin in self.spins:
+            if spin.place == place:
+                return spin.start
         for start, position, speed, accel in self.phases:
             if position <= place:
                 if not accel:
@@ -56,18 +100,79 @@ class Motion:
 
         return max(behind_s(now) - behind_s(since), 0.0)
 
+    def delay_s(self, since: float, now: float, limits: Sequence[Limit], stop: float) -> float:
+        """What it has cost that the way to `stop` was granted `now`, and not at `since`.
+
+        Call it after `add_spins` and before `plan`. What limits and spins would have cost anyway
+        does not count.
+        """
+        top = limits[-1][1]
+        # Far enough on for both to have got up to speed, so that the whole loss has come out.
+        beyond = stop + top * top * (1 / self._accel + 1 / self._brake)
+        early, late = copy(self), copy(self)
+        early.plan(since, [*limits, (inf, top)], beyond)
+        late.plan(now, [*limits, (inf, top)], beyond)
+        return max(late.rest_at - early.rest_at, 0.0)
+
+    def add_spins(self, start: float, marks: Sequence[Mark]) -> None:
+        """Take the spins of a leg that begins at `start`. Each is done by a plan that passes it."""
+        for mark in marks:
+            if mark.spin_ms:
+                spin = Spin(0.0, mark.spin_ms / 1000, start + mark.at_mm, 0.0, mark.spin_deg)
+                self._owed.append(spin)
+
+    def drop_spins(self, beyond: float) -> None:
+        """Forget the spins of legs that have been taken back, from the place where those began."""
+        self._owed = [spin for spin in self._owed if spin.place < beyond]
+
     def freeze(self, now: float) -> None:
-        """Stop dead."""
+        """Stop dead. What is left of a spin is done by the next plan."""
         self.stop = self.state(now)[0]
+        self._count_spins(now, self.stop)
         self.phases = []
         self.brake_at = self.rest_at = now
 
     def plan(self, now: float, limits: Sequence[Limit], stop: float) -> None:
         """Drive on from the present state, within the speed limits, to rest at `stop`."""
         position, speed = self.state(now)
+        phases: list[Phase] = []
+        if self._owed or self.spins:
+            self._count_spins(now, position)
+            for spin in self._owed:
+                if spin.place >= stop:
+                    break
+                start = self._drive(phases, now, position, speed, limits, spin.place)[1]
+                now, position, speed = start + spin.end, spin.place, 0.0
+                phases.append((start, position, 0.0, 0.0))
+                self.spins.append(spin._replace(start=start, end=now))
+        self.brake_at, self.rest_at = self._drive(phases, now, position, speed, limits, stop)
+        phases.reverse()
+        self.phases, self.stop = phases, stop
+
+    def _count_spins(self, now: float, position: float) -> None:
+        """End the plan's spins, and keep only what is still to be turned."""
+        planned, owed = {spin.place: spin for spin in self.spins}, []
+        for spin in self._owed:
+            start, end, *_ = planned.get(spin.place, (inf, inf))
+            if start < now < end:
+                turned_deg = (spin.to_deg - spin.from_deg) * (now - start) / (end - start)
+                owed.append(spin._replace(end=end - now, from_deg=spin.from_deg + turned_deg))
+            elif now < end and spin.place >= position - 1e-6:
+                owed.append(spin)
+        self._owed, self.spins = owed, []
+
+    def _drive(
+        self,
+        phases: list[Phase],
+        time: float,
+        position: float,
+        speed: float,
+        limits: Sequence[Limit],
+        stop: float,
+    ) -> tuple[float, float]:
+        """Add the phases up to rest at `stop`. Returns when it starts to brake, and rests."""
         accel, brake = self._accel, self._brake
-        phases = []
-        brake_at = time = now
+        brake_at = time
         for end, limit, leaving, stopping in self._ahead(position, limits, stop):
             length = end - position
             peak = sqrt(
@@ -94,8 +199,7 @@ class Motion:
                 if not stopping:
                     brake_at = time
             position, speed = end, leaving
-        phases.reverse()
-        self.phases, self.stop, self.brake_at, self.rest_at = phases, stop, brake_at, time
+        return brake_at, time
 
     def _ahead(
         self, position: float, limits: Sequence[Limit], stop: float

@@ -16,6 +16,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from heapq import heappop, heappush
 
+from zonefleet_core.protocol.messages import Mark
+
 NOWHERE = 0
 """The area that conflicts with none."""
 _MOST_ENTRIES = 10_000_000
@@ -45,6 +47,11 @@ class Step:
     """What driving on from it is marked down by."""
     type: str = ""
     """The name of the vehicle type that it is for."""
+    marks: tuple[Mark, ...] = ()
+    """The limits and spins along it, on a graph."""
+    loaded: bool = False
+    twin: "Step | None" = field(default=None, repr=False)
+    """The same step with a load, or without one, where a load slows the vehicle."""
     onward: list["Link"] = field(default_factory=list, repr=False)
 
 
@@ -70,6 +77,9 @@ class Link:
     corners: bool = False
     """Whether the vehicle must slow down for it."""
     entry: Entry | None = None
+    mark: Mark | None = None
+    """The spin, or the limit of the corner, on the node between the two steps."""
+    twin: "Link | None" = field(default=None, repr=False)
     rivals: tuple[int, ...] | None = None
     ground: tuple[frozenset[int], frozenset[int]] | None = None
     """These two keep what the roadmap's methods of the same names have found."""
@@ -109,6 +119,12 @@ class Roadmap:
     def feeders(self, step: Step) -> list[tuple[Step, Link]]:
         """The steps that lead to `step`, each with its link."""
         return self._feeders[step.index]
+
+    def with_load(self, link: Link, loaded: bool) -> Link:
+        """The same move for a vehicle with a load, or without. It takes up the same areas."""
+        if link.step.loaded == loaded or link.step.twin is None:
+            return link
+        return link.twin or Link(link.step.twin)
 
     def touching(self, *areas: int) -> Iterator[int]:
         """Every area that conflicts with one of `areas`."""

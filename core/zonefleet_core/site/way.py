@@ -13,11 +13,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-from zonefleet_core.protocol.messages import REST_MM, Leg
+from zonefleet_core.protocol.messages import REST_MM, Leg, Mark
 from zonefleet_core.site.curves import Point
 from zonefleet_core.site.geometry import Geometry, mm, whole
 from zonefleet_core.site.layout import Layout, Turn
-from zonefleet_core.site.motion import Limit
+from zonefleet_core.site.motion import Limit, limits_of
 
 if TYPE_CHECKING:
     from zonefleet_core.site.graph.drawing import Graph
@@ -53,6 +53,7 @@ class _Laid(NamedTuple):
     against: bool
     """Whether its zone is driven against the drawing."""
     before: "_Laid | None" = None
+    marks: tuple[Mark, ...] = ()
 
 
 class Way(ABC):
@@ -79,11 +80,11 @@ class Way(ABC):
         before = self._laid[-1].before
         return before.leg.zone if before else None
 
-    def append(self, leg: Leg) -> None:
+    def append(self, leg: Leg, marks: tuple[Mark, ...] = ()) -> None:
         """Add a leg that has been granted."""
         before = self._laid[-1]._replace(before=None)
         self.starts_mm.append(self.end_mm + leg.turn_mm)
-        self._laid.append(_Laid(leg, self._is_against(before, leg), before))
+        self._laid.append(_Laid(leg, self._is_against(before, leg), before, marks))
 
     def release(self) -> None:
         """Drop the rearmost leg."""
@@ -96,7 +97,10 @@ class Way(ABC):
     def limits(self) -> list[Limit]:
         """The speed limits along it, for `Motion.plan`."""
         limits: list[Limit] = []
-        for leg, start_mm in zip(self.legs, self.starts_mm, strict=True):
+        for (leg, _, _, marks), start_mm in zip(self._laid, self.starts_mm, strict=True):
+            if marks:
+                limits += limits_of(start_mm - leg.turn_mm, leg, marks)
+                continue
             if leg.turn_mm:
                 limits.append((start_mm, leg.turn_mm_s or 1))
             limits.append((start_mm + leg.zone_mm, leg.zone_mm_s or 1))

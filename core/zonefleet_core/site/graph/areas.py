@@ -10,6 +10,7 @@ import shapely
 
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path, Point
+from zonefleet_core.site.graph.bends import end_headings
 from zonefleet_core.site.graph.drawing import ON_NODE_M, Graph, Stretch
 from zonefleet_core.site.layout import Turn
 
@@ -154,12 +155,6 @@ class Areas:
             for name, direction in blocks:
                 self._in_blocks[name][number] = direction
         return self._numbers[key]
-
-
-def end_headings(path: Path) -> tuple[float, float]:
-    """The directions of travel at both ends. A path of no length counts as going east."""
-    headings = path.headings() or [0.0]
-    return headings[0], headings[-1]
 
 
 def _axis(angle_rad: float) -> int:

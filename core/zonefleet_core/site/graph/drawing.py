@@ -13,7 +13,7 @@ from zonefleet_core.protocol.messages import ZONE_BYTES
 from zonefleet_core.scenario.fields import MOST_ZONES
 from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec, GraphSpec, NodeSpec, StopsSpec
 from zonefleet_core.scenario.spec import VehicleSpec
-from zonefleet_core.site.curves import Path, Point, turns_off
+from zonefleet_core.site.curves import Path, Point
 from zonefleet_core.site.layout import Turn
 
 ON_NODE_M = 0.11
@@ -29,12 +29,10 @@ class Stretch(Struct, frozen=True):
     path: Path
     edge: EdgeSpec
     """One-way, in this direction."""
-    bends: bool
 
     def top_m_s(self, vehicle: VehicleSpec) -> float:
-        """The most that a vehicle may drive here."""
-        speed_m_s = vehicle.cornering_m_s if self.bends else vehicle.speed_m_s
-        return min(speed_m_s, self.edge.speed_m_s or math.inf)
+        """The most that a vehicle may drive here, where the path is straight."""
+        return min(vehicle.speed_m_s, self.edge.speed_m_s or math.inf)
 
     def nose_rad(self, heading_rad: float) -> float:
         """Where the body points, if the edge says, while it travels towards `heading_rad`."""
@@ -133,12 +131,11 @@ class Graph:
                 "put a node on one of them"
             )
         path = self._path(edge)
-        bends = turns_off(path.headings())
         chain = self.chains[ends] = (zones[0], *self._cut(edge, path), zones[1])
         step_m = path.length / (len(chain) - 1)
         for index, turn in enumerate(pairwise(chain)):
             part = path.part(index * step_m, (index + 1) * step_m) if len(chain) > 2 else path
-            self.stretches[turn] = Stretch(part, edge, bends)
+            self.stretches[turn] = Stretch(part, edge)
 
     def _path(self, edge: EdgeSpec) -> Path:
         return Path((self.nodes[edge.source].at, *edge.points, self.nodes[edge.target].at))

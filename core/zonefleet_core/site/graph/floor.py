@@ -1,10 +1,10 @@
 """A graph worked out for planned order: its roadmap, its havens and its reserve."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from zonefleet_core.site.graph.drawing import Graph
 from zonefleet_core.site.graph.havens import Havens
-from zonefleet_core.site.graph.steps import graph_roadmap
+from zonefleet_core.site.graph.steps import add_loaded_twins, graph_roadmap
 from zonefleet_core.site.roadmap import Step
 from zonefleet_core.site.site import Violation
 from zonefleet_core.site.vehicles import VehicleType
@@ -20,12 +20,16 @@ class Floor:
     """Only as many havens are sought as `vehicles` need."""
 
     def __init__(
-        self, graph: Graph, types: Iterable[VehicleType], vehicles: int, may_grow: bool = False
+        self, graph: Graph, types: Collection[VehicleType], vehicles: int, may_grow: bool = False
     ) -> None:
         self.graph, self.vehicles = graph, vehicles
         self.roadmap = graph_roadmap(graph, types)
-        self.havens = havens = Havens(graph, self.roadmap, max(vehicles, _GROWN * may_grow))
-        self.homes = [steps[0] for steps in havens.steps.values()][: havens.room]
+        sought, faces_out = (
+            max(vehicles, _GROWN * may_grow),
+            any(t.spec.is_slow_in_reverse for t in types),
+        )
+        self.havens = havens = Havens(graph, self.roadmap, sought, faces_out)
+        self.homes = havens.starts()
         """Where the vehicles start."""
         self.ends = {
             step: _STOP_S * havens.is_stop(zone)
@@ -44,6 +48,10 @@ class Floor:
                 self.homes, self.ends = [], self.refuge
             elif not havens.steps:
                 self.ends = dict.fromkeys(sorted(havens.core, key=lambda step: step.index), 0.0)
+        for kind in types:
+            add_loaded_twins(self.roadmap, graph, kind)
+        self.ends, self.refuge = _with_twins(self.ends), _with_twins(self.refuge)
+        self.roadmap.reserves.update(self.refuge)
 
     @property
     def gate(self) -> Step:
@@ -70,3 +78,7 @@ class Floor:
             )
             found.append(Violation("room", graph.reserve, text))
         return found
+
+
+def _with_twins(costs_s: dict[Step, float]) -> dict[Step, float]:
+    return costs_s | {step.twin: cost_s for step, cost_s in costs_s.items() if step.twin}

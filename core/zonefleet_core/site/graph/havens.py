@@ -26,10 +26,13 @@ class Havens:
     ends, and any other node.
     """
 
-    def __init__(self, graph: Graph, roadmap: Roadmap, vehicles: int) -> None:
-        self._graph, self._roadmap = graph, roadmap
+    def __init__(self, graph: Graph, roadmap: Roadmap, vehicles: int, faces_out: bool) -> None:
+        """With `faces_out`, vehicles start with their noses towards the plant."""
+        self._graph, self._roadmap, self._faces_out = graph, roadmap, faces_out
         stations = [zone for zones in graph.stations.values() for zone in zones]
-        self.core = self._main_part(set(stations))
+        self.served = self._main_part(set(stations))
+        """Steps that all lead to each other while no haven is taken."""
+        self.core = self.served
         """Steps that all lead to each other, whichever havens are taken."""
         served = {step.target for step in self.core}
         self.cut_off = {zone for zone in (*stations, *graph.chargers) if zone not in served}
@@ -51,6 +54,14 @@ class Havens:
     def room(self) -> int:
         """How many vehicles the plant holds. One alone is in nobody's way, wherever it stands."""
         return max(self._room(), 1)
+
+    def starts(self) -> list[Step]:
+        """How vehicles stand on the havens at first, for as many as there is room for."""
+        ways = list(self.steps.values())[: self.room]
+        if not self._faces_out:
+            return [steps[0] for steps in ways]
+        away_s = self._away_s()
+        return [min(steps, key=lambda s: (away_s[s.index], not s.backwards)) for steps in ways]
 
     def is_stop(self, zone: str) -> bool:
         """Whether a vehicle that parks there may have to make way."""
@@ -89,9 +100,15 @@ class Havens:
         seen: set[Step] = set()
         for root in (s for s in self._roadmap.steps if s.target in stations and s not in seen):
             seen |= (part := self._part(root, set()))
-            if len(part) > 1 and _rank(part, stations) > _rank(best, stations):
+            if len(part) > 1 and self._rank(part, stations) > self._rank(best, stations):
                 best = part
         return best
+
+    def _rank(self, part: set[Step], stations: set[str]) -> tuple[int, int, int]:
+        """Where nobody may turn round, the same paths are a part for each way of facing."""
+        parking = self._graph.parking if self._faces_out else ()
+        nose_first = sum(step.source in parking and not step.backwards for step in part)
+        return len(stations.intersection(step.target for step in part)), len(part), nose_first
 
     def _part(self, root: Step, shut: set[int]) -> set[Step]:
         ahead = set(_walk(root, _onward, shut))
@@ -172,10 +189,6 @@ class Havens:
                 return False
         self.steps, self.core = havens, core
         return True
-
-
-def _rank(part: set[Step], stations: set[str]) -> tuple[int, int]:
-    return len(stations.intersection(step.target for step in part)), len(part)
 
 
 def _onward(step: Step) -> Iterator[tuple[Step, Link]]:

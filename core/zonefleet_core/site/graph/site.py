@@ -1,23 +1,23 @@
 """A site that is drawn as a graph: nodes, and paths between them that may be two-way."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import counted
 from zonefleet_core.protocol.events import BlockRecord, GraphRecord
-from zonefleet_core.protocol.messages import Leg
+from zonefleet_core.protocol.messages import Leg, Mark
 from zonefleet_core.scenario.graph_spec import GraphSpec
 from zonefleet_core.scenario.spec import Scenario, VehicleSpec
 from zonefleet_core.site.curves import Point
 from zonefleet_core.site.graph import places
 from zonefleet_core.site.graph.drawing import Graph, stops_of
 from zonefleet_core.site.graph.legs import GraphGeometry, graph_layout
-from zonefleet_core.site.lanes.routes import LaneRoutes
+from zonefleet_core.site.graph.routes import GraphRoutes
 from zonefleet_core.site.layout import Layout
-from zonefleet_core.site.roadmap import Step
+from zonefleet_core.site.roadmap import Distances, Link, Step
 from zonefleet_core.site.routes import Routes, Stop
 from zonefleet_core.site.site import Part, Site, Station, Violation
 from zonefleet_core.site.way import SPAN_MM, GraphWay, Way
@@ -36,6 +36,7 @@ _MOST_ROOM = 200
 class GraphSite(Site):
     """Long edges are cut, unless vehicles may wait only at nodes."""
 
+    geometry: GraphGeometry
     control = "planned-order"
     guarantee = "every station has a round trip"
     place_words = "node or edge"
@@ -70,7 +71,7 @@ class GraphSite(Site):
 
     @cached_property
     def routes(self) -> Routes:
-        return LaneRoutes(self.layout, self.geometry, ())
+        return self._routes_on(self.layout, ())
 
     @property
     def room(self) -> int:
@@ -78,7 +79,16 @@ class GraphSite(Site):
 
     def routes_over(self, steps: Iterable[Step]) -> Routes:
         """Travel times on what is left of the roadmap."""
-        return LaneRoutes(self._layout_of(steps), self.geometry, ())
+        left = list(steps)
+        return self._routes_on(self._layout_of(left), set(self.floor.roadmap.steps) - set(left))
+
+    def leg(self, link: Link, following: Link | None, marked: bool) -> tuple[Leg, tuple[Mark, ...]]:
+        """What a vehicle is granted for a link, and the marks if it is `marked`: it takes them.
+
+        The leg's own speeds are the lowest limit along it, so they are safe by themselves. A
+        vehicle that takes no marks also slows in the zone, if the `following` link is a corner.
+        """
+        return self.geometry.granted(link, following, marked, self.types[link.step.type].spec)
 
     def way(self, first: Leg, against: bool = False) -> Way:
         return GraphWay(first, self.graph)
@@ -194,6 +204,11 @@ class GraphSite(Site):
         from zonefleet_core.site.graph.floor import Floor
 
         return Floor(self.graph, self.types.values(), vehicles, may_grow)
+
+    def _routes_on(self, layout: Layout, shut: Collection[Step]) -> Routes:
+        floor, part = self.floor, (next(iter(self.types)), False)
+        distances = Distances(floor.roadmap, (), shut)
+        return GraphRoutes(floor.roadmap, distances, layout, floor.havens.served, part)
 
     def _layout_of(self, steps: Iterable[Step]) -> Layout:
         return graph_layout(self.graph, ((step.source, step.target) for step in steps))
