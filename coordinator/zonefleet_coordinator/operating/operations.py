@@ -66,7 +66,7 @@ class Operations:
                 self._holds(do).adopt(t, target, scripted)
                 self._journal.changed["operations"] = self.row
         if self.row.closed:
-            self._scheme.close(t, tuple(self.row.closed))
+            self._tell_closures(t)
 
     def take(self, t: float, operation: Operation) -> Operated:
         """Carry out a command, unless it has been."""
@@ -154,7 +154,7 @@ class Operations:
             self._tell(t, do, target)
             return ""
         holds = self._holds(do)
-        was_held = target in holds.ends
+        was_held, old_end = target in holds.ends, holds.ends.get(target)
         if do in ("close", "withdraw"):
             note = holds.add(t, target, request)
         else:
@@ -163,7 +163,13 @@ class Operations:
                 events.append(Notice(t, note))
         if was_held != (target in holds.ends):
             self._tell(t, do, target)
+        elif do == "close" and holds.ends[target] != old_end and self._scheme.plans_ahead:
+            self._tell_closures(t)
+            self._wrecks.review(t)
         return note
+
+    def _tell_closures(self, t: float) -> None:
+        self._scheme.close(t, {place: end or NEVER for place, end in self.row.closed.items()})
 
     def _tell(self, t: float, do: Verb, target: str) -> None:
         """Record a step that has changed something, and act on it."""
@@ -171,7 +177,7 @@ class Operations:
         steps = [self._closure(t, target) if do == "close" else OperationStep(t, do, target)]
         self._journal.events += steps
         if do in ("close", "reopen"):
-            self._scheme.close(t, tuple(self.row.closed))
+            self._tell_closures(t)
             steps += self._newly_cleared(t)
         elif target in self._scheme.kept_out().values():
             self._scheme.retry(t)

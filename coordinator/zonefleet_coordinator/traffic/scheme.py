@@ -7,7 +7,7 @@ that has something to do later sets `wake_at`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from zonefleet_coordinator.fleet import Fleet, Member
@@ -86,6 +86,8 @@ class Scheme(ABC):
     """Whether it can grant a zone beyond the stop while a vehicle dwells. See `expect_order`."""
     uses_offers = False
     """Whether it grants more than three legs, and marks, to a client that offers to take them."""
+    plans_ahead = False
+    """Whether it plans whole trips, and so must hear when a closure is made longer."""
     token: CrossingToken | None = None
     wake_at = NEVER
     """When it wants `wake` to be called. It may be set in any call."""
@@ -183,10 +185,11 @@ class Scheme(ABC):
         """Go on after a restart, now that the vehicles' reports agree with the journal."""
 
     @abstractmethod
-    def close(self, t: float, places: Collection[str]) -> None:
+    def close(self, t: float, places: Mapping[str, float]) -> None:
         """Keep out of these lanes or paths, and of no others. Vehicles that are in one leave it.
 
-        After a restart it is called again, before `resume`.
+        Each comes with the time at which it is due to reopen, or NEVER. It stays closed until a
+        call leaves it out. After a restart this is called again, before `resume`.
         """
 
     def wake(self, t: float) -> None:  # noqa: B027

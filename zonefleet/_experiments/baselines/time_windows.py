@@ -1,6 +1,6 @@
 """Time-window routing on lanes: planned order, with the depots as havens."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow
@@ -26,7 +26,7 @@ class TimeWindows(PlannedOrder):
             raise InputError('faults.recovery: time windows need "remove"')
         super().take_wreck(t, member)
 
-    def close(self, t: float, places: Collection[str]) -> None:
+    def close(self, t: float, places: Mapping[str, float]) -> None:
         raise InputError('traffic.control: "time-windows" knows no closures')
 
     def _home(self, member: Member) -> Step:

@@ -113,8 +113,9 @@ class Claims:
 
     def _is_open(self, claim: Claim, move: Move) -> Objection | None:
         """Traffic is not suspended, and the move enters no closed path."""
-        shut = self.suspensions or move.link.step in self._planner.distances.shut_steps
-        return Objection("emergency") if shut else None
+        step = move.link.step
+        closed = step in self._planner.distances.shut_steps or step in self._schedule.opens_at
+        return Objection("emergency") if closed or self.suspensions else None
 
     def _leads(self, claim: Claim, move: Move) -> Objection | None:
         """The right end leads. If not, the vehicle is halted, and claims again once reversed."""

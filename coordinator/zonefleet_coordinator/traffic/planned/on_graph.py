@@ -1,10 +1,11 @@
 """Planned order on a graph: where its vehicles start, and what closing a path means."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
+from zonefleet_coordinator.traffic.planned.blockages import Closure
 from zonefleet_coordinator.traffic.planned.newcomers import Newcomers
 from zonefleet_coordinator.traffic.planned.scheme import PlannedOrder
 from zonefleet_coordinator.traffic.scheme import Start, StartRefusal
@@ -57,14 +58,9 @@ class GraphScheme(PlannedOrder):
         self.wake_at = self._newcomers.hold_traffic_until(t)
         self.claims.suspend(t, "newcomer", self.wake_at != NEVER)
 
-    def close(self, t: float, places: Collection[str]) -> None:
+    def close(self, t: float, places: Mapping[str, float]) -> None:
         self._closed = {place: self.site.path_chains(place) for place in places}
-        # Only the ways in are shut, so that those inside can leave.
-        chains = [chain for ways in self._closed.values() for chain in ways]
-        ways_in = {chain[:2] for chain in chains}
-        ways_in.update((self.site.graph.reserve, cut) for chain in chains for cut in chain[1:-1])
-        steps = self.schedule.roadmap.steps
-        self.blockages.closed = {step for step in steps if (step.source, step.target) in ways_in}
+        self.blockages.closures = [Closure(self._ways_in(p), end) for p, end in places.items()]
         self._deal_with_wrecks(t)
         self._note_leaving()
 
@@ -73,6 +69,14 @@ class GraphScheme(PlannedOrder):
         if self.wake_at != NEVER:  # The last of those awaited may have joined in a haven.
             self.wake(t)
         self._note_leaving()
+
+    def _ways_in(self, place: str) -> list[Step]:
+        """Only the steps into a closed path are shut, so that those inside can leave."""
+        chains, reserve = self._closed[place], self.site.graph.reserve
+        turns = [chain[:2] for chain in chains]
+        turns += ((reserve, cut) for chain in chains for cut in chain[1:-1])
+        into = self.schedule.roadmap.into
+        return [step for a, b in turns for step in into.get(b, ()) if step.source == a]
 
     def _note_leaving(self) -> None:
         self.leaving = {}
@@ -99,7 +103,7 @@ class GraphScheme(PlannedOrder):
 
     def _follow_blockages(self) -> None:
         distances = self.planner.distances
-        if not self.blockages.any:
+        if not distances.any_shut:
             self.routes = self.site.routes
         elif distances is not self._routed:
             self.routes = self.site.routes_over(self.blockages.live_steps())

@@ -100,6 +100,8 @@ class Schedule:
         self.roadmap = roadmap
         self.plans: dict[str, Plan] = {}
         self.users: list[list[Move]] = [[] for _ in roadmap.swept]
+        self.opens_at: dict[Step, float] = {}
+        """Steps that are closed for a while, each with the earliest start of a move on it."""
         self.changed: dict[str, None] = {}
         """The vehicles whose plans must be journalled."""
         self.freed: dict[str, None] = {}
@@ -237,6 +239,8 @@ class Schedule:
                     start = clear_at[area]
             if link.step in shut:
                 start = max(start, now + FAR_S)
+            elif link.step in self.opens_at:
+                start = max(start, self.opens_at[link.step])
             end, arrive_at = timing(link, ready_at, start)
             if move.start != GRANTED:  # It was, and was taken back from a wreck.
                 move.start = start

@@ -41,7 +41,7 @@ _MOST_LATE_S = 120.0
 class PlannedOrder(Scheme):
     """Subclasses say where vehicles start, and what dispatch may know of a blocked roadmap."""
 
-    chooses_ways = grants_ahead = True
+    chooses_ways = grants_ahead = plans_ahead = True
 
     def __init__(
         self,

@@ -180,6 +180,7 @@ class Search:
     ) -> Iterator[Label]:
         """The earliest way into each free interval of each next step, if it is the best yet."""
         ready_at, free_until, gaps = label.ready_at, label.free_until, self._gaps
+        opens_at = self._schedule.opens_at
         for link in label.link.step.onward:
             step = link.step
             if step in barred or (self._any_shut and not self._distances.is_open(link)):
@@ -195,6 +196,8 @@ class Search:
                 if soonest >= to_beat:  # Most end here, before anyone asks who is on the way.
                     continue
                 start = opens if opens > ready_at else ready_at
+                if opens_at and step in opens_at:
+                    start = max(start, opens_at[step])
                 for clear_at, taken_at in gaps[way]:
                     if taken_at > start:
                         start = clear_at if clear_at > start else start

@@ -1,6 +1,6 @@
 """Zone control as a `Scheme`: it passes each call on to grants, emergencies or closures."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow
@@ -103,7 +103,7 @@ class ZoneControl(Scheme):
         self._follow_emergencies()
         return applied
 
-    def close(self, t: float, places: Collection[str]) -> None:
+    def close(self, t: float, places: Mapping[str, float]) -> None:
         closures = self._closures
         unsealed = any(name not in places for name in closures.sealed)
         closures.lanes = tuple(places)
