@@ -54,6 +54,7 @@ class Authorities:
             self._scheme.layout_number, None if member.placement_taken else self._placement(member),
             member.waited_ms, token.fence if token and token.holder == member.name else 0,
             row.halt, row.wreck is not None, refused, then, queues, False, marks,
+            row.halt_here,
         )  # fmt: skip
         self._send((member.topic, authority))
 

@@ -189,7 +189,7 @@ class Fleet:
     def release(self, member: Member) -> None:
         """End a halt."""
         if member.row.halt:
-            member.row.halt, member.settled = 0, False
+            member.row.halt, member.row.halt_here, member.settled = 0, False, False
             self.note(member)
 
     def faces_against(self, member: Member) -> bool:

@@ -53,6 +53,8 @@ class VehicleRow(_Row, tag="vehicle"):
     """Whether it faced against the drawn direction when it was last wrecked or trapped."""
     halt: int = 0
     halts: int = 0
+    halt_here: bool = False
+    """Whether the halt may be obeyed where an obstacle has stopped the vehicle."""
     wreck: Wreck | None = None
     trapped: bool = False
     metered: Meter = Meter()

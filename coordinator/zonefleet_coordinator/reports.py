@@ -181,8 +181,11 @@ class Reports:
     def _take_trouble(self, t: float, member: Member, report: Report) -> None:
         """Take the report of a vehicle that is broken, in manual mode or halted."""
         row = member.row
-        unfit = report.broken or report.manual or (report.blocked and row.wreck is not None)
-        settled = not unfit and report.settled == row.halt != 0 and len(row.legs) == 1
+        obeyed = report.settled == row.halt != 0
+        stays = obeyed and row.halt_here and not report.speed_mm_s
+        held_up = report.blocked and row.wreck is not None and not stays
+        unfit = report.broken or report.manual or held_up
+        settled = not unfit and obeyed and (stays or len(row.legs) == 1)
         if row.wreck is not None:
             self._fleet.mark(member, silent=False)
             if report.broken and row.wreck.cause and row.legs:

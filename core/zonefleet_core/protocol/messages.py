@@ -230,6 +230,8 @@ class Authority(Message, frozen=True):
     """To a vehicle of another run, with `placed` 0: come to rest, and join this run in place."""
     marks: tuple[tuple[Mark, ...], ...] | None = None
     """Those of each of `legs`, if any has some. They replace that leg's two speed limits."""
+    halt_here: bool = False
+    """With `halt`: a vehicle that an obstacle has stopped settles where it stands, and stays."""
 
 
 class Progress(Message, frozen=True):
