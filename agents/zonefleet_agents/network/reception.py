@@ -78,12 +78,16 @@ class _Tracker:
         self._run, self._newest = authority.run, (authority.epoch, authority.seq)
         self._order = authority.order
         if way := self._way:
+            marks_at = dict(enumerate(authority.marks or (), authority.at))
             for number, leg in enumerate(authority.legs, authority.at):
                 if number == self._at + len(way.legs):
-                    way.append(leg)
+                    marks = marks_at.get(number, ())
+                    self._motion.add_spins(way.end_mm, marks)
+                    way.append(leg, marks)
             held = authority.at + len(authority.legs) - self._at
             while authority.wreck and len(way.legs) > max(held, 1):
                 way.revoke()
+                self._motion.drop_spins(way.end_mm)
         self._drive(now)
 
     def removed(self) -> None:
@@ -97,6 +101,7 @@ class _Tracker:
             against = placement is not None and placement.against
             self._way, self._at = self._site.way(legs[0], against), authority.at
             self._motion.freeze(now)
+            self._motion.drop_spins(-NEVER)
             self._motion.stop = placement.front_mm if placement else legs[0].zone_mm
 
     def _drive(self, now: float) -> None:
