@@ -2,14 +2,15 @@
 
 It works from the shapes in the records, and shares no code with the areas that the planner uses.
 What a vehicle holds is a list of patches: the outline of its body where it stands, and the ground
-that the body sweeps along each path that it is granted. Each new patch is compared with those of
-other vehicles in the same cells of a coarse grid.
+that the body sweeps along each path that it is granted, spins included.
+Each new patch is compared with those of other vehicles in the same cells of a coarse grid.
 """
 
 import math
 from collections.abc import Callable
 from functools import cache, lru_cache
 from itertools import pairwise, product
+from typing import NamedTuple
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -18,8 +19,24 @@ from zonefleet_core.protocol.events import Arr, Goa, LayoutRecord, Lea, Point, S
 
 _GRAZE_M = 0.01
 
-_Patch = tuple[str, str | float]
-"""The two zones of a path; or a zone, and in degrees the heading of a body that stands on it."""
+_SPIN_STEP_DEG = 5
+_AT_THE_END_M = 0.005
+"""Marks and shapes are both rounded to millimetres."""
+
+
+class _Patch(NamedTuple):
+    """A piece of ground that one vehicle holds."""
+
+    zone: str
+    to: str | None = None
+    """With this, the path from `zone` to here. Without, the body as it stands on `zone`."""
+    heading_deg: float = 0.0
+    spins: tuple[tuple[int, int], ...] = ()
+    """Each spin on the path: how many millimetres along it, and by how many degrees."""
+
+    @property
+    def zones(self) -> tuple[str, ...]:
+        return (self.zone,) if self.to is None else (self.zone, self.to)
 
 
 class GroundChecker:
@@ -69,11 +86,14 @@ class GroundChecker:
         if isinstance(record, Set | Arr) or not held:
             self._free(name, *held)
             heading_deg = record.heading_deg if isinstance(record, Set) else None
-            held[:] = [self._hold(record.t, name, (z, heading_deg or 0.0)) for z in holds[:1]]
+            held[:] = [
+                self._hold(record.t, name, _Patch(z, None, heading_deg or 0.0)) for z in holds[:1]
+            ]
         self._waits.pop(name, None)
-        held += (
-            self._hold(record.t, name, turn) for turn in list(pairwise(holds))[len(held) - 1 :]
-        )
+        marks = record.marks if isinstance(record, Lea | Goa) else ()
+        spins = tuple((mark.at_mm, mark.spin_deg) for mark in marks if mark.spin_ms)
+        for zone, to in pairwise(holds[len(held) - 1 :]):
+            held.append(self._hold(record.t, name, _Patch(zone, to, spins=spins)))
 
     def circle(self) -> list[str]:
         """Vehicles that wait for each other. It is true only once all stand still."""
@@ -86,24 +106,25 @@ class GroundChecker:
         return []
 
     def _stand(self, patch: _Patch) -> _Patch:
-        zone, to = patch
-        if not isinstance(to, str):
+        """The body at the end of a path."""
+        if patch.to is None:
             return patch
-        points = self._paths[zone, to]
-        return to, round(self._heading_deg((zone, to), *points[-2:]) if points[1:] else 0.0, 1)
+        turn, length_m = (patch.zone, patch.to), _length_m(self._paths[patch.zone, patch.to])
+        last_deg = sum(deg for mm, deg in patch.spins if mm / 1000 > length_m - _AT_THE_END_M)
+        return _Patch(patch.to, None, round(self._pose(turn, length_m)[1] + last_deg, 1))
 
     def _hold(self, t: float | None, name: str, patch: _Patch | None) -> _Patch | None:
         """With no `t`, the patch is part of what the vehicle held already."""
-        if patch is not None and patch[0] not in self._points and isinstance(patch[1], str):
-            patch = patch[1], self._graph.gate_deg
-        if patch is None or any(isinstance(z, str) and z not in self._points for z in patch):
+        if patch is not None and patch.zone not in self._points and patch.to is not None:
+            patch = _Patch(patch.to, None, self._graph.gate_deg)
+        if patch is None or any(zone not in self._points for zone in patch.zones):
             return None
         rivals = {}
         for cell in self._shape(patch)[2]:
             users = self._cells.setdefault(cell, [])
             for other, theirs in users if t is not None else ():
                 if other != name and self._touch(patch, theirs):
-                    rivals[other] = f"hold ground where they could touch, at {patch[0]}"
+                    rivals[other] = f"hold ground where they could touch, at {patch.zone}"
             users.append((name, patch))
         for block, direction in self._blocks(patch):
             for other, way in self._in_blocks[block]:
@@ -124,8 +145,10 @@ class GroundChecker:
     def _find_blocks(self, patch: _Patch) -> list[tuple[str, int]]:
         found = []
         for name, block in self._graph.blocks.items():
-            directions = [way for a, b, way in block.turns if (a, b) == patch]
-            if block.one_vehicle and (directions or any(zone in block.zones for zone in patch)):
+            directions = [way for a, b, way in block.turns if (a, b) == patch.zones]
+            if block.one_vehicle and (
+                directions or any(zone in block.zones for zone in patch.zones)
+            ):
                 found.append((name, 0))
             elif directions:
                 found.append((name, directions[0]))
@@ -137,18 +160,36 @@ class GroundChecker:
 
     def _draw(self, patch: _Patch) -> tuple[BaseGeometry, set[str], list[tuple[int, int]]]:
         """The ground under a patch, its levels, and the cells of a coarse grid that it lies in."""
-        zone, to = patch
-        if isinstance(to, str):
-            points = self._paths[zone, to]
-            ways = [(a, b, self._heading_deg((zone, to), a, b)) for a, b in pairwise(points)]
-        else:
-            ways = [(self._points[zone], self._points[zone], to)]
-        ways = ways or [(self._points[zone], self._points[zone], 0.0)]
+        here = self._points[patch.zone]
+        ways = [(here, here, patch.heading_deg)]
+        if patch.to is not None and (points := self._paths[patch.zone, patch.to])[1:]:
+            turn = patch.zone, patch.to
+            ways = [(a, b, self._heading_deg(turn, a, b)) for a, b in pairwise(points)]
+            for at_mm, spin_deg in patch.spins:
+                # A spin ends as the path goes on. One at the very end starts as the path came.
+                is_last = at_mm / 1000 > _length_m(points) - _AT_THE_END_M
+                at, _ = self._pose(turn, at_mm / 1000)
+                from_deg = self._pose(turn, at_mm / 1000 + _AT_THE_END_M)[1] - spin_deg * (
+                    not is_last
+                )
+                degrees = range(min(spin_deg, 0), max(spin_deg, 0) + 1, _SPIN_STEP_DEG)
+                ways += ((at, at, from_deg + deg) for deg in degrees)
         corners = [self._corners(a, deg) + self._corners(b, deg) for a, b, deg in ways]
         shape = shapely.union_all(shapely.convex_hull(shapely.linestrings(corners)))
         x0, y0, x1, y1 = (math.floor(bound / self._cell_m) for bound in shape.bounds)
-        levels = {self._graph.levels.get(z, "") for z in patch if isinstance(z, str)}
+        levels = {self._graph.levels.get(z, "") for z in patch.zones}
         return shape, levels, list(product(range(x0, x1 + 1), range(y0, y1 + 1)))
+
+    def _pose(self, turn: tuple[str, str], along_m: float) -> tuple[Point, float]:
+        """Where the body is and how it points, so far along a path or else at its end."""
+        found = self._points[turn[1]], 0.0
+        for a, b in pairwise(self._paths[turn]):
+            share = min(along_m / (math.dist(a, b) or 1), 1)
+            point = a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])
+            found = point, self._heading_deg(turn, a, b)
+            if (along_m := along_m - math.dist(a, b)) <= 0:
+                break
+        return found
 
     def _heading_deg(self, turn: tuple[str, str], a: Point, b: Point) -> float:
         offset_deg, fixed = self._oriented.get(turn, (0.0, False))
@@ -159,3 +200,7 @@ class GroundChecker:
         (ahead, aside), (x, y) = self._half_m, middle
         corners = product((ahead, -ahead), (aside, -aside))
         return [(x + a * cos - b * sin, y + a * sin + b * cos) for a, b in corners]
+
+
+def _length_m(points: tuple[Point, ...]) -> float:
+    return sum(math.dist(a, b) for a, b in pairwise(points))

@@ -10,6 +10,7 @@ such arc, so after each step it is enough to follow the arcs from the zone that 
 they lead back to it, the vehicles on the way form a black cycle.
 """
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 
@@ -34,6 +35,7 @@ class TrafficChecker:
         self.holder: dict[str, str] = {}
         self.strict = False
         """Whether the records are zonefleet's own, so that each SET must have a reason."""
+        self._most_held: float = 3
         self._layout_is_new = False
         self._broken: set[str] = set()
         self._arcs: dict[str, str | None] = {}
@@ -60,6 +62,7 @@ class TrafficChecker:
             if lane.start in self._depots:
                 ahead[lane.start] = (*ahead.get(lane.start, ()), lane.zones[0])
         if record.graph is not None:
+            self._most_held = math.inf  # As many as the vehicle has offered to take.
             ahead[record.graph.gate] = record.depots
             ahead.update((depot, (record.graph.gate,)) for depot in record.depots)
         named: dict[tuple[str, str], tuple[_Turn, list[_Turn]]] = {}
@@ -88,7 +91,7 @@ class TrafficChecker:
         before = self.holds.get(vehicle, ())
         if (
             holds[:-1] != before
-            or len(before) != (1 if type(record) is Lea else 2)
+            or not (len(before) == 1 if type(record) is Lea else 1 < len(before) < self._most_held)
             or not self._follows(before[-1], holds[-1])
             or vehicle in self._broken
         ):

@@ -7,16 +7,16 @@ from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Metered, Moved, Ordered, Set, Wait
 
 _MOST_PLACES = 5
-USES = ("loaded", "empty", "handling", "waiting", "charging", "parked", "out_of_service")
+USES = ("loaded", "empty", "handling", "waiting", "charging", "parked", "out_of_service", "turning")
 _DRIVING = USES[:2]
 
 
 class Timesheet:
     """One vehicle's time. Every second after `from_s` goes to one of `USES`.
 
-    Time is first booked by the vehicle's order. Picks, drops and hold-ups are then taken out of
-    its driving. A claim may wait while the vehicle still drives, so hold-ups are what the vehicle
-    has counted itself, unless it counts nothing.
+    Time is first booked by the vehicle's order. Picks, drops, spins and hold-ups are then taken
+    out of its driving. A claim may wait while the vehicle still drives, so hold-ups are what the
+    vehicle has counted itself, unless it counts nothing.
     """
 
     def __init__(self, t: float, from_s: float) -> None:
@@ -28,9 +28,12 @@ class Timesheet:
         self.jobs = 0
         self.held_up_at: float | None = None
         self.longest_hold_up_s = 0.0
+        self.spins: list[tuple[str, float]] = []
+        """For each leg with spins that it has yet to drive: its zone, and how long they take."""
         self._from_s, self._since, self._read_at = from_s, t, t
         self._spent_s = dict.fromkeys(USES, 0.0)
         self._claims_s = dict.fromkeys(_DRIVING, 0.0)
+        self._spun_s = dict.fromkeys(_DRIVING, 0.0)
         self._metered_s: float | None = None
 
     def counted_s(self, start_s: float, end_s: float) -> float:
@@ -50,6 +53,12 @@ class Timesheet:
         self._spent_s[self.use] -= dwell_s
         self._spent_s["handling"] += dwell_s
         return dwell_s
+
+    def arrive(self, t: float, zone: str) -> None:
+        """It has driven the leg to `zone`, with any spins on it."""
+        if self.spins and self.spins[0][0] == zone:
+            _, spun_s = self.spins.pop(0)
+            self._spun_s["loaded" if self.loaded else "empty"] += self.counted_s(t - spun_s, t)
 
     def go_on(self, t: float) -> None:
         """Its claim waits no longer."""
@@ -83,9 +92,10 @@ class Timesheet:
         if self.use in _DRIVING:
             lost_s[self.use] += self.hold_up_s(t)
         for use in _DRIVING:
-            taken_s = min(lost_s[use], spent_s[use])
-            spent_s[use] -= taken_s
-            spent_s["waiting"] += taken_s
+            for other, other_s in ("turning", self._spun_s[use]), ("waiting", lost_s[use]):
+                taken_s = min(other_s, spent_s[use])
+                spent_s[use] -= taken_s
+                spent_s[other] += taken_s
         return spent_s
 
 
@@ -99,7 +109,7 @@ class FleetTime:
     """Keeps a timesheet for each vehicle.
 
     Most records are claims and arrivals, and say nothing new. A reader need only pass on those of
-    the vehicles in `watched`.
+    the vehicles in `watched`, and claims with marks.
     """
 
     def __init__(self) -> None:
@@ -114,8 +124,12 @@ class FleetTime:
     def drive(self, record: Lea | Goa | Arr) -> None:
         """Take a claim or an arrival."""
         sheet = self._sheet(record.t, record.vehicle)
-        if type(record) is not Arr:
+        if isinstance(record, Arr):
+            sheet.arrive(record.t, record.holds[0] if record.holds else "")
+        else:
             self._go_on(record.t, record.vehicle)
+            if spin_ms := sum(mark.spin_ms for mark in record.marks):
+                sheet.spins.append((record.holds[-1], spin_ms / 1000))
         sheet.holds = record.holds
         if record.vehicle in self._queues.behind and record.holds:
             self._queues.follow(record.t, record.vehicle, record.holds)
@@ -152,6 +166,7 @@ class FleetTime:
             case Set(_, vehicle, holds):
                 sheet = self._sheet(t, vehicle)
                 sheet.holds, sheet.broken = holds, record.broken or not holds
+                sheet.spins = [spin for spin in sheet.spins if spin[0] in holds[1:]]
                 if sheet.broken:
                     self._go_on(t, vehicle)
                 self._review(t, vehicle)
@@ -213,7 +228,7 @@ class FleetTime:
             use = "loaded" if sheet.loaded else "empty"
         if use != sheet.use:
             sheet.switch(t, use)
-        if resting or sheet.held_up_at is not None or vehicle in self._queues.behind:
+        if resting or sheet.spins or sheet.held_up_at is not None or vehicle in self._queues.behind:
             self.watched.add(vehicle)
         else:
             self.watched.discard(vehicle)

@@ -46,14 +46,18 @@ class Tables:
             draft.open("w", encoding="utf-8", newline="") as file,
         ):
             writer = csv.writer(file, lineterminator="\n")
-            shares = (f"{use}_percent" for use in USES)
-            writer.writerow(["vehicle", "jobs", "time_s", *shares, "longest_hold_up_s", "format"])
+            # The last share is the newest column, so it comes after all others.
+            *shares, newest = (f"{use}_percent" for use in USES)
+            writer.writerow(
+                ["vehicle", "jobs", "time_s", *shares, "longest_hold_up_s", "format", newest]
+            )
             for name, sheet in sheets.items():
                 spent_s = sheet.spent_s(t)
                 time_s = round(sum(spent_s.values()), 3)
                 longest_s = round(max(sheet.longest_hold_up_s, sheet.hold_up_s(t)), 3)
-                figures = sheet.jobs, time_s, *percents(spent_s).values(), longest_s
-                writer.writerow([csv_text(name), *figures, _FORMAT])
+                *parts, last = percents(spent_s).values()
+                figures = sheet.jobs, time_s, *parts, longest_s, _FORMAT, last
+                writer.writerow([csv_text(name), *figures])
 
     def flush(self) -> None:
         """Hand the rows to the system."""

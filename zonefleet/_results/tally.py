@@ -52,7 +52,7 @@ class Tally:
                 if record.vehicle in watched:
                     fleet.drive(record)
             elif type(record) is Lea or type(record) is Goa:
-                if record.vehicle in watched:
+                if record.marks or record.vehicle in watched:
                     fleet.drive(record)
                 round_trips_ms[record.rtt_ms] = round_trips_ms.get(record.rtt_ms, 0) + 1
                 if record.token_ms:

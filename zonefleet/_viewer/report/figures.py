@@ -137,7 +137,7 @@ class Figures:
             holds[record.vehicle] = record.holds
             if jams:
                 jams.move(record.vehicle, record.holds)
-            if record.vehicle in watched:
+            if record.vehicle in watched or (jams and type(record) is not Arr):
                 fleet.drive(record)
         if record is not None:
             self.end_s = record.t

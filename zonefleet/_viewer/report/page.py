@@ -20,6 +20,7 @@ _MOST_ROWS = 200
 _USES = {
     "loaded": ("Driving loaded", palette.BLUE),
     "empty": ("Driving empty", palette.SKY),
+    "turning": ("Turning on the spot", palette.GREEN),
     "handling": ("Picking and dropping", palette.PURPLE),
     "waiting": ("Waiting", palette.ORANGE),
     "charging": ("Charging", palette.YELLOW),
@@ -129,8 +130,8 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
 
     done = charts.jobs_done("Throughput", curves, marks)
     yield _section("Throughput", f"Jobs done against time: the steeper, the quicker.{faults}", done)
-    title = "Where the vehicles' time went"
-    spent_s = {_USES[use][0]: s for use, s in figures.fleet.spent_s(figures.end_s).items()}
+    title, by_use = "Where the vehicles' time went", figures.fleet.spent_s(figures.end_s)
+    spent_s = {name: by_use[use] for use, (name, _) in _USES.items()}
     spent = charts.shares(title, spent_s, [colour for _, colour in _USES.values()])
     lost = f"{summary.lost_to_traffic_s:,.0f} s to traffic, {summary.lost_to_network_s:,.0f} s"
     yield _section(title, f"Summed over the fleet, which lost {lost} to the network.", spent)
