@@ -10,10 +10,12 @@ BUILD ?= build
 CFLAGS ?= -O2 -g
 CROSS ?= arm-none-eabi-
 PYTHON ?= python3
+# What the simulated vehicle offers to take on a graph: see zf_wire.h.
+OFFER ?= -DZF_MOST_LEGS=64 -DZF_MOST_MARKS=128
 
 STRICT := -std=c99 -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wvla -Wmissing-prototypes \
 	$(if $(WERROR),-Werror) -I$(HERE)core
-SIMULATED := -I$(HERE)sim -I$(HERE)frames
+SIMULATED := -I$(HERE)sim -I$(HERE)frames $(OFFER)
 HOSTED := $(STRICT) $(SIMULATED) -D_POSIX_C_SOURCE=200809L
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 CORTEX_M4 := -mcpu=cortex-m4 -mthumb -Os -ffreestanding

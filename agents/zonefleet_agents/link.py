@@ -18,7 +18,7 @@ from msgspec.structs import replace
 
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.protocol import messages, topics
-from zonefleet_core.protocol.messages import Authority, Leg, Meter, Order, Placement, Report
+from zonefleet_core.protocol.messages import Authority, Leg, Mark, Meter, Order, Placement, Report
 
 _U32 = 2**32 - 1
 _BOOT_STEP = 0x9E3779B9
@@ -41,14 +41,16 @@ class Link(Agent):
         "_backoff", "_boot", "_heard_at", "_heartbeat_s", "_mean_ms", "_rtt_ms", "_seq",
         "_spread_ms", "_topic", "_unanswered_seq", "against", "at", "backwards", "blocked",
         "broken", "came_from", "charge_permille", "charging", "claim", "done", "error", "failed",
-        "finishing", "former_run", "halt", "layout", "legs", "loaded", "manual", "meter", "next",
-        "order", "owes_breakdown", "placement", "placement_number", "report_at", "round_trip_s",
-        "settled", "start_after", "start_at", "start_deg", "start_legs", "start_refused", "taken",
-        "then", "turned",
+        "finishing", "former_run", "halt", "layout", "legs", "loaded", "manual", "marks", "meter",
+        "most_held", "next", "order", "owes_breakdown", "placement", "placement_number",
+        "report_at", "round_trip_s", "settled", "start_after", "start_at", "start_deg",
+        "start_legs", "start_refused", "stays_here", "taken", "then", "turned",
     )  # fmt: skip
 
     body: Literal["real", "simulated"] | None = None
     """What it says of its body, until it has been placed."""
+    most_legs, most_marks = messages.PLAIN_LEGS, 0
+    """What it offers to take in one authority."""
 
     def __init__(self, name: str, boot: int, *subscriptions: str) -> None:
         super().__init__(name, topics.authority(name), *subscriptions)
@@ -57,6 +59,10 @@ class Link(Agent):
         """The last authority that was taken. `order`, `then`, `halt` and `layout` are from it."""
         self.placement: Placement | None = None
         self.legs: list[Leg] = []
+        self.marks: list[tuple[Mark, ...]] = []
+        """Those of each of `legs`."""
+        self.most_held = 0
+        """It may claim while it holds fewer legs."""
         self.order: Order | None = None
         self.then: Order | None = None
         self.halt = self.layout = 0
@@ -89,6 +95,8 @@ class Link(Agent):
         """Set by `fail`. It may be cleared at any time."""
         self.owes_breakdown = False
         """Until the coordinator knows of a breakdown, even a repaired vehicle must not move."""
+        self.stays_here = False
+        """It has settled under `halt_here`, and must not move until it is placed or let go."""
 
         self.report_at = NEVER
         self.round_trip_s = 0.0
@@ -114,7 +122,7 @@ class Link(Agent):
         raise NotImplementedError
 
     def revoked(self) -> None:
-        """The last of `legs` is gone. That happens only to a vehicle that reported a breakdown."""
+        """The last of `legs` is gone. That happens only to a wreck, once for each leg."""
         raise NotImplementedError
 
     def whereabouts(self, now: float) -> tuple[int, int]:
@@ -136,6 +144,8 @@ class Link(Agent):
             return self._take_refusal(now, authority)
         if last.run and authority.run != last.run:
             return False
+        if len(authority.legs) > self.most_legs:
+            return False
         # 2. It must be newer than the last.
         if (authority.epoch, authority.seq) <= (last.epoch, last.seq):
             return False
@@ -151,12 +161,15 @@ class Link(Agent):
             self._take_legs(now, authority)
         # 5. Keep the rest.
         self._keep(authority)
+        if self.stays_here and authority.halt != self.settled:
+            self.stays_here = False
         self._take_answer(now, authority)
         return True
 
     def arrive(self) -> None:
         """Give up the first of `legs` (ARR)."""
         self.came_from, self.turned = self.legs.pop(0).zone, False
+        del self.marks[0]
         self.at += 1
 
     def leave_run(self, now: float) -> None:
@@ -164,7 +177,7 @@ class Link(Agent):
 
         The vehicle must be at rest: settled, unable to settle, or off the guide-path.
         """
-        self.start_legs = tuple(self.legs)
+        self.start_legs = tuple(self.legs[: 2 if self.stays_here else messages.PLAIN_LEGS])
         start_at = (self.legs[0].zone, self.whereabouts(now)[0]) if self.legs else None
         self._restart()
         self.start_at, self.former_run = start_at, self.taken.run
@@ -182,8 +195,8 @@ class Link(Agent):
         self._boot = (self._boot + _BOOT_STEP) & _U32
         self.taken = replace(self.taken, seq=0, placed=0)
         self._seq = self._unanswered_seq = self.placement_number = self.settled = 0
-        self.placement, self.legs, self.meter = None, [], Meter()
-        self.claim = self.owes_breakdown = False
+        self.placement, self.legs, self.marks, self.meter = None, [], [], Meter()
+        self.claim = self.owes_breakdown = self.stays_here = False
 
     def fail(self) -> None:
         """Note a breakdown, once the vehicle is at rest and `at` is up to date."""
@@ -239,6 +252,7 @@ class Link(Agent):
     def _offer(self, report: Report) -> Report:
         """Add what a vehicle says until it is placed."""
         report = replace(report, body=self.body, former_run=self.former_run, loaded=self.loaded)
+        report = replace(report, most_legs=self.most_legs, most_marks=self.most_marks)
         if self.start_at is None:
             return report
         return replace(
@@ -283,8 +297,8 @@ class Link(Agent):
             return False
         rest = replace(self.taken, then=None, token=0, placement=None, confirm=False)
         self._keep(replace(rest, halt=_LEAVING))
-        if self.owes_breakdown and len(self.legs) > 2:
-            # The lost coordinator may have heard of the breakdown, and given this zone away.
+        while self.owes_breakdown and len(self.legs) > 2:
+            # The lost coordinator may have heard of the breakdown, and given these zones away.
             self._give_up_last_leg()
         self.owes_breakdown = False
         return True
@@ -301,22 +315,28 @@ class Link(Agent):
         self.placement_number = authority.placed
         self._heartbeat_s = placement.heartbeat_ms / 1000
         self.placement, self.at, self.legs = placement, authority.at, list(authority.legs)
+        self.marks = [
+            _marks_of(authority, index) if index else () for index in range(len(self.legs))
+        ]
+        self.most_held = min(placement.most_legs, self.most_legs) if placement.go_ahead else 2
         self.next, self.claim, self.settled = None, False, 0
         self.finishing, self.start_refused, self.start_legs = 0, None, ()
         self.placed(now, placement)
+        self.stays_here = False
 
     def _take_legs(self, now: float, authority: Authority) -> None:
-        legs = self.legs
-        held = authority.legs[self.at - authority.at :]
+        legs, released = self.legs, self.at - authority.at
+        held = authority.legs[released:]
         while len(legs) < len(held):
+            self.marks.append(_marks_of(authority, released + len(legs)))
             legs.append(held[len(legs)])
             self.next, self.claim = None, False
             self.granted(now, legs[-1], authority.waited_ms / 1000)
-        if authority.wreck and 0 < len(held) < len(legs):
+        while authority.wreck and 0 < len(held) < len(legs):
             self._give_up_last_leg()
 
     def _give_up_last_leg(self) -> None:
-        self.legs.pop()
+        del self.legs[-1], self.marks[-1]
         self.next = None
         self.revoked()
 
@@ -335,6 +355,10 @@ class Link(Agent):
         wait_s = self.round_trip_s + _LEAST_RESEND_S * self._backoff
         # Asking faster than answers come would bury a coordinator that has fallen behind.
         return wait_s if wait_s < self._heartbeat_s else max(self._heartbeat_s, self.round_trip_s)
+
+
+def _marks_of(authority: Authority, index: int) -> tuple[Mark, ...]:
+    return authority.marks[index] if authority.marks and index < len(authority.marks) else ()
 
 
 def _stamp(now: float) -> int:

@@ -12,6 +12,8 @@ does what is due, sends one report for all of it, and sets the time to be woken.
 | `_finish_at` | as a dwell ends | reports `done`, or `failed` if it is jammed |
 | `_settle_at` | as it comes to rest under a halt | reports `settled`, or leaves a lost run |
 
+On a graph, the marks of its legs give it the limits in curves, and the spins that it stops for.
+
 `Link` decides whether an authority counts. `_take_authority` then goes through what has changed.
 
 Distances are millimetres on an odometer that starts, at each placement, at the start of the first
@@ -25,9 +27,20 @@ from zonefleet_agents.battery import Battery
 from zonefleet_agents.link import Link
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol import topics
-from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Order, Placement
+from zonefleet_core.protocol.messages import (
+    MOST_LEGS,
+    MOST_MARKS,
+    PLAIN_LEGS,
+    Authority,
+    Congestion,
+    Fault,
+    Leg,
+    Mark,
+    Order,
+    Placement,
+)
 from zonefleet_core.site.lanes.routing import is_large
-from zonefleet_core.site.motion import Limit, Motion
+from zonefleet_core.site.motion import Limit, Motion, limits_of
 from zonefleet_core.site.routes import Stop
 from zonefleet_core.site.site import Site
 
@@ -36,14 +49,15 @@ class Vehicle(Link):
     """On lanes it chooses its own way, unless the layout has been changed round a wreck."""
 
     __slots__ = (
-        "__dict__", "_arrive_at", "_ask_at", "_asked_at", "_asks_early", "_broken_by_fault",
-        "_claim_forgotten_at", "_ends", "_finish_at", "_finished_at", "_finishing_at", "_goal",
-        "_goes_by_then", "_halted_at", "_held_token", "_jammed", "_most_held", "_navigator",
-        "_removed_in", "_settle_at", "_span_mm", "_stop_mm", "_stretches", "_towed", "battery",
-        "motion",
+        "__dict__", "_arrive_at", "_ask_at", "_asked_at", "_asks_early", "_backs_away",
+        "_broken_by_fault", "_claim_forgotten_at", "_ends", "_finish_at", "_finished_at",
+        "_finishing_at", "_goal", "_goes_by_then", "_halted_at", "_held_token", "_jammed",
+        "_navigator", "_removed_in", "_settle_at", "_span_mm", "_stop_mm", "_stretches",
+        "_takes_many", "_towed", "battery", "motion",
     )  # fmt: skip
 
     body = "simulated"
+    most_legs, most_marks = MOST_LEGS, MOST_MARKS
 
     def __init__(self, name: str, site: Site, boot: int = 1) -> None:
         congestion = () if is_large(site.scenario.fleet) else (topics.CONGESTION,)
@@ -54,8 +68,8 @@ class Vehicle(Link):
         self._ends: list[int] = []
         """Where each of `legs` ends."""
         self._stretches: list[Limit] = []
-        self._span_mm = self._most_held = 0
-        self._held_token = False
+        self._span_mm = 0
+        self._held_token = self._takes_many = False
         self._goal: Stop | None = None
         self._stop_mm: int | None = None
         """Where the order's stop is, once it lies in a granted zone."""
@@ -65,6 +79,8 @@ class Vehicle(Link):
         self._finishing_at = NEVER
         self._asked_at = self._finished_at = self._claim_forgotten_at = self._halted_at = 0.0
         self._towed = self._broken_by_fault = self._jammed = False
+        self._backs_away = False
+        """From the obstacle that faults still tell of."""
         self._removed_in = 0
         """The incident in which the crew took it away, while faults say so."""
         battery = site.type_of(name).battery
@@ -102,14 +118,14 @@ class Vehicle(Link):
 
     def placed(self, now: float, placement: Placement) -> None:
         self._span_mm, self._held_token = placement.span_mm, placement.held_token
-        self._most_held = 3 if placement.go_ahead else 2
+        self._takes_many = placement.most_legs > PLAIN_LEGS
         self.motion = Motion(placement.accel_mm_s2, placement.brake_mm_s2, now, placement.front_mm)
         self._ends, self._stretches = [], []
         self._forget_stop()
         if self.placement_number == 1 and self.loaded is None:
             self.loaded = False  # Any later placement may be that of a program that has restarted.
-        for leg in self.legs:
-            self._append(leg)
+        for leg, marks in zip(self.legs, self.marks, strict=True):
+            self._append(leg, marks)
         if self.battery is not None:
             self.battery.take(placement.charge_permille)
 
@@ -118,28 +134,31 @@ class Vehicle(Link):
         self._towed, self.start_at = True, None
 
     def granted(self, now: float, leg: Leg, waited_s: float) -> None:
-        early = self.finishing and not self._goes_by_then
-        idle = self._goal is None  # It may have asked for hours, and lost nothing by that.
-        if now > self.motion.brake_at and now > self._asked_at and not early and not idle:
-            self._count_loss(now, leg, waited_s)
-        self._append(leg)
+        if not self._takes_many and (since := self._needed_since(now)) is not None:
+            lost_s = self.motion.lost_s(since, now, leg.turn_mm_s or leg.zone_mm_s)
+            self._count_loss(now, since, lost_s, waited_s)
+        self._append(leg, self.marks[-1])
         if self._stop_mm is not None and (self._goes_by_then or not _is_pick_or_drop(self.order)):
             self._stop_mm = None  # The grant crossed an order to park or wait: it must move on.
 
     def revoked(self) -> None:
         self._ends.pop()
-        self._stretches = [stretch for stretch in self._stretches if stretch[0] < self._ends[-1]]
-        self._stretches.append((self._ends[-1], self.legs[-1].zone_mm_s))
+        end = self._ends[-1]
+        kept = [stretch for stretch in self._stretches if stretch[0] < end]
+        self._stretches = [*kept, (end, self._stretches[len(kept)][1])]
+        self.motion.drop_spins(end)
 
     def _take_authority(self, now: float, authority: Authority) -> None:
         """One step for each thing that an authority can change."""
         before, held, round_trip_s = self.taken, len(self.legs), self.round_trip_s
-        owed_breakdown = self.owes_breakdown
+        owed_breakdown, stayed, backwards = self.owes_breakdown, self.stays_here, self.backwards
         if not self.take(now, authority):
             return
         told = self.taken
         if authority.queues and authority.legs and self._navigator is not None:
             self._navigator.hear_queues(authority.legs[-1].zone, authority.queues)
+        if self._takes_many and len(self.legs) > held and told.placed == before.placed:
+            self._count_delay(now, told.waited_ms / 1000)
         if not owed_breakdown and _is_routine(before, told):
             if len(self.legs) != held or self.round_trip_s != round_trip_s:
                 self._drive(now)
@@ -151,6 +170,8 @@ class Vehicle(Link):
         if self._towed and told.placed != before.placed:
             self._end_tow(now, told)
         is_news |= owed_breakdown and not self.owes_breakdown
+        if stayed and self.blocked and self.backwards != backwards:
+            self.blocked, self._backs_away = False, True
         if told.halt != before.halt:
             self._count_halt(now, before.halt)
         # "Restarts" and "Route": in a new epoch or layout the coordinator has forgotten the claim.
@@ -210,8 +231,10 @@ class Vehicle(Link):
 
     def _take_fault(self, now: float, fault: Fault) -> None:
         self._broken_by_fault, self._jammed = fault.broken, fault.jammed
-        if (fault.blocked, fault.manual) != (self.blocked, self.manual):
-            self._take_hindrance(now, fault.blocked, fault.manual)
+        self._backs_away &= fault.blocked
+        blocked = fault.blocked and not self._backs_away
+        if (blocked, fault.manual) != (self.blocked, self.manual):
+            self._take_hindrance(now, blocked, fault.manual)
         if fault.removed != self._removed_in:
             self._removed_in = fault.removed
             if fault.removed and (self.legs or not self.placement_number):
@@ -231,24 +254,30 @@ class Vehicle(Link):
         self._forget_stop()
         self.fail()
 
-    def _append(self, leg: Leg) -> None:
+    def _append(self, leg: Leg, marks: tuple[Mark, ...]) -> None:
         ends, stretches = self._ends, self._stretches
-        end = ends[-1] if ends else 0
-        if leg.turn_mm and ends:
-            end += leg.turn_mm
-            if stretches[-1][1] == leg.turn_mm_s:
+        start = ends[-1] if ends else -leg.turn_mm
+        end = start + leg.turn_mm + leg.zone_mm
+        if marks:
+            self.motion.add_spins(start, marks)
+            limits = limits_of(start, leg, marks)
+        elif leg.turn_mm and ends:
+            limits = [(start + leg.turn_mm, leg.turn_mm_s), (end, leg.zone_mm_s)]
+        else:
+            limits = [(end, leg.zone_mm_s)]
+        for limit in limits:
+            if stretches and stretches[-1][1] == limit[1]:
                 stretches.pop()
-            stretches.append((end, leg.turn_mm_s))
-        end += leg.zone_mm
-        if stretches and stretches[-1][1] == leg.zone_mm_s:
-            stretches.pop()
-        stretches.append((end, leg.zone_mm_s))
+            stretches.append(limit)
         ends.append(end)
 
     def _drive(self, now: float) -> None:
         """Plan the motion to the order's stop, or else to the end of what is held."""
-        if self.broken or self.owes_breakdown or self.blocked or self.manual or not self.legs:
+        hindered = self.blocked or self.manual or self.stays_here
+        if self.broken or self.owes_breakdown or hindered or not self.legs:
             self._arrive_at = self._ask_at = self._settle_at = self._finishing_at = NEVER
+            if self._may_settle_here():
+                self._settle_at, self.stays_here = now, True
             return
         goal, motion = self._goal, self.motion
         if self._stop_mm is None and goal is not None and self.legs[-1].zone == goal.zone:
@@ -269,6 +298,12 @@ class Vehicle(Link):
             settling = False  # The new run would never hear of the pick or drop.
         self._settle_at = motion.rest_at if settling else NEVER
         self._schedule()
+
+    def _may_settle_here(self) -> bool:
+        """Whether it is asked to stay before an obstacle, so that it can be sent back."""
+        is_asked = self.taken.halt_here and self.halt not in (0, self.settled) and not self.leaving
+        is_fit = not (self.broken or self.owes_breakdown or self.manual)
+        return is_asked and is_fit and self.blocked and self._finish_at == NEVER
 
     def _find_stop(self, now: float, goal: Stop) -> None:
         legs, stop_mm = self.legs, self._ends[-1] - goal.short_mm
@@ -294,7 +329,7 @@ class Vehicle(Link):
         if self._stop_mm is not None:
             if lead_s and not self.finishing and self.placement and self.placement.ahead:
                 self._finishing_at = self._finish_at - lead_s
-        elif len(legs) < self._most_held and (self.finishing or not self._awaits_order()):
+        elif len(legs) < self.most_held and (self.finishing or not self._awaits_order()):
             self._ask_at = -NEVER if self._asks_early else motion.brake_at - lead_s
 
     def _report_finishing(self, now: float) -> None:
@@ -304,7 +339,7 @@ class Vehicle(Link):
         onward = Motion(self.placement.accel_mm_s2, self.placement.brake_mm_s2, 0, self._stop_mm)
         onward.plan(0, self._stretches, self._ends[-1])
         if self._asks_early or onward.brake_at <= self._finish_at - now:
-            self.claim = len(self.legs) < self._most_held
+            self.claim = len(self.legs) < self.most_held
 
     def _finish(self, now: float, order: Order) -> None:
         self._finish_at, self._finished_at = NEVER, now
@@ -362,7 +397,7 @@ class Vehicle(Link):
     def _cannot_settle(self) -> bool:
         """Such a vehicle joins where it is, so that the others need not wait for it."""
         hindered = (self.blocked or self.manual) and self._finish_at == NEVER
-        return self.broken or hindered or not self.legs
+        return self.broken or hindered or self.stays_here or not self.legs
 
     def leave_run(self, now: float) -> None:
         if self._towed:
@@ -397,10 +432,21 @@ class Vehicle(Link):
             self.count(traffic_s=max(now - since, 0.0) if self._finish_at == NEVER else 0.0)
         self._halted_at = now
 
-    def _count_loss(self, now: float, leg: Leg, waited_s: float) -> None:
-        """Count what the wait for `leg` has cost, against a grant that came in time."""
+    def _needed_since(self, now: float) -> float | None:
+        """Since when the lack of a grant has slowed it, if it has."""
+        early = self.finishing and not self._goes_by_then
+        idle = self._goal is None  # It may have asked for hours, and lost nothing by that.
         since = max(self.motion.brake_at, self._asked_at)
-        lost_s = self.motion.lost_s(since, now, leg.turn_mm_s or leg.zone_mm_s)
+        return since if now > since and not early and not idle else None
+
+    def _count_delay(self, now: float, waited_s: float) -> None:
+        """Count a late grant of any number of legs, less what their curves and spins cost."""
+        if (since := self._needed_since(now)) is not None:
+            lost_s = self.motion.delay_s(since, now, self._stretches, self._ends[-1])
+            self._count_loss(now, since, lost_s, waited_s)
+
+    def _count_loss(self, now: float, since: float, lost_s: float, waited_s: float) -> None:
+        """Share the cost of a late grant between traffic, which took `waited_s`, and the radio."""
         # The coordinator counts `waited_s` anew when it has forgotten the claim.
         waited_s += max(self._claim_forgotten_at - self._asked_at, 0.0)
         # `waited_s` is in whole milliseconds, so a smaller remainder is no sign of delay.

@@ -4,8 +4,11 @@ from contextlib import ExitStack, closing
 import pytest
 
 from helpers import needs
+from helpers.building import site_of
 from helpers.firmware_kit import CVehicle, Harness, WrappingCaller, make
+from helpers.scenes import BOOT, Scene
 from zonefleet._lockstep.lines import line_to
+from zonefleet_agents.vehicle import Vehicle
 
 
 @pytest.fixture(scope="session")
@@ -35,6 +38,18 @@ def new_c_vehicle(c_vehicle):
             return CVehicle(WrappingCaller(lines.enter_context(line)), boot)
 
         yield start
+
+
+@pytest.fixture(params=["python", "c"])
+def scene(request):
+    """Sets up a `Scene`, once with each of the two vehicles."""
+
+    def set_up(*legs, **fields):
+        if request.param == "c":
+            return Scene(request.getfixturevalue("new_c_vehicle")(boot=BOOT), legs, **fields)
+        return Scene(Vehicle("agv-1", site_of("demo"), BOOT), legs, **fields)
+
+    return set_up
 
 
 @pytest.fixture

@@ -16,6 +16,7 @@ from helpers.firmware_kit import MALFORMED, OVERSIZED, WRONG_VERSION, flat, with
 from zonefleet._conform.cases import payloads
 from zonefleet_core.protocol import wire
 from zonefleet_core.protocol.messages import (
+    MOST_LEGS,
     ZONE_BYTES,
     Authority,
     Command,
@@ -23,6 +24,7 @@ from zonefleet_core.protocol.messages import (
     Fault,
     Inject,
     Leg,
+    Mark,
     Meter,
     Order,
     Placement,
@@ -43,12 +45,14 @@ actions = st.sampled_from(["park", "wait", "pick", "drop"])
 maybe_zone = st.none() | zones
 maybe_order = st.none() | st.builds(Order, u32, actions, maybe_zone, maybe_zone, u32, u32, flag)
 maybe_charge = st.none() | st.integers(0, 1000)
+marks = st.lists(st.builds(Mark, u32, u32, st.integers(-360, 360), u32), max_size=2).map(tuple)
 authorities = st.builds(
     Authority, st.just(1), *[u32] * 6,
     st.lists(st.builds(Leg, zones, *[u32] * 4, flag), max_size=3).map(tuple),
     maybe_order, u32, u32, flag, u32,
     st.none() | st.builds(Placement, *[u32] * 6, *[flag] * 5, maybe_charge), u32, u32, u32, flag,
     st.none() | st.text(max_size=40), maybe_order,
+    join=flag, halt_here=flag, marks=st.none() | st.lists(marks, max_size=3).map(tuple),
 )  # fmt: skip
 reports = st.builds(
     Report, st.just(1), *[u32] * 9, maybe_zone, flag, *[u32] * 6, flag, u32,
@@ -62,6 +66,7 @@ AUTHORITY = Authority(
     Order(3, "pick", "b.1", "a.1", 9), 8, 41, True, 1,
     Placement(14_000, 10_000, 500, 2500, 10_000, 1000, True, False, ahead=True, charge_permille=5),
     7, 1, 2, True, "why", Order(4, "park", "c.1", charge=True),
+    marks=((), (Mark(0, 900, -90, 3000), Mark(500, 2000))),
 )  # fmt: skip
 REPORT = Report(1, 7, 300, 900, 2, 1, 1, 9, 5, 6, "b.1", True, 41, meter=Meter(1, 2, 3))
 ODD_VALUES = [
@@ -169,7 +174,8 @@ def test_the_decoders_agree_on_damaged_authorities(harness, seed):
 def test_the_decoders_give_the_same_reasons(harness):
     codes = {"malformed": MALFORMED, "wrong version": WRONG_VERSION, "oversized": OVERSIZED}
     whole = wire.encode(AUTHORITY)
-    for payload in *payloads.spoiled(AUTHORITY).values(), *(whole[:n] for n in range(len(whole))):
+    spoiled = payloads.spoiled(AUTHORITY, MOST_LEGS, wire.MOST_AUTHORITY_BYTES)
+    for payload in *spoiled.values(), *(whole[:n] for n in range(len(whole))):
         with pytest.raises(wire.WireError) as caught:
             wire.decode("authority", payload)
         assert c_decode(harness, payload) == codes[caught.value.reason], payload.hex()

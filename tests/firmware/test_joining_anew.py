@@ -4,9 +4,8 @@ import pytest
 from msgspec.structs import replace
 
 from helpers.building import site_of
+from helpers.scenes import BOOT, FIGURES, NEW, OLD, SILENCE_S, A, B, C, Ear
 from zonefleet_agents.machine import Machine
-from zonefleet_agents.vehicle import Vehicle
-from zonefleet_core.agent import Agent
 from zonefleet_core.hosts.virtual import VirtualHost
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import (
@@ -14,66 +13,9 @@ from zonefleet_core.protocol.messages import (
     Fault,
     Leg,
     Order,
-    Placement,
     Status,
     Task,
 )
-
-OLD, NEW, BOOT = 5, 6, 7
-A, B, C = (Leg(zone, 0, 0, 20_000, 2000, False) for zone in "abc")
-FIGURES = Placement(20_000, 10_000, 500, 2500, 2000, 1000, True, False, backwards=True)
-SILENCE_S = 2 * FIGURES.heartbeat_ms / 1000
-
-
-class Ear(Agent):
-    def __init__(self, topic):
-        super().__init__("ear", topic)
-        self.heard = []
-
-    def receive(self, now, topic, message):
-        self.heard.append(message)
-
-
-class Scene:
-    """The vehicle is placed in `legs` by the old run, which then falls silent."""
-
-    def __init__(self, vehicle, legs, order=None):
-        self.ear = Ear(topics.report("agv-1"))
-        self.host = VirtualHost([self.ear, vehicle])
-        self.told = Authority(1, OLD, 3, 0, BOOT, 1, 0, legs, order, layout=1)
-        self.tell(placement=FIGURES)
-
-    @property
-    def report(self):
-        return self.ear.heard[-1]
-
-    def wait(self, seconds):
-        self.host.run(self.host.now + seconds)
-
-    def send(self, topic, message):
-        self.host.publish(topic, message)
-        self.wait(0.02)
-
-    def tell(self, **changes):
-        self.told = replace(self.told, seq=self.told.seq + 1, **changes)
-        self.send(topics.authority("agv-1"), self.told)
-
-    def invite(self, **changes):
-        invitation = Authority(1, NEW, 1, 0, BOOT, 0, 0, (), refused="of another run", join=True)
-        self.send(topics.authority("agv-1"), replace(invitation, **changes))
-
-    def set_broken(self, broken):
-        self.send(topics.fault("agv-1"), Fault(1, broken))
-
-
-@pytest.fixture(params=["python", "c"])
-def scene(request):
-    def set_up(*legs, order=None):
-        if request.param == "c":
-            return Scene(request.getfixturevalue("new_c_vehicle")(boot=BOOT), legs, order)
-        return Scene(Vehicle("agv-1", site_of("demo"), BOOT), legs, order)
-
-    return set_up
 
 
 def test_it_finishes_its_pick_rests_at_the_end_and_says_where_and_with_what(scene):

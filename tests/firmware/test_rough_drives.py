@@ -16,7 +16,8 @@ STORIES = Path(__file__).with_name("core_stories.c")
 
 @pytest.fixture(scope="module")
 def stories(sanitized):
-    program, objects = sanitized / "stories", (sanitized / "core").glob("*.o")
+    """The core is built as a port gets it by default: with no offer of more legs."""
+    program, objects = sanitized / "stories", (FIRMWARE / "core").glob("*.c")
     flags = "-std=c99", "-Wall", "-Wextra", "-Werror", "-fsanitize=address,undefined"
     command = [needs.program("cc"), *flags, "-I", FIRMWARE / "core", STORIES, *objects]
     subprocess.run([*command, "-o", program], check=True)

@@ -76,6 +76,10 @@ def flat(a):
     for leg in a.legs:
         fields += text(leg.zone), leg.turn_mm, leg.turn_mm_s, leg.zone_mm, leg.zone_mm_s
         fields.append(leg.at_crossing)
+    fields += a.join, a.halt_here
+    for index, marks in enumerate(a.marks or ()):
+        for mark in marks:
+            fields += index, mark.at_mm, mark.mm_s, mark.spin_deg % 2**32, mark.spin_ms
     for order in a.order, a.then:
         fields.append([None, "park", "wait", "pick", "drop"].index(order and order.action))
         if order:

@@ -9,7 +9,16 @@ from zonefleet._checks.vehicles.driving import Driving
 from zonefleet._checks.vehicles.rules import Rule, Violation, require
 from zonefleet._checks.vehicles.transcript import Transcript
 from zonefleet_core.protocol import topics, wire
-from zonefleet_core.protocol.messages import VERSION, Authority, Fault, Placement, Report
+from zonefleet_core.protocol.messages import (
+    MOST_LEGS,
+    MOST_MARKS,
+    PLAIN_LEGS,
+    VERSION,
+    Authority,
+    Fault,
+    Placement,
+    Report,
+)
 
 _RUN = int.from_bytes(b"conf")
 """Always the same, so that a device can be examined again without a restart."""
@@ -30,6 +39,8 @@ class ScriptedCoordinator:
         """The newest report of all, or None while no client is known."""
         self.report: Report | None = None
         """The newest report of the placement and the epoch in force, whether heard or lost."""
+        self.most_legs, self.most_marks = PLAIN_LEGS, 0
+        """What the client has offered to take."""
         self._gone: Report | None = None
         self._sent: dict[tuple[int, int], Authority] = {}
         self._driving: Driving | None = None
@@ -38,6 +49,11 @@ class ScriptedCoordinator:
         self._ping = self._unconfirmed = 0
         self._fault: Fault | None = None
         self.begin_case()
+
+    @property
+    def most_bytes(self) -> int:
+        """The size limit of an authority to this client."""
+        return wire.most_authority_bytes(self.most_legs, self.most_marks)
 
     def begin_case(self) -> None:
         """Put all switches back."""
@@ -140,6 +156,11 @@ class ScriptedCoordinator:
         other = f"it obeys run {report.run}; restart it, so that it can be examined"
         require(report.run in (0, _RUN), "echo", other)
         self._sent.clear()
+        # Only a client that is not placed says its offer. One that is must not be failed for it.
+        self.most_legs = (
+            MOST_LEGS if report.placed else max(min(report.most_legs, MOST_LEGS), PLAIN_LEGS)
+        )
+        self.most_marks = MOST_MARKS if report.placed else min(report.most_marks, MOST_MARKS)
         self.latest = report
         self.state = replace(self.state, boot=report.boot)
         self.rise_above(report)

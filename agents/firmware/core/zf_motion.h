@@ -27,9 +27,18 @@ uint32_t zf_braking_mm(uint32_t speed_mm_s, uint32_t brake_mm_s2);
 uint32_t zf_approach_mm_s(uint32_t distance_mm, uint32_t final_mm_s, uint32_t brake_mm_s2);
 /* Where the last of `count` legs ends. */
 uint32_t zf_end_mm(const zf_leg *legs, unsigned count);
+/* Where a mark is. */
+uint32_t zf_mark_mm(const zf_leg *legs, const zf_mark *mark);
 /* The highest speed that keeps to every limit, for a front that is now at `front_mm` and goes
- * `blind_mm` further before it brakes. */
-uint32_t zf_limit_mm_s(const zf_leg *legs, unsigned count, uint32_t front_mm, uint32_t blind_mm,
-                       uint32_t brake_mm_s2);
+ * `blind_mm` further before it brakes. A leg's marks, if it has any, replace its own limits. */
+uint32_t zf_marked_limit_mm_s(const zf_leg *legs, unsigned count, const zf_mark *marks,
+                              unsigned mark_count, uint32_t front_mm, uint32_t blind_mm,
+                              uint32_t brake_mm_s2);
+
+static inline uint32_t zf_limit_mm_s(const zf_leg *legs, unsigned count, uint32_t front_mm,
+                                     uint32_t blind_mm, uint32_t brake_mm_s2)
+{
+    return zf_marked_limit_mm_s(legs, count, NULL, 0, front_mm, blind_mm, brake_mm_s2);
+}
 
 #endif

@@ -8,9 +8,12 @@ enum {
     INT8 = 0xd0, FIXEXT1 = 0xd4, STR8 = 0xd9, ARRAY16 = 0xdc, MAP16 = 0xde, NEGATIVE_FIXINT = 0xe0
 };
 
-typedef enum { KIND_OTHER, KIND_BOOL, KIND_U32, KIND_TEXT, KIND_ARRAY, KIND_MAP } kind;
+typedef enum {
+    KIND_OTHER, KIND_BOOL, KIND_U32, KIND_NEGATIVE, KIND_TEXT, KIND_ARRAY, KIND_MAP
+} kind;
 
-/* The start of a value. `number` is the value itself, or its count of bytes, elements or pairs. */
+/* The start of a value. `number` is the value itself, or its count of bytes, elements or pairs.
+ * For a negative value it is -1 minus that. */
 typedef struct {
     kind kind;
     uint32_t number;
@@ -41,12 +44,15 @@ static uint32_t take_number(zf_reader *reader, unsigned size)
 /* Encoders differ in the form that they give a number, so any is taken whose value fits. */
 static head take_integer(zf_reader *reader, unsigned size, bool is_signed)
 {
-    bool fits = size < 8 || take_number(reader, 4) == 0;
+    uint32_t high = size < 8 ? 0 : take_number(reader, 4);
     uint32_t number = take_number(reader, size < 8 ? size : 4);
     if (is_signed && size < 8 && number >> (8 * size - 1) != 0) {
-        fits = false;
+        return (head){KIND_NEGATIVE, ~number & (UINT32_MAX >> (32 - 8 * size))};
     }
-    return (head){fits ? KIND_U32 : KIND_OTHER, number};
+    if (is_signed && high == UINT32_MAX) {
+        return (head){KIND_NEGATIVE, ~number};
+    }
+    return (head){high == 0 ? KIND_U32 : KIND_OTHER, number};
 }
 
 static head take_other(zf_reader *reader, uint32_t size)
@@ -62,7 +68,8 @@ static head take_head(zf_reader *reader)
     if (first < FIXARRAY) return (head){KIND_MAP, first - FIXMAP};
     if (first < FIXSTR) return (head){KIND_ARRAY, first - FIXARRAY};
     if (first < NIL) return (head){KIND_TEXT, first - FIXSTR};
-    if (first == NIL || first >= NEGATIVE_FIXINT) return take_other(reader, 0);
+    if (first == NIL) return take_other(reader, 0);
+    if (first >= NEGATIVE_FIXINT) return (head){KIND_NEGATIVE, UINT8_MAX - first};
     if (first >= MAP16) return (head){KIND_MAP, take_number(reader, 2u << (first - MAP16))};
     if (first >= ARRAY16) return (head){KIND_ARRAY, take_number(reader, 2u << (first - ARRAY16))};
     if (first >= STR8) return (head){KIND_TEXT, take_number(reader, 1u << (first - STR8))};
@@ -103,6 +110,16 @@ bool zf_read_bool(zf_reader *reader)
 uint32_t zf_read_u32(zf_reader *reader)
 {
     return expect(reader, KIND_U32);
+}
+
+int16_t zf_read_i16(zf_reader *reader)
+{
+    head found = take_head(reader);
+    bool is_negative = found.kind == KIND_NEGATIVE;
+    if ((found.kind != KIND_U32 && !is_negative) || found.number > INT16_MAX) {
+        reader->failed = true;
+    }
+    return reader->failed ? 0 : (int16_t)(is_negative ? -1 - (int)found.number : (int)found.number);
 }
 
 zf_text zf_read_text(zf_reader *reader)

@@ -41,6 +41,7 @@ static inline bool zf_is_read(const zf_reader *reader)
 bool zf_read_nil(zf_reader *reader);
 bool zf_read_bool(zf_reader *reader);
 uint32_t zf_read_u32(zf_reader *reader);
+int16_t zf_read_i16(zf_reader *reader);
 zf_text zf_read_text(zf_reader *reader);
 /* Returns the number of elements that follow. */
 uint32_t zf_read_array(zf_reader *reader);

@@ -57,6 +57,33 @@ static bool rests_at(const zf_vehicle *vehicle, uint32_t place_mm)
     return vehicle->speed_mm_s == 0 && short_mm <= (is_stuck ? REST_MM : near_mm);
 }
 
+/* The index of the next spin that lies on the way to `goal_mm`, or else the number of marks. A
+ * spin at `goal_mm` itself belongs to leaving that place. */
+static unsigned spin_before(const zf_vehicle *vehicle, uint32_t goal_mm)
+{
+    const zf_marks *marks = &vehicle->marks;
+    for (unsigned i = 0; i < marks->count; i++) {
+        if (marks->all[i].spin_ms != 0) {
+            return zf_mark_mm(vehicle->legs, &marks->all[i]) < goal_mm ? i : marks->count;
+        }
+    }
+    return marks->count;
+}
+
+static bool has_reached(const zf_vehicle *vehicle, uint32_t goal_mm)
+{
+    return rests_at(vehicle, goal_mm) && spin_before(vehicle, goal_mm) == vehicle->marks.count;
+}
+
+static void keep_legs(zf_vehicle *vehicle, unsigned count)
+{
+    zf_marks *marks = &vehicle->marks;
+    vehicle->leg_count = count;
+    while (marks->count > 0 && marks->all[marks->count - 1].leg >= count) {
+        marks->count--;
+    }
+}
+
 static void withdraw_claim(zf_vehicle *vehicle)
 {
     vehicle->link.urgent = vehicle->link.urgent || vehicle->claim;
@@ -108,6 +135,20 @@ void zf_vehicle_set_loaded(zf_vehicle *vehicle, bool loaded)
     vehicle->link.urgent = vehicle->link.urgent || (vehicle->former_run && load != vehicle->load);
     vehicle->has_load_sensor = true;
     vehicle->load = load;
+}
+
+const zf_mark *zf_vehicle_spin(const zf_vehicle *vehicle)
+{
+    unsigned next = spin_before(vehicle, UINT32_MAX);
+    return vehicle->spinning && next < vehicle->marks.count ? &vehicle->marks.all[next] : NULL;
+}
+
+void zf_vehicle_spun(zf_vehicle *vehicle)
+{
+    if (zf_vehicle_spin(vehicle) != NULL) {
+        vehicle->marks.all[spin_before(vehicle, UINT32_MAX)].spin_ms = 0;
+    }
+    vehicle->spinning = false;
 }
 
 void zf_vehicle_fail(zf_vehicle *vehicle)
@@ -172,19 +213,39 @@ static void start_afresh(zf_vehicle *vehicle, const zf_authority *authority)
     vehicle->former_run = vehicle->former_leg_count = 0;
     vehicle->placement = authority->placement;
     vehicle->at = authority->at;
-    vehicle->leg_count = vehicle->settled = 0;
-    vehicle->claim = vehicle->follows = false;
+    keep_legs(vehicle, 0);
+    vehicle->settled = 0;
+    vehicle->claim = vehicle->follows = vehicle->spinning = false;
     zf_vehicle_locate(vehicle, authority->placement.front_mm);
     forget_stop(vehicle);
 }
 
-static void take_legs(zf_vehicle *vehicle, const zf_authority *authority)
+/* Those of the authority's leg `index`, which has just been added. */
+static void take_marks(zf_vehicle *vehicle, const zf_marks *given, unsigned index, bool afresh)
+{
+    zf_marks *marks = &vehicle->marks;
+    for (unsigned i = 0; i < given->count && marks->count < ZF_COUNT(marks->all); i++) {
+        if (given->all[i].leg == index) {
+            zf_mark *mark = &marks->all[marks->count++];
+            *mark = given->all[i];
+            mark->leg = (uint8_t)vehicle->leg_count;
+            if (afresh && zf_mark_mm(vehicle->legs, mark) < vehicle->front_mm) {
+                mark->spin_ms = 0; /* It is placed beyond it. */
+            }
+        }
+    }
+}
+
+static void take_legs(zf_vehicle *vehicle, const zf_authority *authority, bool afresh)
 {
     /* The coordinator may not have heard of the latest arrivals yet. */
     uint32_t released = vehicle->at - authority->at;
     uint32_t held = zf_subtract(authority->leg_count, released);
     for (; vehicle->leg_count < held; vehicle->leg_count++) {
         vehicle->legs[vehicle->leg_count] = authority->legs[released + vehicle->leg_count];
+        if (vehicle->leg_count > 0) {
+            take_marks(vehicle, &authority->marks, released + vehicle->leg_count, afresh);
+        }
         vehicle->claim = false;
         /* If the grant has crossed an order to park or wait, the vehicle must move on. */
         zf_action action = vehicle->order.action;
@@ -193,7 +254,7 @@ static void take_legs(zf_vehicle *vehicle, const zf_authority *authority)
         }
     }
     if (authority->wreck && held > 0 && held < vehicle->leg_count) {
-        vehicle->leg_count = held;
+        keep_legs(vehicle, held);
         forget_stop(vehicle);
     }
 }
@@ -222,9 +283,9 @@ static void take_order(zf_vehicle *vehicle, const zf_order *order)
 /* An invitation to join another run acts as a halt. */
 static void take_invitation(zf_vehicle *vehicle)
 {
-    /* The lost coordinator may have heard of a breakdown, and given the third zone away. */
+    /* The lost coordinator may have heard of a breakdown, and given the further zones away. */
     if (vehicle->owes_breakdown && vehicle->leg_count > 2) {
-        vehicle->leg_count = 2;
+        keep_legs(vehicle, 2);
         vehicle->order.is_in_last_leg = false;
     }
     vehicle->leaving = true;
@@ -259,7 +320,7 @@ zf_outcome zf_vehicle_take(zf_vehicle *vehicle, uint32_t now_ms, const zf_author
     if (afresh) {
         start_afresh(vehicle, authority);
     }
-    take_legs(vehicle, authority);
+    take_legs(vehicle, authority, afresh);
     take_order(vehicle, &authority->order);
     const zf_order *then = &authority->then;
     vehicle->has_then = then->action != ZF_NO_ORDER;
@@ -280,6 +341,8 @@ zf_outcome zf_vehicle_take(zf_vehicle *vehicle, uint32_t now_ms, const zf_author
     vehicle->layout = authority->layout;
     vehicle->token = authority->token;
     vehicle->halt = authority->halt;
+    vehicle->halt_here = authority->halt_here && authority->halt != 0;
+    vehicle->stays_here = vehicle->stays_here && !afresh && authority->halt == vehicle->settled;
     vehicle->leaving = false;
     return afresh ? ZF_PLACED : ZF_TAKEN;
 }
@@ -320,6 +383,26 @@ static void note_travel(zf_vehicle *vehicle, const zf_sensors *sensors)
     vehicle->speed_mm_s = sensors->speed_mm_s;
 }
 
+static void drop_first_leg(zf_vehicle *vehicle)
+{
+    zf_marks *marks = &vehicle->marks;
+    unsigned kept = 0;
+    vehicle->facing.came_from = vehicle->legs[0].zone;
+    vehicle->facing.turned = false;
+    vehicle->leg_count--;
+    for (unsigned i = 0; i < vehicle->leg_count; i++) {
+        vehicle->legs[i] = vehicle->legs[i + 1];
+    }
+    for (unsigned i = 0; i < marks->count; i++) {
+        if (marks->all[i].leg > 0) {
+            marks->all[kept] = marks->all[i];
+            marks->all[kept++].leg--;
+        }
+    }
+    marks->count = kept;
+    vehicle->at++;
+}
+
 /* ARR: a zone is released once the rear is inside the next. To rest at the end of the last leg
  * counts as being there, or a zone as short as the vehicle could never be arrived in. */
 static void note_arrivals(zf_vehicle *vehicle)
@@ -333,13 +416,7 @@ static void note_arrivals(zf_vehicle *vehicle)
         if (front_mm < zf_add(next_mm, vehicle->placement.span_mm)) {
             return;
         }
-        vehicle->facing.came_from = vehicle->legs[0].zone;
-        vehicle->facing.turned = false;
-        vehicle->leg_count--;
-        for (unsigned i = 0; i < vehicle->leg_count; i++) {
-            vehicle->legs[i] = vehicle->legs[i + 1];
-        }
-        vehicle->at++;
+        drop_first_leg(vehicle);
         vehicle->behind_mm += zf_subtract(next_mm, vehicle->front_mm);
         vehicle->front_mm = zf_subtract(vehicle->front_mm, next_mm);
         vehicle->stop_mm = zf_subtract(vehicle->stop_mm, next_mm);
@@ -404,7 +481,7 @@ static void find_stop(zf_vehicle *vehicle)
 static void handle_if_due(zf_vehicle *vehicle)
 {
     if (vehicle->has_stop && has_load_to_handle(vehicle) && !vehicle->handling &&
-        rests_at(vehicle, vehicle->stop_mm)) {
+        has_reached(vehicle, vehicle->stop_mm)) {
         vehicle->handling = true;
         vehicle->handling_ms = vehicle->now_ms;
     }
@@ -418,8 +495,21 @@ static zf_demand plan(const zf_vehicle *vehicle, uint32_t goal_mm)
     uint32_t brake = vehicle->placement.brake_mm_s2;
     uint32_t speed_mm_s = zf_min(
         zf_approach_mm_s(zf_subtract(go_mm, blind_mm), 0, brake),
-        zf_limit_mm_s(vehicle->legs, vehicle->leg_count, vehicle->front_mm, blind_mm, brake));
+        zf_marked_limit_mm_s(vehicle->legs, vehicle->leg_count, vehicle->marks.all,
+                             vehicle->marks.count, vehicle->front_mm, blind_mm, brake));
     return (zf_demand){go_mm, speed_mm_s, 0};
+}
+
+/* Cuts `demand` short at the next spin on the way to `goal_mm`. */
+static zf_demand stop_for_spin(zf_vehicle *vehicle, zf_demand demand, uint32_t goal_mm, bool goes_on)
+{
+    unsigned next = spin_before(vehicle, goal_mm);
+    if (next == vehicle->marks.count) {
+        return demand;
+    }
+    uint32_t place_mm = zf_mark_mm(vehicle->legs, &vehicle->marks.all[next]);
+    vehicle->spinning = goes_on || rests_at(vehicle, place_mm);
+    return vehicle->spinning ? (zf_demand){0, 0, 0} : plan(vehicle, place_mm);
 }
 
 /* How long before it is needed a zone must be claimed. */
@@ -434,8 +524,9 @@ static uint32_t claim_lead_ms(const zf_vehicle *vehicle)
 static void claim_if_due(zf_vehicle *vehicle, const zf_demand *demand)
 {
     const zf_placement *figures = &vehicle->placement;
+    unsigned most_legs = figures->most_legs != 0 ? figures->most_legs : ZF_PLAIN_LEGS;
     if (vehicle->claim || vehicle->halt != 0 ||
-        vehicle->leg_count >= (figures->go_ahead ? 3u : 2u)) {
+        vehicle->leg_count >= (figures->go_ahead ? most_legs : 2u)) {
         return;
     }
     uint32_t lead_ms = claim_lead_ms(vehicle);
@@ -464,7 +555,7 @@ static void finish_if_due(zf_vehicle *vehicle)
 
 static bool has_settled(const zf_vehicle *vehicle)
 {
-    return vehicle->leg_count == 1 && rests_at(vehicle, end_mm(vehicle));
+    return vehicle->leg_count == 1 && has_reached(vehicle, end_mm(vehicle));
 }
 
 static void settle_if_due(zf_vehicle *vehicle)
@@ -473,6 +564,16 @@ static void settle_if_due(zf_vehicle *vehicle)
         has_settled(vehicle)) {
         vehicle->settled = vehicle->halt;
         vehicle->link.urgent = true;
+    }
+}
+
+static void settle_here_if_due(zf_vehicle *vehicle)
+{
+    bool is_held_up = vehicle->condition.blocked && !vehicle->condition.manual && !vehicle->lost;
+    if (vehicle->halt_here && !vehicle->leaving && !vehicle->stays_here && is_held_up &&
+        vehicle->speed_mm_s == 0) {
+        vehicle->settled = vehicle->halt;
+        vehicle->stays_here = vehicle->link.urgent = true;
     }
 }
 
@@ -485,7 +586,7 @@ static bool is_ready_to_leave(const zf_vehicle *vehicle)
     if (vehicle->leg_count > 0 && (vehicle->lost || vehicle->condition.manual)) {
         return false;
     }
-    return vehicle->leg_count == 0 || vehicle->broken || is_held_up ||
+    return vehicle->leg_count == 0 || vehicle->broken || is_held_up || vehicle->stays_here ||
            (has_settled(vehicle) && !handles);
 }
 
@@ -493,7 +594,7 @@ static bool is_ready_to_leave(const zf_vehicle *vehicle)
 static void leave_run(zf_vehicle *vehicle, const zf_sensors *sensors)
 {
     vehicle->former_run = vehicle->link.run;
-    vehicle->former_leg_count = vehicle->leg_count;
+    vehicle->former_leg_count = zf_min(vehicle->leg_count, vehicle->stays_here ? 2 : ZF_PLAIN_LEGS);
     vehicle->former_handled = sensors->handled;
     if (vehicle->leg_count == 0) {
         vehicle->legs[0].zone.size = 0;
@@ -504,13 +605,16 @@ static void leave_run(zf_vehicle *vehicle, const zf_sensors *sensors)
     vehicle->order.n = 0;
     vehicle->order.action = ZF_NO_ORDER;
     vehicle->order.charge = vehicle->order.is_in_last_leg = false;
-    vehicle->leg_count = vehicle->at = vehicle->layout = vehicle->halt = 0;
+    keep_legs(vehicle, 0);
+    vehicle->at = vehicle->layout = vehicle->halt = 0;
     vehicle->settled = vehicle->done = vehicle->failed = 0;
-    vehicle->leaving = vehicle->owes_breakdown = vehicle->follows = false;
+    vehicle->leaving = vehicle->owes_breakdown = vehicle->follows = vehicle->stays_here = false;
 }
 
 zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors)
 {
+    bool was_spinning = vehicle->spinning;
+    vehicle->spinning = false;
     note_travel(vehicle, sensors);
     note_arrivals(vehicle);
     note_breakdown(vehicle, sensors);
@@ -521,12 +625,13 @@ zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors)
     if (sensors->broken || vehicle->owes_breakdown || vehicle->leg_count == 0) {
         return (zf_demand){0, 0, 0};
     }
-    if (vehicle->lost || vehicle->condition.manual ||
+    if (vehicle->lost || vehicle->stays_here || vehicle->condition.manual ||
         (vehicle->condition.blocked && !vehicle->handling)) {
         /* Zones that it cannot use yet would only hold others up. */
         withdraw_claim(vehicle);
         vehicle->handling = vehicle->finishing = false;
         vehicle->moved_ms = vehicle->now_ms;
+        settle_here_if_due(vehicle);
         return (zf_demand){0, 0, 0};
     }
     find_stop(vehicle);
@@ -538,12 +643,13 @@ zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors)
     if (vehicle->handling && vehicle->has_stop && !vehicle->follows) {
         return (zf_demand){0, 0, 0}; /* It stays where it was done, and creeps no closer. */
     }
-    zf_demand demand = plan(vehicle, vehicle->has_stop ? vehicle->stop_mm : end_mm(vehicle));
+    uint32_t goal_mm = vehicle->has_stop ? vehicle->stop_mm : end_mm(vehicle);
+    zf_demand demand = plan(vehicle, goal_mm);
     if (!vehicle->has_stop && (has_work(vehicle) || (vehicle->follows && vehicle->finishing))) {
         claim_if_due(vehicle, &demand);
     }
     settle_if_due(vehicle);
-    return demand;
+    return stop_for_spin(vehicle, demand, goal_mm, was_spinning);
 }
 
 /* What a vehicle says until it is placed. */
@@ -553,6 +659,8 @@ static void offer(const zf_vehicle *vehicle, zf_report *report)
     report->front_mm = vehicle->front_mm;
     report->former_run = vehicle->former_run;
     report->load = vehicle->load;
+    report->most_legs = ZF_MOST_LEGS > ZF_PLAIN_LEGS ? ZF_MOST_LEGS : 0;
+    report->most_marks = ZF_MOST_MARKS;
     if (vehicle->former_leg_count > 0) {
         report->start_facing = vehicle->facing;
     }

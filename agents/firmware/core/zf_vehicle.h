@@ -92,6 +92,10 @@ typedef struct {
     unsigned former_leg_count; /* Meanwhile it stands in this many of `legs`. */
     uint32_t former_handled;
     zf_facing facing;
+    bool spinning;
+    bool halt_here;
+    bool stays_here; /* It has settled before an obstacle, and waits to be placed the other way. */
+    zf_marks marks; /* Of `legs`. A spin that is done has `spin_ms` 0. */
 } zf_vehicle;
 
 typedef enum {
@@ -129,6 +133,14 @@ void zf_vehicle_set_condition(zf_vehicle *vehicle, const zf_condition *condition
 /* For a vehicle that can sense its load. Otherwise the core goes by the picks and drops that it has
  * seen. A run that it joins in place is told. */
 void zf_vehicle_set_loaded(zf_vehicle *vehicle, bool loaded);
+
+/* After an update: the spin that the vehicle is to carry out now, or NULL. Only a build with
+ * ZF_MOST_MARKS gets any. If it becomes NULL before the spin is done, stop turning and keep the
+ * angle that is left, unless the vehicle is placed anew. */
+const zf_mark *zf_vehicle_spin(const zf_vehicle *vehicle);
+
+/* That spin is done. */
+void zf_vehicle_spun(zf_vehicle *vehicle);
 
 /* Gives up the pick or drop that is being demanded. The load must be where it was before. */
 void zf_vehicle_fail(zf_vehicle *vehicle);

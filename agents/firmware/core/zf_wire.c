@@ -1,6 +1,7 @@
 #include "zf_wire.h"
 
 #define FULL_PERMILLE 1000u
+#define FULL_DEG 360
 #define LEG_ELEMENTS 6u
 
 /* In each list of keys the required ones come first. */
@@ -55,6 +56,42 @@ static void read_legs(zf_reader *reader, zf_authority *authority)
     }
 }
 
+static void read_mark(zf_reader *reader, zf_mark *mark)
+{
+    enum { REQUIRED = 2, KNOWN = 4 };
+    uint32_t elements = zf_read_array(reader);
+    if (elements < REQUIRED) {
+        reader->failed = true;
+        return;
+    }
+    mark->at_mm = zf_read_u32(reader);
+    mark->mm_s = zf_read_u32(reader);
+    mark->spin_deg = elements > REQUIRED ? zf_read_i16(reader) : 0;
+    reader->failed = reader->failed || mark->spin_deg < -FULL_DEG || mark->spin_deg > FULL_DEG;
+    mark->spin_ms = elements >= KNOWN ? zf_read_u32(reader) : 0;
+    zf_skip(reader, elements > KNOWN ? elements - KNOWN : 0);
+}
+
+static void read_marks(zf_reader *reader, zf_marks *marks)
+{
+    marks->count = 0;
+    if (ZF_MOST_MARKS == 0) {
+        zf_skip(reader, 1);
+        return;
+    }
+    uint32_t legs = zf_read_nil(reader) ? 0 : zf_read_array(reader);
+    for (uint32_t leg = 0; leg < legs && !reader->failed; leg++) {
+        for (uint32_t left = zf_read_array(reader); left > 0 && !reader->failed; left--) {
+            if (leg >= ZF_MOST_LEGS || marks->count == ZF_COUNT(marks->all)) {
+                reader->failed = true;
+                return;
+            }
+            marks->all[marks->count].leg = (uint8_t)leg;
+            read_mark(reader, &marks->all[marks->count++]);
+        }
+    }
+}
+
 static zf_action read_action(zf_reader *reader)
 {
     static const char *const words[] = {"park", "wait", "pick", "drop"};
@@ -90,15 +127,22 @@ static void read_order(zf_reader *reader, zf_order *order)
     }
 }
 
+static uint8_t read_most_legs(zf_reader *reader)
+{
+    uint32_t legs = zf_read_u32(reader);
+    return (uint8_t)(legs < ZF_MOST_LEGS ? legs : ZF_MOST_LEGS);
+}
+
 static bool read_placement(zf_reader *reader, zf_placement *placement)
 {
     enum {
         FRONT, SPAN, ACCEL, BRAKE, HEARTBEAT, CLOCK, GO_AHEAD, HELD_TOKEN, BACKWARDS, AGAINST,
-        AHEAD, CHARGE
+        AHEAD, CHARGE, MOST_LEGS
     };
     static const char *const keys[] = {
         "front_mm", "span_mm", "accel_mm_s2", "brake_mm_s2", "heartbeat_ms", "clock_permille",
         "go_ahead", "held_token", "backwards", "against", "ahead", "charge_permille",
+        "most_legs",
     };
     *placement = (zf_placement){0};
     if (zf_read_nil(reader)) {
@@ -118,6 +162,7 @@ static bool read_placement(zf_reader *reader, zf_placement *placement)
         case BACKWARDS: placement->backwards = zf_read_bool(reader); break;
         case AGAINST: placement->against = zf_read_bool(reader); break;
         case AHEAD: placement->ahead = zf_read_bool(reader); break;
+        case MOST_LEGS: placement->most_legs = read_most_legs(reader); break;
         case CHARGE: /* Hardware knows its own. */
             if (!zf_read_nil(reader) && zf_read_u32(reader) > FULL_PERMILLE) {
                 reader->failed = true;
@@ -133,12 +178,12 @@ static uint32_t read_authority(zf_reader *reader, zf_authority *out)
 {
     enum {
         V, RUN, EPOCH, SEQ, BOOT, PLACED, AT, LEGS, ORDER, ACK, PONG, CONFIRM, LAYOUT,
-        PLACEMENT, WAITED_MS, TOKEN, HALT, WRECK, REFUSED, THEN, JOIN
+        PLACEMENT, WAITED_MS, TOKEN, HALT, WRECK, REFUSED, THEN, JOIN, MARKS, HALT_HERE
     };
     static const char *const keys[] = {
         "v", "run", "epoch", "seq", "boot", "placed", "at", "legs", "order", "ack", "pong",
         "confirm", "layout", "placement", "waited_ms", "token", "halt", "wreck", "refused",
-        "then", "join",
+        "then", "join", "marks", "halt_here",
     };
     uint32_t version = ZF_VERSION;
     *out = (zf_authority){0};
@@ -168,6 +213,8 @@ static uint32_t read_authority(zf_reader *reader, zf_authority *out)
         case WRECK: out->wreck = zf_read_bool(reader); break;
         case THEN: read_order(reader, &out->then); break;
         case JOIN: out->join = zf_read_bool(reader); break;
+        case MARKS: read_marks(reader, &out->marks); break;
+        case HALT_HERE: out->halt_here = zf_read_bool(reader); break;
         case REFUSED:
             out->refused = zf_read_nil(reader) ? (zf_text){NULL, 0} : zf_read_text(reader);
             break;
@@ -312,7 +359,9 @@ static unsigned put_report(zf_writer *writer, const zf_report *report)
     pairs += put_u32(writer, "finishing", report->finishing);
     pairs += put_u32(writer, "failed", report->failed);
     pairs += put_condition(writer, &report->condition);
-    return pairs + put_offer(writer, report);
+    pairs += put_offer(writer, report);
+    pairs += put_u32(writer, "most_legs", report->most_legs);
+    return pairs + put_u32(writer, "most_marks", report->most_marks);
 }
 
 size_t zf_encode_report(const zf_report *report, uint8_t *payload, size_t capacity)

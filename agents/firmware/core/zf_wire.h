@@ -5,10 +5,24 @@
 #include "zf_msgpack.h"
 
 #define ZF_VERSION 1
-#define ZF_MOST_BYTES 1024  /* No authority is longer. */
-#define ZF_REPORT_BYTES 752 /* No report that zf_encode_report makes is longer. */
 #define ZF_ZONE_BYTES 31
-#define ZF_MOST_LEGS 3
+#define ZF_PLAIN_LEGS 3
+
+/* What the vehicle offers to take on a graph. More legs let it keep its speed where nodes are
+ * close, and marks bring it the limits in curves, and spins. Define these for every file alike. */
+#ifndef ZF_MOST_LEGS
+#define ZF_MOST_LEGS ZF_PLAIN_LEGS
+#endif
+#ifndef ZF_MOST_MARKS
+#define ZF_MOST_MARKS 0
+#endif
+#if ZF_MOST_LEGS < ZF_PLAIN_LEGS || ZF_MOST_LEGS > 128 || ZF_MOST_MARKS < 0 || ZF_MOST_MARKS > 256
+#error "ZF_MOST_LEGS must be from 3 to 128, and ZF_MOST_MARKS from 0 to 256"
+#endif
+
+/* No authority is longer. */
+#define ZF_MOST_BYTES (1024 + 56 * (ZF_MOST_LEGS - ZF_PLAIN_LEGS) + 20 * ZF_MOST_MARKS)
+#define ZF_REPORT_BYTES 784 /* No report that zf_encode_report makes is longer. */
 
 /* A zone's name, with no terminator. Size 0 stands for no zone. */
 typedef struct {
@@ -22,6 +36,20 @@ typedef struct {
     uint32_t zone_mm, zone_mm_s;
     bool at_crossing;
 } zf_leg;
+
+/* From `at_mm` after the start of a leg's turn, the limit is `mm_s`. If `spin_ms` is not 0, the
+ * vehicle first stops there, and turns anticlockwise by `spin_deg`. */
+typedef struct {
+    uint32_t at_mm, mm_s, spin_ms;
+    int16_t spin_deg;
+    uint8_t leg; /* An index of `legs`. */
+} zf_mark;
+
+/* In the order in which they are reached. */
+typedef struct {
+    unsigned count;
+    zf_mark all[ZF_MOST_MARKS > 0 ? ZF_MOST_MARKS : 1];
+} zf_marks;
 
 typedef enum { ZF_NO_ORDER, ZF_PARK, ZF_WAIT, ZF_PICK, ZF_DROP } zf_action;
 
@@ -38,6 +66,7 @@ typedef struct {
     uint32_t accel_mm_s2, brake_mm_s2;
     uint32_t heartbeat_ms, clock_permille;
     bool go_ahead, held_token, backwards, against, ahead;
+    uint8_t most_legs; /* With `go_ahead`. 0 stands for ZF_PLAIN_LEGS. */
 } zf_placement;
 
 typedef struct {
@@ -50,7 +79,8 @@ typedef struct {
     bool has_placement, confirm, wreck;
     zf_text refused; /* Points into the payload. */
     zf_order then;
-    bool join;
+    bool join, halt_here;
+    zf_marks marks;
 } zf_authority;
 
 typedef struct {
@@ -87,8 +117,9 @@ typedef struct {
     uint32_t former_run;
     zf_load load;
     zf_facing start_facing;
-    zf_leg start_legs[ZF_MOST_LEGS];
+    zf_leg start_legs[ZF_PLAIN_LEGS];
     unsigned start_leg_count;
+    uint16_t most_legs, most_marks; /* 0 offers nothing. */
 } zf_report;
 
 typedef enum { ZF_OK, ZF_OVERSIZED, ZF_MALFORMED, ZF_WRONG_VERSION } zf_status;

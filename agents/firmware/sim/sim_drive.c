@@ -77,6 +77,15 @@ static void handle(sim_drive *drive, zf_vehicle *vehicle, const zf_demand *deman
     }
 }
 
+static void spin(sim_drive *drive, zf_vehicle *vehicle)
+{
+    const zf_mark *mark = zf_vehicle_spin(vehicle);
+    if (mark != NULL && (drive->spun_ms += SIM_STEP_MS) >= mark->spin_ms) {
+        drive->spun_ms = 0;
+        zf_vehicle_spun(vehicle);
+    }
+}
+
 void sim_drive_step(sim_drive *drive, zf_vehicle *vehicle)
 {
     zf_demand demand = zf_vehicle_update(vehicle, &drive->sensors);
@@ -86,11 +95,13 @@ void sim_drive_step(sim_drive *drive, zf_vehicle *vehicle)
         misread(drive, &demand);
     }
     handle(drive, vehicle, &demand);
+    spin(drive, vehicle);
 }
 
 void sim_drive_place(sim_drive *drive, zf_vehicle *vehicle)
 {
     uint32_t at = vehicle->at;
+    drive->spun_ms = 0;
     sim_drive_freeze(drive);
     if (drive->random != 0) {
         drive->slip_mm = 0;

@@ -18,6 +18,7 @@ typedef struct {
     uint32_t random;    /* If not 0, the drive is rough: see sim_roughen. */
     uint32_t short_mm;  /* How far short of its next stop it will rest. */
     int32_t slip_mm;    /* By how much the odometer is ahead of the body, but for noise. */
+    uint32_t spun_ms;   /* Of the spin that it has begun. */
 } sim_drive;
 
 /* Runs one control period of SIM_STEP_MS. */

@@ -28,9 +28,14 @@ void sim_advance(sim_vehicle *sim, uint32_t now_ms)
 
 zf_outcome sim_take_authority(sim_vehicle *sim, const zf_authority *authority)
 {
+    bool was_staying = sim->vehicle.stays_here, was_backwards = sim->vehicle.facing.backwards;
     zf_outcome outcome = zf_vehicle_take(&sim->vehicle, sim->now_ms, authority);
     if (outcome == ZF_PLACED) {
         sim_drive_place(&sim->drive, &sim->vehicle);
+        if (was_staying && was_backwards != sim->vehicle.facing.backwards) {
+            sim->backs_away = sim->vehicle.condition.blocked;
+            zf_vehicle_set_condition(&sim->vehicle, &(zf_condition){0});
+        }
         /* A body is empty when it first appears. Later, its program may have restarted. */
         if (authority->placed == 1 && sim->vehicle.load == ZF_LOAD_UNKNOWN) {
             sim->vehicle.load = ZF_EMPTY;
@@ -72,6 +77,8 @@ void sim_take_fault(sim_vehicle *sim, const uint8_t *payload, size_t size)
     if (!fault.valid) {
         return;
     }
+    sim->backs_away = sim->backs_away && fault.blocked;
+    fault.blocked = fault.blocked && !sim->backs_away;
     zf_condition condition = {.blocked = fault.blocked, .manual = fault.manual};
     zf_vehicle_set_condition(&sim->vehicle, &condition);
     sim->drive.sensors.broken = fault.flag;

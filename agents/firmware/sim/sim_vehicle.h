@@ -8,6 +8,7 @@ typedef struct {
     zf_vehicle vehicle;
     sim_drive drive;
     uint32_t now_ms, stepped_ms;
+    bool backs_away; /* From the obstacle that faults still tell of. */
 } sim_vehicle;
 
 void sim_init(sim_vehicle *sim, uint32_t boot, uint32_t now_ms);

@@ -87,6 +87,10 @@ static void print_authority(const zf_authority *a)
         print_text(leg->zone.bytes, leg->zone.size);
         PRINT_NUMBERS(leg->turn_mm, leg->turn_mm_s, leg->zone_mm, leg->zone_mm_s, leg->at_crossing);
     }
+    PRINT_NUMBERS(a->join, a->halt_here);
+    for (const zf_mark *mark = a->marks.all; mark < a->marks.all + a->marks.count; mark++) {
+        PRINT_NUMBERS(mark->leg, mark->at_mm, mark->mm_s, (uint32_t)mark->spin_deg, mark->spin_ms);
+    }
     print_order(&a->order);
     print_order(&a->then);
     if (a->has_placement) {

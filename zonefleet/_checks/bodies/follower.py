@@ -2,7 +2,7 @@
 
 from zonefleet._checks.bodies.logbook import Drives, Entry, Extended, Gone, Placed
 from zonefleet_agents.link import Link
-from zonefleet_core.protocol.messages import Leg, Placement, Report
+from zonefleet_core.protocol.messages import MOST_LEGS, Leg, Placement, Report
 
 
 class Follower(Link):
@@ -10,6 +10,8 @@ class Follower(Link):
 
     Between two sightings the body moves at an even speed. One that is never seen is not logged.
     """
+
+    most_legs = MOST_LEGS
 
     def __init__(self, name: str, boot: int, logbook: list[Entry] | None) -> None:
         super().__init__(name, boot)
@@ -31,8 +33,7 @@ class Follower(Link):
     def release(self, report: Report) -> None:
         """Give up the zones that the firmware has."""
         while report.placed == self.placement_number and self.at < report.at and self.legs[1:]:
-            del self.legs[0]
-            self.at += 1
+            self.arrive()
 
     def tow(self, now: float) -> None:
         """The crew takes the body away."""

@@ -96,7 +96,8 @@ def foreign_messages(bench: Bench) -> Script:
 def malformed_messages(bench: Bench) -> Script:
     """Grants come cut short, oversized, mistyped and in another version, among garbage."""
     yield from _await_bait(bench)
-    yield from bench.tempt("robust", payloads.spoiled(_bait(bench)).items())
+    limits = bench.coordinator.most_legs, bench.coordinator.most_bytes
+    yield from bench.tempt("robust", payloads.spoiled(_bait(bench), *limits).items())
     yield from bench.finish(zone("goal"))
 
 

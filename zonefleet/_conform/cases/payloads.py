@@ -13,8 +13,8 @@ _UNKNOWN: dict[str, list[object]] = {
 }
 
 
-def spoiled(authority: Authority) -> dict[str, bytes]:
-    """Payloads that a vehicle must ignore, by what is wrong with them."""
+def spoiled(authority: Authority, most_legs: int, most_bytes: int) -> dict[str, bytes]:
+    """Payloads that a vehicle with these limits must ignore, by what is wrong with them."""
     fields, whole = to_builtins(authority), encode(authority)
     first, last = fields["legs"]
 
@@ -32,11 +32,11 @@ def spoiled(authority: Authority) -> dict[str, bytes]:
         "a grant whose `halt` is text": changed(halt="0"),
         "a grant whose `halt` is negative": changed(halt=-1),
         "a grant whose `halt` has 33 bits": changed(halt=2**32),
-        "a grant with four legs": changed(legs=[first, last, last, last]),
+        f"a grant with {most_legs + 1} legs": changed(legs=[first, *[last] * most_legs]),
         "a grant with half a leg": changed(legs=[first, last[:3]]),
         "a grant of a zone with a long name": changed(legs=[first, ["z" * 300, *last[1:]]]),
         "a grant with an unknown action": changed(order={**fields["order"], "action": "fly"}),
-        "a grant that is one byte too long": _padded(fields, MOST_BYTES + 1),
+        "a grant that is one byte too long": _padded(fields, most_bytes + 1),
         "a grant of 64 KiB": changed(padding=bytes(2**16)),
         "a map that claims 4 billion pairs": b"\xdf\xff\xff\xff\xff" + whole[1:],
         "text that claims 4 GB": b"\x81\xdb\xff\xff\xff\xffv",
