@@ -9,7 +9,6 @@ import pytest
 import zonefleet
 from helpers.small_plants import SIDINGS, TWO_BAYS, job
 from helpers.stories import Story
-from zonefleet_coordinator.rivals import TICK_S
 from zonefleet_core.protocol.events import Breakdown, Delivered, Moved, Ordered
 
 CASES = Path(__file__).parent / "cases"
@@ -43,7 +42,7 @@ def test_both_bays_are_used_on_a_graph():
     assert story.finish().makespan_s < 4 * 120
 
 
-def test_with_many_idle_vehicles_jobs_are_given_out_after_a_wreck_not_with_it():
+def test_with_many_idle_vehicles_a_wrecks_job_is_given_out_at_once():
     script = [{"target": "agv-1", "at_s": 43}]
     overrides = {"fleet.vehicles": 90, "jobs.count": 60, "faults.script": script}
     story = Story("grid-1000", overrides | SMALL_GRID)
@@ -52,7 +51,7 @@ def test_with_many_idle_vehicles_jobs_are_given_out_after_a_wreck_not_with_it():
     lost = story.records(Ordered, vehicle="agv-1", action="pick")[-1].job
     story.finish()
     picks = [order.t for order in story.records(Ordered, action="pick") if order.t >= wreck.t]
-    assert wreck.t < picks[0] <= wreck.t + TICK_S
+    assert picks[0] == wreck.t
     assert carriers(story)[lost] != "agv-1"
 
 

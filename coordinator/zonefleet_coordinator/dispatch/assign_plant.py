@@ -29,8 +29,6 @@ _MOST_PASSED = 500
 """How many kinds of job are passed over for lack of room, before the search is given up."""
 _MOST_COMPARED = 32
 """While jobs wait, a hand-over is sought among so many vehicles: those that set out last."""
-_MANY_IDLE = 64
-"""With more idle vehicles, a round of giving out jobs takes about as long as a replanning."""
 
 
 class PlantAssigner:
@@ -62,11 +60,6 @@ class PlantAssigner:
         """In this round, from a zone to a job's stops: a depot has many vehicles to compare."""
         self._held_back = False
         """Whether a job may yet be given out with nothing changed but the time."""
-        self._put_off = False
-
-    def put_off(self, reviewing: bool) -> None:
-        """Grants have just waited for the new layout. The next tick gives out held-back jobs."""
-        self._put_off = reviewing and self._held_back and len(self._orders.idle) > _MANY_IDLE
 
     def look(self, t: float) -> None:
         self._delays.forget(t)
@@ -127,8 +120,6 @@ class PlantAssigner:
         return travel_s + self._delays.stuck_s(vehicle)
 
     def assign(self, t: float) -> None:
-        if self._put_off:
-            return
         if self._reassigns:
             fresh = [name for name in self._available() if name not in self._compared]
             most = _MOST_COMPARED if self._backlog.jobs else None

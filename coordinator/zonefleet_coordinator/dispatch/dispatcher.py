@@ -64,13 +64,9 @@ class Dispatch:
 
     def review(self, t: float, serving: list[str], routes: Routes) -> None:
         """Take stock of who is in service and what can be reached, and change orders to suit."""
-        if isinstance(self.assigner, PlantAssigner):
-            self.assigner.put_off(True)
         self.travel.follow(routes, serving)
         self.orders.review(t, serving)
         self.advance(t)
-        if isinstance(self.assigner, PlantAssigner):
-            self.assigner.put_off(False)
 
     def join(self, t: float, vehicle: str, loaded: bool | None = None) -> None:
         """Take a new vehicle into service. One that may be `loaded` parks, and gets no job."""
