@@ -6,6 +6,7 @@ from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow
 from zonefleet_coordinator.traffic.planned.scheme import PlannedOrder
 from zonefleet_core.errors import InputError
+from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.site.roadmap import NOWHERE, Link, Roadmap, Step
 from zonefleet_core.site.site import Site
 
@@ -28,6 +29,9 @@ class TimeWindows(PlannedOrder):
 
     def close(self, t: float, places: Mapping[str, float]) -> None:
         raise InputError('traffic.control: "time-windows" knows no closures')
+
+    def _leg(self, link: Link, following: Link | None, marked: bool) -> tuple[Leg, tuple[()]]:
+        return self.fleet.geometry.leg(link.step.source, link.step.target), ()
 
     def _home(self, member: Member) -> Step:
         return self.schedule.roadmap.into[self.fleet.depot_for(member)][0]

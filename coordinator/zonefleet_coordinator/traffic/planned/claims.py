@@ -9,17 +9,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from msgspec import structs
-
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.traffic.planned.planner import Planner
 from zonefleet_coordinator.traffic.planned.schedule import Move, Plan, Schedule
 from zonefleet_coordinator.traffic.scheme import is_new_wait
 from zonefleet_core.protocol.events import Wait, WaitReason
-from zonefleet_core.site.geometry import mm
+from zonefleet_core.protocol.messages import PLAIN_LEGS, Leg, Mark
+from zonefleet_core.site.motion import marks_of
+from zonefleet_core.site.roadmap import Link
+from zonefleet_core.site.site import Site
 
 _OVERTAKERS = 4
 """A claim may wait behind this many moves for each vehicle of the fleet. Then it is starved."""
+_ROUND_TRIPS = 1.5
+"""A grant brings road for this many of the last round trip, since the next may take longer."""
 
 
 @dataclass(slots=True)
@@ -46,19 +49,33 @@ class Objection(NamedTuple):
 
 
 Condition = Callable[[Claim, Move], Objection | None]
+LegMaker = Callable[[Link, Link | None, bool], tuple[Leg, tuple[Mark, ...]]]
+"""The leg for a link, given the link after it and whether the vehicle takes marks."""
+
+_WRONG_END, _NO_ROOM = Objection(None), Objection(None)
 
 
 class Claims:
     """The claims that wait, and the conditions that they must meet."""
 
-    def __init__(self, fleet: Fleet, schedule: Schedule, planner: Planner) -> None:
+    def __init__(
+        self, site: Site, fleet: Fleet, schedule: Schedule, planner: Planner, leg: LegMaker
+    ) -> None:
+        self._site, self._leg = site, leg
         self._fleet, self._schedule, self._planner = fleet, schedule, planner
         self.waiting: dict[str, Claim] = {}
         self.suspensions: set[str] = set()
         """The causes for which nothing at all is granted."""
         self.equipment: dict[str, Condition] = {}
         """The condition of each piece of equipment that the entry of a link may name."""
-        self._conditions = self._is_open, self._leads, self._no_overrun, self._is_first, self._entry
+        self._conditions = (
+            self._is_open,
+            self._leads,
+            self._no_overrun,
+            self._is_first,
+            self._entry,
+            self._has_room,
+        )
         self._watchers: dict[str, dict[str, None]] = {}
         """For each vehicle or piece of equipment, the vehicles whose claims wait for it."""
 
@@ -99,17 +116,24 @@ class Claims:
         claim.move = move
         if move is None or not self._wants_more(member, plan):
             return
+        if (objection := self._objection(claim, move)) is None:
+            self._grant(t, claim, plan)
+        elif objection is _WRONG_END:
+            self._halt_to_reverse(member)
+        else:
+            self._wait(t, claim, move, objection)
+
+    def _objection(self, claim: Claim, move: Move) -> Objection | None:
         for condition in self._conditions:
             if (objection := condition(claim, move)) is not None:
-                self._wait(t, claim, move, objection)
-                return
-        self._grant(t, claim, plan)
+                return objection
+        return None
 
     def _wants_more(self, member: Member, plan: Plan) -> bool:
         trip = self._planner.trips.get(member.name)
         # A claim at the stop has crossed the order, and the vehicle is about to take it back.
         at_stop = trip is not None and trip.must_stop and plan.last.link.step in trip.goals
-        return not (at_stop or member.row.trapped or plan.held >= self._fleet.traffic.most_held)
+        return not (at_stop or member.row.trapped or plan.held >= self._fleet.most_held(member))
 
     def _is_open(self, claim: Claim, move: Move) -> Objection | None:
         """Traffic is not suspended, and the move enters no closed path."""
@@ -119,14 +143,7 @@ class Claims:
 
     def _leads(self, claim: Claim, move: Move) -> Objection | None:
         """The right end leads. If not, the vehicle is halted, and claims again once reversed."""
-        member = claim.member
-        if not must_reverse(member, move):
-            return None
-        trip = self._planner.trips.get(member.name)
-        self.drop(member.name)
-        if trip is None or not trip.is_expected:  # A new placement would start the dwell again.
-            self._fleet.halt(member)
-        return Objection(None)
+        return _WRONG_END if must_reverse(claim.member, move) else None
 
     def _no_overrun(self, claim: Claim, move: Move) -> Objection | None:
         """No other vehicle has run past the end of its zones towards this move."""
@@ -152,23 +169,64 @@ class Claims:
         entry = move.link.entry
         return self.equipment[entry.equipment](claim, move) if entry and entry.equipment else None
 
-    def _grant(self, t: float, claim: Claim, plan: Plan) -> None:
-        member, fleet = claim.member, self._fleet
+    def _has_room(self, claim: Claim, move: Move) -> Objection | None:
+        """Its client can take the leg's marks, or else will not get more room by driving on."""
+        member, link = claim.member, move.link
+        # The leg has at most its step's marks, and two for the node that it leaves.
+        if (
+            member.row.marks
+            and member.row.legs[1:]
+            and len(link.step.marks) + 2 > member.spare_marks
+        ):
+            return _NO_ROOM if len(self._leg(link, None, True)[1]) > member.spare_marks else None
+        return None
+
+    def _halt_to_reverse(self, member: Member) -> None:
+        trip = self._planner.trips.get(member.name)
         self.drop(member.name)
+        if trip is None or not trip.is_expected:  # A new placement would start the dwell again.
+            self._fleet.halt(member)
+
+    def _grant(self, t: float, claim: Claim, plan: Plan) -> None:
+        """Grant the next move, and as many more as the vehicle drives until it can ask again."""
+        member = claim.member
+        self.drop(member.name)
+        self._planner.late_s.pop(member.name, None)
+        held_up_s = 0.0 if claim.since is None else t - claim.since
+        lacking_mm = self._road_mm(member, plan) - self._give(t, member, plan, held_up_s)
+        while lacking_mm > 0 and (move := plan.next) and self._wants_more(member, plan):
+            if plan.last.dwell_s or self._objection(Claim(member, t), move):
+                break
+            lacking_mm -= self._give(t, member, plan, 0.0)
+        # An idle vehicle has asked for long, and must not blame that on the network.
+        member.waited_ms = round((t - claim.asked_at) * 1000)
+
+    def _road_mm(self, member: Member, plan: Plan) -> float:
+        """How much road one grant must bring, for the vehicle to keep its speed or gain it.
+
+        The next grant comes a round trip later at the soonest. Until then the vehicle drives on,
+        and while it accelerates its braking distance grows too. More would keep followers back.
+        """
+        marks = plan.moves[plan.held].link.step.marks
+        if not marks or member.row.most_legs <= PLAIN_LEGS:
+            return 0.0
+        vehicle = self._site.type_of(member.name).spec
+        growth = 1 + vehicle.accel_m_s2 / vehicle.brake_m_s2
+        return max(mark.mm_s for mark in marks) * growth * _ROUND_TRIPS * member.rtt_ms / 1000
+
+    def _give(self, t: float, member: Member, plan: Plan, held_up_s: float) -> int:
+        """Add the next move to what a vehicle holds. Returns its length."""
         if plan.last.dwell_s:
             plan.order = 0  # It could not stop there.
         self._schedule.grant(t, plan)
-        self._planner.late_s.pop(member.name, None)
-        step, following = plan.last.link.step, plan.next
-        leg = fleet.geometry.leg(step.source, step.target)
-        if following is not None and following.link.corners:
-            cornering_mm_s = min(leg.zone_mm_s, mm(fleet.geometry.vehicle.cornering_m_s))
-            leg = structs.replace(leg, zone_mm_s=cornering_mm_s)
+        link, following = plan.last.link, plan.next.link if plan.next else None
+        leg, marks = self._leg(link, following, member.row.most_marks > 0)
+        if len(marks) > member.spare_marks:
+            leg, marks = self._leg(link, following, False)
         member.row.turned = False
-        held_up_s = 0.0 if claim.since is None else t - claim.since
-        fleet.grant(t, member, leg, round(held_up_s * 1000), 0)
-        # An idle vehicle has asked for long, and must not blame that on the network.
-        member.waited_ms = round((t - claim.asked_at) * 1000)
+        recorded = marks_of(leg, marks) if link.step.marks else ()
+        self._fleet.grant(t, member, leg, round(held_up_s * 1000), 0, marks, recorded)
+        return leg.turn_mm + leg.zone_mm
 
     def _wait(self, t: float, claim: Claim, move: Move, objection: Objection) -> None:
         reason, zones, names = objection

@@ -31,13 +31,20 @@ class Shuffle(NamedTuple):
 
 
 class Homing:
-    """`havens` has, for each vehicle, the steps that it may end on. The `fixed` ones never move."""
+    """`havens` has, for each vehicle, the steps that it may end on.
+
+    The `fixed` vehicles never move, and nobody takes a step that is `shut`.
+    """
 
     def __init__(
-        self, roadmap: Roadmap, havens: Mapping[str, Collection[Step]], fixed: Collection[str]
+        self,
+        roadmap: Roadmap,
+        havens: Mapping[str, Collection[Step]],
+        fixed: Collection[str],
+        shut: Collection[Step] = (),
     ) -> None:
         self._roadmap, self._havens, self._fixed = roadmap, havens, fixed
-        self._budget = _BUDGET_STEPS
+        self._shut, self._budget = shut, _BUDGET_STEPS
 
     def search(self, standing: dict[str, Step]) -> Shuffle:
         """The moves that bring the most vehicles home. Ask `homeless` whether that is all."""
@@ -114,6 +121,6 @@ class Homing:
                 areas = link.spin, link.step.way, link.step.place
                 if blockers := [barred[area] for area in areas if area in barred]:
                     in_the_way.update(blockers)
-                elif link.step not in reached:
+                elif link.step not in reached and link.step not in self._shut:
                     there_s = time_s + link.extra_s + link.step.drive_s
                     heappush(frontier, (there_s, next(order), link.step, (*way, link)))

@@ -62,6 +62,38 @@ class Newcomers:
             self.place(t, admit(name), start)
         return {}
 
+    def refit(self, t: float, vehicle: str, plan: Plan) -> bool:
+        """Have a vehicle hold what `plan` does, and lead it to a haven. Or change nothing.
+
+        If it is in the way of others, they give up all that is not granted, and plan again.
+        """
+        schedule, planner = self._schedule, self._planner
+        plans, before = self._granted() | {vehicle: plan}, schedule.plans.get(vehicle)
+        if _touching(schedule.roadmap, plans, [vehicle]):
+            return False
+        schedule.drop(vehicle)
+        schedule.enter(_granted_part(plan))
+        planner.retime(t)
+        if planner.go_home(t, vehicle):
+            return True
+        schedule.drop(vehicle)
+        if before is not None:
+            schedule.enter(before)
+        if self._bring_home(t, plans, ()):
+            return False
+        for name, trip in planner.trips.items():
+            if name != vehicle and self._fleet.members[name].in_service:
+                planner.plan(t, name, trip)
+        return True
+
+    def rehome(self, t: float) -> None:
+        """After a restart, mend plans that end where an earlier version had its havens."""
+        ends = (plan.moves[-1].link.step for plan in self._schedule.plans.values())
+        if any(
+            step not in self._planner.refuge and step not in self._planner.havens for step in ends
+        ):
+            self._bring_home(t, self._granted(), ())
+
     def place(self, t: float, member: Member, start: Start) -> None:
         """Tell a vehicle what it holds, once it has a plan."""
         plan, row = self._schedule.plans[member.name], member.row
@@ -101,17 +133,7 @@ class Newcomers:
         in_the_way = kept if start.real else _touching(schedule.roadmap, kept | plans, kept)
         for name in vehicle, *in_the_way:
             schedule.drop(name)
-        schedule.enter(_granted_part(plan))
-        planner.retime(t)
-        if planner.go_home(t, vehicle):
-            return None
-        schedule.drop(vehicle)
-        if self._bring_home(t, plans, ()):
-            return "start would deadlock"
-        for name, trip in planner.trips.items():
-            if name != vehicle and members[name].in_service:
-                planner.plan(t, name, trip)
-        return None
+        return None if self.refit(t, vehicle, plan) else "start would deadlock"
 
     def _as_found(self, t: float, vehicle: str, start: Start) -> Plan:
         """A plan of only what the vehicle must hold. It has no moves if there is no such place."""
@@ -143,12 +165,15 @@ class Newcomers:
         fixed = {name for name in plans if name in self._fleet.members and planner.stays(name)}
         on_plant = planner.havens.keys() - schedule.roadmap.reserves
         # A simulated vehicle leaves for the reserve only if the plant is too full to hold it.
-        for havens in planner.havens, planner.refuge:
+        # A closed path is used only if there is no other way, and then only once it is open.
+        closed = {*planner.distances.shut_steps, *schedule.opens_at}
+        attempts = [(planner.havens, closed), (planner.havens, set()), (planner.refuge, set())]
+        for havens, shut in attempts[not closed :]:
             ends: dict[str, Collection[Step]] = {
                 name: havens if step.place else planner.refuge for name, step in standing.items()
             }
             ends.update(dict.fromkeys(plans.keys() & {*real, *planner.real}, on_plant))
-            homing = Homing(schedule.roadmap, ends, fixed)
+            homing = Homing(schedule.roadmap, ends, fixed, shut)
             if not (homeless := homing.homeless(shuffle := homing.search(standing))):
                 break
         else:

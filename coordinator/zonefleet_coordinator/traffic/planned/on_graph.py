@@ -5,13 +5,16 @@ from itertools import pairwise
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
+from zonefleet_coordinator.traffic.planned.backing_out import BackingOut
 from zonefleet_coordinator.traffic.planned.blockages import Closure
 from zonefleet_coordinator.traffic.planned.newcomers import Newcomers
 from zonefleet_coordinator.traffic.planned.scheme import PlannedOrder
 from zonefleet_coordinator.traffic.scheme import Start, StartRefusal
 from zonefleet_core.agent import NEVER
+from zonefleet_core.protocol.messages import Leg, Mark
 from zonefleet_core.site.graph.site import GraphSite
-from zonefleet_core.site.roadmap import Distances, Step
+from zonefleet_core.site.layout import Turn
+from zonefleet_core.site.roadmap import Distances, Link, Step
 from zonefleet_core.site.site import Site
 
 
@@ -19,16 +22,19 @@ class GraphScheme(PlannedOrder):
     """Keeps a haven for each vehicle of the scenario until it joins."""
 
     site: GraphSite
+    uses_offers = True
 
     def __init__(self, site: Site, journal: Journal, run: RunRow) -> None:
         assert isinstance(site, GraphSite)
         self._floor = floor = site.floor
         super().__init__(site, journal, run, floor.roadmap, floor.ends, floor.refuge)
         self._newcomers = Newcomers(self)
+        self._backing_out = BackingOut(self, self._newcomers)
         self._routed: Distances = self.planner.distances
         """What was shut when `routes` was last worked out."""
         self._closed: dict[str, list[tuple[str, ...]]] = {}
         """The zones along each direction of each closed path."""
+        self._closed_until: dict[str, float] = {}
         rows = (row for row in journal.restored if isinstance(row, VehicleRow))
         self.planner.real.update(row.name for row in rows if row.body == "real")
         if not journal.restored:
@@ -60,21 +66,62 @@ class GraphScheme(PlannedOrder):
 
     def close(self, t: float, places: Mapping[str, float]) -> None:
         self._closed = {place: self.site.path_chains(place) for place in places}
-        self.blockages.closures = [Closure(self._ways_in(p), end) for p, end in places.items()]
+        self._closed_until = dict(places)
+        self._backing_out.obstructed &= self._closed_turns()
+        self._shut_ways_in()
         self._deal_with_wrecks(t)
+        self._backing_out.ask(self._closed_turns())
         self._note_leaving()
 
     def tick(self, t: float) -> None:
         super().tick(t)
         if self.wake_at != NEVER:  # The last of those awaited may have joined in a haven.
             self.wake(t)
+        if self._closed:
+            self._backing_out.ask(self._closed_turns())
         self._note_leaving()
+
+    def resume(self, t: float) -> bool:
+        self._newcomers.rehome(t)
+        return super().resume(t)
+
+    def settled(self, t: float, member: Member) -> bool:
+        if self._backs_out(t, member):
+            return True
+        if member.row.halt_here and member.row.legs[1:] and not self.in_emergency:
+            self.fleet.release(member)  # The obstacle is gone, or the path is open again.
+            return False
+        return super().settled(t, member)
+
+    def take_wreck(self, t: float, member: Member) -> None:
+        if not self._backs_out(t, member):
+            super().take_wreck(t, member)
+
+    def _backs_out(self, t: float, member: Member) -> bool:
+        if not self._backing_out.reverse(t, member, self._closed_turns()):
+            return False
+        self._shut_ways_in()
+        self._deal_with_wrecks(t)
+        if not member.row.legs[1:]:  # It is still blocked, so it could not settle for a halt.
+            self.turn_round(t, member)
+        return True
+
+    def _closed_turns(self) -> set[Turn]:
+        chains = (chain for ways in self._closed.values() for chain in ways)
+        return {turn for chain in chains for turn in pairwise(chain)}
+
+    def _shut_ways_in(self) -> None:
+        ends = self._closed_until.items()
+        self.blockages.closures = [Closure(self._ways_in(place), end) for place, end in ends]
 
     def _ways_in(self, place: str) -> list[Step]:
         """Only the steps into a closed path are shut, so that those inside can leave."""
         chains, reserve = self._closed[place], self.site.graph.reserve
         turns = [chain[:2] for chain in chains]
         turns += ((reserve, cut) for chain in chains for cut in chain[1:-1])
+        obstructed = self._backing_out.obstructed
+        along = (turn for chain in chains for turn in pairwise(chain))
+        turns += (turn for turn in along if turn in obstructed or turn[::-1] in obstructed)
         into = self.schedule.roadmap.into
         return [step for a, b in turns for step in into.get(b, ()) if step.source == a]
 
@@ -89,6 +136,11 @@ class GraphScheme(PlannedOrder):
                 if not (cuts.isdisjoint(holds) and turns.isdisjoint(pairwise(holds)))
             ):
                 self.leaving[place] = inside
+
+    def _leg(
+        self, link: Link, following: Link | None, marked: bool
+    ) -> tuple[Leg, tuple[Mark, ...]]:
+        return self.site.leg(link, following, marked)
 
     def _home(self, member: Member) -> Step:
         schedule, floor = self.schedule, self._floor

@@ -25,8 +25,9 @@ from zonefleet_coordinator.traffic.planned.schedule import (
 )
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_core.protocol.events import Emergency, Wait
-from zonefleet_core.protocol.messages import Leg, Order
-from zonefleet_core.site.roadmap import Roadmap, Step
+from zonefleet_core.protocol.messages import Leg, Mark, Order
+from zonefleet_core.scenario.spec import VehicleSpec
+from zonefleet_core.site.roadmap import Link, Roadmap, Step
 from zonefleet_core.site.site import Site
 from zonefleet_core.site.traffic import Traffic
 
@@ -57,7 +58,7 @@ class PlannedOrder(Scheme):
         self.schedule = schedule = Schedule(roadmap)
         self.planner = Planner(schedule, havens, refuge)
         self.planner.stays = lambda vehicle: self.stays(vehicle)
-        self.claims = Claims(self.fleet, schedule, self.planner)
+        self.claims = Claims(site, self.fleet, schedule, self.planner, self._leg)
         self.blockages = Blockages(self.fleet, schedule, self.planner)
         self._improved: dict[str, tuple[int, float]] = {}
         """How often each vehicle's plan for its order was bettered, and when to try again."""
@@ -74,6 +75,12 @@ class PlannedOrder(Scheme):
     def _follow_blockages(self) -> None:
         """Bring `routes` into line with what is blocked."""
 
+    @abstractmethod
+    def _leg(
+        self, link: Link, following: Link | None, marked: bool
+    ) -> tuple[Leg, tuple[Mark, ...]]:
+        """What a vehicle is granted for a link. See `LegMaker`."""
+
     def join(self, t: float, member: Member) -> None:
         row, step = member.row, self._home(member)
         self.schedule.stand(t, member.name, step)
@@ -84,18 +91,24 @@ class PlannedOrder(Scheme):
 
     def legs_of(self, plan: Plan) -> tuple[Leg, ...]:
         """What a plan holds, for a placement."""
-        zones = [move.link.step.target for move in plan.moves[: plan.held]]
-        return tuple(map(self.fleet.geometry.leg, (None, *zones), zones))
+        links = [move.link for move in plan.moves[: plan.held]]
+        first = (self.fleet.geometry.leg(None, link.step.target) for link in links[:1])
+        return *first, *(self._leg(link, None, False)[0] for link in links[1:])
 
     def take_order(self, t: float, member: Member, order: Order | None) -> None:
         name, trips = member.name, self.planner.trips
         if order is None or (name in trips and trips[name].order == order.n):
             return
-        into = self.schedule.roadmap.into.get(order.zone or "", ())
-        goals = tuple(step for step in into if order.after in (None, step.source))
-        vehicle = self.site.type_of(name).spec
-        stopping_s = vehicle.cornering_m_s * (1 / vehicle.brake_m_s2 + 1 / vehicle.accel_m_s2) / 2
-        dwell_s = order.dwell_ms / 1000 + stopping_s
+        roadmap, plan = self.schedule.roadmap, self.schedule.plans.get(name)
+        for move in plan.moves if plan else ():
+            move.link = roadmap.with_load(move.link, order.loaded)
+        into = (
+            step
+            for step in roadmap.into.get(order.zone or "", ())
+            if order.after in (None, step.source)
+        )
+        goals = tuple(step for step in into if step.twin is None or step.loaded == order.loaded)
+        dwell_s = order.dwell_ms / 1000 + _stopping_s(self.site.type_of(name).spec, goals)
         trip = trips[name] = Trip(order.n, goals, dwell_s, must_stop=not order.short_mm)
         self._improved.pop(name, None)
         self.claims.drop(name)
@@ -251,6 +264,15 @@ class PlannedOrder(Scheme):
         self._follow_blockages()
         self.claims.settle(t, everyone=True)
         return True
+
+
+def _stopping_s(vehicle: VehicleSpec, goals: tuple[Step, ...]) -> float:
+    """What braking for a stop and starting again costs, beyond the time of the links there."""
+    speed_m_s = vehicle.cornering_m_s
+    if goals and goals[0].marks:
+        passable = (s for s in goals if any(not (n.reverses or n.entry) for n in s.onward))
+        speed_m_s = max((step.marks[-1].mm_s for step in passable), default=0) / 1000
+    return speed_m_s * (1 / vehicle.brake_m_s2 + 1 / vehicle.accel_m_s2) / 2
 
 
 def face(row: VehicleRow, step: Step) -> None:
