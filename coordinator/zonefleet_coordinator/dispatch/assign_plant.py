@@ -161,14 +161,11 @@ class PlantAssigner:
             return []
 
         def admits(job: JobRow) -> bool | None:
-            zones = [
-                zone
-                for zone, names in (by_zone if job.named else free).items()
-                if any(self._may_take(name, job) for name in names)
-            ]
-            if not zones or not self._plant.is_possible(job):
+            places = (by_zone if job.named else free).values()
+            each = (next((n for n in names if self._may_take(n, job)), None) for names in places)
+            if not (able := list(filter(None, each))) or not self._plant.is_possible(job):
                 return False
-            if not (crowded and _gives_way(job, crowded[0])) and self._book(job, zones):
+            if not (crowded and _gives_way(job, crowded[0])) and self._book(job, able):
                 return True
             self._held_back = True
             crowded.append(job)
@@ -183,16 +180,18 @@ class PlantAssigner:
         # With no lanes to queue in, they wait out of the way, so those jobs only go last.
         return admitted + crowded[: len(vehicles) - len(admitted)]
 
-    def _book(self, job: JobRow, zones: list[str]) -> bool:
+    def _book(self, job: JobRow, vehicles: list[str]) -> bool:
         """Reserve places at both ends of a job, for the nearest vehicle, if there will be any."""
         queues, first = self._queues, job.stops[0]
-        zone = min(zones, key=lambda zone: self._travel.routes.travel_s(zone, first))
-        pick, pick_s = queues.best(job.origin, zone)
+        name = min(vehicles, key=lambda name: self._travel.time_s(name, first))
+        pick, pick_s = queues.best(job.origin, name, self._travel.zone(name), False)
         if not self._holds_back or pick_s == math.inf or self._travel.is_depot(first.zone):
             return True
         if not pick.has_room(pick_s):
             return False
-        drop, drop_s = queues.best(job.destination or "", pick.stop.zone, pick.leaves_s(pick_s))
+        drop, drop_s = queues.best(
+            job.destination or "", name, pick.stop.zone, True, pick.leaves_s(pick_s)
+        )
         if not drop.has_room(drop_s):
             return False
         pick.book(pick_s)
@@ -245,7 +244,7 @@ class PlantAssigner:
             and self._travel_s(duty.vehicle, job) < math.inf
         ]
         self._queues.forget()
-        if not able or not self._book(job, [self._travel.zone(name) for name in able]):
+        if not able or not self._book(job, able):
             return False
         duty = self._orders.serving[min(able, key=lambda name: self._travel_s(name, job))]
         self._orders.void(t, duty)

@@ -138,15 +138,15 @@ class Dispatch:
         if order.action == "pick":
             job = orders.job_of(duty)
             if drops := self.source.drops(job, name, self.travel.zone(name)):
-                return orders.next_order(duty, "drop", drops[policy.choose(list(drops))])
-            return orders.next_order(duty, "park", self.travel.depot(name, job))
+                return orders.next_order(duty, "drop", drops[policy.choose(list(drops))], 1)
+            return orders.next_order(duty, "park", self.travel.depot(name, job), 1)
         if name in orders.withdrawn or (self.charging and not self.charging.is_fit(name)):
             return None
         # With no job in sight there is no hurry, and the next one may start where it stands.
         if (following := self.assigner.expected(t, duty, policy)) is None:
             return None
         stop = self.source.pick_stop(name, following)
-        return orders.next_order(duty, "pick" if following.at == "ready" else "wait", stop)
+        return orders.next_order(duty, "pick" if following.at == "ready" else "wait", stop, -1)
 
     def call_off(self, t: float, name: str, why: str = "") -> None:
         """Cancel a plant's job, opened or not, and free the vehicle that was sent for it."""

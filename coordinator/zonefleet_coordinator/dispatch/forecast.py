@@ -48,7 +48,7 @@ class Delays:
         order = self._orders.duties[vehicle].order
         if order is not None and order.zone == stop.zone and self._is_at_work(vehicle):
             return -self._stopped_s(vehicle)
-        travel_s = self._orders.travel.time_s(vehicle, stop)
+        travel_s = self._orders.travel.time_s(vehicle, stop, bool(order and order.loaded))
         if not counting_queue and any(
             stop.zone in self._traffic.holds.get(other, ()) for other in self._ahead(vehicle)
         ):
@@ -186,13 +186,12 @@ class Queues:
         """Time has passed, or an order has changed."""
         self._bays, self._bound = {}, None
 
-    def best(self, station: str, zone: str, after_s: float = 0.0) -> tuple[Bay, float]:
+    def best(
+        self, station: str, vehicle: str, zone: str, loaded: bool, after_s: float = 0.0
+    ) -> tuple[Bay, float]:
         """The bay for a vehicle that sets out from `zone` in `after_s`, and when it gets there."""
-        return self._best(self._at(station), zone, after_s)
-
-    def _best(self, bays: list[Bay], zone: str, after_s: float) -> tuple[Bay, float]:
-        travel_s = self._orders.travel.routes.travel_s
-        options = [(bay, after_s + travel_s(zone, bay.stop)) for bay in bays]
+        travel_s = self._orders.travel.routes_of(vehicle, loaded).travel_s
+        options = [(bay, after_s + travel_s(zone, bay.stop)) for bay in self._at(station)]
         if len(options) == 1:
             return options[0]
         return min(options, key=lambda option: option[0].cost_s(option[1]))
@@ -219,7 +218,7 @@ class Queues:
         bay = bays.get(stop)
         if order.action == "pick" and station == job.destination:
             loaded_s = eta_s + order.dwell_ms / 1000
-            bay, eta_s = self._best(self._bays[station], stop.zone, loaded_s)
+            bay, eta_s = self.best(station, duty.vehicle, stop.zone, True, loaded_s)
         if bay is not None and eta_s < math.inf:
             bay.book(eta_s)
 

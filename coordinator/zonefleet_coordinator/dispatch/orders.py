@@ -120,6 +120,10 @@ class Orders:
         """A vehicle has made the first visit of its list."""
         self._set_visits(duty, duty.visits[1:])
 
+    def loads(self, duty: DutyRow) -> int:
+        """How many of its jobs' loads a vehicle has on board."""
+        return sum(1 if visit.action == "drop" else -1 for visit in duty.visits)
+
     def park(self, t: float, duty: DutyRow, job: JobRow | None = None) -> None:
         """Have a vehicle park, unless it is on its way to do so. `job` is the load that it has."""
         order = duty.order
@@ -133,7 +137,11 @@ class Orders:
         """Have a vehicle with no job stop charging, and wait at `place` or in the nearest depot."""
         duty, stop = self.duties[vehicle], place or self.travel.depot(vehicle)
         order = duty.order
-        if not order or order != Order(order.n, "park", stop.zone if stop else None):
+        if not order or (order.action, order.zone, order.charge) != (
+            "park",
+            stop and stop.zone,
+            False,
+        ):
             self.give(t, duty, "park", stop)
 
     def send_to_charge(self, t: float, vehicle: str, stop: Stop, dwell_s: float) -> None:
@@ -142,10 +150,17 @@ class Orders:
         order = self.next_order(duty, "park", Stop(stop.zone))
         self.issue(t, duty, structs.replace(order, dwell_ms=round(dwell_s * 1000), charge=True))
 
-    def next_order(self, duty: DutyRow, action: Action, stop: Stop | None) -> Order:
-        """An order that could follow a vehicle's present one. It has no dwell."""
+    def next_order(
+        self, duty: DutyRow, action: Action, stop: Stop | None, gained: int = 0
+    ) -> Order:
+        """An order that could follow a vehicle's present one, once it has `gained` so many loads.
+        It has no dwell."""
         n = duty.order.n + 1 if duty.order else 1
-        return Order(n, action, stop.zone, stop.after, stop.short_mm) if stop else Order(n, action)
+        order = Order(n, action, stop.zone, stop.after, stop.short_mm) if stop else Order(n, action)
+        # Only a scheme that chooses the way has any use for it.
+        if not self._site.vehicles_route and (self.loads(duty) + gained or duty.unknown_load):
+            return structs.replace(order, loaded=True)
+        return order
 
     def give(
         self, t: float, duty: DutyRow, action: Action, stop: Stop | None, station: str | None = None

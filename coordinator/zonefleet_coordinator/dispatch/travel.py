@@ -37,9 +37,13 @@ class Travel:
         """The last zone that a vehicle holds. Its trips are counted from there."""
         return self.traffic.holds[vehicle][-1]
 
-    def time_s(self, vehicle: str, stop: Stop) -> float:
+    def routes_of(self, vehicle: str, loaded: bool = False) -> Routes:
+        """The times of one vehicle, with or without a load."""
+        return self.routes.of(self.site.type_of(vehicle).name, loaded)
+
+    def time_s(self, vehicle: str, stop: Stop, loaded: bool = False) -> float:
         """For a vehicle to get to a stop. It is infinite if no way leads there."""
-        return self.routes.travel_s(self.traffic.holds[vehicle][-1], stop)
+        return self.routes_of(vehicle, loaded).travel_s(self.traffic.holds[vehicle][-1], stop)
 
     def fetch_s(self, vehicle: str, job: JobRow) -> float:
         """For a vehicle to get to the nearest of the stops where a job's load can be picked."""

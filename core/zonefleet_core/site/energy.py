@@ -27,9 +27,9 @@ class Needs:
         self._to_charger: dict[str, float] = {}
         self._loaded: dict[tuple[Stop, str, str | None], float] = {}
 
-    def trip(self, zone: str, stop: Stop) -> float:
+    def trip(self, zone: str, stop: Stop, loaded: bool = False) -> float:
         """To drive to a stop."""
-        time_s = self.routes.travel_s(zone, stop)
+        time_s = self.routes.of("", loaded).travel_s(zone, stop)
         if time_s in (0, math.inf):
             return time_s
         return self._share(self._traffic * (time_s + self._start_stop_s), self._spec.driving_kw)
@@ -61,7 +61,7 @@ class Needs:
             )
             self._loaded[key] = _worst(
                 self._share(stations[origin].service_s + end.service_s, spec.handling_kw)
-                + self.trip(stop.zone, bay)
+                + self.trip(stop.zone, bay, loaded=True)
                 + self.to_charger(bay.zone)
                 for end in ends
                 for bay in end.stops

@@ -79,15 +79,15 @@ class Plant(Source):
         if len(job.stops) == 1:
             return job.stops[0]
         self.queues.forget()
-        return self.queues.best(job.origin, self._travel.zone(vehicle))[0].stop
+        return self.queues.best(job.origin, vehicle, self._travel.zone(vehicle), False)[0].stop
 
     def drops(self, job: JobRow, vehicle: str, zone: str) -> dict[Drop, Stop]:
         station = self._site.stations[job.destination or ""]
         stop = station.stops[0]
         if len(station.stops) > 1:
             queues = Queues(self._orders, self.delays, ordered_only=True)
-            stop = queues.best(station.name, zone)[0].stop
-        travel_s = self._travel.routes.travel_s(zone, stop)
+            stop = queues.best(station.name, vehicle, zone, True)[0].stop
+        travel_s = self._travel.routes_of(vehicle, True).travel_s(zone, stop)
         return {Drop(station.name, travel_s, 0, 0): stop} if travel_s < math.inf else {}
 
     def enter(self, t: float, job: JobRow) -> None:
