@@ -271,7 +271,7 @@ def _stopping_s(vehicle: VehicleSpec, goals: tuple[Step, ...]) -> float:
     speed_m_s = vehicle.cornering_m_s
     if goals and goals[0].marks:
         passable = (s for s in goals if any(not (n.reverses or n.entry) for n in s.onward))
-        speed_m_s = max((step.marks[-1].mm_s for step in passable), default=0) / 1000
+        speed_m_s = max((s.marks[-1].mm_s for s in passable if s.marks), default=0) / 1000
     return speed_m_s * (1 / vehicle.brake_m_s2 + 1 / vehicle.accel_m_s2) / 2
 
 
