@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from helpers.stories import Story
 from zonefleet_core.protocol.events import Arr
+from zonefleet_core.protocol.messages import Mark
 from zonefleet_core.site.motion import Motion
 
 STRAIGHT = """
@@ -99,3 +100,45 @@ def test_without_goa_short_zones_give_the_speed_of_the_closed_form():
     slow = (2 * 2.5 * 4) ** 0.5
     peak = (slow**2 + 2 * 14 * 0.5 * 2.5 / 3) ** 0.5
     assert time_per_zone_s(14, False) == pytest.approx((peak - slow) * (2 + 0.4), abs=1e-3)
+
+
+def spinning():
+    """20 m, a quarter turn of 3 s, and 20 m more. Each drive takes 14 s."""
+    motion = Motion(0.5, 0.5, 0, 0)
+    motion.add_spins(20, [Mark(0, 2, 90, 3000)])
+    motion.plan(0, [(99, 2)], 40)
+    return motion
+
+
+def test_it_stands_for_a_spin():
+    motion = spinning()
+    assert motion.spins == [pytest.approx((14, 17, 20, 0, 90))]
+    assert motion.state(15) == (20, 0)
+    assert (motion.time_at(20), motion.rest_at) == pytest.approx((14, 31))
+
+
+def test_a_new_plan_in_mid_spin_keeps_what_is_turned():
+    motion = spinning()
+    motion.plan(15, [(99, 2)], 60)
+    assert motion.spins == [pytest.approx((15, 17, 20, 30, 90))]
+    motion.freeze(16)
+    motion.plan(100, [(99, 2)], 40)
+    assert motion.spins == [pytest.approx((100, 101, 20, 60, 90))]
+    motion.plan(101, [(99, 2)], 40)
+    assert not motion.spins and motion.rest_at == pytest.approx(115)
+
+
+def test_a_spin_at_the_stop_waits_until_the_vehicle_goes_on():
+    motion = spinning()
+    motion.plan(0, [(99, 2)], 20)
+    assert not motion.spins and motion.rest_at == pytest.approx(14)
+    motion.plan(30, [(99, 2)], 40)
+    assert motion.rest_at == pytest.approx(47)
+
+
+@pytest.mark.parametrize(("granted_at", "lost_s"), [(12, 0), (14, 0), (19, 5)])
+def test_a_late_grant_costs_nothing_while_it_brakes_for_a_spin_anyway(granted_at, lost_s):
+    motion = Motion(0.5, 0.5, 0, 0)
+    motion.plan(0, [(20, 2)], 20)
+    motion.add_spins(20, [Mark(0, 2, 90, 3000)])
+    assert motion.delay_s(10, granted_at, [(40, 2)], 40) == pytest.approx(lost_s, abs=1e-6)
