@@ -3,7 +3,9 @@
 import pytest
 from msgspec.structs import replace
 
-from helpers.scenes import BOOT, SILENCE_S
+from helpers.building import site_of
+from helpers.scenes import BOOT, SILENCE_S, Scene
+from zonefleet_agents.vehicle import Vehicle
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import Fault, Leg, Mark, Order, Placement
 
@@ -138,3 +140,15 @@ def test_one_that_promised_to_stay_joins_a_new_run_where_it_is(scene):
     s.invite()
     s.wait(30)
     assert (s.report.front_mm, len(s.report.start_legs)) == (front_mm, 2)
+
+
+def test_the_battery_pays_for_a_spin_as_for_driving():
+    battery = {"capacity_kwh": 10, "driving_kw": 36, "standing_kw": 0}
+    site = site_of("warehouse", {f"battery.{key}": value for key, value in battery.items()})
+
+    def scene(*legs, **fields):
+        return Scene(Vehicle("agv-1", site, BOOT), legs, **fields)
+
+    s = trip(scene, (edge("a", 10_000), (Mark(0, 2000, 180, 6000),)))
+    done_after_s(s)
+    assert s.report.charge_permille == 1000 - (6 + 7)  # A thousandth a second.
