@@ -162,7 +162,7 @@ def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
     if (name := scenario.jobs.file) is not None:
         if scenario.jobs.list and "jobs.file" not in overrides:
             raise InputError("jobs.file: give either this or jobs.list")
-        stations = layout_spec(scenario).stations
+        stations = (scenario.graph or layout_spec(scenario)).stations
         with blaming("jobs.file"):
             if not stations:
                 raise InputError("only a plant has a job list, and this layout has no stations")
