@@ -31,7 +31,7 @@ from zonefleet_agents.vda5050.orders import Orders
 from zonefleet_agents.vda5050.state import MOST_BYTES, Connection, State, decode
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol import topics
-from zonefleet_core.protocol.messages import Authority, Congestion, Fault, Leg, Placement
+from zonefleet_core.protocol.messages import MOST_LEGS, Authority, Congestion, Fault, Leg, Placement
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.geometry import mm
 from zonefleet_core.site.graph.site import GraphSite
@@ -49,6 +49,8 @@ class Bridge(Link):
     Each call ends in `_act`, which looks at how things stand and does what is left to do.
     """
 
+    most_legs = MOST_LEGS
+
     def __init__(self, name: str, site: Site, agv: Agv, boot: int = 1) -> None:
         theirs = map(agv.topic, ("factsheet", "state", "connection"))
         congestion = () if is_large(site.scenario.fleet) else (topics.CONGESTION,)
@@ -61,7 +63,10 @@ class Bridge(Link):
         self._contact = Contact(self.dialect, f"{name}-{boot}", self.outbox.append)
         self._orders = Orders(self._contact, f"{name}-{boot}")
         parts = self._course, self._contact, self._orders
-        self._driver, self._health = Driver(self, *parts, site.navigator()), Health(*parts)
+        self._driver, self._health = (
+            Driver(self, *parts, self._type.spec, site.navigator()),
+            Health(*parts),
+        )
         self._joining = Joining(self, self._course, self._orders, self.notes, agv.simulated)
         self._reported: tuple[object, ...] = ()
         self._blocked_long_at = NEVER

@@ -8,11 +8,14 @@ from zonefleet_agents.vda5050.contact import Contact
 from zonefleet_agents.vda5050.course import SAME_M, TOLERANCE_M, Course, Json, action
 from zonefleet_agents.vda5050.orders import Orders
 from zonefleet_agents.vda5050.state import State
-from zonefleet_core.protocol.messages import Order
+from zonefleet_core.protocol.messages import PLAIN_LEGS, Order
+from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.lanes.routing import Navigator
 from zonefleet_core.site.routes import Stop
 
 _HORIZON_ZONES = 6
+_UPDATE_S = 1.0
+"""Allowed for a state to reach the bridge, and for the update that follows to take effect."""
 
 
 class Driver:
@@ -24,9 +27,11 @@ class Driver:
         course: Course,
         contact: Contact,
         orders: Orders,
+        vehicle: VehicleSpec,
         navigator: Navigator | None,
     ) -> None:
         self._link, self._course, self._contact, self._orders = link, course, contact, orders
+        self._vehicle = vehicle
         self.navigator, self.charger = navigator, Charger()
         self.stop: int | None = None
         """The number of the granted zone in which the order's stop lies."""
@@ -62,7 +67,7 @@ class Driver:
                 link.failed, self.refusal = handling.n, why
             handling = None
         goes_on = order is not None and self.stop is None and not link.halt
-        link.claim = goes_on and len(link.legs) < (3 if link.placement.go_ahead else 2)
+        link.claim = goes_on and self._needs_more_road(end_m)
         route = self._plan() if goes_on or len(link.legs) == 1 else []
         if link.next is None and route and (link.claim or len(link.legs) == 1):
             link.next = route[0]
@@ -79,6 +84,16 @@ class Driver:
             self._release(now, state, end_m, route if goes_on else [], handling)
         elif orders.idle and self._contact.cluttered:
             self._order_in_place(now, state)
+
+    def _needs_more_road(self, end_m: float) -> bool:
+        """Three legs are always claimed. Where nodes lie close, it takes more to keep the speed."""
+        link, vehicle = self._link, self._vehicle
+        braking_m = vehicle.speed_m_s**2 / (2 * vehicle.brake_m_s2)
+        enough_m = braking_m + vehicle.speed_m_s * (link.round_trip_s + _UPDATE_S)
+        # It is next heard of at the next node, and must have enough from there.
+        ahead_m = end_m - self._course.stop_m(min(1, len(link.legs) - 1))
+        wants = len(link.legs) < PLAIN_LEGS or ahead_m < enough_m
+        return wants and len(link.legs) < link.most_held
 
     def _find_stop(self, order: Order) -> None:
         legs, base = self._link.legs, self._orders.base

@@ -114,12 +114,15 @@ class GraphFields:
             name, point, along_m, words, OrderEdge(), self._map_id(zone), _required(node)
         )
 
-    def way(self, turn: Turn, backwards: bool, spins: bool) -> OrderEdge:
+    def way(self, turn: Turn, backwards: bool, spins: bool, limit_m_s: float) -> OrderEdge:
         """An edge. If the body `spins` at either end, room is kept on that node, and only there."""
         stretch, edge = self.graph.stretches[turn], self._edges[turn]
         plain = structs.replace(edge, actions=(), feasible_actions=(), forbidden_action_types=())
         words = msgspec.to_builtins(structs.replace(plain, corridor=None))
-        words["maxSpeed"] = stretch.top_m_s(self.vehicle)
+        words["maxSpeed"] = limit_m_s
+        if (spin_deg_s := self.vehicle.spin_deg_s) is not None:
+            own_rad_s = round(math.radians(spin_deg_s), 4)
+            words["maxRotationSpeed"] = min(edge.max_rotation_speed or own_rad_s, own_rad_s)
         degrees = stretch.edge.orientation_deg
         degrees = 180.0 * backwards if degrees is None else degrees
         words["orientation"] = math.radians(math.remainder(degrees, 360))

@@ -20,9 +20,13 @@ from zonefleet_core.site.way import NODE_MM
 _SAME_RAD = math.radians(5)
 
 
-class _Mark(NamedTuple):
+class _Held(NamedTuple):
+    """A node that the vehicle holds."""
+
     zone: str
     along_m: float
+    limit_m_s: float
+    """The lowest on the way to it, as granted. An order has only one limit for each edge."""
 
 
 class GraphCourse(Course):
@@ -31,9 +35,9 @@ class GraphCourse(Course):
     def __init__(self, fields: GraphFields) -> None:
         super().__init__()
         self._fields, self._graph = fields, fields.graph
-        self._marks: list[_Mark] = []
+        self._held: list[_Held] = []
         self._came_by: Stretch | None = None
-        """The edge that led to the first mark."""
+        """The edge that led to the first node that it holds."""
         self._nose_rad: float | None = None
         """Where the body points at the end of the base."""
         self._bound: Turn | None = None
@@ -44,10 +48,10 @@ class GraphCourse(Course):
 
     @property
     def front_m(self) -> float:
-        if not self._marks:
+        if not self._held:
             return 0.0
-        along_m = self._marks[-1].along_m + self.beyond_m if self.beyond_m else self.along_m
-        return NODE_MM / 1000 + along_m - self._marks[0].along_m
+        along_m = self._held[-1].along_m + self.beyond_m if self.beyond_m else self.along_m
+        return NODE_MM / 1000 + along_m - self._held[0].along_m
 
     def hear(self, state: State) -> None:
         last = zone_name(state.last_node_id)
@@ -83,14 +87,14 @@ class GraphCourse(Course):
 
     def place(self, legs: Sequence[Leg], placement: Placement) -> None:
         super().place(legs, placement)
-        self._marks, self._came_by, self.along_m = [], None, 0.0
+        self._held, self._came_by, self.along_m = [], None, 0.0
         for leg in legs:
             self.append(leg)
 
     def append(self, leg: Leg) -> None:
-        before = self._marks[-1] if self._marks else None
+        before = self._held[-1] if self._held else None
         along_m = before.along_m + (leg.turn_mm + leg.zone_mm) / 1000 if before else 0.0
-        self._marks.append(_Mark(leg.zone, along_m))
+        self._held.append(_Held(leg.zone, along_m, leg.turn_mm_s / 1000))
         if leg.zone == self._graph.reserve:
             self.unfit = "it is sent to the reserve, which is off the plant: use fewer vehicles"
         elif leg.zone not in self._graph.node_of or (
@@ -99,25 +103,25 @@ class GraphCourse(Course):
             self.unfit = self.unfit or f"no edge leads it to {leg.zone!r}: give the run's scenario"
 
     def revoke(self) -> None:
-        self._marks.pop()
+        self._held.pop()
 
     def leave(self) -> bool:
-        marks = self._marks
-        if left := len(marks) > 1 and self.along_m >= marks[1].along_m - SAME_M:
-            self._came_by = self._graph.stretches[marks.pop(0).zone, marks[0].zone]
+        held = self._held
+        if left := len(held) > 1 and self.along_m >= held[1].along_m - SAME_M:
+            self._came_by = self._graph.stretches[held.pop(0).zone, held[0].zone]
         return left
 
     def stop_m(self, index: int) -> float:
-        return self._marks[index].along_m
+        return self._held[index].along_m
 
     def pose(self) -> tuple[Waypoint, float]:
-        waypoint = self._fields.waypoint(*self._marks[0])
+        waypoint = self._fields.waypoint(*self._held[0][:2])
         return waypoint, waypoint.words.get("theta", 0.0)
 
     def origin(self, state: State, loosely: bool) -> Waypoint:
         """Off a node, the standard allows the last one with a wide deviation, or a new one."""
-        mark = next(mark for mark in self._marks[::-1] if mark.along_m <= self.along_m + SAME_M)
-        node, position = self._fields.waypoint(*mark), state.position
+        here = next(here for here in self._held[::-1] if here.along_m <= self.along_m + SAME_M)
+        node, position = self._fields.waypoint(*here[:2]), state.position
         self._nose_rad = position.theta if position else None
         # An order that began by charging would never get away.
         kept = tuple(a for a in node.actions if a["actionType"] != "startCharging")
@@ -128,7 +132,7 @@ class GraphCourse(Course):
         theta = words.get("theta", position.theta)
         if _differ(theta, position.theta, words.get("allowedDeviationTheta") or _SAME_RAD):
             words.pop("theta", None)  # A first node must be reached as the vehicle stands.
-        if self.along_m > mark.along_m + SAME_M:
+        if self.along_m > here.along_m + SAME_M:
             node = structs.replace(node, along_m=self.along_m, map_id=position.map_id, actions=())
         if off_m > (words["allowedDeviationXY"] or REST_MM / 1000):
             if loosely:
@@ -139,21 +143,23 @@ class GraphCourse(Course):
 
     def waypoints(self, start: Waypoint, end_m: float, handles: bool) -> list[Waypoint]:
         found = []
-        for before, mark in pairwise(self._marks):
-            if start.along_m + SAME_M < mark.along_m <= end_m + SAME_M:
-                turn, node = (before.zone, mark.zone), self._fields.waypoint(*mark)
+        for before, here in pairwise(self._held):
+            if start.along_m + SAME_M < here.along_m <= end_m + SAME_M:
+                turn, node = (before.zone, here.zone), self._fields.waypoint(*here[:2])
                 leaving_rad, arriving_rad = self._noses_rad(self._graph.stretches[turn])
                 last_rad = node.words.get("theta", arriving_rad)
                 spins = _differ(self._nose_rad, leaving_rad, _SAME_RAD)
                 spins = spins or _differ(arriving_rad, last_rad, _SAME_RAD)
                 found.append(
-                    structs.replace(node, way=self._fields.way(turn, self._backwards, spins))
+                    structs.replace(
+                        node, way=self._fields.way(turn, self._backwards, spins, here.limit_m_s)
+                    )
                 )
                 self._nose_rad = last_rad
         return found
 
     def parameters(self, action_type: str, zone: str | None, station: str | None) -> Json | None:
-        return self._fields.parameters(action_type, zone or self._marks[0].zone, station)
+        return self._fields.parameters(action_type, zone or self._held[0].zone, station)
 
     def rivals(self, action_type: str, zone: str | None, station: str | None) -> list[Json]:
         names = [*map(zone_name, self._fields.stations_at(action_type, zone or ""))]
@@ -172,7 +178,7 @@ class GraphCourse(Course):
         return ways[0] if fits else None
 
     def _locate(self, state: State, base: Sequence[Waypoint]) -> None:
-        if self.unfit or not self._marks:
+        if self.unfit or not self._held:
             return
         if self._is_blind_between_nodes(state) and not base[1:]:
             self._locate_blind(state)
@@ -180,7 +186,7 @@ class GraphCourse(Course):
         if state.position is None and base:
             self.found, self.along_m = True, max(base[0].along_m, self.along_m * (len(base) > 1))
             return
-        low_m = base[0].along_m if base else self._marks[0].along_m
+        low_m = base[0].along_m if base else self._held[0].along_m
         # A node counts only if the position bears it out, so the way to it is searched too.
         places = [place for place in self._places(state) if place[0] <= self._stray_m]
         if not places:
@@ -193,15 +199,15 @@ class GraphCourse(Course):
             most_m = base[1].along_m - 2 * SAME_M if len(base) > 1 else low_m
             along_m = max(min(along_m, most_m), low_m)
         elif not base:
-            at = (m for m in self._marks if abs(m.along_m - along_m) <= self._on_m)
+            at = (m for m in self._held if abs(m.along_m - along_m) <= self._on_m)
             along_m = next((m.along_m for m in at if self._is_on_map(state, m.zone)), along_m)
         self.found, self.along_m = True, along_m
 
     def _locate_blind(self, state: State) -> None:
-        turn, last = self._blind_turn(state), self._marks[-1]
-        for before, mark in pairwise(self._marks):
-            if (before.zone, mark.zone) == turn:
-                along_m = min(before.along_m + state.past_node_m, mark.along_m - 2 * SAME_M)
+        turn, last = self._blind_turn(state), self._held[-1]
+        for before, here in pairwise(self._held):
+            if (before.zone, here.zone) == turn:
+                along_m = min(before.along_m + state.past_node_m, here.along_m - 2 * SAME_M)
                 self.found, self.along_m = True, along_m
                 return
         if zone_name(state.last_node_id) == last.zone:
@@ -211,19 +217,19 @@ class GraphCourse(Course):
 
     def _is_short(self, state: State, along_m: float, node_m: float) -> bool:
         """Whether a vehicle that has come to a node is still on the map before it."""
-        marks = (mark for mark in self._marks if along_m < mark.along_m == node_m)
-        return any(not self._is_on_map(state, mark.zone) for mark in marks)
+        held = (here for here in self._held if along_m < here.along_m == node_m)
+        return any(not self._is_on_map(state, here.zone) for here in held)
 
     def _places(self, state: State) -> Iterator[tuple[float, float]]:
         """How far off each node and edge the vehicle is, and where along the course."""
-        for mark in self._marks:
-            yield self._off_m(state, mark.zone), mark.along_m
-        for before, mark in pairwise(self._marks):
-            off_m, along_m = self._project(state, (before.zone, mark.zone))
-            yield off_m, min(before.along_m + along_m, mark.along_m - 2 * SAME_M)
+        for here in self._held:
+            yield self._off_m(state, here.zone), here.along_m
+        for before, here in pairwise(self._held):
+            off_m, along_m = self._project(state, (before.zone, here.zone))
+            yield off_m, min(before.along_m + along_m, here.along_m - 2 * SAME_M)
 
     def _overshoot_m(self, point: Point) -> float:
-        zones, way = [mark.zone for mark in self._marks], self._came_by
+        zones, way = [here.zone for here in self._held], self._came_by
         if len(zones) > 1 and not self.unfit:
             way = self._graph.stretches[zones[-2], zones[-1]]
         if way is None or not way.path.length:
