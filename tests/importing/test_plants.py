@@ -28,9 +28,10 @@ def first_trip(folder, name, origin, destination):
     return poses[max(n for n in picking if n < last) : last + 1]
 
 
-def test_stations_10_m_apart_take_about_11_s(tmp_path):
+def test_stations_10_m_apart_round_two_corners_take_about_17_s(tmp_path):
     trip = first_trip(tmp_path, "via-depot.xml", "A", "B")
-    assert 10 <= trip[-1].t_s - trip[0].t_s <= 12
+    # 10 s of driving, 2 s for each spin, and 1.2 s for each of three starts and stops.
+    assert trip[-1].t_s - trip[0].t_s == pytest.approx(17.6, abs=0.5)
 
 
 def test_from_spur_to_spur_is_20_m(tmp_path):

@@ -85,9 +85,11 @@ def test_a_plant_finishes_100_jobs_on_its_own_paths(tmp_path, name, vehicles, tr
 @pytest.mark.parametrize("vehicles", [1, 4, 8])
 @pytest.mark.parametrize("name", JOBS_PER_HOUR)
 def test_jobs_an_hour(tmp_path, name, vehicles):
-    import_plant(tmp_path, name)
+    site = import_plant(tmp_path, name)
     jobs = (SHARED / "cases" / "plants" / name).with_suffix(".csv")
-    summary, _ = watch(tmp_path, jobs, vehicles=vehicles)
+    # The idealised controller's vehicles lose no time in turning.
+    ideal = {"vehicle.spin_deg_s": None, "vehicle.turn_speed_m_s": site.scenario.vehicle.speed_m_s}
+    summary, _ = watch(tmp_path, vehicles=vehicles, overrides=ideal | {"jobs.file": str(jobs)})
     rate, least = summary.jobs_per_hour, JOBS_PER_HOUR[name][vehicles]
     print(f"\n{name}, {vehicles} vehicles: {rate:.1f} jobs an hour, against {least}")
     assert rate >= least

@@ -276,3 +276,21 @@ def test_the_command_lists_its_decisions_and_keeps_an_existing_file(tmp_path):
     assert done.returncode == 0
     for decision in "- Vehicle length 0.8 m: as given.", "- Made stations of points, as asked: b.":
         assert decision in done.stdout and f"# {decision}" in out.read_text()
+
+
+def test_turning_and_reversing_are_read_or_named_as_guesses(tmp_path):
+    site, decisions = imported(tmp_path, XML)
+    vehicle = site.scenario.vehicle
+    assert (vehicle.spin_deg_s, vehicle.turn_speed_m_s, vehicle.reverse_speed_m_s) == (
+        45,
+        0.3,
+        None,
+    )
+    for key in "spin_deg_s", "turn_speed_m_s", "reverse_speed_m_s":
+        assert any("a guess" in line and key in line for line in decisions.split("\n"))
+    site, decisions = imported(tmp_path, lif_with([{"maxRotationSpeed": 0.5}]))
+    assert site.scenario.vehicle.spin_deg_s == 28.6 and "28.6°/s: from the file" in decisions
+    slow = XML.replace("<vehicle ", '<vehicle maxReverseVelocity="200" ')
+    assert imported(tmp_path, slow)[0].scenario.vehicle.reverse_speed_m_s == 0.2
+    site, decisions = imported(tmp_path, slow, lanes=True)
+    assert site.scenario.vehicle.turn_speed_m_s == 0.5 and "Ignored the speed in rev" in decisions

@@ -68,6 +68,7 @@ class FloorPlan:
     length_m: float | None = None
     width_m: float | None = None
     speed_m_s: float | None = None
+    reverse_speed_m_s: float | None = None
     notes: dict[str, dict[str, None]] = field(default_factory=dict)
     """Each decision, and the names that it applies to."""
     _curve_points: int = 0

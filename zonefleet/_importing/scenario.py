@@ -63,7 +63,7 @@ def import_layout(
     with blaming(str(file)):
         plan = read_plan(text, vehicle_type, level, graph)
         _add_stations(plan, stations)
-        scenario = _scenario(plan, file.stem, vehicle_length_m, vehicle_width_m)
+        scenario = _scenario(plan, file.stem, vehicle_length_m, vehicle_width_m, lanes)
         scenario = (
             _on_lanes(plan, scenario) if lanes else replace(scenario, graph=graph_table(plan))
         )
@@ -96,7 +96,7 @@ def _add_stations(plan: FloorPlan, points: Iterable[str]) -> None:
 
 
 def _scenario(
-    plan: FloorPlan, name: str, length_m: float | None, width_m: float | None
+    plan: FloorPlan, name: str, length_m: float | None, width_m: float | None, lanes: bool
 ) -> Scenario:
     try:
         keep_reachable(plan)
@@ -106,7 +106,7 @@ def _scenario(
         )
         raise InputError("\n  ".join((str(error), *causes))) from None
     allow_jobs(plan)
-    vehicle = choose_vehicle(plan, length_m, width_m)
+    vehicle = choose_vehicle(plan, length_m, width_m, lanes)
     fleet = FleetSpec(min(plan.vehicles, MOST_VEHICLES) or _VEHICLES)
     plan.say(f"Fleet of {fleet.vehicles}: {'as in the file' if plan.vehicles else 'a default'}")
     return Scenario(name=printable(plan.name or name), vehicle=vehicle, fleet=fleet)

@@ -145,6 +145,7 @@ def _read_vehicles(plan: FloorPlan, vehicles: list[Element]) -> None:
     plan.length_m = max(_stated(vehicles + boxes, "length"), default=None)
     plan.width_m = max(_stated(boxes, "width"), default=None)
     plan.speed_m_s = min(_stated(vehicles, "maxVelocity"), default=None)
+    plan.reverse_speed_m_s = min(_stated(vehicles, "maxReverseVelocity"), default=None)
 
 
 def _stated(elements: list[Element], key: str) -> list[float]:
