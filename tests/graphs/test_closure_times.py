@@ -60,3 +60,51 @@ def test_a_vehicle_does_not_wait_in_the_aisle_for_a_long_closure():
     run.step(500)
     assert run.coordinator.traffic.holds["agv-1"] == ("P",)
     assert finish(run)[0] == pytest.approx(940 + 21, abs=31)
+
+
+RING = (CASES / "obstacle-and-closure.toml").read_text()
+
+
+def obstacle(at_s, for_s=300):
+    return {
+        "faults.script": [{"kind": "obstacle", "target": "agv-1", "at_s": at_s, "for_s": for_s}]
+    }
+
+
+# It is blocked 9.5 m along. The way back takes 10.5 s, the way round 41 s, and the drop 10 s.
+@pytest.mark.parametrize("waiting", ["anywhere", "nodes"])
+@pytest.mark.parametrize(("closed_s", "backs_s"), [(30, 30), (20, 25), (200, 200)])
+def test_a_vehicle_that_is_blocked_on_a_closed_path_backs_out(closed_s, backs_s, waiting):
+    changes = {"operations": [close(closed_s, 300, "A,D")], "graph.waiting": waiting}
+    makespan_s, granted_at = finish(simulation(RING, {**changes, "faults.recovery": "repair"}))
+    assert makespan_s == pytest.approx(backs_s + 61.5, abs=1.5)
+    assert granted_at["U"] > backs_s
+
+
+@pytest.mark.parametrize("clears_s", [30.2, 30.7, 31.2, 31.7, 32.5])
+def test_an_obstacle_that_clears_while_the_vehicle_is_being_reversed_does_no_harm(clears_s):
+    changes = {"network.preset": 500, "operations": [close(30, 300, "A,D")]}
+    makespan_s, _ = finish(simulation(RING, {**changes, **obstacle(24, clears_s - 24)}))
+    assert makespan_s < 105
+
+
+def test_a_vehicle_behind_the_blocked_one_backs_out_first():
+    jobs = [{"name": name, "from": "a", "to": "d"} for name in ("j1", "j2")]
+    changes = {
+        "fleet.vehicles": 2,
+        "jobs.list": jobs,
+        "graph.nodes.Q": [0, -4],
+        "graph.nodes.R": [34, 0],
+        "graph.two_way": [["P", "A", "U", "W", "D"], ["Q", "A", "D", "R"]],
+        "graph.parking": ["P", "Q", "R"],
+        "operations": [close(60, 900, "A,D")],
+    }
+    run = simulation(RING, {**changes, **obstacle(35, 900)})
+    run.step(59)
+    assert all(holds[-1].startswith("A>D") for holds in run.coordinator.traffic.holds.values())
+    assert finish(run)[0] < 200
+
+
+def test_on_a_one_way_path_it_waits_for_the_obstacle_to_clear():
+    changes = {"graph.two_way": [["P", "A", "U", "W", "D"]], "graph.one_way": [["A", "D"]]}
+    assert finish(simulation(RING, changes))[0] == pytest.approx(356, abs=1)
