@@ -71,13 +71,13 @@ def obstacle(at_s, for_s=300):
     }
 
 
-# It is blocked 9.5 m along. The way back takes 10.5 s, the way round 41 s, and the drop 10 s.
+# It is blocked 9.5 m along. Back and round are 49.5 m, which take 50.5 s, and the drop 10 s.
 @pytest.mark.parametrize("waiting", ["anywhere", "nodes"])
 @pytest.mark.parametrize(("closed_s", "backs_s"), [(30, 30), (20, 25), (200, 200)])
 def test_a_vehicle_that_is_blocked_on_a_closed_path_backs_out(closed_s, backs_s, waiting):
     changes = {"operations": [close(closed_s, 300, "A,D")], "graph.waiting": waiting}
     makespan_s, granted_at = finish(simulation(RING, {**changes, "faults.recovery": "repair"}))
-    assert makespan_s == pytest.approx(backs_s + 61.5, abs=1.5)
+    assert makespan_s == pytest.approx(backs_s + 60.5, abs=0.2)
     assert granted_at["U"] > backs_s
 
 
@@ -102,7 +102,8 @@ def test_a_vehicle_behind_the_blocked_one_backs_out_first():
     run = simulation(RING, {**changes, **obstacle(35, 900)})
     run.step(59)
     assert all(holds[-1].startswith("A>D") for holds in run.coordinator.traffic.holds.values())
-    assert finish(run)[0] < 200
+    # At worst one goes round, drops and comes back, and only then does the other set out.
+    assert finish(run)[0] < 60 + 20 + 3 * 44 + 2 * 10
 
 
 def test_on_a_one_way_path_it_waits_for_the_obstacle_to_clear():
