@@ -37,6 +37,26 @@ in-y = {{ from = "Y", to = "D" }}
 constructor = {{ zones = ["{WEST}.2"] }}
 """
 
+# One job round one corner, which takes 3 s to spin.
+SPINNING = """
+fleet.vehicles = 1
+jobs.list = [{ name = "a", from = "A", to = "B" }]
+[vehicle]
+length_m = 2
+width_m = 1
+speed_m_s = 2
+turn_speed_m_s = 2
+accel_m_s2 = 0.5
+brake_m_s2 = 0.5
+handling_s = 10
+spin_deg_s = 30
+[graph]
+nodes = { P = [-10, 0], A = [0, 0], C = [20, 0], B = [20, 20] }
+two_way = [["P", "A", "C", "B"]]
+stations = { A = "A", B = "B" }
+parking = ["P"]
+"""
+
 
 def record(folder, source, overrides=None, look=lambda simulation: None, step_s=60.0):
     """Write a run's folder. `look` sees the simulation after every step."""

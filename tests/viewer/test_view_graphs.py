@@ -13,7 +13,7 @@ import pytest
 import zonefleet
 from helpers.browsing import until
 from helpers.building import site_of
-from helpers.watched_runs import MARKUP, records_of
+from helpers.watched_runs import MARKUP, SPINNING, records_of
 from zonefleet._results.summary import read_summary
 from zonefleet._viewer import replay
 from zonefleet._viewer.opening import open_run
@@ -156,6 +156,20 @@ def test_bodies_are_drawn_where_poses_csv_has_them(tab, watch, request, plant):
     assert len(found) > 500
     assert max(found)[0] < 0.05, max(found)
     assert [miss for miss in found if miss[1] > 1] == []
+
+
+def test_a_spin_is_drawn_as_it_happens(tab, watch, tmp_path):
+    folder = run(tmp_path, SPINNING)
+    with (folder / "poses.csv").open(newline="") as file:
+        turning = [row for row in csv.DictReader(file) if float(row["heading_deg"]) % 90]
+    watch(folder)
+    assert len(turning) >= 2
+    for row in turning:
+        (drawn,) = tab.ask(POSES, [float(row["t_s"])])
+        heading_deg = math.degrees(drawn["agv-1"]["heading"]) % 360
+        assert heading_deg == pytest.approx(float(row["heading_deg"]), abs=1)
+    tab.click_vehicle("agv-1")
+    tab.expect("#reason", "turning on the spot")
 
 
 def test_a_jump_shows_what_playing_shows(tab, watch, warehouse, monkeypatch):

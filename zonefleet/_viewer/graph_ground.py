@@ -15,7 +15,6 @@ from zonefleet._viewer.ground import (
     Limits,
     Line,
     Look,
-    Neighbours,
     Node,
     Reserve,
     Rig,
@@ -26,7 +25,7 @@ from zonefleet._viewer.ground import (
     points_of,
 )
 from zonefleet_core.protocol.events import Begin, GraphRecord, LayoutRecord, Shapes
-from zonefleet_core.site.curves import Path, Point, turns_off
+from zonefleet_core.site.curves import Path, Point
 from zonefleet_core.site.graph.places import paths_among
 from zonefleet_core.site.way import NODE_MM, SPAN_MM
 
@@ -39,7 +38,7 @@ _LEVEL_GAP = 0.15
 
 def graph_ground(layout: LayoutRecord, record: GraphRecord, shapes: Shapes, begin: Begin) -> Ground:
     """From the two records that open a run. A turn between levels lies on the one it leaves."""
-    frame_m, neighbours = 0.7 * begin.vehicle["length_m"], neighbours_of(layout)
+    frame_m = 0.7 * begin.vehicle["length_m"]
     levels = _levels(record, shapes, begin.vehicle["length_m"])
     shifts_m = {level.name: level.shift_m for level in levels}
 
@@ -77,10 +76,10 @@ def graph_ground(layout: LayoutRecord, record: GraphRecord, shapes: Shapes, begi
         begin=begin,
         box=box,
         shapes=drawn,
-        neighbours=neighbours,
-        limits=Limits({}, list(_rules(record, turns, neighbours, shifts_m))),
+        neighbours=neighbours_of(layout),
+        limits=Limits({}, list(_rules(record, turns, shifts_m))),
         # The odometer follows the middle of the body, which points the way that it came.
-        rig=Rig(0.0, 1e-4, SPAN_MM / 1000, NODE_MM / 1000, NODE_MM / 1000),
+        rig=Rig(0.0, 1e-5, SPAN_MM / 1000, NODE_MM / 1000, NODE_MM / 1000),
         look=_LOOK,
         planned=True,
         legend=["paths"],
@@ -180,32 +179,12 @@ def _sides(headings: Sequence[float]) -> list[Point]:
 def _rules(
     record: GraphRecord,
     turns: Mapping[Turn, Line],
-    neighbours: Neighbours,
     shifts_m: Mapping[str, float],
 ) -> Iterator[tuple[str, str, TurnRule]]:
     speeds_m_s = {(a, b): m_s for a, b, m_s in record.speeds_m_s}
     oriented = {(a, b): (deg, fixed) for a, b, deg, fixed in record.oriented}
-    headings = {turn: Path(line).headings() or [0.0] for turn, line in turns.items()}
-    for a, b in headings:
-        onward = [c for c in neighbours.get(b, ()) if (b, c) in headings]
-        forwards, backwards = (
-            [c for c in onward if _is_corner((a, b, c), headings, oriented, flip_rad)]
-            for flip_rad in (0.0, math.pi)
-        )
+    for a, b in turns:
         climb_m = shifts_m[record.levels[b]] - shifts_m[record.levels[a]] if shifts_m else 0.0
         m_s = speeds_m_s.get((a, b))
-        yield a, b, TurnRule(m_s, m_s, oriented.get((a, b)), climb_m, (forwards, backwards))
-
-
-def _is_corner(
-    zones: tuple[str, str, str],
-    headings: Mapping[Turn, list[float]],
-    oriented: Mapping[Turn, tuple[float, bool]],
-    flip_rad: float,
-) -> bool:
-    came, goes = pairwise(zones)
-    courses, noses = (headings[came][-1], headings[goes][0]), []
-    for turn, course in zip((came, goes), courses, strict=True):
-        deg, fixed = oriented.get(turn, (math.degrees(flip_rad), False))
-        noses.append(math.radians(deg) + (0.0 if fixed else course))
-    return turns_off(list(courses)) or turns_off(noses)
+        if m_s or climb_m or (a, b) in oriented:
+            yield a, b, TurnRule(m_s, m_s, oriented.get((a, b)), climb_m)

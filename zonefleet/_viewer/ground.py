@@ -75,8 +75,6 @@ class TurnRule(Struct, omit_defaults=True):
     """The body's orientation in degrees, and whether that is fixed or follows the line."""
     climb_m: float = 0.0
     """How far east the level that it leads to is drawn."""
-    corners: tuple[list[str], list[str]] | None = None
-    """The next zones that lie round a corner, driving forwards and backwards."""
 
 
 class Limits(Struct):

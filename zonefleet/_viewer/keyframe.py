@@ -1,20 +1,25 @@
 """The few records that sum up a run so far, so that a page can start anywhere in it."""
 
+from itertools import pairwise
+
 from msgspec import Struct
 
 from zonefleet._viewer.ground import Change, Ground
 from zonefleet._viewer.lanes_ground import change_of
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Set, Wait
+from zonefleet_core.protocol.messages import Mark
 
 
 class Approach(Struct, tag_field="kind", tag="approach"):
-    """Where a vehicle came from, and with which end leading. An ARR does not say."""
+    """What the page must know of a vehicle, and would not learn from its last ARR."""
 
     t: float
     vehicle: str
     source: str
     backwards: bool
+    marks: list[tuple[str, str, tuple[Mark, ...]]]
+    """Those that it was granted with each turn, from the one that it has just driven."""
 
 
 Shown = Event | Change | Approach
@@ -35,6 +40,7 @@ class Keyframe:
         self._rears: dict[str, tuple[str, str]] = {}
         """For each vehicle, the zone that it released last, and the first that it holds."""
         self._backwards: dict[str, bool] = {}
+        self._marks: dict[str, list[tuple[str, str, tuple[Mark, ...]]]] = {}
         self._orders: dict[str, Ordered] = {}
         self._conditions: dict[str, events.Condition] = {}
         self._waits: dict[str, Wait] = {}
@@ -48,6 +54,9 @@ class Keyframe:
         elif type(record) is Goa or type(record) is Lea:
             self._trails.setdefault(record.vehicle, []).append(record)
             self._waits.pop(record.vehicle, None)
+            if record.marks and record.holds[1:]:
+                granted = record.holds[-2], record.holds[-1], record.marks
+                self._marks.setdefault(record.vehicle, []).append(granted)
         elif type(record) is events.LayoutRecord:
             self._change = change_of(self._ground, record)
             return self._change
@@ -64,8 +73,10 @@ class Keyframe:
             if change is not in_force:
                 found.append(change or _AS_DRAWN)
                 in_force = change
-            if source := self._rears.get(vehicle, ("", ""))[0]:
-                found.append(Approach(0.0, vehicle, source, self._backwards.get(vehicle, False)))
+            source, marks = self._rears.get(vehicle, ("", ""))[0], self._marks.get(vehicle, [])
+            if source or marks:
+                backwards = self._backwards.get(vehicle, False)
+                found.append(Approach(0.0, vehicle, source, backwards, list(marks)))
             found += self._trails[vehicle]
         if self._change is not in_force:
             found.append(self._change or _AS_DRAWN)
@@ -78,6 +89,9 @@ class Keyframe:
             rear if type(record) is Arr else "",
             record.holds[0] if record.holds else "",
         )
+        if marks := self._marks.get(name):
+            turns = set(pairwise((self._rears[name][0], *record.holds)))
+            marks[:] = [granted for granted in marks if granted[:2] in turns]
         trail = self._conditions.get(name), self._orders.get(name), record
         self._trails[name] = [kept for kept in trail if kept is not None]
 

@@ -79,7 +79,7 @@ class BodyChecker:
         headings, continuous = np.ones_like(middles), np.ones(middles.shape, bool)
         for row, name, track, part in bodies.stretches(times):
             fronts = track.fronts(times[part])
-            middles[row, part], headings[row, part] = track.poses(fronts)
+            middles[row, part], headings[row, part] = track.poses(times[part], fronts)
             for zone, since, until in track.stays(times[part], fronts):
                 yield from self._trespass(name, zone, since, until)
         # A towed body is put elsewhere, and one that restarts stands where it was last heard of.

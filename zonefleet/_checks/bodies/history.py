@@ -62,7 +62,7 @@ class Bodies:
         for t, item in stream:
             if type(item) is Drives:
                 if (track := self._current(item.vehicle)) and not track.abandoned:
-                    track.drive(t, item.phases)
+                    track.drive(t, item.phases, item.spins)
             elif type(item) is Extended:
                 if track := self._current(item.vehicle):
                     if item.leg is None:
@@ -93,7 +93,8 @@ class Bodies:
         middles = np.full((len(self.tracks), len(times)), complex("nan"))
         headings = np.ones_like(middles)
         for row, _, track, part in self.stretches(times):
-            middles[row, part], headings[row, part] = track.poses(track.fronts(times[part]))
+            fronts = track.fronts(times[part])
+            middles[row, part], headings[row, part] = track.poses(times[part], fronts)
         return middles, headings
 
     def levels(self, times: Floats) -> NDArray[np.int_]:

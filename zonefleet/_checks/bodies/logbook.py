@@ -1,5 +1,6 @@
 """What a simulated body does, as the vehicle that drives it notes it down."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from zonefleet_agents.vehicle import Vehicle
@@ -8,6 +9,8 @@ from zonefleet_core.site.site import Site
 
 Phase = tuple[float, float, float, float]
 """From this time on: a place on the odometer, a speed and an acceleration, in mm and seconds."""
+Spin = tuple[float, float, float, float, float]
+"""Its start and end in time, its place on the odometer, and the degrees turned by each of those."""
 
 
 class Placed(NamedTuple):
@@ -29,11 +32,12 @@ class Extended(NamedTuple):
 
 
 class Drives(NamedTuple):
-    """How the front moves, until the next such entry."""
+    """How the front moves and the body spins, until the next such entry."""
 
     t: float
     vehicle: str
     phases: list[Phase]
+    spins: Sequence[Spin] = ()
 
 
 class Gone(NamedTuple):
@@ -87,4 +91,4 @@ class LoggedVehicle(Vehicle):
         if motion.phases is not self._logged:
             self._logged = motion.phases
             phases = [*reversed(motion.phases), (motion.rest_at, motion.stop, 0.0, 0.0)]
-            self._logbook.append(Drives(now, self.name, phases))
+            self._logbook.append(Drives(now, self.name, phases, tuple(motion.spins)))

@@ -1,4 +1,7 @@
-"""Bodies on a graph. There the odometer follows the middle, and the body points along its path."""
+"""Bodies on a graph. There the odometer follows the middle, and the body points along its path.
+
+At a spin it points as it came, plus what it has turned so far.
+"""
 
 import cmath
 import math
@@ -15,6 +18,8 @@ from zonefleet_core.site.curves import Path
 
 _SPAN_MM = 10
 """On a graph, a vehicle releases a zone when its middle is this far into the next."""
+_REACH_MM = 3
+"""A spin this near to a corner is that corner's. Marks and shapes are both rounded."""
 
 
 class GraphFloor:
@@ -79,14 +84,25 @@ class _GraphTrack(Track):
             if self._turns[-1][2] != level:
                 self._turns.append((start_mm + length_mm / 2, nose_rad, level))
 
-    def poses(self, fronts: Floats) -> tuple[Points, Points]:
+    def poses(self, times: Floats, fronts: Floats) -> tuple[Points, Points]:
         if not self._marks:
             return np.full(len(fronts), complex("nan")), np.ones(len(fronts), complex)
         middles = np.interp(fronts, np.array(self._marks), np.array(self._points))
         for start, end in self._depots:
             middles[(fronts > start + 1) & (fronts <= end + 1)] = complex("nan")
         noses = np.array([cmath.exp(1j * nose_rad) for _, nose_rad, _ in self._turns])
-        return middles, noses[self._turn_at(fronts)]
+        turned_deg, came_at = np.zeros(len(fronts)), fronts.copy()
+        for place in dict.fromkeys(spin[2] for spin in self._spins):
+            here, degrees = (
+                (fronts > place - 0.01) & (fronts < place + _REACH_MM),
+                np.zeros(len(times)),
+            )
+            for start, end, _, from_deg, to_deg in (s for s in self._spins if s[2] == place):
+                begun = here & (times >= start)
+                degrees[begun] = np.interp(times[begun], (start, end), (from_deg, to_deg))
+            turned_deg += degrees
+            came_at[here] = np.minimum(came_at[here], place - _REACH_MM)
+        return middles, noses[self._turn_at(came_at)] * np.exp(1j * np.radians(turned_deg))
 
     def levels(self, fronts: Floats) -> NDArray[np.int_]:
         found: NDArray[np.int_] = np.array([turn[2] for turn in self._turns])[self._turn_at(fronts)]

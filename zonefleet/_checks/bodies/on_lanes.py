@@ -115,7 +115,7 @@ class _LaneTrack(Track):
             self._lay(piece.turn, turn_start, start - turn_start)
         self._lay(piece.path, start, leg.zone_mm)
 
-    def poses(self, fronts: Floats) -> tuple[Points, Points]:
+    def poses(self, times: Floats, fronts: Floats) -> tuple[Points, Points]:
         vehicle = self._vehicle
         if not self._marks:
             return np.full(len(fronts), complex("nan")), np.ones(len(fronts), complex)

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from zonefleet._checks.bodies.logbook import Phase, Placed
+from zonefleet._checks.bodies.logbook import Phase, Placed, Spin
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.site.curves import Path
@@ -28,6 +28,7 @@ class Track(ABC):
         """Whether it was towed or its program has ended, so that its next track may start afar."""
         self.span_mm = span_mm
         self._phases: list[Phase] = [(placed.t, placed.front_mm, 0.0, 0.0)]
+        self._spins: list[Spin] = []
         self._legs: list[tuple[str, float, float]] = []
         """Each zone, and where it starts and ends."""
         self._depots: list[tuple[float, float]] = []
@@ -47,11 +48,13 @@ class Track(ABC):
         kept = bisect_right(self._marks, end + 0.001)
         del self._marks[kept:], self._points[kept:]
 
-    def drive(self, t: float, phases: list[Phase]) -> None:
+    def drive(self, t: float, phases: list[Phase], spins: Sequence[Spin] = ()) -> None:
         """Replace the motion from `t` on."""
         while self._phases and self._phases[-1][0] >= t:
             self._phases.pop()
         self._phases += phases
+        if self._spins or spins:
+            self._spins = [*(_cut(spin, t) for spin in self._spins if spin[0] < t), *spins]
 
     def fronts(self, times: Floats) -> Floats:
         """Where the front is."""
@@ -62,7 +65,7 @@ class Track(ABC):
         return fronts
 
     @abstractmethod
-    def poses(self, fronts: Floats) -> tuple[Points, Points]:
+    def poses(self, times: Floats, fronts: Floats) -> tuple[Points, Points]:
         """The middle, which is NaN unless the body is wholly outside depots, and the heading."""
 
     def levels(self, fronts: Floats) -> NDArray[np.int_]:
@@ -96,6 +99,7 @@ class Track(ABC):
         while len(self._legs) > 1 and self._legs[1][1] < rear:
             del self._legs[0]
         self._depots = [depot for depot in self._depots if depot[1] > rear]
+        self._spins = [spin for spin in self._spins if spin[2] > rear]
         passed = max(bisect_left(self._marks, rear) - 1, 0)
         del self._marks[:passed], self._points[:passed]
 
@@ -112,3 +116,11 @@ class Track(ABC):
         scale = length_mm / (path.length or 1)
         self._marks += [start_mm + mark * scale for mark in path.marks]
         self._points += [complex(*point) for point in path.points]
+
+
+def _cut(spin: Spin, t: float) -> Spin:
+    """As much of a spin as is done by `t`."""
+    start, end, place, from_deg, to_deg = spin
+    if end <= t:
+        return spin
+    return start, t, place, from_deg, from_deg + (to_deg - from_deg) * (t - start) / (end - start)

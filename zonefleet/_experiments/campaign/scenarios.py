@@ -5,7 +5,7 @@ from random import Random
 import msgspec
 from msgspec import structs
 
-from zonefleet._experiments.campaign.graphs import random_graph
+from zonefleet._experiments.campaign.graphs import random_graph, with_true_motion
 from zonefleet._experiments.campaign.layouts import random_layout, tight_layout
 from zonefleet_core.agent import stream
 from zonefleet_core.scenario.faults.network import Direction, NetworkRule
@@ -74,7 +74,8 @@ def scenario_for(seed: int) -> Scenario:
             "direction": random.choice(("discharge", "load")),
             "dispatch": random.choice(("nearest", "inventory", "look-ahead")),
         }
-    return with_radio_by_place(msgspec.convert(msgspec.to_builtins(tables), Scenario), STORM_S)
+    scenario = msgspec.convert(msgspec.to_builtins(tables), Scenario)
+    return with_radio_by_place(with_true_motion(scenario), STORM_S)
 
 
 def _vehicle(random: Random) -> VehicleSpec:

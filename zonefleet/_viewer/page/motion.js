@@ -1,5 +1,21 @@
 // The quickest way to a stop, as in zonefleet_core/site/motion.py: metres and seconds.
 
+/** A turn on the spot at a `place` on the odometer. It keeps what it has done from plan to plan. */
+export class Spin {
+  doneS = 0;
+  /** When it starts or goes on, in the plan in force. */
+  start = Infinity;
+
+  constructor(place, degrees, seconds) {
+    Object.assign(this, { place, degrees, seconds });
+  }
+
+  /** How much of it is done, from 0 to 1. */
+  share(t) {
+    return Math.min((this.doneS + Math.max(t - this.start, 0)) / this.seconds, 1);
+  }
+}
+
 export class Motion {
   constructor(accel, brake) {
     Object.assign(this, { accel, brake });
@@ -23,10 +39,25 @@ export class Motion {
     };
   }
 
-  /** Drive from a state, within the `{end, limit}` of each stretch, to rest at `stop`. */
-  plan(t, { position, speed }, stretches, stop) {
+  /** Drive from a state to rest at `stop`, within each stretch's `{end, limit}`, by way of `spins`. */
+  plan(t, state, stretches, stop, spins) {
+    this.rest(t, Math.max(stop, state.position));
+    for (const spin of spins) {
+      const share = spin.place < state.position - 1e-4 ? 1 : spin.share(t);
+      Object.assign(spin, { doneS: share * spin.seconds, start: Infinity });
+      if (share === 1 || spin.place >= stop - 1e-6) continue;
+      this.#drive(state, stretches, spin.place);
+      state = { position: Math.max(spin.place, state.position), speed: 0 };
+      this.phases.push({ start: this.restAt, ...state, accel: 0 });
+      spin.start = this.restAt;
+      this.restAt += spin.seconds - spin.doneS;
+    }
+    this.#drive(state, stretches, stop);
+  }
+
+  /** Add the phases up to rest at `stop`. */
+  #drive({ position, speed }, stretches, stop) {
     const { accel, brake } = this;
-    this.rest(t, Math.max(stop, position));
     const add = (rate, seconds) => {
       if (seconds <= 1e-9) return;
       this.phases.push({ start: this.restAt, position, speed, accel: rate });

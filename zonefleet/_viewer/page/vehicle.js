@@ -2,11 +2,11 @@
 // by the rule that it drives by: as fast as it may, to rest at the end of what it holds.
 
 import { clamp } from "./format.js";
-import { Motion } from "./motion.js";
+import { Motion, Spin } from "./motion.js";
 import { poseBetween } from "./path.js";
 
 const CATCH_UP_S = 1;
-const CORNER_LEAD_M = 0.05;
+const SPIN_REACH_M = 0.003; // Marks and shapes are both rounded to millimetres.
 const KEPT_RECORDS = 12;
 const radians = (degrees) => (degrees * Math.PI) / 180;
 
@@ -23,13 +23,15 @@ export class Vehicle {
   trapped = false;
   roundTripMs = null;
   recent = [];
-  /** Each is `{leg, start, end}`, on an odometer that every placing sets anew. */
+  /** Each is `{leg, start, end, stretches, spins}`, on an odometer that every placing sets anew. */
   way = [];
   /** Which end leads, where it pointed when it was placed, and the zone it came from. */
   backwards = false;
   placedRad = 0;
   #source = "";
-  #stretches = [];
+  #spins = [];
+  /** By turn, the limits and spins that were granted with it, until it is in `way`. */
+  #marks = new Map();
   /** Where its pick or drop is. A zone that is granted during the dwell does not move that. */
   #dwellAt = null;
   #lag = { t: 0, metres: 0 };
@@ -47,11 +49,13 @@ export class Vehicle {
   claim(record, layout) {
     this.wait = null;
     this.roundTripMs = record.rtt_ms ?? 0;
+    if (record.marks) this.#marks.set(record.holds.slice(-2).join("\n"), record.marks);
     this.#hold(record, layout);
     this.#drive(record.t);
   }
 
-  approach({ source, backwards }) {
+  approach({ source, backwards, marks }) {
+    this.#marks = new Map(marks.map(([from, to, each]) => [`${from}\n${to}`, each]));
     this.#source = source;
     this.backwards = backwards;
   }
@@ -63,8 +67,7 @@ export class Vehicle {
     const position = this.way[0].start + this.rig.span_m;
     const behind = position - this.motion.state(t).position;
     // Reports come late, so a picture that is ahead of one is left as it is.
-    // One that is just ahead of a corner may have missed that it must slow for it.
-    if (known && behind < (this.way[0].leg.corners ? -CORNER_LEAD_M : 0.01)) return;
+    if (known && behind < 0.01) return;
     this.#lag = { t, metres: known ? Math.min(behind, this.rig.span_m) : 0 };
     this.#drive(t, { position, speed: (record.speed_mm_s ?? 0) / 1000 });
   }
@@ -75,7 +78,10 @@ export class Vehicle {
     if (this.broken || record.front_mm !== undefined) this.#dwellAt = null;
     if (this.broken || !record.holds.length) this.wait = null;
     const placed = record.front_mm !== undefined;
-    if (placed) [this.way, this.#source] = [[], ""];
+    if (placed) {
+      for (const { leg, marks } of this.way.slice(1)) this.#marks.set(`${leg.before}\n${leg.zone}`, marks);
+      [this.way, this.#source] = [[], ""];
+    }
     this.backwards = Boolean(record.backwards);
     this.placedRad = radians(record.heading_deg ?? 0);
     this.#hold(record, layout);
@@ -116,17 +122,37 @@ export class Vehicle {
     if (!outside) return null;
     const lag = this.#lag.metres * clamp(1 - (t - this.#lag.t) / CATCH_UP_S, 0, 1);
     const position = this.motion.state(t).position - lag;
-    // Where zones are points, the body lies along one leg, even as it passes a corner.
-    const tail = this.#spot(position - rig.tail_m);
-    const nose = this.#spot(position - rig.nose_m, tail.leg.path.length ? null : tail.step);
-    const pose = poseBetween(tail.point, nose.point);
-    pose.x += tail.shift;
-    pose.heading = this.#heading(tail.leg, pose.heading);
+    const pose = this.#poseAt(position);
+    const spins = this.#spinsAt(t, position);
+    if (spins.length) {
+      const turned = spins.reduce((sum, spin) => sum + spin.degrees * spin.share(t), 0);
+      pose.heading = this.#poseAt(spins[0].place - SPIN_REACH_M).heading + radians(turned);
+    }
     const depot = way.find(({ leg }) => !leg.path);
     const metres =
       depot === way[0] ? position - outside.start : depot?.start + rig.span_m - position;
     pose.showing = depot && !this.broken ? clamp(metres / rig.span_m, 0, 1) : 1;
     return pose;
+  }
+
+  /** Whether it is turning on the spot. */
+  spinning(t) {
+    const spins = this.#spinsAt(t, this.motion.state(t).position);
+    return spins.some((spin) => spin.start <= t && spin.share(t) < 1);
+  }
+
+  /** The spins that it has begun, and has not yet driven away from. */
+  #spinsAt(t, position) {
+    const here = ({ place }) => place - 1e-4 <= position && position <= place + SPIN_REACH_M;
+    return this.#spins.filter((spin) => here(spin) && (spin.start <= t || spin.doneS));
+  }
+
+  #poseAt(position) {
+    const tail = this.#spot(position - this.rig.tail_m);
+    // Where zones are points, the body lies along one leg, even as it passes a corner.
+    const nose = this.#spot(position - this.rig.nose_m, tail.leg.path.length ? null : tail.step);
+    const { x, y, heading } = poseBetween(tail.point, nose.point);
+    return { x: x + tail.shift, y, heading: this.#heading(tail.leg, heading) };
   }
 
   /** The leg at a place on the odometer, and the point. Halfway between levels it changes over. */
@@ -163,22 +189,30 @@ export class Vehicle {
     for (let index = way.length; index < holds.length; index += 1) {
       const leg = layout.leg(holds[index - 1] ?? this.#source, holds[index]);
       const start = index ? way[index - 1].end + leg.turnLength : 0;
-      way.push({ leg, start, end: start + leg.length });
+      way.push(this.#step(leg, start));
     }
     if (!known) {
       this.#dwellAt = null;
       this.motion.rest(t, way[0]?.end ?? 0);
       this.#lag = { t, metres: 0 };
     }
-    this.#stretches = [];
-    for (const [index, { leg, start, end }] of way.entries()) {
-      const following = way[index + 1]?.leg.zone ?? next;
-      const corners = leg.corners?.[Number(this.backwards)].includes(following);
-      const limit = corners ? Math.min(leg.limit, this.spec.turn_speed_m_s) : leg.limit;
-      if (leg.turn) this.#stretches.push({ end: start, limit: leg.turnLimit });
-      this.#stretches.push({ end, limit });
-    }
+    this.#spins = way.flatMap((step) => step.spins);
     return known;
+  }
+
+  /** A leg whose zone begins at `start`. It is driven by its marks, if it came with any. */
+  #step(leg, start) {
+    const [key, from, end] = [`${leg.before}\n${leg.zone}`, start - leg.turnLength, start + leg.length];
+    const marks = this.#marks.get(key) ?? [];
+    this.#marks.delete(key);
+    const stretches = marks.map(([, speed], index) => ({
+      end: Math.min(from + (marks[index + 1]?.[0] ?? Infinity) / 1000, end),
+      limit: speed / 1000,
+    }));
+    if (!marks.length && leg.turn) stretches.push({ end: start, limit: leg.turnLimit });
+    if (!marks.length) stretches.push({ end, limit: leg.limit });
+    const spinOf = ([at, , degrees, ms]) => (ms ? [new Spin(from + at / 1000, degrees, ms / 1000)] : []);
+    return { leg, start, end, marks, stretches, spins: marks.flatMap(spinOf) };
   }
 
   #drive(t, state = this.motion.state(t)) {
@@ -189,7 +223,7 @@ export class Vehicle {
     const handles = ["pick", "drop"].includes(this.order?.action) && !this.broken;
     if (handles && this.atGoal) this.#dwellAt = stop;
     const stands = this.broken || this.hindered;
-    const { speed } = state;
-    this.motion.plan(t, { position, speed }, this.#stretches, stands ? position : stop);
+    const [{ speed }, stretches] = [state, this.way.flatMap((step) => step.stretches)];
+    this.motion.plan(t, { position, speed }, stretches, stands ? position : stop, this.#spins);
   }
 }

@@ -51,13 +51,14 @@ export function explain(scene, vehicle) {
     return { state: "Awaiting a grant", reason: [reason] };
   }
   const to = order.station ?? order.zone;
+  const turning = vehicle.spinning(scene.t) ? " Just now it is turning on the spot." : "";
   const state = {
     pick: `Fetching ${order.job}`,
     drop: `Carrying ${order.job}`,
     wait: `Going to wait for ${order.job}`,
     park: order.charge ? "Going to charge" : "Going to park",
   }[order.action];
-  return { state, reason: [to ? `It is on its way to ${to}.` : "It moves so as to block nobody."] };
+  return { state, reason: [to ? `It is on its way to ${to}.` : "It moves so as to block nobody.", turning] };
 }
 
 /** Why the whole site stands still, if it does. */
