@@ -10,7 +10,7 @@ from zonefleet_coordinator.traffic.planned.search import Gaps
 
 def busy_schedule():
     run = Simulation(site_of("warehouse", {}))
-    run.step(20)
+    run.step(30)
     return run.coordinator.scheme.schedule
 
 
