@@ -111,10 +111,11 @@ def kill(process):
 def test_a_new_run_waits_for_an_old_vehicle_until_it_is_declared_off_the_floor(tmp_path, stack):
     old, new = tmp_path / "old", tmp_path / "new"
     settings = "fleet.vehicles=3", "jobs.count=3", "speed=40", "traffic.silence_s=3000"
-    scenario = "--scenario", "warehouse", *(f"--set={setting}" for setting in settings)
-    plant = Plant(stack, tmp_path, *scenario)
+    release = released("11041b5", tmp_path / "release")
+    warehouse = tmp_path / "release/scenarios/warehouse.toml"  # Today's has keys that it lacks.
+    plant = Plant(stack, tmp_path, "--scenario", warehouse, *(f"--set={s}" for s in settings))
     ours = {name: plant.agent("vehicle", name) for name in ("agv-1", "agv-2")}
-    earlier = plant.agent("vehicle", "agv-3", env=released("11041b5", tmp_path / "release"))
+    earlier = plant.agent("vehicle", "agv-3", env=release)
     until(lambda: all("connected" in logged(plant.logs, f"agv-{n}") for n in (1, 2, 3)))
     first = plant.agent("coordinator", out=old)
     until(lambda: len({record["vehicle"] for record in records(old, "GOA")}) == 3)

@@ -31,6 +31,7 @@ MeasureName = Literal[
     "round_trip_ms",
     "silences",
     "lead_loss_percent",
+    "turning_percent",
 ]
 
 
@@ -133,4 +134,5 @@ MEASURES: dict[MeasureName, Measure] = {
     "silences": Measure(
         "vehicles that fell silent", lambda run: sum(run.summary.fell_silent.values())
     ),
+    "turning_percent": _use("turning on the spot", "turning"),
 }

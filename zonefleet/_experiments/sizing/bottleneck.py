@@ -47,7 +47,7 @@ def _cranes(summaries: list[Summary]) -> Bottleneck | None:
 
 def _ground(site: Site, summaries: list[Summary], enough: bool) -> Bottleneck:
     uses = _means(summary.time_percent for summary in summaries)
-    at_work = sum(uses[use] for use in ("loaded", "empty", "handling", "waiting"))
+    at_work = sum(uses[use] for use in ("loaded", "empty", "turning", "handling", "waiting"))
     busiest, percent = _busiest(site, summaries, uses["charging"])
     if percent >= _BUSY_PERCENT:
         return Bottleneck(busiest, f"busy {percent:.0f}% of the time")
