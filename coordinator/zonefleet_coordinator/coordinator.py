@@ -400,6 +400,8 @@ class Coordinator(Agent):
             self._control_room.tell_overview(t, self._held(), tuple(self._strangers.overview(t)))
         elif command.do == "status":
             self.outbox.append((topics.STATUS, self._status(now)))
+        elif command.run not in (0, self.run.run):
+            return  # The crew has not heard yet that its run is lost.
         elif not command.incident and self._strangers.remove(t, command.vehicle):
             if not self._resuming() and not self.finished:
                 self._flush(now)

@@ -179,6 +179,17 @@ def test_a_real_vehicle_that_restarted_before_it_was_heard_is_not_taken_to_be_in
     assert (story.holds("agv-1"), story.holds("agv-2")) == (("west.3",), ("D",))
 
 
+def test_the_word_of_a_lost_runs_crew_frees_no_zone():
+    story, wreck = puppets("a", {"faults.recovery": "isolate"})
+    wreck.drive_to("west.2")
+    wreck.say(broken=True)
+    for run, holds in ((LOST, ("west.2",)), (story.coordinator.run.run, ())):
+        story.host.publish(topics.COMMAND, Command(VERSION, "removed", "agv-a", 1, run))
+        story.step(6)
+        assert story.holds("agv-a") == holds
+    assert not story.summary().refusals
+
+
 def test_a_run_that_stalls_for_a_stranger_names_it():
     story = site_for(1, overrides={"jobs.stall_s": 300})
     Puppet(story, "agv-1")

@@ -69,6 +69,7 @@ class Crew:
     def __init__(self, scenario: Scenario, send: Callable[[tuple[str, Any]], None]) -> None:
         self._faults, self._silence_s = scenario.faults, scenario.traffic.silence_s
         self._send, self._external = send, scenario.fleet.external
+        self._run = 0
         self._cases: dict[str, _Case] = {}
         self.hindrances = Hindrances(scenario.faults)
         self._told: dict[str, bool] = {}
@@ -119,8 +120,9 @@ class Crew:
         case.remove_now = True
         return ""
 
-    def take_stock(self, t: float, wrecks: tuple[Wreck, ...]) -> None:
+    def take_stock(self, t: float, run: int, wrecks: tuple[Wreck, ...]) -> None:
         """Take the coordinator's list, and repeat what may have been lost."""
+        self._run = run
         listed = {wreck.vehicle: wreck for wreck in wrecks}
         for name, case in list(self._cases.items()):
             wreck = listed.get(name)
@@ -159,7 +161,8 @@ class Crew:
                 # One of ours that reports a breakdown was broken by an earlier start.
                 broken = not case.wreck.silent and name not in self._external
                 self._tell(name, self._told.get(name, broken))
-                self._send((topics.COMMAND, Command(VERSION, "removed", name, case.wreck.incident)))
+                word = Command(VERSION, "removed", name, case.wreck.incident, self._run)
+                self._send((topics.COMMAND, word))
             next_t = min(next_t, *(at if at > t else NEVER for at in (mend_at, remove_at)))
         return next_t
 

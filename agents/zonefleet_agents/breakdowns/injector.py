@@ -92,7 +92,7 @@ class BreakdownInjector(Agent):
             return
         if (last is None or last.run != status.run) and status.vehicles and status.t > _LATE_S:
             self._catch_up(status)
-        self._crew.take_stock(status.t, status.wrecks)
+        self._crew.take_stock(status.t, status.run, status.wrecks)
         if status.t > self._all_clear_t:
             self._all_clear_t = NEVER
             self._crew.clear_hindrances(sorted(self._own))

@@ -319,6 +319,8 @@ class Command(Message, frozen=True):
     do: Literal["status", "snapshot", "removed", "overview"]
     vehicle: str = ""
     incident: U32 = 0
+    run: U32 = 0
+    """If not 0, the run that `incident` belongs to. Each run numbers its own from 1."""
 
 
 class Fault(Message, frozen=True):
