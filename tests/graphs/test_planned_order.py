@@ -17,7 +17,7 @@ from zonefleet._run.simulation import Simulation
 from zonefleet_coordinator.traffic.planned.claims import Objection
 from zonefleet_coordinator.traffic.planned.schedule import Schedule
 from zonefleet_core.protocol.events import BodyFault, Goa, Lea
-from zonefleet_core.site.roadmap import Entry
+from zonefleet_core.site.roadmap import Entry, Opening
 
 PAGE = (Path(__file__).parents[2] / "docs" / "graphs.md").read_text(encoding="utf-8")
 CORRIDOR = re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1]
@@ -75,13 +75,13 @@ def test_a_link_with_an_entry_is_granted_only_once_its_equipment_is_ready():
     scheme = run.coordinator.scheme
     for link in (link for step in scheme.schedule.roadmap.steps for link in step.onward):
         if link.step.target == "B":
-            link.entry = Entry(0.0, "gate")
+            link.entry = Entry(0.0, (Opening("gate"),))
 
     def wake(t):
         scheme.wake_at, scheme.schedule.freed["gate"] = math.inf, None
 
     shut = Objection("planned", names=("gate",))
-    scheme.claims.equipment["gate"] = lambda *_: shut if scheme.wake_at < math.inf else None
+    scheme.claims.equipment = lambda *_: shut if scheme.wake_at < math.inf else None
     scheme.wake, scheme.wake_at = wake, 77.7
     scheme.tick = lambda t: None
     assert run.run().ok

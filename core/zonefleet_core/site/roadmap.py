@@ -15,6 +15,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from heapq import heappop, heappush
+from typing import NamedTuple
 
 from zonefleet_core.protocol.messages import Mark
 
@@ -55,14 +56,38 @@ class Step:
     onward: list["Link"] = field(default_factory=list, repr=False)
 
 
+class Opening(NamedTuple):
+    """A door that must be open, or a lift whose car must stand open at a stop."""
+
+    name: str
+    stop: str | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Entry:
     """What must happen before a vehicle takes a link: it turns, a door opens, a lift comes."""
 
     duration_s: float
     """To plan with. The link's `extra_s` includes it."""
-    equipment: str = ""
-    """What the grant waits for. There is none if the vehicle does it by itself."""
+    openings: tuple[Opening, ...] = ()
+    """What the grant waits for. There is nothing if the vehicle does it all by itself."""
+    waiting_s: float = 0.0
+    """The part of the duration that passes before the grant."""
+    stops: bool = True
+    """Whether the vehicle has to stand for it."""
+    boards: Opening | None = None
+    alights: Opening | None = None
+    """Where the link enters a lift's car, or leaves one."""
+
+
+@dataclass(slots=True)
+class Shaft:
+    """What the planner must know of a lift, to tell when its car can be at a stop."""
+
+    call_s: dict[tuple[str, str], float]
+    """From one vehicle leaving at a stop until the next can board at another, or the same."""
+    exits: set[int] = field(default_factory=set)
+    """The areas of the ways out of the car."""
 
 
 @dataclass(slots=True, eq=False)
@@ -96,6 +121,7 @@ class Roadmap:
         self.stood: list[tuple[int, ...]] = [()]
         self.reserves: set[Step] = set()
         """The steps that leave the plant. They are no place to wait on a trip."""
+        self.shafts: dict[str, Shaft] = {}
         self._feeders: list[list[tuple[Step, Link]]] = []
         self._sets: dict[frozenset[int], frozenset[int]] = {}
 

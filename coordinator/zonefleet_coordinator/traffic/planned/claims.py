@@ -16,7 +16,7 @@ from zonefleet_coordinator.traffic.scheme import is_new_wait
 from zonefleet_core.protocol.events import Wait, WaitReason
 from zonefleet_core.protocol.messages import PLAIN_LEGS, Leg, Mark
 from zonefleet_core.site.motion import marks_of
-from zonefleet_core.site.roadmap import Link
+from zonefleet_core.site.roadmap import Link, Opening
 from zonefleet_core.site.site import Site
 
 _OVERTAKERS = 4
@@ -48,7 +48,6 @@ class Objection(NamedTuple):
     """The vehicles or the equipment that must change first."""
 
 
-Condition = Callable[[Claim, Move], Objection | None]
 LegMaker = Callable[[Link, Link | None, bool], tuple[Leg, tuple[Mark, ...]]]
 """The leg for a link, given the link after it and whether the vehicle takes marks."""
 
@@ -66,8 +65,8 @@ class Claims:
         self.waiting: dict[str, Claim] = {}
         self.suspensions: set[str] = set()
         """The causes for which nothing at all is granted."""
-        self.equipment: dict[str, Condition] = {}
-        """The condition of each piece of equipment that the entry of a link may name."""
+        self.equipment: Callable[[str, Opening], Objection | None] = lambda *_: None
+        """Why a vehicle cannot use a door or a lift now."""
         self._conditions = (
             self._is_open,
             self._leads,
@@ -166,8 +165,10 @@ class Claims:
 
     def _entry(self, claim: Claim, move: Move) -> Objection | None:
         """The equipment on the link, if there is any, is ready."""
-        entry = move.link.entry
-        return self.equipment[entry.equipment](claim, move) if entry and entry.equipment else None
+        for opening in move.link.entry.openings if move.link.entry else ():
+            if objection := self.equipment(move.vehicle, opening):
+                return objection
+        return None
 
     def _has_room(self, claim: Claim, move: Move) -> Objection | None:
         """Its client can take the leg's marks, or else will not get more room by driving on."""

@@ -30,7 +30,7 @@ from operator import attrgetter
 from zonefleet_coordinator.journal import PlanRow, VehicleRow
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
-from zonefleet_core.site.roadmap import NOWHERE, Link, Roadmap, Step
+from zonefleet_core.site.roadmap import NOWHERE, Link, Opening, Roadmap, Step
 
 GRANTED = -NEVER
 """The start of a move that nothing can be put before."""
@@ -102,6 +102,10 @@ class Schedule:
         self.users: list[list[Move]] = [[] for _ in roadmap.swept]
         self.opens_at: dict[Step, float] = {}
         """Steps that are closed for a while, each with the earliest start of a move on it."""
+        self.cars: dict[str, tuple[str, float]] = {}
+        """For each lift, the stop that its car was last called to, and when it should be there."""
+        self.moved: set[str] = set()
+        """The vehicles that have been granted a move, or have finished one."""
         self.changed: dict[str, None] = {}
         """The vehicles whose plans must be journalled."""
         self.freed: dict[str, None] = {}
@@ -122,6 +126,9 @@ class Schedule:
         before, move = plan.last, plan.moves[plan.held]
         ready_at = min(plan.arrive_at, now + before.link.step.drive_s + before.link.extra_s)
         move.end, plan.arrive_at = timing(move.link, ready_at, max(ready_at, now))
+        if entry := move.link.entry:  # What the grant has waited for is over.
+            move.end, plan.arrive_at = move.end - entry.waiting_s, plan.arrive_at - entry.waiting_s
+        self.moved.add(move.vehicle)
         move.start, before.until = GRANTED, move.end
         plan.held += 1
 
@@ -132,6 +139,7 @@ class Schedule:
         self._strike(left, left.link.step.place)
         self._strike(arrived, arrived.link.step.way, arrived.link.spin)
         self.freed[left.vehicle] = None
+        self.moved.add(left.vehicle)
 
     def enter(self, plan: Plan) -> None:
         """Add a whole plan that is known to fit."""
@@ -210,6 +218,18 @@ class Schedule:
             if move.vehicle != vehicle
         ]
 
+    def car_at(self, vehicle: str, boards: Opening, free_at: float) -> float:
+        """When a car can be at a stop, if all who use it before have left it by `free_at`."""
+        shaft = self.roadmap.shafts[boards.name]
+        stop, since = self.cars.get(boards.name, (boards.stop, GRANTED))
+        last_at = GRANTED
+        for move in (move for area in shaft.exits for move in self.users[area]):
+            alights = move.link.entry and move.link.entry.alights
+            is_before = move.vehicle != vehicle and last_at < move.end <= free_at
+            if alights and alights.name == boards.name and is_before:
+                stop, since, last_at = alights.stop, move.end, move.end
+        return since + shaft.call_s[stop or "", boards.stop or ""]
+
     def parked(self, vehicle: str, areas: Collection[int]) -> Iterator[str]:
         """The others whose plans end in one of `areas`."""
         for name, plan in self.plans.items():
@@ -220,11 +240,14 @@ class Schedule:
         """Move all times to the earliest that keep the order. `late_s` holds vehicles back."""
         clear_at, rivals = [0.0] * len(self.users), self.roadmap.rivals
         states: dict[str, tuple[Move, float]] = {}
+        cars, shafts = self.cars.copy(), self.roadmap.shafts
         for name, plan in self.plans.items():
             arrive_at = max(plan.arrive_at, now + late_s.get(name, 0.0))
             for before, move in pairwise(plan.moves[: plan.held]):
                 move.end = arrive_at if name in late_s else min(max(move.end, now), arrive_at)
                 before.until = move.end
+                if cars and move.link.entry and (exit_ := move.link.entry.alights):
+                    cars[exit_.name] = exit_.stop or "", move.end
                 for area in move.link.step.way, move.link.spin, before.link.step.place:
                     clear_at[area] = max(clear_at[area], move.end)
             states[name] = plan.last, max(plan.arrive_at + plan.last.dwell_s, arrive_at)
@@ -241,7 +264,14 @@ class Schedule:
                 start = max(start, now + FAR_S)
             elif link.step in self.opens_at:
                 start = max(start, self.opens_at[link.step])
+            entry = link.entry if cars else None
+            if entry and entry.boards:
+                stop, since = cars[entry.boards.name]
+                call_s = shafts[entry.boards.name].call_s[stop, entry.boards.stop or ""]
+                start = max(start, since + call_s)
             end, arrive_at = timing(link, ready_at, start)
+            if entry and entry.alights:
+                cars[entry.alights.name] = entry.alights.stop or "", end
             if move.start != GRANTED:  # It was, and was taken back from a wreck.
                 move.start = start
             move.end = before.until = end

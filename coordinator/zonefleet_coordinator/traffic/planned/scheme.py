@@ -270,7 +270,11 @@ def _stopping_s(vehicle: VehicleSpec, goals: tuple[Step, ...]) -> float:
     """What braking for a stop and starting again costs, beyond the time of the links there."""
     speed_m_s = vehicle.cornering_m_s
     if goals and goals[0].marks:
-        passable = (s for s in goals if any(not (n.reverses or n.entry) for n in s.onward))
+        passable = (
+            s
+            for s in goals
+            if any(not (n.reverses or (n.entry and n.entry.stops)) for n in s.onward)
+        )
         speed_m_s = max((s.marks[-1].mm_s for s in passable if s.marks), default=0) / 1000
     return speed_m_s * (1 / vehicle.brake_m_s2 + 1 / vehicle.accel_m_s2) / 2
 

@@ -198,6 +198,10 @@ class Search:
                 start = opens if opens > ready_at else ready_at
                 if opens_at and step in opens_at:
                     start = max(start, opens_at[step])
+                if link.entry and link.entry.boards:
+                    start = max(
+                        start, self._schedule.car_at(self._vehicle, link.entry.boards, opens)
+                    )
                 for clear_at, taken_at in gaps[way]:
                     if taken_at > start:
                         start = clear_at if clear_at > start else start
