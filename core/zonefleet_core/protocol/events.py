@@ -64,6 +64,10 @@ class GraphRecord(Struct, omit_defaults=True):
     blocks: dict[str, BlockRecord] = {}
     speeds_m_s: list[tuple[str, str, float]] = []
     """Turns on which a limit or a bend keeps a vehicle under its top speed."""
+    doors: dict[str, list[tuple[str, str]]] = {}
+    """For each door, both directions of its edges. It stands at the middle of each."""
+    lifts: dict[str, tuple[str, ...]] = {}
+    """For each lift, the zones of its stops. A turn between two of them is a ride."""
 
 
 class LayoutRecord(_Record, tag="layout"):
@@ -165,7 +169,7 @@ class Set(_State, tag="SET"):
 
 
 WaitReason = Literal[
-    "zone", "turn", "cycle", "token", "emergency", "overrun", "priority", "planned"
+    "zone", "turn", "cycle", "token", "emergency", "overrun", "priority", "planned", "door", "lift"
 ]
 
 
@@ -266,6 +270,18 @@ class MachineState(_Record, tag="machine"):
     state: Literal["working", "waiting", "idle", "down"]
 
 
+class EquipmentStep(_Record, tag="equipment"):
+    """A door or a lift has said that its state has changed. One that is `silent` counts as down."""
+
+    name: str
+    open: bool = False
+    moving: bool = False
+    down: bool = False
+    stop: str | None = None
+    """The zone at which a lift's car is, or was last."""
+    silent: bool = False
+
+
 class Cycle(_Record, tag="cycle"):
     """A crane or stacker has finished a cycle, with any wait to set down."""
 
@@ -346,10 +362,13 @@ class Breach(_Record, tag="violation"):
 
 
 class BodyFault(_Record, tag="body"):
-    """A simulated body touches the `other`, has jumped, or is on a `zone` that it does not hold."""
+    """A simulated body touches the `other`, has jumped, or is on a `zone` that it does not hold.
+
+    With `shut`, it is in the door or the lift `other`, which is not open there.
+    """
 
     vehicle: str
-    fault: Literal["touch", "jump", "trespass"]
+    fault: Literal["touch", "jump", "trespass", "shut"]
     other: str = ""
     zone: str = ""
     near: Point | None = None
@@ -402,6 +421,7 @@ Event = (
     | Notice
     | Stranded
     | MachineState
+    | EquipmentStep
     | Cycle
     | Breakdown
     | Condition

@@ -63,6 +63,16 @@ def task(machine: str) -> str:
     return f"machine/{machine}/task"
 
 
+def call(equipment: str) -> str:
+    """To a door or a lift."""
+    return f"equipment/{equipment}/call"
+
+
+def state(equipment: str) -> str:
+    """From a door or a lift."""
+    return f"equipment/{equipment}/state"
+
+
 def name_in(topic: str) -> str:
     """The agent that a topic is from or for."""
     return topic.split("/")[1]

@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from zonefleet_core.protocol import messages, operating, peers
+from zonefleet_core.protocol import equipment, messages, operating, peers
 from zonefleet_core.protocol.events import Events
 
 MOST_BYTES = 1024
@@ -27,6 +27,8 @@ _KINDS: dict[str, type[messages.Message]] = {
     "authority": messages.Authority,
     "progress": messages.Progress,
     "task": messages.Task,
+    "call": equipment.Call,
+    "state": equipment.EquipmentState,
     "fault": messages.Fault,
     "command": messages.Command,
     "inject": messages.Inject,
