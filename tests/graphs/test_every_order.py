@@ -53,7 +53,7 @@ class World:
         self.planner = Planner(self.schedule, floor.ends, floor.refuge)
         self.stops = {f"v{n}": list(left) for n, left in enumerate(stops)}
         self.goal = dict.fromkeys(self.stops)
-        homes = chain(floor.homes, repeat(floor.gate))  # The mesh has room for only two.
+        homes = chain(floor.homes[""], repeat(floor.gates[""]))  # The mesh has room for only two.
         for name, step in zip(self.stops, homes, strict=False):
             self.schedule.enter(Plan([Move(name, Link(step), GRANTED, 0.0)]))
 

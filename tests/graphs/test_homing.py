@@ -59,7 +59,7 @@ def test_a_way_home_is_found_wherever_there_is_one(graph):
             assert link.step.source == zones[name]
             assert link.step.target not in zones.values()
             zones[name] = link.step.target
-        found = set(zones.values()) <= floor.havens.steps.keys() and not homing.homeless(shuffle)
+        found = set(zones.values()) <= set(floor.havens.zones) and not homing.homeless(shuffle)
         assert found == can_get_home(standing, floor.ends), standing
         outcomes.add(found)
     assert outcomes == ({True} if graph is CORRIDOR else {True, False})

@@ -122,6 +122,6 @@ def test_what_the_first_release_imported_still_runs(tmp_path, name):
 
 def test_the_warehouse_has_room_for_its_fleet_and_runs(tmp_path):
     site = load_site("warehouse")
-    assert set(site.graph.parking) <= set(site.floor.havens.steps)
+    assert set(site.graph.parking) <= set(site.floor.havens.zones)
     summary = zonefleet.run("warehouse", virtual=True, jobs=12, poses=1, out=tmp_path / "run")
     assert summary.ok and summary.jobs_done == 12 and not summary.most_in_reserve

@@ -106,7 +106,7 @@ def test_vehicles_in_reserve_do_not_enter_by_a_closed_path():
     ring = {"nodes": nodes, "two_way": [list("ABCDA")], "stations": {n.lower(): n for n in nodes}}
     story = Operated(GRAPH, {"graph": ring, "fleet.vehicles": 4})
     site = story.site
-    place = next(p for p in site.closable() if site.floor.gate.source in site.zones_of(p)[2:])
+    place = next(p for p in site.closable() if site.floor.gates[""].source in site.zones_of(p)[2:])
     assert (site.graph.reserve,) in map(story.holds, site.scenario.fleet.names)
     story.operate("close", place, for_s=300)
     for origin, destination in permutations("abcd", 2):

@@ -108,7 +108,7 @@ def _scenario(
     allow_jobs(plan)
     vehicle = choose_vehicle(plan, length_m, width_m, lanes)
     fleet = FleetSpec(min(plan.vehicles, MOST_VEHICLES) or _VEHICLES)
-    plan.say(f"Fleet of {fleet.vehicles}: {'as in the file' if plan.vehicles else 'a default'}")
+    plan.say(f"Fleet of {fleet.size}: {'as in the file' if plan.vehicles else 'a default'}")
     return Scenario(name=printable(plan.name or name), vehicle=vehicle, fleet=fleet)
 
 

@@ -38,7 +38,10 @@ def _below(base: type[Spec]) -> Iterator[type[Spec]]:
 def _notes(kind: type[Spec]) -> Iterator[tuple[str, str]]:
     """The docstring under each field, for editors to show. Python keeps it only in the source."""
     for base in reversed(kind.__mro__[: kind.__mro__.index(Spec)]):
-        (definition,) = ast.parse(inspect.getsource(base)).body
+        try:
+            (definition,) = ast.parse(inspect.getsource(base)).body
+        except OSError:  # `optional_keys` has made it.
+            continue
         assert isinstance(definition, ast.ClassDef)
         for pair in pairwise(definition.body):
             match pair:

@@ -64,6 +64,11 @@ class GraphRecord(Struct, omit_defaults=True):
     blocks: dict[str, BlockRecord] = {}
     speeds_m_s: list[tuple[str, str, float]] = []
     """Turns on which a limit or a bend keeps a vehicle under its top speed."""
+    gates: dict[str, tuple[str, float]] = {}
+    """In a fleet with types, the `gate` and `gate_deg` of each."""
+    restricted: list[tuple[str, str, dict[str, str]]] = []
+    """Turns that are not open to all. Each type that may use one has `any`, `empty` or `loaded`.
+    A fleet with no types has the one type "" here."""
     doors: dict[str, list[tuple[str, str]]] = {}
     """For each door, both directions of its edges. It stands at the middle of each."""
     lifts: dict[str, tuple[str, ...]] = {}
@@ -122,6 +127,11 @@ class Begin(_Record, tag="begin"):
     warm_up_s: float = 0.0
     battery_kwh: float | None = None
     radio: RadioRecord | None = None
+    types: dict[str, dict[str, float]] = {}
+    """Each type's figures, which take the place of `vehicle`."""
+    fleet: dict[str, str] = {}
+    """The type of each vehicle that the scenario names. Any other is of the type that its name
+    starts with, as in `tug-9`, or else of the first."""
 
 
 class _State(_Record, gc=False):

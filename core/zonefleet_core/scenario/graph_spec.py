@@ -10,6 +10,7 @@ Degrees = Annotated[float, Meta(ge=-360, le=360)]
 Spin = bool | Literal["cw", "ccw"]
 Chain = Annotated[tuple[str, ...], Meta(min_length=2)]
 Nodes = Annotated[tuple[str, ...], Meta(min_length=1)]
+Load = Literal["empty", "loaded"]
 
 
 class NodeSpec(Spec, frozen=True):
@@ -20,6 +21,18 @@ class NodeSpec(Spec, frozen=True):
     """Its map. Vehicles on different levels never meet."""
     vda: dict[str, Any] = {}
     """What orders say of it, in the words of VDA 5050. Traffic control reads only `theta`."""
+    types: tuple[str, ...] = ()
+    """The only types of vehicle that may drive onto it. By default all."""
+    pass_through: bool = False
+    """Whether no vehicle may park or be served on it."""
+
+
+class TypeEdgeSpec(Spec, frozen=True):
+    """Where an edge is different for one type of vehicle."""
+
+    speed_m_s: Rate | None = None
+    back_speed_m_s: Rate | None = None
+    load: Load | None = None
 
 
 class EdgeSpec(Spec, frozen=True):
@@ -43,6 +56,11 @@ class EdgeSpec(Spec, frozen=True):
     spin_at_end: Spin = True
     """Whether a vehicle that came by this edge may turn on the spot at `to`."""
     vda: dict[str, Any] = {}
+    types: tuple[str, ...] = ()
+    """The only types of vehicle that may use it. By default all."""
+    load: Load | None = None
+    """Whether it is only for empty vehicles, or only for loaded ones."""
+    by_type: dict[str, TypeEdgeSpec] = {}
 
 
 class StopsSpec(Spec, frozen=True):
@@ -54,6 +72,15 @@ class StopsSpec(Spec, frozen=True):
     loads: bool = True
     unloads: bool = True
     vda: dict[str, Any] = {}
+    types: tuple[str, ...] = ()
+    """The only types of vehicle that may serve it. By default all that can reach it."""
+
+
+class BerthSpec(Spec, frozen=True):
+    """A parking place or a charger that is for some types of vehicle only."""
+
+    node: str
+    types: tuple[str, ...] = ()
 
 
 class BlockSpec(Spec, frozen=True):
@@ -76,9 +103,9 @@ class GraphSpec(Spec, frozen=True):
     one_way: tuple[Chain, ...] = ()
     edges: tuple[EdgeSpec, ...] = ()
     stations: dict[str, str | StopsSpec] = {}
-    parking: tuple[str, ...] = ()
+    parking: tuple[str | BerthSpec, ...] = ()
     """Nodes that hold one idle vehicle each."""
-    chargers: tuple[str, ...] = ()
+    chargers: tuple[str | BerthSpec, ...] = ()
     blocks: dict[str, BlockSpec] = {}
     waiting: Literal["anywhere", "nodes"] | None = None
     """Where vehicles may wait. By default anywhere, unless outside vehicles take part."""

@@ -1,8 +1,8 @@
 """A scenario, as its file spells it. docs/scenarios.md is the reference."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from msgspec import Meta, field
+from msgspec import Meta, field, structs
 
 from zonefleet_core.scenario.battery_spec import BatterySpec
 from zonefleet_core.scenario.faults.breakdowns import FaultSpec
@@ -18,6 +18,7 @@ from zonefleet_core.scenario.fields import (
     Seconds,
     Spec,
     fold_case,
+    optional_keys,
 )
 from zonefleet_core.scenario.graph_spec import GraphSpec
 from zonefleet_core.scenario.layout_spec import LayoutSpec
@@ -30,7 +31,7 @@ Priority = Annotated[int, Meta(ge=-1_000_000, le=1_000_000)]
 
 
 class VehicleSpec(Spec, frozen=True):
-    """The size and the motion of every vehicle."""
+    """The size and the motion of every vehicle, unless its type says otherwise."""
 
     length_m: Metres = 10.0
     width_m: Metres = 4.0
@@ -81,20 +82,89 @@ class VehicleSpec(Spec, frozen=True):
         return min(self.speed_m_s, self.turn_speed_m_s)
 
 
-class FleetSpec(Spec, frozen=True):
-    """Which vehicles there are: `agv-1`, `agv-2` and so on."""
+class _TypeBattery(Spec, frozen=True):
+    """Where a type's battery differs from `[battery]`."""
 
-    vehicles: Annotated[int, Meta(ge=1, le=MOST_VEHICLES)] = 8
+
+if TYPE_CHECKING:
+    TypeBatterySpec = _TypeBattery
+else:
+    TypeBatterySpec = optional_keys("TypeBatterySpec", _TypeBattery, BatterySpec, but="chargers")
+
+
+class _Type(Spec, frozen=True):
+    """A type of vehicle. It takes any key of `[vehicle]`, which supplies the rest."""
+
+    count: Annotated[int, Meta(ge=0, le=MOST_VEHICLES)] = 1
+    names: tuple[AgentName, ...] = ()
+    """More vehicles of this type, under names of their own."""
+    battery: TypeBatterySpec | None = None
+
+
+if TYPE_CHECKING:
+    TypeSpec = _Type
+else:
+    TypeSpec = optional_keys("TypeSpec", _Type, VehicleSpec)
+
+
+class FleetSpec(Spec, frozen=True, dict=True):
+    """Which vehicles there are: `agv-1`, `agv-2` and so on, or those of the `types`."""
+
+    vehicles: Annotated[int, Meta(ge=1, le=MOST_VEHICLES)] | None = None
+    """By default 8, or the counts of the types. Types share it out in proportion to those."""
     external: tuple[AgentName, ...] = ()
     """Vehicles that are left to outside clients. A name that is not in the fleet adds one."""
     open: bool = False
     """Admit a vehicle of any name."""
 
     @property
+    def size(self) -> int:
+        """How many vehicles are numbered."""
+        return sum(self._counts().values())
+
+    @property
     def names(self) -> tuple[str, ...]:
         """Every vehicle that the scenario names."""
-        numbered = (f"agv-{n}" for n in range(1, self.vehicles + 1))
-        return tuple(dict.fromkeys((*numbered, *self.external)))
+        return tuple(dict.fromkeys((*self.typed(), *self.external)))
+
+    def typed(self) -> dict[str, str]:
+        """The vehicles that are numbered or named by a type, each with the type's name."""
+        found = {
+            f"{name or 'agv'}-{number}": name
+            for name, count in self._counts().items()
+            for number in range(1, count + 1)
+        }
+        return found | {own: name for name, kind in self._types.items() for own in kind.names}
+
+    def of_types(self, types: dict[str, TypeSpec]) -> "FleetSpec":
+        """The same table, knowing the types of its scenario."""
+        fleet = structs.replace(self)
+        vars(fleet)["types"] = types
+        return fleet
+
+    @property
+    def _types(self) -> dict[str, TypeSpec]:
+        types: dict[str, TypeSpec] = vars(self).get("types", {})
+        return types
+
+    def _counts(self) -> dict[str, int]:
+        counts = {name: kind.count for name, kind in self._types.items()} or {"": 8}
+        return counts if self.vehicles is None else _shared_out(self.vehicles, counts)
+
+
+def _shared_out(total: int, weights: dict[str, int]) -> dict[str, int]:
+    """By largest remainders, but with one for each that has a weight, if there are enough."""
+    weights = weights if any(weights.values()) else dict.fromkeys(weights, 1)
+    whole = sum(weights.values())
+    shares = {name: total * weight // whole for name, weight in weights.items()}
+    by_remainder = sorted(weights, key=lambda name: -(total * weights[name] % whole))
+    for name in by_remainder[: total - sum(shares.values())]:
+        shares[name] += 1
+    for name, weight in weights.items():
+        largest = max(shares, key=shares.__getitem__)
+        if weight and not shares[name] and shares[largest] > 1:
+            shares[name], shares[largest] = 1, shares[largest] - 1
+    return shares
 
 
 class TrafficSpec(Spec, frozen=True):
@@ -253,3 +323,8 @@ class Scenario(Spec, frozen=True):
     battery: BatterySpec | None = None
     operations: tuple[ScriptedOperation, ...] = ()
     graph: GraphSpec | None = None
+    types: dict[AgentName, TypeSpec] = {}
+
+    def __post_init__(self) -> None:
+        # The names of the fleet depend on the types, which are a table of their own in the file.
+        structs.force_setattr(self, "fleet", self.fleet.of_types(self.types))

@@ -18,10 +18,16 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from zonefleet_core.protocol.messages import Mark
+from zonefleet_core.scenario.graph_spec import Load
 
 NOWHERE = 0
 """The area that conflicts with none."""
 _MOST_ENTRIES = 10_000_000
+_BARRED: dict[bool | None, tuple[Load, ...]] = {
+    True: ("empty",),
+    False: ("loaded",),
+    None: ("empty", "loaded"),
+}
 
 
 @dataclass(slots=True, eq=False)
@@ -50,6 +56,8 @@ class Step:
     """The name of the vehicle type that it is for."""
     marks: tuple[Mark, ...] = ()
     """The limits and spins along it, on a graph."""
+    only_for: Load | None = None
+    """Whether only empty vehicles may take it, or only loaded ones."""
     loaded: bool = False
     twin: "Step | None" = field(default=None, repr=False)
     """The same step with a load, or without one, where a load slows the vehicle."""
@@ -130,6 +138,11 @@ class Roadmap:
         """The areas that are stood in, once all conflicts are known."""
         return {area for areas in self.stood for area in areas}
 
+    @cached_property
+    def has_load_rules(self) -> bool:
+        """Whether any step is only for empty vehicles, or only for loaded ones."""
+        return any(step.only_for for step in self.steps)
+
     def add(self, step: Step) -> Step:
         """Take the step whose index is next."""
         self.steps.append(step)
@@ -186,12 +199,23 @@ class Distances:
         self._roadmap, self.shut_areas, self.shut_steps = roadmap, areas, steps
         self.any_shut = bool(areas or steps)
         self._tables: dict[tuple[Step, ...], Sequence[float]] = {}
+        self._barred: tuple[Load, ...] = ()
+        self._by_load: dict[bool | None, Distances] = {}
+
+    def with_load(self, loaded: bool | None) -> "Distances":
+        """The same for a vehicle that has a load, or none. With None it may have either."""
+        if not self._roadmap.has_load_rules:
+            return self
+        if loaded not in self._by_load:
+            other = Distances(self._roadmap, self.shut_areas, self.shut_steps)
+            other.any_shut, other._barred, self._by_load[loaded] = True, _BARRED[loaded], other
+        return self._by_load[loaded]
 
     def is_open(self, link: Link) -> bool:
         """Whether a move keeps out of all that is shut."""
         step, areas = link.step, self.shut_areas
         shut = step.way in areas or step.place in areas or link.spin in areas
-        return not shut and step not in self.shut_steps
+        return not shut and step not in self.shut_steps and step.only_for not in self._barred
 
     def to(self, goals: Iterable[Step]) -> Sequence[float]:
         """By the index of a step, the time to the end of the nearest of `goals`."""

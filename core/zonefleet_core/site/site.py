@@ -20,7 +20,7 @@ from zonefleet_core.site.curves import Path, Point
 from zonefleet_core.site.geometry import Geometry
 from zonefleet_core.site.layout import Layout, Turn
 from zonefleet_core.site.routes import Routes, Stop
-from zonefleet_core.site.vehicles import VehicleType, vehicle_types
+from zonefleet_core.site.vehicles import VehicleType, fleet_types, type_by_name, vehicle_types
 from zonefleet_core.site.way import Way
 
 if TYPE_CHECKING:
@@ -107,10 +107,25 @@ class Site(ABC):
         self.written, self.scenario = scenario, with_arrivals(scenario)
         """In `scenario`, the flows of `written` have become the jobs of its seed."""
         self.types = vehicle_types(scenario)
+        self.fleet = fleet_types(scenario)
+        """The name of the type of each vehicle that the scenario names."""
 
     def type_of(self, vehicle: str) -> VehicleType:
         """The type of the vehicle with this name."""
-        return self.types[""]
+        name = self.fleet.get(vehicle)
+        return self.types[type_by_name(vehicle, list(self.types)) if name is None else name]
+
+    def stops_for(self, type_name: str, station: str) -> tuple[Stop, ...]:
+        """The stops of a station that a type may use, and can get to and back from."""
+        return self.stations[station].stops
+
+    def service_s(self, type_name: str, station: str) -> float:
+        """How long a vehicle of a type takes to pick or drop at a station."""
+        return self.stations[station].service_s
+
+    def carriers(self, origin: str, destination: str) -> tuple[str, ...]:
+        """The types in the fleet that can carry a load from one station to another."""
+        return tuple(self.types)
 
     @property
     @abstractmethod
@@ -144,8 +159,11 @@ class Site(ABC):
         """The zones that a vehicle may get into if it overruns the end of `zone` by so much."""
 
     @abstractmethod
-    def chargers(self, given: int | Mapping[str, int] | None) -> dict[Stop, int]:
-        """How many chargers each place has, for a value of `battery.chargers`.
+    def chargers(
+        self, given: int | Mapping[str, int] | None, type_name: str | None = None
+    ) -> dict[Stop, int]:
+        """How many chargers each place has, for a value of `battery.chargers`: all of them, or
+        those that one type can use.
 
         Raises `InputError` if the site cannot have those.
         """

@@ -90,7 +90,7 @@ def size(
     )
     # With a vehicle for every job, more can only help by being parked nearer, or charged.
     most = max(min(2 * site.scenario.jobs.total, MOST_VEHICLES), least)
-    start = min(max(given.fleet.vehicles, least), most)
+    start = min(max(given.fleet.size, least), most)
     best = best_fleet(range(least, most + 1), start, trials.rough, trials.sure)
     result = _result(folder, site, goal, trials, trials.fleets[best])
     _write(result, goal, trials)

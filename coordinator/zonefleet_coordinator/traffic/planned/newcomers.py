@@ -137,7 +137,8 @@ class Newcomers:
 
     def _as_found(self, t: float, vehicle: str, start: Start) -> Plan:
         """A plan of only what the vehicle must hold. It has no moves if there is no such place."""
-        links = _links_under(self._schedule.roadmap, start, self._planner.havens)
+        kind = self._scheme.site.type_of(vehicle).name
+        links = _links_under(self._schedule.roadmap, kind, start, self._planner.havens)
         return Plan([Move(vehicle, link, GRANTED, t) for link in links], len(links), t)
 
     def _fault(self, plan: Plan, start: Start) -> StartRefusal | None:
@@ -189,7 +190,9 @@ class Newcomers:
         return []
 
 
-def _links_under(roadmap: Roadmap, start: Start, havens: Collection[Step]) -> list[Link]:
+def _links_under(
+    roadmap: Roadmap, type_name: str, start: Start, havens: Collection[Step]
+) -> list[Link]:
     """A link for each zone that a vehicle must hold, as they best fit what it says. Or none."""
     zones = [leg.zone for leg in start.under_body] or [start.zone]
     if start.after is not None and not start.legs:  # It may be going either way between the two.
@@ -216,6 +219,7 @@ def _links_under(roadmap: Roadmap, start: Start, havens: Collection[Step]) -> li
             sum(bool(link.spin) for link in way),
         )
 
+    ways = [way for way in ways if way[0].step.type == type_name]
     possible = (way for way in ways if start.came_from or way[-1].step.onward)
     return min(possible, key=misfit, default=[])
 

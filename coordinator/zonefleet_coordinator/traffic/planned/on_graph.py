@@ -38,7 +38,7 @@ class GraphScheme(PlannedOrder):
         rows = (row for row in journal.restored if isinstance(row, VehicleRow))
         self.planner.real.update(row.name for row in rows if row.body == "real")
         if not journal.restored:
-            for name, step in zip(site.scenario.fleet.names, floor.homes, strict=False):
+            for name, step in floor.starts().items():
                 self.schedule.stand(0.0, name, step)
                 self.planner.absent.add(name)
 
@@ -147,11 +147,17 @@ class GraphScheme(PlannedOrder):
         self.planner.absent.discard(member.name)
         if member.name in schedule.plans:
             return schedule.plans[member.name].moves[0].link.step
-        if len(schedule.plans) >= floor.havens.room:
-            self.planner.havens = self.planner.refuge  # An open fleet has outgrown the plant.
-            return floor.gate
-        free = (step for step in floor.homes if not schedule.taken(member.name, step.place))
-        return next(free, floor.gate)
+        planner, kind = self.planner, self.site.type_of(member.name).name
+        gate, plans = floor.gates[kind], schedule.plans.values()
+        if sum(plan.last.link.step.type == kind for plan in plans) >= floor.room[kind]:
+            # An open fleet has outgrown the plant.
+            ends = planner.refuge.items()
+            planner.havens = {
+                s: cost_s for s, cost_s in ends if s in planner.havens or s.type == kind
+            }
+            return gate
+        free = (step for step in floor.homes[kind] if not schedule.taken(member.name, step.place))
+        return next(free, gate)
 
     def _follow_blockages(self) -> None:
         distances = self.planner.distances

@@ -9,6 +9,12 @@ A vehicle that is parked on the stop is first sent to another haven. Then these 
 
 The old plan ends on a haven, and from a haven every stop can be reached once all other moves are
 over. So the third cannot fail, unless wrecks, closures or withdrawn vehicles are in the way.
+
+Where edges are only for empty or only for loaded vehicles, the way to the stop is planned for the
+load that the vehicle has, and the way on to a haven for the load that it will have then. If no
+haven can be reached like that, the way to one ignores the load: it only keeps the schedule sound,
+and the next order replaces it. Between the second try and the third, such a vehicle has all that
+are to follow it wait, so that it finds a way that it may take.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -25,6 +31,8 @@ _GAIN_S = 1.0
 """What a new plan for the same order must save. Less is within the error of the estimates."""
 _IDLE_WEIGHT = 20
 """An idle vehicle parks for long, so the penalty of a haven counts so many times over."""
+_MAKE_WAY_S = 1e5
+"""Longer than any trip, and far short of `FAR_S`."""
 _MANY_STEPS = 2000
 """On a roadmap of this size, the search for a haven heads for one that is free."""
 
@@ -48,6 +56,7 @@ class Trip(NamedTuple):
 
 NO_TRIP = Trip(0, ())
 """For a vehicle that only has to get to a haven."""
+_EMPTY = False, False
 
 
 class Planner:
@@ -61,6 +70,8 @@ class Planner:
         self.distances = Distances(schedule.roadmap)
         self.trips: dict[str, Trip] = {}
         """What each vehicle's last order asks for."""
+        self.loads: dict[str, tuple[bool, bool | None]] = {}
+        """Whether each vehicle is loaded on its way to its stop, and after it."""
         self.late_s: dict[str, float] = {}
         """By how much vehicles that do not move when they could are expected to be late."""
         self.starved: set[Move] = set()
@@ -106,7 +117,7 @@ class Planner:
         if not found and self._timed_at < now:
             self.retime(now)
             found = self._replace(now, vehicle, trip)
-        found = found or self._extend(now, vehicle, trip)
+        found = found or self._go_first(now, vehicle, trip) or self._extend(now, vehicle, trip)
         if found:
             self.kept_out.pop(vehicle, None)
         elif self.is_stuck(now, plan):
@@ -138,6 +149,18 @@ class Planner:
         ready_at = max(plan.arrive_at + plan.last.dwell_s, now)
         return self._search(now, plan, plan.held, ready_at, trip, self.havens, by)
 
+    def _go_first(self, now: float, vehicle: str, trip: Trip) -> bool:
+        """If the old plan is not for the vehicle's load, replace it while its followers wait."""
+        plan, roadmap = self._schedule.plans[vehicle], self._schedule.roadmap
+        barred = "empty" if self.loads.get(vehicle, _EMPTY)[0] else "loaded"
+        if not roadmap.has_load_rules or all(m.link.step.only_for != barred for m in plan.ahead):
+            return False
+        late_s = {**self.late_s, vehicle: _MAKE_WAY_S}
+        self._schedule.retime(now, late_s, self.distances.shut_steps)
+        found = self._replace(now, vehicle, trip)
+        self.retime(now)
+        return found
+
     def _extend(self, now: float, vehicle: str, trip: Trip) -> bool:
         """Keep the old plan, and stop on its way or go on from its end."""
         plan = self._schedule.plans[vehicle]
@@ -164,7 +187,8 @@ class Planner:
     def _clear_way(self, now: float, vehicle: str, trip: Trip) -> bool:
         """Where a wreck has left only a way through the havens, move those that park on it."""
         step = self._schedule.plans[vehicle].last.link.step
-        links = self.distances.route(step, trip.goals) if trip.goals else ()
+        distances = self.distances.with_load(self.loads.get(vehicle, _EMPTY)[0])
+        links = distances.route(step, trip.goals) if trip.goals else ()
         return self._evict(now, vehicle, {a for n in links for a in (n.spin, n.step.way)}, None)
 
     def _evict(self, now: float, vehicle: str, areas: Collection[int], zone: str | None) -> bool:
@@ -202,9 +226,21 @@ class Planner:
         plans = self._schedule.plans.items()
         taken = {plan.moves[-1].link.step.place for name, plan in plans if name != vehicle}
         away_s = distances.to(roadmap.into[step.target])
-        free = (haven for haven in costs if not haven.place or haven.place not in taken)
+        own = (haven for haven in costs if haven.type == step.type)
+        free = (haven for haven in own if not haven.place or haven.place not in taken)
         nearest = min(free, key=lambda haven: away_s[haven.index] + costs[haven], default=step)
         return roadmap.into[nearest.target]
+
+    def _has_room(
+        self, vehicle: str, step: Step, havens: Collection[Step], distances: Distances
+    ) -> bool:
+        """Whether the rules for loads leave a way to a haven that no other plan ends on."""
+        if distances is self.distances:
+            return True
+        plans = self._schedule.plans.items()
+        taken = {plan.moves[-1].link.step.target for name, plan in plans if name != vehicle}
+        free = (haven for haven in havens if not haven.place or haven.target not in taken)
+        return distances.to(free)[step.index] < NEVER
 
     def _search(
         self,
@@ -221,13 +257,20 @@ class Planner:
         reserves = self._schedule.roadmap.reserves
         if last.vehicle in self.real and not reserves.isdisjoint(havens):
             havens = {step: cost_s for step, cost_s in havens.items() if step not in reserves}
-        search = Search(self._schedule, last.vehicle, self.distances, self.starved, now + FAR_S / 4)
+        loaded, loaded_after = self.loads.get(last.vehicle, _EMPTY)
+        has_stop = trip.goals or any(move.dwell_s for move in plan.moves[:kept])
+        distances = self.distances.with_load(loaded)
+        homeward = self.distances.with_load(loaded_after if has_stop else loaded)
+        search = Search(self._schedule, last.vehicle, distances, self.starved, now + FAR_S / 4)
         origin = search.origin(last, ready_at)
         is_there = not trip.goals or last.link.step in trip.goals
         stops = [origin] if is_there else search.to_stop(origin, trip.goals, trip.dwell_s, by)
         costs = self._costs(plan, trip, havens)
         for stop in stops:
-            end = search.to_haven(stop, costs, self._towards(last.vehicle, stop.link.step, costs))
+            known = self._towards(last.vehicle, stop.link.step, costs)
+            end = search.to_haven(stop, costs, known, homeward)
+            if end is None and not self._has_room(last.vehicle, stop.link.step, costs, homeward):
+                end = search.to_haven(stop, costs, known, self.distances)
             if end is not None:
                 self._schedule.book(plan, kept, end.moves(last.vehicle), self.refuge)
                 return True

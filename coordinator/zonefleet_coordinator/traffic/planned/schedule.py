@@ -305,10 +305,12 @@ def plan_row(plan: Plan, vehicle: VehicleRow) -> PlanRow:
     return PlanRow(vehicle.name, vehicle.at, plan.moves[0].link.step.source, moves, plan.order)
 
 
-def restored_plan(roadmap: Roadmap, row: PlanRow, vehicle: VehicleRow) -> Plan:
+def restored_plan(roadmap: Roadmap, row: PlanRow, vehicle: VehicleRow, type_name: str) -> Plan:
     """The plan of a row, without what the vehicle has left behind. Its times need a `retime`."""
     links = [Link(step) for step in roadmap.into.get(row.moves[0][0], ())]
-    links = [link for link in links if link.step.source == row.source]
+    links = [
+        link for link in links if (link.step.source, link.step.type) == (row.source, type_name)
+    ]
     moves = []
     for zone, backwards, start, dwell_s in row.moves:
         link = next(

@@ -65,7 +65,8 @@ class PlannedOrder(Scheme):
         vehicles = {row.name: row for row in journal.restored if isinstance(row, VehicleRow)}
         for row in journal.restored:
             if isinstance(row, PlanRow):
-                schedule.enter(restored_plan(roadmap, row, vehicles[row.vehicle]))
+                kind = site.type_of(row.vehicle).name
+                schedule.enter(restored_plan(roadmap, row, vehicles[row.vehicle], kind))
 
     @abstractmethod
     def _home(self, member: Member) -> Step:
@@ -102,14 +103,16 @@ class PlannedOrder(Scheme):
         roadmap, plan = self.schedule.roadmap, self.schedule.plans.get(name)
         for move in plan.moves if plan else ():
             move.link = roadmap.with_load(move.link, order.loaded)
+        kind = self.site.type_of(name)
         into = (
             step
             for step in roadmap.into.get(order.zone or "", ())
-            if order.after in (None, step.source)
+            if order.after in (None, step.source) and step.type == kind.name
         )
         goals = tuple(step for step in into if step.twin is None or step.loaded == order.loaded)
-        dwell_s = order.dwell_ms / 1000 + _stopping_s(self.site.type_of(name).spec, goals)
+        dwell_s = order.dwell_ms / 1000 + _stopping_s(kind.spec, goals)
         trip = trips[name] = Trip(order.n, goals, dwell_s, must_stop=not order.short_mm)
+        self.planner.loads[name] = order.loaded, _is_loaded_after(order, kind.spec)
         self._improved.pop(name, None)
         self.claims.drop(name)
         if member.in_service and self.schedule.plans[name].order != order.n:
@@ -264,6 +267,13 @@ class PlannedOrder(Scheme):
         self._follow_blockages()
         self.claims.settle(t, everyone=True)
         return True
+
+
+def _is_loaded_after(order: Order, vehicle: VehicleSpec) -> bool | None:
+    """None if traffic control cannot tell: a vehicle that carries several loads may keep some."""
+    if order.action == "drop":
+        return None if getattr(vehicle, "capacity", 1) > 1 else False
+    return order.action == "pick" or order.loaded
 
 
 def _stopping_s(vehicle: VehicleSpec, goals: tuple[Step, ...]) -> float:

@@ -108,8 +108,8 @@ class Search:
     ) -> None:
         self._schedule, self._vehicle, self._distances = schedule, vehicle, distances
         self._gaps, self._horizon = Gaps(schedule, vehicle, first), horizon
-        self._roadmap, self._any_shut = schedule.roadmap, distances.any_shut
-        self._homeward: dict[tuple[Step, float], float] = {}
+        self._roadmap = schedule.roadmap
+        self._homeward: dict[Distances, dict[tuple[Step, float], float]] = {}
 
     def origin(self, move: Move, ready_at: float) -> Label:
         """The label of standing at the end of `move`, which lasts until a later move needs it."""
@@ -135,7 +135,7 @@ class Search:
                 continue
             if best.get((step, label.free_until), NEVER) < label.ready_at:
                 continue
-            for onward in self._expand(label, best, reserves):
+            for onward in self._expand(label, best, reserves, self._distances):
                 to_go_s = left_s[onward.link.step.index]
                 there_at = onward.ready_at + to_go_s
                 for opens, closes in openings:
@@ -149,13 +149,17 @@ class Search:
                 heapify(frontier)
 
     def to_haven(
-        self, origin: Label, havens: Mapping[Step, float], known: Iterable[Step]
+        self,
+        origin: Label,
+        havens: Mapping[Step, float],
+        known: Iterable[Step],
+        distances: Distances,
     ) -> Label | None:
         """The way to a haven that no other plan ends on. Each has a penalty in seconds.
 
         It heads for the nearest of `known`, but takes any haven that it comes to.
         """
-        left_s, order = self._distances.to(known), count()
+        left_s, order, best = distances.to(known), count(), self._homeward.setdefault(distances, {})
         frontier = [(0.0, next(order), False, origin)]
         reserves = self._roadmap.reserves
         barred = {step for step in reserves if step not in havens}
@@ -169,21 +173,25 @@ class Search:
                 if label.link.step in reserves:
                     continue
             # What an earlier call has tried in vain need not be tried again.
-            for onward in self._expand(label, self._homeward, barred):
+            for onward in self._expand(label, best, barred, distances):
                 if (to_go_s := left_s[onward.link.step.index]) < NEVER:
                     cost_s = onward.ready_at + _HOMEWARD_GREED * to_go_s
                     heappush(frontier, (cost_s, next(order), False, onward))
         return None
 
     def _expand(
-        self, label: Label, best: dict[tuple[Step, float], float], barred: Collection[Step]
+        self,
+        label: Label,
+        best: dict[tuple[Step, float], float],
+        barred: Collection[Step],
+        distances: Distances,
     ) -> Iterator[Label]:
         """The earliest way into each free interval of each next step, if it is the best yet."""
         ready_at, free_until, gaps = label.ready_at, label.free_until, self._gaps
         opens_at = self._schedule.opens_at
         for link in label.link.step.onward:
             step = link.step
-            if step in barred or (self._any_shut and not self._distances.is_open(link)):
+            if step in barred or (distances.any_shut and not distances.is_open(link)):
                 continue
             way, place = link.ground or self._roadmap.ground(link)
             soonest = ready_at + link.extra_s + step.drive_s

@@ -1,7 +1,7 @@
 """A `[graph]` cut into zones, which are points, and the stretches between them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from hashlib import sha256
 from itertools import pairwise
 
@@ -11,7 +11,16 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol.messages import ZONE_BYTES
 from zonefleet_core.scenario.fields import MOST_ZONES
-from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec, GraphSpec, NodeSpec, StopsSpec
+from zonefleet_core.scenario.graph_spec import (
+    BerthSpec,
+    BlockSpec,
+    EdgeSpec,
+    GraphSpec,
+    Load,
+    NodeSpec,
+    StopsSpec,
+    TypeEdgeSpec,
+)
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path, Point
 from zonefleet_core.site.layout import Turn
@@ -19,6 +28,7 @@ from zonefleet_core.site.layout import Turn
 ON_NODE_M = 0.11
 """A vehicle that stands on a zone may have its middle so far short of it, or beyond it."""
 _SAME_M = 0.01
+_NOTHING = TypeEdgeSpec()
 _MOST_STRETCHES = 20
 """Of one edge. More would make plans longer, and let hardly more vehicles through."""
 
@@ -30,9 +40,14 @@ class Stretch(Struct, frozen=True):
     edge: EdgeSpec
     """One-way, in this direction."""
 
-    def top_m_s(self, vehicle: VehicleSpec) -> float:
+    def top_m_s(self, vehicle: VehicleSpec, type_name: str = "") -> float:
         """The most that a vehicle may drive here, where the path is straight."""
-        return min(vehicle.speed_m_s, self.edge.speed_m_s or math.inf)
+        own = self.edge.by_type.get(type_name, _NOTHING)
+        return min(vehicle.speed_m_s, own.speed_m_s or self.edge.speed_m_s or math.inf)
+
+    def load_for(self, type_name: str) -> Load | None:
+        """Whether it is only for empty vehicles of a type, or only for loaded ones."""
+        return self.edge.by_type.get(type_name, _NOTHING).load or self.edge.load
 
     def nose_rad(self, heading_rad: float) -> float:
         """Where the body points, if the edge says, while it travels towards `heading_rad`."""
@@ -64,11 +79,12 @@ def stops_of(station: str | StopsSpec) -> StopsSpec:
 
 
 class Graph:
-    """It knows no vehicle. With a `spacing_m`, long edges are cut into stretches at least so long,
-    so that vehicles can follow each other along them."""
+    """It knows types of vehicle only by name. With `spacings_m`, long edges are cut so that
+    vehicles can follow each other along them: into stretches that are at least as long as the
+    spacing of each type that uses them."""
 
-    def __init__(self, spec: GraphSpec, spacing_m: float | None = None) -> None:
-        self.spec, self._spacing_m = spec, spacing_m
+    def __init__(self, spec: GraphSpec, spacings_m: Mapping[str, float] | None = None) -> None:
+        self.spec, self._spacings_m = spec, spacings_m or {}
         if "" in spec.nodes:
             raise InputError("graph.nodes: a name must not be empty")
         self.nodes = {
@@ -86,13 +102,67 @@ class Graph:
         """For each direction of each edge, by its nodes' names, the zones along it."""
         for key, edge in self._edges():
             self._add(key, edge)
-        self.parking = self._zones("graph.parking", spec.parking)
-        self.chargers = self._zones("graph.chargers", spec.chargers)
+        self.parking_types = self._berths("graph.parking", spec.parking)
+        """The types that may use each. None listed means all."""
+        self.charger_types = self._berths("graph.chargers", spec.chargers)
+        self.parking, self.chargers = tuple(self.parking_types), tuple(self.charger_types)
         self.stations = {
-            name: self._zones(f"graph.stations.{name}", stops_of(station).nodes)
+            name: self._stands(f"graph.stations.{name}", stops_of(station).nodes)
             for name, station in spec.stations.items()
         }
         self.blocks = {name: self._block(name, block) for name, block in spec.blocks.items()}
+
+    def allows(self, edge: EdgeSpec, type_name: str) -> bool:
+        """Whether a type may drive along an edge, and onto both its nodes."""
+        parts = edge, self.nodes[edge.source], self.nodes[edge.target]
+        return all(_admits(part.types, type_name) for part in parts)
+
+    def may_stand(self, zone: str) -> bool:
+        """Whether a vehicle may park or be served on a zone."""
+        return zone not in self.node_of or not self.nodes[self.node_of[zone]].pass_through
+
+    def bays_for(self, type_name: str) -> list[str]:
+        """The zones of the stations that a type may serve."""
+        return [
+            zone
+            for name, zones in self.stations.items()
+            if _admits(stops_of(self.spec.stations[name]).types, type_name)
+            for zone in zones
+        ]
+
+    def parking_for(self, type_name: str) -> list[str]:
+        """The parking that a type may use."""
+        return [zone for zone, types in self.parking_types.items() if _admits(types, type_name)]
+
+    def chargers_for(self, type_name: str) -> list[str]:
+        """The chargers that a type may use."""
+        return [zone for zone, types in self.charger_types.items() if _admits(types, type_name)]
+
+    def types_named(self) -> Iterator[tuple[str, str]]:
+        """Each key that names a type of vehicle, with that name."""
+        spec = self.spec
+        lists = {f"nodes.{name}.types": node.types for name, node in self.nodes.items()}
+        lists |= {f"stations.{n}.types": stops_of(s).types for n, s in spec.stations.items()}
+        for index, edge in enumerate(spec.edges):
+            lists[f"edges[{index}].types"] = edge.types
+            lists[f"edges[{index}].by_type"] = tuple(edge.by_type)
+        lists["parking"] = sum(self.parking_types.values(), ())
+        lists["chargers"] = sum(self.charger_types.values(), ())
+        return ((f"graph.{key}", name) for key, names in lists.items() for name in names)
+
+    def _berths(self, key: str, given: tuple[str | BerthSpec, ...]) -> dict[str, tuple[str, ...]]:
+        found: dict[str, tuple[str, ...]] = {}
+        for berth in (BerthSpec(each) if isinstance(each, str) else each for each in given):
+            (zone,) = self._stands(key, (berth.node,))
+            if found.setdefault(zone, berth.types) != berth.types:
+                raise InputError(f"{key}: {berth.node!r} is listed twice, with different types")
+        return found
+
+    def _stands(self, key: str, nodes: tuple[str, ...]) -> tuple[str, ...]:
+        zones = self._zones(key, nodes)
+        for node in (node for node in nodes if self.nodes[node].pass_through):
+            raise InputError(f"{key}: nobody may stop at {node!r}, which has pass_through = true")
+        return zones
 
     def _zones(self, key: str, nodes: tuple[str, ...]) -> tuple[str, ...]:
         for node in nodes:
@@ -115,6 +185,9 @@ class Graph:
         for key, edge in listed:
             if edge.back_speed_m_s is not None and not edge.two_way:
                 raise InputError(f"{key}.back_speed_m_s: the edge is one-way; set two_way = true")
+            for name, own in edge.by_type.items():
+                if own.back_speed_m_s is not None and not edge.two_way:
+                    raise InputError(f"{key}.by_type.{name}.back_speed_m_s: the edge is one-way")
             if edge.fixed_orientation and edge.orientation_deg is None:
                 raise InputError(f"{key}.fixed_orientation: give orientation_deg too")
             yield key, structs.replace(edge, two_way=False, back_speed_m_s=None)
@@ -143,7 +216,8 @@ class Graph:
     def _cut(self, edge: EdgeSpec, path: Path) -> list[str]:
         """The waiting places along an edge. Two directions on one curve share them."""
         level = self.nodes[edge.source].level
-        count = min(int(path.length / (self._spacing_m or math.inf)), _MOST_STRETCHES)
+        spacings_m = (m for name, m in self._spacings_m.items() if self.allows(edge, name))
+        count = min(int(path.length / max(spacings_m, default=math.inf)), _MOST_STRETCHES)
         if count < 2 or level != self.nodes[edge.target].level:
             return []
         if any(_holds_one(block, edge) for block in self.spec.blocks.values()):
@@ -178,6 +252,10 @@ class Graph:
         return Block(frozenset(zones), stretches, spec.holds == "vehicle")
 
 
+def _admits(types: tuple[str, ...], type_name: str) -> bool:
+    return not types or type_name in types
+
+
 def _way_back(edge: EdgeSpec) -> EdgeSpec:
     return structs.replace(
         edge,
@@ -189,6 +267,10 @@ def _way_back(edge: EdgeSpec) -> EdgeSpec:
         back_speed_m_s=None,
         spin_at_start=edge.spin_at_end,
         spin_at_end=edge.spin_at_start,
+        by_type={
+            name: TypeEdgeSpec(own.back_speed_m_s or own.speed_m_s, load=own.load)
+            for name, own in edge.by_type.items()
+        },
     )
 
 

@@ -1,9 +1,10 @@
 """A graph worked out for planned order: its roadmap, its havens and its reserve."""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
 
-from zonefleet_core.site.graph.drawing import Graph
-from zonefleet_core.site.graph.havens import Havens
+from zonefleet_core.site.graph.drawing import Graph, stops_of
+from zonefleet_core.site.graph.havens import Havens, Network
 from zonefleet_core.site.graph.steps import add_loaded_twins, graph_roadmap
 from zonefleet_core.site.roadmap import Step
 from zonefleet_core.site.site import Violation
@@ -12,72 +13,108 @@ from zonefleet_core.site.vehicles import VehicleType
 _STOP_S = 15.0
 """What parking on a stop is marked down by, since the vehicle may have to make way."""
 _RESERVE_S = 60.0
-_GROWN = 50
-"""How many vehicles a fleet that admits any is given room for, if the plant has it."""
+_CROWDED_RESERVE_S = 5.0
+"""For a fleet that needs the reserve anyway. Below `_STOP_S`, so that idle vehicles leave."""
 
 
 class Floor:
-    """Only as many havens are sought as `vehicles` need."""
+    """`fleet` has each vehicle's type. Only as many havens are sought as those need, or else as
+    many as `sought` says for each type."""
 
     def __init__(
-        self, graph: Graph, types: Collection[VehicleType], vehicles: int, may_grow: bool = False
+        self,
+        graph: Graph,
+        types: Collection[VehicleType],
+        fleet: Mapping[str, str],
+        sought: Mapping[str, int] | None = None,
     ) -> None:
-        self.graph, self.vehicles = graph, vehicles
+        self.graph, self._fleet, self.counts = graph, fleet, Counter(fleet.values())
         self.roadmap = graph_roadmap(graph, types)
-        sought, faces_out = (
-            max(vehicles, _GROWN * may_grow),
-            any(t.spec.is_slow_in_reverse for t in types),
-        )
-        self.havens = havens = Havens(graph, self.roadmap, sought, faces_out)
-        self.homes = havens.starts()
-        """Where the vehicles start."""
-        self.ends = {
-            step: _STOP_S * havens.is_stop(zone)
-            for zone, steps in havens.steps.items()
-            for step in steps
-        }
+        self.havens = Havens(graph, self.roadmap, types, sought or self.counts)
+        self.room: dict[str, int] = {}
+        """How many vehicles of each type the plant holds."""
+        self.homes: dict[str, list[Step]] = {}
+        """Where the vehicles of each type may start."""
+        self.gates: dict[str, Step] = {}
+        """Each type's step into the reserve."""
+        self.ends: dict[Step, float] = {}
         """Where a plan may end, each with the seconds that it is marked down by."""
-        self.refuge: dict[Step, float] = {}
-        if havens.core:
-            self.refuge[havens.add_reserve()] = _RESERVE_S
-            if not self.homes:
-                self.homes = [min(havens.core, key=lambda step: step.index)]
-            if vehicles > havens.room:
-                self.ends |= self.refuge
-            if not havens.steps and (vehicles > 1 or may_grow):
-                self.homes, self.ends = [], self.refuge
-            elif not havens.steps:
-                self.ends = dict.fromkeys(sorted(havens.core, key=lambda step: step.index), 0.0)
+        for network in self.havens.networks.values():
+            self._settle(network, is_alone=len(fleet) == 1 and not sought)
         for kind in types:
             add_loaded_twins(self.roadmap, graph, kind)
-        self.ends, self.refuge = _with_twins(self.ends), _with_twins(self.refuge)
+        self.ends = _with_twins(self.ends)
+        self.refuge = _with_twins(dict.fromkeys(self.gates.values(), _RESERVE_S))
+        """Where else a plan may end, if wrecks leave it no haven."""
         self.roadmap.reserves.update(self.refuge)
 
-    @property
-    def gate(self) -> Step:
-        """The step into the reserve."""
-        return next(iter(self.refuge))
+    def starts(self) -> dict[str, Step]:
+        """Where each vehicle of the fleet stands at first. The others start in the reserve."""
+        left = {name: iter(homes) for name, homes in self.homes.items()}
+        found = {vehicle: next(left[name], None) for vehicle, name in self._fleet.items()}
+        return {vehicle: step for vehicle, step in found.items() if step is not None}
 
     def violations(self) -> list[Violation]:
         """Stops that vehicles could not get to and back from, and parking that is in the way."""
-        graph, havens = self.graph, self.havens
-        places = [(f"station {name!r}", z) for name, zones in graph.stations.items() for z in zones]
-        places += (("a charger", zone) for zone in graph.chargers)
-        found = [
-            Violation("reach", zone, f"no round trip takes in {what}, at {graph.node_of[zone]!r}")
-            for what, zone in places
-            if zone in havens.cut_off
-        ]
-        for zone in (zone for zone in graph.parking if zone not in havens.steps):
+        graph, havens = self.graph, set(self.havens.zones)
+        found = list(self._cut_off())
+        for zone in (zone for zone in graph.parking if zone not in havens):
             text = f"nobody parks at {graph.node_of[zone]!r}: it is cut off, or would block others"
             found.append(Violation("room", zone, text))
-        if self.vehicles > havens.room:
-            text = (
-                f"the plant has room for {havens.room:,} of the {self.vehicles:,} vehicles; "
-                "idle ones beyond that wait in a reserve off the plant"
-            )
-            found.append(Violation("room", graph.reserve, text))
+        for name, count in self.counts.items():
+            if count > self.room[name]:
+                what = f"{count:,} vehicles" + (f" of type {name!r}" if name else "")
+                text = (
+                    f"the plant has room for {self.room[name]:,} of the {what}; "
+                    "idle ones beyond that wait in a reserve off the plant"
+                )
+                found.append(Violation("room", graph.reserve, text))
         return found
+
+    def _cut_off(self) -> Iterator[Violation]:
+        """A stop needs a round trip for each type that it names, or else for any one type."""
+        graph, networks = self.graph, self.havens.networks
+        places = [
+            (f"station {name!r}", zone, stops_of(graph.spec.stations[name]).types)
+            for name, zones in graph.stations.items()
+            for zone in zones
+        ]
+        places += (("a charger", zone, types) for zone, types in graph.charger_types.items())
+        for what, zone, types in places:
+            served = {name for name, network in networks.items() if zone in network.zones}
+            missing = [f" of type {name!r}" for name in types if name not in served]
+            for whose in missing if served or types else [""]:
+                text = f"no round trip{whose} takes in {what}, at {graph.node_of[zone]!r}"
+                yield Violation("reach", zone, text)
+        for name, network in networks.items():
+            if name and self.counts[name] and not network.served:
+                text = f"no round trip of type {name!r} takes in any station"
+                yield Violation("reach", graph.reserve, text)
+
+    def _settle(self, network: Network, is_alone: bool) -> None:
+        """Work out one type's room, homes, gate and ends."""
+        havens, name = self.havens, network.type
+        own, count = havens.of(name), self.counts[name]
+        # One vehicle alone is in nobody's way, wherever it stands.
+        may_block = len(havens.networks) > 1 and not (is_alone and count)
+        self.room[name] = room = max(havens.room(name), 0 if may_block else 1)
+        costs_s = {step: _STOP_S * havens.is_stop(z) for z, steps in own.items() for step in steps}
+        homes = [network.first_stand(steps) for steps in own.values()][:room]
+        if network.core:
+            gate = self.gates[name] = havens.add_reserve(network)
+            if not own and is_alone and count:
+                anywhere = (step for step in network.core if self.graph.may_stand(step.target))
+                costs_s = dict.fromkeys(sorted(anywhere, key=lambda step: step.index), 0.0)
+                homes = list(costs_s)[:1]
+            elif not own:
+                costs_s = {gate: _RESERVE_S}
+            elif count > room:
+                # Those that would stand in the way of the others had better wait off the plant.
+                costs_s |= {step: _STOP_S for step in costs_s if havens.traffic_at(step)}
+                homes = [step for step in homes if not costs_s[step]]
+                costs_s[gate] = _CROWDED_RESERVE_S
+        self.homes[name] = homes
+        self.ends |= costs_s
 
 
 def _with_twins(costs_s: dict[Step, float]) -> dict[Step, float]:

@@ -1,194 +1,308 @@
 """Havens: places to park, such that with all of them taken every stop can still be served.
 
 Every plan ends on a haven, so a new plan can always be found: wait until all others have ended,
-then drive through the *core*. The core is a set of steps that all lead to each other, that reach
-every station and charger, and that touch no vehicle on a haven.
+then drive through the *core*. Each type of vehicle has a core of its own. It is a set of that
+type's steps that all lead to each other, that reach each of its stations and chargers, and that
+touch no vehicle of any type on a haven.
 
 Havens are chosen greedily. A candidate is taken if, with a body on it and on all that were taken
-before, there is still a core, and each haven can still be reached from it and left for it.
+before, every type still has a core, and each haven can still be reached from it and left for it.
+A haven belongs to one type, so no type can take another's room. Only stops at dead ends that no
+type needs for room are shared: whoever parks there has a haven of its own to make way to.
 """
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 
 from zonefleet_core.site.graph.drawing import Graph
 from zonefleet_core.site.roadmap import NOWHERE, Distances, Link, Roadmap, Step
+from zonefleet_core.site.vehicles import VehicleType
 
 _SAMPLED_STOPS = 12
 _RESERVE_S = 0.5
 
 _Neighbours = Callable[[Step], Iterable[tuple[Step, Link]]]
+_Choice = tuple[str, str]
+"""A zone, and the type whose haven it is."""
 
 
-class Havens:
-    """Takes the drawn parking; then, till there is room, chargers, quiet nodes, stations at dead
-    ends, and any other node.
-    """
+class Network:
+    """The part of the roadmap that one type of vehicle works on."""
 
-    def __init__(self, graph: Graph, roadmap: Roadmap, vehicles: int, faces_out: bool) -> None:
-        """With `faces_out`, vehicles start with their noses towards the plant."""
-        self._graph, self._roadmap, self._faces_out = graph, roadmap, faces_out
-        stations = [zone for zones in graph.stations.values() for zone in zones]
-        self.served = self._main_part(set(stations))
+    def __init__(self, graph: Graph, roadmap: Roadmap, kind: VehicleType) -> None:
+        self._graph, self._roadmap, self.type = graph, roadmap, kind.name
+        self._faces_out = kind.spec.is_slow_in_reverse
+        """Whether its vehicles start with their noses towards the plant."""
+        bays = graph.bays_for(kind.name)
+        self.served = self._main_part(set(bays))
         """Steps that all lead to each other while no haven is taken."""
         self.core = self.served
         """Steps that all lead to each other, whichever havens are taken."""
-        served = {step.target for step in self.core}
-        self.cut_off = {zone for zone in (*stations, *graph.chargers) if zone not in served}
-        self._stops = [z for z in dict.fromkeys((*stations, *graph.chargers)) if z in served]
-        self._traffic = self._count_traffic()
-        self._by_traffic = sorted(self.core, key=lambda s: (-self._traffic[s.way], s.index))
-        self.steps: dict[str, list[Step]] = {}
+        self.zones = {step.target for step in self.served}
+        wanted = dict.fromkeys((*bays, *graph.chargers_for(kind.name)))
+        self.stops = [zone for zone in wanted if zone in self.zones]
+
+    def into(self, zone: str) -> list[Step]:
+        """This type's steps into a zone."""
+        return [step for step in self._roadmap.into.get(zone, ()) if step.type == self.type]
+
+    @cached_property
+    def away_s(self) -> list[float]:
+        """By the index of a step, the time to the nearest stop."""
+        return list(Distances(self._roadmap).to(s for zone in self.stops for s in self.into(zone)))
+
+    def first_stand(self, steps: list[Step]) -> Step:
+        """Which of the ways into a haven a vehicle has come by, when a run starts."""
+        if not self._faces_out:
+            return steps[0]
+        return min(steps, key=lambda step: (self.away_s[step.index], not step.backwards))
+
+    def trips(self) -> Iterator[Link]:
+        """The links of a sample of the quickest trips between stops, with a load and without."""
+        plain = Distances(self._roadmap)
+        stride = math.ceil(len(self.stops) / _SAMPLED_STOPS) or 1
+        for distances in dict.fromkeys((plain.with_load(False), plain.with_load(True))):
+            for goal in self.stops[::stride]:
+                for zone in self.stops:
+                    step = next(s for s in self.into(zone) if s in self.served)
+                    yield from distances.route(step, self.into(goal))
+
+    def is_dead_end(self, zone: str) -> bool:
+        """Whether only one other zone is next to it."""
+        into = self.into(zone)
+        onward = {link.step.target for step in into for link in step.onward}
+        return len(onward.union(step.source for step in into)) == 1
+
+    def _main_part(self, bays: set[str]) -> set[Step]:
+        """The strongly connected part that has the most stations."""
+        best: set[Step] = set()
+        seen: set[Step] = set()
+        for root in self._roadmap.steps:
+            if root.type == self.type and root.target in bays and root not in seen:
+                seen |= (part := _part(self._roadmap, root, set()))
+                if len(part) > 1 and self._rank(part, bays) > self._rank(best, bays):
+                    best = part
+        return best
+
+    def _rank(self, part: set[Step], bays: set[str]) -> tuple[int, int, int]:
+        """Where nobody may turn round, the same paths are a part for each way of facing."""
+        parking = self._graph.parking if self._faces_out else ()
+        nose_first = sum(step.source in parking and not step.backwards for step in part)
+        return len(bays.intersection(step.target for step in part)), len(part), nose_first
+
+
+class Havens:
+    """Takes the drawn parking; then, till each type has the room that is `sought` for it,
+    chargers, quiet nodes, stations at dead ends, and any other node.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        roadmap: Roadmap,
+        types: Iterable[VehicleType],
+        sought: Mapping[str, int],
+    ) -> None:
+        self._graph, self._roadmap, self._sought = graph, roadmap, sought
+        self.networks = {kind.name: Network(graph, roadmap, kind) for kind in types}
+        self._stops = {zone for network in self.networks.values() for zone in network.stops}
+        self._traffic = Counter[int]()
+        """How many of the quickest trips between stops use each area."""
+        for link in (link for network in self.networks.values() for link in network.trips()):
+            self._traffic.update((link.step.way, link.spin, link.step.place))
+        self._by_traffic = {
+            name: sorted(network.served, key=lambda s: (-self._traffic[s.way], s.index))
+            for name, network in self.networks.items()
+        }
+        self._taken: dict[_Choice, list[Step]] = {}
         """For each haven, the steps to come into it by."""
-        drawn = [zone for zone in graph.parking if zone in served]
-        self._take_each(drawn)
-        for zone in self._candidates(served) if self._room() < vehicles else ():
-            if self._room() >= vehicles:
-                break
-            self._take_each([zone])
+        self._take_parking()
+        self._take_more()
         # A plan that may end where it stops keeps no way to a haven from the others.
-        self._take_each([z for z in self._stops if z not in self.steps and self._is_dead_end(z)])
+        owned = {zone for zone, _ in self._taken}
+        spare = [
+            (zone, name)
+            for name, network in self.networks.items()
+            for zone in network.stops
+            if zone not in owned and network.is_dead_end(zone)
+        ]
+        self._owned = list(self._taken)
+        self._take_each(spare)
+        if len(self.networks) == 1:
+            self._owned = list(self._taken)
 
     @property
-    def room(self) -> int:
-        """How many vehicles the plant holds. One alone is in nobody's way, wherever it stands."""
-        return max(self._room(), 1)
+    def zones(self) -> list[str]:
+        """All havens, in the order in which they were chosen."""
+        return list(dict.fromkeys(zone for zone, _ in self._taken))
 
-    def starts(self) -> list[Step]:
-        """How vehicles stand on the havens at first, for as many as there is room for."""
-        ways = list(self.steps.values())[: self.room]
-        if not self._faces_out:
-            return [steps[0] for steps in ways]
-        away_s = self._away_s()
-        return [min(steps, key=lambda s: (away_s[s.index], not s.backwards)) for steps in ways]
+    def of(self, type_name: str) -> dict[str, list[Step]]:
+        """The havens that a type may use, each with the steps to come into it by."""
+        return {zone: steps for (zone, name), steps in self._taken.items() if name == type_name}
+
+    def room(self, type_name: str) -> int:
+        """How many vehicles of a type have a haven. If one is a stop, another stays spare."""
+        return self._room(type_name, self._owned)
 
     def is_stop(self, zone: str) -> bool:
         """Whether a vehicle that parks there may have to make way."""
         return zone in self._stops
 
-    def add_reserve(self) -> Step:
+    def traffic_at(self, step: Step) -> int:
+        """How many of the sampled trips a vehicle that stands there would be in the way of."""
+        return max((self._traffic[area] for area in self._roadmap.touching(step.place)), default=0)
+
+    def add_reserve(self, network: Network) -> Step:
         """Join the reserve, both ways, to a quiet node just after a stop. Returns the way in."""
         roadmap, graph = self._roadmap, self._graph
-        after = [step for zone in self._stops for step in roadmap.into[zone]]
+        after = [step for zone in network.stops for step in network.into(zone)]
         hops = dict.fromkeys(after, 0)
         for step in after:  # The list grows.
             for following in (link.step for link in step.onward if link.step not in hops):
                 hops[following] = hops[step] + 1
                 after.append(following)
-        gate = min(
-            self.core,
-            key=lambda s: (self.is_stop(s.target), self._load(s), hops[s], s.index),
-        )
+
+        def rank(step: Step) -> tuple[bool, bool, int, int, int]:
+            barred, stop = not graph.may_stand(step.target), self.is_stop(step.target)
+            return barred, stop, self.traffic_at(step), hops[step], step.index
+
+        gate = min(network.core, key=rank)
         times, pose = (_RESERVE_S, _RESERVE_S, gate.regain_s), (gate.backwards, gate.nose_rad)
         index, zone, reserve = len(roadmap.steps), gate.target, graph.reserve
         enter = roadmap.add(Step(index, zone, reserve, *times, NOWHERE, NOWHERE, *pose))
         leave = roadmap.add(Step(index + 1, reserve, zone, *times, NOWHERE, gate.place, *pose))
+        enter.type = leave.type = network.type
         roadmap.join(gate, Link(enter))
         roadmap.join(enter, Link(leave))
         for link in gate.onward:
             roadmap.join(leave, link)
-        roadmap.reserves.add(enter)
         return enter
 
-    def _room(self) -> int:
-        return len(self.steps) - any(zone in self.steps for zone in self._stops)
+    def _room(self, type_name: str, choices: Iterable[_Choice]) -> int:
+        zones = [zone for zone, name in choices if name == type_name]
+        return len(zones) - (not self._stops.isdisjoint(zones))
 
-    def _main_part(self, stations: set[str]) -> set[Step]:
-        """The strongly connected part that has the most stations."""
-        best: set[Step] = set()
-        seen: set[Step] = set()
-        for root in (s for s in self._roadmap.steps if s.target in stations and s not in seen):
-            seen |= (part := self._part(root, set()))
-            if len(part) > 1 and self._rank(part, stations) > self._rank(best, stations):
-                best = part
-        return best
+    def _need(self, type_name: str, choices: Iterable[_Choice]) -> float:
+        """Lower for a type that has less of the room that it should have. At 1 it has all."""
+        sought = self._sought[type_name]
+        return self._room(type_name, choices) / sought if sought else math.inf
 
-    def _rank(self, part: set[Step], stations: set[str]) -> tuple[int, int, int]:
-        """Where nobody may turn round, the same paths are a part for each way of facing."""
-        parking = self._graph.parking if self._faces_out else ()
-        nose_first = sum(step.source in parking and not step.backwards for step in part)
-        return len(stations.intersection(step.target for step in part)), len(part), nose_first
+    def _take_parking(self) -> None:
+        """Deal the drawn parking out, always to the type that is the shortest of room."""
+        graph = self._graph
+        users = {
+            zone: [
+                name
+                for name, network in self.networks.items()
+                if zone in network.zones and zone in graph.parking_for(name)
+            ]
+            for zone in graph.parking
+        }
+        dealt: dict[str, str] = {}
+        for zone in sorted(filter(users.get, users), key=lambda zone: len(users[zone])):
+            dealt[zone] = min(users[zone], key=lambda name: self._need(name, dealt.items()))
+        self._take_each([(zone, dealt[zone]) for zone in users if zone in dealt])
+        for zone, refused in dealt.items():
+            if (zone, refused) not in self._taken:  # A smaller body may fit there.
+                any(self._take_one((zone, name)) for name in users[zone] if name != refused)
 
-    def _part(self, root: Step, shut: set[int]) -> set[Step]:
-        ahead = set(_walk(root, _onward, shut))
-        return ahead.intersection(_walk(root, self._roadmap.feeders, shut))
+    def _take_more(self) -> None:
+        left = {name: self._candidates(network) for name, network in self.networks.items()}
+        while left:
+            name = min(left, key=lambda name: self._need(name, self._taken))
+            if self._need(name, self._taken) >= 1:
+                return
+            if (zone := next(left[name], None)) is None:
+                del left[name]
+            elif not any((zone, other) in self._taken for other in self.networks):
+                self._take_one((zone, name))
 
-    def _count_traffic(self) -> Counter[int]:
-        """How many of the quickest trips between stops use each area."""
-        distances, traffic = Distances(self._roadmap), Counter[int]()
-        stride = math.ceil(len(self._stops) / _SAMPLED_STOPS) or 1
-        for goal in self._stops[::stride]:
-            for zone in self._stops:
-                step = next(s for s in self._roadmap.into[zone] if s in self.core)
-                for link in distances.route(step, self._roadmap.into[goal]):
-                    traffic.update((link.step.way, link.spin, link.step.place))
-        return traffic
-
-    def _load(self, step: Step) -> int:
-        return max((self._traffic[area] for area in self._roadmap.touching(step.place)), default=0)
-
-    def _away_s(self) -> list[float]:
-        stops = (step for zone in self._stops for step in self._roadmap.into[zone])
-        return list(Distances(self._roadmap).to(stops))
-
-    def _ways_in(self, zone: str) -> list[list[Step]]:
+    def _ways_in(self, choice: _Choice) -> list[list[Step]]:
         """The steps into a zone, grouped by where they leave the body, the quietest first."""
         groups: dict[int, list[Step]] = {}
-        for step in self._roadmap.into[zone]:
+        for step in self.networks[choice[1]].into(choice[0]):
             groups.setdefault(step.place, []).append(step)
-        return sorted(groups.values(), key=lambda steps: self._load(steps[0]))
+        return sorted(groups.values(), key=lambda steps: self.traffic_at(steps[0]))
 
-    def _candidates(self, served: set[str]) -> Iterator[str]:
-        away_s = self._away_s()
+    def _candidates(self, network: Network) -> Iterator[str]:
+        graph, own_stops = self._graph, set(network.stops)
 
         def rank(zone: str) -> tuple[int, bool, int, float]:
-            step = self._ways_in(zone)[0][0]
-            through, load = not self._is_dead_end(zone), self._load(step)
-            kind = (3 if through else 1) if self.is_stop(zone) else 2 if load else 0
-            return -1 if zone in self._graph.chargers else kind, through, load, away_s[step.index]
+            step = self._ways_in((zone, network.type))[0][0]
+            through, traffic = not network.is_dead_end(zone), self.traffic_at(step)
+            kind = (3 if through else 1) if self.is_stop(zone) else 2 if traffic else 0
+            away_s = network.away_s[step.index]
+            return -1 if zone in graph.chargers else kind, through, traffic, away_s
 
-        nodes = (z for z in self._graph.node_of if z in served and z not in self._graph.parking)
+        nodes = (
+            zone
+            for zone in graph.node_of
+            if zone in network.zones and zone not in graph.parking and graph.may_stand(zone)
+            if zone in own_stops or not self.is_stop(zone)
+        )
         yield from sorted(nodes, key=rank)
 
-    def _is_dead_end(self, zone: str) -> bool:
-        into = self._roadmap.into[zone]
-        onward = {link.step.target for step in into for link in step.onward}
-        return len(onward.union(step.source for step in into)) == 1
+    def _take_one(self, choice: _Choice) -> bool:
+        return any(self._take({choice: steps}) for steps in self._ways_in(choice))
 
-    def _take_each(self, zones: list[str]) -> None:
+    def _take_each(self, choices: list[_Choice]) -> None:
         """As many at once as works, which is far quicker."""
-        if len(zones) == 1:
-            any(self._take({zones[0]: steps}) for steps in self._ways_in(zones[0]))
-        elif zones and not self._take({zone: self._ways_in(zone)[0] for zone in zones}):
-            half = len(zones) // 2
-            self._take_each(zones[:half])
-            self._take_each(zones[half:])
+        if len(choices) == 1:
+            self._take_one(choices[0])
+        elif choices and not self._take({choice: self._ways_in(choice)[0] for choice in choices}):
+            half = len(choices) // 2
+            self._take_each(choices[:half])
+            self._take_each(choices[half:])
 
-    def _take(self, more: dict[str, list[Step]]) -> bool:
+    def _take(self, more: dict[_Choice, list[Step]]) -> bool:
         """Add havens, if the rest of the plant still works with them taken."""
-        havens, touching = self.steps | more, self._roadmap.touching
-        blocked = Counter(area for steps in havens.values() for area in touching(steps[0].place))
-        shut = set(blocked)
-        roots = (s for s in self._by_traffic if s in self.core and s.place not in shut)
-        core = self._part(root, shut) if (root := next(roots, None)) else set()
-        served = {step.target for step in core}
-        if not core or any(zone not in served and zone not in havens for zone in self._stops):
-            return False
-        for zone, steps in havens.items():
-            own = {area for area in touching(steps[0].place) if blocked[area] == 1}
-            shut -= own
-            havens[zone] = [
-                step
-                for step in steps
-                if not core.isdisjoint(_walk(step, _onward, shut))
-                and not core.isdisjoint(_walk(step, self._roadmap.feeders, shut))
-            ]
-            shut |= own
-            if not havens[zone]:
+        taken, roadmap = self._taken | more, self._roadmap
+        ground: dict[str, set[int]] = {}
+        for (zone, _), steps in taken.items():
+            ground.setdefault(zone, set()).update(roadmap.touching(steps[0].place))
+        blocked = Counter(area for areas in ground.values() for area in areas)
+        shut, cores = set(blocked), dict[str, set[Step]]()
+        for name, network in self.networks.items():
+            roots = (s for s in self._by_traffic[name] if s in network.core and s.place not in shut)
+            # The busiest step may be the way out of a haven, and so in no round trip.
+            parts = (_part(roadmap, root, shut) for root in roots)
+            cores[name] = next((part for part in parts if len(part) > 1), set())
+            reached = {step.target for step in cores[name]} | ground.keys()
+            if network.served and not (cores[name] and reached.issuperset(network.stops)):
                 return False
-        self.steps, self.core = havens, core
+        for zone, areas in ground.items():
+            own = {area for area in areas if blocked[area] == 1}
+            shut -= own
+            for name, network in self.networks.items():
+                if (zone, name) in taken:
+                    taken[zone, name] = self._joined(taken[zone, name], cores[name], shut)
+                    if not taken[zone, name]:
+                        return False
+                elif zone in network.stops:  # It must get there, once the other has made way.
+                    free = [step for step in network.into(zone) if step.place not in shut]
+                    if not self._joined(free, cores[name], shut):
+                        return False
+            shut |= own
+        self._taken = taken
+        for name, core in cores.items():
+            self.networks[name].core = core
         return True
+
+    def _joined(self, steps: list[Step], core: set[Step], shut: set[int]) -> list[Step]:
+        """Those that can be reached from the core, and lead back to it."""
+        return [
+            step
+            for step in steps
+            if not core.isdisjoint(_walk(step, _onward, shut))
+            and not core.isdisjoint(_walk(step, self._roadmap.feeders, shut))
+        ]
+
+
+def _part(roadmap: Roadmap, root: Step, shut: set[int]) -> set[Step]:
+    """The steps that `root` leads to and that lead to it."""
+    return set(_walk(root, _onward, shut)).intersection(_walk(root, roadmap.feeders, shut))
 
 
 def _onward(step: Step) -> Iterator[tuple[Step, Link]]:

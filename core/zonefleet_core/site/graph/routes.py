@@ -21,14 +21,15 @@ class GraphRoutes(Routes):
         part: tuple[str, bool],
     ) -> None:
         """`usual` has the steps that traffic comes by. `part` is a type, and if it is loaded."""
-        self.layout, self._roadmap, self._distances = layout, roadmap, distances
+        self.layout, self._roadmap = layout, roadmap
+        self._for_any, self._distances = distances, distances.with_load(part[1])
         self._usual, self._part = usual, part
         self._parts = {part: self}
         self._ways_out: dict[str, list[list[tuple[int, float]]]] = {}
 
     def of(self, type_name: str, loaded: bool) -> Routes:
         if (part := (type_name, loaded)) not in self._parts:
-            other = GraphRoutes(self._roadmap, self._distances, self.layout, self._usual, part)
+            other = GraphRoutes(self._roadmap, self._for_any, self.layout, self._usual, part)
             self._parts[part], other._parts = other, self._parts
         return self._parts[part]
 

@@ -1,19 +1,20 @@
 """A site that is drawn as a graph: nodes, and paths between them that may be two-way."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from zonefleet_core.errors import InputError
-from zonefleet_core.phrases import counted
+from zonefleet_core.phrases import counted, unknown
 from zonefleet_core.protocol.events import BlockRecord, GraphRecord
 from zonefleet_core.protocol.messages import Leg, Mark
 from zonefleet_core.scenario.graph_spec import GraphSpec
 from zonefleet_core.scenario.spec import Scenario, VehicleSpec
 from zonefleet_core.site.curves import Point
 from zonefleet_core.site.graph import places
-from zonefleet_core.site.graph.drawing import Graph, stops_of
+from zonefleet_core.site.graph.drawing import Graph, Stretch, stops_of
 from zonefleet_core.site.graph.legs import GraphGeometry, graph_layout
 from zonefleet_core.site.graph.routes import GraphRoutes
 from zonefleet_core.site.layout import Layout
@@ -29,6 +30,8 @@ _GAP_M = 0.33
 """Between two bodies on neighbouring cuts: each may be 0.11 m off, and as much again is spare."""
 _NOTICE_S = 0.5
 """How long before it would have to brake a vehicle can ask for the next cut."""
+_GROWN = 50
+"""How many vehicles a fleet that admits any is given room for, if the plant has it."""
 _MOST_ROOM = 200
 """`room_report` seeks no more havens than this, which keeps it quick on a large plant."""
 
@@ -50,20 +53,25 @@ class GraphSite(Site):
             raise InputError(f"traffic.control: {control!r} is for lanes, not graphs")
         outside = scenario.fleet.open or scenario.fleet.external
         cuts = spec.waiting == "anywhere" or (spec.waiting is None and not outside)
-        spacing_m = max(_spacing_m(kind.spec) for kind in self.types.values())
-        self.graph = graph = Graph(spec, spacing_m if cuts else None)
+        spacings_m = {name: _spacing_m(kind.spec) for name, kind in self.types.items()}
+        self.graph = graph = Graph(spec, spacings_m if cuts else None)
+        for key, name in graph.types_named():
+            if name not in scenario.types:
+                raise InputError(f"{key}: {unknown('type', name, scenario.types)}")
         self.map = graph_layout(graph, graph.stretches)
-        self.geometry = GraphGeometry(graph, scenario.vehicle)
+        self.geometry = GraphGeometry(
+            graph, min((t.spec for t in self.types.values()), key=lambda v: v.speed_m_s)
+        )
         self.blocks, self.levels = spec.blocks, tuple(dict.fromkeys(graph.levels.values()))
         if len(spec.stations) < 2:
             raise InputError("graph.stations: jobs need two stations or more")
         self.stations = {name: self._station(name) for name in spec.stations}
+        self._carriers: dict[tuple[str, str], tuple[str, ...]] = {}
 
     @cached_property
     def floor(self) -> "Floor":
         """The roadmap and the havens."""
-        fleet = self.scenario.fleet
-        return self._floor_for(len(fleet.names), fleet.open)
+        return self._floor_for(_GROWN if self.scenario.fleet.open else 0)
 
     @cached_property
     def layout(self) -> Layout:
@@ -75,7 +83,24 @@ class GraphSite(Site):
 
     @property
     def room(self) -> int:
-        return self.floor.havens.room
+        floor = self.floor
+        return sum(min(floor.room[name], count) for name, count in floor.counts.items())
+
+    def stops_for(self, type_name: str, station: str) -> tuple[Stop, ...]:
+        types = stops_of(self.graph.spec.stations[station]).types
+        reached = self.floor.havens.networks[type_name].zones
+        stops = self.stations[station].stops if type_name in types or not types else ()
+        return tuple(stop for stop in stops if stop.zone in reached)
+
+    def service_s(self, type_name: str, station: str) -> float:
+        given_s = stops_of(self.graph.spec.stations[station]).service_s
+        return self.types[type_name].spec.handling_s if given_s is None else given_s
+
+    def carriers(self, origin: str, destination: str) -> tuple[str, ...]:
+        if (ends := (origin, destination)) not in self._carriers:
+            present = (n for n in self.types if self.floor.counts[n] or self.scenario.fleet.open)
+            self._carriers[ends] = tuple(name for name in present if self._can_carry(name, *ends))
+        return self._carriers[ends]
 
     def routes_over(self, steps: Iterable[Step]) -> Routes:
         """Travel times on what is left of the roadmap."""
@@ -109,13 +134,21 @@ class GraphSite(Site):
             for end in turn
         }
 
-    def chargers(self, given: int | Mapping[str, int] | None) -> dict[Stop, int]:
+    def chargers(
+        self, given: int | Mapping[str, int] | None, type_name: str | None = None
+    ) -> dict[Stop, int]:
         nodes = self.graph.chargers
         if not nodes or isinstance(given, Mapping):
             raise InputError("battery.chargers: on a graph, list their nodes in graph.chargers")
         if given and given > len(nodes):
             raise InputError(f"battery.chargers: graph.chargers has only {len(nodes):,}")
-        return dict.fromkeys(map(Stop, nodes[:given]), 1)
+        nodes = nodes[:given]
+        if type_name is not None:
+            reached = self.floor.havens.networks[type_name].zones
+            nodes = tuple(
+                z for z in self.graph.chargers_for(type_name) if z in nodes and z in reached
+            )
+        return dict.fromkeys(map(Stop, nodes), 1)
 
     def closable(self) -> list[str]:
         return list(self._paths)
@@ -150,19 +183,29 @@ class GraphSite(Site):
         }
 
     def room_report(self) -> list[str]:
-        floor, nodes = self.floor, self.graph.node_of
-        sought = max(_MOST_ROOM, floor.vehicles)
-        havens = self._floor_for(sought).havens
-        room = ("at least " if havens.room >= sought else "") + counted(havens.room, "vehicle")
-        homes = [step.target for step in floor.homes][: floor.vehicles]
-        used = [nodes.get(zone, zone) for zone in homes]
-        spare = [nodes[zone] for zone in list(havens.steps)[: havens.room] if zone not in homes]
-        lines = [f"room for {room}; this fleet parks at {', '.join(used) or 'no fixed place'}"]
-        return [*lines, f"more would park at {', '.join(spare)}"] if spare else lines
+        floor, nodes, lines = self.floor, self.graph.node_of, []
+        roomy, starts = self._floor_for(_MOST_ROOM), floor.starts().values()
+        for name, room in roomy.room.items():
+            at_least = room >= self._sought(_MOST_ROOM)[name]
+            words = (
+                "at least " * at_least
+                + counted(room, "vehicle")
+                + f" of type {name!r}" * bool(name)
+            )
+            homes = [step.target for step in starts if step.type == name]
+            used = ", ".join(nodes.get(zone, zone) for zone in homes) or "no fixed place"
+            lines.append(
+                f"room for {words}; {'they park' if name else 'this fleet parks'} at {used}"
+            )
+            others = {step.target for step in starts}
+            if spare := [nodes[z] for z in list(roomy.havens.of(name))[:room] if z not in others]:
+                lines.append(f"more would park at {', '.join(spare)}")
+        return lines
 
     def depot_points(self) -> dict[str, Point]:
-        """The reserve is drawn at its gate."""
-        return {step.target: self.graph.points[step.source] for step in self.floor.refuge}
+        """The reserve is drawn at the gate of the first type."""
+        gates = list(self.floor.gates.values())[:1]
+        return {step.target: self.graph.points[step.source] for step in gates}
 
     def graph_record(self) -> GraphRecord:
         """A graph with no round trip has no gate. It can be drawn, but not run."""
@@ -174,8 +217,8 @@ class GraphSite(Site):
             graph.node_of,
             [(edges[chain[0], chain[1]].name, chain) for chain in graph.chains.values()],
             gate.source if gate else "",
-            round(math.degrees(gate.nose_rad) + 180 * bool(gate.backwards), 2) if gate else 0.0,
-            tuple(self.floor.havens.steps),
+            _gate_deg(gate) if gate else 0.0,
+            tuple(self.floor.havens.zones),
             graph.parking,
             graph.chargers,
             graph.levels if len(self.levels) > 1 else {},
@@ -193,22 +236,56 @@ class GraphSite(Site):
                 for name, block in graph.blocks.items()
             },
             [row for row in speeds if row[2] < vehicle.speed_m_s],
+            gates={n: (step.source, _gate_deg(step)) for n, step in self.floor.gates.items() if n},
+            restricted=[
+                (*turn, users)
+                for turn, stretch in graph.stretches.items()
+                if (users := self._users(stretch)) != dict.fromkeys(self.types, "any")
+            ],
         )
 
     @cached_property
     def _paths(self) -> dict[str, places.Ends]:
         return places.paths(self.graph)
 
-    def _floor_for(self, vehicles: int, may_grow: bool = False) -> "Floor":
+    def _users(self, stretch: Stretch) -> dict[str, str]:
+        names = (name for name in self.types if self.graph.allows(stretch.edge, name))
+        return {name: stretch.load_for(name) or "any" for name in names}
+
+    def _can_carry(self, type_name: str, origin: str, destination: str) -> bool:
+        """Whether it can get to one station empty, and from there to the other with the load."""
+        starts, ends = self.stops_for(type_name, origin), self.stops_for(type_name, destination)
+        if not self.floor.roadmap.has_load_rules or not (starts and ends):
+            return bool(starts and ends)
+        empty, loaded = self.routes.of(type_name, False), self.routes.of(type_name, True)
+        return any(
+            loaded.leads_to(start.zone, end) and empty.leads_to(end.zone, start)
+            for start in starts
+            for end in ends
+        )
+
+    def _sought(self, total: int) -> dict[str, int]:
+        """The room to seek for each type, if the fleet were to grow to `total` in the same mix."""
+        counts = Counter(self.fleet.values())
+        weights = {name: counts[name] or 1 for name in self.types}
+        whole = sum(weights.values())
+        return {
+            n: max(counts[n], math.ceil(total * weight / whole)) for n, weight in weights.items()
+        }
+
+    def _floor_for(self, total: int) -> "Floor":
         # Imported late, so that a vehicle's process does without shapely and NumPy.
         from zonefleet_core.site.graph.floor import Floor
 
-        return Floor(self.graph, self.types.values(), vehicles, may_grow)
+        return Floor(
+            self.graph, self.types.values(), self.fleet, self._sought(total) if total else None
+        )
 
     def _routes_on(self, layout: Layout, shut: Collection[Step]) -> Routes:
         floor, part = self.floor, (next(iter(self.types)), False)
         distances = Distances(floor.roadmap, (), shut)
-        return GraphRoutes(floor.roadmap, distances, layout, floor.havens.served, part)
+        usual = set[Step]().union(*(network.served for network in floor.havens.networks.values()))
+        return GraphRoutes(floor.roadmap, distances, layout, usual, part)
 
     def _layout_of(self, steps: Iterable[Step]) -> Layout:
         return graph_layout(self.graph, ((step.source, step.target) for step in steps))
@@ -218,6 +295,10 @@ class GraphSite(Site):
         stops = tuple(map(Stop, self.graph.stations[name]))
         service_s = self.scenario.vehicle.handling_s if spec.service_s is None else spec.service_s
         return Station(name, "station", stops, service_s, spec.loads, spec.unloads)
+
+
+def _gate_deg(gate: Step) -> float:
+    return round(math.degrees(gate.nose_rad) + 180 * bool(gate.backwards), 2)
 
 
 def _spacing_m(vehicle: VehicleSpec) -> float:

@@ -70,19 +70,22 @@ class _Builder:
     def __init__(self, graph: Graph, bends: Bends, areas: Areas, kind: VehicleType) -> None:
         self._graph, self._bends, self._areas = graph, bends, areas
         self._type, self._vehicle, self._body = kind.name, kind.spec, Body.of(kind.spec)
-        self._headings = {turn: end_headings(s.path) for turn, s in graph.stretches.items()}
+        self._stretches = {
+            t: s for t, s in graph.stretches.items() if graph.allows(s.edge, kind.name)
+        }
+        self._headings = {turn: end_headings(s.path) for turn, s in self._stretches.items()}
         said = ((zone, graph.nodes[name].vda.get("theta")) for zone, name in graph.node_of.items())
         self._thetas_rad = {z: t for z, t in said if isinstance(t, int | float) and abs(t) < 1e9}
         """How a body must point on the nodes that say so."""
         self._ends_differ = (
             bool(self._thetas_rad)
             or kind.spec.is_slow_in_reverse
-            or any(s.edge.orientation_deg is not None for s in graph.stretches.values())
+            or any(s.edge.orientation_deg is not None for s in self._stretches.values())
         )
 
     def add_to(self, roadmap: Roadmap) -> None:
         first, leaving = len(roadmap.steps), dict[str, list[Step]]()
-        for turn, stretch in self._graph.stretches.items():
+        for turn, stretch in self._stretches.items():
             for backwards in _ends_that_may_lead(stretch) if self._ends_differ else (None,):
                 if step := self._step(len(roadmap.steps), turn, backwards):
                     leaving.setdefault(step.source, []).append(roadmap.add(step))
@@ -102,7 +105,7 @@ class _Builder:
         way = areas.way(self._body, turn)
         place = areas.place(self._body, turn, spins=abs(swing_rad) > _STRAIGHT_RAD)
         step = Step(index, *turn, 0.0, 0.0, 0.0, way, place, backwards, nose_rad, type=self._type)
-        top_m_s = stretch.top_m_s(vehicle)
+        step.only_for, top_m_s = stretch.load_for(self._type), stretch.top_m_s(vehicle, self._type)
         if driving.is_tail_first(stretch, backwards):
             top_m_s = min(top_m_s, vehicle.reverse_speed_m_s or math.inf)
         curves = self._bends.curves.get(turn, ())

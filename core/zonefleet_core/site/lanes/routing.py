@@ -19,7 +19,7 @@ def is_large(fleet: FleetSpec) -> bool:
 
     All the queues, sent to all the vehicles, grow with the square of the fleet.
     """
-    return fleet.open or fleet.vehicles + len(fleet.external) > _SMALL_FLEET
+    return fleet.open or fleet.size + len(fleet.external) > _SMALL_FLEET
 
 
 class LaneOption(Struct, frozen=True, gc=False):

@@ -36,6 +36,8 @@ class LaneSite(Site):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        if scenario.types:
+            raise InputError("types: vehicle types are for a [graph], and this site has lanes")
         for key in scenario.vehicle.graph_keys:
             raise InputError(f"vehicle.{key}: it is for a [graph], and this site has lanes")
         self.spec = spec = layout_spec(scenario)
@@ -104,7 +106,9 @@ class LaneSite(Site):
                     frontier.append((onward, turned, rest_mm - length_mm))
         return left_mm.keys() - drawn.depots
 
-    def chargers(self, given: int | Mapping[str, int] | None) -> dict[Stop, int]:
+    def chargers(
+        self, given: int | Mapping[str, int] | None, type_name: str | None = None
+    ) -> dict[Stop, int]:
         counts = given if isinstance(given, Mapping) else dict.fromkeys(self.depots, given or 1)
         stops = {stop.zone: s.name for s in self.stations.values() for stop in s.stops}
         for place, count in counts.items():
