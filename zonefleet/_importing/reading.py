@@ -8,7 +8,7 @@ from zonefleet._importing.floor_plan import FloorPlan
 from zonefleet._importing.lif.reader import read_lif
 from zonefleet._importing.opentcs.reader import read_opentcs
 from zonefleet._importing.rmf.building import read_rmf
-from zonefleet._inputs.text import decode, read_bytes
+from zonefleet._inputs.text import decode, is_utf8, read_bytes
 from zonefleet_core.errors import InputError
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]{1,40})["']""")
@@ -21,7 +21,7 @@ def read_layout_text(path: Path) -> str:
     data = read_bytes(path)
     declared = _DECLARED.match(data)
     encoding = declared[1].decode() if declared else "utf-8"
-    if not encoding.lower().startswith(("utf", "us-ascii")) and not _is_utf8(data):
+    if not encoding.lower().startswith(("utf", "us-ascii")) and not is_utf8(data):
         try:
             data = data.decode(_superset(encoding)).encode()
         except LookupError:
@@ -53,10 +53,6 @@ def read_plan(
     if level is not None or graph is not None:
         raise InputError("--level and --graph are for Open-RMF buildings")
     return read_lif(text, vehicle_type) if is_lif else read_opentcs(text)
-
-
-def _is_utf8(data: bytes) -> bool:
-    return data.decode(errors="ignore").encode() == data
 
 
 def _superset(encoding: str) -> str:

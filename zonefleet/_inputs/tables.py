@@ -11,8 +11,9 @@ from msgspec import Struct
 
 from zonefleet._inputs.quoting import printable, shown, warn
 from zonefleet._inputs.text import decode, read_bytes
-from zonefleet._inputs.workbooks import is_workbook, read_sheets
+from zonefleet._inputs.workbooks import Sheet, is_workbook, read_sheets
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import listed
 
 MOST_ROWS = 1_000_000
 LATEST_S = 1e9
@@ -20,6 +21,7 @@ LATEST_S = 1e9
 
 DELIMITERS = ";\t|,"
 _MOST_TITLE_ROWS = 30
+_LISTED_ROWS = 10
 _END = "\0"
 """Put after the last line. A quote that is left open takes it into its cell."""
 _SPACING = re.compile(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}\b)")
@@ -120,27 +122,52 @@ def find_table(
 ) -> Table:
     """The rows below the first one that `header_of` takes for a header."""
     data, source_name = read_bytes(path), str(path)
-    sheets = read_sheets(data, source_name) if is_workbook(data) else None
-    readings: list[tuple[str, str, _Rows]]
-    if sheets is None:
+    sheets = read_sheets(data, source_name) if is_workbook(data) else []
+    readings: list[tuple[Sheet | None, str, _Rows]] = [(s, ",", iter(s.rows)) for s in sheets]
+    if not is_workbook(data):
         text = decode(data, source_name)
         check_length(text, source_name)
-        readings = [("", mark, rows_in(text, mark, source_name)) for mark in DELIMITERS]
-    else:
-        readings = [(title, ",", iter(rows)) for title, rows in sheets.items()]
+        readings = [(None, mark, rows_in(text, mark, source_name)) for mark in DELIMITERS]
     top = None
-    for title, delimiter, rows in readings:
+    for sheet, delimiter, rows in readings:
         for line, cells in first_rows(rows):
             top = top or f"line {line} is {shown(delimiter.join(cells))}"
             if (header := header_of(cells)) is None:
                 continue
             table = Table(source_name, delimiter, [], {}, [])
-            if others := [shown(other) for other in sheets or () if other != title]:
-                table.warn(f"only the sheet {shown(title)} is read, and not {', '.join(others)}")
-            return _filled(table, header, cells, rows, ragged=sheets is not None)
+            if sheet is not None:
+                _check_calculated(sheet, source_name)
+                _warn_of_the_unseen(table, sheet, sheets, line)
+            return _filled(table, header, cells, rows, ragged=sheet is not None)
+    for sheet in sheets:
+        _check_calculated(sheet, source_name)
     if top is None:
         raise InputError(f"{source_name}: the file is empty")
     raise InputError(f"{source_name}: found no header with the columns {wanted}; {top}")
+
+
+def _check_calculated(sheet: Sheet, source_name: str) -> None:
+    if sheet.uncalculated:
+        raise InputError(
+            f"{source_name}: {printable(sheet.title)}!{sheet.uncalculated} is a formula with no "
+            "stored result, as it was never calculated; open the workbook in a spreadsheet "
+            "program, recalculate it and save it"
+        )
+
+
+def _warn_of_the_unseen(table: Table, sheet: Sheet, sheets: list[Sheet], header_line: int) -> None:
+    """Say where what is read is not what a person sees on opening the workbook."""
+    if others := [shown(s.title) + " (hidden)" * s.hidden for s in sheets if s is not sheet]:
+        table.warn(f"only the sheet {shown(sheet.title)} is read, and not {', '.join(others)}")
+    if sheet.hidden:
+        table.warn(f"the sheet {shown(sheet.title)} is hidden, but no other has such a table")
+    if rows := [str(number) for number in sheet.hidden_rows if number > header_line]:
+        table.warn(
+            f"hidden or filtered rows are read too: {listed(rows, _LISTED_ROWS)}; "
+            "delete them to leave them out"
+        )
+    if columns := [str(number) for number in sheet.hidden_columns]:
+        table.warn(f"hidden columns are read too, from column {listed(columns, _LISTED_ROWS)}")
 
 
 _Rows = Iterator[tuple[int, list[str]]]

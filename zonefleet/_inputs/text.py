@@ -64,6 +64,11 @@ def decode(data: bytes, source_name: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def is_utf8(data: bytes) -> bool:
+    """Whether all of it decodes."""
+    return data.decode(errors="ignore").encode() == data
+
+
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 to a path that the user chose, whole or not at all."""
     with blaming_os_errors(f"{path}: cannot write it"), whole_file(path) as draft:

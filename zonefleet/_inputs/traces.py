@@ -13,12 +13,20 @@ from zonefleet._inputs.latency_logs.probes import Probe
 from zonefleet._inputs.latency_logs.tables import read_columns
 from zonefleet._inputs.quoting import warn
 from zonefleet._inputs.tables import LATEST_S, MOST_ROWS
-from zonefleet._inputs.text import MOST_FILE_BYTES, decode, read_bytes
+from zonefleet._inputs.text import MOST_FILE_BYTES, decode, is_utf8, read_bytes
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.faults.network import LOST, MOST_DELAY_MS, NetworkSpec
 
 _AS_FOUND = NetworkSpec()
 _TABLE_KEYS = "trace_column", "trace_unit", "trace_time_column", "trace_time_unit"
+_OTHER_PROGRAMS = {
+    "fping": r"\S +: \[\d+\], |xmt/rcv/%loss|^\S+ is (alive|unreachable)"
+    r"|^\S+ +: ([\d.]+|-)( [\d.-]+)+$",
+    "mtr": r'Loss%[ ,]+Snt|"Loss%" ?:|^Mtr_Version,|^ *\d+\.\|-- |^h 0 \S+$',
+    "traceroute": r"^traceroute6? to |^Tracing route to |^ *1\??: +\[LOCALHOST\]",
+    "iperf": r'^\[ ID\] +Interval|"test_start"\s*:',
+}
+_TOP_CHARACTERS = 5000
 _HOLE_STEPS = 10
 _LEAST_HOLE_S = 1.0
 
@@ -43,13 +51,17 @@ def read_trace(path: Path, keys: NetworkSpec = _AS_FOUND) -> tuple[tuple[float, 
 
 def _probes(path: Path, keys: NetworkSpec) -> list[Probe]:
     text = _text(path)
+    if not keys.trace_column:
+        _refuse_other_programs(text, path)
     is_json = text.lstrip().startswith("{")
     if not is_json and (keys.trace_column or not is_ping(text)):
         return read_columns(text, str(path), keys)
     for key in _TABLE_KEYS:
         if getattr(keys, key) is not None:
             warn(path, f"network.{key} has no effect: this is no table")
-    return read_irtt(text, str(path)) if is_json else read_ping(text, keys.trace_interval_s)
+    return (
+        read_irtt(text, str(path)) if is_json else read_ping(text, keys.trace_interval_s, str(path))
+    )
 
 
 def _text(path: Path) -> str:
@@ -63,13 +75,20 @@ def _text(path: Path) -> str:
         if not unpacker.eof:
             most = f"{MOST_FILE_BYTES / 1e6:g} MB"
             raise InputError(f"{path}: it is cut short, or unpacks to more than {most}")
-    try:
-        return decode(data, str(path))
-    except InputError:
-        # A Windows console writes in its own code page. All that counts in it is ASCII.
-        if not re.search(rb"\d ?ms TTL=", data):
-            raise
-        return data.decode("latin-1").replace("\r", "")
+    # A console writes in its own code page. All that counts in ping's output is ASCII.
+    raw = data.decode("latin-1").replace("\r", "")
+    if not is_utf8(data) and b"\0" not in data and is_ping(raw):
+        return raw
+    return decode(data, str(path))
+
+
+def _refuse_other_programs(text: str, path: Path) -> None:
+    for program, sign in _OTHER_PROGRAMS.items():
+        if re.search(sign, text[:_TOP_CHARACTERS], re.MULTILINE):
+            raise InputError(
+                f"{path}: this is the output of {program}, which is not read; give that of "
+                "`ping -D -O` or `irtt client -o`, or a table with a round trip in each row"
+            )
 
 
 def _with_holes_lost(probes: list[Probe], path: Path) -> list[Probe]:

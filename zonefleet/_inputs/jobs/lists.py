@@ -106,7 +106,7 @@ def matrix_header(row: list[str], stations: Stations) -> list[str | None] | None
     corner, *others = row
     if stations.matches(corner) or not any(map(stations.matches, others)):
         return None
-    if 2 * sum(bool(stations.matches(cell)) for cell in others) < sum(map(bool, others)):
+    if 3 * sum(bool(stations.matches(cell)) for cell in others) < sum(map(bool, others)):
         return None
     if sum(bool(stations.matches(cell)) for cell in others) < 2 and "from" not in plain(corner):
         return None
@@ -124,11 +124,16 @@ def read_matrix(table: Table, stations: Stations) -> tuple[Flow, ...]:
             rows[row] = stations.at(table, row, STUB)
     flows = {}
     for index, (column, rates) in enumerate(list(table.columns.items())[1:]):
+        rates[:] = ("" if cell in _NOTHING else cell for cell in rates)
+        # Numbers under an unknown name are more likely a misspelt station than remarks.
+        has_text = any(re.search(r"[^\W\d_]{2}", cell) for cell in rates)
+        if not stations.matches(column) and (has_text or not any(rates)):
+            table.ignore(column)
+            continue
         try:
             station = stations.named(column)
         except InputError as error:
             raise InputError(f"{table.source_name}: the header: {error}") from None
-        rates[:] = ("" if cell in _NOTHING else cell for cell in rates)
         for row, rate in enumerate(table.numbers(column, 0, _MOST_PER_HOUR)):
             if rate and row in rows:
                 if rows[row] == station:

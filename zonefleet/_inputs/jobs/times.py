@@ -122,6 +122,14 @@ def allowances_s(table: Table) -> Column:
     """How long after its release each row is due."""
     if "within" not in table.columns:
         return [None] * len(table.lines)
+    if durations := _moments(table, "within"):
+        row, first = next(iter(durations.items()))
+        if first.days or first.zoned:
+            cell = shown(table.columns["within"][row])
+            raise table.error(row, "within", f"{cell} is no duration; call the column 'due'")
+        return [
+            durations[row].clock_s if row in durations else None for row in range(len(table.lines))
+        ]
     unit = unit_s(table.headers["within"]) or 1.0
     return [n and n * unit for n in table.numbers("within", 0, _LONGEST_WITHIN_S / unit)]
 
