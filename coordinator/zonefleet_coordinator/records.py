@@ -52,6 +52,7 @@ def begin_record(t: float, site: Site) -> events.Begin:
         scenario.faults.recovery,
         warm_up_s=scenario.jobs.warm_up_s,
         radio=_radio(site),
+        chargers={stop.zone: count for stop, count in site.chargers_in_use().items()},
         types={name: site.types[name].spec.figures for name in scenario.types},
         fleet=site.fleet if scenario.types else {},
         battery_kwh=scenario.battery.capacity_kwh if scenario.battery else None,

@@ -17,6 +17,7 @@ from zonefleet._results.recorder import Recorder
 from zonefleet._results.summary import read_summary
 from zonefleet._viewer.report import write_report
 
+ONE_FLOW = Path(__file__).with_name("cases") / "ring.toml"
 LISTS = Path(__file__).with_name("lists")
 # Every job is one lap from the depot, and the vehicle starts and stops at once.
 RING = {
@@ -165,3 +166,19 @@ def test_percentiles_of_a_long_run_stay_close():
     found = histogram.durations()
     assert (found.p50, found.p99) == pytest.approx((times_s[14_999], times_s[29_699]), rel=0.005)
     assert (found.count, found.max) == (30_000, times_s[-1])
+
+
+@pytest.mark.parametrize(("vehicles", "growth"), [(1, 60 - 3600 / 102), (2, 0)])
+def test_a_run_warns_of_a_backlog_that_was_still_growing(tmp_path, vehicles, growth):
+    """A lap of the ring with a pick and a drop takes 102 s."""
+    flows = {"jobs.flows": [{"from": "A", "to": "B", "per_hour": 60}], "jobs.arrivals": "even"}
+    summary = run(ONE_FLOW, tmp_path, vehicles=vehicles, overrides=flows)
+    assert summary.backlog_growth_per_hour == pytest.approx(growth, abs=1.5)
+    assert ["still growing" in text for text in summary.warnings] == [True] * bool(growth)
+
+
+def test_a_run_warns_of_a_warm_up_that_outlasts_it(tmp_path):
+    changes = {"jobs.duration_s": 600, "jobs.warm_up_s": 7200}
+    (warning,) = run(ONE_FLOW, tmp_path, overrides=changes, events=True).warnings
+    assert "the warm-up of 7,200 s is longer than the run" in warning
+    assert "none of them after the warm-up" in (tmp_path / "report.html").read_text()

@@ -1,6 +1,7 @@
 """The viewer, the report and the drawing of a plant as it is drawn."""
 
 import csv
+import html
 import math
 import re
 import subprocess
@@ -16,8 +17,6 @@ from helpers.building import site_of
 from helpers.watched_runs import MARKUP, SPINNING, records_of
 from zonefleet._results.summary import read_summary
 from zonefleet._viewer import replay
-from zonefleet._viewer.opening import open_run
-from zonefleet._viewer.report.figures import Figures
 from zonefleet._viewer.svg import layout_svg
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -231,20 +230,21 @@ def test_the_report_counts_the_reserve_and_cuts_no_label_off(tab, floors):
     tab.page.goto((floors / "report.html").as_uri())
     most = read_summary(floors).most_in_reserve
     assert most and f"In reserve\n{most}\n" in tab.text("dl")
-    assert tab.page.locator("svg text", has_text=LONG_NAME[:9]).count() == 1
+    assert tab.page.locator("svg.broad text", has_text=LONG_NAME[:9]).count() == 1
     assert tab.ask(CLIPPED) == []
 
 
 def test_the_congestion_map_shows_a_jam_in_a_corridor(tmp_path):
     folder = run(tmp_path, CORRIDOR)
-    ground, records = open_run(folder)
-    figures = Figures(ground.begin, records, ground.path_of())
-    caused_s = figures.jams.caused_s
+    places = read_summary(folder).held_up_s
     held_up_s = sum(record.get("wait_ms", 0) for record in records_of(folder)) / 1000
-    assert sum(caused_s.values()) == pytest.approx(held_up_s, rel=0.05)
-    assert caused_s["w,e"] > held_up_s / 2
-    darkest = f'stroke="#1b0c41" stroke-width="[^"]*"><title>path w,e: {caused_s["w,e"]:,.1f} s'
-    assert re.search(darkest, (folder / "report.html").read_text())
+    in_corridor = {"edge w>e", "edge e>w", "zone w", "zone e"}
+    assert sum(places.get(place, 0) for place in in_corridor) > held_up_s / 2
+    page = (folder / "report.html").read_text()
+    worst, time_s = next(iter(places.items()))
+    darkest = f'stroke="#1b0c41" stroke-width="[^"]*"><title>{html.escape(worst)}: {time_s:,.1f} s'
+    assert re.search(darkest, page)
+    assert all(f"{html.escape(place)}: {s:,.1f} s<" in page for place, s in places.items())
 
 
 def test_the_drawing_names_what_each_node_is_for():

@@ -1,11 +1,14 @@
 import re
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
+import zonefleet
 from helpers.building import site_of
 from helpers.watched_runs import EAST, RING, record, records_of
 from zonefleet._results.fleet_time import percents
+from zonefleet._results.recorder import read_events
 from zonefleet._results.summary import read_summary
 from zonefleet._viewer.opening import open_run
 from zonefleet._viewer.report import write_report
@@ -17,10 +20,28 @@ from zonefleet_core.site.site import Violation
 
 SVG = "{http://www.w3.org/2000/svg}"
 
+DRAIN = Path(__file__).parents[1] / "demand/cases/battery-drain.toml"
+SMALLEST_TEXT_PX = """() => Math.min(...[...document.querySelectorAll("svg text")]
+    .filter((text) => text.getBoundingClientRect().width)
+    .map((text) => parseFloat(getComputedStyle(text).fontSize) * text.getScreenCTM().a))"""
+LINES_OF_NAMES = """() => [...document.querySelectorAll("td:first-child")].map((cell) => {
+    const range = document.createRange();
+    range.selectNodeContents(cell);
+    return range.getClientRects().length;
+})"""
+
+
+@pytest.fixture(scope="module")
+def drained(tmp_path_factory):
+    """Three vehicles with small batteries share a slow charger, and fall behind."""
+    changes = {"battery.capacity_kwh": 0.2, "battery.charger_kw": 0.3, "jobs.duration_s": 7200}
+    changes |= {"jobs.warm_up_s": 1800}
+    out = tmp_path_factory.mktemp("drained")
+    return zonefleet.run(DRAIN, virtual=True, vehicles=3, overrides=changes, out=out)
+
 
 def figures_of(folder):
-    ground, records = open_run(folder)
-    return Figures(ground.begin, records)
+    return Figures(open_run(folder)[0].begin, read_events(folder / "events.jsonl"))
 
 
 def test_the_report_is_one_file_whose_names_stay_text(tab, ring):
@@ -30,10 +51,11 @@ def test_the_report_is_one_file_whose_names_stay_text(tab, ring):
     assert tab.text("h1") == "</title><script>alert(1)</script>"
     assert tab.page.locator("h2").all_inner_texts() == [
         "Throughput",
+        "Backlog",
         "Where the vehicles' time went",
+        "How busy the places were",
+        "Worst places",
         "Congestion",
-        "Round trips",
-        "Round trips over time",
         "Faults",
         *["Out of service"] * bool(read_summary(ring).broke),
         "Vehicles",
@@ -44,7 +66,8 @@ def test_the_report_is_one_file_whose_names_stay_text(tab, ring):
         in tab.page.locator("table").first.inner_text()
     )
     hints = tab.page.locator("[aria-label='Congestion map'] title").all_text_contents()
-    assert any(hint.startswith(f"{EAST}.1: ") for hint in hints)
+    assert {f"{place}: {s:,.1f} s" for place, s in read_summary(ring).held_up_s.items()} < {*hints}
+    assert any(EAST in hint for hint in hints)
 
 
 @pytest.mark.parametrize("lines", [2, 500])
@@ -77,7 +100,9 @@ def test_the_figures_agree_with_the_run(tmp_path):
     assert spent_s["parked"] == pytest.approx(0.5 * sum(parked), rel=0.02)
     assert sum(figures.round_trips_ms.values()) == summary.claims
     held_up_s = sum(record.get("wait_ms", 0) for record in records_of(tmp_path)) / 1000
-    assert sum(figures.waited_s.values()) == pytest.approx(held_up_s, rel=0.05)
+    assert sum(figures.fleet.held_up_s(figures.end_s).values()) == pytest.approx(
+        held_up_s, rel=0.05
+    )
 
 
 def test_time_out_of_service(ring):
@@ -133,3 +158,31 @@ def test_the_drawing_is_to_scale():
         return abs(last - first) / length_m
 
     assert drawn_per_metre("quay1a") == pytest.approx(drawn_per_metre("q1up"), rel=0.01)
+
+
+def test_the_report_opens_with_the_answer_and_its_figures_agree(tab, drained):
+    tab.page.goto((drained.folder / "report.html").as_uri())
+    answer, lead = tab.text(".answer"), drained.lead_time_s
+    assert f"they delivered {lead.count}, at {drained.jobs_per_hour:.1f} jobs an hour" in answer
+    assert lead.count == pytest.approx(drained.jobs_per_hour * (drained.makespan_s - 1800) / 3600)
+    assert "The limit is chargers at C: busy" in answer
+    assert f"queued longest for {next(iter(drained.held_up_s))}" in answer
+    page = " ".join(tab.text("main").split())
+    for place, percent in drained.busy_percent.items():
+        assert f"{place} {percent:.1f}%" in page
+    assert f"Charging {drained.time_percent['charging']:.1f}%" in page
+    assert drained.busy_percent["charger C"] == pytest.approx(
+        3 * drained.time_percent["charging"], abs=0.2
+    )
+    titles = tab.page.locator("h2").all_inner_texts()
+    assert {"Backlog", "Batteries"} <= {*titles} and "Round trips" not in titles
+
+
+@pytest.mark.parametrize(("media", "width"), [("screen", 360), ("print", 700), ("screen", 1024)])
+def test_the_report_reads_well_on_a_phone_and_on_paper(tab, drained, media, width):
+    tab.page.emulate_media(media=media)
+    tab.page.set_viewport_size({"width": width, "height": 700})
+    tab.page.goto((drained.folder / "report.html").as_uri())
+    assert tab.ask(SMALLEST_TEXT_PX) >= 9
+    assert tab.ask("document.documentElement.scrollWidth") <= width
+    assert set(tab.ask(LINES_OF_NAMES)) == {1}

@@ -6,7 +6,6 @@ from zonefleet._results.queues import Queues
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Metered, Moved, Ordered, Set, Wait
 
-_MOST_PLACES = 5
 USES = ("loaded", "empty", "handling", "waiting", "charging", "parked", "out_of_service", "turning")
 _DRIVING = USES[:2]
 
@@ -120,6 +119,9 @@ class FleetTime:
         self._carriers: dict[str, Timesheet] = {}
         self._queues = Queues(self.sheets)
         self._worked_s: dict[str, float] = defaultdict(float)
+        self._charging: dict[str, tuple[str, float]] = {}
+        """For each vehicle that charges: in which zone, and since when."""
+        self._charged_s: dict[str, float] = defaultdict(float)
 
     def drive(self, record: Lea | Goa | Arr) -> None:
         """Take a claim or an arrival."""
@@ -146,9 +148,10 @@ class FleetTime:
         self.watched.add(vehicle)
 
     def order(self, record: Ordered, holds: tuple[str, ...]) -> None:
-        """A vehicle has a new order, and with it withdraws its claim."""
+        """A vehicle has a new order. Its claim lapses if it is to park, or is planned for."""
         sheet = self._sheet(record.t, record.vehicle)
-        self._go_on(record.t, record.vehicle)
+        if record.action == "park" or (self._begin and self._begin.control == "planned-order"):
+            self._go_on(record.t, record.vehicle)
         sheet.order_before, sheet.order, sheet.holds = sheet.order, record, holds
         self._review(record.t, record.vehicle)
 
@@ -197,16 +200,44 @@ class FleetTime:
 
     def held_up_s(self, t: float) -> dict[str, float]:
         """The places at the head of the longest queues, and how long claims waited for them."""
-        return _greatest(self._queues.held_up_s(t))
+        return _ranked(self._queues.held_up_s(t))
 
     def busy_percent(self, t: float) -> dict[str, float]:
-        """The busiest machines and stations. A station has so much time for each of its bays."""
+        """How busy each place was, busiest first. It has so much time for each bay or charger."""
         span_s, places = t - self._from_s, self._begin.stations if self._begin else {}
         found = {}
         for name, place in places.items() if span_s > 0 else ():
             bays = len(place.zones) if place.kind == "station" else 1
             found[f"{place.kind} {name}"] = 100 * self._worked_s.get(name, 0) / span_s / bays
-        return _greatest(found)
+        for zone, (time_s, count) in self._charger_use(t).items() if span_s > 0 else ():
+            found[f"charger {zone}"] = 100 * time_s / span_s / count
+        return _ranked(found)
+
+    def chargers_busy_percent(self, t: float) -> float | None:
+        """The same for all the chargers together, if there are any."""
+        uses, span_s = self._charger_use(t).values(), t - self._from_s
+        if not uses or span_s <= 0:
+            return None
+        return round(100 * sum(s for s, _ in uses) / span_s / sum(count for _, count in uses), 1)
+
+    def _charger_use(self, t: float) -> dict[str, tuple[float, int]]:
+        """By zone, the seconds of charging and the number of chargers. Old records name none."""
+        counts = self._begin.chargers if self._begin else {}
+        used_s = dict.fromkeys(counts, 0.0) | self._charged_s
+        for vehicle, (zone, since) in self._charging.items():
+            used_s[zone] += self.sheets[vehicle].counted_s(since, t)
+        return {zone: (time_s, counts.get(zone, 1)) for zone, time_s in used_s.items()}
+
+    def _note_charging(self, t: float, vehicle: str, use: str) -> None:
+        sheet = self.sheets[vehicle]
+        if vehicle in self._charging:
+            zone, since = self._charging.pop(vehicle)
+            self._charged_s[zone] += sheet.counted_s(since, t)
+        if use == "charging" and sheet.holds:
+            ordered = sheet.order and sheet.order.zone
+            zone = ordered if ordered and ordered in sheet.holds else sheet.holds[-1]
+            self._charging[vehicle] = zone, t
+            self._charged_s.setdefault(zone, 0.0)
 
     def _sheet(self, t: float, vehicle: str) -> Timesheet:
         if vehicle not in self.sheets:
@@ -227,6 +258,7 @@ class FleetTime:
         else:
             use = "loaded" if sheet.loaded else "empty"
         if use != sheet.use:
+            self._note_charging(t, vehicle, use)
             sheet.switch(t, use)
         if resting or sheet.spins or sheet.held_up_at is not None or vehicle in self._queues.behind:
             self.watched.add(vehicle)
@@ -246,6 +278,6 @@ class FleetTime:
         self.sheets[vehicle].go_on(t)
 
 
-def _greatest(values: dict[str, float]) -> dict[str, float]:
-    ranked = sorted(values.items(), key=lambda entry: -entry[1])[:_MOST_PLACES]
+def _ranked(values: dict[str, float]) -> dict[str, float]:
+    ranked = sorted(values.items(), key=lambda entry: -entry[1])
     return {name: round(value, 1) for name, value in ranked if value >= 0.05}

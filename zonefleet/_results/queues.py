@@ -101,5 +101,10 @@ class Queues:
         return next((self._places.get(o.station or "") for o in orders if o.zone in holds), None)
 
     def _way(self, zone: str) -> str:
-        cut = None if self._ways else _CUT.fullmatch(zone)
-        return f"edge {cut[1]}" if cut else self._ways.get(zone) or f"zone {zone}"
+        return self._ways.get(zone) or way_name(zone)
+
+
+def way_name(zone: str) -> str:
+    """What `held_up_s` calls a zone that is in no lane: on a graph, a cut counts for its edge."""
+    cut = _CUT.fullmatch(zone)
+    return f"edge {cut[1]}" if cut else f"zone {zone}"

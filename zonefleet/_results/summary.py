@@ -93,7 +93,7 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     time_percent: dict[str, float] = {}
     """The fleet's time, by what it went to."""
     busy_percent: dict[str, float] = {}
-    """The busiest stations and machines."""
+    """The busiest stations, machines, chargers, doors and lifts."""
     held_up_s: dict[str, float] = {}
     """The places that vehicles queued for longest."""
     warm_up_s: float = 0.0
@@ -116,6 +116,10 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """Vehicles of a lost run that an operator said were gone."""
     awaited: tuple[str, ...] = ()
     """Vehicles of a lost run that this one was still waiting for at its end."""
+    chargers_busy_percent: float | None = None
+    """With batteries, the share of the time for which the chargers were in use, over them all."""
+    backlog_growth_per_hour: float = 0.0
+    """If the backlog was still growing as the last job was released, by how many jobs an hour."""
 
     def __post_init__(self) -> None:
         if self.jobs_per_hour < 0:  # An older summary.json does not have it.

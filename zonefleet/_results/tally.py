@@ -1,18 +1,21 @@
 """Counting a run's records into its `Summary`, in the same pass that checks them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 from zonefleet._checks.records import RecordChecks
 from zonefleet._results.conditions import ConditionTally, EnergyTally
 from zonefleet._results.fleet_time import FleetTime, percents
 from zonefleet._results.job_times import Job, JobTimes
+from zonefleet._results.over_time import Backlog
 from zonefleet._results.percentiles import percentiles
 from zonefleet._results.summary import Outcome, Summary
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Moved, Ordered, Wait
 
 _MOST_WARNINGS = 100
+_MOST_PLACES = 5
 
 
 class Tally:
@@ -20,6 +23,7 @@ class Tally:
 
     def __init__(self, closed: Callable[[Job], object] | None = None) -> None:
         self.jobs, self.fleet = JobTimes(closed), FleetTime()
+        self._backlog = Backlog()
         self.checks = RecordChecks()
         self.problems = self.checks.problems
         self._warnings: list[str] = []
@@ -64,6 +68,7 @@ class Tally:
                 self.jobs.order(record)
             else:
                 fleet.add(record)
+                self._backlog.add(record)
                 self._add_rare(record)
 
     def summary(self, processes: int, wall_s: float) -> Summary:
@@ -76,6 +81,7 @@ class Tally:
         collisions = traffic.collisions + checks.touches
         outcome = "collision" if collisions else "deadlock" if traffic.deadlocks else outcome
         has_cranes = begin is not None and any(s.kind == "crane" for s in begin.stations.values())
+        growth = self._backlog.growth()
         return Summary(
             scenario=begin.scenario if begin else "",
             seed=begin.seed if begin else 0,
@@ -110,15 +116,17 @@ class Tally:
             fell_silent=dict(self._fell_silent),
             stalled_by=self._end.why if self._end and self._end.outcome == "stalled" else "",
             problems=tuple(self.problems),
-            warnings=tuple(self._warnings),
+            warnings=(*self._warnings, *self._doubts(growth)),
             jobs_per_hour=self.jobs.per_hour(self._crane_time_s or self._delivered_at),
             lead_time_s=self.jobs.lead_times.durations(),
             wait_s=self.jobs.waits.durations(),
             jobs_late=self.jobs.late(t),
             longest_hold_up_s=self.fleet.longest_hold_up_s(t),
             time_percent=percents(self.fleet.spent_s(t)),
-            busy_percent=self.fleet.busy_percent(t),
-            held_up_s=self.fleet.held_up_s(t),
+            busy_percent=dict(islice(self.fleet.busy_percent(t).items(), _MOST_PLACES)),
+            held_up_s=dict(islice(self.fleet.held_up_s(t).items(), _MOST_PLACES)),
+            chargers_busy_percent=self.fleet.chargers_busy_percent(t),
+            backlog_growth_per_hour=round(growth[0], 1) if growth else 0.0,
             warm_up_s=begin.warm_up_s if begin else 0.0,
             energy=self._energy.energy(begin.battery_kwh if begin else None),
             most_in_reserve=checks.ground.most_in_reserve if checks.ground else None,
@@ -128,6 +136,20 @@ class Tally:
             declared_off_floor=tuple(s.vehicle for s in strangers if s.step == "removed"),
             awaited=tuple(checks.strangers.awaited),
         )
+
+    def _doubts(self, growth: tuple[float, float] | None) -> Iterator[str]:
+        """Why the figures may not mean what they seem to."""
+        if growth:
+            yield (
+                f"the backlog was still growing as the last job was released, by {growth[0]:,.1f}"
+                f" jobs an hour, to {growth[1]:,}; a longer run may have longer lead times"
+            )
+        warm_up_s = self._begin.warm_up_s if self._begin else 0.0
+        if self._end and warm_up_s and warm_up_s >= self._delivered_at:
+            yield (
+                f"the warm-up of {warm_up_s:,.0f} s is longer than the run, so throughput, lead"
+                " times and shares of time count nothing; shorten jobs.warm_up_s"
+            )
 
     def _add_rare(self, record: Event) -> None:
         match record:

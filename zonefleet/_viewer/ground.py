@@ -167,10 +167,6 @@ class Ground(Struct, kw_only=True):
     """The user's words for each zone that is called otherwise."""
     reserve: Reserve | None = None
 
-    def path_of(self) -> dict[Turn, str]:
-        """On a graph, the name of the path that each turn is part of."""
-        return {turn: road.name for road in self.roads for turn in road.turns}
-
 
 class Change(Struct, tag_field="kind", tag="change"):
     """A later layout, by how it differs from the first. A whole one can take megabytes."""

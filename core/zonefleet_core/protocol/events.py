@@ -127,6 +127,8 @@ class Begin(_Record, tag="begin"):
     warm_up_s: float = 0.0
     battery_kwh: float | None = None
     radio: RadioRecord | None = None
+    chargers: dict[str, int] = {}
+    """With batteries: how many chargers each zone has."""
     types: dict[str, dict[str, float]] = {}
     """Each type's figures, which take the place of `vehicle`."""
     fleet: dict[str, str] = {}

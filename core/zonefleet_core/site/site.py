@@ -168,6 +168,13 @@ class Site(ABC):
         Raises `InputError` if the site cannot have those.
         """
 
+    def chargers_in_use(self) -> dict[Stop, int]:
+        """The chargers of the scenario. There are none unless a type has a battery."""
+        if not any(kind.battery for kind in self.types.values()):
+            return {}
+        battery = self.scenario.battery
+        return self.chargers(battery.chargers if battery else None)
+
     @abstractmethod
     def closable(self) -> list[str]:
         """The places that an operator can close, each under one name."""

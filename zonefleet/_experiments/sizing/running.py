@@ -10,12 +10,13 @@ from typing import Any
 
 from zonefleet._experiments.intervals import confidence_below
 from zonefleet._experiments.pools import cores
-from zonefleet._experiments.sizing.bottleneck import Bottleneck, bottleneck_of
+from zonefleet._experiments.sizing.bottleneck import bottleneck_of
 from zonefleet._experiments.sizing.goal import Goal, goal_of
 from zonefleet._experiments.sizing.search import best_fleet
 from zonefleet._experiments.sizing.trials import Trials, TriedFleet, site_with
 from zonefleet._inputs.scenarios import Source, load_scenario, name_of
 from zonefleet._inputs.text import write_text
+from zonefleet._results.bottleneck import Bottleneck
 from zonefleet_core.errors import InputError, blaming_os_errors
 from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.fields import MOST_VEHICLES

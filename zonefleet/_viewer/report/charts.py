@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from zonefleet._viewer.report import palette
@@ -11,10 +11,11 @@ from zonefleet._viewer.report.sheet import round_step
 from zonefleet._viewer.series import Curves, Mark
 from zonefleet_core.phrases import clock
 
-_WIDTH, _HEIGHT = 560, 220
-_LEFT, _RIGHT, _TOP, _BOTTOM = 62, _WIDTH - 30, 14, _HEIGHT - 26
+_WIDTH, _HEIGHT = 340, 190
+"""About the width of a phone, so that text is not scaled down there."""
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, _WIDTH - 26, 14, _HEIGHT - 26
 _TIME_STEPS_S = (10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200)
-_MOST_TICKS = 7
+_MOST_TICKS = 4
 _MOST_FAULT_MARKS = 200
 _EDGES_MS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
 
@@ -28,21 +29,34 @@ def over_time(
         hint = f"{clock(start_s)} to {clock(end_s)}: {value or 0:,g}"
         left, right = _x_of(curves, start_s), _x_of(curves, end_s)
         parts.append(_bar(left, right, (value or 0.0) / top, colour, hint))
-    if not any(values):
-        parts.append(label("0 throughout", (_LEFT + _RIGHT) / 2, _BOTTOM - 12))
     return _chart(title, [*parts, *_time_axis(curves, marks)])
 
 
-def jobs_done(title: str, curves: Curves, marks: Sequence[Mark]) -> Markup:
-    """A line that climbs as jobs are done."""
-    top, parts = _y_axis(max(curves.jobs_done[-1], 5))
-    line = "M" + " ".join(
-        f"{_x_of(curves, t):.1f},{_BOTTOM - done / top * (_BOTTOM - _TOP):.1f}"
-        for t, done in zip(_edges_s(curves), (0, *curves.jobs_done), strict=True)
-    )
-    parts.append(tag("path", d=f"{line}V{_BOTTOM}z", fill=palette.BLUE, opacity=0.12))
-    parts.append(tag("path", d=line, fill="none", stroke=palette.BLUE, stroke_width=2))
+def lines(
+    title: str,
+    curves: Curves,
+    drawn: Mapping[str, Sequence[tuple[float, float]]],
+    marks: Sequence[Mark],
+    warm_up_s: float,
+    unit: str = "",
+) -> Markup:
+    """Values against time, by their colour. The warm-up is shaded."""
+    top, parts = _y_axis(max(5, *(value for points in drawn.values() for _, value in points)), unit)
+    if (shade := _x_of(curves, min(warm_up_s, curves.end_s)) - _LEFT) > 0:
+        box = {"x": _LEFT, "y": _TOP, "width": shade, "height": _BOTTOM - _TOP}
+        parts.append(tag("rect", tag("title", "warm-up"), **box, fill=palette.GREY, opacity=0.25))
+    for colour, points in drawn.items():
+        line = "M" + " ".join(
+            f"{_x_of(curves, t):.1f},{_BOTTOM - value / top * (_BOTTOM - _TOP):.1f}"
+            for t, value in points
+        )
+        parts.append(tag("path", d=line, fill="none", stroke=colour, stroke_width=1.8))
     return _chart(title, [*parts, *_time_axis(curves, marks)])
+
+
+def jobs_done(curves: Curves) -> list[tuple[float, float]]:
+    """The points of a line that climbs as jobs are done."""
+    return list(zip(_edges_s(curves), (0, *curves.jobs_done), strict=True))
 
 
 def histogram(title: str, counts_by_ms: Mapping[int, int]) -> Markup:
@@ -57,25 +71,18 @@ def histogram(title: str, counts_by_ms: Mapping[int, int]) -> Markup:
         x, hint = _LEFT + index * width, f"{count:,} from {edge_ms:,} ms"
         parts.append(_bar(x, x + width, 100 * count / total / top, palette.BLUE, hint))
         edge = f"{edge_ms // 1000} s" if edge_ms >= 1000 else str(edge_ms)
-        parts.append(label(edge, x, _BOTTOM + 17))
+        if index % 3 == 1:  # 1, 10, 100 and so on.
+            parts.append(label(edge, x, _BOTTOM + 17))
     return _chart(title, parts)
 
 
-def shares(title: str, seconds: Mapping[str, float], colours: Sequence[str]) -> Markup:
-    """A labelled bar for each share of a whole."""
-    total_s = max(sum(seconds.values()), 1e-9)
-    left, width, pitch = 160, _WIDTH - 300, (_HEIGHT - 10) / len(seconds)
-    parts: list[Markup] = []
-    for index, (name, colour) in enumerate(zip(seconds, colours, strict=True)):
-        share, y = seconds[name] / total_s, 10 + index * pitch
-        parts += (
-            label(name, left - 10, y + 15, "end"),
-            tag("rect", x=left, y=y, width=width, height=22, rx=3, fill="#f1f4f7"),
-            tag("rect", x=left, y=y, width=share * width, height=22, rx=3, fill=colour),
-            label(f"{share:.1%}", left + width + 48, y + 15, "end"),
-            label(clock(seconds[name]), _WIDTH - 2, y + 15, "end"),
-        )
-    return _chart(title, parts)
+def bars(rows: Iterable[tuple[str, float, str, str]]) -> Markup:
+    """For each row a name, a bar that is so much of the full width in a colour, and a figure."""
+    cells: list[Markup] = []
+    for name, share, colour, figure in rows:
+        bar = tag("div", style=f"width: {min(share, 1):.1%}; background: {colour}")
+        cells += tag("span", name), tag("div", bar), tag("b", figure)
+    return tag("div", *cells, class_="bars")
 
 
 def _chart(title: str, parts: Sequence[Markup]) -> Markup:

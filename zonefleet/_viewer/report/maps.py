@@ -1,76 +1,101 @@
-"""The report's maps of a figure for each zone, and on a graph for each path."""
+"""The report's maps, which colour each place by a figure."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
+from zonefleet._results.queues import way_name
 from zonefleet._viewer.ground import Ground, Line
 from zonefleet._viewer.report import palette
 from zonefleet._viewer.report.markup import Markup, label, tag, text_width
-from zonefleet._viewer.report.sheet import WIDTH, Sheet, rounded
+from zonefleet._viewer.report.sheet import NARROW_WIDTH, WIDTH, Sheet, rounded
 
 _MOST_HINTS = 300
-_KEY_HEIGHT = 26
+_KEY_ROW, _KEY_COLUMN = 20, 120
+
+Lines = Mapping[str, Sequence[Line]]
 
 
-def heat_map(
+def zone_lines(ground: Ground) -> Lines:
+    """The ground of each zone."""
+    return {zone: [shape] for zone, shape in ground.shapes.zones.items()}
+
+
+def place_lines(ground: Ground) -> Lines:
+    """The ground of each place that the summary's `held_up_s` may name."""
+    zones, found = ground.shapes.zones, dict[str, list[Line]]()
+    for zone, shape in zones.items():
+        found[f"zone {zone}"] = found[f"charger {zone}"] = [shape]
+    for name, point in ground.begin.depots.items() if ground.depots else ():
+        found[f"zone {name}"] = found[f"charger {name}"] = [(point, point)]
+    for road in ground.roads:
+        if road.zones:
+            found[f"lane {road.name}"] = [zones[zone] for zone in road.zones]
+        for place in {way_name(zone) for turn in road.turns for zone in turn}:
+            found.setdefault(place, [road.line] if road.line else [])
+    for name, station in ground.begin.stations.items():
+        found[f"{station.kind} {name}"] = [zones[zone] for zone in station.zones if zone in zones]
+    return found
+
+
+def heat_maps(
     title: str,
     ground: Ground,
+    lines: Lines,
     values: Mapping[str, float],
     unit: str,
-    path_values: Mapping[str, float] | None = None,
     reserve: bool = False,
-) -> Markup:
-    """Each zone in the colour of its band. Each band reaches twice as far as the one before."""
-    sheet, paths = Sheet(ground, reserve), path_values or {}
-    shapes = {zone: [shape] for zone, shape in ground.shapes.zones.items()}
-    most = max((*(values[z] for z in values if z in shapes), *paths.values()), default=0.0)
-    tops = [most / 2**halvings for halvings in reversed(range(len(palette.HEAT)))]
-
-    def paint(
-        lines: Mapping[str, Sequence[Line]], figures: Mapping[str, float], width: float, kind: str
-    ) -> Iterator[Markup]:
-        names = sorted(
-            (n for n in figures if n in lines and figures[n] > 0), key=figures.__getitem__
+) -> Iterator[Markup]:
+    """A map for a wide screen, and one for a phone or for paper. The page's style shows one."""
+    drawn = {name: value for name, value in values.items() if name in lines and value > 0}
+    for width, kind in (WIDTH, "broad"), (NARROW_WIDTH, "narrow"):
+        sheet = Sheet(ground, reserve, width)
+        most = max(drawn.values(), default=0.0)
+        # Each band of colour reaches twice as far as the one before.
+        tops = [most / 2**halvings for halvings in reversed(range(len(palette.HEAT)))]
+        key, key_height = _key(tops, unit, sheet) if most else ([], 0)
+        yield tag(
+            "svg",
+            *sheet.roads(),
+            rounded(*_paint(sheet, lines, drawn, tops, unit)),
+            *sheet.places(),
+            *_radio_marks(sheet, ground),
+            *key,
+            viewBox=f"0 0 {width} {sheet.height + key_height}",
+            role="img",
+            aria_label=f"{title} map",
+            class_=kind,
         )
-        heats = {name: palette.HEAT[sum(figures[name] > top for top in tops)] for name in names}
-        bands: dict[str, list[Line]] = defaultdict(list)
-        for name in names[:-_MOST_HINTS]:
-            bands[heats[name]] += lines[name]
-        yield from (sheet.lines(band, heat, width) for heat, band in bands.items())
-        for name in names[-_MOST_HINTS:]:
-            hint = f"{kind}{name}: {figures[name]:,.1f} {unit}"
-            yield sheet.lines(lines[name], heats[name], width, hint)
-
-    if not ground.nodes:
-        heat = list(paint(shapes, values, max(sheet.lane_width * 1.2, 2.0), ""))
-    else:
-        roads: dict[str, list[Line]] = defaultdict(list)
-        for road in ground.roads:
-            roads[road.name] += sheet.lines_of(road)
-        disc = max(1.4 * sheet.lane_width, 9.0)
-        rims = (shapes[zone][0] for zone in values if zone in shapes and values[zone] > 0)
-        along = paint(roads, paths, max(0.7 * sheet.lane_width, 3.0), "path ")
-        heat = [
-            rounded(*along, sheet.lines(rims, "#fff", disc + 2), *paint(shapes, values, disc, ""))
-        ]
-    return tag(
-        "svg",
-        *sheet.roads(),
-        *heat,
-        *sheet.places(),
-        *_radio_marks(sheet, ground),
-        *(_key(tops, unit, sheet.height + 10) if most else ()),
-        viewBox=f"0 0 {WIDTH} {sheet.height + _KEY_HEIGHT}",
-        role="img",
-        aria_label=f"{title} map",
-    )
 
 
-def _key(tops: list[float], unit: str, y: float) -> Iterator[Markup]:
+def _paint(
+    sheet: Sheet, lines: Lines, values: Mapping[str, float], tops: list[float], unit: str
+) -> Iterator[Markup]:
+    """The worst places come last, so that they lie on top. Only they get a hint."""
+    names = sorted(values, key=values.__getitem__)
+    heats = {name: palette.HEAT[sum(values[name] > top for top in tops)] for name in names}
+    road, disc = max(sheet.lane_width, 2.5), max(1.6 * sheet.lane_width, 9.0)
+    widths = {name: disc if len(set(chain(*lines[name][:1]))) == 1 else road for name in names}
+    bands: dict[tuple[str, float], list[Line]] = defaultdict(list)
+    for name in names[:-_MOST_HINTS]:
+        bands[heats[name], widths[name]] += lines[name]
+    yield from (sheet.lines(band, heat, width) for (heat, width), band in bands.items())
+    for name in names[-_MOST_HINTS:]:
+        hint = f"{name}: {values[name]:,.1f} {unit}"
+        yield sheet.lines(lines[name], heats[name], widths[name], hint)
+
+
+def _key(tops: list[float], unit: str, sheet: Sheet) -> tuple[list[Markup], int]:
+    """The bands of colour, in as many rows as it takes, and their height."""
+    columns, parts = min(sheet.width // _KEY_COLUMN, len(tops)), []
     for index, (top, heat) in enumerate(zip(tops, palette.HEAT, strict=True)):
-        x = WIDTH - 140 * (len(tops) - index)
-        yield tag("rect", x=x, y=y, width=18, height=12, rx=2, fill=heat)
-        yield label(f"up to {top:,.{0 if top >= 10 else 1}f} {unit}", x + 24, y + 10, "start")
+        row, column = divmod(index, columns)
+        x, y = sheet.width - _KEY_COLUMN * (columns - column), sheet.height + 10 + _KEY_ROW * row
+        parts.append(tag("rect", x=x, y=y, width=14, height=12, rx=2, fill=heat))
+        text = f"≤ {top:,.0f} {unit}" if top >= 10 else f"≤ {top:.2g} {unit}"
+        parts.append(label(text, x + 19, y + 10, "start"))
+    return parts, 6 + _KEY_ROW * math.ceil(len(tops) / columns)
 
 
 def _radio_marks(sheet: Sheet, ground: Ground) -> Iterator[Markup]:

@@ -2,21 +2,28 @@
 
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
+from statistics import fmean
 
 from zonefleet._inputs.safe_writes import whole_file
 from zonefleet._results.audit import audit
 from zonefleet._results.fleet_time import percents
+from zonefleet._results.recorder import read_events
 from zonefleet._results.summary import Summary, read_summary
 from zonefleet._viewer.ground import Ground
 from zonefleet._viewer.opening import open_run
 from zonefleet._viewer.report import charts, palette
+from zonefleet._viewer.report.answer import answer
 from zonefleet._viewer.report.figures import Figures, RadioFigures
-from zonefleet._viewer.report.maps import heat_map
+from zonefleet._viewer.report.maps import heat_maps, place_lines, zone_lines
 from zonefleet._viewer.report.markup import Markup, tag
 from zonefleet_core.phrases import clock, counted
+from zonefleet_core.protocol.events import LayoutRecord
 
 _MOST_ROWS = 200
+_MOST_BARS = 12
+_CHARGE_SAMPLES = 200
 _USES = {
     "loaded": ("Driving loaded", palette.BLUE),
     "empty": ("Driving empty", palette.SKY),
@@ -38,7 +45,9 @@ _HEAD = Markup(
 def write_report(folder: Path) -> Path:
     """Write report.html from events.jsonl. With no summary.json, the figures are counted anew."""
     ground, records = open_run(folder)
-    figures = Figures(ground.begin, records, ground.path_of())
+    layout = next(read_events(folder / "events.jsonl"))
+    assert isinstance(layout, LayoutRecord)
+    figures = Figures(ground.begin, chain([layout, ground.begin], records))
     summary = read_summary(folder) if (folder / "summary.json").exists() else audit(folder)
     style = Markup(files(__package__).joinpath("page.css").read_text("utf-8"))
     page = tag(
@@ -49,6 +58,7 @@ def write_report(folder: Path) -> Path:
             tag(
                 "main",
                 _header(summary),
+                tag("div", *(tag("p", s) for s in answer(summary, layout.graph)), class_="answer"),
                 *(tag("p", text, class_="warning") for text in _warnings(summary)),
                 tag("dl", *_headlines(summary)),
                 tag("div", *_sections(ground, figures, summary), class_="sections"),
@@ -79,7 +89,10 @@ def _warnings(summary: Summary) -> Iterator[str]:
         yield "The run was cut short. The figures go as far as it got."
     if summary.warm_up_s:
         after = clock(summary.warm_up_s)
-        yield f"Throughput, lead times and shares of time leave out a warm-up of {after}."
+        yield (
+            f"Throughput, lead times, waits, queues and shares of time leave out a warm-up of "
+            f"{after}. It is shaded in the charts. Counts and round trips are of the whole run."
+        )
     if summary.most_in_reserve:
         yield (
             "The plant has no room for the whole fleet. Idle vehicles waited in a reserve off the "
@@ -120,38 +133,82 @@ def _headlines(summary: Summary) -> Iterator[Markup]:
 
 
 def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Markup]:
-    curves, marks = figures.series.curves(figures.end_s), figures.series.marks
-    each = f"in bins of {curves.bin_s / 60:g} min"
-    faults = " Triangles mark faults." if any(mark.kind == "fault" for mark in marks) else ""
-
-    def over_time(title: str, note: str, values: Sequence[float | None], colour: str) -> Markup:
-        chart = charts.over_time(title, curves, values, marks, colour)
-        return _section(title, f"{note}, {each}.{faults}", chart)
-
-    done = charts.jobs_done("Throughput", curves, marks)
-    yield _section("Throughput", f"Jobs done against time: the steeper, the quicker.{faults}", done)
-    title, by_use = "Where the vehicles' time went", figures.fleet.spent_s(figures.end_s)
-    spent_s = {name: by_use[use] for use, (name, _) in _USES.items()}
-    spent = charts.shares(title, spent_s, [colour for _, colour in _USES.values()])
-    lost = f"{summary.lost_to_traffic_s:,.0f} s to traffic, {summary.lost_to_network_s:,.0f} s"
-    yield _section(title, f"Summed over the fleet, which lost {lost} to the network.", spent)
+    yield from _against_time(figures, summary)
+    yield from _shares(figures, summary)
     yield _congestion(ground, figures, summary)
     if figures.radio:
         yield from _radio_maps(ground, figures.radio)
-    trips = summary.round_trip_ms
-    yield _section(
-        "Round trips",
-        f"Share of claims by the vehicle's round trip, in ms. Median {trips.p50:,}, "
-        f"99th percentile {trips.p99:,}, longest {trips.max:,}; {summary.resends:,} resends.",
-        charts.histogram("Round trips", figures.round_trips_ms),
-    )
-    if summary.crane_time_s is None:
-        yield over_time("Round trips over time", "Mean in ms", curves.round_trip_ms, palette.PURPLE)
-    else:
-        waiting = curves.crane_waiting_percent
-        yield over_time("Crane waiting", "Percent of the cranes' time", waiting, palette.ORANGE)
+    yield from _tables(figures, summary)
+
+
+def _against_time(figures: Figures, summary: Summary) -> Iterator[Markup]:
+    """A chart that would be zero throughout is left out."""
+    end_s, marks = figures.end_s, figures.series.marks
+    curves = figures.series.curves(end_s)
+    faults = " Triangles mark faults." if any(mark.kind == "fault" for mark in marks) else ""
+    times_s = [end_s * index / _CHARGE_SAMPLES for index in range(_CHARGE_SAMPLES + 1)]
+    levels = [(t, figures.charges.at(t)) for t in times_s if figures.charges]
+    batteries = {
+        palette.ORANGE: [(t, 100 * min(charges)) for t, charges in levels],
+        palette.BLUE: [(t, 100 * fmean(charges)) for t, charges in levels],
+    }
+    backlog = [(t, float(jobs)) for t, jobs in figures.backlog.curve(end_s)]
+    for title, note, unit, drawn in (
+        ("Throughput", "Jobs done so far", "", {palette.BLUE: charts.jobs_done(curves)}),
+        ("Backlog", "Jobs that are released and not yet picked up", "", {palette.BLUE: backlog}),
+        ("Batteries", "The fleet's mean charge in blue, and the lowest in orange", "%", batteries),
+    ):
+        if any(value for points in drawn.values() for _, value in points):
+            chart = charts.lines(title, curves, drawn, marks, summary.warm_up_s, unit)
+            yield _section(title, f"{note}.{faults}", chart)
+    waiting, trips_ms = curves.crane_waiting_percent, curves.round_trip_ms
+    for title, note, values, colour in (
+        ("Crane waiting", "Percent of the cranes' time", waiting, palette.ORANGE),
+        ("Round trips over time", "Mean in ms", trips_ms, palette.PURPLE),
+    ):
+        if any(values):
+            chart = charts.over_time(title, curves, values, marks, colour)
+            yield _section(title, f"{note}, in bins of {curves.bin_s / 60:g} min.{faults}", chart)
+    if (trips := summary.round_trip_ms).max:
+        yield _section(
+            "Round trips",
+            f"Share of claims by the vehicle's round trip, in ms. Median {trips.p50:,}, "
+            f"99th percentile {trips.p99:,}, longest {trips.max:,}; {summary.resends:,} resends.",
+            charts.histogram("Round trips", figures.round_trips_ms),
+        )
+
+
+def _shares(figures: Figures, summary: Summary) -> Iterator[Markup]:
+    shares = percents(figures.fleet.spent_s(figures.end_s))
+    uses = [(name, shares[use], colour) for use, (name, colour) in _USES.items() if shares[use]]
+    if uses:
+        rows = ((name, percent / 100, colour, f"{percent:.1f}%") for name, percent, colour in uses)
+        yield _section("Where the vehicles' time went", "Over the whole fleet.", charts.bars(rows))
+    if busy := figures.fleet.busy_percent(figures.end_s):
+        rows = ((name, p / 100, palette.BLUE, f"{p:.1f}%") for name, p in _foremost(busy).items())
+        note = "The share of the time in use, for each bay or charger."
+        note += " The cranes' time ends before the run does." * bool(summary.crane_time_s)
+        note += " Only the busiest of each kind are shown." * (len(busy) > _MOST_BARS)
+        yield _section("How busy the places were", note, charts.bars(rows))
+    if held_up_s := list(figures.fleet.held_up_s(figures.end_s).items())[:_MOST_BARS]:
+        most_s = held_up_s[0][1]
+        rows = ((name, s / most_s, palette.ORANGE, f"{s:,.0f} s") for name, s in held_up_s)
+        note = "How long claims waited. A whole queue counts for the place at its head."
+        yield _section("Worst places", note, charts.bars(rows))
+
+
+def _foremost(ranked: dict[str, float]) -> dict[str, float]:
+    """The first places, and the first of any kind that would be left out."""
+    firsts = {name.partition(" ")[0]: name for name in reversed(ranked)}.values()
+    shown = {*list(ranked)[:_MOST_BARS], *firsts}
+    return {name: value for name, value in ranked.items() if name in shown}
+
+
+def _tables(figures: Figures, summary: Summary) -> Iterator[Markup]:
+    marks = figures.series.marks
     rows = [(clock(mark.t), f"{mark.subject} {mark.text}".strip()) for mark in marks]
-    yield _table("Faults", ("Time", "What happened"), rows)
+    if rows:
+        yield _table("Faults", ("Time", "What happened"), rows)
     if summary.violations:
         breaches = [
             (vehicle, rule, f"{count:,}")
@@ -172,32 +229,25 @@ def _sections(ground: Ground, figures: Figures, summary: Summary) -> Iterator[Ma
     if summary.refusals:
         rows = [(reason, f"{count:,}") for reason, count in summary.refusals.items()]
         yield _table("Refused messages", ("Reason", "Messages"), rows)
-    yield _vehicles(figures)
+    if figures.fleet.sheets:
+        yield _vehicles(figures)
 
 
 def _congestion(ground: Ground, figures: Figures, summary: Summary) -> Markup:
-    note = (
-        "How long claims on each zone were held up, over the whole run. White zones held up none."
-    )
-    if figures.jams:
-        note = (
-            "Discs: how long vehicles waited to get to each place. "
-            "Paths: how long others queued for a vehicle that was on it."
-        )
-    caused_s = figures.jams.caused_s if figures.jams else None
-    chart = heat_map(
-        "Congestion", ground, figures.waited_s, "s", caused_s, bool(summary.most_in_reserve)
-    )
-    return _section("Congestion", note, chart, wide=True)
+    held_up_s, reserve = figures.fleet.held_up_s(figures.end_s), bool(summary.most_in_reserve)
+    maps = heat_maps("Congestion", ground, place_lines(ground), held_up_s, "s", reserve)
+    note = "How long vehicles queued for each place, as under Worst places."
+    return _section("Congestion", note if held_up_s else "No vehicle queued.", *maps, wide=True)
 
 
 def _vehicles(figures: Figures) -> Markup:
-    rows = []
+    rows, spent_s = [], figures.fleet.spent_s(figures.end_s)
+    uses = [use for use in _USES if spent_s[use]]
     # Shorter names first, so that agv-2 comes before agv-10.
     for name, sheet in sorted(figures.fleet.sheets.items(), key=lambda e: (len(e[0]), e[0])):
         shares = percents(sheet.spent_s(figures.end_s))
-        rows.append((name, f"{sheet.jobs:,}", *(f"{shares[use]:.1f}%" for use in _USES)))
-    return _table("Vehicles", ("Vehicle", "Jobs", *(label for label, _ in _USES.values())), rows)
+        rows.append((name, f"{sheet.jobs:,}", *(f"{shares[use]:.1f}%" for use in uses)))
+    return _table("Vehicles", ("Vehicle", "Jobs", *(_USES[use][0] for use in uses)), rows)
 
 
 def _conditions(summary: Summary) -> Markup:
@@ -215,28 +265,31 @@ def _conditions(summary: Summary) -> Markup:
         )
         for name, said in summary.conditions.items()
     ]
-    return _table("What vehicles said", (*columns, "Errors", "Least charge"), rows)
+    whole = zip((*columns, "Errors", "Least charge"), *rows, strict=True)
+    telling = (column for column in whole if set(column[1:]) - {"", "0", clock(0)})
+    head, *body = zip(*telling, strict=True)
+    return _table("What vehicles said", head, body)
 
 
 def _radio_maps(ground: Ground, radio: RadioFigures) -> Iterator[Markup]:
     title, note = "Round trips by place", "The mean of those that vehicles measured in each zone."
-    trips = heat_map(title, ground, radio.mean_round_trips_ms(), "ms")
-    yield _section(title, f"{note} Dashes mark dead spots.", trips, wide=True)
+    zones = zone_lines(ground)
+    trips = heat_maps(title, ground, zones, radio.mean_round_trips_ms(), "ms")
+    yield _section(title, f"{note} Dashes mark dead spots.", *trips, wide=True)
     title = "Time lost to the network"
     note = "Where vehicles waited for messages, or stood as silent wrecks."
-    yield _section(title, note, heat_map(title, ground, radio.lost_s, "s"), wide=True)
+    if any(radio.lost_s.values()):
+        yield _section(title, note, *heat_maps(title, ground, zones, radio.lost_s, "s"), wide=True)
 
 
 def _table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> Markup:
-    if not rows:
-        return _section(title, "None.", wide=True)
     note = f"The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else ""
     table = tag(
         "table",
         tag("tr", *(tag("th", column) for column in columns)),
         *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows[:_MOST_ROWS]),
     )
-    return _section(title, note, table, wide=True)
+    return _section(title, note, tag("div", table, class_="scroll"), wide=True)
 
 
 def _section(title: str, note: str, *content: Markup, wide: bool = False) -> Markup:

@@ -9,6 +9,7 @@ from zonefleet._viewer.report.markup import Lettering, Markup, label, tag, text_
 from zonefleet_core.site.curves import Path, Point
 
 WIDTH = 1200
+NARROW_WIDTH = 360
 _MOST_HEIGHT = 900
 _LEAST_DETAILED_WIDTH = 2.5
 _MOST_LABELS = 400
@@ -24,22 +25,26 @@ class Sheet:
     says whether to draw the site's reserve.
     """
 
-    def __init__(self, ground: Ground, reserve: bool = False) -> None:
-        self._ground, self._reserve = ground, reserve
-        box, margin = ground.box, 27 + 9 * ground.look.side_margins
+    def __init__(self, ground: Ground, reserve: bool = False, width: int = WIDTH) -> None:
+        self._ground, self._reserve, self.width = ground, reserve, width
+        box, margin = ground.box, 27 + 9 * ground.look.side_margins * width // WIDTH
         wide_m, high_m = box.east - box.west, box.north - box.south
-        self._scale = min((WIDTH - 2 * margin) / wide_m, _MOST_HEIGHT / high_m)
+        self._scale = min((width - 2 * margin) / wide_m, min(_MOST_HEIGHT, 1.5 * width) / high_m)
         self._middle_m = (box.west + box.east) / 2, (box.south + box.north) / 2
-        self.height = round(high_m * self._scale) + 2 * margin + 24
-        self.lettering = Lettering(WIDTH)
-        width = ground.begin.vehicle["width_m"] * self._scale
-        self.lane_width = min(max(width, 3.0), _WIDEST_PATH) if ground.nodes else max(width, 1.0)
+        self._foot = 24 if width == WIDTH else 60
+        """Room for the scale and the key, which take three rows on a narrow sheet."""
+        self.height = round(high_m * self._scale) + 2 * margin + self._foot
+        self.lettering = Lettering(width)
+        road = ground.begin.vehicle["width_m"] * self._scale
+        self.lane_width = min(max(road, 3.0), _WIDEST_PATH) if ground.nodes else max(road, 1.0)
         self._detailed = self.lane_width >= _LEAST_DETAILED_WIDTH
 
     def at(self, point: Point) -> Point:
         """Where a point of the site is on the sheet."""
         x_m, y_m = point[0] - self._middle_m[0], point[1] - self._middle_m[1]
-        return WIDTH / 2 + x_m * self._scale, (self.height - 24) / 2 - y_m * self._scale
+        return self.width / 2 + x_m * self._scale, (
+            self.height - self._foot
+        ) / 2 - y_m * self._scale
 
     def lines(
         self, shapes: Iterable[Sequence[Point]], colour: str, width: float, title: str = ""
@@ -55,7 +60,7 @@ class Sheet:
     def roads(self) -> Iterator[Markup]:
         """The ground, blocks and turns, and the roads with their zones."""
         ground, shapes, width = self._ground, self._ground.shapes, self.lane_width
-        yield tag("rect", width=WIDTH, height=self.height, rx=8, fill=palette.GROUND)
+        yield tag("rect", width=self.width, height=self.height, rx=8, fill=palette.GROUND)
         halos = (self.lines(b.lines, palette.PURPLE, width + 12, b.title) for b in ground.blocks)
         yield rounded(*halos, opacity=0.55)
         turns = (s if self._detailed else (s[0], s[-1]) for _, _, s in shapes.turns)
@@ -101,25 +106,30 @@ class Sheet:
     def reserve_at(self, reserve: Reserve) -> Point:
         """Off the plant: above or below it, whichever is nearer to the gate."""
         x, y = self.at(reserve.gate)
-        return x, 14.0 if y < self.height / 2 else self.height - 38.0
+        return x, 14.0 if y < self.height / 2 else self.height - self._foot - 14.0
 
     def _beside(self, name: Label) -> list[Markup]:
         (x, y), half = self.at(name.point), text_width(name.text) / 2
         gap = max(name.reach_m * self._scale, 0.8 * self.lane_width, 7.0) + 2
         spots = [(x + east * (gap + half), y - north * (gap + 7)) for east, north in name.sides]
         # One that had to be pushed in from the side would cover its point.
-        spots.sort(key=lambda spot: abs(spot[1] - y) < gap and not half < spot[0] < WIDTH - half)
+        spots.sort(
+            key=lambda spot: abs(spot[1] - y) < gap and not half < spot[0] < self.width - half
+        )
         ink = palette.MUTED if name.kind in ("node", "block") else palette.INK
         return next(filter(None, (self.lettering.place(name.text, *s, ink) for s in spots)), [])
 
     def _key(self) -> Iterator[Markup]:
-        x, y, uses = 240.0, self.height - 17.0, {node.use for node in self._ground.nodes}
+        x, y = (240.0 if self.width == WIDTH else 22.0), self.height - self._foot + 7.0
+        uses = {node.use for node in self._ground.nodes}
         outline = {"fill": "none", "stroke": palette.MUTED}
         signs = {"station": tag("rect", x=-6, y=-6, width=12, height=12, rx=3, **outline)}
         signs |= {text: _sign(use, 0, 0) for use, text in _USES.items() if use in uses}
         if any(road.one_way for road in self._ground.roads):
             signs["one-way"] = tag("path", d="M-2,-4l4,4l-4,4", **outline)
         for text, sign in signs.items():
+            if x + 11 + text_width(text) > self.width:
+                x, y = 22.0, y + 18
             yield tag("g", sign, transform=f"translate({x:.0f},{y:.0f})")
             yield label(text, x + 11, y + 4, "start")
             x += text_width(text) + 24
