@@ -135,7 +135,8 @@ def test_contacts_agree_with_shapely():
 
     middles = table(lambda: complex(random.uniform(0, 60), random.uniform(0, 60)))
     headings = table(lambda: cmath.rect(1, random.uniform(0, math.tau)))
-    found = {(moment, *sorted(pair)) for moment, *pair in contacts(middles, headings, vehicle)}
+    sizes_m = np.full(len(middles), complex(vehicle.length_m, vehicle.width_m))
+    found = {(moment, *sorted(pair)) for moment, *pair in contacts(middles, headings, sizes_m)}
     assert len(found) > 100
     for moment in range(20):
         shapes = [rectangle(middles[n, moment], headings[n, moment], vehicle) for n in range(25)]

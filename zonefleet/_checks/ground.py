@@ -15,7 +15,8 @@ from typing import NamedTuple
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from zonefleet_core.protocol.events import Arr, Goa, LayoutRecord, Lea, Point, Set, Wait
+from zonefleet._checks.vehicle_types import figures_of, gate_deg_of
+from zonefleet_core.protocol.events import Arr, Begin, Goa, LayoutRecord, Lea, Point, Set, Wait
 
 _GRAZE_M = 0.01
 
@@ -27,6 +28,8 @@ _AT_THE_END_M = 0.005
 class _Patch(NamedTuple):
     """A piece of ground that one vehicle holds."""
 
+    size_m: tuple[float, float]
+    """The length and the width of its body."""
     zone: str
     to: str | None = None
     """With this, the path from `zone` to here. Without, the body as it stands on `zone`."""
@@ -45,7 +48,7 @@ class GroundChecker:
     def __init__(
         self,
         drawing: LayoutRecord,
-        vehicle: dict[str, float],
+        begin: Begin,
         collide: Callable[[float, str], None],
     ) -> None:
         graph, shapes = drawing.graph, drawing.shapes
@@ -53,8 +56,9 @@ class GroundChecker:
         self._graph, self._collide, self._reserve = graph, collide, drawing.depots
         self._in_reserve: set[str] = set()
         self.most_in_reserve = 0
-        self._half_m = vehicle["length_m"] / 2 - _GRAZE_M, vehicle["width_m"] / 2 - _GRAZE_M
-        self._cell_m = 4 * math.hypot(*self._half_m)
+        self._begin, self._size_m = begin, cache(lambda name: _size_m(figures_of(begin, name)))
+        bodies = begin.types.values() or [begin.vehicle]
+        self._cell_m = 2 * max(math.hypot(*_size_m(figures)) for figures in bodies)
         self._points = {zone: points[0] for zone, points in shapes.zones.items()}
         self._paths = {(a, b): points for a, b, points in shapes.turns}
         self._oriented = {(a, b): (deg, fixed) for a, b, deg, fixed in graph.oriented}
@@ -73,6 +77,7 @@ class GroundChecker:
             self._waits[name] = next(iter(record.vehicles), "")
             return
         held, holds = self._held.setdefault(name, []), record.holds
+        size_m = self._size_m(name)
         if holds == self._reserve:
             self._in_reserve.add(name)
             self.most_in_reserve = max(self.most_in_reserve, len(self._in_reserve))
@@ -87,13 +92,14 @@ class GroundChecker:
             self._free(name, *held)
             heading_deg = record.heading_deg if isinstance(record, Set) else None
             held[:] = [
-                self._hold(record.t, name, _Patch(z, None, heading_deg or 0.0)) for z in holds[:1]
+                self._hold(record.t, name, _Patch(size_m, z, None, heading_deg or 0.0))
+                for z in holds[:1]
             ]
         self._waits.pop(name, None)
         marks = record.marks if isinstance(record, Lea | Goa) else ()
         spins = tuple((mark.at_mm, mark.spin_deg) for mark in marks if mark.spin_ms)
         for zone, to in pairwise(holds[len(held) - 1 :]):
-            held.append(self._hold(record.t, name, _Patch(zone, to, spins=spins)))
+            held.append(self._hold(record.t, name, _Patch(size_m, zone, to, spins=spins)))
 
     def circle(self) -> list[str]:
         """Vehicles that wait for each other. It is true only once all stand still."""
@@ -111,12 +117,16 @@ class GroundChecker:
             return patch
         turn, length_m = (patch.zone, patch.to), _length_m(self._paths[patch.zone, patch.to])
         last_deg = sum(deg for mm, deg in patch.spins if mm / 1000 > length_m - _AT_THE_END_M)
-        return _Patch(patch.to, None, round(self._pose(turn, length_m)[1] + last_deg, 1))
+        return _Patch(
+            patch.size_m, patch.to, None, round(self._pose(turn, length_m)[1] + last_deg, 1)
+        )
 
     def _hold(self, t: float | None, name: str, patch: _Patch | None) -> _Patch | None:
         """With no `t`, the patch is part of what the vehicle held already."""
         if patch is not None and patch.zone not in self._points and patch.to is not None:
-            patch = _Patch(patch.to, None, self._graph.gate_deg)
+            patch = _Patch(
+                patch.size_m, patch.to, None, gate_deg_of(self._graph, self._begin, name)
+            )
         if patch is None or any(zone not in self._points for zone in patch.zones):
             return None
         rivals = {}
@@ -174,7 +184,9 @@ class GroundChecker:
                 )
                 degrees = range(min(spin_deg, 0), max(spin_deg, 0) + 1, _SPIN_STEP_DEG)
                 ways += ((at, at, from_deg + deg) for deg in degrees)
-        corners = [self._corners(a, deg) + self._corners(b, deg) for a, b, deg in ways]
+        corners = [
+            _corners(patch.size_m, a, deg) + _corners(patch.size_m, b, deg) for a, b, deg in ways
+        ]
         shape = shapely.union_all(shapely.convex_hull(shapely.linestrings(corners)))
         x0, y0, x1, y1 = (math.floor(bound / self._cell_m) for bound in shape.bounds)
         levels = {self._graph.levels.get(z, "") for z in patch.zones}
@@ -195,11 +207,16 @@ class GroundChecker:
         offset_deg, fixed = self._oriented.get(turn, (0.0, False))
         return offset_deg + (0 if fixed else math.degrees(math.atan2(b[1] - a[1], b[0] - a[0])))
 
-    def _corners(self, middle: Point, heading_deg: float) -> list[Point]:
-        cos, sin = math.cos(math.radians(heading_deg)), math.sin(math.radians(heading_deg))
-        (ahead, aside), (x, y) = self._half_m, middle
-        corners = product((ahead, -ahead), (aside, -aside))
-        return [(x + a * cos - b * sin, y + a * sin + b * cos) for a, b in corners]
+
+def _size_m(figures: dict[str, float]) -> tuple[float, float]:
+    return figures["length_m"], figures["width_m"]
+
+
+def _corners(size_m: tuple[float, float], middle: Point, heading_deg: float) -> list[Point]:
+    cos, sin = math.cos(math.radians(heading_deg)), math.sin(math.radians(heading_deg))
+    (ahead, aside), (x, y) = (m / 2 - _GRAZE_M for m in size_m), middle
+    corners = product((ahead, -ahead), (aside, -aside))
+    return [(x + a * cos - b * sin, y + a * sin + b * cos) for a, b in corners]
 
 
 def _length_m(points: tuple[Point, ...]) -> float:

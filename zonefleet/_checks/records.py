@@ -9,6 +9,7 @@ rules cannot hide itself, and `zonefleet audit` can repeat them on any run folde
 | `ground` | on a graph, two vehicles hold ground on which their bodies could touch |
 | `custody` | a load is lost, doubled, or handled where its vehicle is not |
 | `operations` | a closed place is entered, or a withdrawn vehicle works or moves |
+| `vehicle_types` | a vehicle is granted an edge that is not for its type, or not for its load |
 | `strangers` | a zone is granted while a vehicle of another run is awaited |
 
 Two more kinds of finding arrive as records: a `violation` from the coordinator, for a report
@@ -22,6 +23,7 @@ from zonefleet._checks.custody import CustodyChecker
 from zonefleet._checks.operations import OperationChecker
 from zonefleet._checks.strangers import StrangerChecker
 from zonefleet._checks.traffic import TrafficChecker
+from zonefleet._checks.vehicle_types import RestrictionChecker
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Set, Wait
 
@@ -56,6 +58,7 @@ class RecordChecks:
         self.t = 0.0
         """The time of the last record."""
         self._operations = OperationChecker(self._complain, self.traffic.holds)
+        self._restrictions: RestrictionChecker | None = None
         self._layout: events.LayoutRecord | None = None
         self._jobs_total: int | None = None
 
@@ -64,6 +67,8 @@ class RecordChecks:
         traffic = self.traffic
         if self._operations.in_force:
             self._operations.watch(record)
+        if self._restrictions is not None:
+            self._restrictions.take(record)
         if self.strangers.awaited:
             self.strangers.watch(record)
         if traffic.unchecked and type(record) is not Set:
@@ -124,7 +129,9 @@ class RecordChecks:
             # Imported late, so that a run on lanes does without shapely.
             from zonefleet._checks.ground import GroundChecker
 
-            self.ground = GroundChecker(layout, record.vehicle, self._collide)
+            self.ground = GroundChecker(layout, record, self._collide)
+            if layout.graph.restricted:
+                self._restrictions = RestrictionChecker(layout.graph, record, self._complain)
             self._operations.ends_stay_open = True
 
     def _end(self, record: events.End) -> None:

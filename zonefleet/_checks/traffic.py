@@ -63,8 +63,9 @@ class TrafficChecker:
                 ahead[lane.start] = (*ahead.get(lane.start, ()), lane.zones[0])
         if record.graph is not None:
             self._most_held = math.inf  # As many as the vehicle has offered to take.
-            ahead[record.graph.gate] = record.depots
-            ahead.update((depot, (record.graph.gate,)) for depot in record.depots)
+            gates = record.graph.gate, *(zone for zone, _ in record.graph.gates.values())
+            ahead.update(dict.fromkeys(gates, record.depots))
+            ahead.update(dict.fromkeys(record.depots, gates))
         named: dict[tuple[str, str], tuple[_Turn, list[_Turn]]] = {}
         for name in record.turns:
             end_zone, start_zone = turn = lanes[name[0]].zones[-1], lanes[name[1]].zones[0]

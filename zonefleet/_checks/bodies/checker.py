@@ -13,11 +13,12 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 from msgspec import structs
+from numpy.typing import NDArray
 
 from zonefleet._checks.bodies.history import ROUNDING_S, Bodies
 from zonefleet._checks.bodies.poses import PoseWriter
 from zonefleet._checks.bodies.track import Floats, Points
-from zonefleet_core.protocol.events import Arr, BodyFault, End, Event, Goa, Lea, Set
+from zonefleet_core.protocol.events import Arr, Begin, BodyFault, End, Event, Goa, Lea, Set
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Point
 from zonefleet_core.site.geometry import whole
@@ -33,7 +34,10 @@ _GRAZE_M = 0.01
 
 
 class BodyChecker:
-    """Adds what it finds to a run's records. It also writes `poses`, if there are any to write."""
+    """Adds what it finds to a run's records. It also writes `poses`, if there are any to write.
+
+    `vehicle` is every body's, unless the records say that the fleet has types.
+    """
 
     def __init__(self, vehicle: VehicleSpec, poses: PoseWriter | None = None) -> None:
         self.bodies, self._poses = Bodies(vehicle), poses
@@ -52,6 +56,11 @@ class BodyChecker:
         timed = [structs.replace(r, t=r.t + origin) for r in records] if origin else records
         self.bodies.add(timed)
         for record in timed:
+            if type(record) is Begin and record.types and not self._looks:
+                crossing_s = min(
+                    its["length_m"] / its["speed_m_s"] for its in record.types.values()
+                )
+                self._step_s = crossing_s / _LOOKS_PER_LENGTH
             if isinstance(record, Lea | Goa | Arr | Set):
                 self._holds.setdefault(record.vehicle, []).append((record.t, record.holds))
         ends = [record for record in records[-1:] if type(record) is End]
@@ -88,13 +97,16 @@ class BodyChecker:
             ends = np.searchsorted(times, [track.until for track in tracks if track.abandoned])
             continuous[row, ends[ends > 0] - 1] = False
         side_by_side = middles + _LEVELS_APART_M * bodies.levels(times)
-        for moment, *pair in sorted(contacts(side_by_side, headings, bodies.vehicle)):
+        figures = [bodies.figures(name) for name in names]
+        sizes_m = np.array([complex(its["length_m"], its["width_m"]) for its in figures])
+        for moment, *pair in sorted(contacts(side_by_side, headings, sizes_m)):
             one, other = (names[row] for row in sorted(pair))
             if self._is_new(("touch", one, other), times[moment], times[moment]):
                 near = _point(middles[pair, moment])
                 yield BodyFault(_rounded(times[moment]), one, "touch", other, near=near)
         stale_s = np.array([_CONTROL_PERIOD_S * (name in bodies.sampled) for name in names])
-        most_m = bodies.vehicle.speed_m_s * (self._step_s + stale_s[:, None]) + _SLIP_M
+        tops_m_s = np.array([its["speed_m_s"] for its in figures])
+        most_m = (tops_m_s * (self._step_s + stale_s))[:, None] + _SLIP_M
         for row, moment in np.argwhere((abs(np.diff(middles)) > most_m) & continuous[:, :-1]):
             if self._is_new(("jump", names[row]), times[moment], times[moment]):
                 near = _point(middles[[row], moment])
@@ -134,13 +146,16 @@ def _rounded(t: float) -> float:
     return round(float(t), 3)
 
 
-def contacts(middles: Points, headings: Points, vehicle: VehicleSpec) -> Iterator[tuple[int, ...]]:
-    """The moment and the two bodies of each overlap. Rows are bodies, and columns moments."""
+def contacts(middles: Points, headings: Points, sizes_m: Points) -> Iterator[tuple[int, ...]]:
+    """The moment and the two bodies of each overlap.
+
+    Rows are bodies, and columns moments. A size is the length, plus i times the width.
+    """
     bodies, moments = np.nonzero(~np.isnan(middles))
     if not len(bodies):
         return
     at, along = middles[bodies, moments], headings[bodies, moments]
-    reach_m = math.hypot(vehicle.length_m, vehicle.width_m)
+    reach_m, halves = abs(sizes_m).max(), sizes_m[bodies] / 2
     # Sweep along a slanted line, which few queues are square to, with the moments laid end to end.
     keys = (at * complex(0.8, 0.6)).real
     keys += moments * (np.ptp(keys) + 2 * reach_m)
@@ -150,7 +165,9 @@ def contacts(middles: Points, headings: Points, vehicle: VehicleSpec) -> Iterato
         one, other = order[near], order[near + gap]
         close = abs(at[one] - at[other]) < reach_m
         one, other = one[close], other[close]
-        hit = _overlap(at[other] - at[one], along[one], along[other], vehicle)
+        apart, turned = at[other] - at[one], along[other] / along[one]
+        hit = _overlaps(apart / along[one], turned, halves[one], halves[other])
+        hit &= _overlaps(apart / along[other], turned, halves[other], halves[one])
         one, other = one[hit], other[hit]
         yield from zip(
             *(a.tolist() for a in (moments[one], bodies[one], bodies[other])), strict=True
@@ -159,16 +176,12 @@ def contacts(middles: Points, headings: Points, vehicle: VehicleSpec) -> Iterato
         near = near[near + gap < len(order)]
 
 
-def _overlap(
-    apart: Points, one: Points, other: Points, vehicle: VehicleSpec
-) -> np.typing.NDArray[np.bool_]:
-    """Two rectangles overlap unless the direction of one of their sides separates them."""
-    ahead, aside = vehicle.length_m / 2, vehicle.width_m / 2
-    angle = other / one
-    cos, sin = abs(angle.real), abs(angle.imag)
-    lengthwise = ahead + ahead * cos + aside * sin - _GRAZE_M
-    sideways = aside + ahead * sin + aside * cos - _GRAZE_M
-    from_one, from_other = apart / one, apart / other
-    return (np.maximum(abs(from_one.real), abs(from_other.real)) < lengthwise) & (
-        np.maximum(abs(from_one.imag), abs(from_other.imag)) < sideways
-    )
+def _overlaps(apart: Points, turned: Points, own: Points, other: Points) -> NDArray[np.bool_]:
+    """Whether two rectangles overlap as seen along both sides of one, which is at the origin.
+
+    They touch if that holds for both. `own` and `other` are their half sizes.
+    """
+    cos, sin = abs(turned.real), abs(turned.imag)
+    lengthwise = own.real + other.real * cos + other.imag * sin - _GRAZE_M
+    sideways = own.imag + other.real * sin + other.imag * cos - _GRAZE_M
+    return (abs(apart.real) < lengthwise) & (abs(apart.imag) < sideways)

@@ -10,8 +10,9 @@ from zonefleet._checks.bodies.logbook import Drives, Entry, Extended, Gone, Logg
 from zonefleet._checks.bodies.on_graph import GraphFloor
 from zonefleet._checks.bodies.on_lanes import LaneFloor
 from zonefleet._checks.bodies.track import Floats, Points, Track
+from zonefleet._checks.vehicle_types import figures_of
 from zonefleet_core.agent import NEVER
-from zonefleet_core.protocol.events import Emergency, Event, LayoutRecord
+from zonefleet_core.protocol.events import Begin, Emergency, Event, LayoutRecord
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.site import Site
 
@@ -29,7 +30,13 @@ class Bodies:
         self.tracks: dict[str, list[Track]] = {}
         self.sampled: set[str] = set()
         """The vehicles whose motion is known only from their firmware's answers."""
+        self._begin: Begin | None = None
         self.floor: LaneFloor | GraphFloor = LaneFloor()
+
+    def figures(self, name: str) -> dict[str, float]:
+        """A body's size and speeds."""
+        begin = self._begin
+        return figures_of(begin, name) if begin and begin.types else self.vehicle.figures
 
     def vehicle_for(self, name: str, site: Site, boot: int) -> LoggedVehicle:
         """A simulated vehicle whose body is followed."""
@@ -78,6 +85,7 @@ class Bodies:
             elif type(item) is LayoutRecord and item.graph and item.shapes:
                 self.floor = GraphFloor(item.graph, item.shapes)
             elif not isinstance(item, tuple):
+                self._begin = item if type(item) is Begin else self._begin
                 self.floor.take(item)
 
     def stretches(self, times: Floats) -> Iterator[tuple[int, str, Track, slice]]:

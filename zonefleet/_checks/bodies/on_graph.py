@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from zonefleet._checks.bodies.logbook import Placed
 from zonefleet._checks.bodies.track import Floats, Points, Track
-from zonefleet_core.protocol.events import Event, GraphRecord, Set, Shapes
+from zonefleet._checks.vehicle_types import gate_deg_of
+from zonefleet_core.protocol.events import Begin, Event, GraphRecord, Set, Shapes
 from zonefleet_core.protocol.messages import Leg
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path
@@ -27,6 +28,7 @@ class GraphFloor:
 
     def __init__(self, graph: GraphRecord, shapes: Shapes) -> None:
         self.graph = graph
+        self._begin: Begin | None = None
         self.points = {zone: points[0] for zone, points in shapes.zones.items()}
         self.paths = {(a, b): Path(points) for a, b, points in shapes.turns}
         self.oriented = {(a, b): (math.radians(deg), fixed) for a, b, deg, fixed in graph.oriented}
@@ -38,6 +40,13 @@ class GraphFloor:
         """Take the next record."""
         if type(record) is Set:
             self.noses_rad[record.vehicle] = math.radians(record.heading_deg or 0.0)
+        elif type(record) is Begin:
+            self._begin = record
+
+    def gate_rad(self, vehicle: str) -> float:
+        """How a vehicle points as it comes out of the reserve."""
+        graph, begin = self.graph, self._begin
+        return math.radians(gate_deg_of(graph, begin, vehicle) if begin else graph.gate_deg)
 
     def track(self, placed: Placed, vehicle: VehicleSpec) -> Track:
         """A track with no legs yet."""
@@ -54,6 +63,7 @@ class _GraphTrack(Track):
     def __init__(self, placed: Placed, floor: GraphFloor) -> None:
         super().__init__(placed, _SPAN_MM)
         self._floor, name = floor, placed.vehicle
+        self._gate_rad = floor.gate_rad(name)
         self._turns: list[tuple[float, float, int]] = [(-math.inf, floor.noses_rad[name], 0)]
         """From each place on the odometer: where the body points, and its level."""
 
@@ -73,7 +83,7 @@ class _GraphTrack(Track):
         if before is None:
             self._turns = [(-math.inf, nose_rad, level)]
         elif before not in floor.points:
-            self._turns.append((start_mm, math.radians(floor.graph.gate_deg) + flip_rad, level))
+            self._turns.append((start_mm, self._gate_rad + flip_rad, level))
         else:
             offset_rad, fixed = floor.oriented.get((before, leg.zone), (flip_rad, False))
             for mark, heading in zip(path.marks, path.headings() or [0.0], strict=False):
