@@ -115,6 +115,8 @@ class DutyRow(_Row, tag="duty"):
     job: str | None = None
     """That of its first visit."""
     visits: tuple[Visit, ...] = ()
+    round_jobs: int = 0
+    """How many jobs it has been given since it was last idle."""
     idle_at: float = 0.0
     """When it last finished a job."""
     unplugging: str | None = None
@@ -149,6 +151,10 @@ class JobRow(_Row, tag="job"):
     """How many of its picks, or once it is loaded its drops, have failed."""
     shunned: str | None = None
     """A vehicle that could not pick it up."""
+    after: str | None = None
+    """The job that has yet to be delivered before this one is released."""
+    type: str | None = None
+    """The only type of vehicle that may do it."""
 
 
 class OpenedRow(_Row, tag="opened"):

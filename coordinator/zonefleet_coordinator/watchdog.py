@@ -93,6 +93,8 @@ class Watchdog:
         return mended or absent or self._scheme.provisional
 
     def _whereabouts(self, job: JobRow) -> str:
+        if job.after is not None:
+            return f"waiting for {job.after}"
         if job.at == "vehicle":
             return f"{'cut off ' * self._dispatch.travel.is_cut_off(job)}on {job.vehicle}"
         if job.at == "ready":

@@ -229,7 +229,7 @@ def test_a_study_says_how_many_more_vehicles_charging_calls_for(tmp_path):
     study = {
         "scenario": str(tmp_path / "plant.toml"),
         "seeds": 1,
-        "set": {"jobs.count": 24},
+        "set": {"jobs.count": 24, "jobs.dispatch": "nearest"},
         "vary": {"fleet.vehicles": [1, 2, 3]},
         "cases": [
             {"name": "mains"},

@@ -12,6 +12,7 @@ from helpers.stories import Story
 from zonefleet_core.protocol.events import Breakdown, Delivered, Moved, Ordered
 
 CASES = Path(__file__).parent / "cases"
+NEAREST = {"jobs.dispatch": "nearest"}
 SMALL_GRID = {"grid.columns": 4, "grid.rows": 4, "grid.stations": 8, "grid.depots": 2}
 
 
@@ -45,7 +46,7 @@ def test_both_bays_are_used_on_a_graph():
 def test_with_many_idle_vehicles_a_wrecks_job_is_given_out_at_once():
     script = [{"target": "agv-1", "at_s": 43}]
     overrides = {"fleet.vehicles": 90, "jobs.count": 60, "faults.script": script}
-    story = Story("grid-1000", overrides | SMALL_GRID)
+    story = Story("grid-1000", overrides | SMALL_GRID | NEAREST)
     story.until(lambda: story.records(Breakdown))
     (wreck,) = story.records(Breakdown)
     lost = story.records(Ordered, vehicle="agv-1", action="pick")[-1].job
@@ -80,7 +81,7 @@ def test_thousands_of_jobs_for_one_station_hide_no_other():
 
 
 def test_a_job_goes_to_the_vehicle_that_is_now_much_nearer():
-    two, one = case("far-vehicle-keeps-job"), case("far-vehicle-keeps-job", {"fleet.vehicles": 1})
+    two, one = (case("far-vehicle-keeps-job", NEAREST | {"fleet.vehicles": n}) for n in (2, 1))
     assert two.finish().makespan_s <= one.finish().makespan_s
     assert [order.vehicle for order in two.records(Ordered, job="b", action="pick")] == [
         "agv-2",
@@ -90,7 +91,7 @@ def test_a_job_goes_to_the_vehicle_that_is_now_much_nearer():
 
 @pytest.mark.parametrize("restart_s", [226, 232, 240, 250])
 def test_a_hand_over_survives_a_restart(restart_s):
-    story = case("far-vehicle-keeps-job")
+    story = case("far-vehicle-keeps-job", NEAREST)
     story.step(restart_s)
     story.restart("coordinator", 1)
     assert story.finish().makespan_s < 300
@@ -135,7 +136,7 @@ def test_a_job_is_not_handed_to_a_vehicle_behind_the_same_hold_up():
     assert len(story.records(Ordered, action="pick")) == 1
 
 
-@pytest.mark.parametrize("rule", ["nearest", "inventory", "look-ahead"])
+@pytest.mark.parametrize("rule", ["matching", "nearest", "inventory", "look-ahead"])
 def test_ties_go_to_the_longest_idle(rule):
     story = case("one-vehicle-does-all", {"jobs.dispatch": rule})
     story.step(1500)

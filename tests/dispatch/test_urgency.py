@@ -31,7 +31,7 @@ def test_the_columns_of_a_job_list_are_obeyed():
 
 
 @PLANTS
-@pytest.mark.parametrize("rule", ["nearest", "inventory", "look-ahead"])
+@pytest.mark.parametrize("rule", ["matching", "nearest", "inventory", "look-ahead"])
 def test_priority_goes_before_due_time_and_that_before_release(plant, ends, rule):
     jobs = [job(f"plain-{n}", *ends) for n in range(30)]
     jobs += job("later", *ends, due_s=9000), job("soon", *ends, due_s=500)

@@ -50,8 +50,9 @@ def test_the_clock_bears_the_meter_out(source):
 
 
 def test_a_reversal_at_the_stop_needs_no_halt():
+    in_order = {"jobs.list": [], "jobs.dispatch": "nearest"}
     on, off = (
-        Story(TWO_WAY, {**SLOW, **ALONE, "jobs.list": [], "traffic.ahead": ahead}).finish()
+        Story(TWO_WAY, {**SLOW, **ALONE, **in_order, "traffic.ahead": ahead}).finish()
         for ahead in (True, False)
     )
     assert (off.makespan_s - on.makespan_s) / 10 / ROUND_TRIP_S > 4

@@ -157,8 +157,8 @@ vehicles = 2
 [jobs]
 open = true
 [graph]
-nodes = { A = [-9, 0], X = [0, 0], B = [9, 0], C = [0, 9] }
-two_way = [["A", "X", "B"], ["X", "C"]]
+nodes = { A = [-9, 0], X = [0, 0], Y = [9, 0], B = [18, 0], C = [0, 9] }
+two_way = [["A", "X", "Y", "B"], ["X", "C"]]
 stations = { a = "A", b = "B", c = "C" }
 """
 
@@ -166,13 +166,13 @@ stations = { a = "A", b = "B", c = "C" }
 def test_one_that_has_parked_on_a_station_does_not_make_way():
     story = Operated(CRAMPED)
     story.step(30)
-    assert story.holds("agv-1") == ("B",)
+    assert story.holds("agv-1") == ("A",)
     since = story.operate("withdraw", "agv-1").t
     story.job("add", "j", "a", "b")
     story.step(200)
     story.restart_coordinator()
     story.step(200)
-    why = "it needs to get to B, but agv-1 is withdrawn and stands at B"
+    why = "it needs to get to A, but agv-1 is withdrawn and stands at A"
     assert story.agent("agv-2").why == why
     assert why in notices(story)[0]
     assert not moves(story, "agv-1", since)

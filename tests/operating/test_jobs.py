@@ -117,11 +117,8 @@ def test_an_open_run_keeps_no_more_as_it_goes(monkeypatch):
         story.until_job(f"{batch}-0", "delivered")
         story.restart_coordinator()
         tally = story.recorder.tally
-        parts = (
-            story.coordinator.dispatch.orders,
-            story.coordinator.dispatch.jobs,
-            tally.checks.custody,
-        )
+        dispatch = story.coordinator.dispatch
+        parts = dispatch.orders, dispatch.jobs, tally.checks.custody
         tables = [v for part in parts for v in vars(part).values() if isinstance(v, dict | set)]
         sizes.append((len(story._stored), sum(map(len, tables))))
     assert sizes[0] == sizes[1] == sizes[2]

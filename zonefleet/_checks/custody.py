@@ -1,6 +1,6 @@
 """The independent check of the jobs: nothing is lost, doubled or put where it cannot be."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 
 from zonefleet_core.protocol.events import Added, Cancelled, Delivered, End, Moved, Stranded
@@ -19,6 +19,7 @@ class CustodyChecker:
         self._complain, self._holder, self._holds = complain, holder, holds
         self.stops: set[str] = set()
         """The zones of all stations, if the records say which they are."""
+        self.capacity_of: Callable[[str], float] = lambda vehicle: 1
         self.added = self.delivered = self.cancelled = 0
         self.stranded: dict[str, str] = {}
         """Also those that were given up."""
@@ -27,7 +28,7 @@ class CustodyChecker:
         self._over_added: deque[str] = deque()
         """The oldest are forgotten, so that an open run needs no more memory as it goes."""
         self._places: dict[str, Moved] = {}
-        self._full: set[tuple[str, str]] = set()
+        self._loads: Counter[tuple[str, str]] = Counter()
 
     def add(self, record: Added) -> None:
         """A job comes by request."""
@@ -43,9 +44,11 @@ class CustodyChecker:
             self._complain(t, f"{job} moves after it was delivered or cancelled")
         before = self._lift(job)
         if record.to in ("buffer", "vehicle"):
-            if place in self._full:
-                self._complain(t, f"{job} is put on {record.place}, which has a load already")
-            self._full.add(place)
+            room = self.capacity_of(record.place) if record.to == "vehicle" else 1
+            if (loads := self._loads[place]) >= room:
+                has = "a load" if loads == 1 else f"{loads} loads"
+                self._complain(t, f"{job} is put on {record.place}, which has {has} already")
+            self._loads[place] += 1
         if before is not None and {before.to, record.to} == {"machine", "buffer"}:
             zone = record.place if record.to == "buffer" else before.place
             if zone in self._holder:
@@ -103,6 +106,6 @@ class CustodyChecker:
 
     def _lift(self, job: str) -> Moved | None:
         before = self._places.pop(job, None)
-        if before is not None:
-            self._full.discard((before.to, before.place))
+        if before is not None and before.to in ("buffer", "vehicle"):
+            self._loads -= Counter([(before.to, before.place)])
         return before

@@ -123,6 +123,7 @@ class RecordChecks:
     def _begin(self, record: events.Begin) -> None:
         self._jobs_total, self.traffic.strict = record.jobs_total, True
         self.custody.stops = {zone for at in record.stations.values() for zone in at.zones}
+        self.custody.capacity_of = lambda vehicle: _capacity(record, vehicle)
         self.traffic.shared_zones = record.control == "free-flow"
         self.traffic.planned = record.control in ("planned-order", "time-windows")
         if (layout := self._layout) and layout.graph and layout.shapes:
@@ -151,3 +152,9 @@ class RecordChecks:
     def _complain(self, t: float, text: str) -> None:
         if len(self.problems) < _MOST_PROBLEMS:
             self.problems.append(f"at {t:.3f} s: {text}")
+
+
+def _capacity(begin: events.Begin, vehicle: str) -> float:
+    """One that has joined an open fleet is not listed, and is allowed the most of any type."""
+    kinds = [begin.types[begin.fleet[vehicle]]] if vehicle in begin.fleet else begin.types.values()
+    return max(figures.get("capacity", 1) for figures in kinds or [begin.vehicle])

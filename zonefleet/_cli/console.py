@@ -105,6 +105,8 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     if s.crane_time_s and s.crane_limit_s:
         yield "crane time", f"{s.crane_time_s:,.1f} s; {s.crane_limit_s:,.1f} s with no waiting"
     yield "traffic", f"{counted(s.claims, 'claim')} by {counted(s.vehicles, 'vehicle')}"
+    if s.vehicles_needed and s.vehicles_needed < s.vehicles:
+        yield "needed", f"{s.vehicles_needed:,} of the {s.vehicles:,} vehicles; the rest were spare"
     if s.most_in_reserve:
         yield "reserve", f"at most {s.most_in_reserve:,} of the vehicles at once, off the plant"
     mishaps = {"collision": s.collisions, "deadlock": s.deadlocks, "breakdown": s.breakdowns}

@@ -60,24 +60,41 @@ def job(
         float | None, option("SECONDS", "When it is due, in simulated time.", "--due-in")
     ] = None,
     vehicle: Annotated[str | None, option("ID", "The only vehicle that may do it.")] = None,
+    after: Annotated[str | None, option("JOB", "The job that must be delivered first.")] = None,
+    kind: Annotated[str | None, option("TYPE", "The only type that may do it.", "--type")] = None,
     *,
     connection: _ClientOptions,
 ) -> None:
     """Add a job to a running plant, cancel one, or show how it stands."""
     if action == "add" and len(what) != 2:
         raise InputError("write: job add FROM TO [--name NAME]")
-    describes_job = (name, priority, due_in_s, vehicle) != (None, 0, None, None)
+    describes_job = (name, priority, due_in_s, vehicle, after, kind) != (
+        None,
+        0,
+        None,
+        None,
+        None,
+        None,
+    )
     if action != "add" and (len(what) != 1 or describes_job):
         raise InputError(f"write: job {action} NAME")
     with connection.client() as fleet:
         if action == "add":
             origin, destination = what
             state = fleet.add_job(
-                origin, destination, name, priority=priority, due_in_s=due_in_s, vehicle=vehicle
+                origin,
+                destination,
+                name,
+                priority=priority,
+                due_in_s=due_in_s,
+                vehicle=vehicle,
+                after=after,
+                type=kind,
             )
         else:
             state = fleet.cancel_job(what[0]) if action == "cancel" else fleet.job(what[0])
     carrier = f" ({state.vehicle})" if state.vehicle else ""
+    carrier += f" (for {state.after} to be delivered)" if state.after else ""
     repeat = "; this was a repeat, and changed nothing" if state.repeat else ""
     print_plain([f"{state.name}: {state.state}{carrier}{repeat}"])
 

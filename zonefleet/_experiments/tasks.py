@@ -119,7 +119,7 @@ def _run_live(task: RunTask, folder: Path) -> Summary:
 
 def _policy_modules(scenario: Scenario) -> dict[str, Path]:
     """The files of the user's own policies, which checking the site has imported."""
-    policies = scenario.jobs.dispatch, scenario.routing.policy
+    policies = scenario.jobs.dispatch or "", scenario.routing.policy
     names = (policy.partition(":")[0] for policy in policies if ":" in policy)
     files = {name: getattr(sys.modules.get(name), "__file__", None) for name in names}
     return {name: Path(file).absolute() for name, file in files.items() if file}

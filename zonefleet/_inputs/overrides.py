@@ -40,7 +40,7 @@ def assign(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
             table.pop(_spelled(last, table), None)
         else:
             table[_spelled(last, table)] = msgspec.to_builtins(value, enc_hook=builtin)
-    scenario = convert(data, Scenario, SET)
+    scenario = convert(with_job_names(data), Scenario, SET)
     _check_asked_network(scenario.network, overrides)
     return scenario
 
@@ -109,3 +109,15 @@ def _network_keys(own: NetworkSpec, asked: Mapping[str, object]) -> Iterator[str
 
 def _is_only_a_delay(preset: str | float) -> bool:
     return preset == "ideal" or preset not in PRESETS
+
+
+def with_job_names(data: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's tables, in which a listed job with no name is named after its place."""
+    jobs = data.get("jobs")
+    if not isinstance(jobs, dict) or not isinstance(listed := jobs.get("list"), list | tuple):
+        return data
+    named = [
+        {"name": f"j-{number}"} | job if isinstance(job, dict) else job
+        for number, job in enumerate(listed, 1)
+    ]
+    return data | {"jobs": jobs | {"list": named}}

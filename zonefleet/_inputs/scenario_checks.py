@@ -7,7 +7,7 @@ Both raise `InputError` for the first thing that is wrong, and start the message
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, pairwise, product
 from pathlib import Path
 
@@ -24,13 +24,15 @@ from zonefleet_core.site.energy import CHARGED, Needs
 from zonefleet_core.site.faults import check_faults
 from zonefleet_core.site.lanes.drawing import zones_that_fit
 from zonefleet_core.site.lanes.generators import layout_spec
-from zonefleet_core.site.operations import check_operations
+from zonefleet_core.site.operations import check_operations, why_not_carried
 from zonefleet_core.site.site import Site
+from zonefleet_core.site.vehicles import VehicleType
 
 _HEARTBEATS_PER_SILENCE = 3
 _RESERVED = "coordinator", "network", "breakdowns", "broker"
 _MOST_PAIRS = 20_000
 """Of random jobs. In a larger plant, one that is out of range ends up stranded."""
+_MOST_SHOWN = 5
 MOST_TURNS = 2000
 """At one crossing, where every pair of turns is tried for a conflict."""
 
@@ -45,17 +47,19 @@ def check_consistency(site: Site) -> None:
     check_faults(site)
     check_operations(site)
     ends_of_random_jobs(site)
-    if scenario.battery is not None:
-        _check_battery(site, scenario.battery)
+    for kind in site.types.values():
+        if kind.battery is not None:
+            _check_battery(site, kind, kind.battery)
     if names_own_policy(scenario):
         look_for_policies_in(Path.cwd())
-    dispatch_policy(scenario.jobs.dispatch)
+    if scenario.jobs.dispatch is not None:
+        dispatch_policy(scenario.jobs.dispatch)
     site.navigator()
 
 
 def names_own_policy(scenario: Scenario) -> bool:
     """Whether a module of the user's is needed."""
-    return ":" in scenario.jobs.dispatch or ":" in scenario.routing.policy
+    return ":" in (scenario.jobs.dispatch or "") or ":" in scenario.routing.policy
 
 
 def _fleet(scenario: Scenario) -> Iterator[str]:
@@ -81,6 +85,8 @@ def _terminal(scenario: Scenario) -> Iterator[str]:
                     f"{table}.cycle_s[{index}]: {low_s:g} is above {high_s:g}; "
                     "a band is [shortest, longest, weight]"
                 )
+    if scenario.vehicle.capacity > 1:
+        yield "vehicle.capacity: in a terminal a vehicle carries one container"
     if scenario.jobs.list:
         yield "jobs.list: only a plant has a job list, and this layout has cranes"
     if scenario.jobs.flows or scenario.jobs.duration_s or scenario.jobs.arrivals != "poisson":
@@ -108,6 +114,8 @@ def _demand(site: Site) -> Iterator[str]:
     fleet = frozenset(site.scenario.fleet.names)
     for index, flow in enumerate(written.flows):
         yield from _job(site, fleet, flow, f"jobs.flows[{index}]")
+        if flow.until_s is not None and flow.until_s <= flow.from_s:
+            yield f"jobs.flows[{index}].until_s: it must be after from_s, which is {flow.from_s:g}"
     for index, job in enumerate(written.list):
         yield from _job(site, fleet, job, f"jobs.list[{index}]")
     if jobs.list and jobs.total > len(jobs.list):
@@ -120,6 +128,25 @@ def _demand(site: Site) -> Iterator[str]:
         if job.name in names:
             yield f"jobs.list[{index}].name: an earlier job is also named {shown(job.name)}"
         names.add(job.name)
+    yield from _chains(jobs.list[: jobs.total])
+
+
+def _chains(jobs: Sequence[Transport]) -> Iterator[str]:
+    after, sound = {job.name: job.after for job in jobs}, set[str]()
+    for index, job in enumerate(jobs):
+        if job.after is not None and job.after not in after:
+            hint = suggestion(job.after, after)
+            yield f"jobs.list[{index}].after: the run has no job {shown(job.after)}; {hint}"
+    for index, job in enumerate(jobs):
+        chain: dict[str, None] = {}
+        name: str | None = job.name
+        while name is not None and name not in sound:
+            if name in chain:
+                ring = " after ".join(map(shown, [*list(chain)[-_MOST_SHOWN:], name]))
+                yield f"jobs.list[{index}].after: the jobs wait for each other: {ring}"
+                return
+            chain[name], name = None, after.get(name)
+        sound.update(chain)
 
 
 def _job(site: Site, fleet: frozenset[str], job: Transport | Flow, key: str) -> Iterator[str]:
@@ -134,9 +161,11 @@ def _job(site: Site, fleet: frozenset[str], job: Transport | Flow, key: str) -> 
     if job.vehicle is not None and job.vehicle not in fleet and not site.scenario.fleet.open:
         hint = suggestion(job.vehicle, site.scenario.fleet.names)
         yield f"{key}.vehicle: the fleet has no {shown(job.vehicle)}; {hint}"
+    if why := why_not_carried(site, job.origin, job.destination, job.type, job.vehicle):
+        yield f"{key}.{why[0]}: {why[1]}"
 
 
-def _check_battery(site: Site, spec: BatterySpec) -> None:
+def _check_battery(site: Site, kind: VehicleType, spec: BatterySpec) -> None:
     """Raise `InputError`, with the key, for the first thing that is wrong."""
     if spec.must_charge > spec.fit_for_work:
         raise InputError(
@@ -145,30 +174,36 @@ def _check_battery(site: Site, spec: BatterySpec) -> None:
         )
     if spec.must_charge >= CHARGED:
         raise InputError(f"battery.must_charge: it must be below {CHARGED:g}, or nobody would work")
-    needs, anchor = Needs(site, spec, site.routes), next(iter(site.stations.values())).stops[0]
-    for stop in needs.chargers:
-        there = site.routes.leads_to(anchor.zone, stop) and site.routes.leads_to(stop.zone, anchor)
+    needs, routes = Needs(site, kind, site.routes), site.routes.of(kind.name, False)
+    if not needs.chargers:
+        raise InputError(f"graph.chargers: the type {shown(kind.name)} can use none of them")
+    anchors = [stop for name in site.stations for stop in site.stops_for(kind.name, name)][:1]
+    for stop, anchor in product(needs.chargers, anchors):
+        there = routes.leads_to(anchor.zone, stop) and routes.leads_to(stop.zone, anchor)
         if not there and stop.zone not in site.map.depots:
             raise InputError(f"battery.chargers.{stop.zone}: no round trip takes in this zone")
-    for origin, destination in _journeys(site):
+    for origin, destination in _journeys(site, kind.name):
+        if destination and kind.name not in site.carriers(origin, destination):
+            continue
         # Where no way leads, the check of the layout says more.
-        if CHARGED < (need := needs.from_charger(origin, destination)) < math.inf:
+        if CHARGED < (need := needs.safely(needs.from_charger(origin, destination))) < math.inf:
             to = shown(destination) if destination else "the farthest stacker"
             raise InputError(
                 f"battery.capacity_kwh: {spec.capacity_kwh:g} is too little for a job from "
                 f"{shown(origin)} to {to}, which takes {need:.0%} of it from charger to charger, "
-                "with the allowance for traffic and the reserve"
+                "with battery.margin and the reserve"
             )
 
 
-def _journeys(site: Site) -> Iterable[tuple[str, str | None]]:
+def _journeys(site: Site, kind: str) -> Iterable[tuple[str, str | None]]:
     jobs = site.scenario.jobs
     if site.cranes and jobs.direction == "load":
         return product(site.stackers, site.cranes)
     if site.cranes:
         return ((crane, None) for crane in site.cranes)
     if jobs.list or not jobs.total:
-        return dict.fromkeys((job.origin, job.destination) for job in jobs.list[: jobs.total])
+        own = (job for job in jobs.list[: jobs.total] if job.type in (None, kind))
+        return dict.fromkeys((job.origin, job.destination) for job in own)
     pairs = product(*ends_of_random_jobs(site))
     return islice((pair for pair in pairs if pair[0] != pair[1]), _MOST_PAIRS)
 

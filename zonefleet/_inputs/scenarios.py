@@ -11,7 +11,7 @@ import msgspec
 from msgspec.structs import replace
 
 from zonefleet._inputs.jobs import read_jobs
-from zonefleet._inputs.overrides import SET, assign, builtin
+from zonefleet._inputs.overrides import SET, assign, builtin, with_job_names
 from zonefleet._inputs.policy_path import look_for_policies_in
 from zonefleet._inputs.quoting import shown, suggestion
 from zonefleet._inputs.scenario_checks import check_consistency, check_size, names_own_policy
@@ -60,7 +60,7 @@ def load_scenario(source: Source, overrides: Overrides = _NONE) -> Scenario:
     path = Path(name) if isinstance(source, Mapping) else _find(name)
     data = as_toml(source, name) if isinstance(source, Mapping) else read_toml(path)
     check_format(data, _FORMAT, name)
-    scenario = convert(data, Scenario, name)
+    scenario = convert(with_job_names(data), Scenario, name)
     scenario = assign(replace(scenario, name=scenario.name or path.stem), overrides)
     with blaming(name, overrides):
         scenario = _inline(scenario, path.parent, overrides)
@@ -166,7 +166,9 @@ def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
         with blaming("jobs.file"):
             if not stations:
                 raise InputError("only a plant has a job list, and this layout has no stations")
-            found = read_jobs(path("jobs.file", name), stations, scenario.jobs.dates)
+            found = read_jobs(
+                path("jobs.file", name), stations, scenario.jobs.dates, bool(scenario.types)
+            )
         listed = tuple(job for job in found if isinstance(job, Transport))
         flows = tuple(flow for flow in found if isinstance(flow, Flow))
         if flows and scenario.jobs.flows and "jobs.file" not in overrides:

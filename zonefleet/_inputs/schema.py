@@ -21,6 +21,7 @@ def scenario_schema() -> str:
         for name, key in zip(kind.__struct_fields__, kind.__struct_encode_fields__, strict=True):
             if key in keys and name in notes:
                 keys[key]["description"] = notes[name]
+    schema["$defs"]["Transport"]["required"].remove("name")  # Reading fills it in.
     head = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "zonefleet scenario",

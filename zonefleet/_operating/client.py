@@ -96,11 +96,13 @@ class Client:
         priority: int = 0,
         due_in_s: float | None = None,
         vehicle: str | None = None,
+        after: str | None = None,
+        type: str | None = None,
     ) -> JobState:
         """Have a load carried between two stations. The same `name` again does nothing."""
         name = f"job-{secrets.token_hex(6)}" if name is None else name
-        urgency = priority, due_in_s, vehicle or ""
-        request = JobRequest(VERSION, "add", name, origin, destination, new_boot(), *urgency)
+        terms = priority, due_in_s, vehicle or "", after or "", type or ""
+        request = JobRequest(VERSION, "add", name, origin, destination, new_boot(), *terms)
         try:
             return self._job(request)
         except TimeoutError as error:

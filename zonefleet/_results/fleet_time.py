@@ -6,6 +6,7 @@ from zonefleet._results.queues import Queues
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Arr, Event, Goa, Lea, Metered, Moved, Ordered, Set, Wait
 
+_PEAK = 0.05
 USES = ("loaded", "empty", "handling", "waiting", "charging", "parked", "out_of_service", "turning")
 _DRIVING = USES[:2]
 
@@ -23,7 +24,8 @@ class Timesheet:
         self.holds: tuple[str, ...] = ()
         self.order: Ordered | None = None
         self.order_before: Ordered | None = None
-        self.loaded = self.charging = self.broken = False
+        self.loads = 0
+        self.charging = self.broken = False
         self.jobs = 0
         self.held_up_at: float | None = None
         self.longest_hold_up_s = 0.0
@@ -57,7 +59,7 @@ class Timesheet:
         """It has driven the leg to `zone`, with any spins on it."""
         if self.spins and self.spins[0][0] == zone:
             _, spun_s = self.spins.pop(0)
-            self._spun_s["loaded" if self.loaded else "empty"] += self.counted_s(t - spun_s, t)
+            self._spun_s["loaded" if self.loads else "empty"] += self.counted_s(t - spun_s, t)
 
     def go_on(self, t: float) -> None:
         """Its claim waits no longer."""
@@ -118,6 +120,11 @@ class FleetTime:
         self._from_s = 0.0
         self._carriers: dict[str, Timesheet] = {}
         self._queues = Queues(self.sheets)
+        self._crew: set[str] = set()
+        """The vehicles that have a job."""
+        self._crew_since = 0.0
+        self._crew_s: dict[int, float] = defaultdict(float)
+        """For how long there were so many."""
         self._worked_s: dict[str, float] = defaultdict(float)
         self._charging: dict[str, tuple[str, float]] = {}
         """For each vehicle that charges: in which zone, and since when."""
@@ -152,6 +159,7 @@ class FleetTime:
         sheet = self._sheet(record.t, record.vehicle)
         if record.action == "park" or (self._begin and self._begin.control == "planned-order"):
             self._go_on(record.t, record.vehicle)
+        self._count_crew(record)
         sheet.order_before, sheet.order, sheet.holds = sheet.order, record, holds
         self._review(record.t, record.vehicle)
 
@@ -161,11 +169,11 @@ class FleetTime:
         match record:
             case Moved(_, job, "vehicle", vehicle):
                 self._carriers[job] = sheet = self._sheet(t, vehicle)
-                self._handle(t, sheet, loaded=True)
+                self._handle(t, sheet, 1)
             case Moved() | events.Delivered() if record.job in self._carriers:
                 sheet = self._carriers.pop(record.job)
                 sheet.jobs += not isinstance(record, Moved) or record.to != "depot"
-                self._handle(t, sheet, loaded=False)
+                self._handle(t, sheet, -1)
             case Set(_, vehicle, holds):
                 sheet = self._sheet(t, vehicle)
                 sheet.holds, sheet.broken = holds, record.broken or not holds
@@ -177,7 +185,7 @@ class FleetTime:
                 self._sheet(t, vehicle).charging = record.charging
                 self._review(t, vehicle)
             case events.Cancelled() if record.job in self._carriers:
-                self._carriers.pop(record.job).loaded = False
+                self._carriers.pop(record.job).loads -= 1
             case events.Metered(_, vehicle):
                 self._sheet(t, vehicle).read_meter(record)
             case events.Cycle(_, machine, drawn_s):
@@ -239,6 +247,21 @@ class FleetTime:
             self._charging[vehicle] = zone, t
             self._charged_s.setdefault(zone, 0.0)
 
+    def vehicles_needed(self, t: float) -> int:
+        """The most that had a job at once, leaving out the busiest 5% of the time with any work."""
+        spent_s = self._crew_s.copy()
+        spent_s[len(self._crew)] += max(t - max(self._crew_since, self._from_s), 0.0)
+        left_s = _PEAK * sum(time_s for crew, time_s in spent_s.items() if crew)
+        for crew in sorted(spent_s, reverse=True):
+            if (left_s := left_s - spent_s[crew]) < 0:
+                return crew
+        return 0
+
+    def _count_crew(self, record: Ordered) -> None:
+        self._crew_s[len(self._crew)] += max(record.t - max(self._crew_since, self._from_s), 0.0)
+        self._crew_since = record.t
+        (self._crew.add if record.job else self._crew.discard)(record.vehicle)
+
     def _sheet(self, t: float, vehicle: str) -> Timesheet:
         if vehicle not in self.sheets:
             self.sheets[vehicle] = Timesheet(t, self._from_s)
@@ -256,7 +279,7 @@ class FleetTime:
         elif resting and there:
             use = "waiting" if order is not None and order.job is not None else "parked"
         else:
-            use = "loaded" if sheet.loaded else "empty"
+            use = "loaded" if sheet.loads else "empty"
         if use != sheet.use:
             self._note_charging(t, vehicle, use)
             sheet.switch(t, use)
@@ -265,13 +288,13 @@ class FleetTime:
         else:
             self.watched.discard(vehicle)
 
-    def _handle(self, t: float, sheet: Timesheet, loaded: bool) -> None:
-        dwell_s, sheet.loaded = sheet.handle(t), loaded
+    def _handle(self, t: float, sheet: Timesheet, gained: int) -> None:
+        dwell_s, sheet.loads = sheet.handle(t), sheet.loads + gained
         order, places = sheet.order, self._begin.stations if self._begin else {}
         if order and (at := places.get(order.station or "")) and at.kind == "station":
             self._worked_s[order.station or ""] += dwell_s * (order.zone in at.zones)
         if sheet.use in ("loaded", "empty"):
-            sheet.switch(t, "loaded" if loaded else "empty")
+            sheet.switch(t, "loaded" if sheet.loads else "empty")
 
     def _go_on(self, t: float, vehicle: str) -> None:
         self._queues.leave(t, vehicle)

@@ -104,6 +104,8 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """By request. Like the jobs that were added, they count in `jobs_total`."""
     most_in_reserve: int | None = None
     """On a graph, the most vehicles that were off the plant at once for want of room."""
+    vehicles_needed: int | None = None
+    """The most that had a job at once, but for the busiest 5% of the time. The rest were spare."""
     energy: Energy | None = None
     """Only with batteries."""
     conditions: dict[str, Conditions] = {}

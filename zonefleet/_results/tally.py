@@ -129,6 +129,7 @@ class Tally:
             backlog_growth_per_hour=round(growth[0], 1) if growth else 0.0,
             warm_up_s=begin.warm_up_s if begin else 0.0,
             energy=self._energy.energy(begin.battery_kwh if begin else None),
+            vehicles_needed=self.fleet.vehicles_needed(self.t),
             most_in_reserve=checks.ground.most_in_reserve if checks.ground else None,
             jobs_cancelled=custody.cancelled,
             network=begin.radio.name if begin and begin.radio else "",

@@ -2,13 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
-from typing import Protocol
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, Protocol
 
 from zonefleet_coordinator.dispatch.charging import Batteries
 from zonefleet_coordinator.dispatch.orders import Orders
 from zonefleet_coordinator.dispatch.policies import DispatchPolicy, Pickup
 from zonefleet_coordinator.dispatch.sources import Source
+from zonefleet_coordinator.dispatch.travel import Travel
 from zonefleet_coordinator.journal import DutyRow, JobRow
 from zonefleet_core.errors import InputError
 
@@ -25,7 +27,7 @@ class Assigner(Protocol):
         """A round begins: forget what was forecast for the last one."""
 
     def assign(self, t: float) -> None:
-        """Give jobs to idle vehicles."""
+        """Give jobs to vehicles that can take one."""
 
     def divert(self, t: float) -> bool:
         """Turn one vehicle aside for a more urgent job. Says whether it has."""
@@ -70,14 +72,18 @@ class TerminalAssigner:
         return next((job for name, job in chosen if name == duty.vehicle), None)
 
     def _fetch_s(self, vehicle: str, job: JobRow) -> float:
-        is_able = may_take(self._batteries, vehicle, job)
+        is_able = may_take(self._orders.travel, vehicle, job) and self._batteries.can_finish(
+            vehicle, job
+        )
         return self._orders.travel.fetch_s(vehicle, job) if is_able else math.inf
 
 
-def may_take(batteries: Batteries, vehicle: str, job: JobRow) -> bool:
-    """Whether a job may go to a vehicle, and the vehicle has the charge for it."""
-    is_barred = job.named not in (None, vehicle) or job.shunned == vehicle
-    return not is_barred and batteries.can_finish(vehicle, job)
+def may_take(travel: Travel, vehicle: str, job: JobRow) -> bool:
+    """Whether a job may go to a vehicle, whatever its charge."""
+    site, kind = travel.site, travel.site.type_of(vehicle).name
+    if job.named not in (None, vehicle) or job.type not in (None, kind) or job.shunned == vehicle:
+        return False
+    return job.destination is None or kind in site.carriers(job.origin, job.destination)
 
 
 def pairs(
@@ -85,19 +91,26 @@ def pairs(
     orders: Orders,
     policy: DispatchPolicy,
     vehicles: list[str],
-    offered: list[JobRow],
+    offered: Iterable[JobRow],
     fetch_s: FetchTime,
 ) -> Iterator[tuple[str, JobRow]]:
     """The policy's choices, but for those that cannot be carried out."""
-    jobs = {job.name: job for job in offered}
     served = (orders.job_of(duty) for duty in orders.duties.values() if duty.job)
     busy = Counter(job.crane or job.origin for job in served)
 
     def travel_s(vehicle: str, pickup: Pickup) -> float:
         return fetch_s(vehicle, jobs[pickup.job])
 
-    pickups = [_pickup(t, job, busy) for job in offered]
-    for vehicle, pickup in policy.assign(vehicles, pickups, travel_s):
+    def shown(job: JobRow) -> Pickup:
+        jobs[job.name] = job
+        return _pickup(t, job, busy)
+
+    jobs: dict[str, JobRow] = {}
+    if isinstance(offered, list):
+        chosen = policy.assign(vehicles, list(map(shown, offered)), travel_s)
+    else:  # The backlog is read only as far as the policy looks, and must not change meanwhile.
+        chosen = list(policy.assign(vehicles, _OnDemand(map(shown, offered)), travel_s))
+    for vehicle, pickup in chosen:
         if vehicle not in orders.duties or travel_s(vehicle, pickup) < math.inf:
             yield vehicle, jobs[pickup.job]
 
@@ -108,9 +121,40 @@ def check_free(orders: Orders, vehicle: str, job: JobRow) -> None:
         raise InputError(f"jobs.dispatch: {vehicle} or {job.name} was assigned twice")
 
 
+class _OnDemand(Sequence[Pickup]):
+    """Reads like a list, but takes from `source` only as much as is asked for."""
+
+    def __init__(self, source: Iterator[Pickup]) -> None:
+        self._source, self._taken = source, list[Pickup]()
+
+    def __getitem__(self, index: Any) -> Any:
+        end = index + 1 if isinstance(index, int) else index.stop
+        is_from_front = isinstance(index, int) or min(index.start or 0, index.step or 0) >= 0
+        if is_from_front and end is not None and end > 0:
+            self._taken += islice(self._source, max(end - len(self._taken), 0))
+        else:
+            self._taken += self._source
+        return self._taken[index]
+
+    def __len__(self) -> int:
+        self._taken += self._source
+        return len(self._taken)
+
+    def __bool__(self) -> bool:
+        return bool(self[:1])
+
+
 def _pickup(t: float, job: JobRow, busy: Counter[str]) -> Pickup:
     serves, ready = job.crane or job.origin, job.at == "ready"
     due_in_s = None if job.due_s is None else job.due_s - t
     return Pickup(
-        job.name, job.origin, serves, busy[serves], job.ready_at - t, ready, job.priority, due_in_s
+        job.name,
+        job.origin,
+        serves,
+        busy[serves],
+        job.ready_at - t,
+        ready,
+        job.priority,
+        due_in_s,
+        job.destination,
     )

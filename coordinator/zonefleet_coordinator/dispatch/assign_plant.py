@@ -1,26 +1,39 @@
 """Giving out a plant's jobs.
 
-A plant has no reserved buffers, so a careless choice builds queues that block the streets. Before
-the policy is asked, the backlog is searched in order of urgency for jobs whose two stations will
-have room. Only those are offered, one priority at a time.
+A plant has no reserved buffers, so a careless choice builds queues that block the streets. A job is
+therefore given out only if both its stations will have room, and only while the gate lets another
+vehicle out. Within those limits the policy chooses, one priority at a time. It is shown:
+
+    matching        the whole backlog, through `matching.py`
+    other built-in  the most urgent jobs, each with its places booked beforehand
+    a user's own    the whole backlog, read as far as the policy looks
 
 Forecasts go wrong, and better vehicles come free. So a job that has not been picked up yet may be
-handed over to another vehicle, and an empty vehicle may be diverted to a more urgent job.
+handed over to another vehicle, and an empty vehicle may be diverted to a more urgent job. Last,
+`rounds.py` adds what is still waiting to vehicles that have room for more loads.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator
-from itertools import groupby, islice
+from itertools import chain, groupby, islice, takewhile
 
 from zonefleet_coordinator.dispatch.assign import check_free, may_take, pairs
 from zonefleet_coordinator.dispatch.charging import Batteries
-from zonefleet_coordinator.dispatch.forecast import Gate
+from zonefleet_coordinator.dispatch.gates import CrewGate, DepotGate, Gate
+from zonefleet_coordinator.dispatch.matching import Matcher
 from zonefleet_coordinator.dispatch.orders import Orders
-from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy
+from zonefleet_coordinator.dispatch.policies import BUILT_IN, DispatchPolicy, Matching
+from zonefleet_coordinator.dispatch.rounds import Rounds
 from zonefleet_coordinator.dispatch.sources.plant import CHOICE, Plant
 from zonefleet_coordinator.journal import DutyRow, JobRow
-from zonefleet_core.site.routes import Stop
 
+ROLL_CALL_S = 10.0
+"""How long the first jobs wait for the rest of the fleet, once one vehicle has joined."""
+_NEXT_WAVE_S = 0.01
+"""When the gate is asked again after it has let out all that it would: once those have plans."""
+_CROWDED_S = 1e5
+"""What a job is marked down by if its stations are full, where vehicles can wait out of the way."""
 _SOONER_S, _SOONER = 10.0, 0.25
 """What a hand-over must save: so many seconds, and this share of the time that is left."""
 _MOST_HAND_OVERS = 2
@@ -40,15 +53,22 @@ class PlantAssigner:
         self._orders, self._travel, self._jobs = orders, orders.travel, orders.jobs.open
         self._plant, self._batteries, self.policy = plant, batteries, policy
         self._backlog, self._delays, self._queues = plant.backlog, plant.delays, plant.queues
-        scenario, self._has_queues = self._travel.site.scenario, self._travel.site.has_queues
-        self._holds_back = scenario.jobs.hold_back and scenario.traffic.control != "free-flow"
-        self._gate = Gate(orders, self._delays) if self._has_queues and self._holds_back else None
+        site = self._travel.site
+        self._has_queues = site.has_queues
+        self._holds_back = site.scenario.jobs.hold_back and site.control != "free-flow"
+        self._gate: Gate | None = None
+        if self._holds_back:
+            self._gate = DepotGate(orders, self._delays) if site.has_queues else CrewGate(orders)
         self._let_out: int | None = None
-        """How many more may leave a depot in this round, once that has been asked."""
-        self._reassigns = self.policy.reassigns or type(self.policy) in BUILT_IN.values()
-        self._choice = 0 if type(self.policy) is DispatchPolicy else CHOICE
-        """`nearest` takes the jobs in their order, so it has no use for more."""
-        self._sent = {name: duty for name, duty in self._orders.duties.items() if duty.job}
+        """How many more the gate lets out in this round, once that has been asked."""
+        self._is_built_in = type(policy) in BUILT_IN.values()
+        self._reassigns = policy.reassigns or self._is_built_in
+        self._matcher = None
+        if type(policy) is Matching:
+            self._matcher = Matcher(orders, plant, self._may_take, self._waits_s)
+        self._rounds = Rounds(orders, plant, batteries) if policy.makes_rounds else None
+        self._roll_call_until = 0.0 if orders.duties else None
+        self._sent = {name: duty for name, duty in orders.duties.items() if duty.job}
         """Those that may still be on their way to a load, the latest last."""
         self._lowest = min((job.priority for job in self._jobs.values()), default=math.inf)
         """The lowest priority that any vehicle has been sent for."""
@@ -56,15 +76,41 @@ class PlantAssigner:
         """By vehicle, how often its job has changed hands."""
         self._compared: set[str] = set()
         """The idle vehicles that have been held against the jobs under way."""
-        self._travels_s: dict[tuple[str, tuple[Stop, ...]], float] = {}
-        """In this round, from a zone to a job's stops: a depot has many vehicles to compare."""
         self._held_back = False
         """Whether a job may yet be given out with nothing changed but the time."""
 
     def look(self, t: float) -> None:
         self._delays.forget(t)
         self._queues.forget()
-        self._let_out, self._travels_s = None, {}
+        self._let_out = None
+        if self._gate is not None:
+            self._gate.learn()
+
+    def assign(self, t: float) -> None:
+        if self._orders.idle and not self._awaits_fleet(t):
+            self._assign_idle(t)
+        if self._rounds is not None:
+            for job in self._rounds.fill(t):
+                self._lowest = min(self._lowest, job.priority)
+
+    def divert(self, t: float) -> bool:
+        job = self._backlog.first if self._reassigns else None
+        if job is None or job.priority <= self._lowest or not self._plant.is_possible(job):
+            return False
+        able = [
+            duty.vehicle
+            for duty in self._fetching()
+            if self._jobs[duty.job or ""].priority < job.priority
+            and self._fetch_s(duty.vehicle, job) < math.inf
+        ]
+        self._queues.forget()
+        nearest = min(able, key=lambda name: self._travel_s(name, job), default=None)
+        if nearest is None or not self._book(nearest, job):
+            return False
+        duty = self._orders.serving[nearest]
+        self._orders.void(t, duty)
+        self._send(t, duty, job)
+        return True
 
     def tick(self, t: float) -> bool:
         if not self._orders.idle:
@@ -84,124 +130,207 @@ class PlantAssigner:
             fetched = map(self._orders.job_of, self._fetching())
             if any(stop.zone == duty.order.zone for job in fetched for stop in job.stops):
                 return None  # That job may be handed over to it.
-        vehicles = [*self._available(), duty.vehicle]
-        if not (offered := self._offered_to(vehicles)):
-            return None
-        offered = [job for job in offered if job.priority == offered[0].priority]
-        chosen = pairs(t, self._orders, policy, vehicles, offered, self._fetch_s)
-        return next((job for name, job in chosen if name == duty.vehicle), None)
+        if self._backlog.jobs:
+            chosen = self._choose(t, policy, [*self._allowed(), duty.vehicle])
+            return next((job for name, job in chosen if name == duty.vehicle), None)
+        return None
 
-    def _fetch_s(self, vehicle: str, job: JobRow) -> float:
-        return self._travel_s(vehicle, job) if self._may_take(vehicle, job) else math.inf
-
-    def _may_take(self, vehicle: str, job: JobRow) -> bool:
-        # No other vehicle can do a job that names one, so that one is always let out.
-        shut_in = not job.named and self._is_shut(self._travel.zone(vehicle))
-        is_kept_in = shut_in and vehicle in self._orders.idle
-        return not is_kept_in and may_take(self._batteries, vehicle, job)
-
-    def _is_shut(self, zone: str) -> bool:
-        if self._gate is None or not self._travel.is_depot(zone):
+    def _awaits_fleet(self, t: float) -> bool:
+        """Or the first vehicle to join would get the first job, wherever it stands."""
+        if self._roll_call_until is None:
+            self._roll_call_until = t + ROLL_CALL_S
+        if t >= self._roll_call_until:
             return False
-        if self._let_out is None:
-            self._let_out = self._gate.room()
-        self._held_back |= not self._let_out
-        return not self._let_out
+        names, joined = self._travel.site.scenario.fleet.names, self._orders.duties
+        if len(joined) >= len(names) and all(
+            n in joined and self._batteries.knows(n) for n in names
+        ):
+            self._roll_call_until = t
+            return False
+        self._plant.wake_by(self._roll_call_until)
+        return True
+
+    def _assign_idle(self, t: float) -> None:
+        if self._reassigns:
+            fresh = [name for name in self._available() if name not in self._compared]
+            most = _MOST_COMPARED if self._backlog.jobs else None
+            # Matching has weighed each job against the vehicles that were about to come free.
+            is_weighed = self._matcher is not None and self._backlog.jobs
+            fetching = list(islice(self._fetching(), most)) if fresh and not is_weighed else []
+            for vehicle in fresh:
+                self._hand_over(t, vehicle, fetching)
+        self._held_back = False
+        if self._backlog.jobs and (vehicles := self._allowed()):
+            room = self._let_out
+            if (
+                self._gate
+                and room is not None
+                and room < min(len(vehicles), len(self._backlog.jobs))
+            ):
+                # Not all can work. Those that are out go first, and the others stay parked.
+                self._give_out(t, [name for name in vehicles if not self._gate.is_spare(name)])
+            self._give_out(t, self._allowed())
+            if room and not self._let_out and self._backlog.jobs and not self._has_queues:
+                self._plant.wake_by(t + _NEXT_WAVE_S)
+        self._held_back |= bool(self._backlog.jobs) and self._matcher is not None
+        self._compared = set(self._available())
+
+    def _give_out(self, t: float, vehicles: list[str]) -> None:
+        """Carry out the policy's choices. If some of them fill a station, it chooses again."""
+        is_booked = self._is_built_in and self._matcher is None
+        while vehicles and self._backlog.jobs:
+            sent, passed = 0, 0
+            for name, job in self._choose(t, self.policy, vehicles):
+                check_free(self._orders, name, job)
+                if not self._may_take(name, job):
+                    continue
+                if is_booked or self._book(name, job) or not (sent or self._has_queues):
+                    self._send(t, self._orders.serving[name], job)
+                    sent += 1
+                else:
+                    passed, self._held_back = passed + 1, True
+            still_idle = [name for name in vehicles if name in self._orders.idle]
+            vehicles = still_idle if sent and passed else []
+
+    def _choose(
+        self, t: float, policy: DispatchPolicy, vehicles: list[str]
+    ) -> Iterator[tuple[str, JobRow]]:
+        """What `policy` would do with `vehicles`. The caller may give orders as it goes."""
+        self._queues.forget()
+        if self._matcher is not None:
+            yield from self._matcher.pairs(vehicles)
+            return
+        offers = self._urgent_offers(vehicles) if self._is_built_in else self._all_offers(vehicles)
+        for offered in offers:
+            for name, job in pairs(t, self._orders, policy, vehicles, offered, self._fetch_s):
+                vehicles = [other for other in vehicles if other != name]
+                yield name, job
+            if not vehicles:
+                return
+
+    def _urgent_offers(self, vehicles: list[str]) -> list[list[JobRow]]:
+        """By priority, the most urgent jobs that one of `vehicles` could do, and find room for."""
+        crowded: list[JobRow] = []
+
+        def admits(job: JobRow) -> bool | None:
+            if (vehicle := self._nearest_able(vehicles, job)) is None:
+                return False
+            if not (crowded and _gives_way(job, crowded[0])) and self._book(vehicle, job):
+                return True
+            self._held_back = True
+            crowded.append(job)
+            return False if len(crowded) < _MOST_PASSED else None
+
+        choice = 0 if type(self.policy) is DispatchPolicy else CHOICE  # `nearest` needs none.
+        restrained = sum(map(self._is_restrained, vehicles))
+        most = max(len(vehicles) - max(restrained - (self._let_out or 0), 0), 1) + choice
+        admitted = list(islice(self._backlog.scan(admits), most))
+        self._held_back |= not choice and len(admitted) >= most
+        if not self._has_queues:  # With no lane to block, such jobs only go last.
+            admitted += crowded[: max(min(most, len(vehicles)) - len(admitted), 0)]
+        return [list(jobs) for _, jobs in groupby(admitted, key=lambda job: job.priority)]
+
+    def _all_offers(self, vehicles: list[str]) -> Iterator[Iterator[JobRow]]:
+        """By priority, all jobs that one of `vehicles` could do, and that are not held back."""
+        below = math.inf
+
+        def admits(job: JobRow) -> bool:
+            if job.priority >= below:
+                return True  # Lower priorities may follow in its line.
+            vehicle = self._nearest_able(vehicles, job)
+            return vehicle is not None and self._waits_s(vehicle, job) < math.inf
+
+        while True:
+            jobs = (job for job in self._backlog.scan(admits) if job.priority < below)
+            if (first := next(jobs, None)) is None:
+                return
+            yield chain([first], takewhile(lambda job: job.priority == first.priority, jobs))
+            below = first.priority
+
+    def _nearest_able(self, vehicles: list[str], job: JobRow) -> str | None:
+        if not self._plant.is_possible(job):
+            return None
+        near = sorted(vehicles, key=lambda name: self._driving_s(name, job))
+        return next((name for name in near if self._may_take(name, job)), None)
+
+    def _waits_s(self, vehicle: str, job: JobRow) -> float:
+        arrivals = self._queues.arrivals(vehicle, job)
+        waits_s = sum(bay.leaves_s(eta_s) - eta_s - bay.turn_s for bay, eta_s in arrivals)
+        if not self._holds_back or all(bay.has_room(eta_s) for bay, eta_s in arrivals):
+            return waits_s
+        self._held_back = True
+        return math.inf if self._has_queues else waits_s + _CROWDED_S
+
+    def _book(self, vehicle: str, job: JobRow) -> bool:
+        """Reserve places at both ends of a job, if there will be any."""
+        arrivals = self._queues.arrivals(vehicle, job) if self._holds_back else []
+        if has_room := all(bay.has_room(eta_s) for bay, eta_s in arrivals):
+            for bay, eta_s in arrivals:
+                bay.book(eta_s)
+        return has_room
+
+    def _send(self, t: float, duty: DutyRow, job: JobRow) -> None:
+        name = duty.vehicle
+        self._compared.discard(name)
+        self._hand_overs[name] = 0
+        self._sent.pop(name, None)
+        self._sent[name] = duty
+        self._lowest = min(self._lowest, job.priority)
+        if self._let_out and self._is_restrained(name):
+            self._let_out -= 1
+        self._plant.enter(t, job)
+        self._orders.fetch(t, duty, job, self._plant.pick_stop(name, job))
+        if self._matcher is not None:
+            self._matcher.sent(job)
 
     def _available(self) -> list[str]:
         """The idle vehicles that are fit for work, the longest idle first."""
         fit = filter(self._batteries.is_fit, self._orders.idle)
         return sorted(fit, key=lambda name: self._orders.duties[name].idle_at)
 
+    def _allowed(self) -> list[str]:
+        """Those that the gate may let out. Of those that are alike, no more than it will."""
+        travel, found, taken = self._travel, [], Counter[tuple[str, str]]()
+        for name in self._available():
+            if self._is_restrained(name) and name not in self._backlog.named:
+                kind = travel.zone(name), travel.site.type_of(name).name
+                is_alike = self._is_built_in and travel.site.type_of(name).battery is None
+                if self._is_shut() or (is_alike and taken[kind] > (self._let_out or 0)):
+                    continue
+                taken[kind] += 1
+            found.append(name)
+        return found
+
+    def _is_restrained(self, vehicle: str) -> bool:
+        gate = self._gate
+        return gate is not None and vehicle in self._orders.idle and gate.restrains(vehicle)
+
+    def _is_shut(self) -> bool:
+        if self._let_out is None and self._gate is not None:
+            self._let_out = self._gate.room()
+        self._held_back |= not self._let_out
+        return not self._let_out
+
+    def _may_take(self, vehicle: str, job: JobRow) -> bool:
+        # No other vehicle can do a job that names one, so that one is always let out.
+        is_kept_in = not job.named and self._is_restrained(vehicle) and self._is_shut()
+        is_allowed = not is_kept_in and may_take(self._travel, vehicle, job)
+        return is_allowed and self._batteries.can_finish(vehicle, job)
+
+    def _driving_s(self, vehicle: str, job: JobRow) -> float:
+        travel = self._travel
+        return travel.between_s(travel.routes_of(vehicle), travel.zone(vehicle), job.stops)
+
     def _travel_s(self, vehicle: str, job: JobRow) -> float:
-        trip = self._travel.zone(vehicle), job.stops
-        if (travel_s := self._travels_s.get(trip)) is None:
-            travel_s = self._travels_s[trip] = self._travel.fetch_s(vehicle, job)
-        return travel_s + self._delays.stuck_s(vehicle)
+        return self._driving_s(vehicle, job) + self._delays.stuck_s(vehicle)
 
-    def assign(self, t: float) -> None:
-        if self._reassigns:
-            fresh = [name for name in self._available() if name not in self._compared]
-            most = _MOST_COMPARED if self._backlog.jobs else None
-            fetching = list(islice(self._fetching(), most)) if fresh else []
-            for vehicle in fresh:
-                self._hand_over(t, vehicle, fetching)
-        self._held_back = False
-        if self._backlog.jobs and (vehicles := self._available()):
-            for _, jobs in groupby(self._offered_to(vehicles), key=lambda job: job.priority):
-                if vehicles := [name for name in vehicles if name in self._orders.idle]:
-                    self._ask_policy(t, vehicles, list(jobs))
-        self._compared = set(self._available())
-
-    def _ask_policy(self, t: float, vehicles: list[str], offered: list[JobRow]) -> None:
-        for name, job in pairs(t, self._orders, self.policy, vehicles, offered, self._fetch_s):
-            check_free(self._orders, name, job)
-            self._send(t, self._orders.serving[name], job)
-
-    def _send(self, t: float, duty: DutyRow, job: JobRow) -> None:
-        self._compared.discard(duty.vehicle)
-        self._hand_overs[duty.vehicle] = 0
-        self._sent.pop(duty.vehicle, None)
-        self._sent[duty.vehicle] = duty
-        self._lowest = min(self._lowest, job.priority)
-        if self._let_out and self._travel.is_depot(self._travel.zone(duty.vehicle)):
-            self._let_out -= 1
-        self._plant.enter(t, job)
-        self._orders.fetch(t, duty, job, self._plant.pick_stop(duty.vehicle, job))
-
-    def _offered_to(self, vehicles: list[str]) -> list[JobRow]:
-        """The most urgent jobs that one of `vehicles` could do, and find room for."""
-        self._queues.forget()
-        crowded: list[JobRow] = []
-        by_zone: dict[str, list[str]] = {}
-        for name in vehicles:
-            by_zone.setdefault(self._travel.zone(name), []).append(name)
-        free = {zone: names for zone, names in by_zone.items() if not self._is_shut(zone)}
-        if not free and not self._backlog.named:
-            return []
-
-        def admits(job: JobRow) -> bool | None:
-            places = (by_zone if job.named else free).values()
-            each = (next((n for n in names if self._may_take(n, job)), None) for names in places)
-            if not (able := list(filter(None, each))) or not self._plant.is_possible(job):
-                return False
-            if not (crowded and _gives_way(job, crowded[0])) and self._book(job, able):
-                return True
-            self._held_back = True
-            crowded.append(job)
-            return False if len(crowded) < _MOST_PASSED else None
-
-        parked = sum(len(names) for zone, names in by_zone.items() if self._travel.is_depot(zone))
-        most = len(vehicles) - max(parked - (self._let_out or 0), 0) + self._choice
-        admitted = list(islice(self._backlog.scan(admits), max(most, 1)))
-        self._held_back |= not self._choice and len(admitted) >= most
-        if self._has_queues or len(admitted) >= len(vehicles):
-            return admitted
-        # With no lanes to queue in, they wait out of the way, so those jobs only go last.
-        return admitted + crowded[: len(vehicles) - len(admitted)]
-
-    def _book(self, job: JobRow, vehicles: list[str]) -> bool:
-        """Reserve places at both ends of a job, for the nearest vehicle, if there will be any."""
-        queues, first = self._queues, job.stops[0]
-        name = min(vehicles, key=lambda name: self._travel.time_s(name, first))
-        pick, pick_s = queues.best(job.origin, name, self._travel.zone(name), False)
-        if not self._holds_back or pick_s == math.inf or self._travel.is_depot(first.zone):
-            return True
-        if not pick.has_room(pick_s):
-            return False
-        drop, drop_s = queues.best(
-            job.destination or "", name, pick.stop.zone, True, pick.leaves_s(pick_s)
-        )
-        if not drop.has_room(drop_s):
-            return False
-        pick.book(pick_s)
-        drop.book(drop_s)
-        return True
+    def _fetch_s(self, vehicle: str, job: JobRow) -> float:
+        return self._travel_s(vehicle, job) if self._may_take(vehicle, job) else math.inf
 
     def _fetching(self) -> Iterator[DutyRow]:
-        """The vehicles that are on their way to a load, and cannot have begun to pick it up."""
+        """The vehicles on their way to their only load, that cannot have begun to pick it."""
         for name, duty in reversed(self._sent.copy().items()):
-            if duty.job is None or self._jobs[duty.job].at == "vehicle":
+            if len(duty.visits) != 2 or duty.visits[0].action != "pick":
                 self._sent.pop(name)
             elif name in self._orders.serving and not self._orders.may_be_loaded(duty):
                 yield duty
@@ -231,25 +360,6 @@ class PlantAssigner:
             self._orders.file(best)
             self._send(t, self._orders.serving[vehicle], job)
             self._hand_overs[vehicle] = self._hand_overs.get(best.vehicle, 0) + 1
-
-    def divert(self, t: float) -> bool:
-        job = self._backlog.first if self._reassigns else None
-        if job is None or job.priority <= self._lowest or not self._plant.is_possible(job):
-            return False
-        able = [
-            duty.vehicle
-            for duty in self._fetching()
-            if self._jobs[duty.job or ""].priority < job.priority
-            and self._may_take(duty.vehicle, job)
-            and self._travel_s(duty.vehicle, job) < math.inf
-        ]
-        self._queues.forget()
-        if not able or not self._book(job, able):
-            return False
-        duty = self._orders.serving[min(able, key=lambda name: self._travel_s(name, job))]
-        self._orders.void(t, duty)
-        self._send(t, duty, job)
-        return True
 
 
 def _gives_way(job: JobRow, waiting: JobRow) -> bool:

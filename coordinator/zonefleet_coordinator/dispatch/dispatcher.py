@@ -1,10 +1,11 @@
 """Dispatch as the coordinator sees it: the parts put together, and what comes of each order."""
 
+import math
 from typing import Any, Literal
 
 from msgspec import structs
 
-from zonefleet_coordinator.dispatch.assign import Assigner, TerminalAssigner
+from zonefleet_coordinator.dispatch.assign import Assigner, TerminalAssigner, may_take
 from zonefleet_coordinator.dispatch.assign_plant import PlantAssigner
 from zonefleet_coordinator.dispatch.charging import Batteries, Charging, SelfCharging
 from zonefleet_coordinator.dispatch.jobs import Jobs
@@ -37,9 +38,13 @@ class Dispatch:
         self.orders = orders = Orders(scheme, self.jobs, self.travel)
         self.work, self.duties, self.reordered = self.jobs.work, orders.duties, orders.reordered
         self.machines = Machines(list(site.stations) if site.cranes else [], self._journal, outbox)
-        self.charging = Charging(orders, scenario.battery) if scenario.battery else None
+        self.charging = (
+            Charging(orders) if any(kind.battery for kind in site.types.values()) else None
+        )
         self._batteries: Batteries = self.charging or SelfCharging(orders)
-        policy = dispatch_policy(scenario.jobs.dispatch)
+        policy = dispatch_policy(
+            scenario.jobs.dispatch or ("nearest" if site.cranes else "matching")
+        )
         self.source: Source
         self.assigner: Assigner
         if site.cranes:
@@ -59,7 +64,8 @@ class Dispatch:
 
     def tick(self, t: float) -> None:
         """Called every few seconds."""
-        if self.assigner.tick(t):
+        gave_way = self._batteries.tick(t)
+        if self.assigner.tick(t) or gave_way:
             self.advance(t)
 
     def review(self, t: float, serving: list[str], routes: Routes) -> None:
@@ -103,6 +109,8 @@ class Dispatch:
             self.source.dropped(t, job)
         if duty.vehicle not in orders.serving:
             orders.give(t, duty, "park", None)
+        elif duty.visits:
+            orders.holding[duty.vehicle] = None
         self._go_on(t, duty)
         return True
 
@@ -135,29 +143,30 @@ class Dispatch:
             return None
         if (policy := stand_in(self.assigner.policy)) is None:
             return None
-        if order.action == "pick":
-            job = orders.job_of(duty)
+        gained = 1 if order.action == "pick" else -1
+        if duty.visits[1:]:
+            job = self.jobs.open[duty.visits[1].job]
+            if duty.visits[1].action == "pick":
+                return orders.next_order(duty, "pick", self.source.pick_stop(name, job), gained)
             if drops := self.source.drops(job, name, self.travel.zone(name)):
-                return orders.next_order(duty, "drop", drops[policy.choose(list(drops))], 1)
-            return orders.next_order(duty, "park", self.travel.depot(name, job), 1)
+                return orders.next_order(duty, "drop", drops[policy.choose(list(drops))], gained)
+            return orders.next_order(duty, "park", self.travel.depot(name, job), gained)
         if name in orders.withdrawn or (self.charging and not self.charging.is_fit(name)):
             return None
         # With no job in sight there is no hurry, and the next one may start where it stands.
         if (following := self.assigner.expected(t, duty, policy)) is None:
             return None
         stop = self.source.pick_stop(name, following)
-        return orders.next_order(duty, "pick" if following.at == "ready" else "wait", stop, -1)
+        return orders.next_order(duty, "pick" if following.at == "ready" else "wait", stop, gained)
 
     def call_off(self, t: float, name: str, why: str = "") -> None:
-        """Cancel a plant's job, opened or not, and free the vehicle that was sent for it."""
+        """Cancel a job, opened or not, and free the vehicle that was sent for it."""
         job = self.jobs.open.get(name)
         if job is not None and job.vehicle is not None:
             duty = self.duties[job.vehicle]
-            self.orders.void(t, duty)
+            self.orders.release(t, duty, job)
             self.orders.file(duty)
-        if isinstance(self.source, Plant):
-            self.source.forget(t, name)
-        self.jobs.cancel(t, name, why)
+        self.source.cancel(t, name, why)
         self.advance(t)
 
     def busy(self) -> bool:
@@ -181,10 +190,10 @@ class Dispatch:
         orders = self.orders
         self.source.advance(t)
         for name in list(orders.holding):
-            self._send_loaded(t, orders.serving[name])
-        if orders.idle:
-            self.assigner.assign(t)
-        elif orders.holding and len(orders.holding) + len(orders.resting) == len(orders.serving):
+            self._send_on(t, orders.serving[name])
+        is_stuck = len(orders.holding) + len(orders.resting) == len(orders.serving)
+        self.assigner.assign(t)
+        if orders.holding and is_stuck and not self._batteries.busy():
             self._make_room(t)
         self._batteries.send(t)
 
@@ -200,17 +209,40 @@ class Dispatch:
     def _after_failure(self, job: JobRow) -> Literal["retry", "reassign", "give up"]:
         if job.failures >= 2 * _TRIES:
             return "give up"
-        may_move = job.at != "vehicle" and job.named is None and len(self.duties) > 1
+        able = [name for name in self.duties if may_take(self.travel, name, job)]
+        may_move = job.at != "vehicle" and job.named is None and len(able) > 1
         return "reassign" if may_move and job.failures == _TRIES else "retry"
 
-    def _send_loaded(self, t: float, duty: DutyRow) -> None:
-        job, name = self.orders.job_of(duty), duty.vehicle
-        if drops := self.source.drops(job, name, self.travel.zone(name)):
-            drop = self.assigner.policy.choose(list(drops))
-            self.orders.drop_at(t, duty, drop.station, drops[drop])
-            self.source.reserved(job)
-        else:
-            self.orders.park(t, duty, job)
+    def _send_on(self, t: float, duty: DutyRow) -> None:
+        """Give a holding vehicle the order for its next visit, or for any drop that it can make."""
+        orders, name, job = self.orders, duty.vehicle, self.orders.job_of(duty)
+        if not self._batteries.may_go_on(duty):
+            if len(duty.visits) > orders.loads(duty):
+                self._give_up_picks(t, duty)
+            return
+        if duty.visits[0].action == "pick":
+            stop = self.source.pick_stop(name, job)
+            if stop and self.travel.time_s(name, stop, orders.loads(duty) > 0) < math.inf:
+                orders.pick_at(t, duty, stop)
+            else:
+                self._give_up_picks(t, duty)
+            return
+        for load in (job for job in orders.jobs_of(duty) if job.at == "vehicle"):
+            if drops := self.source.drops(load, name, self.travel.zone(name)):
+                drop = self.assigner.policy.choose(list(drops))
+                orders.drop_at(t, duty, load, drop.station, drops[drop])
+                self.source.reserved(load)
+                return
+        if len(duty.visits) > orders.loads(duty):
+            orders.void(t, duty)
+        orders.park(t, duty, job)
+
+    def _give_up_picks(self, t: float, duty: DutyRow) -> None:
+        del self.orders.holding[duty.vehicle]
+        self.orders.void(t, duty)
+        self.orders.file(duty)
+        if duty.visits:
+            self._send_on(t, duty)
 
     def _make_room(self, t: float) -> None:
         """Every vehicle holds a load that cannot be dropped. Free one, if that would help."""

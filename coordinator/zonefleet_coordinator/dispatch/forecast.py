@@ -1,5 +1,5 @@
-"""Forecasts for a plant: who is stuck, how long the queues at stations will be, and how many
-more vehicles the streets can take. They only guide the choice of jobs, and none is journalled.
+"""Forecasts for a plant: who is stuck, and how long the queues at stations will be. They only
+guide the choice of jobs, and none is journalled.
 """
 
 import math
@@ -7,7 +7,7 @@ from bisect import insort
 from collections.abc import Iterator, Sequence
 
 from zonefleet_coordinator.dispatch.orders import Orders
-from zonefleet_coordinator.journal import DutyRow
+from zonefleet_coordinator.journal import DutyRow, JobRow
 from zonefleet_core.protocol.events import Wait
 from zonefleet_core.site.routes import Stop
 
@@ -15,10 +15,6 @@ _WRECK_S = 300.0
 """A guess at how long a wreck stays in the way."""
 _HOLDS_WITHOUT_LANE = 3
 """Where there is no lane to queue in, one vehicle at work and two near keep a bay busy."""
-_LEAST_WAITING = 4
-"""The gate always lets out enough vehicles for so many to be held up."""
-_SMOOTHING = 0.1
-"""The weight of each tick. Queues come and go, and one quiet moment must not open the gate."""
 
 
 class Delays:
@@ -50,7 +46,7 @@ class Delays:
             return -self._stopped_s(vehicle)
         travel_s = self._orders.travel.time_s(vehicle, stop, bool(order and order.loaded))
         if not counting_queue and any(
-            stop.zone in self._traffic.holds.get(other, ()) for other in self._ahead(vehicle)
+            stop.zone in self._traffic.holds.get(other, ()) for other in self.ahead(vehicle)
         ):
             return travel_s
         return travel_s + self.stuck_s(vehicle)
@@ -59,7 +55,7 @@ class Delays:
         """How long until it can go on: the work that is left to those in front of it. Where no
         work explains a wait, it is taken to last as long again."""
         if vehicle not in self._stuck_s:
-            ahead = list(self._ahead(vehicle))
+            ahead = list(self.ahead(vehicle))
             self._stuck_s[vehicle] = sum(map(self._work_s, ahead)) or self._t - min(
                 map(self._held_since, (vehicle, *ahead))
             )
@@ -74,7 +70,7 @@ class Delays:
             return self._t
         return wait.t
 
-    def _ahead(self, vehicle: str) -> Iterator[str]:
+    def ahead(self, vehicle: str) -> Iterator[str]:
         """The vehicle that it waits for or follows, the one before that, and so on."""
         seen = {vehicle}
         while (other := self._in_front(vehicle)) is not None and other not in seen:
@@ -191,10 +187,35 @@ class Queues:
     ) -> tuple[Bay, float]:
         """The bay for a vehicle that sets out from `zone` in `after_s`, and when it gets there."""
         travel_s = self._orders.travel.routes_of(vehicle, loaded).travel_s
-        options = [(bay, after_s + travel_s(zone, bay.stop)) for bay in self._at(station)]
+        bays, allowed = (
+            self._at(station),
+            self._site.stops_for(self._site.type_of(vehicle).name, station),
+        )
+        bays = [bay for bay in bays if bay.stop in allowed] or bays
+        holder, is_laid_up = self._orders.travel.traffic.holder, self._orders.is_laid_up
+        if len(bays) > 1:
+            bays = [bay for bay in bays if not is_laid_up(holder.get(bay.stop.zone, ""))] or bays
+        options = [(bay, after_s + travel_s(zone, bay.stop)) for bay in bays]
+        options = [option for option in options if option[1] < math.inf] or options[:1]
         if len(options) == 1:
             return options[0]
         return min(options, key=lambda option: option[0].cost_s(option[1]))
+
+    def arrivals(self, vehicle: str, job: JobRow) -> list[tuple[Bay, float]]:
+        """At which bays and when a vehicle would pick and drop a load, if it set out now."""
+        travel = self._orders.travel
+        pick, pick_s = self.best(job.origin, vehicle, travel.zone(vehicle), False)
+        if pick_s == math.inf or travel.is_depot(job.stops[0].zone):
+            return []
+        drop = self.best(
+            job.destination or "", vehicle, pick.stop.zone, True, pick.leaves_s(pick_s)
+        )
+        return [(pick, pick_s), drop] if drop[1] < math.inf else []
+
+    def turn_s(self, station: str) -> float:
+        """The time between two vehicles, if all its bays are kept busy."""
+        place = self._site.stations[station]
+        return (place.service_s + self._change_s(place.stops[0])) / len(place.stops)
 
     def _at(self, name: str) -> list[Bay]:
         if name not in self._bays:
@@ -203,9 +224,7 @@ class Queues:
                 stop: Bay(stop, self._holds(stop), station.service_s + self._change_s(stop))
                 for stop in station.stops
             }
-            holder, is_laid_up = self._orders.travel.traffic.holder, self._orders.is_laid_up
-            free = [bay for stop, bay in bays.items() if not is_laid_up(holder.get(stop.zone, ""))]
-            self._bays[name] = free or list(bays.values())
+            self._bays[name] = list(bays.values())
             for duty in self._bound_for(name):
                 self._expect(duty, name, bays)
         return self._bays[name]
@@ -251,7 +270,7 @@ class Queues:
     def _change_s(self, stop: Stop) -> float:
         """From when a vehicle is done until it has left the zone, and the next has moved up."""
         if stop not in self._changes_s:
-            site, vehicle = self._site, self._site.scenario.vehicle
+            site, vehicle = self._site, next(iter(self._site.types.values())).spec
             own = site.geometry.leg(None, stop.zone)
             legs = [site.geometry.leg(stop.zone, zone) for zone in site.map.neighbours[stop.zone]]
             speed_m_s = min(own.zone_mm_s / 1000, vehicle.cornering_m_s)
@@ -259,43 +278,3 @@ class Queues:
             starting_s = speed_m_s / vehicle.accel_m_s2
             self._changes_s[stop] = (way_mm / 1000 + vehicle.span_m) / speed_m_s + starting_s
         return self._changes_s[stop]
-
-
-class Gate:
-    """Lets a parked vehicle out only while two get on for each that is held up. Well beyond
-    that, one more vehicle takes from the others more than it adds.
-
-    A station's queue is no jam. Whatever it says, it lets enough out to keep every exit busy.
-    """
-
-    def __init__(self, orders: Orders, delays: Delays) -> None:
-        self._orders, self._delays = orders, delays
-        layout = orders.travel.site.map
-        exits = sum(len(layout.neighbours[depot]) for depot in layout.depots)
-        self._least = max(exits, _LEAST_WAITING)
-        self._usual = 0.0
-
-    def tick(self) -> None:
-        """Take a count."""
-        self._usual += _SMOOTHING * (self._count()[1] - self._usual)
-
-    def room(self) -> int:
-        """How many may leave now, even if each of them is then held up."""
-        out, held, leaving = self._count()
-        held = max(held, min(round(self._usual), out))
-        room = max((out - held) // 2, self._least) - held - leaving
-        return room if room > 0 else not any(duty.job for duty in self._orders.serving.values())
-
-    def _count(self) -> tuple[int, int, int]:
-        """The vehicles on the streets, those of them that wait, and those about to come out."""
-        orders, waits = self._orders, self._delays.waits
-        holds, lane_of = orders.travel.traffic.holds, orders.travel.traffic.layout.lane_of
-        out = held = leaving = 0
-        for name, duty in orders.serving.items():
-            lane = lane_of.get(holds[name][0])
-            if lane is None:
-                leaving += duty.job is not None
-            elif duty.order is None or duty.order.zone not in lane.zones:
-                out += 1
-                held += name in waits and len(holds[name]) == 1
-        return out, held, leaving

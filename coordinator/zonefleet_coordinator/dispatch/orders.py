@@ -5,12 +5,12 @@ which is for the first visit, or else to park. Every vehicle in service is in on
 
     idle      no visits: it may be given a job
     resting   no visits, and off duty: it parks and stays there
-    holding   its next visit is a drop that has no place yet
+    holding   it has no order for its next visit yet, as when there is no place for its load
     ordered   it has the order for its next visit
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import pairwise
 
 from msgspec import structs
@@ -48,6 +48,8 @@ class Orders:
         """The `seq` of the last authority that let a vehicle charge."""
         served = Counter(stop for s in self._site.stations.values() for stop in s.stops)
         self._racks = {stop.zone for stop, stations in served.items() if stations > 1}
+        self.on_order: Callable[[DutyRow], None] = lambda duty: None
+        """Is told of each new order."""
         scheme.stays = self.is_laid_up
 
     def job_of(self, duty: DutyRow) -> JobRow:
@@ -82,6 +84,10 @@ class Orders:
         self.serving = {name: self.duties.setdefault(name, DutyRow(name)) for name in serving}
         self.idle, self.resting, self.holding = {}, {}, {}
         for name, duty in self.duties.items():
+            if name not in self.serving or name in self.withdrawn:
+                for job in self.jobs_of(duty):
+                    if job.name != duty.job and job.at != "vehicle":
+                        self.release(t, duty, job)
             if not self.is_laid_up(name):
                 if name not in self.serving:
                     self._take_back(t, duty)
@@ -102,15 +108,26 @@ class Orders:
 
     def fetch(self, t: float, duty: DutyRow, job: JobRow, stop: Stop | None) -> None:
         """Give a vehicle a job. It goes to `stop` to pick the load, or to wait until it can."""
-        job.vehicle = duty.vehicle
+        job.vehicle, duty.round_jobs = duty.vehicle, 1
         self.jobs.note(job)
         self._set_visits(duty, _visits_for(job))
         self.idle.pop(duty.vehicle, None)
         self.give(t, duty, "pick" if job.at == "ready" else "wait", stop, job.origin)
 
-    def drop_at(self, t: float, duty: DutyRow, station: str, stop: Stop) -> None:
-        """Send a holding vehicle to drop its load."""
-        job = self.job_of(duty)
+    def add_to_round(self, duty: DutyRow, job: JobRow, visits: Iterable[Visit]) -> None:
+        """Give a vehicle one more job. `visits` are its old ones, with those for the job put in."""
+        job.vehicle, duty.round_jobs = duty.vehicle, duty.round_jobs + 1
+        self.jobs.note(job)
+        self._set_visits(duty, visits)
+
+    def pick_at(self, t: float, duty: DutyRow, stop: Stop | None) -> None:
+        """Send a holding vehicle to the next pick of its round."""
+        del self.holding[duty.vehicle]
+        self.give(t, duty, "pick", stop, self.job_of(duty).origin)
+
+    def drop_at(self, t: float, duty: DutyRow, job: JobRow, station: str, stop: Stop) -> None:
+        """Send a holding vehicle to drop one of its loads."""
+        self._set_visits(duty, sorted(duty.visits, key=lambda visit: visit.job != job.name))
         job.destination, job.target = station, stop
         self.jobs.note(job)
         del self.holding[duty.vehicle]
@@ -119,6 +136,14 @@ class Orders:
     def end_visit(self, duty: DutyRow) -> None:
         """A vehicle has made the first visit of its list."""
         self._set_visits(duty, duty.visits[1:])
+
+    def release(self, t: float, duty: DutyRow, job: JobRow) -> None:
+        """Take a job that is not on board from its vehicle. If it was next, the order is void."""
+        if job.name == duty.job:
+            self.void(t, duty)
+        else:
+            self._take_off(duty, job)
+            self.jobs.note(job)
 
     def loads(self, duty: DutyRow) -> int:
         """How many of its jobs' loads a vehicle has on board."""
@@ -171,7 +196,7 @@ class Orders:
             if station is None or stop.zone in self._site.map.depots:
                 dwell_s = self._site.type_of(duty.vehicle).spec.handling_s
             else:
-                dwell_s = self._site.stations[station].service_s
+                dwell_s = self._site.service_s(self._site.type_of(duty.vehicle).name, station)
             level = zone_name(station) if station and stop.zone in self._racks else None
             order = structs.replace(order, dwell_ms=round(dwell_s * 1000), station=level)
         self.issue(t, duty, order)
@@ -183,6 +208,7 @@ class Orders:
             duty.unplugging = before.zone
             self.unplugged_after[name] = self.scheme.fleet.members[name].seq_out
         duty.order = order
+        self.on_order(duty)
         self.note(duty)
         self._journal.events.append(self.record(t, duty))
         self.reordered.append(name)
@@ -193,7 +219,7 @@ class Orders:
 
     def void(self, t: float, duty: DutyRow) -> None:
         """Void an order. A vehicle keeps its loads, but no other job, and nothing reserved."""
-        for job in self._jobs_of(duty):
+        for job in self.jobs_of(duty):
             job.target = None
             if job.crane == job.origin:  # It is off the ship, and any stacker may have it.
                 job.destination = None
@@ -218,7 +244,8 @@ class Orders:
         where = order.dwell_ms, order.short_mm, order.after, order.charge
         return Ordered(t, duty.vehicle, order.action, order.zone, duty.job, station, *where)
 
-    def _jobs_of(self, duty: DutyRow) -> list[JobRow]:
+    def jobs_of(self, duty: DutyRow) -> list[JobRow]:
+        """A vehicle's jobs, in the order of their drops."""
         return [self.jobs.open[visit.job] for visit in duty.visits if visit.action == "drop"]
 
     def _set_visits(self, duty: DutyRow, visits: Iterable[Visit]) -> None:
@@ -262,9 +289,10 @@ class Orders:
             self.void(t, duty)
         if all(zone in layout.depots for zone in holds):
             depots = [depot for depot in layout.depots if layout.neighbours[depot]] or layout.depots
-            for job in self._jobs_of(duty):
+            for job in self.jobs_of(duty):
                 # A graph has no depot: the crew takes the load back to where it came from.
-                origin = self._site.stations[job.origin].stops[0].zone
+                kind = self._site.type_of(duty.vehicle).name
+                origin = self._site.stops_for(kind, job.origin)[0].zone
                 self.leave_load(t, duty, job, (*holds, *depots)[0] if self._site.depots else origin)
 
 

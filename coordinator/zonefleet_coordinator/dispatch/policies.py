@@ -27,6 +27,8 @@ class Pickup(Struct, frozen=True):
     priority: int = 0
     """One call of `assign` has pickups of one priority, and higher ones are offered first."""
     due_in_s: float | None = None
+    destination: str | None = None
+    """Where it goes, if that is known yet."""
 
 
 class Drop(Struct, frozen=True):
@@ -59,6 +61,8 @@ class DispatchPolicy:
     reassigns = False
     """If set, as it is for the built-in rules, a plant's job goes to another vehicle if that would
     be clearly sooner, and an empty vehicle turns aside for a job of higher priority."""
+    makes_rounds = True
+    """If set, a vehicle with room for more loads is also given waiting jobs that lie on its way."""
 
     def assign(
         self, vehicles: Sequence[str], pickups: Sequence[Pickup], travel_s: TravelTime
@@ -130,6 +134,38 @@ class LookAhead(DispatchPolicy):
         return min(drops, key=lambda d: d.travel_s + self.queue_s * (d.assigned + d.queued))
 
 
+class Matching(DispatchPolicy):
+    """Pairs vehicles with pickups so that the sum of the trips to them is least.
+
+    A plant goes further, and matches against its whole backlog: see `matching.py`.
+    """
+
+    def __init__(self) -> None:
+        import scipy.optimize  # noqa: F401  # Now, and not while vehicles wait for their grants.
+
+    def assign(
+        self, vehicles: Sequence[str], pickups: Sequence[Pickup], travel_s: TravelTime
+    ) -> Iterable[tuple[str, Pickup]]:
+        urgent = pickups[: len(vehicles)]
+        costs = [[travel_s(vehicle, pickup) for vehicle in vehicles] for pickup in urgent]
+        return [(vehicles[column], urgent[row]) for row, column in cheapest_pairs(costs)]
+
+
+def cheapest_pairs(costs: Sequence[Sequence[float]]) -> list[tuple[int, int]]:
+    """Pairs of a row and a column, by row: as many as have a finite cost, at the least total."""
+    # Imported late, so that the other rules do without them.
+    import numpy as np
+    from scipy.optimize import linear_sum_assignment
+
+    matrix = np.array(costs, dtype=float)
+    possible = np.isfinite(matrix)
+    if not possible.any():
+        return []
+    matrix[~possible] = (np.abs(matrix[possible]).max() + 1) * 2 * min(matrix.shape)
+    chosen = zip(*linear_sum_assignment(matrix), strict=True)
+    return [(int(row), int(column)) for row, column in chosen if possible[row, column]]
+
+
 def take_nearest(idle: list[str], pickup: Pickup, travel_s: TravelTime) -> str | None:
     """Take the vehicle that is nearest to `pickup` out of `idle`, if any can get there."""
     times_s = [travel_s(vehicle, pickup) for vehicle in idle]
@@ -156,6 +192,7 @@ def stand_in(policy: DispatchPolicy) -> DispatchPolicy | None:
 
 
 BUILT_IN: dict[str, type[DispatchPolicy]] = {
+    "matching": Matching,
     "nearest": DispatchPolicy,
     "inventory": Inventory,
     "look-ahead": LookAhead,

@@ -1,12 +1,17 @@
 """What vehicles can reach as the layout stands now, and how long they take with no traffic."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
+from heapq import nsmallest
 
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.site.routes import Routes, Stop
 from zonefleet_core.site.site import Site
 from zonefleet_core.site.traffic import Traffic
+
+Stops = tuple[Stop, ...]
+_MOST_KNOWN = 2000
+"""For so many starting zones the times are kept. It bounds the memory of a long run."""
 
 
 class Travel:
@@ -18,6 +23,7 @@ class Travel:
         """The zones that a vehicle can get to."""
         self.lasting = self.usable
         """Those of them that stay in reach once the cut lanes have drained."""
+        self._times_s: dict[tuple[Routes, str], dict[Stops, float]] = {}
 
     @property
     def as_drawn(self) -> bool:
@@ -26,6 +32,8 @@ class Travel:
 
     def follow(self, routes: Routes, serving: Iterable[str]) -> None:
         """Take the present routes. What is usable depends on where the `serving` vehicles are."""
+        if routes is not self.routes:
+            self._times_s.clear()
         self.routes, layout = routes, routes.layout
         self.usable = self.lasting = set(layout.neighbours)
         if not self.as_drawn:
@@ -47,9 +55,45 @@ class Travel:
 
     def fetch_s(self, vehicle: str, job: JobRow) -> float:
         """For a vehicle to get to the nearest of the stops where a job's load can be picked."""
-        if len(job.stops) == 1:
-            return self.time_s(vehicle, job.stops[0])
         return min(self.time_s(vehicle, stop) for stop in job.stops)
+
+    def carry_s(self, vehicle: str, job: JobRow) -> float:
+        """For a vehicle to carry a plant's load, between the nearest stops of its stations."""
+        routes, ends = self.routes_of(vehicle, True), self.ends(job)
+        return min(self.between_s(routes, stop.zone, ends) for stop in job.stops)
+
+    def stops_for(self, vehicle: str, job: JobRow, action: str) -> Stops:
+        """Where a vehicle may pick or drop a plant's load."""
+        kind, stations = self.site.type_of(vehicle).name, self.site.stations
+        if action == "drop":
+            return self.site.stops_for(kind, job.destination or "")
+        is_at_origin = job.stops == stations[job.origin].stops
+        return self.site.stops_for(kind, job.origin) if is_at_origin else job.stops
+
+    def ends(self, job: JobRow) -> Stops:
+        """Where a load can be dropped, once its destination is known."""
+        return self.site.stations[job.destination].stops if job.destination else ()
+
+    def between_s(self, routes: Routes, zone: str, stops: Stops) -> float:
+        """From a zone to the nearest of some stops."""
+        times_s = self._known(routes, zone)
+        if (time_s := times_s.get(stops)) is None:
+            time_s = times_s[stops] = min(routes.travel_s(zone, stop) for stop in stops)
+        return time_s
+
+    def nearest(self, routes: Routes, zone: str, among: Set[Stops], count: int) -> list[Stops]:
+        """The `count` places that are nearest to a zone."""
+        times_s = self._known(routes, zone)
+        for stops in among - times_s.keys():
+            self.between_s(routes, zone, stops)
+        return nsmallest(count, among, key=times_s.__getitem__)
+
+    def _known(self, routes: Routes, zone: str) -> dict[Stops, float]:
+        if (times_s := self._times_s.get((routes, zone))) is None:
+            if len(self._times_s) >= _MOST_KNOWN:
+                del self._times_s[next(iter(self._times_s))]
+            times_s = self._times_s[routes, zone] = {}
+        return times_s
 
     def is_depot(self, zone: str) -> bool:
         """Whether any number of vehicles can wait in a zone."""
@@ -58,7 +102,7 @@ class Travel:
     def depot(self, vehicle: str, job: JobRow | None = None) -> Stop | None:
         """The depot to wait in: one with a way out, near the vehicle and its load's goal."""
         routes = self.routes
-        goals = self.site.stations[job.destination].stops if job and job.destination else ()
+        goals = self.ends(job) if job else ()
         ranked = []
         for index, depot in enumerate(routes.layout.depots if self.site.depots else ()):
             if (time_s := self.time_s(vehicle, Stop(depot))) < math.inf:
@@ -79,5 +123,5 @@ class Travel:
             return False
         if job.destination is None:
             return not zones
-        goals = self.site.stations[job.destination].stops
+        goals = self.ends(job)
         return not any(self.routes.leads_to(zone, goal) for zone in zones for goal in goals)

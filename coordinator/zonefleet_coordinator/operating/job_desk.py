@@ -10,6 +10,7 @@ from zonefleet_core.phrases import unknown
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import JobRequest, JobState
 from zonefleet_core.scenario.spec import Transport
+from zonefleet_core.site.operations import why_not_carried
 
 MOST_OPEN_JOBS = 10_000
 _LONGEST_NAME = 128
@@ -37,7 +38,7 @@ class JobDesk:
             if request.do == "add":
                 repeat = self._is_repeated_add(request, before)
                 if not repeat:
-                    plant.add(t, self._transport(t, request, no_adding))
+                    plant.add(t, self._transport(t, plant, request, no_adding))
                     dispatch.advance(t)
             elif before.state == "unknown":
                 raise InputError(f"there is no job {name!r}")
@@ -53,7 +54,9 @@ class JobDesk:
 
     def _state(self, plant: Plant, name: str) -> JobState:
         dispatch = self._dispatch
-        if (job := dispatch.jobs.open.get(name) or plant.backlog.jobs.get(name)) is not None:
+        if (job := plant.find(name)) is not None:
+            if job.after is not None:
+                return JobState(VERSION, name, "waiting", after=job.after)
             vehicle = job.vehicle or ""
             if job.at == "vehicle":
                 return JobState(VERSION, name, "on board", vehicle=vehicle)
@@ -62,11 +65,7 @@ class JobDesk:
             return JobState(
                 VERSION, name, "cut off" if dispatch.travel.is_cut_off(job) else "waiting"
             )
-        if (ended := dispatch.jobs.ended.get(name)) is not None:
-            return news_of(ended)
-        if (opened := plant.was_opened(name)) is None:
-            return JobState(VERSION, name, "unknown")
-        return JobState(VERSION, name, "delivered" if opened else "waiting")
+        return JobState(VERSION, name, plant.outcome(name))
 
     def _is_repeated_add(self, request: JobRequest, before: JobState) -> bool:
         dispatch, name = self._dispatch, request.name
@@ -80,7 +79,7 @@ class JobDesk:
             raise InputError(f"the name {name!r} is taken by a job {way}")
         return True
 
-    def _transport(self, t: float, request: JobRequest, no_adding: str) -> Transport:
+    def _transport(self, t: float, plant: Plant, request: JobRequest, no_adding: str) -> Transport:
         name, stations = request.name, self._site.stations
         if not 0 < len(name) <= _LONGEST_NAME or not name.isprintable():
             raise InputError(f"a job's name has 1 to {_LONGEST_NAME} printable characters")
@@ -96,6 +95,12 @@ class JobDesk:
         vehicles = (*self._site.scenario.fleet.names, *self._dispatch.duties)
         if request.vehicle and request.vehicle not in vehicles:
             raise InputError(unknown("vehicle", request.vehicle, vehicles))
+        kind, vehicle = request.type or None, request.vehicle or None
+        if fault := why_not_carried(self._site, request.origin, request.destination, kind, vehicle):
+            raise InputError(fault[1])
+        if request.after and (outcome := plant.outcome(request.after)) in ("unknown", "cancelled"):
+            why = "there is no such job" if outcome == "unknown" else "that has been cancelled"
+            raise InputError(f"the job cannot come after {request.after!r}: {why}")
         if no_adding:
             raise InputError(no_adding)
         if len(self._dispatch.jobs.open) >= MOST_OPEN_JOBS:
@@ -107,7 +112,9 @@ class JobDesk:
             release_s=t,
             priority=request.priority,
             due_s=None if request.due_in_s is None else t + request.due_in_s,
-            vehicle=request.vehicle or None,
+            vehicle=vehicle,
+            type=kind,
+            after=request.after or None,
         )
 
     def _check_cancel(self, job: JobState, no_cancelling: str) -> None:
@@ -116,7 +123,8 @@ class JobDesk:
             raise InputError(f"{cannot}: it has been delivered")
         if job.state == "on board":
             raise InputError(f"{cannot}: its load is on board {job.vehicle}")
-        if job.vehicle and dispatch.orders.may_be_loaded(dispatch.duties[job.vehicle]):
+        duty = dispatch.duties.get(job.vehicle)
+        if duty and duty.job == job.name and dispatch.orders.may_be_loaded(duty):
             raise InputError(f"{cannot}: {job.vehicle} is there, and its load may be on board")
         if no_cancelling:
             raise InputError(no_cancelling)

@@ -73,6 +73,16 @@ def is_new_wait(old: Wait | None, new: Wait) -> bool:
     return not old or (old.zone, old.reason, old.vehicles) != (new.zone, new.reason, new.vehicles)
 
 
+class PlannedTrips(NamedTuple):
+    """Totals over the trips to stops that were planned while nothing was shut."""
+
+    trips: int = 0
+    alone_s: float = 0.0
+    """What they would take with no other vehicle there, dwells included."""
+    delay_s: float = 0.0
+    """What waits and detours add to that."""
+
+
 class Scheme(ABC):
     """Decides who may drive where, and knows nothing of jobs. It acts through `fleet`.
 
@@ -147,6 +157,18 @@ class Scheme(ABC):
     def has_parked(self, member: Member, order: Order) -> bool:
         """Whether a vehicle holds the place where an order to park ends, and could stay there."""
         return member.holds[-1:] == (order.zone,) and order.zone in self.site.map.depots
+
+    def planned_trips(self) -> PlannedTrips:
+        """Running totals, if it plans trips."""
+        return PlannedTrips()
+
+    def rest_of_trip_s(self, t: float, vehicle: str) -> tuple[float, float] | None:
+        """How long a vehicle will drive and wait on its way to its stop, if that is planned."""
+        return None
+
+    def planned_after_stops(self, vehicle: str) -> set[str]:
+        """The vehicles that must be done at their own stops before this one can get to its."""
+        return set()
 
     def kept_out(self) -> dict[str, str]:
         """The vehicles that cannot get to their stop, each with the one that `stays` in its way."""

@@ -31,6 +31,10 @@ class JobRequest(Message, frozen=True):
     due_in_s: Duration | None = None
     vehicle: str = ""
     """The only one that may do it."""
+    after: str = ""
+    """The job that must be delivered before this one is released."""
+    type: str = ""
+    """The only type of vehicle that may do it."""
 
 
 class JobState(Message, frozen=True):
@@ -45,6 +49,8 @@ class JobState(Message, frozen=True):
     repeat: bool = False
     """The request had been carried out before."""
     refused: str = ""
+    after: str = ""
+    """The job that it is still waiting for."""
 
 
 class Operation(Message, frozen=True):

@@ -29,3 +29,5 @@ class BatterySpec(Spec, frozen=True):
     """Below this a vehicle that has begun to charge stays on its charger."""
     may_charge: Share = 0.8
     """Below this a vehicle with nothing to do takes a free charger."""
+    margin: Annotated[float, Meta(ge=0, le=10)] = 0.2
+    """What is added to the estimate of the charge that work takes, as a share of it."""

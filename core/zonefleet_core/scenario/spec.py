@@ -42,6 +42,8 @@ class VehicleSpec(Spec, frozen=True):
     accel_m_s2: Rate = 0.5
     brake_m_s2: Rate = 2.5
     handling_s: Seconds = 20.0
+    capacity: Annotated[int, Meta(ge=1, le=100)] = 1
+    """How many loads it carries at once."""
     spin_deg_s: Annotated[float, Meta(ge=0.1, le=10_000)] | None = None
     """How fast it turns on the spot. With it, a vehicle stops at a corner and turns."""
     lateral_m_s2: Rate = 0.3
@@ -67,9 +69,10 @@ class VehicleSpec(Spec, frozen=True):
     def figures(self) -> dict[str, float]:
         """Its keys, as the records of a run give them."""
         keys = self.__struct_fields__
-        return {
-            key: getattr(self, key) for key in keys[: keys.index("spin_deg_s")]
-        } | self.graph_keys
+        figures = {key: getattr(self, key) for key in keys[: keys.index("capacity")]}
+        return (
+            figures | self.graph_keys | ({"capacity": self.capacity} if self.capacity > 1 else {})
+        )
 
     @property
     def span_m(self) -> float:
@@ -241,6 +244,7 @@ class Transport(Spec, frozen=True):
     """A plant's job: one load from one station to another."""
 
     name: str
+    """By default `j-1`, `j-2` and so on, by its place in the list."""
     origin: str = field(name="from")
     destination: str = field(name="to")
     release_s: Moment = 0.0
@@ -250,6 +254,10 @@ class Transport(Spec, frozen=True):
     """It is late if it is delivered after this moment of the run."""
     vehicle: AgentName | None = None
     """The only vehicle that may carry it."""
+    after: str | None = None
+    """The job that must be delivered before this one is released."""
+    type: str | None = None
+    """The only type of vehicle that may carry it."""
 
 
 class Flow(Spec, frozen=True):
@@ -262,6 +270,10 @@ class Flow(Spec, frozen=True):
     within_s: Seconds | None = None
     """Each load is due this long after its release."""
     vehicle: AgentName | None = None
+    from_s: Moment = 0.0
+    until_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None
+    """By default, it runs for as long as `jobs.duration_s` says."""
+    type: str | None = None
 
 
 class JobSpec(Spec, frozen=True):
@@ -270,8 +282,8 @@ class JobSpec(Spec, frozen=True):
     count: Annotated[int, Meta(ge=1, le=MOST_JOBS)] | None = None
     """By default all of `list`, or else 100."""
     direction: Literal["discharge", "load"] = "discharge"
-    dispatch: str = "nearest"
-    """A built-in rule, or `module:name` for a policy of your own."""
+    dispatch: str | None = None
+    """A built-in rule, or `module:name`. By default `matching`, and in a terminal `nearest`."""
     file: str | None = None
     """A CSV or .xlsx file of a plant's jobs. Reading turns it into `list` or `flows`."""
     list: tuple[Transport, ...] = ()
@@ -281,7 +293,7 @@ class JobSpec(Spec, frozen=True):
     """Their loads are drawn from the seed, and join `list`."""
     arrivals: Literal["poisson", "even"] = "poisson"
     duration_s: Annotated[float, Meta(gt=0, le=1e9)] | None = None
-    """How long the flows last. By default until there are `count` jobs, or else an hour."""
+    """How long the flows last. By default until there are `count` jobs, or the last flow ends."""
     warm_up_s: Moment = 0.0
     """Throughput, lead times and shares of time leave out the run before this moment."""
     dates: Literal["day-first", "month-first"] | None = None

@@ -55,3 +55,22 @@ def check_ends(scenario: Scenario) -> None:
             "jobs.open: nobody can add a job to a virtual run, and it would never end;"
             " run it live, or give --set jobs.open=false"
         )
+
+
+def why_not_carried(
+    site: Site, origin: str, destination: str, kind: str | None, vehicle: str | None
+) -> tuple[str, str] | None:
+    """If no vehicle could ever do a job between two known stations: the key at fault, and why."""
+    carriers, way = site.carriers(origin, destination), f"from {origin!r} to {destination!r}"
+    if kind is not None and (not kind or kind not in site.types):
+        return "type", unknown("type", kind, [name for name in site.types if name])
+    own = None if vehicle is None else site.type_of(vehicle).name
+    if own is not None and kind not in (None, own):
+        return "vehicle", f"{vehicle} is not of the type {kind!r}"
+    if not carriers:
+        return "to", f"no vehicle of the fleet can carry a load {way}"
+    if kind is not None and kind not in carriers:
+        return "type", f"no vehicle of the type {kind!r} can carry a load {way}"
+    if own is not None and own not in carriers:
+        return "vehicle", f"{vehicle} cannot carry a load {way}"
+    return None

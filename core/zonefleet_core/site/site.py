@@ -87,8 +87,6 @@ class Site(ABC):
     """In words, what holds if there are no `violations`."""
     place_words: str
     """In words, what the names of `named_places` are."""
-    traffic_factor: float
-    """How much longer than with no traffic a trip may take, for planning a battery's use."""
     has_queues: bool
     """Whether vehicles line up behind each other, with no way round."""
     vehicles_route: bool

@@ -174,6 +174,9 @@ class Operator(Agent):
         """Where the records differ from what was acknowledged."""
         yield from self._holds.faults[:1]
         added = summary.jobs_total - self._site.scenario.jobs.total
+        cancelled, listed = self._taken["cancel"], self._site.scenario.jobs.list
+        for _ in listed:  # Each takes with it all that come after it.
+            cancelled.update(job.name for job in listed if job.after in cancelled)
         for do, recorded in ("add", added), ("cancel", summary.jobs_cancelled):
             if recorded != (acknowledged := len(self._taken[do])):
                 yield f"job {do} was acknowledged for {acknowledged} jobs, and done for {recorded}"

@@ -18,18 +18,20 @@ from zonefleet_core.scenario.spec import Flow, Transport
 
 
 def read_jobs(
-    path: Path, stations: Collection[str], dates: Order | None = None
+    path: Path, stations: Collection[str], dates: Order | None = None, has_types: bool = False
 ) -> tuple[Transport, ...] | tuple[Flow, ...]:
     """The jobs or the flows, in the file's order. What is not used is named in a warning."""
     known = Stations(stations)
     table = find_table(
         path, lambda cells: headers.of_list(cells) or matrix_header(cells, known), "from, to"
     )
+    if not has_types:  # In an export, `type` is then most likely that of the task.
+        table.ignore("type")
     found: tuple[Transport, ...] | tuple[Flow, ...]
     if STUB in table.columns:
         found = read_matrix(table, known)
     elif "per_hour" in table.columns:
-        found = read_flows(table, known)
+        found = read_flows(table, known, dates)
     else:
         found = read_transports(table, known, dates)
     table.warn_of_ignored()

@@ -28,17 +28,20 @@ _PATTERNS = {
         "(?:end|delivery|put|putaway)(?:station|location|point)|sink",
     ),
     "release": (
-        f"released?{_WHEN}|times",
+        f"released?{_WHEN}|times|froms",
         f"(?:ready|available|earliest|earlieststart|planned|plannedstart|start){_WHEN}",
         f"(?:created?|creation|arrival|requested|request|ordered){_WHEN}|order(?:date)?time",
         f"(?:t|time|timestamp|datetime|when)(?:utc|{_UNIT})?",
     ),
+    "until": (f"(?:until|end|stop|finish){_WHEN}",),
+    "after": ("(?:after|predecessor|dependson|follows)(?:job|task)?",),
     "date": ("date|day|orderdate",),
     "due": (f"(?:due|deadline|latest|deliverby|requiredby|needby){_WHEN}",),
     "within": (f"(?:due)?within(?:{_UNIT})?",),
     "quantity": (f"quantity|qty|(?:numberof|noof)?(?:loads|pallets)|count|{_LOADS}count",),
     "priority": ("(?:task|job|order)?(?:priority|prio)|urgency",),
     "vehicle": (f"(?:assigned|intended)?(?:vehicle|agv|amr|robot){_NUMBER}",),
+    "type": ("(?:vehicle|agv|amr|robot)type", "type"),
     "per_hour": (f"(?:(?:{_LOADS}|{_RATE}|{_RATE}{_LOADS})(?:per|an?)?|per){_UNIT}|{_RATE}",),
 }
 """For each column, its headers from the surest down. Of several, the surest is taken."""
@@ -69,7 +72,9 @@ def unit_s(header: str) -> float | None:
     for patterns in _PATTERNS.values():
         for pattern in patterns:
             if found := re.fullmatch(pattern, plain(header)):
-                unit = found.groupdict().get("unit") or ("s" if found[0] == "times" else "")
+                unit = found.groupdict().get("unit") or (
+                    "s" if found[0] in ("times", "froms") else ""
+                )
                 return SECONDS[_UNIT_OF[unit]] if unit else None
     return None
 

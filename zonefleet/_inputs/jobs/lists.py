@@ -13,7 +13,7 @@ from zonefleet._inputs.headers import plain
 from zonefleet._inputs.jobs import cells
 from zonefleet._inputs.jobs.cells import Stations
 from zonefleet._inputs.jobs.headers import unit_s
-from zonefleet._inputs.jobs.times import Times, allowances_s
+from zonefleet._inputs.jobs.times import Times, allowances_s, shifts_s
 from zonefleet._inputs.quoting import shown
 from zonefleet._inputs.tables import Table
 from zonefleet_core.errors import InputError
@@ -30,8 +30,11 @@ _NOTHING = "-", "–", "—", "x", "X"
 def read_transports(table: Table, stations: Stations, dates: Order | None) -> tuple[Transport, ...]:
     """A row with a quantity gives so many jobs, numbered after its name."""
     _refuse_near_misses(table)
+    table.ignore("until")
     times, quantities = Times(table, dates), cells.quantities(table)
     priorities, vehicles, names = cells.priorities(table), cells.vehicles(table), _names(table)
+    afters, quantity_of = table.cells("after"), dict(zip(names, quantities, strict=True))
+    types = table.cells("type")
     jobs: dict[str, Transport] = {}
     for row, (origin, destination) in enumerate(cells.ends(table, stations)):
         for number in range(1, quantities[row] + 1):
@@ -39,16 +42,29 @@ def read_transports(table: Table, stations: Stations, dates: Order | None) -> tu
             if name in jobs:
                 column = "name" if "name" in table.columns else "order"
                 raise table.error(row, column, f"an earlier job is also named {shown(name)}")
+            # Of two rows with the same quantity, each load follows its own.
+            after = afters[row] or None
+            if after and quantities[row] == quantity_of.get(after) and quantities[row] > 1:
+                after = f"{after}-{number}"
             release_s, due_s = times.releases_s[row], times.dues_s[row]
             jobs[name] = Transport(
-                name, origin, destination, release_s, priorities[row], due_s, vehicles[row]
+                name,
+                origin,
+                destination,
+                release_s,
+                priorities[row],
+                due_s,
+                vehicles[row],
+                after,
+                types[row] or None,
             )
     return tuple(jobs.values())
 
 
-def read_flows(table: Table, stations: Stations) -> tuple[Flow, ...]:
+def read_flows(table: Table, stations: Stations, dates: Order | None) -> tuple[Flow, ...]:
     """Rates are by the hour, unless their header says otherwise."""
-    table.ignore("name", "order", "line", "release", "date", "due", "quantity")
+    table.ignore("name", "order", "line", "due", "quantity", "after")
+    shifts, types = shifts_s(table, dates), table.cells("type")
     scale = 3600 / (unit_s(table.headers["per_hour"]) or 3600)
     rates = table.numbers("per_hour", 0, _MOST_PER_HOUR / scale)
     priorities, vehicles = cells.priorities(table), cells.vehicles(table)
@@ -59,7 +75,17 @@ def read_flows(table: Table, stations: Stations) -> tuple[Flow, ...]:
         if rate is None:
             raise table.error(row, "per_hour", "the cell is empty")
         if rate:
-            flows.append(Flow(*ends, rate * scale, priorities[row], within_s, vehicles[row]))
+            flows.append(
+                Flow(
+                    *ends,
+                    rate * scale,
+                    priorities[row],
+                    within_s,
+                    vehicles[row],
+                    *shifts[row],
+                    types[row] or None,
+                )
+            )
     return _some_flows(table, flows)
 
 

@@ -27,10 +27,13 @@ _LONGEST_WITHIN_S = 1e6
 
 
 class Times:
-    """Plain numbers count from the run's start. Dates and clock times count from the earliest."""
+    """Plain numbers count from the run's start. Dates and clock times count from the earliest.
 
-    def __init__(self, table: Table, dates: Order | None) -> None:
-        self._table = table
+    For `shifts`, the release is when a flow starts, and the due time is when it ends.
+    """
+
+    def __init__(self, table: Table, dates: Order | None, shifts: bool = False) -> None:
+        self._table, self._shifts = table, shifts
         _join_date(table)
         self._moments = {c: found for c in ("release", "due") if (found := _moments(table, c))}
         self._check_zones()
@@ -49,7 +52,7 @@ class Times:
                 'first; set jobs.dates to "day-first" or "month-first", or write year-month-day',
             )
         self.releases_s, self.dues_s = readings[0]
-        for row, within_s in enumerate(allowances_s(table)):
+        for row, within_s in enumerate(() if shifts else allowances_s(table)):
             if within_s is not None:
                 if self.dues_s[row] is not None:
                     raise table.error(row, "within", "the job has a due time too; give only one")
@@ -78,6 +81,8 @@ class Times:
         if due_kind == "plain":
             return releases_s, dues
         if kind == "plain" or (kind, due_kind) == ("clock", "date"):
+            if self._shifts:
+                raise table.error(0, "due", "give the start in the same way as the end")
             table.warn(f"with no release {due_kind}, a due {due_kind} has no start to count from")
             table.ignore("due")
             self._moments.pop("due", None)
@@ -87,7 +92,7 @@ class Times:
                 # That time of day on the day of the release, or on the next if it is long past.
                 release = start + releases_s[row]
                 due += release // DAY_S * DAY_S if due < DAY_S else 0
-                due += DAY_S * (due < release - DAY_S / 2)
+                due += DAY_S * (due <= release if self._shifts else due < release - DAY_S / 2)
             dues[row] = None if due is None else round(max(due - start, 0.0), 3)
         return releases_s, dues
 
@@ -109,6 +114,8 @@ class Times:
             for column, t in ("release", release_s), ("due", due_s):
                 if t is not None and t > LATEST_S:
                     raise table.error(row, column, f"must be from 0 up to {LATEST_S:,.0f} s")
+            if self._shifts and due_s is not None and due_s <= release_s:
+                raise table.error(row, "due", "the flow must end after it has started")
             if due_s is not None and due_s < release_s:
                 early.append(table.lines[row])
         if early:
@@ -116,6 +123,17 @@ class Times:
                 f"{len(early):,} of the jobs are due before their release, first in line "
                 f"{early[0]}; call the column 'within_s' if it counts from the release"
             )
+
+
+def shifts_s(table: Table, dates: Order | None) -> list[tuple[float, float | None]]:
+    """When each row's flow starts, and when it ends if the table says so."""
+    if "until" in table.columns:
+        table.columns["due"], table.headers["due"] = table.columns["until"], table.headers["until"]
+    elif "release" not in table.columns:
+        table.ignore("date")
+        return [(0.0, None)] * len(table.lines)
+    times = Times(table, dates, shifts=True)
+    return list(zip(times.releases_s, times.dues_s, strict=True))
 
 
 def allowances_s(table: Table) -> Column:

@@ -46,6 +46,10 @@ class Source(ABC):
     def dropped(self, t: float, job: JobRow) -> None:
         """A load has been put down at its `target`."""
 
+    @abstractmethod
+    def cancel(self, t: float, name: str, why: str) -> None:
+        """End a job that no vehicle has, undelivered. With no `why`, a user asked for it."""
+
     def waiting(self) -> Iterable[JobRow]:
         """Jobs that are released and have no vehicle. They need not be in the ledger."""
         return ()

@@ -22,6 +22,8 @@ def ends_of_random_jobs(site: Site) -> tuple[list[str], list[str]]:
     ]
     if not starts:
         raise InputError("graph.stations: jobs need one that loads, and another that unloads")
+    if not any(a != b and site.carriers(a, b) for a in starts for b in ends):
+        raise InputError("graph.stations: no vehicle can carry a load between any two of them")
     return starts, ends
 
 
@@ -37,6 +39,7 @@ class Listing:
         self._seed, self._total = site.scenario.seed, jobs.total
         self._listed = sorted(jobs.list[: self._total], key=lambda job: job.release_s)
         self._origins, self._destinations = ends_of_random_jobs(site)
+        self._carriers = site.carriers
         self._beyond = {row.number for row in journal.restored if isinstance(row, OpenedRow)}
         self.drawn = not self._listed
         """Whether the jobs are random. All are then released at once, and alike in urgency."""
@@ -76,6 +79,18 @@ class Listing:
     def _numbers(self) -> dict[str, int]:
         return {job.name: number for number, job in enumerate(self._listed)}
 
+    def followers(self, name: str) -> list[str]:
+        """The listed jobs that come after a job."""
+        return self._followers.get(name, [])
+
+    @cached_property
+    def _followers(self) -> dict[str | None, list[str]]:
+        found: dict[str | None, list[str]] = {}
+        for job in self._listed:
+            if job.after:
+                found.setdefault(job.after, []).append(job.name)
+        return found
+
     def is_opened(self, number: int) -> bool:
         """Whether a job has entered the ledger, or never will."""
         return number < self._work.opened.get("", 0) or number in self._beyond
@@ -85,9 +100,11 @@ class Listing:
         if self._listed:
             return self._listed[number]
         random = stream(self._seed, "job", number)
-        if self._origins == self._destinations:
-            origin, destination = random.sample(self._origins, 2)
-        else:
-            origin = random.choice(self._origins)
-            destination = random.choice([name for name in self._destinations if name != origin])
-        return Transport(f"j-{number + 1}", origin, destination)
+        while True:
+            if self._origins == self._destinations:
+                origin, destination = random.sample(self._origins, 2)
+            else:
+                origin = random.choice(self._origins)
+                destination = random.choice([name for name in self._destinations if name != origin])
+            if self._carriers(origin, destination):
+                return Transport(f"j-{number + 1}", origin, destination)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
+from typing import Literal
 
 from zonefleet_coordinator.dispatch.forecast import Delays, Queues
 from zonefleet_coordinator.dispatch.orders import Orders
@@ -18,13 +19,18 @@ from zonefleet_core.site.routes import Stop
 
 CHOICE = 16
 """How many more jobs are on offer than there are idle vehicles."""
-_DRAWN = 64
-"""How many more random jobs are drawn, so that those for busy stations can be passed over."""
+_DRAWN = 256
+"""How many more random jobs are drawn than there are idle vehicles. They are all released at the
+start, but there may be millions."""
 
 
 class Plant(Source):
     """A job of the scenario waits in the backlog, and enters the ledger when a vehicle is sent for
-    it. So a long list makes no long journal."""
+    it. So a long list makes no long journal.
+
+    A job that comes `after` another is kept out of the backlog until that one is delivered. It then
+    enters the ledger at once, since the time of its release is known from nothing else.
+    """
 
     def __init__(self, orders: Orders, vehicles_busy: Callable[[], bool]) -> None:
         super().__init__()
@@ -35,6 +41,10 @@ class Plant(Source):
         self.delays = Delays(orders)
         self.queues = Queues(orders, self.delays)
         self.backlog = Backlog()
+        self._followers: dict[str, dict[str, JobRow]] = {}
+        """By job, those whose time has come and that wait for it."""
+        self._unreleased: dict[str, JobRow] = {}
+        """The same, by their own names."""
         self._jobs.on_change = self._refile
         for job in self._jobs.open.values():
             self._refile(job)
@@ -44,13 +54,28 @@ class Plant(Source):
         return (name for name in names if name not in self._jobs.ended)
 
     def unopened_records(self, t: float) -> Iterator[Released]:
-        jobs = (job for _, job in self._listing.unopened() if job.name not in self._jobs.ended)
-        return (release_record(t, job) for job in jobs)
+        jobs = (self._row(job, number) for number, job in self._listing.unopened())
+        return (_release_record(t, job) for job in jobs if job.name not in self._jobs.ended)
 
-    def was_opened(self, name: str) -> bool | None:
-        """Whether a job of the scenario has entered the ledger. None if there is no such job."""
-        number = self._listing.number_of(name)
-        return None if number is None else self._listing.is_opened(number)
+    def find(self, name: str) -> JobRow | None:
+        """A job that is not over, unless it is one of the scenario's whose time has not come."""
+        return (
+            self._jobs.open.get(name) or self.backlog.jobs.get(name) or self._unreleased.get(name)
+        )
+
+    def outcome(self, name: str) -> Literal["unknown", "waiting", "delivered", "cancelled"]:
+        """How a job has ended. It is `waiting` until it has."""
+        if self.find(name) is not None:
+            return "waiting"
+        if (ended := self._jobs.ended.get(name)) is not None:
+            return "cancelled" if ended.cancelled else "delivered"
+        if (number := self._listing.number_of(name)) is None:
+            return "unknown"
+        return "delivered" if self._listing.is_opened(number) else "waiting"
+
+    def wake_by(self, t: float) -> None:
+        """Have the next round come no later than `t`."""
+        self.wake_at = min(self.wake_at, t)
 
     def waiting(self) -> Iterable[JobRow]:
         return self.backlog.jobs.values()
@@ -65,15 +90,24 @@ class Plant(Source):
         self._jobs.work.added += 1
         self._events += (
             Added(t, job.name, self._site.scenario.jobs.total + self._jobs.work.added),
-            release_record(t, transport),
+            _release_record(t, job),
         )
         self._jobs.enter(job, "added")
 
-    def forget(self, t: float, name: str) -> None:
-        """Take a job that is about to be cancelled out of the backlog."""
-        if name in self.backlog.jobs:
-            self.enter(t, self.backlog.jobs[name])
-            self.backlog.remove(name)
+    def cancel(self, t: float, name: str, why: str) -> None:
+        """All that come after the job, and after those, are cancelled with it."""
+        doomed = [(name, why)]
+        for name, reason in doomed:  # The list grows.
+            if self.outcome(name) != "waiting":
+                continue
+            if (job := self.find(name)) is not None:
+                self.enter(t, job)
+                self.backlog.remove(name)
+                self._unreleased.pop(name, None)
+                self._followers.get(job.after or "", {}).pop(name, None)
+            self._jobs.cancel(t, name, reason)
+            followers = (*self._followers.pop(name, ()), *self._listing.followers(name))
+            doomed += ((n, why and f"after {name}, which was given up") for n in followers)
 
     def pick_stop(self, vehicle: str, job: JobRow) -> Stop:
         if len(job.stops) == 1:
@@ -95,7 +129,7 @@ class Plant(Source):
         if job.name not in self._jobs.open:
             self._jobs.open[job.name] = job
             self._listing.mark_opened(job.number)
-            self._events.append(release_record(t, self._listing.transport(job.number)))
+            self._events.append(_release_record(t, job))
 
     def advance(self, t: float) -> None:
         listing, idle, self.wake_at = self._listing, len(self._orders.idle), NEVER
@@ -112,10 +146,11 @@ class Plant(Source):
             if transport.name in self._jobs.ended:  # It was cancelled before its turn.
                 listing.mark_opened(number)
             else:
-                self.backlog.add(job := self._row(transport, number))
+                self._refile(job := self._row(transport, number))
                 wanted -= listing.drawn and self.is_possible(job)
 
     def _row(self, transport: Transport, number: int) -> JobRow:
+        is_free = not transport.after or self.outcome(transport.after) == "delivered"
         return JobRow(
             transport.name,
             transport.origin,
@@ -127,6 +162,8 @@ class Plant(Source):
             priority=transport.priority,
             due_s=transport.due_s,
             named=transport.vehicle,
+            type=transport.type,
+            after=None if is_free else transport.after,
         )
 
     def offered(self) -> list[JobRow]:
@@ -138,20 +175,29 @@ class Plant(Source):
 
     def dropped(self, t: float, job: JobRow) -> None:
         self._jobs.deliver(t, job)
+        for follower in self._followers.pop(job.name, {}).values():
+            del self._unreleased[follower.name]
+            follower.after, follower.ready_at = None, t
+            if follower.added:
+                self._events.append(_release_record(t, follower))
+            self.enter(t, follower)
+            self._jobs.note(follower)
 
     def _count_possible(self) -> int:
         jobs = self.backlog.jobs.values()
         return len(jobs) if self._travel.as_drawn else sum(map(self.is_possible, jobs))
 
     def _refile(self, job: JobRow) -> None:
-        if job.vehicle is None and job.at == "ready":
+        if job.after is not None:
+            self._followers.setdefault(job.after, {})[job.name] = self._unreleased[job.name] = job
+        elif job.vehicle is None and job.at == "ready":
             self.backlog.add(job)
         else:
             self.backlog.remove(job.name)
 
 
-def release_record(t: float, job: Transport) -> Released:
+def _release_record(t: float, job: JobRow) -> Released:
     """What the figures need to know of a job."""
     return Released(
-        t, job.name, job.origin, job.destination, job.release_s, job.priority, job.due_s
+        t, job.name, job.origin, job.destination or "", job.ready_at, job.priority, job.due_s
     )

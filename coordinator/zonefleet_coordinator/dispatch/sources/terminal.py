@@ -162,6 +162,9 @@ class Terminal(Source):
         job.at, job.ready_at = "dropped", t
         self.jobs.log(t, job, Moved(t, job.name, "buffer", job.target.zone))
 
+    def cancel(self, t: float, name: str, why: str) -> None:
+        self.jobs.cancel(t, name, why)
+
     def _run_source(self, t: float, row: MachineRow) -> None:
         if row.jobs:
             self._set_down(t, row)

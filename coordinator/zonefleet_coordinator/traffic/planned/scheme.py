@@ -18,12 +18,14 @@ from zonefleet_coordinator.traffic.planned.claims import Claims, must_reverse
 from zonefleet_coordinator.traffic.planned.planner import Planner, Trip
 from zonefleet_coordinator.traffic.planned.schedule import (
     FAR_S,
+    Move,
     Plan,
     Schedule,
     plan_row,
     restored_plan,
+    timing,
 )
-from zonefleet_coordinator.traffic.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import PlannedTrips, Scheme
 from zonefleet_core.protocol.events import Emergency, Wait
 from zonefleet_core.protocol.messages import Leg, Mark, Order
 from zonefleet_core.scenario.spec import VehicleSpec
@@ -60,6 +62,7 @@ class PlannedOrder(Scheme):
         self.planner.stays = lambda vehicle: self.stays(vehicle)
         self.claims = Claims(site, self.fleet, schedule, self.planner, self._leg)
         self.blockages = Blockages(self.fleet, schedule, self.planner)
+        self._planned = PlannedTrips()
         self._improved: dict[str, tuple[int, float]] = {}
         """How often each vehicle's plan for its order was bettered, and when to try again."""
         vehicles = {row.name: row for row in journal.restored if isinstance(row, VehicleRow)}
@@ -115,8 +118,40 @@ class PlannedOrder(Scheme):
         self.planner.loads[name] = order.loaded, _is_loaded_after(order, kind.spec)
         self._improved.pop(name, None)
         self.claims.drop(name)
-        if member.in_service and self.schedule.plans[name].order != order.n:
-            self.planner.plan(t, name, trip)
+        if not member.in_service or self.schedule.plans[name].order == order.n:
+            return
+        if self.planner.plan(t, name, trip) and trip.goals and not trip.is_expected:
+            self._count_trip(self.schedule.plans[name], trip)
+
+    def planned_trips(self) -> PlannedTrips:
+        return self._planned
+
+    def rest_of_trip_s(self, t: float, vehicle: str) -> tuple[float, float] | None:
+        plan, trip = self.schedule.plans[vehicle], self.planner.trips.get(vehicle)
+        if not trip or self.planner.is_stuck(t, plan) or not (moves := _moves_to(plan, trip)):
+            return None
+        driving_s = sum(move.link.step.drive_s + move.link.extra_s for move in moves)
+        return driving_s, max(_arrival(moves[-1]) - t - driving_s, 0.0)
+
+    def planned_after_stops(self, vehicle: str) -> set[str]:
+        plans, trips = self.schedule.plans, self.planner.trips
+        moves = _moves_to(plans[vehicle], trips[vehicle]) if vehicle in trips else []
+        return {
+            other.vehicle
+            for other in filter(None, map(self.schedule.blocker, moves))
+            if (trip := trips.get(other.vehicle))
+            and other in (plan := plans[other.vehicle]).ahead[len(_moves_to(plan, trip)) :]
+        }
+
+    def _count_trip(self, plan: Plan, trip: Trip) -> None:
+        if (distances := self.planner.distances).any_shut:
+            return  # Waits for a wreck say nothing of how crowded the plant is.
+        trips, alone_s, delay_s = self._planned
+        if moves := _moves_to(plan, trip):
+            least_s = distances.to(trip.goals)[plan.last.link.step.index]
+            alone_s += least_s
+            delay_s += max(_arrival(moves[-1]) - plan.arrive_at - least_s, 0.0)
+        self._planned = PlannedTrips(trips + 1, alone_s + trip.dwell_s, delay_s)
 
     def expect_order(self, t: float, member: Member, then: Order) -> None:
         self.take_order(t, member, structs.replace(then, n=-then.n))
@@ -272,7 +307,7 @@ class PlannedOrder(Scheme):
 def _is_loaded_after(order: Order, vehicle: VehicleSpec) -> bool | None:
     """None if traffic control cannot tell: a vehicle that carries several loads may keep some."""
     if order.action == "drop":
-        return None if getattr(vehicle, "capacity", 1) > 1 else False
+        return None if vehicle.capacity > 1 else False
     return order.action == "pick" or order.loaded
 
 
@@ -293,3 +328,14 @@ def face(row: VehicleRow, step: Step) -> None:
     """Note where the nose of a vehicle points that came by `step`, for the records."""
     rear_led = step.backwards is None and row.backwards != row.turned
     row.heading_deg = round(math.degrees(step.nose_rad) + 180 * rear_led, 2) % 360
+
+
+def _moves_to(plan: Plan, trip: Trip) -> list[Move]:
+    """The moves up to the stop that are not granted yet. It is empty if none leads there."""
+    ahead = [] if plan.last.link.step in trip.goals else plan.ahead
+    ends = (n for n, move in enumerate(ahead, 1) if move.link.step in trip.goals)
+    return ahead[: next(ends, 0)]
+
+
+def _arrival(move: Move) -> float:
+    return timing(move.link, move.start, move.start)[1]

@@ -43,7 +43,6 @@ class GraphSite(Site):
     control = "planned-order"
     guarantee = "every station has a round trip"
     place_words = "node or edge"
-    traffic_factor = 3.0  # Vehicles also make way for each other.
     has_queues = vehicles_route = False
     span_mm = SPAN_MM
 

@@ -31,7 +31,6 @@ class LaneSite(Site):
 
     guarantee = "A1 to A7 hold"
     place_words = "lane, zone, crossing or depot"
-    traffic_factor = 1.5
     has_queues = vehicles_route = True
 
     def __init__(self, scenario: Scenario) -> None:

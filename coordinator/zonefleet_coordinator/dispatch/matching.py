@@ -1,0 +1,175 @@
+"""The rule `matching` in a plant: the cheapest pairing of vehicles with the whole backlog.
+
+Each round solves an assignment problem between takers and candidates. The takers are the idle
+vehicles, and those that will be free soonest. The candidates are the most urgent jobs, and for each
+taker the waiting jobs that are nearest to it, so the problem does not grow with the backlog. A pair
+costs the time until the vehicle could be at the load, and a little for what follows from the job.
+Jobs that keep a bottleneck busy go first. Only the pairs of idle vehicles become orders, and the
+others are worked out afresh in a later round.
+
+Urgency comes before any cost. Among equally urgent jobs, the one at the head of the backlog can be
+passed over only as often as other jobs were waiting when it got there, and at most 100 times.
+"""
+
+import math
+from collections.abc import Callable
+from heapq import nsmallest
+from itertools import islice
+from typing import NamedTuple
+
+from zonefleet_coordinator.dispatch.orders import Orders
+from zonefleet_coordinator.dispatch.policies import cheapest_pairs
+from zonefleet_coordinator.dispatch.sources.backlog import urgency
+from zonefleet_coordinator.dispatch.sources.plant import Plant
+from zonefleet_coordinator.journal import JobRow
+from zonefleet_core.site.routes import Routes, Stop
+
+MOST_PASSED_OVER = 100
+_COMING = 8
+"""How many busy vehicles take part. The guesses for later ones are too poor to wait for."""
+_NEAR_STATIONS, _PER_STATION = 6, 4
+"""Each taker brings in this many jobs from each of so many stations."""
+_CARRY = 0.1
+"""The weight of the loaded trip. Short jobs first lower the mean lead time."""
+_ONWARD = 0.5
+"""The weight of the way from the drop to the nearest waiting load, which another may take."""
+_BOTTLENECK_S = 1e4
+"""More than any trip, and less than what a full station counts."""
+_TIER_S = 1e8
+"""More than any pair costs, so that no saving lets a job go before a more urgent one."""
+
+
+class _Taker(NamedTuple):
+    """A vehicle, and where and when it can set out for a new job."""
+
+    vehicle: str
+    routes: Routes
+    zone: str
+    free_in_s: float
+    is_idle: bool
+
+
+class Matcher:
+    """`may_take` says whether a vehicle may have a job. `waits_s` says how long it would wait at
+    the job's stations if it set out now, which is for ever if the job is to be held back."""
+
+    def __init__(
+        self,
+        orders: Orders,
+        plant: Plant,
+        may_take: Callable[[str, JobRow], bool],
+        waits_s: Callable[[str, JobRow], float],
+    ) -> None:
+        self._orders, self._travel, self._plant = orders, orders.travel, plant
+        self._backlog, self._delays = plant.backlog, plant.delays
+        self._may_take, self._waits_s = may_take, waits_s
+        self._patience: dict[str, int] = {}
+        """For the jobs that have been at the head, how often each may still be passed over."""
+        self._head = ""
+
+    def pairs(self, idle: list[str]) -> list[tuple[str, JobRow]]:
+        """The jobs for those of the `idle` vehicles that should set out now, in the order in which
+        they should."""
+        travel, stuck_s = self._travel, self._delays.stuck_s
+        takers = [_Taker(n, travel.routes_of(n), travel.zone(n), stuck_s(n), True) for n in idle]
+        takers += self._coming(set(idle))
+        if not (candidates := self._candidates(takers)):
+            return []
+        costs = [self._costs(job, own_s, takers) for job, own_s in candidates]
+        chosen = sorted(cheapest_pairs(costs), key=lambda pair: costs[pair[0]][pair[1]])
+        return [(takers[v].vehicle, candidates[j][0]) for j, v in chosen if takers[v].is_idle]
+
+    def sent(self, job: JobRow) -> None:
+        """A job has been given out."""
+        waiting = self._backlog.jobs
+        self._patience = {name: left for name, left in self._patience.items() if name in waiting}
+        if self._head in self._patience:
+            self._patience[self._head] -= 1
+
+    def _coming(self, idle: set[str]) -> list[_Taker]:
+        """The vehicles that will be done with their last drop soonest."""
+        orders, found = self._orders, []
+        for name, duty in orders.serving.items():
+            order = duty.order
+            if len(duty.visits) != 1 or not order or not order.zone or order.action != "drop":
+                continue
+            if name not in idle and not orders.is_off_duty(duty):
+                eta_s = self._delays.eta_s(name, Stop(order.zone, order.after, order.short_mm))
+                free_in_s = eta_s + order.dwell_ms / 1000
+                found.append(
+                    _Taker(name, self._travel.routes_of(name), order.zone, free_in_s, False)
+                )
+        return nsmallest(_COMING, found, key=lambda taker: taker.free_in_s)
+
+    def _candidates(self, takers: list[_Taker]) -> list[tuple[JobRow, float]]:
+        """The jobs that are worth comparing, each with the cost that it has for any vehicle."""
+        backlog, travel = self._backlog, self._travel
+        idle = [taker for taker in takers if taker.is_idle]
+        own_s: dict[str, float] = {}
+
+        def admits(job: JobRow) -> bool:
+            if job.name not in own_s:
+                near = sorted(idle, key=lambda v: travel.between_s(v.routes, v.zone, job.stops))
+                able = next((v for v in near if self._may_take(v.vehicle, job)), None)
+                is_open = able is not None and self._plant.is_possible(job)
+                own_s[job.name] = self._own_cost_s(able, job) if able and is_open else math.inf
+            return own_s[job.name] < math.inf
+
+        jobs = {job.name: job for job in islice(backlog.scan(admits), len(takers))}
+        if not jobs:
+            return []
+        self._head, least = next(iter(jobs)), max(map(urgency, jobs.values()))
+        self._patience.setdefault(self._head, min(len(backlog.jobs) - 1, MOST_PASSED_OVER))
+        places = dict.fromkeys((taker.routes, taker.zone) for taker in takers)
+        for routes, zone in places if len(jobs) == len(takers) else ():
+            for stops in travel.nearest(routes, zone, backlog.origins.keys(), _NEAR_STATIONS):
+                near = islice(backlog.scan(admits, stops), _PER_STATION)
+                jobs.update((job.name, job) for job in near if urgency(job) <= least)
+        bottlenecks = self._bottlenecks(idle[0].vehicle, list(jobs.values())[: len(takers)])
+        for name in bottlenecks:
+            stops = travel.site.stations[name].stops
+            for found in backlog.scan(admits, stops), backlog.scan_to(admits, name):
+                near = islice(found, _PER_STATION)
+                jobs.update((job.name, job) for job in near if urgency(job) <= least)
+        for job in jobs.values():
+            own_s[job.name] -= _BOTTLENECK_S * (
+                job.origin in bottlenecks or job.destination in bottlenecks
+            )
+        ranked = sorted(jobs.values(), key=lambda job: (self._tier(job), job.ready_at, job.number))
+        tiers = {tier: n for n, tier in enumerate(dict.fromkeys(map(self._tier, ranked)))}
+        return [(job, _TIER_S * tiers[self._tier(job)] + own_s[job.name]) for job in ranked]
+
+    def _bottlenecks(self, vehicle: str, typical: list[JobRow]) -> list[str]:
+        """The stations that would still be busy when the fleet had done the rest of the backlog.
+        Whatever time they stand idle is added to the end."""
+        backlog, travel, turn_s = self._backlog, self._travel, self._plant.queues.turn_s
+        trips_s = [
+            travel.carry_s(vehicle, job) + turn_s(job.origin) + turn_s(job.destination or "")
+            for job in typical
+        ]
+        rounds = max(len(backlog.jobs) / len(self._orders.serving), 1)
+        fleet_s = rounds * sum(trips_s) / len(trips_s)
+        busiest = backlog.visits.most_common(_NEAR_STATIONS)
+        return [name for name, visits in busiest if visits * turn_s(name) > fleet_s]
+
+    def _tier(self, job: JobRow) -> tuple[object, ...]:
+        return *urgency(job), self._patience.get(job.name, 1) > 0
+
+    def _own_cost_s(self, taker: _Taker, job: JobRow) -> float:
+        travel, end = self._travel, self._travel.ends(job)[0].zone
+        if (waits_s := self._waits_s(taker.vehicle, job)) == math.inf:
+            return waits_s
+        (following,) = travel.nearest(taker.routes, end, self._backlog.origins.keys(), 1)
+        onward_s = travel.between_s(taker.routes, end, following)
+        onward_s = onward_s if onward_s < math.inf else 0.0
+        return waits_s + _CARRY * travel.carry_s(taker.vehicle, job) + _ONWARD * onward_s
+
+    def _costs(self, job: JobRow, own_s: float, takers: list[_Taker]) -> list[float]:
+        # A job that is out of patience does not wait for a busy vehicle, unless nothing else waits.
+        may_wait = self._patience.get(job.name, 1) > 0 or len(self._backlog.jobs) == 1
+        return [
+            taker.free_in_s + self._travel.between_s(taker.routes, taker.zone, job.stops) + own_s
+            if (taker.is_idle or may_wait) and self._may_take(taker.vehicle, job)
+            else math.inf
+            for taker in takers
+        ]
