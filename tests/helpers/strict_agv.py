@@ -41,6 +41,7 @@ class StrictAgv(Agent):
         self.obstacle, self.gives_position = False, True
         self.past_node_m = None
         """If it is a number, it is kept up to date and reported."""
+        self.paused, self.handling_s = False, _HANDLING_S
         self.facts = {}
         """What its factsheet says besides its features."""
         self.charge, self.charging, self.can_charge = 80.0, False, True
@@ -222,7 +223,7 @@ class StrictAgv(Agent):
     def _start_next(self):
         if self.queue:
             action = self.queue.pop(0)
-            self.running = action, self._moved_at + _HANDLING_S
+            self.running = action, self._moved_at + self.handling_s
             self.actions[action["actionId"]] = "RUNNING"
 
     def _face(self, theta, node):
@@ -232,7 +233,7 @@ class StrictAgv(Agent):
             self.sharpest_turn = max(self.sharpest_turn, turn)
 
     def _may_drive(self):
-        free = not (self.running or self.fatal or self.e_stop or self.obstacle)
+        free = not (self.running or self.fatal or self.e_stop or self.obstacle or self.paused)
         return free and bool(self.nodes) and self.nodes[0]["released"]
 
     def _finish(self, action):
@@ -250,7 +251,7 @@ class StrictAgv(Agent):
     def _say(self, now):
         gist = (
             self.order and self.order["headerId"], self.last, len(self.nodes), self.driving,
-            self.mode, self.fatal, self.e_stop, self.obstacle, self.charging,
+            self.mode, self.fatal, self.e_stop, self.obstacle, self.charging, self.paused,
             str((self.actions, self.instants, self.errors)),
         )  # fmt: skip
         if gist != self._said or now >= self._said_at + self.report_s:
@@ -288,6 +289,7 @@ class StrictAgv(Agent):
             "edgeStates": pick(self.edges, "edgeId"),
             "driving": self.driving,
             "operatingMode": self.mode,
+            "paused": self.paused,
             "loads": self.loads,
             "errors": self.errors + [{"errorType": "motor", "errorLevel": "FATAL"}] * self.fatal,
         }

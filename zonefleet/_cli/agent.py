@@ -66,6 +66,9 @@ class _BridgeOptions:
         Repeated,
         _vda("FIELD,...", "The optional fields of orders that it takes, or none. Repeatable."),
     ] = None
+    vda_timeout: Annotated[
+        float | None, _vda("SECONDS", "How long an action or a pause may last. Default: 600.")
+    ] = None
 
     def given(self) -> dict[str, object]:
         """The options that were given, as keywords of `run_bridge`."""
@@ -79,7 +82,8 @@ class _BridgeOptions:
             "supports": self.vda_supports,
             "broker": self._vehicles_broker(),
         }
-        return {key: value for key, value in keywords.items() if value}
+        timeout = {} if self.vda_timeout is None else {"timeout_s": self.vda_timeout}
+        return {**{key: value for key, value in keywords.items() if value}, **timeout}
 
     def _vehicles_broker(self) -> Address | None:
         """That broker gets none of the run's credentials, not even from the environment."""

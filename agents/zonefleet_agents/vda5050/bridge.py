@@ -24,6 +24,7 @@ from zonefleet_agents.vda5050.factsheet import Factsheet
 from zonefleet_agents.vda5050.graph_fields import GraphFields
 from zonefleet_agents.vda5050.health import Health
 from zonefleet_agents.vda5050.joining import Joining
+from zonefleet_agents.vda5050.limits import ShortIds
 from zonefleet_agents.vda5050.notes import Notes
 from zonefleet_agents.vda5050.on_graph import GraphCourse
 from zonefleet_agents.vda5050.on_lanes import LaneCourse
@@ -32,11 +33,11 @@ from zonefleet_agents.vda5050.state import MOST_BYTES, Connection, State, decode
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import MOST_LEGS, Authority, Congestion, Fault, Leg, Placement
-from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.geometry import mm
 from zonefleet_core.site.graph.site import GraphSite
 from zonefleet_core.site.lanes.routing import is_large
 from zonefleet_core.site.site import Site
+from zonefleet_core.site.vehicles import VehicleType
 
 _OVERRUN_STEP_M = 0.1
 _ERROR_BYTES = 63
@@ -58,15 +59,13 @@ class Bridge(Link):
         self.body = None if agv.simulated else "real"
         self.notes, self.malformed = Notes(), 0
         self._agv, self._scenario, self._type = agv, site.scenario, site.type_of(name)
-        self.dialect = Dialect(agv, site.scenario.speed)
-        self._course = _course_on(site, self._type.spec)
+        self._course = _course_on(site, self._type)
+        self.dialect = Dialect(agv, site.scenario.speed, ShortIds(boot, self._course.node_ids))
         self._contact = Contact(self.dialect, f"{name}-{boot}", self.outbox.append)
         self._orders = Orders(self._contact, f"{name}-{boot}")
         parts = self._course, self._contact, self._orders
-        self._driver, self._health = (
-            Driver(self, *parts, self._type.spec, site.navigator()),
-            Health(*parts),
-        )
+        self._driver = Driver(self, *parts, self._type.spec, site.navigator())
+        self._health = Health(*parts)
         self._joining = Joining(self, self._course, self._orders, self.notes, agv.simulated)
         self._reported: tuple[object, ...] = ()
         self._blocked_long_at = NEVER
@@ -131,6 +130,7 @@ class Bridge(Link):
     def _take_json(self, now: float, kind: str, payload: bytes) -> None:
         message = decode(kind, payload)
         if isinstance(message, State):
+            message = message.with_ids(self.dialect.ids.meant)
             self._contact.hear(now, message)
             self._course.hear(message)
             self._orders.hear(now, message)
@@ -169,10 +169,11 @@ class Bridge(Link):
         orders.repeat(now)
         contact.repeat(now, may_clear=not orders.cancelling)
         self.notes.once_each("left out of orders", self.dialect.left_out)
+        self.notes.once_each("required, but not known", self.dialect.missing)
         self._joining.note_progress()
         health, report_at = self._health, self.report_at if speaks else NEVER
-        timers = health.retry_at, health.move_at, self._driver.charger.retry_at
-        later = (time for time in (*timers, self._blocked_long_at) if time > now)
+        timers = health.retry_at, health.move_at, health.stall_at, self._driver.charger.retry_at
+        later = (time for time in (*timers, contact.order_at, self._blocked_long_at) if time > now)
         self.wake_at = min(orders.resend_at, contact.wake_at, report_at, *later)
 
     def _take_stock(self, now: float, state: State) -> bool:
@@ -194,7 +195,10 @@ class Bridge(Link):
         self.done = orders.handled
         trouble = self._trouble(now, state)
         self.notes.while_so("out of service", trouble, "back in service")
-        self.error = (trouble or "").encode()[:_ERROR_BYTES].decode(errors="ignore") or 0
+        self.notes.while_so("held up", self._health.delay, "no longer held up")
+        self.error = (trouble or self._health.delay or "").encode()[:_ERROR_BYTES].decode(
+            errors="ignore"
+        ) or 0
         while course.found and state.automatic and not self.broken and course.leave():
             self.arrive()
         self.claim = False
@@ -205,6 +209,8 @@ class Bridge(Link):
         unfit = self.broken or self.owes_breakdown or orders.cancelling
         if course.found and self._contact.introduced and not unfit:
             self._driver.drive(now, state)
+        if orders.failure:
+            return self._work(now, state)
         if why := self._driver.refusal:
             self.notes.append(("pick or drop refused", {"why": why}))
             self._driver.refusal = None
@@ -212,7 +218,8 @@ class Bridge(Link):
 
     def _take_condition(self, now: float, state: State) -> None:
         self._joining.take_load(state)
-        self.blocked, self.manual = state.obstructed, not state.automatic
+        self.blocked = state.obstructed or bool(state.paused and not state.driving)
+        self.manual = not state.automatic
         self.charge_permille, self.charging = state.battery.permille, state.battery.charging
         low = (self.charge_permille or 0) < _LOW_PERMILLE and self.charge_permille is not None
         why = "its charge is low, and the scenario has no [battery]"
@@ -220,7 +227,7 @@ class Bridge(Link):
         self.notes.while_so("charge ignored", ignored and why)
         long_s = self._scenario.traffic.blocked_s
         self._blocked_long_at = min(self._blocked_long_at, now + long_s) if self.blocked else NEVER
-        why = f"a protective field has held it for {long_s:g} s"
+        why = f"{'a pause' if state.paused else 'a protective field'} has held it for {long_s:g} s"
         self.notes.while_so("obstructed", self._blocked_long_at <= now and why, "clear again")
 
     def _trouble(self, now: float, state: State) -> str | None:
@@ -244,6 +251,7 @@ class Bridge(Link):
         news = (
             self.at, len(self.legs), self.next, self.claim, self.done, self.settled, self.broken,
             self.owes_breakdown, self.layout, self.blocked, self.manual, self.charging, self.failed,
+            self.error,
             self.charge_permille and (self.charge_permille + 9) // 10, self.start_at,
             self.loaded if self.placement is None else None,
         )  # fmt: skip
@@ -254,7 +262,7 @@ class Bridge(Link):
             self.repeat(now)
 
 
-def _course_on(site: Site, vehicle: VehicleSpec) -> Course:
+def _course_on(site: Site, kind: VehicleType) -> Course:
     if isinstance(site, GraphSite):
-        return GraphCourse(GraphFields(site.graph.spec, vehicle))
-    return LaneCourse(site, vehicle)
+        return GraphCourse(GraphFields(site.graph.spec, kind.spec, kind.name))
+    return LaneCourse(site, kind.spec)

@@ -14,6 +14,8 @@ _QUIET_S = 32.0
 """The standard has a vehicle send its state at least every 30 s, so one that stands is seldom
 asked: each request takes a place in its list of actions."""
 _ANSWER_S = 25.0
+_INTERVAL_MARGIN = 1.05
+"""Two orders may arrive closer together than they were sent."""
 _FACTSHEET_TRIES = 3
 _MOST_INSTANT_STATES = 3
 _MOST_ACTION_STATES = 100
@@ -33,6 +35,8 @@ class Contact:
         self._asked: list[str] = []
         self._poll_at, self._ask_at = 0.0, NEVER
         self._silent_at = self._clear_at = -NEVER
+        self.order_at = -NEVER
+        """When the vehicle can take its next order."""
 
     @property
     def wake_at(self) -> float:
@@ -69,11 +73,16 @@ class Contact:
         """Take a factsheet, and say whether it changes anything."""
         dialect, before = self.dialect, self.dialect.abilities
         dialect.abilities, self.introduced = Abilities.read(factsheet, dialect.agv.supports), True
+        dialect.ids.limits = dialect.abilities.limits
         return dialect.abilities != before
 
     def order(self, now: float, body: Json) -> None:
-        """Send an order."""
+        """Send an order, which must not be before `order_at`."""
+        self.dialect.ids.limits = self.dialect.abilities.limits
         self._send(self.dialect.message(now, "order", body))
+        # The vehicle counts in wall time, however fast the run goes.
+        interval_s = self.dialect.abilities.limits.order_interval_s * max(self.dialect.speed, 1)
+        self.order_at = now + interval_s * _INTERVAL_MARGIN
 
     def instant(self, now: float, what: Json, action_id: str | None = None) -> str:
         """Send an instant action, and return its id."""

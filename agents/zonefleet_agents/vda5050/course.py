@@ -5,7 +5,7 @@ the words of VDA 5050 2.1.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -40,6 +40,8 @@ class Waypoint(Struct, frozen=True):
     map_id: str = ""
     """By default the vehicle's own."""
     actions: tuple[Json, ...] = ()
+    heading_rad: float | None = None
+    """Where the body points on arriving, if that is known."""
 
 
 class Stand(NamedTuple):
@@ -55,6 +57,8 @@ class Stand(NamedTuple):
 class Course(ABC):
     """Follows a vehicle along its legs, and turns those into waypoints."""
 
+    node_ids: Collection[str] = ()
+    """Those that a vehicle may have been taught."""
     has_depots = False
     """Whether the coordinator has somewhere to put a vehicle that does not say where it is."""
 
@@ -67,6 +71,8 @@ class Course(ABC):
         """How far it has driven on past the end of its zones."""
         self.unfit: str | None = None
         """Why no vehicle could drive these legs."""
+        self.barred: str | None = None
+        """Why it may not go into automatic service where it stands."""
         self._tracked = self._backwards = False
 
     @property
@@ -127,6 +133,14 @@ class Course(ABC):
     def parameters(self, action_type: str, zone: str | None, station: str | None) -> Json | None:
         """What the site says of an action in a zone. None if it is unclear at which station."""
         return {}
+
+    def station(self, action_type: str, zone: str | None) -> str | None:
+        """The name of the station in a zone, if the course knows of just one."""
+        return zone
+
+    def forbids(self, action_type: str, zone: str | None) -> bool:
+        """Whether the site forbids an action in a zone, or by default where the vehicle is."""
+        return False
 
     def rivals(self, action_type: str, zone: str | None, station: str | None) -> list[Json]:
         """The parameters of the zone's other stations, from which the vehicle must tell it."""

@@ -1,6 +1,6 @@
 """From a vehicle's legs and order to its VDA 5050 orders, claims and `done`."""
 
-from msgspec import structs
+from msgspec.structs import replace
 
 from zonefleet_agents.link import Link
 from zonefleet_agents.vda5050.charger import Charger
@@ -76,6 +76,8 @@ class Driver:
         self.settled = not to_work and len(link.legs) == 1 and end_m == course.stop_m(0)
         if link.halt and self.settled and not link.leaving:
             link.settled = link.halt
+        if now < self._contact.order_at:
+            return
         if orders.idle:
             self._charge(now, state, to_charge, to_work)
         if state.obstructed or not orders.ready or (orders.idle and self.charger.holds(state)):
@@ -114,11 +116,15 @@ class Driver:
         """Whether the load shows that a pick or drop was done, before a restart perhaps."""
         if state.loads is None or bool(state.loads) != (order.action == "pick"):
             return False
+        if state.loads and getattr(self._vehicle, "capacity", 1) > 1:
+            return False  # It may have come with those.
         resumed = not self._orders.base and abs(self._course.along_m - stop_m) <= TOLERANCE_M
         return resumed or (self._contact.dialect.agv.simulated and self._orders.handling is None)
 
     def _unclear(self, order: Order) -> str | None:
-        """Why the vehicle could take one level of a rack for another, if it could."""
+        """Why the vehicle must not pick or drop as ordered, if it must not."""
+        if self._course.forbids(order.action, order.zone):
+            return f"the node {order.zone!r} forbids {order.action}"
         where, dialect = (order.action, order.zone, order.station), self._contact.dialect
         if (parameters := self._course.parameters(*where)) is None:
             return f"the order does not say which of the stations on {order.zone!r} is meant"
@@ -147,20 +153,35 @@ class Driver:
         wanted = end_m, handling, *route
         if not idle and wanted == self._ordered:
             return
-        if idle and not (orders.resumable and end_m > orders.base[0].along_m + SAME_M):
-            orders.begin(course.origin(state, self._may_be_loose()))
-        released = course.waypoints(orders.base[-1], end_m, handling is not None)
-        has_horizon = bool(route or self._ordered[2:])
-        if not (idle or released or has_horizon):
+        begins = idle and not (orders.resumable and end_m > orders.base[0].along_m + SAME_M)
+        start = course.origin(state, self._may_be_loose()) if begins else orders.base[-1]
+        released, work = course.waypoints(start, end_m, handling is not None), None
+        if not (idle or released or route or self._ordered[2:]):
             return  # A released node never changes, so an action there waits for a new order.
-        self._ordered, work = wanted, None
+        onward = [*released, *(course.horizon(end_m, route) if route else ())]
+        sized, dialect = list(onward), self._contact.dialect
         if handling is not None:
-            parameters = course.parameters(handling.action, handling.zone, handling.station) or {}
-            work = handling.n, self._contact.dialect.handling(handling.action, parameters)
-        orders.extend(now, released, course.horizon(end_m, route) if route else [], work)
+            where = handling.action, handling.zone
+            parameters = course.parameters(*where, handling.station) or {}
+            work = handling.n, dialect.handling(handling.action, parameters, course.station(*where))
+            last = released[-1] if released else start
+            sized[max(len(released) - 1, 0) :] = [replace(last, actions=(*last.actions, work[1]))]
+        count, why = dialect.fitting(start, sized, 0 if begins else len(orders.base) - 1)
+        whole = count >= max(len(released), bool(work))
+        if not (whole or count):
+            orders.failure = f"its factsheet's {why}" if why and idle else None
+            return
+        # What does not fit is released once the vehicle has passed some nodes.
+        self._ordered = wanted if whole else ()
+        if begins:
+            orders.begin(start)
+        orders.extend(now, released[:count], onward[len(released) : count], work if whole else None)
 
     def _charge(self, now: float, state: State, to_charge: bool, to_work: bool) -> None:
         if (wanted := self.charger.due(now, state, to_charge, to_work)) is None:
+            return
+        if self._course.forbids(wanted, None):
+            self.charger.failure = f"its node forbids {wanted}"
             return
         what = action(wanted, self._course.parameters(wanted, None, None))
         if wanted in self._contact.dialect.abilities.only_on_nodes:
@@ -170,7 +191,7 @@ class Driver:
 
     def _order_in_place(self, now: float, state: State, *actions: Json) -> None:
         origin = self._course.origin(state, self._may_be_loose())
-        self._orders.begin(structs.replace(origin, actions=origin.actions + actions))
+        self._orders.begin(replace(origin, actions=origin.actions + actions))
         self._orders.extend(now)
 
     def _may_be_loose(self) -> bool:

@@ -1,10 +1,11 @@
-"""What a vehicle's factsheet says: the size of its body, and the fields and actions it supports."""
+"""What a vehicle's factsheet says: its size, its limits, and the fields and actions it takes."""
 
 import re
 from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 
+from zonefleet_agents.vda5050.limits import Limits
 from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import unknown
 from zonefleet_core.scenario.spec import VehicleSpec
@@ -16,12 +17,15 @@ IN_VERSION_3 = {
     "maxRotationSpeed": "maximumRotationSpeed",
     "rotationAllowed": "reachOrientationBeforeEntering",
 }
+DESCRIPTIONS = {"nodeDescription": "nodeDescriptor", "edgeDescription": "edgeDescriptor"}
+"""With their names in version 3."""
 _FIELDS = (
     "nodePosition", "theta", "allowedDeviationXY", "allowedDeviationTheta", "orientation",
     "orientationType", "direction", "length", "trajectory", "corridor", *IN_VERSION_3,
+    *DESCRIPTIONS,
 )  # fmt: skip
 _MEANT = {name.lower(): name for name in _FIELDS}
-_MEANT |= {spelt.lower(): name for name, spelt in IN_VERSION_3.items()}
+_MEANT |= {spelt.lower(): name for name, spelt in (IN_VERSION_3 | DESCRIPTIONS).items()}
 _SCHEMA_2_0 = "allowedDeviationXy"
 """How the schema of 2.0 spells it, against its own text."""
 _ROUNDING_M = 0.001
@@ -39,6 +43,7 @@ class _Optional(_Part, frozen=True):
 
 class _Parameter(_Part, frozen=True):
     key: str
+    is_optional: bool = False
 
 
 class _Action(_Part, frozen=True):
@@ -51,6 +56,32 @@ class _Features(_Part, frozen=True):
     optional_parameters: tuple[_Optional, ...] | None = None
     agv_actions: tuple[_Action, ...] = ()
     mobile_robot_actions: tuple[_Action, ...] = ()
+
+
+class _Limits(_Part, frozen=True):
+    """Version 2 says `max` and `Len` where version 3 spells the words out."""
+
+    max_string_lens: dict[str, float | bool | None] = {}
+    maximum_string_lengths: dict[str, float | bool | None] = {}
+    max_array_lens: dict[str, float | None] = {}
+    maximum_array_lengths: dict[str, float | None] = {}
+    timing: dict[str, float | None] = {}
+
+    def read(self) -> Limits:
+        said = self.max_string_lens | self.maximum_string_lengths | self.timing
+
+        def most(*names: str) -> float:
+            return max(_sane(said.get(name)) for name in names)
+
+        arrays = self.max_array_lens | self.maximum_array_lengths
+        return Limits(
+            {name: int(_sane(length)) for name, length in arrays.items()},
+            int(most("msgLen", "maximumMessageLength")),
+            int(most("idLen", "maximumIdLength")),
+            bool(said.get("idNumericalOnly")),
+            int(most("enumLen")),
+            most("minOrderInterval", "minimumOrderInterval"),
+        )
 
 
 class _Body(_Part, frozen=True):
@@ -81,6 +112,7 @@ class Factsheet(_Part, frozen=True):
     """The topic `factsheet`. Some vehicles send one that says nothing."""
 
     protocol_features: _Features = _Features()
+    protocol_limits: _Limits | None = None
     physical_parameters: _Body | None = None
     agv_geometry: _Geometry | None = None
     mobile_robot_geometry: _Geometry | None = None
@@ -116,6 +148,10 @@ class Abilities(Struct, frozen=True):
     """The keys of each action, if they are listed."""
     only_on_nodes: frozenset[str] = frozenset()
     """Actions that cannot be instant ones."""
+    required_parameters: dict[str, frozenset[str]] = {}
+    required_unknown: frozenset[str] = frozenset()
+    """Required fields of which the bridge knows nothing."""
+    limits: Limits = Limits()
 
     @classmethod
     def listed(cls, names: Iterable[str] | None) -> "Abilities":
@@ -133,7 +169,8 @@ class Abilities(Struct, frozen=True):
         optional = features.optional_parameters
         listed = None if optional is None else [entry.parameter for entry in optional]
         fields = cls.listed(listed if given is None else given)
-        required = _fields(o.parameter for o in optional or () if o.support == "REQUIRED")
+        wanted = [entry.parameter for entry in optional or () if entry.support == "REQUIRED"]
+        required = _fields(wanted)
         actions = *features.agv_actions, *features.mobile_robot_actions
         return cls(
             fields.supported,
@@ -145,6 +182,14 @@ class Abilities(Struct, frozen=True):
                 for a in actions
                 if "NODE" in a.action_scopes and "INSTANT" not in a.action_scopes
             ),
+            {
+                a.action_type: frozenset(
+                    p.key for p in a.action_parameters or () if not p.is_optional
+                )
+                for a in actions
+            },
+            frozenset(n for n in wanted if _is_sent(n) and not any(_fields([n]))),
+            (factsheet.protocol_limits or _Limits()).read(),
         )
 
     def takes(self, field: str) -> bool:
@@ -163,11 +208,20 @@ def check_fields(names: Iterable[str]) -> None:
             raise InputError(f"--vda-supports: {unknown('optional field', name, _FIELDS)}")
 
 
+def _sane(limit: float | None) -> float:
+    return limit if limit is not None and 0 < limit < 1e9 else 0
+
+
+def _is_sent(name: str) -> bool:
+    """Whether a field belongs to what the bridge sends."""
+    return name.strip().lower().partition(".")[0] not in ("state", "visualization", "zoneset")
+
+
 def _fields(names: Iterable[str]) -> Iterator[str]:
     """Factsheets differ in the path to a field. To support a part is to support the whole."""
     for name in names:
         parts = name.strip().lower().split(".")
-        for part in () if parts[0] in ("state", "visualization", "zoneset") else parts:
+        for part in parts if _is_sent(name) else ():
             if field := _MEANT.get(part):
                 yield field
                 if field != "nodePosition":

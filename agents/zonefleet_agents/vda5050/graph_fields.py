@@ -74,6 +74,8 @@ class _Edge(_Acting, frozen=True):
     length: _Size | None = None
     trajectory: _Trajectory | None = None
     corridor: _Corridor | None = None
+    reentry_allowed: bool = True
+    edge_id: str = ""
 
 
 _W = TypeVar("_W", bound=_Words)
@@ -82,17 +84,17 @@ _W = TypeVar("_W", bound=_Words)
 class GraphFields:
     """A graph as a vehicle knows it, with no edge cut. Making one raises `InputError`."""
 
-    def __init__(self, spec: GraphSpec, vehicle: VehicleSpec) -> None:
+    def __init__(self, spec: GraphSpec, vehicle: VehicleSpec, kind: str = "") -> None:
         if spec.waiting == "anywhere":
             raise InputError("graph.waiting: a VDA 5050 vehicle can wait only at nodes")
         self.graph = graph = Graph(spec)
         self.vehicle = vehicle
         self._nodes = {
-            zone: _read(f"graph.nodes.{name}", graph.nodes[name].vda, _Node)
+            zone: _read(f"graph.nodes.{name}", graph.nodes[name].vda, kind, _Node)
             for zone, name in graph.node_of.items()
         }
         self._edges = {
-            turn: _read(f"the edge from {turn[0]!r} to {turn[1]!r}", stretch.edge.vda, _Edge)
+            turn: _read(f"the edge from {turn[0]!r} to {turn[1]!r}", stretch.edge.vda, kind, _Edge)
             for turn, stretch in graph.stretches.items()
         }
 
@@ -118,7 +120,9 @@ class GraphFields:
         """An edge. If the body `spins` at either end, room is kept on that node, and only there."""
         stretch, edge = self.graph.stretches[turn], self._edges[turn]
         plain = structs.replace(edge, actions=(), feasible_actions=(), forbidden_action_types=())
-        words = msgspec.to_builtins(structs.replace(plain, corridor=None))
+        words = msgspec.to_builtins(
+            structs.replace(plain, corridor=None, reentry_allowed=True, edge_id="")
+        )
         words["maxSpeed"] = limit_m_s
         if (spin_deg_s := self.vehicle.spin_deg_s) is not None:
             own_rad_s = round(math.radians(spin_deg_s), 4)
@@ -136,7 +140,15 @@ class GraphFields:
             words["trajectory"] = polyline(stretch.path.points)
         if edge.corridor is not None and self.vehicle.clearance_m:
             words["corridor"] = self._narrowed(edge.corridor)
-        return OrderEdge(words, stretch.edge.name, _required(edge))
+        return OrderEdge(words, edge.edge_id or stretch.edge.name, _required(edge))
+
+    def forbids(self, action_type: str, zone: str) -> bool:
+        """Whether a node does."""
+        return zone in self._nodes and action_type in self._nodes[zone].forbidden_action_types
+
+    def allows_reentry(self, turn: Turn) -> bool:
+        """Whether a vehicle may go into automatic service on an edge."""
+        return self._edges[turn].reentry_allowed
 
     def stations_at(self, action_type: str, zone: str) -> dict[str, StopsSpec]:
         """Those on a node at which a vehicle may pick, or drop. Several are a rack's levels."""
@@ -154,11 +166,11 @@ class GraphFields:
         offers = (a for a in node.actions + node.feasible_actions if a.action_type == action_type)
         of_node = {p.key: p.value for p in next(offers, _Action(action_type)).action_parameters}
         if len(stations) < 2:
-            return next((stops.vda for stops in stations.values()), {}) | of_node
+            return next((_of(stops, action_type) for stops in stations.values()), {}) | of_node
         for name, stops in stations.items():
             if zone_name(name) == station:
                 # What the node says holds for all levels, so it cannot tell them apart.
-                return of_node | {"stationName": name} | stops.vda
+                return of_node | {"stationName": name} | _of(stops, action_type)
         return None
 
     def _map_id(self, zone: str) -> str:
@@ -175,16 +187,30 @@ class GraphFields:
         }
 
 
-def _read(key: str, table: Json, kind: type[_W]) -> _W:
+def _read(key: str, table: Json, kind: str, form: type[_W]) -> _W:
+    """`byType` holds, for each type of vehicle, the keys that differ for it."""
     try:
-        return msgspec.convert(table, kind)
+        by_type = msgspec.convert(table.get("byType", {}), dict[str, Json])
+        shared = {name: value for name, value in table.items() if name != "byType"}
+        return msgspec.convert(shared | by_type.get(kind, {}), form)
     except msgspec.ValidationError as error:
         raise InputError(f"{key}: vda: {error}") from None
 
 
+def _of(station: StopsSpec, action_type: str) -> Json:
+    """A station's parameters. Its tables `pick` and `drop` hold those for that action alone."""
+    own = station.vda.get(action_type)
+    shared = {key: value for key, value in station.vda.items() if key not in _HANDLING}
+    return shared | (own if isinstance(own, dict) else {})
+
+
 def _required(words: _Acting) -> tuple[Json, ...]:
     """Only a job says when to pick or drop, whatever the file does."""
-    kept = (action for action in words.actions if action.action_type not in _HANDLING)
+    kept = (
+        action
+        for action in words.actions
+        if action.action_type not in (*_HANDLING, *words.forbidden_action_types)
+    )
     return tuple({"blockingType": a.blocking_type} | msgspec.to_builtins(a) for a in kept)
 
 

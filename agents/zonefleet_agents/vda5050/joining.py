@@ -42,6 +42,8 @@ class Joining:
             return
         if state.loads is not None:
             link.loaded = bool(state.loads)
+        elif self._orders.loads is not None:
+            link.loaded = self._orders.loads > 0
         elif (order := link.order) is not None and order.action in ("pick", "drop"):
             link.loaded = (order.action == "pick") == (link.done == order.n)
 
@@ -50,7 +52,7 @@ class Joining:
         link, course = self._link, self._course
         self._may_be_elsewhere = link.manual or (self._may_be_elsewhere and not course.found)
         fit = fit and self._orders.idle and not (self._simulated or course.has_depots)
-        if self._may_be_elsewhere and fit and course.stand(state):
+        if self._may_be_elsewhere and fit and course.stand(state) and not course.barred:
             self._may_be_elsewhere = False
             link.start_anew()
 
@@ -92,7 +94,8 @@ class Joining:
         lost = stand is None and must_say
         why = f"{whereabouts(state)}, on no node or edge" if lost else link.start_refused
         if stand and stand.after == stand.zone:
-            why = f"{whereabouts(state)}, on any of several edges: drive it onto a node"
+            why = f"{whereabouts(state)}, {course.barred or 'on any of several edges'}"
+            why += ": drive it onto a node"
         self._notes.while_so("cannot start", not state.driving and why)
         return not (lost or state.driving)
 

@@ -29,6 +29,7 @@ class Node(Struct, frozen=True):
     point: Point
     along_m: float
     speed_m_s: float
+    heading_rad: float
 
     @property
     def id(self) -> str:
@@ -63,7 +64,8 @@ class Section(Struct, frozen=True):
         leg = self.leg
         in_turn = leg.turn_mm and along_m <= self.entry_m + SAME_M
         speed_mm_s = leg.turn_mm_s if in_turn else leg.zone_mm_s
-        return Node(leg.zone, self.path.point(along_m - self.start_m), along_m, speed_mm_s / 1000)
+        (x0, y0), (x, y) = (self.path.point(along_m - self.start_m - m) for m in (SAME_M, 0))
+        return Node(leg.zone, (x, y), along_m, speed_mm_s / 1000, math.atan2(y - y0, x - x0))
 
 
 class Surveyor:

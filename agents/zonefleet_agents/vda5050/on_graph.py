@@ -40,6 +40,9 @@ class GraphCourse(Course):
         """The edge that led to the first node that it holds."""
         self._nose_rad: float | None = None
         """Where the body points at the end of the base."""
+        self.node_ids = self._graph.nodes.keys()
+        self._by_hand = False
+        """Whether a person has had control since it was last found where it may go on."""
         self._bound: Turn | None = None
         """The last node that the vehicle passed under an order, and the one that was to follow."""
         vehicle = fields.vehicle
@@ -54,6 +57,7 @@ class GraphCourse(Course):
         return NODE_MM / 1000 + along_m - self._held[0].along_m
 
     def hear(self, state: State) -> None:
+        self._by_hand |= not state.automatic
         last = zone_name(state.last_node_id)
         if not state.automatic or (self._bound and self._bound[0] != last):
             self._bound = None
@@ -63,10 +67,10 @@ class GraphCourse(Course):
                 self._bound = last, zone_name(following.node_id)
 
     def stand(self, state: State) -> Stand | None:
-        nodes, last = self._graph.node_of, state.last_node_id
+        nodes, last, self.barred = self._graph.node_of, state.last_node_id, None
         if self._is_blind_between_nodes(state) and zone_name(last) in nodes:
-            behind, ahead = self._blind_turn(state) or (zone_name(last),) * 2
-            return Stand(ahead, 0, behind)
+            turn = self._blind_turn(state)
+            return self._between(turn) if turn else Stand(zone_name(last), 0, zone_name(last))
         offs = ((self._off_m(state, zone), nodes[zone] != last, zone) for zone in nodes)
         near = [(other, off_m, zone) for off_m, other, zone in offs if off_m <= self._on_m]
         if near:
@@ -83,7 +87,27 @@ class GraphCourse(Course):
         if along_m <= self._on_m or along_m >= self._length_m(turn) - self._on_m:
             zone = turn[along_m > self._on_m]
             return Stand(zone, NODE_MM) if self._is_on_map(state, zone) else None
-        return Stand(turn[1], 0, turn[0])
+        return self._between(turn)
+
+    def _between(self, turn: Turn) -> Stand:
+        self._check_reentry(turn)
+        return Stand(turn[0] if self.barred else turn[1], 0, turn[0])
+
+    def _check_reentry(self, turn: Turn | None) -> None:
+        allowed = turn is None or self._fields.allows_reentry(turn)
+        self.barred = None if allowed else "on an edge that allows no re-entry"
+
+    def find(self, state: State, base: Sequence[Waypoint]) -> None:
+        super().find(state, base)
+        if self._by_hand and self.found and state.automatic:
+            turns = (
+                (before.zone, here.zone)
+                for before, here in pairwise(self._held)
+                if before.along_m + self._on_m < self.along_m < here.along_m - self._on_m
+            )
+            self._check_reentry(next(turns, None))
+            self._by_hand = bool(self.barred)
+            self.found = not self.barred
 
     def place(self, legs: Sequence[Leg], placement: Placement) -> None:
         super().place(legs, placement)
@@ -128,6 +152,7 @@ class GraphCourse(Course):
         node = structs.replace(node, actions=kept)
         if position is None or state.point is None:
             return node
+        node = structs.replace(node, heading_rad=position.theta)
         words, off_m = dict(node.words), math.dist(node.point, state.point)
         theta = words.get("theta", position.theta)
         if _differ(theta, position.theta, words.get("allowedDeviationTheta") or _SAME_RAD):
@@ -152,7 +177,9 @@ class GraphCourse(Course):
                 spins = spins or _differ(arriving_rad, last_rad, _SAME_RAD)
                 found.append(
                     structs.replace(
-                        node, way=self._fields.way(turn, self._backwards, spins, here.limit_m_s)
+                        node,
+                        heading_rad=last_rad,
+                        way=self._fields.way(turn, self._backwards, spins, here.limit_m_s),
                     )
                 )
                 self._nose_rad = last_rad
@@ -160,6 +187,12 @@ class GraphCourse(Course):
 
     def parameters(self, action_type: str, zone: str | None, station: str | None) -> Json | None:
         return self._fields.parameters(action_type, zone or self._held[0].zone, station)
+
+    def station(self, action_type: str, zone: str | None) -> str | None:
+        return next(iter(self._fields.stations_at(action_type, zone or "")), None)
+
+    def forbids(self, action_type: str, zone: str | None) -> bool:
+        return self._fields.forbids(action_type, zone or self._held[0].zone)
 
     def rivals(self, action_type: str, zone: str | None, station: str | None) -> list[Json]:
         names = [*map(zone_name, self._fields.stations_at(action_type, zone or ""))]

@@ -113,7 +113,9 @@ class LaneCourse(Course):
         facing = {"orientation": math.pi * self._backwards, "rotationAllowed": False}
         way = OrderEdge({"maxSpeed": node.speed_m_s, **facing})
         (x, y), words = node.point, {"allowedDeviationXY": TOLERANCE_M / 2}
-        return Waypoint(node.id, (round(x, 4), round(y, 4)), node.along_m, words, way)
+        heading_rad = node.heading_rad + math.pi * self._backwards
+        point = round(x, 4), round(y, 4)
+        return Waypoint(node.id, point, node.along_m, words, way, heading_rad=heading_rad)
 
     def _locate(self, state: State, base: Sequence[Waypoint]) -> None:
         if state.point is None or not self.sections:

@@ -41,6 +41,9 @@ class Orders:
         """The `n` of the pick or drop that has been released and has not ended."""
         self.handled = 0
         """The `n` of the last that the vehicle finished."""
+        self.loads: int | None = None
+        """How many it carries by its picks and drops, once there has been one."""
+        self._picks = False
         self.failure: str | None = None
         """Why an order came to nothing. Whoever reads this clears it."""
         self._order_id = self._action_id = ""
@@ -124,6 +127,7 @@ class Orders:
         route, first = [self.base[-1], *released, *horizon], self._sequence + 2 * len(self.base) - 2
         if handling is not None:
             self.handling, self._action_id = handling[0], next(self._ids)
+            self._picks = handling[1]["actionType"] == "pick"
             actions = *route[last].actions, handling[1] | {"actionId": self._action_id}
             route[last] = structs.replace(route[last], actions=actions)
         nodes = [dialect.node(w, order_id, first + 2 * i, i <= last) for i, w in enumerate(route)]
@@ -170,6 +174,7 @@ class Orders:
         self._heard_since_sending = False
         if self._unconfirmed is not None:
             self._contact.order(now, self._unconfirmed)
+            self.resend_at = max(self.resend_at, self._contact.order_at)
         elif self.state is not None and self._cancel_id is not None:
             statuses = self._cancel_statuses(self.state, self._cancel_id)
             if set(statuses) <= set(ENDED):
@@ -182,6 +187,7 @@ class Orders:
         status = state.statuses().get(self._action_id)
         if status == "FINISHED":
             self.handled, self.handling = self.handling, None
+            self.loads = max((self.loads or 0) + (1 if self._picks else -1), 0)
         elif status == "FAILED" and not self.cancelling:
             why = (str(e) for e in state.errors if e.reference("actionId") == self._action_id)
             self.handling = None

@@ -5,10 +5,12 @@ Fields that the bridge has no use for are not checked.
 
 import math
 from codecs import BOM_UTF8
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from zonefleet_agents.vda5050.factsheet import Factsheet
 from zonefleet_core.site.curves import Point
@@ -94,6 +96,7 @@ class Error(_Part, frozen=True):
 class _Action(_Part, frozen=True):
     action_id: str
     action_status: str
+    action_type: str | None = None
 
 
 class State(_Part, frozen=True):
@@ -114,6 +117,7 @@ class State(_Part, frozen=True):
     instant_action_states: tuple[_Action, ...] = ()
     agv_position: Position | None = None
     mobile_robot_position: Position | None = None
+    paused: bool | None = None
     velocity: _Velocity | None = None
     distance_since_last_node: _Number | None = None
     loads: tuple[_Part, ...] | None = None
@@ -178,6 +182,36 @@ class State(_Part, frozen=True):
         if {safety.e_stop, safety.active_emergency_stop} - {"NONE", "AUTOACK"}:
             return "emergency stop"
         return None if self.automatic else f"operating mode {self.operating_mode[:_MOST_TEXT]}"
+
+    @property
+    def running(self) -> str | None:
+        """In words, the first action of an order that has begun and not ended."""
+        for action in self.action_states:
+            begun = action.action_status not in ("WAITING", *ENDED)
+            if begun and not action.action_id.startswith(REQUEST):
+                name = (action.action_type or action.action_id)[:30]
+                return f"action {name!r} is {action.action_status[:12]}"
+        return None
+
+    def with_ids(self, meant: Callable[[str], str]) -> "State":
+        """The same state, with each id replaced by what it stands for."""
+
+        def actions(listed: tuple[_Action, ...]) -> tuple[_Action, ...]:
+            return tuple(replace(a, action_id=meant(a.action_id)) for a in listed)
+
+        def references(error: Error) -> tuple[_Reference, ...]:
+            listed = error.error_references or ()
+            return tuple(replace(r, reference_value=meant(str(r.reference_value))) for r in listed)
+
+        return replace(
+            self,
+            order_id=meant(self.order_id),
+            last_node_id=meant(self.last_node_id),
+            node_states=tuple(replace(n, node_id=meant(n.node_id)) for n in self.node_states),
+            action_states=actions(self.action_states),
+            instant_action_states=actions(self.instant_action_states),
+            errors=tuple(replace(e, error_references=references(e)) for e in self.errors),
+        )
 
     def error(self, level: str) -> Error | None:
         """The first error of a level."""

@@ -32,6 +32,7 @@ async def run_bridge(
     simulated: bool = False,
     broker: Address | None = None,
     supports: Sequence[str] | None = None,
+    timeout_s: float = Agv.timeout_s,
 ) -> None:
     """Play the vehicle `name` until the run is over. `broker` is the vehicle's, if it has one."""
     if manufacturer is None:
@@ -39,7 +40,7 @@ async def run_bridge(
     parameters = dict(map(_parameter, action_parameters))
     serial = name if serial is None else serial
     fields = None if supports is None else _fields(supports)
-    agv = Agv(manufacturer, serial, version, interface, parameters, simulated, fields)
+    agv = Agv(manufacturer, serial, version, interface, parameters, simulated, fields, timeout_s)
     bridge = Bridge(name, site, agv, new_boot())
     if name in site.scenario.fleet.external:
         _check_room(site)
