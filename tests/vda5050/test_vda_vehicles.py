@@ -7,7 +7,7 @@ import os
 import pytest
 
 from helpers.bridged import Bridged, jobs
-from zonefleet._cli.agent import _other_broker
+from zonefleet._cli.agent import _BridgeOptions
 from zonefleet._run.live.bridge_process import _fields
 from zonefleet_agents.vda5050.dialect import Agv
 from zonefleet_agents.vda5050.state import MOST_BYTES
@@ -194,6 +194,10 @@ def test_on_lanes_a_vehicle_starts_in_the_zone_that_it_stands_in():
     run.agv.point, run.agv.theta = (x1, y1), math.atan2(y1 - y0, x1 - x0)
     run.until(run.holds)
     assert run.holds()[0] == zone and run.finish().breakdowns == 0
+
+
+def _other_broker(url, user):
+    return _BridgeOptions(vda_broker=url, vda_user=user).given()["broker"]
 
 
 def test_the_vehicles_broker_never_gets_the_runs_password(monkeypatch):

@@ -30,6 +30,7 @@ class BreakdownInjector(Agent):
             subscriptions.append(topics.report("+"))  # Not every arrival is answered.
         super().__init__("breakdowns", *subscriptions)
         self._site, self._faults = site, faults
+        self._places = site.named_places() if has_places else {}
         self._until_s = NEVER if faults.until_s is None else faults.until_s
         self._own = frozenset(own_vehicles(site))
         self._machines = (*site.cranes, *site.stackers)
@@ -153,7 +154,8 @@ class BreakdownInjector(Agent):
             return
         for fault in self._traps:
             meant = fault.target == name or (fault.target is None and name in self._own)
-            if meant and t >= (fault.at_s or 0.0) and is_at(fault, legs, self._site.map):
+            parts = self._places.get(fault.place or "", [])
+            if meant and t >= (fault.at_s or 0.0) and is_at(fault, legs, self._site.map, parts):
                 self._traps.remove(fault)
                 self._break(t, name, fault.for_s)
                 self.wake(now)

@@ -9,7 +9,7 @@ from zonefleet_core.protocol.messages import Authority, Leg
 from zonefleet_core.scenario.faults.breakdowns import ScriptedFault
 from zonefleet_core.site.geometry import whole
 from zonefleet_core.site.layout import Layout
-from zonefleet_core.site.site import Site
+from zonefleet_core.site.site import Part, Site
 
 _SPREAD = 0.9
 """The share of a run over which its breakdowns are spread. The rest is margin."""
@@ -147,11 +147,17 @@ def _at_work(authority: Authority) -> bool:
     return order is not None and order.action in ("pick", "drop") and not authority.wreck
 
 
-def is_at(fault: ScriptedFault, legs: tuple[Leg, ...], roads: Layout) -> bool:
-    """Whether a vehicle with its rear in the first of `legs` would block the fault's place."""
+def is_at(fault: ScriptedFault, legs: tuple[Leg, ...], roads: Layout, parts: list[Part]) -> bool:
+    """Whether a vehicle with its rear in the first of `legs` would block the fault's place.
+
+    `parts` are those of the place, if it is one of the site's `named_places`.
+    """
     zones = [leg.zone for leg in legs[:2]]
     if fault.place in roads.neighbours:
         return fault.place in zones
+    if parts and fault.place not in (*roads.lanes, *roads.crossings()):
+        # An edge of a graph, or a node whose name is too long for a zone.
+        return any(part.place in (tuple(zones), *zones[:1]) for part in parts)
     if fault.place in roads.lanes:
         return bool(zones) and whole(zones[0]) in roads.lanes[fault.place].zones
     ahead = roads.lane_of.get(whole(zones[1])) if zones[1:] and legs[0].at_crossing else None

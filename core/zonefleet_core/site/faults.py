@@ -64,9 +64,9 @@ def _check_scripted(site: Site, key: str, fault: ScriptedFault) -> None:
     if fault.kind != "breakdown" and fault.target in machines:
         raise InputError(f"{key}.kind: {fault.target!r} is no vehicle, and can only break down")
     if fault.place is not None:
-        places = (*roads.neighbours, *roads.lanes, *roads.crossings())
+        places = (*site.named_places(), *roads.neighbours, *roads.lanes, *roads.crossings())
         if fault.target in machines:
             raise InputError(f"{key}.place: {fault.target!r} does not move; give only at_s")
         if fault.place not in places:
-            problem = unknown("zone, depot, lane or crossing", fault.place, places)
+            problem = unknown(site.place_words, fault.place, places)
             raise InputError(f"{key}.place: {problem}")

@@ -32,8 +32,8 @@ def path_named(graph: Graph, paths: Mapping[str, Ends], name: str) -> str:
     meant = [
         place
         for place, (a, b) in paths.items()
-        if name
-        in (place, f"{a},{b}", f"{b},{a}", _edge_name(graph, (a, b)), _edge_name(graph, (b, a)))
+        if name in (*_spellings(a, b), *_spellings(b, a))
+        or name in (place, _edge_name(graph, (a, b)), _edge_name(graph, (b, a)))
     ]
     if name in paths or len(meant) == 1:
         return name if name in paths else meant[0]
@@ -46,17 +46,25 @@ def path_named(graph: Graph, paths: Mapping[str, Ends], name: str) -> str:
 
 
 def named_places(graph: Graph) -> dict[str, list[Part]]:
-    """A node goes by its name. An edge goes by its name or `FROM>TO`, and has both directions."""
+    """A node goes by its name. An edge goes by its name or its ends, and has both directions."""
     found: dict[str, list[Part]] = {}
     for (source, target), chain in graph.chains.items():
         parts = list(_along(graph, chain))
         length_m = sum(part.path.length for part in parts if part.path)
         for part in _along(graph, graph.chains.get((target, source), ())):
             parts.append(part._replace(start_m=length_m - part.start_m, forwards=False))
-        found[f"{source}>{target}"] = parts
+        found |= dict.fromkeys(_spellings(source, target), parts)
+        for against in () if (target, source) in graph.chains else _spellings(target, source):
+            found[against] = [
+                p._replace(start_m=length_m - p.start_m, forwards=False) for p in parts
+            ]
         if name := graph.stretches[chain[0], chain[1]].edge.name:
             found.setdefault(name, parts)
     return found | {node: [Part(zone)] for zone, node in graph.node_of.items()}
+
+
+def _spellings(source: str, target: str) -> tuple[str, str]:
+    return f"{source}>{target}", f"{source},{target}"
 
 
 def _along(graph: Graph, chain: tuple[str, ...]) -> Iterator[Part]:
