@@ -51,7 +51,7 @@ class Vehicle(Link):
     __slots__ = (
         "__dict__", "_arrive_at", "_ask_at", "_asked_at", "_asks_early", "_backs_away",
         "_broken_by_fault", "_claim_forgotten_at", "_ends", "_finish_at", "_finished_at",
-        "_finishing_at", "_goal", "_goes_by_then", "_halted_at", "_held_token", "_jammed",
+        "_finishing_at", "_goal", "_goes_by_then", "_halted_at", "_held_token", "_jammed", "_loads",
         "_navigator", "_removed_in", "_settle_at", "_span_mm", "_stop_mm", "_stretches",
         "_takes_many", "_towed", "battery", "motion",
     )  # fmt: skip
@@ -79,6 +79,8 @@ class Vehicle(Link):
         self._finishing_at = NEVER
         self._asked_at = self._finished_at = self._claim_forgotten_at = self._halted_at = 0.0
         self._towed = self._broken_by_fault = self._jammed = False
+        self._loads = 0
+        """Its picks less its drops, since it was last placed off the guide-path or in a new run."""
         self._backs_away = False
         """From the obstacle that faults still tell of."""
         self._removed_in = 0
@@ -122,6 +124,8 @@ class Vehicle(Link):
         self.motion = Motion(placement.accel_mm_s2, placement.brake_mm_s2, now, placement.front_mm)
         self._ends, self._stretches = [], []
         self._forget_stop()
+        if self.start_at is not None or not self.legs:
+            self._loads, self.start_at = 0, None  # People deal with what it carries.
         if self.placement_number == 1 and self.loaded is None:
             self.loaded = False  # Any later placement may be that of a program that has restarted.
         for leg, marks in zip(self.legs, self.marks, strict=True):
@@ -208,8 +212,11 @@ class Vehicle(Link):
             self._stop_mm = stop_mm  # It bears `then` out, or repeats an order that failed.
         self._goal, self._goes_by_then = goal, False
         if self.order is not None and _is_pick_or_drop(self.order) and not self._awaits_order():
-            self.loaded = self.order.action == "drop"
+            self._count_loads(max(self._loads, self.order.action == "drop" or self.order.loaded))
         self.claim = self.claim and went_by_then
+
+    def _count_loads(self, loads: int) -> None:
+        self._loads, self.loaded = loads, loads > 0
 
     def _forget_stop(self) -> None:
         self._stop_mm, self._finish_at, self.finishing = None, NEVER, 0
@@ -346,7 +353,8 @@ class Vehicle(Link):
         if self._jammed:
             self.failed, self.finishing, self.claim = order.n, 0, False
         else:
-            self.done, self.loaded = order.n, order.action == "pick"
+            self.done = order.n
+            self._count_loads(self._loads + (1 if order.action == "pick" else -1))
             self._go_by_then(now)
         self._drive(now)
 

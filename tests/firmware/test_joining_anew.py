@@ -61,6 +61,16 @@ def test_the_longest_offer_is_sent_whole(scene):
     assert s.report.start_legs == tuple(legs) and s.report.blocked
 
 
+@pytest.mark.parametrize(("drops", "loaded"), [(1, True), (2, False)])
+def test_it_counts_its_loads(scene, drops, loaded):
+    s = scene(A)
+    for n, action in enumerate(["pick"] * 2 + ["drop"] * drops, 1):
+        s.tell(order=Order(n, action, "a", dwell_ms=100))
+        s.wait(SILENCE_S)
+    s.invite()
+    assert s.report.loaded is loaded
+
+
 def test_it_leaves_a_stop_where_it_only_waits(scene):
     s = scene(A, B, order=Order(4, "wait", "b", short_mm=3000))
     s.wait(60)

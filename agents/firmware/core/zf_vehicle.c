@@ -42,10 +42,11 @@ static uint32_t handle_of(const zf_vehicle *vehicle)
     return n != vehicle->former_handled ? n : ~n;
 }
 
-static void infer_load(zf_vehicle *vehicle, bool loaded)
+static void count_loads(zf_vehicle *vehicle, uint32_t loads)
 {
+    vehicle->loads = (uint8_t)zf_min(loads, UINT8_MAX);
     if (!vehicle->has_load_sensor) {
-        vehicle->load = loaded ? ZF_LOADED : ZF_EMPTY;
+        vehicle->load = loads > 0 ? ZF_LOADED : ZF_EMPTY;
     }
 }
 
@@ -210,6 +211,9 @@ static void take_facing(zf_vehicle *vehicle, const zf_authority *authority)
 static void start_afresh(zf_vehicle *vehicle, const zf_authority *authority)
 {
     take_facing(vehicle, authority);
+    if (vehicle->former_run != 0 || authority->leg_count == 0) {
+        vehicle->loads = 0; /* People deal with what it carries. */
+    }
     vehicle->former_run = vehicle->former_leg_count = 0;
     vehicle->placement = authority->placement;
     vehicle->at = authority->at;
@@ -276,7 +280,7 @@ static void take_order(zf_vehicle *vehicle, const zf_order *order)
     vehicle->order.charge = order->charge;
     vehicle->order.is_in_last_leg = is_in_last_leg(vehicle, order);
     if (has_load_to_handle(vehicle)) {
-        infer_load(vehicle, order->action == ZF_DROP);
+        count_loads(vehicle, vehicle->loads > 0 ? vehicle->loads : order->action == ZF_DROP);
     }
 }
 
@@ -446,7 +450,8 @@ static void note_handling(zf_vehicle *vehicle, const zf_sensors *sensors)
     if (has_load_to_handle(vehicle) && sensors->handled == handle_of(vehicle)) {
         vehicle->done = vehicle->order.n;
         vehicle->link.urgent = true;
-        infer_load(vehicle, vehicle->order.action == ZF_PICK);
+        bool picks = vehicle->order.action == ZF_PICK;
+        count_loads(vehicle, picks ? vehicle->loads + 1u : zf_subtract(vehicle->loads, 1));
     }
     if (sensors->handled != vehicle->former_handled) {
         vehicle->former_handled = 0;

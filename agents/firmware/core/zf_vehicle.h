@@ -87,6 +87,7 @@ typedef struct {
     uint16_t margin_mm;
     bool leaving;        /* Its run is lost. It comes to rest in order to join another. */
     bool has_load_sensor;
+    uint8_t loads; /* Its picks less its drops. */
     zf_load load;
     uint32_t former_run; /* The run that it has left, until another has placed it. */
     unsigned former_leg_count; /* Meanwhile it stands in this many of `legs`. */
