@@ -11,7 +11,7 @@ import pytest
 
 from helpers.building import site_of
 from helpers.deployed import copy_config, make_certificate, mosquitto
-from helpers.live_runs import SMALL, assert_sound, cli, records, small, until
+from helpers.live_runs import SMALL, cli, records, small, until
 from zonefleet._access.acl import users
 from zonefleet._access.folder import write_credentials
 from zonefleet._run.request import start
@@ -143,7 +143,9 @@ def test_a_fleet_runs_and_a_vehicle_cannot_speak_for_another(plant, tmp_path):
         result = cli("agent", "vehicle", "agv-1", "agv-2", *where, *login)
         assert result.returncode == 0, result.stderr
         summary = live.wait()
-    assert_sound(folder, summary)
+    assert summary.problems == ("absent broke the rule `alive`: it never joined the run",)
+    assert (summary.outcome, summary.jobs_done, summary.violations) == ("done", 2, {})
+    assert cli("audit", folder).returncode == 0
     written = b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
     assert not any(p.read_bytes().strip() in written for p in plant.secrets.glob("*.password"))
 

@@ -11,16 +11,26 @@ from zonefleet._lockstep.lines import line_to
 from zonefleet_agents.vehicle import Vehicle
 
 
-@pytest.fixture(scope="session")
-def sanitized(tmp_path_factory):
-    """The folder of the programs, built with ASan and UBSan."""
+def build(tmp_path_factory, *words):
     probe = [needs.program("cc"), "-E", "-include", "mosquitto.h", "-"]
     found = subprocess.run(probe, input=b"", capture_output=True).returncode == 0
     needs.need(found, "libmosquitto-dev")
     folder = tmp_path_factory.mktemp("firmware")
-    built = make(folder, "sanitized")
+    built = make(folder, *words)
     assert built.returncode == 0, built.stderr
-    return folder / "sanitized"
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sanitized(tmp_path_factory):
+    """The folder of the programs, built with ASan and UBSan."""
+    return build(tmp_path_factory, "sanitized") / "sanitized"
+
+
+@pytest.fixture(scope="session")
+def plain_build(tmp_path_factory):
+    """The folder of a build whose objects can be linked with one that has a bug."""
+    return build(tmp_path_factory, "CFLAGS=-O1")
 
 
 @pytest.fixture(scope="session")

@@ -7,10 +7,13 @@ import pytest
 from helpers.building import site_of
 from helpers.faulty_vehicles import FAULTS
 from helpers.firmware_kit import examine
+from helpers.planted_bugs import BUGS
 from helpers.real_vehicles import FirstRelease, StopsShort
 from zonefleet._checks.vehicles.rules import RULES
 from zonefleet._conform.cases import CASES
 from zonefleet_agents.vehicle import Vehicle
+
+IN_LOCKSTEP = "clock-wraps", "many-reports"
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +23,8 @@ def site():
 
 def not_passed(verdicts):
     assert list(verdicts) == [case.name for case in CASES]
-    return "\n".join(str(v) for v in verdicts.values() if v.failure or v.skipped)
+    left = [v for v in verdicts.values() if v.failure or (v.skipped and v.case not in IN_LOCKSTEP)]
+    return "\n".join(map(str, left))
 
 
 def stalls(seed):
@@ -83,14 +87,18 @@ def test_a_faulty_client_fails_its_case_by_its_rule(site, name):
 
 
 def test_every_case_fails_some_client():
-    assert {case for _, case, _ in FAULTS.values()} == {case.name for case in CASES}
+    failed = {case for _, case, _ in FAULTS.values()} | {bug.case for bug in BUGS.values()}
+    assert failed == {case.name for case in CASES}
 
 
 @pytest.mark.parametrize("name", ["TakesStale", "KeepsTheToken", "ObeysAnyRun", "HangsOnGarbage"])
 def test_a_failure_does_not_spill_into_other_cases(site, name):
-    kind, case, _ = FAULTS[name]
+    """Only a case that tries the same rule may fail too."""
+    kind, case, rule = FAULTS[name]
     verdicts = examine(lambda boot: kind("agv-1", site, boot))
-    assert [v.case for v in verdicts.values() if v.failure or v.skipped] == [case]
+    first, *later = (v for v in verdicts.values() if v.failure)
+    assert first.case == case
+    assert [v.failure.rule for v in later] in ([], [rule])
 
 
 def test_a_failure_shows_the_messages_that_broke_the_rule(site):

@@ -49,7 +49,7 @@ def test_a_failure_names_its_rule_and_spares_the_next_case(tmp_path):
     lines = result.stdout.splitlines()
     assert lines[0] == "FAIL stale-messages"
     assert lines[1].strip().startswith("Rule fresh: Ignore an authority that is not newer")
-    assert lines[-2:] == ["ok   halt", "1 passed, 1 failed, 0 skipped"]
+    assert lines[-3::2] == ["ok   halt", "1 passed, 1 failed, 0 skipped"]
     (failure,) = ElementTree.parse(tmp_path / "junit.xml").iter("failure")
     assert failure.get("type") == "fresh"
     assert '"bait"' in failure.text

@@ -9,6 +9,7 @@ from helpers.building import site_of
 from helpers.faulty_vehicles import FAULTS
 from helpers.live_runs import assert_refused, cli
 from helpers.lockstep_peers import connected, free_port
+from zonefleet._checks.vehicles.rules import RULES
 from zonefleet._conform.cases import CASES, select
 from zonefleet._conform.hosts import examine_in_lockstep
 from zonefleet._lockstep.lines import line_to
@@ -20,13 +21,18 @@ def site():
 
 
 def test_the_c_vehicle_passes_every_case(c_vehicle, tmp_path):
-    junit = tmp_path / "new/junit.xml"
-    result = cli("conform", "--lockstep", "--junit", junit, "--", c_vehicle, "--lockstep")
-    assert result.stdout.endswith(f"{len(CASES)} passed, 0 failed, 0 skipped\n"), result.stdout
+    """But for the long one, which test_planted_bugs.py has."""
+    junit, cases = tmp_path / "new/junit.xml", select(skipped=["many-reports"])
+    options = "--skip", "many-reports", "--capture", tmp_path / "capture"
+    result = cli("conform", "--lockstep", "--junit", junit, *options, "--", c_vehicle)
+    assert f"{len(RULES) - 1} of {len(RULES)} rules exercised; not work\n" in result.stdout
+    assert result.stdout.endswith(f"{len(cases)} passed, 0 failed, 0 skipped\n"), result.stdout
     assert result.returncode == 0
     suite = ElementTree.parse(junit).find("testsuite")
-    assert [case.get("name") for case in suite] == [case.name for case in CASES]
-    assert (suite.get("tests"), suite.get("failures")) == (str(len(CASES)), "0")
+    assert [case.get("name") for case in suite] == [case.name for case in cases]
+    assert (suite.get("tests"), suite.get("failures")) == (str(len(cases)), "0")
+    printed = cli("tap", "--capture", tmp_path / "capture", "--kind", "authority").stdout
+    assert "UNDECODABLE" in printed and " vehicle/agv-1/report " not in printed
 
 
 # In lockstep there is no subscription to forget.

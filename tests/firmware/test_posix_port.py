@@ -45,7 +45,9 @@ def test_it_logs_in_over_tls(c_vehicle, locked):
         PASSWORD_FILE=f"{folder}/{{id}}.password",
         CA_FILE=f"{folder}/tls/broker.crt",
     )
-    assert result.stdout == "ok   halt\n1 passed, 0 failed, 0 skipped\n", result.stderr
+    assert result.stdout.splitlines()[::2] == ["ok   halt", "1 passed, 0 failed, 0 skipped"], (
+        result.stderr
+    )
 
 
 @pytest.mark.parametrize(

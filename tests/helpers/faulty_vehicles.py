@@ -124,7 +124,7 @@ class RefusesUnknownKeys(Vehicle):
             super().receive(now, topic, wire.decode(topic, payload))
 
 
-@fails("later-fields", "stop")
+@fails("long-messages", "range")
 class CutsLongNames(Vehicle):
     def take(self, now, authority):
         legs = tuple(replace(leg, zone=leg.zone[:16]) for leg in authority.legs)

@@ -4,6 +4,7 @@ import subprocess
 from pathlib import Path
 
 from helpers import needs
+from zonefleet._checks.vehicles.judge import Judge
 from zonefleet._conform.cases import select
 from zonefleet._conform.examiner import Examiner
 from zonefleet._lockstep.caller import Caller
@@ -144,7 +145,8 @@ class OnTheWire(Agent):
 
 def examine(new_client, *names, stalls=lambda now: 0, patience_s=10, noise_mm=0):
     """The verdicts by case. `new_client(boot)` makes a vehicle called agv-1."""
-    examiner = Examiner("agv-1", select(names), ("broker", "client"), 1, patience_s, noise_mm)
+    judge = Judge("bench", noise_mm)
+    examiner = Examiner("agv-1", select(names), ("broker", "client"), 1, patience_s, judge)
     host, boot = VirtualHost([examiner]), 1
     host.add(OnTheWire(new_client(boot), stalls))
     while not examiner.finished:

@@ -4,19 +4,22 @@ import math
 import signal
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from zonefleet._checks.vehicles.verdicts import Verdict, junit, tally
+from zonefleet._checks.vehicles.capture import Capture
+from zonefleet._checks.vehicles.judge import Judge
+from zonefleet._checks.vehicles.verdicts import Verdict, rules_exercised, tally, write_junit
 from zonefleet._cli import options
 from zonefleet._cli.options import Repeated, flag, option
 from zonefleet._conform.bench import Case
 from zonefleet._conform.cases import select
 from zonefleet._run.live.brokers import Broker
-from zonefleet_core.errors import InputError, blaming_os_errors
+from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.address import Address
 
 if TYPE_CHECKING:
@@ -45,6 +48,9 @@ def command(
     skip: Annotated[Repeated, option("NAME", "Leave this case out. Repeatable.")] = None,
     list_cases: Annotated[bool, flag("--list", "Print the cases, and end.")] = False,
     junit_file: Annotated[Path | None, option("FILE", "Write JUnit XML.", "--junit")] = None,
+    capture: Annotated[
+        Path | None, option("FILE", "With --lockstep, keep all messages, for `tap` to print.")
+    ] = None,
     vehicle: Annotated[str, option("ID", "The client's name.")] = "agv-1",
     speed: Annotated[
         float | None,
@@ -93,8 +99,10 @@ def command(
 
         if speed or host or port or broker:
             raise InputError("--speed, --host, --port and --broker have no meaning with --lockstep")
-        line = line_to(vehicle, client or (), patience)
-        _report(cases, junit_file, lambda judged: _in_lockstep(line, cases, noise, judged))
+        line, judge = line_to(vehicle, client or (), patience), Judge("vehicle", noise)
+        _report(cases, junit_file, judge, partial(_in_lockstep, line, cases, judge, capture))
+    if capture is not None:
+        raise InputError("--capture needs --lockstep; on a broker, `zonefleet tap` prints messages")
     patience = _PATIENCE_S if patience is None else patience
     speed = round(speed or (_COMMAND_SPEED if client else 1.0), 3)
     if math.isnan(speed + patience):
@@ -106,16 +114,23 @@ def command(
         raise InputError("--host and --port are for the runner's own broker, not with --broker")
     else:
         where = login.at(broker)
-    session = BrokerExamination(client or (), cases, where, site, vehicle, speed, patience, noise)
-    _report(cases, junit_file, lambda judged: _live(session, judged))
+    judge = Judge("bench", noise)
+    session = BrokerExamination(client or (), cases, where, site, vehicle, speed, patience, judge)
+    _report(cases, junit_file, judge, partial(_live, session))
 
 
-def _in_lockstep(line: "Line", cases: Sequence[Case], noise_mm: int, judged: Judged) -> None:
+def _in_lockstep(
+    line: "Line", cases: Sequence[Case], judge: Judge, path: Path | None, judged: Judged
+) -> None:
     from zonefleet._conform.hosts import examine_in_lockstep
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), line:
-        for verdict in examine_in_lockstep(line, cases, noise_mm):
+    with (
+        suppress(KeyboardInterrupt),
+        line,
+        Capture(path, line.vehicle) if path else nullcontext() as capture,
+    ):
+        for verdict in examine_in_lockstep(line, cases, judge, capture):
             judged(verdict)
 
 
@@ -132,7 +147,7 @@ def _live(session: "BrokerExamination", judged: Judged) -> None:
 
 
 def _report(
-    cases: Sequence[Case], junit_file: Path | None, examine: Callable[[Judged], None]
+    cases: Sequence[Case], junit_file: Path | None, judge: Judge, examine: Callable[[Judged], None]
 ) -> NoReturn:
     verdicts: list[Verdict] = []
 
@@ -140,11 +155,12 @@ def _report(
         verdicts.append(verdict)
         print(verdict, flush=True)
 
-    _write_junit(junit_file, None)  # A path that cannot be written fails now, not at the end.
+    write_junit(junit_file, "conform", None)
     examine(judged)
     left = cases[len(verdicts) :]
     verdicts += (Verdict(case.name, skipped="interrupted") for case in left)
-    _write_junit(junit_file, verdicts)
+    write_junit(junit_file, "conform", verdicts)
+    print(rules_exercised(judge.tried))
     passed, failed, skipped = tally(verdicts)
     print(f"{passed} passed, {failed} failed, {skipped} skipped")
     if left:
@@ -152,11 +168,3 @@ def _report(
     if not passed and not failed:
         print("zonefleet: none of these cases can run here", file=sys.stderr)
     raise typer.Exit(1 if failed or not passed else 0)
-
-
-def _write_junit(path: Path | None, verdicts: list[Verdict] | None) -> None:
-    if path is None:
-        return
-    with blaming_os_errors(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(b"" if verdicts is None else junit(verdicts))

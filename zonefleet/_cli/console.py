@@ -67,6 +67,10 @@ def tell_summary(summary: Summary, folder: Path) -> None:
         lines.append(f"Stalled: {summary.stalled_by}")
     lines += (f"Warning: {warning}" for warning in summary.warnings)
     lines += (f"Problem: {problem}" for problem in summary.problems)
+    for vehicle, verdict in summary.verdicts.items():
+        lines.append(f"{vehicle}: {verdict}")
+        if verdict.failure is not None:
+            lines += (f"  {line}" for line in verdict.failure.explain().split("\n"))
     if summary.lagged and summary.lag_s is not None:
         lines.append(
             f"Warning: this machine did not keep up. Agents ran {summary.lag_s * 1000:,.1f} ms"

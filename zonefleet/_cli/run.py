@@ -6,6 +6,7 @@ from typing import Annotated, Literal, cast
 
 import typer
 
+from zonefleet._checks.vehicles.verdicts import Verdict, write_junit
 from zonefleet._cli import options
 from zonefleet._cli.console import progress_bar, tell_summary, tell_where
 from zonefleet._cli.options import Repeated, flag, option
@@ -49,6 +50,9 @@ def command(
     view: Annotated[bool, flag("--view", "Show the run in a browser.")] = False,
     assignments: Annotated[
         Repeated, option("KEY=VALUE", "Change a key of the scenario. Repeatable.", "--set")
+    ] = None,
+    junit: Annotated[
+        Path | None, option("FILE", "Write JUnit XML: the run, and each outside vehicle.")
     ] = None,
     no_events: Annotated[bool, flag("--no-events", "Keep no events and no report.")] = False,
     out: Annotated[Path | None, option("DIR", "An empty folder. Default: runs/NAME-N.")] = None,
@@ -97,6 +101,7 @@ def command(
             **cast(Options, login.keywords),
         },
     )
+    write_junit(junit, "run", None)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         summary = _simulate(request) if virtual else _launch(request)
@@ -106,11 +111,21 @@ def command(
         raise typer.Exit(1) from None
     assert request.folder is not None
     tell_summary(summary, request.folder)
+    write_junit(junit, "run", _verdicts(summary))
     if virtual:
         request.show_replay()
     elif view and not no_events:
         print(f"Replay it with: zonefleet view {request.folder}")
     raise typer.Exit(0 if summary.ok else 1)
+
+
+def _verdicts(summary: Summary) -> list[Verdict]:
+    """One for the run as a whole, and one for each outside vehicle."""
+    ending = f"{summary.outcome}, {summary.jobs_done:,} of {summary.jobs_total:,} jobs"
+    breaches = (f"{name}: violations of {', '.join(n)}" for name, n in summary.violations.items())
+    problems = () if summary.ok else (*summary.problems, *breaches, ending)
+    vehicles = (Verdict(name, 0, v.failure, note=str(v)) for name, v in summary.verdicts.items())
+    return [Verdict(summary.scenario or "run", summary.wall_s, problems=problems), *vehicles]
 
 
 def _simulate(request: RunRequest) -> Summary:

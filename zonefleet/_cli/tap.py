@@ -5,14 +5,16 @@ import json
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
 import msgpack
 
+from zonefleet._checks.vehicles.capture import read_capture
 from zonefleet._cli import options
 from zonefleet._cli.options import Repeated, flag, option
 from zonefleet._inputs.quoting import printable
@@ -41,11 +43,21 @@ def command(
     ] = None,
     as_json: Annotated[bool, flag("--json", "One JSON object a line.")] = False,
     count: Annotated[int | None, option("N", "Stop after so many messages.", min=1)] = None,
+    capture: Annotated[
+        Path | None, option("FILE", "Print a vehicle's capture from lockstep, and use no broker.")
+    ] = None,
     *,
     connection: options.FleetOptions,
 ) -> None:
     """Print a site's messages, decoded, until Ctrl-C. It sends nothing."""
     filters = _filters(agents or (), kinds or ())
+    if capture is not None:
+        if connection.run is not None:
+            raise InputError("--capture and --run each say what to print; give only one")
+        with suppress(BrokenPipeError):
+            for entry in islice(_captured(capture, agents or (), kinds or ()), count):
+                print((_json_line if as_json else _text_line)(entry))
+        return
     tap = _Tap(*connection.find(), _json_line if as_json else _text_line, count)
     serve(tap.listen(filters, connection.run))
 
@@ -61,6 +73,17 @@ def _filters(agents: Sequence[str], kinds: Sequence[str]) -> list[str]:
         return [f"+/{name}/#" for name in agents] or ["#"]
     own = [f"+/{name}/{kind}" for name in agents or ["+"] for kind in kinds if kind in _OF_AGENTS]
     return own + [kind for kind in kinds if kind in _OF_SITE]
+
+
+def _captured(path: Path, agents: Sequence[str], kinds: Sequence[str]) -> Iterator[Entry]:
+    """Each has the run's time as `t_s`, and no time of day."""
+    for vehicle, time_ms, kind, payload in read_capture(path):
+        if vehicle in (agents or [vehicle]) and kind in (kinds or [kind]):
+            topic = topics.fault(vehicle) if kind == "fault" else f"vehicle/{vehicle}/{kind}"
+            entry: Entry = {"format": 1, "topic": topic}
+            entry = entry if kind == "boot" else _entry(topic, payload)
+            entry.pop("time", None)
+            yield {**entry, "t_s": time_ms / 1000}
 
 
 class _Tap:
@@ -154,4 +177,5 @@ def _text_line(entry: Entry) -> str:
     if "error" in entry:
         start = entry["hex"][: 2 * _SHOWN_BYTES] + "..." * (entry["bytes"] > _SHOWN_BYTES)
         body = f"UNDECODABLE {entry['error']} ({entry['bytes']} bytes: {body or start})"
-    return printable(f"{entry['time'][11:23]} {entry['topic']:<26} {body}")
+    time = entry["time"][11:23] if "time" in entry else f"{entry['t_s']:12.3f}"
+    return printable(f"{time} {entry['topic']:<26} {body}")

@@ -11,14 +11,15 @@ from typing import Any, Literal
 
 from msgspec.structs import replace
 
-from zonefleet._checks.vehicles.driving import unrest
+from zonefleet._checks.vehicles.road import unrest
 from zonefleet._checks.vehicles.rules import Rule, Violation, require
 from zonefleet._conform.scripted_coordinator import ScriptedCoordinator
-from zonefleet_core.protocol.messages import Action, Authority, Leg, Order, Placement, Report
+from zonefleet_core.protocol.messages import Action, Authority, Leg, Mark, Order, Placement, Report
 
 Script = Generator[None, None, None]
 Restartable = Literal["broker", "client"]
 """What a case may need its host to restart."""
+Need = Restartable | Literal["lockstep", "fast line"]
 
 SPAN_MM = 10_000
 SHORTEST_MM = SPAN_MM + 500
@@ -37,7 +38,7 @@ class Case:
     """The script's name is the case's, and its docstring says what happens."""
 
     script: Callable[["Bench"], Script]
-    restarts: Restartable | None = None
+    needs: Need | None = None
 
     @property
     def name(self) -> str:
@@ -48,6 +49,10 @@ class Case:
     def story(self) -> str:
         """One sentence."""
         return self.script.__doc__ or ""
+
+
+class NotOffered(Exception):
+    """The client leaves out the part of the protocol that a case is about, as it may."""
 
 
 def zone(name: str, length_mm: int = 14_000, turn_mm: int = 0, crossing: bool = False) -> Leg:
@@ -62,6 +67,8 @@ class Bench:
         self.coordinator = coordinator
         self.restart_due: Restartable | None = None
         """The host restarts it, and then clears this."""
+        self.clock_ms = 0
+        """In lockstep, what the client's clock is to show as it restarts. 0 is the host's."""
         self.limit_s = _DRIVING_S + patience_s
         self.figures = Placement(
             0, SPAN_MM, 2000, 2500, _NO_HEARTBEAT_MS, round(speed * 1000), True, False
@@ -82,11 +89,11 @@ class Bench:
     def wait(self, rule: Rule, what: str, ready: Callable[[], object]) -> Script:
         """Go on once `ready()` is true. If that takes too long, `rule` is broken."""
         deadline = self.coordinator.now + self.limit_s
+        self.coordinator.tried.add(rule)
         while not ready():
             if self.coordinator.now > deadline:
-                rule, event = self.coordinator.on_trial or (rule, "")
                 lapse = f"it never {what}, in {self.limit_s:.0f} s{self._whereabouts()}"
-                raise Violation(rule, f"after {event}, " * bool(event) + lapse)
+                raise Violation(rule, lapse)
             yield
 
     def until(self, rule: Rule, what: str, holds: Callable[[Report], object]) -> Script:
@@ -108,14 +115,34 @@ class Bench:
         while self.coordinator.now < end:
             yield
 
-    def restart(self, what: Restartable) -> Script:
+    def restart(self, what: Restartable, clock_ms: int = 0) -> Script:
         """Have the host restart the broker or the client."""
         self.coordinator.transcript.add(self.coordinator.now, "restart", f"of the {what}")
         if what == "client":
             self.coordinator.forget_client()
-        self.restart_due = what
+        self.restart_due, self.clock_ms = what, clock_ms
         while self.restart_due is not None:
             yield
+
+    def await_any_report(self) -> Script:
+        """Wait for one more, of whatever boot or placement."""
+        last = self.coordinator.latest
+        yield from self.wait(
+            "resend", "reported again", lambda: self.coordinator.latest is not last
+        )
+
+    def count_from(self, number: int) -> None:
+        """Raise the numbers of epochs, placements, orders and halts to at least `number`."""
+        coordinator, state = self.coordinator, self.state
+        self._orders, self._halts = max(self._orders, number), max(self._halts, number)
+        coordinator.state = replace(state, epoch=max(state.epoch, number + 1))
+        coordinator.new_epoch(placed=max(state.placed, number + 1))
+
+    def break_down(self) -> Script:
+        """Break the vehicle, and wait until it says so."""
+        self.coordinator.set_fault(broken=True)
+        what = "reported `broken`; does it read its fault topic?"
+        yield from self.until("breakdown", what, lambda report: report.broken)
 
     def contact(self) -> Script:
         """Wait for a client that has just started."""
@@ -134,24 +161,34 @@ class Bench:
         figures = {key: changes.pop(key) for key in Placement.__struct_fields__ if key in changes}
         if front_mm is None:
             front_mm = legs[0].zone_mm if legs else 0
-        fields = {"legs": legs, "order": None, "halt": 0, "wreck": False, "token": 0, **changes}
+        fields = {"legs": legs, "order": None, "halt": 0, "wreck": False, "token": 0}
+        fields |= {"marks": None, **changes}
         self.coordinator.place(
             replace(self.figures, front_mm=front_mm, **figures), then=None, **fields
         )
         yield from self.until("placement", "reported the new `placed`", lambda report: True)
 
-    def order(self, action: Action, goal: str, after: str | None = None, short_mm: int = 0) -> None:
+    def order(
+        self,
+        action: Action,
+        goal: str,
+        after: str | None = None,
+        short_mm: int = 0,
+        dwell_ms: int = DWELL_MS,
+    ) -> None:
         """Give a new order."""
         assert self.coordinator.latest is not None
         self._orders = max(self._orders, self.coordinator.latest.done) + 1
-        dwell_ms = DWELL_MS if action in ("pick", "drop") else 0
+        dwell_ms = dwell_ms if action in ("pick", "drop") else 0
         self.coordinator.tell(
             order=Order(self._orders, action, goal, after, short_mm, dwell_ms), then=None
         )
 
-    def grant(self, leg: Leg) -> None:
-        """Add a zone to what the vehicle holds."""
-        self.coordinator.tell(legs=(*self.state.legs, leg), token=0)
+    def grant(self, *legs: Leg, marks: tuple[Mark, ...] = ()) -> None:
+        """Add zones to what the vehicle holds, each with `marks`."""
+        state = self.state
+        every = *(state.marks or [()] * len(state.legs)), *[marks] * len(legs)
+        self.coordinator.tell(legs=state.legs + legs, marks=every if any(every) else None, token=0)
 
     def halt(self, **changes: Any) -> None:
         """Tell the vehicle to settle."""
@@ -187,10 +224,12 @@ class Bench:
 
     def await_rest(self, rule: Rule) -> Script:
         """Wait until the vehicle stands at the end of what it holds."""
-        legs, noise_mm = self.state.legs[-1:], self.coordinator.noise_mm
-        what = f"came to rest at the end of {legs[0].zone!r}"
+        last, noise_mm = self.state.legs[-1], self.coordinator.noise_mm
+        what = f"came to rest at the end of {last.zone!r}"
         yield from self.probing(
-            self.until(rule, what, lambda r: self.arrived(r) and not unrest(r, legs, noise_mm))
+            self.until(
+                rule, what, lambda r: self.arrived(r) and not unrest(r, last.zone_mm, noise_mm)
+            )
         )
 
     def drive(self, *legs: Leg) -> Script:
@@ -244,7 +283,8 @@ class Bench:
         legs = state.legs[report.at - state.at :] if report and report.at >= state.at else ()
         if report is None or not legs:
             return ""
-        off = unrest(report, legs, self.coordinator.noise_mm) or "it rests there"
+        end_mm = sum(leg.turn_mm + leg.zone_mm for leg in legs) - legs[0].turn_mm
+        off = unrest(report, end_mm, self.coordinator.noise_mm) or "it rests there"
         return f"; as to the end of {legs[-1].zone!r}, {off}"
 
     @property

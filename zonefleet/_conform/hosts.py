@@ -11,8 +11,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from itertools import count
 
+from zonefleet._checks.vehicles.capture import Capture
+from zonefleet._checks.vehicles.judge import Judge
 from zonefleet._checks.vehicles.verdicts import Verdict
-from zonefleet._conform.bench import Case, Restartable
+from zonefleet._conform.bench import Case, Need
 from zonefleet._conform.examiner import Examiner
 from zonefleet._lockstep.caller import Caller, FirmwareError
 from zonefleet._lockstep.firmware import Firmware
@@ -43,25 +45,23 @@ class BrokerExamination:
     speed: float
     patience_s: float
     """In wall time."""
-    noise_mm: int = 0
+    judge: Judge
 
     async def run(
         self, listening: Callable[[Address], object], judged: Callable[[Verdict], object]
     ) -> None:
         """Play every case."""
         with ExitStack() as stack:
-            can_restart: list[Restartable] = []
+            can: list[Need] = []
             address, client = self.broker, None
             if isinstance(address, Broker):
                 address = stack.enter_context(address).address
-                can_restart.append("broker")
+                can.append("broker")
             if self.command:
                 client = stack.enter_context(Program(self.command, self._told(address)))
-                can_restart.append("client")
+                can.append("client")
             patience_s = self.patience_s * self.speed
-            examiner = Examiner(
-                self.vehicle, self.cases, can_restart, self.speed, patience_s, self.noise_mm
-            )
+            examiner = Examiner(self.vehicle, self.cases, can, self.speed, patience_s, self.judge)
             host = LiveHost(examiner, address, self.site, self.speed)
             async with host:
                 await host.connect()
@@ -124,14 +124,17 @@ class _Examinee(Firmware):
             self.end, self.wake_at = error.deed, NEVER
 
 
-def examine_in_lockstep(line: Line, cases: Sequence[Case], noise_mm: int = 0) -> Iterator[Verdict]:
+def examine_in_lockstep(
+    line: Line, cases: Sequence[Case], judge: Judge | None = None, capture: Capture | None = None
+) -> Iterator[Verdict]:
     """Play every case. The same firmware gets the same calls each time."""
-    examiner = Examiner(
-        line.vehicle, cases, ("broker", "client"), 1.0, _LOCKSTEP_PATIENCE_S, noise_mm
-    )
-    caller = Caller(line)
+    judge, caller = judge or Judge("vehicle"), Caller(line, capture)
+    can: list[Need] = ["broker", "client", "lockstep"]
+    if line.baud is None or len(cases) == 1:
+        can.append("fast line")
+    examiner = Examiner(line.vehicle, cases, can, 1.0, _LOCKSTEP_PATIENCE_S, judge)
     host, began = VirtualHost([examiner]), time.perf_counter()
-    boots = (_Examinee(caller, stream(n, "boot").randrange(1, 2**32)) for n in count())
+    boots = (_Examinee(caller, stream(n, "boot").randrange(1, 2**32), judge) for n in count())
     host.add(firmware := next(boots))
     while not examiner.finished:
         examiner.client_end = firmware.end
@@ -146,5 +149,7 @@ def examine_in_lockstep(line: Line, cases: Sequence[Case], noise_mm: int = 0) ->
             host.run(host.now + _BROKER_DOWN_S)
             host.bus_up = True
         elif examiner.bench.restart_due == "client":
+            clock_ms, judge.failure = examiner.bench.clock_ms, None
+            caller.clock_offset_ms = clock_ms and clock_ms - round(host.now * 1000)
             host.add(firmware := next(boots))
         examiner.bench.restart_due = None

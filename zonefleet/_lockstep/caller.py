@@ -6,6 +6,7 @@ import sys
 import time
 from typing import NoReturn
 
+from zonefleet._checks.vehicles.capture import Capture
 from zonefleet._inputs.quoting import printable
 from zonefleet._lockstep import frames
 from zonefleet._lockstep.frames import Frame
@@ -18,6 +19,7 @@ _MOST_RESEND_S = 2.0
 _ANSWER_BYTES = 256
 _BITS_PER_BYTE = 10
 _SHOWN_BYTES = 60
+_CAPTURED = {frames.BOOT: "boot"} | {frames.KINDS[kind]: kind for kind in ("authority", "fault")}
 
 
 class FirmwareError(Exception):
@@ -35,8 +37,10 @@ class FirmwareError(Exception):
 class Caller:
     """Numbers the calls, and on a serial line repeats each until it is answered."""
 
-    def __init__(self, line: Line) -> None:
-        self.line = line
+    def __init__(self, line: Line, capture: Capture | None = None) -> None:
+        self.line, self._capture = line, capture
+        self.clock_offset_ms = 0
+        """How far the firmware's clock is ahead of the run's."""
         self.hides_body = False
         """Whether its answer to the last boot told nothing of the body's travel."""
         self._n = self._time_ms = 0
@@ -59,7 +63,11 @@ class Caller:
     def call(self, kind: bytes, time_ms: int, payload: bytes = b"", value: int = 0) -> Frame:
         """The answer, or `FirmwareError`."""
         self._n, self._time_ms = self._n % 0xFFFF + 1, time_ms
-        unsent = call = Frame(kind, self._n, time_ms % 2**32, value, payload).encode()
+        unsent = call = Frame(
+            kind, self._n, (time_ms + self.clock_offset_ms) % 2**32, value, payload
+        ).encode()
+        if self._capture is not None and kind in _CAPTURED:
+            self._capture.add(time_ms, _CAPTURED[kind], payload)
         line, waited_s, resends = self.line, 0.0, 0
         resend_at_s = self._resend_s(call, resends)
         while True:
@@ -67,6 +75,8 @@ class Caller:
             unsent = self._write(unsent)
             ready = self._readable.poll(1 if unsent else _LOOK_S * 1000)
             if ready and (answer := self._read()) is not None:
+                if self._capture is not None and answer.payload:
+                    self._capture.add(time_ms, "report", answer.payload)
                 return answer
             # Counted in short spells, so that a stop of this process is not held against it.
             before_s, waited_s = waited_s, waited_s + min(time.monotonic() - began, 2 * _LOOK_S)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from zonefleet._checks.vehicles.capture import SUFFIX, Capture
 from zonefleet._lockstep.caller import Caller
 from zonefleet._lockstep.lines import Line, Target, is_command, line_to
 from zonefleet_core.errors import InputError
@@ -57,13 +58,18 @@ def warn_of_hidden_bodies(callers: Mapping[str, Caller]) -> None:
 
 @contextmanager
 def opened(lines: Iterable[Line], logs: Path | None = None) -> Iterator[dict[str, Caller]]:
-    """A caller for each vehicle. With `logs`, a command's standard error goes to ID.log there."""
+    """A caller for each vehicle. `logs` gets its capture, and a command's standard error."""
     with ExitStack() as stack:
-        callers = {}
+        lines = sorted(lines, key=is_command)
         # Commands come last: they cannot fail here, and so no log is left by a line that does.
-        for line in sorted(lines, key=is_command):
+        for line in lines:
             if logs is not None and is_command(line):
                 logs.mkdir(exist_ok=True)
                 line.log = logs / f"{line.vehicle}.log"
-            callers[line.vehicle] = Caller(stack.enter_context(line))
+            stack.enter_context(line)
+        callers = {}
+        for line in lines:
+            path = logs and logs / f"{line.vehicle}{SUFFIX}"
+            capture = stack.enter_context(Capture(path, line.vehicle)) if path else None
+            callers[line.vehicle] = Caller(line, capture)
         yield callers

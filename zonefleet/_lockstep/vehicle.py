@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from zonefleet._checks.bodies.follower import Follower
 from zonefleet._checks.bodies.logbook import Entry
+from zonefleet._checks.vehicles.judge import Judge
 from zonefleet._lockstep import frames
 from zonefleet._lockstep.caller import Caller
 from zonefleet._lockstep.firmware import Firmware
@@ -17,8 +18,10 @@ from zonefleet_core.protocol.messages import Authority, Fault, Report
 class FirmwareVehicle(Firmware):
     """Firmware need not know of removal: it is kept broken until it is placed with no legs."""
 
-    def __init__(self, caller: Caller, boot: int, logbook: list[Entry] | None) -> None:
-        super().__init__(caller, boot)
+    def __init__(
+        self, caller: Caller, boot: int, logbook: list[Entry] | None, judge: Judge | None = None
+    ) -> None:
+        super().__init__(caller, boot, judge)
         self._logbook = logbook
         self._body = Follower(self.name, boot, logbook)
         self._fault: Fault | None = None

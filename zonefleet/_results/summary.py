@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct, structs
 
+from zonefleet._checks.vehicles.verdicts import VehicleVerdict
 from zonefleet._inputs.safe_writes import whole_file
 from zonefleet._results.conditions import Conditions, Energy
 from zonefleet_core.errors import InputError
@@ -122,6 +123,8 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """With batteries, the share of the time for which the chargers were in use, over them all."""
     backlog_growth_per_hour: float = 0.0
     """If the backlog was still growing as the last job was released, by how many jobs an hour."""
+    verdicts: dict[str, VehicleVerdict] = {}
+    """How each outside vehicle has kept the rules of the protocol."""
 
     def __post_init__(self) -> None:
         if self.jobs_per_hour < 0:  # An older summary.json does not have it.
@@ -148,6 +151,12 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
         """Whether every job is done or cancelled, and the checker found nothing."""
         done = self.outcome == "done" and self.jobs_done + self.jobs_cancelled == self.jobs_total
         return done and not self.problems and not self.violations
+
+
+def with_verdicts(summary: Summary, verdicts: dict[str, VehicleVerdict]) -> Summary:
+    """Add the verdicts. Each that is a failure is a problem of the run, ahead of its effects."""
+    broken = (v.failure.sentence(name) for name, v in verdicts.items() if v.failure)
+    return structs.replace(summary, verdicts=verdicts, problems=(*broken, *summary.problems))
 
 
 def kept_in(folder: Path | None, summary: Summary) -> Summary:

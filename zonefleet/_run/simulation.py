@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec import structs
 
+from zonefleet._checks.vehicles.judge import Judge
 from zonefleet._lockstep.caller import Caller, FirmwareError
 from zonefleet._lockstep.vehicle import FirmwareVehicle
 from zonefleet._results.recorder import Recorder
-from zonefleet._results.summary import Summary
+from zonefleet._results.summary import Summary, with_verdicts
 from zonefleet._run.roster import make_agent, roster
 from zonefleet_coordinator.coordinator import ROUND_S, Coordinator
 from zonefleet_coordinator.journal import Journal
@@ -57,7 +58,7 @@ class _StartedLate(Agent):
 class Simulation:
     """The agents of a site on the virtual host, with the checker watching.
 
-    The vehicles named in `firmware` are driven by outside programs, in lockstep.
+    The vehicles named in `firmware` are driven by outside programs in lockstep, and judged.
     """
 
     def __init__(
@@ -68,6 +69,10 @@ class Simulation:
         firmware: Mapping[str, Caller] | None = None,
     ) -> None:
         self._bodies, self._firmware = bodies, firmware or {}
+        noise_mm = round(site.scenario.traffic.tolerance_m * 1000)
+        self._judges = {name: Judge("vehicle", noise_mm) for name in self._firmware}
+        self.expects_work = True
+        """Whether firmware fails if it has handled no load by the end of the run."""
         self._firmware_failure: tuple[str, ...] = ()
         self._started_at = time.perf_counter()
         self.site, self.recorder = site, recorder or Recorder()
@@ -106,6 +111,9 @@ class Simulation:
         """The figures so far."""
         wall_s = time.perf_counter() - self._started_at
         summary = self.recorder.summary(1 + len(self._firmware), wall_s)
+        is_whole = self.expects_work and self.coordinator.finished
+        verdicts = {name: judge.verdict(is_whole) for name, judge in self._judges.items()}
+        summary = with_verdicts(summary, verdicts)
         return structs.replace(summary, problems=(*self._firmware_failure, *summary.problems))
 
     def step(self, seconds: float) -> None:
@@ -208,7 +216,7 @@ class Simulation:
         if caller := self._firmware.get(name):
             boot = stream(self.site.scenario.seed, name, "boot", self._boots).randrange(1, 2**32)
             logbook = self._bodies.bodies.logbook_for_firmware(name) if self._bodies else None
-            return FirmwareVehicle(caller, boot, logbook)
+            return FirmwareVehicle(caller, boot, logbook, self._judges[name])
         if kind == "vehicle" and self._bodies is not None:
             return self._bodies.bodies.vehicle_for(name, self.site, self._boots)
         return make_agent(kind, name, self.site, self._boots)

@@ -1,1 +1,1 @@
-"""The rules that a vehicle's client must keep, and the checks of its reports against them."""
+"""The judge of a vehicle's client. `conform`, `run` and `campaign` all use it. See judge.py."""

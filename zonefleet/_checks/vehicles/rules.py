@@ -6,7 +6,7 @@ Rule = Literal[
     "alive", "encoding", "numbering", "echo", "answer", "resend", "heartbeat", "rate", "fresh",
     "own", "robust", "extensible", "reconnect", "epoch", "boot", "placement", "holds", "inside",
     "speed", "release", "claim", "route", "stop", "done", "token", "halt", "breakdown",
-    "ahead",
+    "ahead", "position", "blocked", "spin", "join", "range", "clock", "work",
 ]  # fmt: skip
 
 RULES: dict[Rule, str] = {
@@ -38,7 +38,16 @@ RULES: dict[Rule, str] = {
     "halt": "Under a `halt`, claim nothing, rest at the end of the last leg, and report `settled`.",
     "breakdown": "Report `broken` from rest, and stand with it set until an authority has `wreck`.",
     "ahead": "Report `finishing` only with `ahead`, and then drive by `then` once you are done.",
+    "position": "Report the place and the speed that the body truly has.",
+    "blocked": "While you report `blocked`, brake to a stop, and stand.",
+    "spin": "Stop at each spin, and stay there for its `spin_ms`.",
+    "join": "If you join a new run, do so from rest, and say where you stand.",
+    "range": "Keep every number in 32 bits, and have room for the longest name and payload.",
+    "clock": "Let no timer break when your clock wraps.",
+    "work": "In a whole run, carry out at least one pick or drop.",
 }
+WIDTHS = 8, 15, 16, 24, 31
+"""The bits that a number may have been cut to."""
 
 
 class Violation(Exception):
@@ -53,3 +62,12 @@ def require(holds: object, rule: Rule, detail: str) -> None:
     """Fail the case unless `holds` is true."""
     if not holds:
         raise Violation(rule, detail)
+
+
+def differ(rule: Rule, key: str, said: int, true: int, source: str, slack: int = 0) -> Violation:
+    """A client has said another number than it should. If that has lost its top bits, say so."""
+    detail = f"{key} is {said:,}, and {source} {true:,}"
+    for bits in reversed(WIDTHS):
+        if true >= 2**bits > 100 * slack and abs(said - true % 2**bits) <= slack:
+            return Violation("range", f"{detail}: it seems to keep only {bits} bits")
+    return Violation(rule, detail)

@@ -1,4 +1,4 @@
-"""The messages of a case, in a form that a person can read."""
+"""A vehicle's last messages, in a form that a person can read."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from zonefleet_core.protocol.messages import Message
 
 _COUNTERS = ("seq", "ack", "ping", "pong", "confirm", "rtt_ms", "meter")
 _MOST_LINES = 12
+_MOST_KEPT = 600
+_MOST_TEXT = 400
 _MOST_BYTES_SHOWN = 48
 
 
@@ -25,40 +27,49 @@ class _Line:
 class Transcript:
     """The last few messages. Of a row that differs only in its counters, the first and the last."""
 
-    def __init__(self, began: float) -> None:
-        self._began = began
-        self._lines: deque[_Line] = deque(maxlen=_MOST_LINES)
+    def __init__(self) -> None:
+        self._kept: deque[tuple[float, str, Message | bytes | str, str]] = deque(maxlen=_MOST_KEPT)
 
     def add(self, now: float, kind: str, message: Message | bytes | str, note: str = "") -> None:
         """Record a message, a payload that is none, or something that happened."""
-        if isinstance(message, Message):
-            fields = msgspec.to_builtins(message)
-            text = _pairs(fields)
-            gist: object = {key: value for key, value in fields.items() if key not in _COUNTERS}
-        else:
-            gist = text = message if isinstance(message, str) else _hex(message)
-        line = _Line(now - self._began, kind, f"({note}) {text}" if note else text, (gist, note))
-        before = next((old for old in reversed(self._lines) if old.kind == kind), None)
-        if before is not None and before.gist == line.gist:
-            line.repeats = before.repeats + 1
-            if before.repeats:
-                self._lines.remove(before)
-        self._lines.append(line)
+        self._kept.append((now, kind, message, note))
 
     def lines(self) -> tuple[str, ...]:
-        """Oldest first, with simulated seconds since the case began."""
+        """Oldest first, each with its simulated time."""
+        lines: deque[_Line] = deque(maxlen=_MOST_LINES)
+        for now, kind, message, note in self._kept:
+            line = _line(now, kind, message, note)
+            before = next((old for old in reversed(lines) if old.kind == kind), None)
+            if before is not None and before.gist == line.gist:
+                line.repeats = before.repeats + 1
+                if before.repeats:
+                    lines.remove(before)
+            lines.append(line)
         return tuple(
             f"{line.t:7.2f} {line.kind:9} {line.text}"
             + (f" (after {line.repeats} like it)" if line.repeats > 1 else "")
-            for line in self._lines
+            for line in lines
         )
+
+
+def _line(t: float, kind: str, message: Message | bytes | str, note: str) -> _Line:
+    if isinstance(message, Message):
+        fields = msgspec.to_builtins(message)
+        text = _pairs(fields)
+        gist: object = {key: value for key, value in fields.items() if key not in _COUNTERS}
+    else:
+        gist = text = message if isinstance(message, str) else _hex(message)
+    return _Line(t, kind, f"({note}) {text}" if note else text, (gist, note))
+
+
+def _brief(value: object) -> str:
+    text = msgspec.json.encode(value).decode()
+    return text if len(text) <= _MOST_TEXT else f"{text[:_MOST_TEXT]}..."
 
 
 def _pairs(fields: dict[str, Any]) -> str:
     return " ".join(
-        f"{key}={{{_pairs(value)}}}"
-        if isinstance(value, dict)
-        else f"{key}={msgspec.json.encode(value).decode()}"
+        f"{key}={{{_pairs(value)}}}" if isinstance(value, dict) else f"{key}={_brief(value)}"
         for key, value in fields.items()
     )
 

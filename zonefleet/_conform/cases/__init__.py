@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from zonefleet._conform.bench import Case
-from zonefleet._conform.cases import driving, network
+from zonefleet._conform.cases import driving, network, optional, ranges
 from zonefleet_core.errors import InputError
 
 CASES = (
@@ -25,13 +25,22 @@ CASES = (
     Case(network.foreign_messages),
     Case(network.malformed_messages),
     Case(network.later_fields),
-    Case(network.broker_restart, restarts="broker"),
+    Case(network.broker_restart, needs="broker"),
     Case(network.coordinator_restart),
-    Case(network.vehicle_restart, restarts="client"),
+    Case(network.vehicle_restart, needs="client"),
     Case(driving.halt),
     Case(driving.lane_reversal),
     Case(driving.breakdown),
     Case(driving.removal),
+    Case(ranges.long_road),
+    Case(ranges.long_messages),
+    Case(optional.obstacle),
+    Case(optional.close_nodes),
+    Case(optional.curves_and_spins),
+    Case(optional.new_run, needs="client"),
+    Case(ranges.clock_wraps, needs="lockstep"),
+    Case(ranges.wide_numbers),
+    Case(ranges.many_reports, needs="fast line"),
 )
 
 

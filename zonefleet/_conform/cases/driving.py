@@ -17,8 +17,7 @@ from zonefleet_core.protocol.messages import Leg, Order
 
 def join(bench: Bench) -> Script:
     """It reports until it is answered, takes its place, and waits for an order."""
-    first = bench.coordinator.latest
-    yield from bench.wait("resend", "reported again", lambda: bench.coordinator.latest is not first)
+    yield from bench.await_any_report()
     yield from bench.place(zone("depot", 2 * SPAN_MM))
     yield from bench.pause(3)
     yield from bench.confirm()
@@ -198,9 +197,9 @@ def breakdown(bench: Bench) -> Script:
     bench.grant(zone("third"))
     yield from bench.confirm()
     bench.coordinator.loses_reports = True
-    yield from _break(bench)
+    yield from bench.break_down()
     yield from bench.await_reports("resend", "repeated that it is broken", 1)
-    bench.coordinator.set_fault(False)
+    bench.coordinator.set_fault()
     yield from bench.pause(3)
     yield from bench.confirm()
     bench.coordinator.loses_reports = False
@@ -214,18 +213,12 @@ def breakdown(bench: Bench) -> Script:
 def removal(bench: Bench) -> Script:
     """It breaks down, is taken off the guide-path, and rejoins in a depot once it is repaired."""
     yield from bench.place(zone("a.1"))
-    yield from _break(bench)
+    yield from bench.break_down()
     bench.halt(wreck=True)
     yield from bench.place(halt=bench.state.halt, wreck=True)
     require(bench.report.broken, "breakdown", "it has cleared `broken` before it was repaired")
-    bench.coordinator.set_fault(False)
+    bench.coordinator.set_fault()
     yield from bench.until("breakdown", "reported its repair", lambda report: not report.broken)
     yield from bench.place(zone("depot", 2 * SPAN_MM))
     bench.order("park", "a.1")
     yield from bench.finish(zone("a.1"))
-
-
-def _break(bench: Bench) -> Script:
-    bench.coordinator.set_fault(True)
-    what = "reported `broken`; does it read its fault topic?"
-    yield from bench.until("breakdown", what, lambda report: report.broken)

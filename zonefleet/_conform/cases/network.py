@@ -7,9 +7,9 @@ from msgspec.structs import replace
 from zonefleet._checks.vehicles.rules import Rule, require
 from zonefleet._conform.bench import Bench, Script, zone
 from zonefleet._conform.cases import payloads
-from zonefleet_core.protocol.messages import ZONE_BYTES, Authority, Report
+from zonefleet_core.protocol.messages import Authority, Report
 
-_FAR_AHEAD = 1_000_000
+_FAR_AHEAD = 1000
 
 
 def lost_reports(bench: Bench) -> Script:
@@ -102,14 +102,13 @@ def malformed_messages(bench: Bench) -> Script:
 
 
 def later_fields(bench: Bench) -> Script:
-    """Authorities have unknown fields, reversed keys, wide numbers and the largest size."""
+    """Authorities have unknown fields, reversed keys, and numbers in their widest form."""
     yield from bench.place(zone("a.1"))
     bench.coordinator.encode = payloads.extended
     bench.coordinator.on_trial = "extensible", "an authority from a later release"
-    longest = "zoné.".ljust(ZONE_BYTES - 1, "9")
-    yield from bench.place(zone("a.1"), at=100_000)
-    bench.order("park", longest)
-    yield from bench.finish(zone(longest[:-1]), zone(longest))
+    yield from bench.place(zone("a.1"))
+    bench.order("park", "a.3")
+    yield from bench.finish(zone("a.2"), zone("a.3"))
 
 
 def broker_restart(bench: Bench) -> Script:
@@ -129,7 +128,7 @@ def coordinator_restart(bench: Bench) -> Script:
     """The coordinator misses an arrival, and is back in a new `epoch` with the old placement."""
     coordinator, first = bench.coordinator, zone("a.1")
     yield from bench.place(first)
-    yield from bench.confirm(seq=_FAR_AHEAD)  # As after a long run, so that no resend catches up.
+    yield from bench.confirm(seq=bench.state.seq + 100)  # So that no resend catches up.
     bench.order("park", "a.3")
     yield from bench.drive(zone("a.2"))
     coordinator.loses_reports = True

@@ -1,12 +1,13 @@
 """Authorities as bytes that the coordinator's own encoder would never make."""
 
+from collections.abc import Callable
 from typing import Any
 
 from msgspec import Raw, to_builtins
 from msgspec.msgpack import Ext
 
 from zonefleet_core.protocol.messages import VERSION, Authority
-from zonefleet_core.protocol.wire import MOST_BYTES, encode
+from zonefleet_core.protocol.wire import encode
 
 _UNKNOWN: dict[str, list[object]] = {
     "seq": [None, True, -1, -70_000, 2**40, 1.5, "é", b"\xc1", Ext(7, b"abc"), {"at": {}}]
@@ -53,7 +54,17 @@ def extended(authority: Authority) -> bytes:
     fields["seq"] = Raw(b"\xcf" + authority.seq.to_bytes(8))
     fields["epoch"] = Raw(b"\xd3" + authority.epoch.to_bytes(8))
     fields["v"] = Raw(b"\xd0" + VERSION.to_bytes(1))
-    return _padded({"a": 1, "atlas": _UNKNOWN, **dict(reversed(fields.items()))}, MOST_BYTES)
+    return encode({"a": 1, "atlas": _UNKNOWN, **dict(reversed(fields.items()))})
+
+
+def of_size(size: int) -> Callable[[Authority], bytes]:
+    """Encodes authorities with a `refused` that brings each to `size` bytes."""
+
+    def with_text(authority: Authority, length: int) -> bytes:
+        text = Raw(b"\xda" + length.to_bytes(2) + b"." * length)
+        return encode({**to_builtins(authority), "refused": text})
+
+    return lambda authority: with_text(authority, size - len(with_text(authority, 0)))
 
 
 def _padded(fields: dict[str, Any], size: int) -> bytes:

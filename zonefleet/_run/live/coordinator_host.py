@@ -13,6 +13,7 @@ from typing import Any, Protocol
 
 from msgspec import structs
 
+from zonefleet._checks.vehicles.live_watch import LiveWatch
 from zonefleet._results.recorder import Recorder
 from zonefleet._run.live.event_feed import EventFeed
 from zonefleet._run.live.journal_file import JournalFile, sync
@@ -27,7 +28,7 @@ from zonefleet_core.hosts.mqtt.connection import Address
 from zonefleet_core.phrases import listed
 from zonefleet_core.protocol import topics, wire
 from zonefleet_core.protocol.events import End, Event, Events, Notice, StrangerStep
-from zonefleet_core.protocol.messages import Status
+from zonefleet_core.protocol.messages import Authority, Status
 from zonefleet_core.protocol.operating import FleetStatus
 from zonefleet_core.site.site import Site
 
@@ -87,6 +88,7 @@ class CoordinatorHost(LiveHost):
         self._awaited: dict[str, str] = {}
         """The vehicles of another run that this one waits for, and what was last said of each."""
         self.hello_desk = HelloDesk(self, self.coordinator, folder / "scenario.toml", prints)
+        self.watch = LiveWatch(fleet.external, self._note_broken_rule) if fleet.external else None
 
     def resume(self) -> None:
         """Start the clock. The fleet drove on while the coordinator was down, so that counts."""
@@ -109,10 +111,14 @@ class CoordinatorHost(LiveHost):
 
     def take(self, topic: str, payload: bytes) -> None:
         if self._origin is not None:  # Only `resume` may start the clock. Senders repeat.
+            if self.watch is not None:
+                self.watch.hear(self.now, topic, payload)
             super().take(topic, payload)
 
     def send(self, topic: str, message: Any) -> None:
         kind = type(message)
+        if kind is Authority and self.watch is not None:
+            self.watch.tell(self.now, topic, message)
         if kind is Status and message.finished and self._leaves_fleet_to_next_run:
             return
         if kind is Events:
@@ -215,6 +221,11 @@ class CoordinatorHost(LiveHost):
         self.log(event, vehicle=vehicle, detail=detail)
         if self.supervision is not None:  # Otherwise the log itself is on the console.
             print_note(f"Note: {event}: {vehicle}, {detail}")
+
+    def _note_broken_rule(self, sentence: str) -> None:
+        self.log("a vehicle has broken a rule", detail=sentence)
+        if self.supervision is not None:  # Otherwise the log itself is on the console.
+            print_note(f"Problem: {sentence}")
 
     def _note(self, status: Status) -> None:
         self._status = status

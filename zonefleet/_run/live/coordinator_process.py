@@ -9,7 +9,7 @@ from pathlib import Path
 from msgspec import structs
 
 from zonefleet._inputs.safe_writes import minding_the_disk
-from zonefleet._results.summary import Summary
+from zonefleet._results.summary import Summary, with_verdicts
 from zonefleet._run.live.coordinator_host import CoordinatorHost, Supervision
 from zonefleet._run.live.journal_file import locked
 from zonefleet._run.live.process import Log
@@ -99,6 +99,13 @@ def _summary(host: CoordinatorHost) -> Summary:
     others = sum(kind != "vehicle" for kind in roster(coordinator.site).values())
     processes = 1 + others + len(coordinator.fleet.members)
     summary = host.recorder.summary(processes, max(time.time() - host.file.header.began_at, 0.0))
+    if host.watch is not None:
+        scenario = coordinator.site.scenario
+        # A plant that stays open for jobs may well have a vehicle that is switched off.
+        awaited = scenario.fleet.external if coordinator.finished and not scenario.jobs.open else ()
+        known = *coordinator.fleet.members, *summary.declared_off_floor
+        absent = [name for name in awaited if name not in known]
+        summary = with_verdicts(summary, host.watch.verdicts(absent))
     roll_call = host.hello_desk.roll_call
     problems = roll_call.differences()
     if host.supervision is None:  # A supervisor answers for its own agents.
