@@ -38,13 +38,57 @@ class Link(Agent):
 
     # CPython reaches attributes more slowly once an instance has over 30 without slots.
     __slots__ = (
-        "_backoff", "_boot", "_heard_at", "_heartbeat_s", "_mean_ms", "_rtt_ms", "_seq",
-        "_spread_ms", "_topic", "_unanswered_seq", "against", "at", "backwards", "blocked",
-        "broken", "came_from", "charge_permille", "charging", "claim", "done", "error", "failed",
-        "finishing", "former_run", "halt", "layout", "legs", "loaded", "manual", "marks", "meter",
-        "most_held", "next", "order", "owes_breakdown", "placement", "placement_number",
-        "report_at", "round_trip_s", "settled", "start_after", "start_at", "start_deg",
-        "start_legs", "start_refused", "stays_here", "taken", "then", "turned",
+        "_backoff",
+        "_boot",
+        "_heard_at",
+        "_heartbeat_s",
+        "_mean_ms",
+        "_round_trips",
+        "_rtt_ms",
+        "_rtts_ms",
+        "_seq",
+        "_spread_ms",
+        "_topic",
+        "_unanswered_seq",
+        "against",
+        "at",
+        "backwards",
+        "blocked",
+        "broken",
+        "came_from",
+        "charge_permille",
+        "charging",
+        "claim",
+        "done",
+        "error",
+        "failed",
+        "finishing",
+        "former_run",
+        "halt",
+        "layout",
+        "legs",
+        "loaded",
+        "manual",
+        "marks",
+        "meter",
+        "most_held",
+        "next",
+        "order",
+        "owes_breakdown",
+        "placement",
+        "placement_number",
+        "report_at",
+        "round_trip_s",
+        "settled",
+        "start_after",
+        "start_at",
+        "start_deg",
+        "start_legs",
+        "start_refused",
+        "stays_here",
+        "taken",
+        "then",
+        "turned",
     )  # fmt: skip
 
     body: Literal["real", "simulated"] | None = None
@@ -109,7 +153,8 @@ class Link(Agent):
         self._backoff = 1
         self._heartbeat_s = _FIRST_HEARTBEAT_S
         self._heard_at = 0.0
-        self._rtt_ms = 0
+        self._rtt_ms = self._round_trips = 0
+        self._rtts_ms: tuple[int, ...] = ()
         self._mean_ms: float | None = None
         self._spread_ms = 0.0
 
@@ -166,6 +211,11 @@ class Link(Agent):
         self._take_answer(now, authority)
         return True
 
+    def reconnected(self, now: float) -> None:
+        # Its last reports may have been lost with the connection, and so may an authority.
+        self._backoff, self.report_at = 1, now
+        self.wake_at = min(self.wake_at, now)
+
     def arrive(self) -> None:
         """Give up the first of `legs` (ARR)."""
         self.came_from, self.turned = self.legs.pop(0).zone, False
@@ -194,6 +244,7 @@ class Link(Agent):
     def _restart(self) -> None:
         self._boot = (self._boot + _BOOT_STEP) & _U32
         self.taken = replace(self.taken, seq=0, placed=0)
+        self._round_trips, self._rtts_ms = 0, ()
         self._seq = self._unanswered_seq = self.placement_number = self.settled = 0
         self.placement, self.legs, self.marks, self.meter = None, [], [], Meter()
         self.claim = self.owes_breakdown = self.stays_here = False
@@ -247,6 +298,8 @@ class Link(Agent):
             None, None, self.finishing, self.failed, self.blocked, self.manual, self.error,
             self.charge_permille, self.charging,
         )  # fmt: skip
+        if self._mean_ms:
+            report = replace(report, round_trips=self._round_trips, rtts_ms=self._rtts_ms)
         self.outbox.append((self._topic, report if self.placement_number else self._offer(report)))
 
     def _offer(self, report: Report) -> Report:
@@ -342,7 +395,8 @@ class Link(Agent):
 
     def _measure(self, rtt_ms: int) -> None:
         # The estimator of TCP (RFC 6298), but the first sample is taken to have no spread.
-        self._rtt_ms = rtt_ms
+        self._rtt_ms, self._round_trips = rtt_ms, self._round_trips + 1
+        self._rtts_ms = (*self._rtts_ms, rtt_ms)[-messages.MOST_RTTS :]
         if self._mean_ms is None:
             self._mean_ms = rtt_ms
         else:

@@ -61,7 +61,7 @@ class Vehicle(Link):
 
     def __init__(self, name: str, site: Site, boot: int = 1) -> None:
         congestion = () if is_large(site.scenario.fleet) else (topics.CONGESTION,)
-        super().__init__(name, boot, topics.fault(name), *congestion)
+        super().__init__(name, boot, topics.fault(name), topics.link(name), *congestion)
         self._navigator = site.navigator()
         self._asks_early = site.scenario.traffic.ask == "early"
         self.motion = Motion(1, 1, 0, 0)
@@ -101,8 +101,10 @@ class Vehicle(Link):
             self.wake(now)
         if type(message) is Authority:
             self._take_authority(now, message)
-        else:
+        elif type(message) is Fault:
             self._take_fault(now, message)
+        elif message.up:
+            self.reconnected(now)
 
     def wake(self, now: float) -> None:
         self._act(now, False, False)

@@ -23,6 +23,7 @@ from zonefleet_coordinator.authorities import Authorities
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
+from zonefleet_coordinator.network_log import NetworkLog
 from zonefleet_coordinator.operating.control_room import ControlRoom
 from zonefleet_coordinator.refusals import Refusals
 from zonefleet_coordinator.reports import Reports
@@ -37,7 +38,15 @@ from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import End, Events, Restart
-from zonefleet_core.protocol.messages import VERSION, Command, Congestion, Progress, Report, Status
+from zonefleet_core.protocol.messages import (
+    VERSION,
+    Command,
+    Congestion,
+    NetworkState,
+    Progress,
+    Report,
+    Status,
+)
 from zonefleet_core.protocol.operating import JobRequest, Operation
 from zonefleet_core.site.site import Site
 
@@ -94,6 +103,7 @@ class Coordinator(Agent):
             topics.STATUS,
             topics.JOB,
             topics.OPERATE,
+            topics.NETWORK,
         )
         self.site, self.journal, self.instance = site, journal, instance
         self.run = next(
@@ -117,6 +127,8 @@ class Coordinator(Agent):
         self._strangers = Strangers(self.scheme, self._sessions, self._authorities, listen)
         self._jobs_total = scenario.jobs.total
         self.refusals = Refusals()
+        self._relayed = scenario.network.relayed
+        self._network_log = NetworkLog(resumed=self.run.epoch > 1)
         self._resumption: Resumption | None = None
         self._ticks = 0
         self._tick_at = 0.0
@@ -153,6 +165,8 @@ class Coordinator(Agent):
             self._take_request(now, topic, message)
         elif self.run.outcome is not None:
             return
+        elif kind is NetworkState:
+            self._network_log.hear_injector(message)
         else:
             self._take_progress(now, topics.name_in(topic), message)
 
@@ -281,6 +295,8 @@ class Coordinator(Agent):
             self._flush(now)
             return
         member.seq_in, member.placement_taken = report.seq, True
+        if report.rtt_ms or report.round_trips or self._relayed:
+            self._network_log.hear(member, report)
         if report.meter is not None:
             delayed = report.meter.network_ms != member.meter.network_ms
             member.meter = report.meter
@@ -481,6 +497,8 @@ class Coordinator(Agent):
             self._wrecks.review(t)
         else:
             self.dispatch.tick(t)
+        if self._ticks % _RETRY_TICKS == 0:
+            self.journal.events.extend(self._network_log.records(t))
         if self._ticks % _METER_TICKS == 0:
             self._read_meters(t)
         self.journal.events.extend(self.refusals.take(t))
@@ -492,6 +510,7 @@ class Coordinator(Agent):
     def _finish(self, now: float, outcome: Outcome | Literal["behind"], why: str = "") -> None:
         t, events = _rounded(now), self.journal.events
         self._read_meters(t)
+        events.extend(self._network_log.records(t))
         for member in self.fleet.members.values():
             events.extend(self.fleet.charge_records(t, member))
         events.extend(self.refusals.take(t))

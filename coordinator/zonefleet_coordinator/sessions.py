@@ -163,7 +163,7 @@ class Sessions:
             row = member.row
             if member.heard_at < overdue:
                 if row.wreck is None and not self._is_laid_up(member):
-                    self._wrecks.wreck(t, member, silent=True)
+                    self._wrecks.wreck(t, member, True, quiet_s=round(t - member.heard_at, 3))
                 else:
                     self._fleet.mark(member, silent=True)
             elif row.condition[0] and row.wreck is None:

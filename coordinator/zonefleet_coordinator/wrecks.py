@@ -27,7 +27,14 @@ class Wrecks:
         self.changed_at = NEVER
         """When the wrecks first changed after the last heartbeat. It brings the next forward."""
 
-    def wreck(self, t: float, member: Member, silent: bool, cause: Cause | None = None) -> None:
+    def wreck(
+        self,
+        t: float,
+        member: Member,
+        silent: bool,
+        cause: Cause | None = None,
+        quiet_s: float = 0.0,
+    ) -> None:
         """Take a vehicle out of service. Only a report of a breakdown frees a third zone."""
         row, fleet, run = member.row, self._fleet, self._scheme.run
         legs = row.legs if silent or cause or row.rebooted else row.legs[:2]
@@ -41,7 +48,7 @@ class Wrecks:
             member.name, run.incidents, "parked" if parked else "stopping", silent, cause=cause
         )
         row.trapped = False
-        self._journal.events.append(Breakdown(t, member.name, case, silent, cause))
+        self._journal.events.append(Breakdown(t, member.name, case, silent, cause, quiet_s))
         self._scheme.drop_claim(t, member.name)
         fleet.set(t, member, legs, None)
         fleet.release(member)

@@ -35,6 +35,9 @@ class Agent:
     def reject(self, now: float, topic: str, reason: str) -> None:
         """Hear of a message that the host could not decode."""
 
+    def reconnected(self, now: float) -> None:
+        """Hear that the connection to the broker is back. What was sent meanwhile is lost."""
+
     def wake(self, now: float) -> None:
         """Called once `wake_at` has come. It must move `wake_at` on."""
 

@@ -55,7 +55,7 @@ def test_the_injector_runs_only_if_it_has_something_to_do():
 def test_the_examples_of_the_manual_run(example):
     summary = Run({}, f"[terminal]\ncranes = 2\nstackers = 4\n[jobs]\ncount = 24\n{example}").run()
     assert summary.ok
-    assert summary.resends or summary.breakdowns
+    assert summary.resends or summary.breakdowns or summary.outages
 
 
 def test_the_manual_has_every_key():

@@ -55,7 +55,7 @@ def test_a_held_token_tops_out_at_one_crossing_per_round_trip():
 def test_a_constant_delay_is_every_percentile():
     _, summary = lone(200)
     trips = summary.round_trip_ms
-    assert trips.count == summary.claims
+    assert trips.count > summary.claims, "arrivals and heartbeats are answered too"
     assert [trips.mean, trips.p50, trips.p99, trips.max] == pytest.approx([200] * 4, abs=1)
     assert (summary.resends, summary.token_wait_ms.count, summary.lost_to_traffic_s) == (0, 0, 0)
 

@@ -71,13 +71,17 @@ def test_a_number_is_a_constant_delay_each_way(preset):
     ],
 )
 def test_presets_between_outages(preset, least, most, loss, duplicate):
-    got = Radio(preset=preset, outage_s=0).send(10_000, 1).got()
-    delays, distinct = [delay for _, delay in got], len(dict(got))
+    radio = Radio(preset=preset, outage_s=0, keepalive_s=0, give_up_s=0)
+    got = radio.send(3000, 10).got()
+    delays, distinct = [delay for _, delay in got if delay <= most], len(dict(got))
+    if preset != "hostile":  # A lost packet comes again, late.
+        assert distinct == 3000
+        distinct = len(got := delays)
     width = most - least
     assert least <= min(delays) < least + width / 100
     assert most - width / 100 < max(delays) <= most
     assert fmean(delays) == pytest.approx(least + width / 2, abs=width / 50)
-    assert 1 - distinct / 10_000 == about(loss, 10_000)
+    assert 1 - distinct / 3000 == about(loss, 3000)
     assert len(got) / distinct - 1 == about(duplicate, distinct)
 
 
@@ -195,5 +199,5 @@ def test_memory_is_bounded_and_a_flood_spares_other_vehicles():
     flood = [payload for _, to, payload in radio.ends.heard if to == "relay/agv-1/report"]
     assert len(flood) == injector.MOST_QUEUED_PER_CHANNEL
     assert len(flood[0]) == wire.MOST_BYTES + 1
-    assert len(radio.injector._routes) == 2 * injector.MOST_STRANGERS + 2
+    assert len(radio.injector._routes) == injector.MOST_UNNAMED + 2
     assert radio.delays("agv-2") == [1000]

@@ -115,7 +115,8 @@ def test_a_rule_holds_on_its_lane_only_and_the_report_shows_it_there(straight):
 
 def test_a_hand_over_starts_where_the_other_access_point_is_nearer_by_the_margin(straight):
     masts = {"a": [100, 0], "b": [500, 0]}
-    keys = {"access_points": masts, "handover_margin_m": 20, "handover_s": 5}
+    # A link that may reorder has no TCP, and so is back at the very end of the hand-over.
+    keys = {"access_points": masts, "handover_margin_m": 20, "handover_s": 5, "reorder": True}
     run = Run({f"network.{key}": value for key, value in keys.items()}, straight)
     run.host.add(sent := Listener(topics.report("+"), topics.report("+", relayed=True)))
     vehicle, crossed_at = run.host.agents["agv-1"], None
@@ -143,7 +144,7 @@ def test_the_injector_knows_where_the_bodies_are_even_on_a_changed_layout(tmp_pa
     with (tmp_path / "poses.csv").open() as file:
         for row in csv.DictReader(file):
             run.until(t := float(row["t_s"]))
-            follower = run.host.agents["network"]._reception._receivers[row["vehicle"]].tracker
+            follower = run.host.agents["network"].reception._receivers[row["vehicle"]].tracker
             body = float(row["x_m"]), float(row["y_m"])
             misses_m.append(math.dist(follower.spot(t).point, body))
     misses_m.sort()

@@ -35,6 +35,7 @@ _STAFF = {
             topics.JOB,
             topics.OPERATE,
             topics.hello("+"),
+            topics.NETWORK,
         ],
         [
             _AUTHORITIES,
@@ -54,7 +55,14 @@ _STAFF = {
     ),
     "network": Rights(
         [_REPORTS, _RELAYED_AUTHORITIES, STATUS, INJECT],
-        [_RELAYED_REPORTS, _AUTHORITIES, COMMAND, topics.INJECTED],
+        [
+            _RELAYED_REPORTS,
+            _AUTHORITIES,
+            COMMAND,
+            topics.INJECTED,
+            topics.NETWORK,
+            topics.link("+"),
+        ],
     ),
     "breakdowns": Rights(
         [_REPORTS, _AUTHORITIES, _RELAYED_AUTHORITIES, STATUS, INJECT],
@@ -69,6 +77,7 @@ _STAFF = {
             SNAPSHOT,
             INJECT,
             topics.INJECTED,
+            topics.NETWORK,
             topics.OPERATED,
         ],
         [COMMAND, INJECT, topics.OPERATE],
@@ -124,7 +133,7 @@ def _machine(name: str) -> Rights:
 
 
 def _vehicle(name: str, agv: Agv | None) -> Rights:
-    read = [topics.authority(name), topics.fault(name), STATUS, CONGESTION]
+    read = [topics.authority(name), topics.fault(name), topics.link(name), STATUS, CONGESTION]
     write = [topics.report(name)]
     if agv is not None:
         read += map(agv.topic, ("state", "connection", "factsheet"))

@@ -127,6 +127,8 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     yield "errors", "; ".join(f"{name}: {', '.join(c.errors)}" for name, c in said if c.errors)
     yield "violations", "; ".join(f"{name}: {_counts(n)}" for name, n in s.violations.items())
     yield "network", s.network
+    radio = {"outage": s.outages, "handover": s.handovers, "reconnection": s.reconnections}
+    yield "radio", ", ".join(counted(number, noun) for noun, number in radio.items() if number)
     yield "round trip", _spread(s.round_trip_ms)
     yield "token wait", _spread(s.token_wait_ms)
     yield "resends", f"{s.resends:,}"

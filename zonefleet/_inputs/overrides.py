@@ -18,7 +18,8 @@ from zonefleet_core.scenario.spec import Scenario
 
 SET = "--set"
 """What messages call the source of an override."""
-_READING = ("column", "unit", "time_column", "time_unit", "interval_s", "name")
+_READING: tuple[str, ...] = ("column", "unit", "time_column", "time_unit", "interval_s", "name")
+_READING += ("by_place", "places", "x_column", "y_column")
 _TRACE = ("trace", "trace_samples", *(f"trace_{key}" for key in _READING))
 DELAYS = ("network.delay_ms", "network.trace", "network.trace_samples")
 """The keys that take the place of a preset's delay."""
@@ -91,7 +92,8 @@ def _network_keys(own: NetworkSpec, asked: Mapping[str, object]) -> Iterator[str
         return
     yield "delay_ms"
     # How to read a log still holds for another log.
-    yield from ("trace", "trace_samples", "trace_name") if "network.trace" in asked else _TRACE
+    of_one_log = "trace", "trace_samples", "trace_places", "trace_name"
+    yield from of_one_log if "network.trace" in asked else _TRACE
     if not asked.keys() & {"network.trace", "network.trace_samples"}:
         yield "trace_staggered"
     if "network.preset" not in asked:

@@ -76,8 +76,14 @@ def _network(network: NetworkSpec) -> _Idle:
     if conditions[0].outage_s[1] > conditions[0].outage_every_s:
         yield f"an outage beyond {conditions[0].outage_every_s:g} s", "that is outage_every_s"
     if not network.trace_samples:
-        keys = (key for key in network.__struct_fields__ if key.startswith("trace_"))
+        keys = tuple(key for key in network.__struct_fields__ if key.startswith("trace_"))
         yield from given(*keys, why="there is no trace")
+    elif not network.trace_by_place:
+        keys = ("trace_places", "trace_x_column", "trace_y_column")
+        yield from given(*keys, why="trace_by_place is not set")
+    lossy = any(link.packet_loss is not None for link in conditions)
+    if not (lossy or network.dead_spots or network.access_points or network.relay):
+        yield from given("keepalive_s", "give_up_s", why="no link runs over TCP: set packet_loss")
     if len(network.access_points) < 2:
         yield from given("handover_s", "handover_margin_m", why="it takes two access_points")
     if not network.access_points:

@@ -16,7 +16,7 @@ from zonefleet._inputs.policy_path import look_for_policies_in
 from zonefleet._inputs.quoting import shown, suggestion
 from zonefleet._inputs.scenario_checks import check_consistency, check_size, names_own_policy
 from zonefleet._inputs.toml import check_format, convert, parse_toml, read_toml
-from zonefleet._inputs.traces import read_trace
+from zonefleet._inputs.traces import read_trace_and_places
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Flow, Scenario, Transport
 from zonefleet_core.site import build_site
@@ -179,8 +179,15 @@ def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
         if scenario.network.trace_samples and "network.trace" not in overrides:
             raise InputError("network.trace: give either this or network.trace_samples")
         with blaming("network.trace"):
-            samples = read_trace(file := path("network.trace", name), scenario.network)
+            file = path("network.trace", name)
+            samples, places = read_trace_and_places(file, scenario.network)
         name = scenario.network.trace_name or file.stem
-        network = replace(scenario.network, trace=None, trace_samples=samples, trace_name=name)
+        network = replace(
+            scenario.network,
+            trace=None,
+            trace_samples=samples,
+            trace_places=places,
+            trace_name=name,
+        )
         scenario = replace(scenario, network=network)
     return scenario

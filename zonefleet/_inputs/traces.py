@@ -33,6 +33,13 @@ _LEAST_HOLE_S = 1.0
 
 def read_trace(path: Path, keys: NetworkSpec = _AS_FOUND) -> tuple[tuple[float, float], ...]:
     """Times, counted from the first, and round trips. `keys` say what the log does not."""
+    return read_trace_and_places(path, keys)[0]
+
+
+def read_trace_and_places(
+    path: Path, keys: NetworkSpec
+) -> tuple[tuple[tuple[float, float], ...], tuple[tuple[float, float], ...]]:
+    """The samples, and with `trace_by_place` where each was logged."""
     probes = _with_holes_lost(_probes(path, keys), path)
     if all(probe.rtt_ms == LOST for probe in probes):
         raise InputError(f"{path}: {'every sample is lost' if probes else 'it has no samples'}")
@@ -45,8 +52,24 @@ def read_trace(path: Path, keys: NetworkSpec = _AS_FOUND) -> tuple[tuple[float, 
         raise InputError(f"{path}: it lasts more than the limit of {LATEST_S:,.0f} s")
     _warn_of_holes(times_s, path)
     # Rounded, since the difference of two Unix times is noise below a microsecond.
-    samples = {round(t, 6): round(probes[i].rtt_ms, 6) for t, i in zip(times_s, order, strict=True)}
-    return tuple(samples.items())
+    by_time = {round(t, 6): probes[i] for t, i in zip(times_s, order, strict=True)}
+    samples = tuple((t, round(probe.rtt_ms, 6)) for t, probe in by_time.items())
+    return samples, _places(list(by_time.values()), path) if keys.trace_by_place else ()
+
+
+def _places(probes: list[Probe], path: Path) -> tuple[tuple[float, float], ...]:
+    """A probe with no place, as a lost one often is, lies evenly between those that have one."""
+    known = [(index, p.place) for index, p in enumerate(probes) if p.place is not None]
+    if not known:
+        raise InputError(f"{path}: trace_by_place needs a table with columns x and y")
+
+    def between(index: int) -> tuple[float, float]:
+        after = bisect_left(known, (index,))
+        (i0, (x0, y0)), (i1, (x1, y1)) = known[max(after - 1, 0)], known[min(after, len(known) - 1)]
+        share = (index - i0) / (i1 - i0) if i1 > i0 else 0.0
+        return round(x0 + share * (x1 - x0), 3), round(y0 + share * (y1 - y0), 3)
+
+    return tuple(probe.place or between(index) for index, probe in enumerate(probes))
 
 
 def _probes(path: Path, keys: NetworkSpec) -> list[Probe]:

@@ -10,7 +10,7 @@ from zonefleet._lockstep.caller import Caller
 from zonefleet._lockstep.frames import Frame
 from zonefleet_core.agent import Agent
 from zonefleet_core.protocol import topics, wire
-from zonefleet_core.protocol.messages import Authority, Fault
+from zonefleet_core.protocol.messages import Authority, Fault, LinkState
 
 _MOST_CALLS_AT_ONCE = 20_000
 _MOVING_MS, _RESTING_MS = 500, 2000
@@ -25,7 +25,7 @@ class Firmware(Agent):
 
     def __init__(self, caller: Caller, boot: int, judge: Judge | None = None) -> None:
         name = caller.line.vehicle
-        own = topics.authority(name), topics.fault(name)
+        own = topics.authority(name), topics.fault(name), topics.link(name)
         super().__init__(name, *own, topics.STATUS, topics.CONGESTION)
         self._caller, self._boot, self._judge = caller, boot, judge
         self._time_ms = self._calls = 0
@@ -38,6 +38,9 @@ class Firmware(Agent):
 
     def receive(self, now: float, topic: str, message: Any) -> None:
         kind = topic.rpartition("/")[2]
+        if kind == "link":
+            self._tell_link(now, wire.decode(topic, message) if type(message) is bytes else message)
+            return
         payload = message if type(message) is bytes else wire.encode(message)
         answer = self._caller.call(frames.KINDS[kind], self._clock_ms(now), payload)
         self._take(now, answer, kind, payload)
@@ -49,6 +52,11 @@ class Firmware(Agent):
         """Publish the report that an answer may hold."""
         if answer.payload:
             self.outbox.append((topics.report(self.name), answer.payload))
+
+    def _tell_link(self, now: float, link: LinkState) -> None:
+        """As a value of `WAKE`, which firmware that knows nothing of it does not read."""
+        value = frames.RECONNECTED if link.up else frames.DISCONNECTED
+        self._take(now, self._caller.call(frames.WAKE, self._clock_ms(now), value=value))
 
     def _take(self, now: float, answer: Frame, kind: str = "", payload: bytes = b"") -> None:
         judge = self._judge

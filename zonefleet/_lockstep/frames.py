@@ -8,6 +8,8 @@ from zlib import crc32
 BOOT, WAKE, REPORT, UNBOOTED = b"B", b"W", b"R", b"U"
 KINDS = {"authority": b"A", "fault": b"F", "status": b"S", "congestion": b"C"}
 """By the last level of a message's topic."""
+DISCONNECTED, RECONNECTED = 1, 2
+"""Values of `WAKE`."""
 NO_BODY = 2**32 - 1
 
 _FORMAT = 1

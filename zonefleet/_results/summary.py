@@ -77,7 +77,8 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     broke: dict[str, int] = {}
     """Of `breakdowns`, by vehicle, those that it reported."""
     fell_silent: dict[str, int] = {}
-    """The rest of them, in which it was not heard."""
+    """How often it was a wreck for not being heard. If its radio was the cause, that is not among
+    `breakdowns`."""
     stalled_by: str = ""
     """In a stalled run, the vehicle at the head of the wait, and what it is doing."""
     problems: tuple[str, ...] = ()
@@ -119,6 +120,10 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """Vehicles of a lost run that an operator said were gone."""
     awaited: tuple[str, ...] = ()
     """Vehicles of a lost run that this one was still waiting for at its end."""
+    outages: int = 0
+    """How often the network injector's outages and dead spots cut a link that was in use."""
+    handovers: int = 0
+    reconnections: int = 0
     chargers_busy_percent: float | None = None
     """With batteries, the share of the time for which the chargers were in use, over them all."""
     backlog_growth_per_hour: float = 0.0

@@ -8,6 +8,7 @@ from zonefleet._checks.records import RecordChecks
 from zonefleet._results.conditions import ConditionTally, EnergyTally
 from zonefleet._results.fleet_time import FleetTime, percents
 from zonefleet._results.job_times import Job, JobTimes
+from zonefleet._results.lost_time import LostTime
 from zonefleet._results.over_time import Backlog
 from zonefleet._results.percentiles import percentiles
 from zonefleet._results.summary import Outcome, Summary
@@ -33,7 +34,7 @@ class Tally:
         self._round_trips_ms: dict[int, int] = {}
         self._token_waits_ms: Counter[int] = Counter()
         self._drawn_s: dict[str, float] = {}
-        self._meter: Counter[str] = Counter()
+        self._lost = LostTime()
         self._emergencies: Counter[str] = Counter()
         self._restarts: Counter[str] = Counter()
         self._refusals: Counter[str] = Counter()
@@ -50,6 +51,7 @@ class Tally:
         """Take the next records."""
         check, holds = self.checks.take, self.checks.traffic.holds
         fleet, watched, round_trips_ms = self.fleet, self.fleet.watched, self._round_trips_ms
+        lost, waiting = self._lost, self._lost.waiting
         for record in records:
             check(record)
             if type(record) is Arr:
@@ -59,16 +61,21 @@ class Tally:
                 if record.marks or record.vehicle in watched:
                     fleet.drive(record)
                 round_trips_ms[record.rtt_ms] = round_trips_ms.get(record.rtt_ms, 0) + 1
+                if record.vehicle in waiting:
+                    lost.go_on(record.t, record.vehicle)
                 if record.token_ms:
                     self._token_waits_ms[record.token_ms] += 1
             elif type(record) is Wait:
                 fleet.wait(record, holds)
+                if record.vehicles or record.reason == "emergency":
+                    lost.wait(record.t, record.vehicle, *record.vehicles[:1])
             elif type(record) is Ordered:
                 fleet.order(record, holds.get(record.vehicle, ()))
                 self.jobs.order(record)
             else:
                 fleet.add(record)
                 self._backlog.add(record)
+                lost.add(record)
                 self._add_rare(record)
 
     def summary(self, processes: int, wall_s: float) -> Summary:
@@ -76,6 +83,7 @@ class Tally:
         checks, begin, t = self.checks, self._begin, self.t
         traffic, custody, done = checks.traffic, checks.custody, checks.custody.delivered
         traffic.check_end(t)
+        lost = self._lost
         strangers = checks.strangers.steps.values()
         outcome: Outcome = self._end.outcome if self._end else "cut short"
         collisions = traffic.collisions + checks.touches
@@ -92,7 +100,7 @@ class Tally:
             makespan_s=self._delivered_at,
             collisions=collisions,
             deadlocks=traffic.deadlocks,
-            breakdowns=self._broke.total() + self._fell_silent.total(),
+            breakdowns=self._broke.total() + (self._fell_silent - lost.unheard).total(),
             claims=sum(self._round_trips_ms.values()),
             vehicles=len(traffic.holds),
             processes=processes,
@@ -101,11 +109,15 @@ class Tally:
             crane_limit_s=round(max(self._drawn_s.values(), default=0.0), 3)
             if has_cranes
             else None,
-            round_trip_ms=percentiles(self._round_trips_ms),
+            # A run of an earlier release has only the round trips that its claims give.
+            round_trip_ms=percentiles(lost.round_trips_ms or self._round_trips_ms),
             token_wait_ms=percentiles(self._token_waits_ms),
-            resends=self._meter["resends"],
-            lost_to_traffic_s=self._meter["traffic_ms"] / 1000,
-            lost_to_network_s=self._meter["network_ms"] / 1000,
+            resends=lost.resends,
+            lost_to_traffic_s=lost.to_traffic_s,
+            lost_to_network_s=lost.to_network_s,
+            outages=lost.radio("outages"),
+            handovers=lost.radio("handovers"),
+            reconnections=lost.radio("reconnections"),
             stranded=dict(custody.stranded),
             emergencies=dict(sorted(self._emergencies.items())),
             restarts=dict(self._restarts),
@@ -165,8 +177,6 @@ class Tally:
             case events.Delivered():
                 self._delivered_at = record.t
                 self.jobs.close(record.t, record.job, "delivered")
-            case events.Metered(_, _, resends, traffic_ms, network_ms):
-                self._meter.update(resends=resends, traffic_ms=traffic_ms, network_ms=network_ms)
             case events.Stranded() | events.Cancelled():
                 outcome = "stranded" if type(record) is events.Stranded else "cancelled"
                 self.jobs.close(record.t, record.job, outcome)

@@ -32,6 +32,6 @@ def make_agent(kind: Kind, name: str, site: Site, boot: int = 1) -> Agent:
         case "crane" | "stacker":
             return Machine(name, site, boot)
         case "network":
-            return NetworkInjector(site)
+            return NetworkInjector(site, boot)
         case "breakdowns":
             return BreakdownInjector(site)

@@ -1,14 +1,18 @@
-"""One direction of one vehicle's link: what becomes of each message that enters it."""
+"""One direction of one vehicle's link: what becomes of each message or packet that enters it."""
 
-from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable
 from functools import cached_property
 from random import Random
 
+from zonefleet_agents.network.traces import Trace
 from zonefleet_core.agent import NEVER, stream
 from zonefleet_core.scenario.faults import network
 from zonefleet_core.scenario.faults.network import Conditions, Direction, Jitter
+from zonefleet_core.site.curves import Point
 
+_ANSWER_S = 0.25
+"""An authority that is sent so soon after a report has arrived is taken for its answer."""
 _JITTERS: dict[Jitter, Callable[[Random], float]] = {
     # Around the delay, with a deviation or a half-width of 1.
     "normal": lambda random: random.normalvariate(0, 1),
@@ -20,21 +24,8 @@ _JITTERS: dict[Jitter, Callable[[Random], float]] = {
 }
 
 
-class Trace:
-    """Measured round trips, each in force until the next, and repeated for ever."""
-
-    def __init__(self, samples: Sequence[tuple[float, float]]) -> None:
-        self._times = [t - samples[0][0] for t, _ in samples]
-        self._round_trips_ms = [rtt_ms for _, rtt_ms in samples]
-        self.length_s = network.trace_length_s(samples)
-
-    def round_trip_ms(self, t: float) -> float:
-        """The sample in force at `t`."""
-        return self._round_trips_ms[bisect_right(self._times, t % self.length_s) - 1]
-
-
 class Channel:
-    """Draws the fate of messages. `t` is the run's time."""
+    """Makes the random draws. `now` is the injector's time, and `t` the run's."""
 
     def __init__(
         self, seed: int, vehicle: str, direction: Direction, trace: Trace, staggered: bool
@@ -45,29 +36,54 @@ class Channel:
         self.within: tuple[int, ...] = ()
         """The numbers of the rules whose place the vehicle was in at that look."""
         self.queued = 0
-        self.last_due = -NEVER
+        self.reverse = self
+        self._last_due = -NEVER
+        self._under_way: deque[tuple[float, float]] = deque(maxlen=1000)
+        """Under a trace, when each report arrives, and the round trip that it has met."""
         self._seed, self._trace = seed, trace
         self._shift_s = stream(seed, vehicle, "trace").random() * trace.length_s if staggered else 0
         self._period: tuple[float, Conditions] | None = None
         self._outage = 0.0, 0.0
 
-    def delays_s(self, t: float, link: Conditions, handover_s: float = 0.0) -> tuple[float, ...]:
-        """How long each copy of a message takes: there are none if it is lost."""
-        if link.loss and self._loss.random() < link.loss:
-            return ()
-        held_s = max(self._outage_left_s(t, link), handover_s) if link.outage_s[1] else handover_s
-        if held_s and link.outage_drops:
-            return ()
-        range_ms = link.delay_ms
-        if range_ms is None:
-            rtt_ms = self._trace.round_trip_ms(t + self._shift_s)
-            if rtt_ms == network.LOST:
-                return ()
-            range_ms = rtt_ms / 2, rtt_ms / 2
-        delay_s = held_s + self._delay_s(range_ms, link)
-        if link.duplicate and self._duplicate.random() < link.duplicate:
-            return delay_s, held_s + self._delay_s(range_ms, link)
-        return (delay_s,)
+    def loses(self, link: Conditions) -> bool:
+        """Whether a message is lost by `loss`."""
+        return bool(link.loss) and self._loss.random() < link.loss
+
+    def loses_packet(self, link: Conditions) -> bool:
+        """Whether a packet is lost by `packet_loss`."""
+        return link.packet_loss is not None and self._packet_loss.random() < link.packet_loss
+
+    def copies(self, link: Conditions) -> int:
+        """How often a message is delivered."""
+        return 2 if link.duplicate and self._duplicate.random() < link.duplicate else 1
+
+    def logged_ms(self, now: float, t: float, place: Point | None) -> float:
+        """The trace's round trip for what is sent now. An answer shares that of its report."""
+        arrived_at, rtt_ms = -NEVER, 0.0
+        for due, logged_ms in self.reverse._under_way:
+            if due > now:
+                break
+            # Reports that were held up arrive together, and their answers wait for the first's.
+            arrived_at, rtt_ms = due, max(rtt_ms, logged_ms) if due == arrived_at else logged_ms
+        if now - arrived_at <= _ANSWER_S:
+            return rtt_ms
+        return self._trace.round_trip_ms(t + self._shift_s, place)
+
+    def due(
+        self, now: float, link: Conditions, held_s: float, rtt_ms: float, queues: bool
+    ) -> float:
+        """When something arrives. If it `queues`, it waits for all before it, and they for it."""
+        due = now + (held_s + self._delay_s(link.delay_ms or (rtt_ms / 2, rtt_ms / 2), link))
+        if not queues:
+            return due
+        if not link.reorder:
+            due = max(due, self._last_due)
+        self._last_due = max(due, self._last_due)
+        if link.delay_ms is None and self.direction == "up":
+            while self._under_way and self._under_way[0][0] < now - _ANSWER_S:
+                self._under_way.popleft()
+            self._under_way.append((due, rtt_ms))
+        return due
 
     def _delay_s(self, range_ms: tuple[float, float], link: Conditions) -> float:
         delay_ms, most_ms = range_ms
@@ -78,7 +94,10 @@ class Channel:
             delay_ms = min(max(delay_ms, 0.0), network.MOST_DELAY_MS)
         return delay_ms / 1000
 
-    def _outage_left_s(self, t: float, link: Conditions) -> float:
+    def outage_left_s(self, t: float, link: Conditions) -> float:
+        """How much longer the link is out, if it is."""
+        if not link.outage_s[1]:
+            return 0.0
         # Each period has one outage, drawn from the period's number. Both directions of a link
         # therefore fail together, and at the same times whatever the traffic.
         every_s = link.outage_every_s
@@ -95,6 +114,10 @@ class Channel:
     @cached_property
     def _loss(self) -> Random:
         return self._stream("loss")
+
+    @cached_property
+    def _packet_loss(self) -> Random:
+        return self._stream("packet loss")
 
     @cached_property
     def _delay(self) -> Random:

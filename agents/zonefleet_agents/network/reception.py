@@ -27,6 +27,7 @@ class Signal(NamedTuple):
     dead: bool = False
     handover_s: float = 0.0
     """What is left of a hand-over."""
+    place: Point | None = None
 
 
 class _Tracker:
@@ -128,6 +129,7 @@ class Reception:
     def __init__(self, site: Site) -> None:
         self._coverage = Coverage(site)
         self._site, self._network = site, site.scenario.network
+        self.handovers = 0
         self._receivers: dict[str, _Receiver] = {}
 
     def signal(self, now: float, vehicle: str) -> Signal:
@@ -138,7 +140,8 @@ class Reception:
             return Signal()
         self._hand_over(now, receiver)
         left_s = max(receiver.handed_over_at + self._network.handover_s - now, 0.0)
-        return Signal(self._coverage.rules_at(spot), bool(self._coverage.dead_by(spot)), left_s)
+        coverage = self._coverage
+        return Signal(coverage.rules_at(spot), bool(coverage.dead_by(spot)), left_s, spot.point)
 
     def follow(self, now: float, vehicle: str, topic: str, message: Any) -> None:
         """Take a report as it is sent, or an authority as it arrives."""
@@ -181,3 +184,4 @@ class Reception:
                 middle = (early + late) / 2
                 early, late = (middle, late) if serving(middle) == present else (early, middle)
             receiver.handed_over_at = late
+            self.handovers += 1

@@ -252,8 +252,14 @@ class LiveHost:
             self._timer = self._loop.call_at(due, self._guarded(self._wake), due)
             self._timer_at = agent.wake_at
 
+    def _reconnected(self) -> None:
+        self.agent.reconnected(self.now)
+        self._settle()
+
     def _note_link(self, trouble: str | None) -> None:
         if trouble is None:
             self.log("connected", broker=self.connection.address.url)
+            if self._origin is not None:
+                self._guarded(self._reconnected)()
         else:
             self.log("disconnected", why=trouble)

@@ -309,6 +309,8 @@ class Breakdown(_Record, tag="breakdown"):
     silent: bool = False
     cause: Cause | None = None
     """If set, nothing has broken, but traffic must go round it all the same."""
+    quiet_s: float = 0.0
+    """If it is a wreck because it has not been heard: for how long."""
 
 
 class Condition(_Record, tag="condition"):
@@ -345,6 +347,22 @@ class Metered(_Record, tag="meter"):
     resends: int = 0
     traffic_ms: int = 0
     network_ms: int = 0
+
+
+class RoundTrips(_Record, tag="round trips"):
+    """Every round trip that a vehicle has measured since its last such record."""
+
+    vehicle: str
+    ms: tuple[int, ...]
+
+
+class RadioCounts(_Record, tag="radio"):
+    """The network injector's totals, since its start `boot`."""
+
+    boot: int
+    outages: int = 0
+    handovers: int = 0
+    reconnections: int = 0
 
 
 class Charge(_Record, tag="battery"):
@@ -440,6 +458,8 @@ Event = (
     | Failed
     | Emergency
     | Metered
+    | RoundTrips
+    | RadioCounts
     | Charge
     | Refused
     | Breach

@@ -15,6 +15,7 @@ PLAIN_LEGS = 3
 MOST_LEGS = 128
 """32 m of road where nodes are 0.25 m apart."""
 MOST_MARKS = 256
+MOST_RTTS = 8
 
 U32 = Annotated[int, Meta(ge=0, le=2**32 - 1)]
 Zone = Annotated[str, Meta(min_length=1, max_length=ZONE_BYTES)]
@@ -188,6 +189,10 @@ class Report(Message, frozen=True):
     """Until it is placed: how many legs it offers to take in one authority."""
     most_marks: U32 = 0
     """Likewise, how many marks on all of those legs together."""
+    round_trips: U32 = 0
+    """How many round trips it has measured since it started."""
+    rtts_ms: Annotated[tuple[U32, ...], Meta(max_length=MOST_RTTS)] = ()
+    """The last few of them, the newest last, so that the run's figures miss none."""
 
 
 class Authority(Message, frozen=True):
@@ -358,3 +363,23 @@ class Injected(Message, frozen=True):
     n: U32
     refused: str = ""
     """Why it cannot be done."""
+
+
+class LinkState(Message, frozen=True):
+    """Network injector to a simulated vehicle: what its MQTT library would tell it."""
+
+    up: bool
+    """Whether it has connected and subscribed again, or else has lost the connection."""
+
+
+class NetworkState(Message, frozen=True):
+    """From the network injector: what users have injected, and its counts since it started."""
+
+    all: str = ""
+    """The preset or delay in force for every vehicle. Empty is the scenario's network."""
+    vehicles: dict[str, str] = {}
+    """The same, for each vehicle for which it differs."""
+    boot: U32 = 0
+    outages: U32 = 0
+    handovers: U32 = 0
+    reconnections: U32 = 0

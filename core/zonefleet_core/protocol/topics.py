@@ -17,6 +17,7 @@ JOB_STATE = "jobstate"
 OPERATE = "operate"
 OPERATED = "operated"
 OVERVIEW = "overview"
+NETWORK = "network"
 SCENARIO = "scenario"
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,62}")
@@ -41,6 +42,11 @@ def authority(vehicle: str, relayed: bool = False) -> str:
 def fault(name: str) -> str:
     """From the breakdown injector to a vehicle, crane or stacker. It stands for no radio."""
     return f"agent/{name}/fault"
+
+
+def link(vehicle: str) -> str:
+    """From the network injector to a simulated vehicle. It stands for no radio."""
+    return f"agent/{vehicle}/link"
 
 
 def hello(name: str) -> str:

@@ -12,6 +12,7 @@ class Probe(NamedTuple):
     rtt_ms: float
     sent_s: float | None = None
     number: int | None = None
+    place: tuple[float, float] | None = None
 
 
 def unwrapped(numbers: Iterable[int]) -> Iterator[int]:

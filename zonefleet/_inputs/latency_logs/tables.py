@@ -33,6 +33,9 @@ _USUAL_ROUND_TRIP_S = 0.001, 5.0
 _USUAL_STEP_S = 0.0005, 90.0
 _UNIX_S = 1e8, 1e10
 _LARGEST = 1e19
+_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_PLACE_WORDS = "pos", "position", "pose", *_METRES
+_FARTHEST_M = 1e6
 
 
 def read_columns(text: str, source_name: str, keys: NetworkSpec) -> list[Probe]:
@@ -69,7 +72,34 @@ def read_columns(text: str, source_name: str, keys: NetworkSpec) -> list[Probe]:
     numbers: list[int | None] = [None] * len(cells)
     if (index := headers.number_column(others)) is not None:
         numbers[:] = _counted(table.columns[column(index)]) or numbers
-    return list(map(Probe, rtts_ms, sent_s, numbers))
+    places: list[tuple[float, float] | None] = [None] * len(cells)
+    if keys.trace_by_place:
+        axes = (_axis(source_name, others, "x", keys), _axis(source_name, others, "y", keys))
+        xs, ys = (_coordinates_m(table, column(index)) for index in axes)
+        places = [None if x is None or y is None else (x, y) for x, y in zip(xs, ys, strict=True)]
+    return list(map(Probe, rtts_ms, sent_s, numbers, places))
+
+
+def _axis(source_name: str, names: list[str], axis: str, keys: NetworkSpec) -> int:
+    """The column of one coordinate."""
+    key = f"trace_{axis}_column"
+    if (index := _named(source_name, names, key, getattr(keys, key))) is not None:
+        return index
+    found = [index for index, name in enumerate(names) if axis in words(name)]
+    if len(found) > 1:
+        found = [index for index in found if set(words(names[index])) <= {axis, *_PLACE_WORDS}]
+    if len(found) != 1:
+        raise InputError(
+            f"{source_name}: cannot tell which column has {axis}, in the site's own coordinates; "
+            f"give its header or number in network.{key}"
+        )
+    return found[0]
+
+
+def _coordinates_m(table: Table, column: str) -> list[float | None]:
+    metres = next((_METRES[word] for word in words(column) if word in _METRES), 1.0)
+    numbers = table.numbers(column, -_FARTHEST_M / metres, _FARTHEST_M / metres)
+    return [None if number is None else round(number * metres, 3) for number in numbers]
 
 
 def _choose(
@@ -95,7 +125,7 @@ def _choose(
         time = 1 - trip
     if time is None:
         time = headers.time_column(["" if index == trip else n for index, n in enumerate(names)])
-    if time is None and len(names) > 1 and keys.trace_interval_s is None:
+    if time is None and len(names) > 1 and not (keys.trace_interval_s or keys.trace_by_place):
         warn(
             source_name,
             "found no times, so samples are 1 s apart; "

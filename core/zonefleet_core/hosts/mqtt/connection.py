@@ -12,13 +12,11 @@ from paho.mqtt.client import MQTTMessage, topic_matches_sub
 
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.address import Address
-from zonefleet_core.hosts.mqtt.session import KEEPALIVE_S, Refused, Session
+from zonefleet_core.hosts.mqtt.session import Refused, Session
+from zonefleet_core.protocol.timeouts import HANDSHAKE_S, KEEPALIVE_S, RETRY_S
 
 __all__ = ["Address", "Connection"]
 
-_HANDSHAKE_S = 10.0
-_FIRST_RETRY_S = 0.05
-_LAST_RETRY_S = 1.0
 # Of a name's addresses only the last one's error is known, and that may be IPv6 with no route.
 _NOBODY_THERE = errno.EHOSTUNREACH, errno.ENETUNREACH, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT
 _ONLY_IF_STRICT = range(80, 95)
@@ -107,7 +105,7 @@ class Connection:
         session = Session(self.address, self._name, self.subscriptions, self._deliver)
         self._session = session
         try:
-            async with asyncio.timeout(_HANDSHAKE_S):
+            async with asyncio.timeout(HANDSHAKE_S):
                 await session.open(self._tls)
         except BaseException:
             session.abort()
@@ -123,7 +121,7 @@ class Connection:
             self._changed(None)
 
     async def _reconnect(self) -> Session:
-        delay_s, told = _FIRST_RETRY_S, ""
+        delay_s, told = RETRY_S[0], ""
         while True:
             # At random, so that a fleet does not come back all in one instant.
             await asyncio.sleep(delay_s * random.uniform(0.5, 1))
@@ -132,7 +130,7 @@ class Connection:
             except OSError as error:
                 if _explain(error) != told:
                     self._changed(told := _explain(error))
-            delay_s = min(2 * delay_s, _LAST_RETRY_S)
+            delay_s = min(2 * delay_s, RETRY_S[1])
 
     def _deliver(self, messages: list[MQTTMessage]) -> None:
         for message in messages:

@@ -17,11 +17,12 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from zonefleet_core.hosts.mqtt.address import Address
+from zonefleet_core.protocol.timeouts import CONNECT_S, GIVE_UP_S, KEEPALIVE_S
 
-KEEPALIVE_S = 10
 _MOST_IN_A_BURST = 256
 _MOST_UNSENT_BYTES = 32 * 2**20
 _CORK: int | None = getattr(socket, "TCP_CORK", None)
+_USER_TIMEOUT: int | None = getattr(socket, "TCP_USER_TIMEOUT", None)
 
 
 class Refused(ConnectionError):
@@ -50,7 +51,7 @@ class Session:
         # Unique, since a broker drops the older of two clients with one identifier.
         identifier = f"{name[:14]}-{os.urandom(4).hex()}"
         client = Client(CallbackAPIVersion.VERSION2, identifier, reconnect_on_failure=False)
-        self._client, client.connect_timeout = client, KEEPALIVE_S
+        self._client, client.connect_timeout = client, CONNECT_S
         client.username_pw_set(address.user, address.password)
         client.on_connect = lambda _, __, ___, reason, ____: self._accepted(reason)
         client.on_subscribe = lambda _, __, ___, reasons, ____: self._subscribed(reasons)
@@ -139,6 +140,9 @@ class Session:
             # paho binds first, so it can draw the port of a local broker that is down, and reach
             # itself. A reset leaves that port free for the broker.
             with suppress(OSError):
+                # Within one machine no packet is lost, and a broker that stalls is only busy.
+                if _USER_TIMEOUT and sock.getsockname()[0] != sock.getpeername()[0]:
+                    sock.setsockopt(socket.IPPROTO_TCP, _USER_TIMEOUT, round(GIVE_UP_S * 1000))
                 if sock.getsockname() == sock.getpeername():
                     error = ConnectionRefusedError()
                     sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, structs
 
+from zonefleet_core.protocol.timeouts import GIVE_UP_S, KEEPALIVE_S
 from zonefleet_core.scenario.faults.regions import Length, Region
 from zonefleet_core.scenario.fields import (
     AgentName,
@@ -49,19 +50,23 @@ class Conditions(Struct, frozen=True):
     outage_s: tuple[float, float] = (0.0, 0.0)
     outage_every_s: float = 60.0
     outage_drops: bool = False
+    packet_loss: float | None = None
+    """If it is set, even to 0, the link runs over TCP, and outages lose packets."""
 
     @property
     def passes(self) -> bool:
         """Whether any message gets through."""
-        return self.loss < 1 and not (self.outage_drops and self.outage_s[0] >= self.outage_every_s)
+        drops = self.outage_drops or self.packet_loss is not None
+        always_out = drops and self.outage_s[0] >= self.outage_every_s
+        return self.loss < 1 and self.packet_loss != 1 and not always_out
 
 
 PRESETS = {
     "ideal": Conditions(),
-    "5g": Conditions((4, 10), loss=0.0001, outage_s=(0.03, 0.03)),
-    "lte": Conditions((15, 50), loss=0.001, outage_s=(0.04, 0.04)),
-    "wifi": Conditions((5, 30), loss=0.005, outage_s=(0.05, 0.05), outage_every_s=30),
-    "bad-wifi": Conditions((10, 200), loss=0.03, outage_s=(0.5, 4.7), outage_every_s=30),
+    "5g": Conditions((4, 10), packet_loss=0.0001, outage_s=(0.03, 0.03)),
+    "lte": Conditions((15, 50), packet_loss=0.001, outage_s=(0.04, 0.04)),
+    "wifi": Conditions((5, 30), packet_loss=0.005, outage_s=(0.05, 0.05), outage_every_s=30),
+    "bad-wifi": Conditions((10, 200), packet_loss=0.03, outage_s=(0.5, 4.7), outage_every_s=30),
     "hostile": Conditions(
         (0, 2000),
         loss=0.2,
@@ -114,11 +119,15 @@ class _LinkSpec(Spec, frozen=True):
     outage_every_s: Period | None = None
     outage_drops: bool | None = None
     """Whether an outage loses messages. Otherwise it holds them back until it ends."""
+    packet_loss: Share | None = None
+    """The share of packets lost each way, which TCP sends again."""
 
     def __post_init__(self) -> None:
         fold_case(self, "preset")
         if self.preset is not None:
             preset_conditions(self.preset)
+        if self.reorder and self.packet_loss is not None:
+            raise ValueError("packet_loss is for TCP, which keeps order: with reorder, use loss")
         for key in _RANGES:
             value = getattr(self, key)
             if isinstance(value, tuple) and value[0] > value[1]:
@@ -193,7 +202,7 @@ class NetworkSpec(_LinkSpec, frozen=True):
     trace_interval_s: Annotated[float, Meta(ge=1e-6, le=1e6)] | None = None
     """The time between samples, in a log that has no times. By default 1."""
     dead_spots: dict[str, Region] = {}
-    """Where every message is lost, whatever the rules say."""
+    """Where every packet is lost, whatever the rules say."""
     access_points: dict[str, Place] = {}
     handover_s: Seconds = 0.3
     """The outage when a vehicle changes its access point."""
@@ -201,6 +210,16 @@ class NetworkSpec(_LinkSpec, frozen=True):
     """It changes once another is nearer by this much."""
     range_m: Length | None = None
     """Farther than this from every access point is a dead spot."""
+    keepalive_s: Seconds = float(KEEPALIVE_S)
+    """Over TCP: the clients' MQTT keep-alive. 0 is none."""
+    give_up_s: Seconds = GIVE_UP_S
+    """Over TCP: a client reconnects once its data has been repeated so long in vain. 0 is never."""
+    trace_by_place: bool = False
+    """Replay the trace by where each sample was logged, and not by when."""
+    trace_places: tuple[Place, ...] = ()
+    """Where each of `trace_samples` was logged."""
+    trace_x_column: Column | None = None
+    trace_y_column: Column | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -213,6 +232,19 @@ class NetworkSpec(_LinkSpec, frozen=True):
             raise ValueError("a round trip of the trace must be 0 or more, or -1 for a lost one")
         if self.trace_samples and all(rtt_ms == LOST for _, rtt_ms in self.trace_samples):
             raise ValueError("every sample of the trace is lost")
+        if 0 < self.keepalive_s < 1:
+            raise ValueError("keepalive_s must be at least 1, as in MQTT, or 0 for none")
+        placed = self.trace_places or (self.trace_by_place and not self.trace)
+        if placed and not 0 < len(self.trace_places) == len(self.trace_samples):
+            raise ValueError(
+                "trace_by_place needs a trace with coordinates, "
+                "or one of trace_places for each of trace_samples"
+            )
+
+    @property
+    def places_of_trace(self) -> tuple[Place, ...]:
+        """Where the samples were logged, if they are replayed by that."""
+        return self.trace_places if self.trace_by_place else ()
 
     @property
     def relayed(self) -> bool:
@@ -227,7 +259,8 @@ class NetworkSpec(_LinkSpec, frozen=True):
     @property
     def by_place(self) -> bool:
         """Whether anything depends on where a vehicle is."""
-        return bool(self.dead_spots or self.access_points or any(r.where for r in self.rules))
+        named = self.dead_spots or self.access_points or any(r.where for r in self.rules)
+        return bool(named or self.trace_by_place)
 
     @property
     def base(self) -> Conditions:

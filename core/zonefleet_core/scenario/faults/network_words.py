@@ -25,7 +25,7 @@ def _parts(network: NetworkSpec) -> Iterator[str]:
     elif not network.has_own_delay:
         yield f"{float(network.preset):,g} ms one way"
     if network.trace_samples:
-        name = f"trace {network.trace_name}".strip()
+        name = f"trace {network.trace_name}".strip() + " by place" * network.trace_by_place
         yield f"{name}: {_trace_figures(network.trace_samples)}"
     for key in LINK_KEYS:
         if (value := getattr(network, key)) is not None:
