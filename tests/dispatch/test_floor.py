@@ -50,10 +50,9 @@ def test_with_many_idle_vehicles_a_wrecks_job_is_given_out_at_once():
     story.until(lambda: story.records(Breakdown))
     (wreck,) = story.records(Breakdown)
     lost = story.records(Ordered, vehicle="agv-1", action="pick")[-1].job
-    story.finish()
-    picks = [order.t for order in story.records(Ordered, action="pick") if order.t >= wreck.t]
-    assert picks[0] == wreck.t
-    assert carriers(story)[lost] != "agv-1"
+    order = story.records(Ordered, job=lost)[-1]
+    assert (order.t, order.action) == (wreck.t, "pick")
+    assert order.vehicle != "agv-1"
 
 
 def test_a_busy_station_gets_no_more_vehicles_than_its_lane_holds():

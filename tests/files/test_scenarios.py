@@ -118,7 +118,7 @@ def test_any_name_and_number_survives_a_dump(name, points):
         ("[grid]\n[traffic]\nzone_m = 5", "traffic.zone_m: 5 m does not hold a vehicle"),
         ("[grid]\n[crane]\nlift = 'tandem'", "crane: applies only to a terminal"),
         ("[grid]\n[jobs]\ndirection = 'load'", "jobs.direction: applies only to a terminal"),
-        ("[grid]\n[jobs]\ndispatch = 'nearst'", "jobs.dispatch: 'nearst' is none of nearest"),
+        ("[grid]\n[jobs]\ndispatch = 'nearst'", "jobs.dispatch: 'nearst' is none of matching"),
         ("[grid]\n[jobs]\ndispatch = 'math:sin'", "jobs.dispatch: 'math:sin' is no subclass"),
         ("[grid]\n[routing]\npolicy = 'absent_module:f'", "routing.policy: cannot load"),
         (f"[terminal]\n[jobs]\nlist = [{JOB}]", "jobs.list: only a plant"),

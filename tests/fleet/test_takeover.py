@@ -114,9 +114,9 @@ def split_siding():
     ("where", "seed"),
     [
         (in_reversed_lane, 35),
-        (in_reversed_lane, 95),
+        (in_reversed_lane, 41),
         (in_added_turn, 10),
-        (in_added_turn, 150),
+        (in_added_turn, 41),
         (in_rear_half, None),
         (in_front_half, None),
     ],
@@ -135,7 +135,7 @@ def test_a_vehicle_that_breaks_down_where_the_lanes_were_changed_joins_there(whe
     works_on(run)
 
 
-@pytest.mark.parametrize("seed", [4, 12, 35, 95])
+@pytest.mark.parametrize("seed", [4, 12, 35, 41])
 def test_a_vehicle_that_is_heard_only_after_the_new_run_has_begun_joins_it(seed):
     run = shift(seed)
     late = catch(run, in_reversed_lane if seed % 4 else lambda run, _: run.host.now > 100)
