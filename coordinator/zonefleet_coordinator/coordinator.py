@@ -8,6 +8,7 @@ vehicles one authority, and sets the timer.
     report        `strangers` if it is of another run; `resumption` after a restart; `sessions` if
                   the vehicle is new or has restarted; then `reports`
     progress      dispatch's machines
+    state         the scheme, which calls doors and lifts
     status        `rivals`
     job, operate  the control room
 
@@ -37,6 +38,7 @@ from zonefleet_coordinator.watchdog import Outcome, Watchdog, head_of_wait
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.protocol import topics
+from zonefleet_core.protocol.equipment import EquipmentState
 from zonefleet_core.protocol.events import End, Events, Restart
 from zonefleet_core.protocol.messages import (
     VERSION,
@@ -99,6 +101,7 @@ class Coordinator(Agent):
             "coordinator",
             reports,
             topics.progress("+"),
+            *([topics.state("+")] if site.equipment else []),
             topics.COMMAND,
             topics.STATUS,
             topics.JOB,
@@ -167,6 +170,8 @@ class Coordinator(Agent):
             return
         elif kind is NetworkState:
             self._network_log.hear_injector(message)
+        elif kind is EquipmentState:
+            self._take_equipment(now, topics.name_in(topic), message)
         else:
             self._take_progress(now, topics.name_in(topic), message)
 
@@ -387,6 +392,14 @@ class Coordinator(Agent):
             self.dispatch.advance(t)
             self._flush(now)
 
+    def _take_equipment(self, now: float, name: str, state: EquipmentState) -> None:
+        if name not in self.site.equipment:
+            self.refusals.add(name, "unknown door or lift")
+        elif not self.refusals.floods(name, _MOST_REPORTS_PER_TICK) and not self._resuming():
+            if self.scheme.hear_equipment(_rounded(now), name, state):
+                self._wrecks.review(_rounded(now))
+            self._flush(now)
+
     def _take_request(self, now: float, topic: str, request: JobRequest | Operation) -> None:
         """A request that is not answered now is sent again by its client."""
         if not self._resuming() and not self.refusals.floods(topic, _MOST_REQUESTS_PER_TICK):
@@ -455,6 +468,9 @@ class Coordinator(Agent):
         for name in dispatch.reordered:
             self.scheme.take_order(t, self.fleet.members[name], dispatch.duties[name].order)
         self.scheme.end_step(t, asker)
+        if calls := self.scheme.outbox:
+            self.outbox += calls
+            calls.clear()
         if dispatch.reordered:
             news.update((self.fleet.members[name], None) for name in dispatch.reordered)
             dispatch.reordered.clear()

@@ -185,6 +185,17 @@ class MachineRow(_Row, tag="machine"):
     down: bool = False
 
 
+class EquipmentRow(_Row, tag="equipment"):
+    """The last call to a door or a lift, and what it last said of its place."""
+
+    name: str
+    n: int = 0
+    open: bool = False
+    stop: str | None = None
+    was_open: bool = False
+    was_at: str | None = None
+
+
 class WorkRow(_Row, tag="work"):
     """How far the list of jobs has got."""
 
@@ -249,6 +260,7 @@ Row = (
     | DutyRow
     | JobRow
     | MachineRow
+    | EquipmentRow
     | WorkRow
     | OpenedRow
     | EndedRow

@@ -139,6 +139,7 @@ def snapshot(t: float, scheme: "Scheme", dispatch: "Dispatch") -> Iterator[event
     yield from (dispatch.orders.record(t, duty) for duty in dispatch.duties.values() if duty.order)
     yield from (_last_move(t, job, site.map.depots) for job in dispatch.jobs.open.values())
     yield from (events.MachineState(t, *entry) for entry in dispatch.machines.states.items())
+    yield from (step for step, _ in scheme.equipment(t))
     if scheme.in_emergency:
         yield events.Emergency(t, "suspend")
     yield from scheme.waits()

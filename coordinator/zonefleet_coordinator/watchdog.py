@@ -33,7 +33,8 @@ class Watchdog:
         outages = [
             (fault.at_s, fault.at_s + (fault.for_s or faults.outage_s))
             for fault in faults.script
-            if fault.at_s is not None and fault.target in dispatch.site.stations
+            if fault.at_s is not None
+            and fault.target in (*dispatch.site.stations, *dispatch.site.equipment)
         ]
         self._scripted = sorted(outages, reverse=True)
         """When each outage of a machine that is yet to come starts and ends; the next is last."""
@@ -78,7 +79,7 @@ class Watchdog:
         )
 
     def _may_get_help(self, wrecks: tuple[Wreck, ...]) -> bool:
-        """Whether a vehicle is yet to join, or a wreck to be repaired or removed."""
+        """Whether a vehicle is yet to join, or a wreck, a door or a lift to be dealt with."""
         scenario, members = self._scenario, self._fleet.members
         timed = {fault.target for fault in scenario.faults.script if fault.for_s is not None}
         mended = any(
@@ -90,6 +91,7 @@ class Watchdog:
         absent = not self._dispatch.orders.serving and any(
             n not in members for n in scenario.fleet.names
         )
+        mended = mended or any(step.down for step, _ in self._scheme.equipment(0))
         return mended or absent or self._scheme.provisional
 
     def _whereabouts(self, job: JobRow) -> str:
@@ -108,6 +110,10 @@ class Watchdog:
 
 def head_of_wait(fleet: Fleet, waits: list[Wait], dispatch: Dispatch) -> str:
     """Follow the longest wait to the vehicle that waits for nobody."""
+    for step, _ in dispatch.scheme.equipment(0):
+        if step.down:
+            state = "does not answer" if step.silent else "is down"
+            return f"{dispatch.site.equipment[step.name]} {step.name} {state}"
     by_vehicle = {wait.vehicle: wait for wait in waits}
     chain: list[str] = []
     name = min(waits, key=lambda wait: wait.t).vehicle if waits else _suspect(fleet, dispatch)
@@ -120,6 +126,8 @@ def head_of_wait(fleet: Fleet, waits: list[Wait], dispatch: Dispatch) -> str:
         wait, ring = by_vehicle[name], chain[chain.index(name) + 1 :]
         circle = f", in a circle with {', '.join(ring)}" if ring else f" ({wait.reason})"
         return f"{name} waits for {wait.zone}{circle}"
+    if name in dispatch.site.equipment:
+        return f"{chain[-1]} waits for {dispatch.site.equipment[name]} {name}, which does not open"
     behind = f"; {len(waits):,} waiting, such as {chain[-1]}" if chain else ""
     return f"{name} {_doing(fleet.members[name], dispatch)}{behind}"
 

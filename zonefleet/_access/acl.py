@@ -30,6 +30,7 @@ _STAFF = {
             _REPORTS,
             _RELAYED_REPORTS,
             _PROGRESS,
+            topics.state("+"),
             COMMAND,
             STATUS,
             topics.JOB,
@@ -41,6 +42,7 @@ _STAFF = {
             _AUTHORITIES,
             _RELAYED_AUTHORITIES,
             _TASKS,
+            topics.call("+"),
             STATUS,
             CONGESTION,
             EVENTS,
@@ -99,6 +101,7 @@ def users(site: Site, external: Sequence[str] = (), agvs: Sequence[str] = ()) ->
     bridged = _bridged(agvs)
     found = list(_STAFF.items())
     found += ((name, _machine(name)) for name in (*site.cranes, *site.stackers))
+    found += ((name, _equipment(name)) for name in site.equipment)
     vehicles = dict.fromkeys((*site.scenario.fleet.names, *external, *bridged))
     for name in vehicles:
         found.append((checked_name(name, "vehicle"), _vehicle(name, bridged.get(name))))
@@ -109,7 +112,7 @@ def users(site: Site, external: Sequence[str] = (), agvs: Sequence[str] = ()) ->
         if name.lower() in seen:
             raise InputError(f"{name!r}: two users would have this name, in upper or lower case")
         seen.add(name.lower())
-    agents = {"network", "breakdowns", *site.cranes, *site.stackers, *vehicles}
+    agents = {"network", "breakdowns", *site.cranes, *site.stackers, *site.equipment, *vehicles}
     return {name: _greeting(name, its) if name in agents else its for name, its in found}
 
 
@@ -130,6 +133,10 @@ def _greeting(name: str, rights: Rights) -> Rights:
 
 def _machine(name: str) -> Rights:
     return Rights([topics.task(name), topics.fault(name), STATUS], [topics.progress(name)])
+
+
+def _equipment(name: str) -> Rights:
+    return Rights([topics.call(name), topics.fault(name), STATUS], [topics.state(name)])
 
 
 def _vehicle(name: str, agv: Agv | None) -> Rights:

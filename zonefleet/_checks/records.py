@@ -7,6 +7,7 @@ rules cannot hide itself, and `zonefleet audit` can repeat them on any run folde
 |---|---|
 | `traffic` | two vehicles hold one zone or conflicting turns, or a black cycle forms |
 | `ground` | on a graph, two vehicles hold ground on which their bodies could touch |
+| `equipment` | a vehicle holds a door or a lift that has not said that it is open |
 | `custody` | a load is lost, doubled, or handled where its vehicle is not |
 | `operations` | a closed place is entered, or a withdrawn vehicle works or moves |
 | `vehicle_types` | a vehicle is granted an edge that is not for its type, or not for its load |
@@ -20,6 +21,7 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from zonefleet._checks.custody import CustodyChecker
+from zonefleet._checks.equipment import EquipmentChecker
 from zonefleet._checks.operations import OperationChecker
 from zonefleet._checks.strangers import StrangerChecker
 from zonefleet._checks.traffic import TrafficChecker
@@ -39,6 +41,7 @@ _VIOLATIONS = {
 _BODY_FAULTS = {
     "touch": "collision: the bodies of {0.vehicle} and {0.other} overlap",
     "jump": "the body of {0.vehicle} jumps",
+    "shut": "the body of {0.vehicle} is in {0.other}, which is not open there",
     "trespass": "the body of {0.vehicle} is in {0.zone}, which it does not hold",
 }
 
@@ -52,6 +55,7 @@ class RecordChecks:
         self.custody = CustodyChecker(self._complain, self.traffic.holder, self.traffic.holds)
         self.strangers = StrangerChecker(self._complain, self.traffic.holds)
         self.ground: GroundChecker | None = None
+        self._equipment: EquipmentChecker | None = None
         self.violations: dict[str, Counter[str]] = {}
         self.touches = 0
         """Collisions of bodies. Those in the grants are counted by `traffic`."""
@@ -78,6 +82,8 @@ class RecordChecks:
             traffic.arrive(record)
         elif type(record) is Lea or type(record) is Goa:
             traffic.claim(record)
+            if self._equipment is not None:
+                self._equipment.claim(record)
         elif type(record) is Set:
             traffic.set(record)
         elif type(record) is not Wait:
@@ -98,6 +104,8 @@ class RecordChecks:
                 self.custody.add(record)
             case events.OperationStep():
                 self._operations.step(record)
+            case events.EquipmentStep() if self._equipment:
+                self._equipment.step(record)
             case events.StrangerStep():
                 self.strangers.step(record)
             case events.Refused():
@@ -134,6 +142,8 @@ class RecordChecks:
             if layout.graph.restricted:
                 self._restrictions = RestrictionChecker(layout.graph, record, self._complain)
             self._operations.ends_stay_open = True
+            if layout.graph.doors or layout.graph.lifts:
+                self._equipment = EquipmentChecker(layout.graph, self._complain, self.traffic.holds)
 
     def _end(self, record: events.End) -> None:
         self.strangers.check_end(record.t)

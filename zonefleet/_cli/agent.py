@@ -32,7 +32,9 @@ from zonefleet_core.hosts.mqtt.connection import Address
 from zonefleet_core.scenario.spec import Scenario
 from zonefleet_core.site.site import Site
 
-Kind = Literal["coordinator", "vehicle", "crane", "stacker", "network", "breakdowns", "vda5050"]
+Kind = Literal[
+    "coordinator", "vehicle", "crane", "stacker", "door", "lift", "network", "breakdowns", "vda5050"
+]
 _VDA_PASSWORD = "ZONEFLEET_VDA_PASSWORD"
 
 

@@ -100,8 +100,9 @@ def _faults(faults: FaultSpec) -> _Idle:
         why = "faults.recovery is 'isolate'"
         yield from _given("faults", faults, "removal_s", "repair_s", why=why)
     untimed = any(fault.for_s is None and fault.place is None for fault in faults.script)
-    if not (faults.crane_mtbf_s or faults.stacker_mtbf_s or untimed):
-        why = "it is for cranes and stackers, and none is set to fail"
+    mtbfs_s = faults.crane_mtbf_s, faults.stacker_mtbf_s, faults.door_mtbf_s, faults.lift_mtbf_s
+    if not (any(mtbfs_s) or untimed):
+        why = "it is for cranes, stackers, doors and lifts, and none is set to fail"
         yield from _given("faults", faults, "outage_s", why=why)
     for index, fault in enumerate(faults.script):
         if faults.until_s is not None and (fault.at_s or 0.0) >= faults.until_s:

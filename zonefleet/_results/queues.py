@@ -26,6 +26,7 @@ class Queues:
         self._places: dict[str, str] = {}
         """For each station or machine, its kind and name."""
         self._ways: dict[str, str] = {}
+        self._cars: dict[str, str] = {}
         self._causes: dict[str, tuple[str, float, str | None]] = {}
         """For each vehicle that waits: the place to blame, since when, and whom it follows."""
         self._held_up_s: dict[str, float] = defaultdict(float)
@@ -39,6 +40,9 @@ class Queues:
         elif not self._ways and record.graph is None:
             lanes = record.lanes.items()
             self._ways = {zone: f"lane {name}" for name, lane in lanes for zone in lane.zones}
+        elif record.graph is not None:
+            lifts = record.graph.lifts.items()
+            self._cars = {stop: f"lift {name}" for name, stops in lifts for stop in stops}
 
     def join(self, record: Wait, holds: Mapping[str, tuple[str, ...]]) -> str | None:
         """A claim waits. Returns the vehicle to follow, if any. `holds` is every vehicle's."""
@@ -47,7 +51,9 @@ class Queues:
             return None
         ahead = next((name for name in record.vehicles if holds.get(name)), None)
         head = None if self._ways else ahead
-        if ahead in self._causes:
+        if record.reason in ("door", "lift"):
+            place = f"{record.reason} {record.vehicles[0]}"
+        elif ahead in self._causes:
             place = self._causes[ahead][0]
         elif ahead is None or ahead not in self._sheets:
             place, head = self._way(record.zone), None
@@ -101,6 +107,8 @@ class Queues:
         return next((self._places.get(o.station or "") for o in orders if o.zone in holds), None)
 
     def _way(self, zone: str) -> str:
+        if zone in self._cars:
+            return self._cars[zone]
         return self._ways.get(zone) or way_name(zone)
 
 

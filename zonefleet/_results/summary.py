@@ -36,6 +36,18 @@ class Durations(Struct, frozen=True):
     max: float = 0.0
 
 
+class EquipmentUse(Struct, frozen=True):
+    """How a door or a lift was used."""
+
+    kind: Literal["door", "lift"]
+    uses: int
+    """Passages through a door, or rides with a vehicle."""
+    busy_percent: float
+    down_s: float
+    waited_s: float
+    """How long the claims of vehicles waited right before it, in all."""
+
+
 class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """The figures of a run. Times are simulated, but for `wall_s` and `lag_s`."""
 
@@ -130,6 +142,8 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     """If the backlog was still growing as the last job was released, by how many jobs an hour."""
     verdicts: dict[str, VehicleVerdict] = {}
     """How each outside vehicle has kept the rules of the protocol."""
+    equipment: dict[str, EquipmentUse] = {}
+    """The doors and lifts, by name."""
 
     def __post_init__(self) -> None:
         if self.jobs_per_hour < 0:  # An older summary.json does not have it.

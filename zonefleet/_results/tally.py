@@ -6,6 +6,7 @@ from itertools import islice
 
 from zonefleet._checks.records import RecordChecks
 from zonefleet._results.conditions import ConditionTally, EnergyTally
+from zonefleet._results.equipment import EquipmentTally
 from zonefleet._results.fleet_time import FleetTime, percents
 from zonefleet._results.job_times import Job, JobTimes
 from zonefleet._results.lost_time import LostTime
@@ -27,6 +28,8 @@ class Tally:
         self._backlog = Backlog()
         self.checks = RecordChecks()
         self.problems = self.checks.problems
+        self._equipment: EquipmentTally | None = None
+        self._graph: events.GraphRecord | None = None
         self._warnings: list[str] = []
         self._begin: events.Begin | None = None
         self._end: events.End | None = None
@@ -54,6 +57,10 @@ class Tally:
         lost, waiting = self._lost, self._lost.waiting
         for record in records:
             check(record)
+            if self._equipment is not None:
+                if (counted := self._equipment.add(record)) is None:
+                    continue
+                record = counted
             if type(record) is Arr:
                 if record.vehicle in watched:
                     fleet.drive(record)
@@ -90,6 +97,9 @@ class Tally:
         outcome = "collision" if collisions else "deadlock" if traffic.deadlocks else outcome
         has_cranes = begin is not None and any(s.kind == "crane" for s in begin.stations.values())
         growth = self._backlog.growth()
+        equipment = self._equipment.uses(t) if self._equipment else {}
+        busy = self.fleet.busy_percent(t)
+        busy |= {f"{e.kind} {n}": e.busy_percent for n, e in equipment.items() if e.busy_percent}
         return Summary(
             scenario=begin.scenario if begin else "",
             seed=begin.seed if begin else 0,
@@ -135,7 +145,7 @@ class Tally:
             jobs_late=self.jobs.late(t),
             longest_hold_up_s=self.fleet.longest_hold_up_s(t),
             time_percent=percents(self.fleet.spent_s(t)),
-            busy_percent=dict(islice(self.fleet.busy_percent(t).items(), _MOST_PLACES)),
+            busy_percent=dict(sorted(busy.items(), key=lambda item: -item[1])[:_MOST_PLACES]),
             held_up_s=dict(islice(self.fleet.held_up_s(t).items(), _MOST_PLACES)),
             chargers_busy_percent=self.fleet.chargers_busy_percent(t),
             backlog_growth_per_hour=round(growth[0], 1) if growth else 0.0,
@@ -147,6 +157,7 @@ class Tally:
             network=begin.radio.name if begin and begin.radio else "",
             joined_in_place={s.vehicle: s.loaded for s in strangers if s.step == "joined"},
             declared_off_floor=tuple(s.vehicle for s in strangers if s.step == "removed"),
+            equipment=equipment,
             awaited=tuple(checks.strangers.awaited),
         )
 
@@ -185,6 +196,10 @@ class Tally:
             case events.Begin():
                 self.jobs.begin(record)
                 self._begin = record
+                if self._graph and (self._graph.doors or self._graph.lifts):
+                    self._equipment = EquipmentTally(self._graph, record.warm_up_s)
+            case events.LayoutRecord():
+                self._graph = record.graph
             case events.Condition() | events.Failed() | events.Breakdown(cause=str()):
                 self._conditions.add(record)
             case events.Breakdown():

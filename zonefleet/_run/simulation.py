@@ -219,6 +219,8 @@ class Simulation:
             return FirmwareVehicle(caller, boot, logbook, self._judges[name])
         if kind == "vehicle" and self._bodies is not None:
             return self._bodies.bodies.vehicle_for(name, self.site, self._boots)
+        if kind in ("door", "lift") and self._bodies is not None:
+            return self._bodies.equipment.agent_for(name, self.site, self._boots)
         return make_agent(kind, name, self.site, self._boots)
 
     def _new_coordinator(self) -> Coordinator:

@@ -33,7 +33,7 @@ class BreakdownInjector(Agent):
         self._places = site.named_places() if has_places else {}
         self._until_s = NEVER if faults.until_s is None else faults.until_s
         self._own = frozenset(own_vehicles(site))
-        self._machines = (*site.cranes, *site.stackers)
+        self._machines = (*site.cranes, *site.stackers, *site.equipment)
         self._clock = RunClock()
         self._begin_run()
 
@@ -193,7 +193,7 @@ class BreakdownInjector(Agent):
         name, fleet = inject.target, self._site.scenario.fleet
         targets = (*fleet.names, *self._machines, *self._seen)
         if name not in targets:
-            return unknown("vehicle, crane or stacker", name, targets)
+            return unknown(self._site.agent_words, name, targets)
         if inject.do == "break":
             self._break(t, name, inject.for_s or None)
         elif inject.do == "repair":

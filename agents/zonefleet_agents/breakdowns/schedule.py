@@ -25,6 +25,11 @@ def own_vehicles(site: Site) -> list[str]:
     return [name for name in fleet.names if name not in fleet.external]
 
 
+def _own_equipment(site: Site, kind: str) -> list[str]:
+    outside = site.external_equipment
+    return [name for name, its in site.equipment.items() if its == kind and name not in outside]
+
+
 class Timetable:
     """The failures that have a time: the same in every run of a seed, whatever happens."""
 
@@ -40,6 +45,8 @@ class Timetable:
             (own_vehicles(site), faults.vehicle_mtbf_s, None),
             (list(site.cranes), faults.crane_mtbf_s, faults.outage_s),
             (list(site.stackers), faults.stacker_mtbf_s, faults.outage_s),
+            (_own_equipment(site, "door"), faults.door_mtbf_s, faults.outage_s),
+            (_own_equipment(site, "lift"), faults.lift_mtbf_s, faults.outage_s),
         ):
             if mtbf_s is not None:
                 for name in names:

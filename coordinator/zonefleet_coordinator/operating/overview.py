@@ -25,6 +25,8 @@ _WAITS = {
     "emergency": "the way to {zone} is shut, for an emergency or a closure",
     "overrun": "{vehicles} has overrun into {zone}",
     "planned": "the plan has {vehicles} pass {zone} first",
+    "door": "it waits for door {vehicles} to open",
+    "lift": "it waits for lift {vehicles} to stand open at its level",
     "priority": "it makes way for {vehicles}, which has waited longer",
 }
 _WRECKS = {
@@ -53,6 +55,7 @@ def agents(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus
         # It has no heartbeat, so silence counts only while it owes an answer.
         heard = heard or (quiet_s is not None and not machines.owes_answer(name))
         yield AgentStatus(name, kind, heard, quiet_s, doing, why, " ".join(row.jobs))
+    yield from _equipment(t, scheme)
     yield from _vehicles(t, scheme, dispatch)
 
 
@@ -116,6 +119,19 @@ def _hearing(t: float, heard_at: float | None, site: Site) -> tuple[bool, float 
         return False, None
     quiet_s = round(max(t - heard_at, 0.0), 1)
     return quiet_s <= _MISSED_HEARTBEATS * site.scenario.traffic.heartbeat_s, quiet_s
+
+
+def _equipment(t: float, scheme: Scheme) -> Iterator[AgentStatus]:
+    site = scheme.site
+    for step, heard_at in scheme.equipment(t):
+        doing = "moving" if step.moving else "open" if step.open else "shut"
+        doing = "silent" if step.silent else "broken down" if step.down else doing
+        why, zones = (
+            "traffic goes round it, or waits" * step.down,
+            (step.stop,) if step.stop else (),
+        )
+        kind, hearing = site.equipment[step.name], _hearing(t, heard_at, site)
+        yield AgentStatus(step.name, kind, *hearing, doing, why, zones=zones)
 
 
 def _vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus]:

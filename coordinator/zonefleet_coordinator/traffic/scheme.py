@@ -8,13 +8,14 @@ that has something to do later sets `wake_at`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from zonefleet_coordinator.fleet import Fleet, Member
 from zonefleet_coordinator.journal import Journal, RunRow
 from zonefleet_coordinator.traffic.token import CrossingToken
 from zonefleet_core.agent import NEVER
-from zonefleet_core.protocol.events import Event, Wait
+from zonefleet_core.protocol.equipment import EquipmentState
+from zonefleet_core.protocol.events import EquipmentStep, Event, Wait
 from zonefleet_core.protocol.messages import Leg, Order
 from zonefleet_core.site.site import Site
 from zonefleet_core.site.traffic import Traffic
@@ -113,6 +114,8 @@ class Scheme(ABC):
         self.leaving: dict[str, tuple[str, ...]] = {}
         """The closed places that are not empty yet, with the vehicles that are in each or must
         still pass it. `close` and `tick` bring it up to date."""
+        self.outbox: list[tuple[str, Any]] = []
+        """Its own messages, to doors and lifts. They go out after `end_step`."""
         self.stays: Callable[[str], bool] = lambda vehicle: False
         """Whether a vehicle must not be moved, even to make way. Dispatch sets it."""
 
@@ -216,6 +219,14 @@ class Scheme(ABC):
 
     def wake(self, t: float) -> None:  # noqa: B027
         """Called once `wake_at` has come, before `end_step`. It must move `wake_at` on."""
+
+    def hear_equipment(self, t: float, name: str, state: EquipmentState) -> bool:
+        """Take the state of one of the site's doors or lifts."""
+        return False
+
+    def equipment(self, t: float) -> list[tuple[EquipmentStep, float | None]]:
+        """The state of each door and lift as a record, and when it was last heard."""
+        return []
 
     def tick(self, t: float) -> None:  # noqa: B027
         """Called every few seconds."""

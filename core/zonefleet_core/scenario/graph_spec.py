@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
-from zonefleet_core.scenario.fields import Place, Rate, Seconds, Spec
+from zonefleet_core.scenario.fields import Period, Place, Rate, Seconds, Spec
 
 Degrees = Annotated[float, Meta(ge=-360, le=360)]
 Spin = bool | Literal["cw", "ccw"]
@@ -94,6 +94,32 @@ class BlockSpec(Spec, frozen=True):
     holds: Literal["vehicle", "direction"] = "vehicle"
 
 
+class DoorSpec(Spec, frozen=True):
+    """A door. It stands at the middle of each of its edges."""
+
+    edges: Annotated[tuple[Chain, ...], Meta(min_length=1)]
+    open_s: Period
+    """How long it takes to open, and to shut."""
+    opens: Literal["ahead", "on arrival"] = "ahead"
+    """Whether it is called in time for a vehicle not to brake, or once that stands before it."""
+    external: bool = False
+    """Whether a real controller takes the place of the simulated one."""
+
+
+class LiftSpec(Spec, frozen=True):
+    """A lift, whose car takes one vehicle and starts at the first stop."""
+
+    stops: Chain
+    """A node on each level, in the order of the shaft."""
+    ride_s: Period
+    """Between neighbouring stops."""
+    door_s: Seconds = 0.0
+    """How long its door takes to open, and to shut."""
+    types: tuple[str, ...] = ()
+    """The only types of vehicle that may ride in it. By default all."""
+    external: bool = False
+
+
 class GraphSpec(Spec, frozen=True):
     """Nodes and the paths between them."""
 
@@ -107,5 +133,7 @@ class GraphSpec(Spec, frozen=True):
     """Nodes that hold one idle vehicle each."""
     chargers: tuple[str | BerthSpec, ...] = ()
     blocks: dict[str, BlockSpec] = {}
+    doors: dict[str, DoorSpec] = {}
+    lifts: dict[str, LiftSpec] = {}
     waiting: Literal["anywhere", "nodes"] | None = None
     """Where vehicles may wait. By default anywhere, unless outside vehicles take part."""

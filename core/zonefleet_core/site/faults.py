@@ -15,6 +15,10 @@ def check_faults(site: Site) -> None:
     for key in ("crane_mtbf_s", "stacker_mtbf_s"):
         if getattr(faults, key) is not None and not site.cranes:
             raise InputError(f"faults.{key}: this site has no cranes or stackers")
+    for kind in ("door", "lift"):
+        own = (name for name, its in site.equipment.items() if its == kind)
+        if getattr(faults, f"{kind}_mtbf_s") is not None and site.external_equipment >= {*own}:
+            raise InputError(f"faults.{kind}_mtbf_s: this site has no simulated {kind}s")
     fleet = site.scenario.fleet
     for key in ("breakdowns", "vehicle_mtbf_s"):
         if getattr(faults, key) and set(fleet.names) <= set(fleet.external):
@@ -56,10 +60,10 @@ def _check_region(site: Site, key: str, region: Region) -> None:
 
 def _check_scripted(site: Site, key: str, fault: ScriptedFault) -> None:
     scenario, roads = site.scenario, site.map
-    machines = (*site.cranes, *site.stackers)
+    machines = (*site.cranes, *site.stackers, *site.equipment)
     targets = (*scenario.fleet.names, *machines)
     if fault.target is not None and fault.target not in targets and not scenario.fleet.open:
-        problem = unknown("vehicle, crane or stacker", fault.target, targets)
+        problem = unknown(site.agent_words, fault.target, targets)
         raise InputError(f"{key}.target: {problem}")
     if fault.kind != "breakdown" and fault.target in machines:
         raise InputError(f"{key}.kind: {fault.target!r} is no vehicle, and can only break down")

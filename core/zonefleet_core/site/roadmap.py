@@ -59,6 +59,9 @@ class Step:
     only_for: Load | None = None
     """Whether only empty vehicles may take it, or only loaded ones."""
     loaded: bool = False
+    openings: tuple["Opening", ...] = ()
+    keeps: tuple["Opening", ...] = ()
+    """The doors and lifts that must be open while it is driven, and while standing at its end."""
     twin: "Step | None" = field(default=None, repr=False)
     """The same step with a load, or without one, where a load slows the vehicle."""
     onward: list["Link"] = field(default_factory=list, repr=False)

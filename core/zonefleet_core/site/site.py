@@ -100,6 +100,9 @@ class Site(ABC):
     """The places on the site that hold any number of vehicles."""
     blocks: Mapping[str, BlockSpec] = {}
     levels: tuple[str, ...] = ("",)
+    equipment: Mapping[str, Literal["door", "lift"]] = {}
+    external_equipment: frozenset[str] = frozenset()
+    """The doors and lifts that have real controllers."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.written, self.scenario = scenario, with_arrivals(scenario)
@@ -107,6 +110,11 @@ class Site(ABC):
         self.types = vehicle_types(scenario)
         self.fleet = fleet_types(scenario)
         """The name of the type of each vehicle that the scenario names."""
+
+    @property
+    def agent_words(self) -> str:
+        """In words, what can break down here."""
+        return "vehicle, door or lift" if self.equipment else "vehicle, crane or stacker"
 
     def type_of(self, vehicle: str) -> VehicleType:
         """The type of the vehicle with this name."""

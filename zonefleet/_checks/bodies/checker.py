@@ -15,7 +15,9 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
+from zonefleet._checks.bodies.equipment import TrueEquipment
 from zonefleet._checks.bodies.history import ROUNDING_S, Bodies
+from zonefleet._checks.bodies.on_graph import GraphFloor
 from zonefleet._checks.bodies.poses import PoseWriter
 from zonefleet._checks.bodies.track import Floats, Points
 from zonefleet_core.protocol.events import Arr, Begin, BodyFault, End, Event, Goa, Lea, Set
@@ -41,6 +43,7 @@ class BodyChecker:
 
     def __init__(self, vehicle: VehicleSpec, poses: PoseWriter | None = None) -> None:
         self.bodies, self._poses = Bodies(vehicle), poses
+        self.equipment = TrueEquipment()
         self._step_s = vehicle.length_m / vehicle.speed_m_s / _LOOKS_PER_LENGTH
         self._looks, self._checked_at = 0, 0.0
         self._holds: dict[str, list[tuple[float, tuple[str, ...]]]] = {}
@@ -96,7 +99,8 @@ class BodyChecker:
         for row, tracks in enumerate(bodies.tracks.values()):
             ends = np.searchsorted(times, [track.until for track in tracks if track.abandoned])
             continuous[row, ends[ends > 0] - 1] = False
-        side_by_side = middles + _LEVELS_APART_M * bodies.levels(times)
+        levels = bodies.levels(times)
+        side_by_side = middles + _LEVELS_APART_M * levels
         figures = [bodies.figures(name) for name in names]
         sizes_m = np.array([complex(its["length_m"], its["width_m"]) for its in figures])
         for moment, *pair in sorted(contacts(side_by_side, headings, sizes_m)):
@@ -104,6 +108,16 @@ class BodyChecker:
             if self._is_new(("touch", one, other), times[moment], times[moment]):
                 near = _point(middles[pair, moment])
                 yield BodyFault(_rounded(times[moment]), one, "touch", other, near=near)
+        if isinstance(floor := bodies.floor, GraphFloor) and names:
+            if floor.graph.lifts:  # Each level may have an origin of its own.
+                continuous[:, :-1] &= np.diff(levels) == 0
+            poses = middles, headings
+            for row, moment, shut in self.equipment.faults(
+                floor, times, poses, levels, sizes_m / 2
+            ):
+                if self._is_new(("shut", names[row], shut), times[moment], times[moment]):
+                    near = _point(middles[[row], moment])
+                    yield BodyFault(_rounded(times[moment]), names[row], "shut", shut, near=near)
         stale_s = np.array([_CONTROL_PERIOD_S * (name in bodies.sampled) for name in names])
         tops_m_s = np.array([its["speed_m_s"] for its in figures])
         most_m = (tops_m_s * (self._step_s + stale_s))[:, None] + _SLIP_M
@@ -133,6 +147,7 @@ class BodyChecker:
 
     def _forget(self, t: float) -> None:
         self.bodies.forget(t)
+        self.equipment.forget(t)
         for holds in self._holds.values():
             del holds[: max(bisect_right(holds, t, key=itemgetter(0)) - 1, 0)]
 

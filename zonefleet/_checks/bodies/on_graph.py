@@ -19,6 +19,7 @@ from zonefleet_core.site.curves import Path
 
 _SPAN_MM = 10
 """On a graph, a vehicle releases a zone when its middle is this far into the next."""
+_AT_ONCE_MM = 0.01
 _REACH_MM = 3
 """A spin this near to a corner is that corner's. Marks and shapes are both rounded."""
 
@@ -75,7 +76,9 @@ class _GraphTrack(Track):
             return
         length_mm, level = self._legs[-1][2] - start_mm, floor.level(leg.zone)
         path = floor.paths.get((before or "", leg.zone)) or Path((floor.points[leg.zone],))
-        self._lay(path, start_mm, length_mm)
+        rides = any({before, leg.zone} <= set(stops) for stops in floor.graph.lifts.values())
+        # The car has arrived before the ride is granted, so the body is there as soon as it moves.
+        self._lay(path, start_mm + rides * _AT_ONCE_MM, length_mm - rides * _AT_ONCE_MM)
         self._marks.append(start_mm + length_mm)
         self._points.append(self._points[-1])
         self._turns = [turn for turn in self._turns if turn[0] < start_mm]
@@ -89,7 +92,7 @@ class _GraphTrack(Track):
             for mark, heading in zip(path.marks, path.headings() or [0.0], strict=False):
                 nose_rad = offset_rad + (0.0 if fixed else heading)
                 place_mm = start_mm + length_mm * mark / (path.length or 1)
-                on = floor.level(before) if mark <= path.length / 2 else level
+                on = floor.level(before) if mark <= path.length / 2 and not rides else level
                 self._turns.append((place_mm, nose_rad, on))
             if self._turns[-1][2] != level:
                 self._turns.append((start_mm + length_mm / 2, nose_rad, level))

@@ -29,6 +29,8 @@ _KEYS = {
     "vda5050": _DRIVING,
     "crane": ("speed", "seed", "crane"),
     "stacker": ("speed", "seed", "stacker"),
+    "door": ("speed", _LAYOUT),
+    "lift": ("speed", _LAYOUT),
     "network": ("speed", "seed", _LAYOUT, "network"),
     "breakdowns": ("speed", "seed", _LAYOUT, "faults", "fleet", "jobs.total", "network.relayed"),
 }

@@ -9,6 +9,7 @@ order. A move is granted once no earlier move conflicts with it.
 | claims      | Grants moves, by that order and a few other conditions.              |
 | search      | Finds one vehicle's quickest way between the moves of the others.    |
 | planner     | Decides which searches to try for an order, and books the result.    |
+| equipment   | Calls doors and lifts, and is the condition of their entries.        |
 | blockages   | Plans round wrecks and closed paths.                                 |
 | backing_out | Reverses a vehicle that is blocked on a closed path.                 |
 | newcomers   | Admits vehicles that stand anywhere, with the help of `homing`.      |

@@ -7,10 +7,13 @@ from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
 from zonefleet_coordinator.traffic.planned.backing_out import BackingOut
 from zonefleet_coordinator.traffic.planned.blockages import Closure
+from zonefleet_coordinator.traffic.planned.equipment import EquipmentControl
 from zonefleet_coordinator.traffic.planned.newcomers import Newcomers
 from zonefleet_coordinator.traffic.planned.scheme import PlannedOrder
 from zonefleet_coordinator.traffic.scheme import Start, StartRefusal
 from zonefleet_core.agent import NEVER
+from zonefleet_core.protocol.equipment import EquipmentState
+from zonefleet_core.protocol.events import EquipmentStep
 from zonefleet_core.protocol.messages import Leg, Mark
 from zonefleet_core.site.graph.site import GraphSite
 from zonefleet_core.site.layout import Turn
@@ -30,6 +33,10 @@ class GraphScheme(PlannedOrder):
         super().__init__(site, journal, run, floor.roadmap, floor.ends, floor.refuge)
         self._newcomers = Newcomers(self)
         self._backing_out = BackingOut(self, self._newcomers)
+        self._equipment = EquipmentControl(self, site)
+        self.claims.equipment = self._equipment.objection
+        self._held_until = NEVER
+        """While traffic is held for a newcomer, when to look again."""
         self._routed: Distances = self.planner.distances
         """What was shut when `routes` was last worked out."""
         self._closed: dict[str, list[tuple[str, ...]]] = {}
@@ -61,21 +68,36 @@ class GraphScheme(PlannedOrder):
 
     def wake(self, t: float) -> None:
         """Grant nothing for as long as a real vehicle may stand where nobody knows."""
-        self.wake_at = self._newcomers.hold_traffic_until(t)
-        self.claims.suspend(t, "newcomer", self.wake_at != NEVER)
+        self.wake_at = self._held_until = self._newcomers.hold_traffic_until(t)
+        self.claims.suspend(t, "newcomer", self._held_until != NEVER)
+
+    def end_step(self, t: float, asker: Member | None) -> None:
+        if self.site.equipment:
+            self.claims.settle(t)  # A grant must be known before anything is called to shut.
+            self._equipment.update(t)
+            self.wake_at = min(self._held_until, self._equipment.due_at)
+        super().end_step(t, asker)
+
+    def hear_equipment(self, t: float, name: str, state: EquipmentState) -> bool:
+        return self._equipment.hear(t, name, state) and self._shut_anew(t)
+
+    def equipment(self, t: float) -> list[tuple[EquipmentStep, float | None]]:
+        return self._equipment.steps(t)
+
+    def retry(self, t: float) -> bool:
+        return self._shut_anew(t) if self._equipment.time_out(t) else super().retry(t)
 
     def close(self, t: float, places: Mapping[str, float]) -> None:
         self._closed = {place: self.site.path_chains(place) for place in places}
         self._closed_until = dict(places)
         self._backing_out.obstructed &= self._closed_turns()
-        self._shut_ways_in()
-        self._deal_with_wrecks(t)
+        self._shut_anew(t)
         self._backing_out.ask(self._closed_turns())
         self._note_leaving()
 
     def tick(self, t: float) -> None:
         super().tick(t)
-        if self.wake_at != NEVER:  # The last of those awaited may have joined in a haven.
+        if self._held_until != NEVER:  # The last of those awaited may have joined in a haven.
             self.wake(t)
         if self._closed:
             self._backing_out.ask(self._closed_turns())
@@ -100,8 +122,7 @@ class GraphScheme(PlannedOrder):
     def _backs_out(self, t: float, member: Member) -> bool:
         if not self._backing_out.reverse(t, member, self._closed_turns()):
             return False
-        self._shut_ways_in()
-        self._deal_with_wrecks(t)
+        self._shut_anew(t)
         if not member.row.legs[1:]:  # It is still blocked, so it could not settle for a halt.
             self.turn_round(t, member)
         return True
@@ -110,9 +131,13 @@ class GraphScheme(PlannedOrder):
         chains = (chain for ways in self._closed.values() for chain in ways)
         return {turn for chain in chains for turn in pairwise(chain)}
 
-    def _shut_ways_in(self) -> None:
+    def _shut_anew(self, t: float) -> bool:
+        """Plan round what is now closed or out of order. Says whether it did."""
         ends = self._closed_until.items()
         self.blockages.closures = [Closure(self._ways_in(place), end) for place, end in ends]
+        if steps := self._equipment.out_of_order():
+            self.blockages.closures.append(Closure(steps))
+        return self._deal_with_wrecks(t)
 
     def _ways_in(self, place: str) -> list[Step]:
         """Only the steps into a closed path are shut, so that those inside can leave."""

@@ -12,7 +12,7 @@ MeanTime = Annotated[float, Meta(ge=1, le=1e9)]
 
 
 class ScriptedFault(Spec, frozen=True):
-    """One breakdown of a vehicle, or one outage of a crane or stacker."""
+    """One breakdown of a vehicle, or one outage of a crane, stacker, door or lift."""
 
     target: AgentName | None = None
     """With a `place` it may be left out: the first vehicle that gets there."""
@@ -46,8 +46,10 @@ class FaultSpec(Spec, frozen=True):
     """The mean time for which each vehicle works between two failures."""
     crane_mtbf_s: MeanTime | None = None
     stacker_mtbf_s: MeanTime | None = None
+    door_mtbf_s: MeanTime | None = None
+    lift_mtbf_s: MeanTime | None = None
     outage_s: Period = 300.0
-    """How long a crane or stacker is down."""
+    """How long a crane, stacker, door or lift is down."""
     until_s: Moment | None = None
     """From this time on nothing more breaks."""
     script: tuple[ScriptedFault, ...] = ()

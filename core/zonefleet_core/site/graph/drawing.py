@@ -23,6 +23,7 @@ from zonefleet_core.scenario.graph_spec import (
 )
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site.curves import Path, Point
+from zonefleet_core.site.graph.equipment import Equipment, door_edges
 from zonefleet_core.site.layout import Turn
 
 ON_NODE_M = 0.11
@@ -81,9 +82,11 @@ def stops_of(station: str | StopsSpec) -> StopsSpec:
 class Graph:
     """It knows types of vehicle only by name. With `spacings_m`, long edges are cut so that
     vehicles can follow each other along them: into stretches that are at least as long as the
-    spacing of each type that uses them."""
+    spacing of each type that uses them. `reach_m` is how far any body reaches from its middle."""
 
-    def __init__(self, spec: GraphSpec, spacings_m: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self, spec: GraphSpec, spacings_m: Mapping[str, float] | None = None, reach_m: float = 0.0
+    ) -> None:
         self.spec, self._spacings_m = spec, spacings_m or {}
         if "" in spec.nodes:
             raise InputError("graph.nodes: a name must not be empty")
@@ -100,8 +103,13 @@ class Graph:
         self.stretches: dict[Turn, Stretch] = {}
         self.chains: dict[tuple[str, str], tuple[str, ...]] = {}
         """For each direction of each edge, by its nodes' names, the zones along it."""
+        self._in_doors = {ends for door in spec.doors.values() for ends in door_edges(door)}
         for key, edge in self._edges():
             self._add(key, edge)
+        self.equipment = Equipment(self, reach_m)
+        self.doors, self.lifts = self.equipment.doors, self.equipment.lifts
+        for turn, path, edge in list(self.equipment.rides()):
+            self.chains[edge.source, edge.target], self.stretches[turn] = turn, Stretch(path, edge)
         self.parking_types = self._berths("graph.parking", spec.parking)
         """The types that may use each. None listed means all."""
         self.charger_types = self._berths("graph.chargers", spec.chargers)
@@ -111,6 +119,8 @@ class Graph:
             for name, station in spec.stations.items()
         }
         self.blocks = {name: self._block(name, block) for name, block in spec.blocks.items()}
+        for name, lift in spec.lifts.items():
+            self.blocks[f"lift {name}"] = self._block(name, BlockSpec(lift.stops))
 
     def allows(self, edge: EdgeSpec, type_name: str) -> bool:
         """Whether a type may drive along an edge, and onto both its nodes."""
@@ -118,7 +128,9 @@ class Graph:
         return all(_admits(part.types, type_name) for part in parts)
 
     def may_stand(self, zone: str) -> bool:
-        """Whether a vehicle may park or be served on a zone."""
+        """Whether a vehicle may park on a zone."""
+        if zone in self.equipment.keeps:
+            return False
         return zone not in self.node_of or not self.nodes[self.node_of[zone]].pass_through
 
     def bays_for(self, type_name: str) -> list[str]:
@@ -146,6 +158,7 @@ class Graph:
         for index, edge in enumerate(spec.edges):
             lists[f"edges[{index}].types"] = edge.types
             lists[f"edges[{index}].by_type"] = tuple(edge.by_type)
+        lists |= {f"lifts.{name}.types": lift.types for name, lift in spec.lifts.items()}
         lists["parking"] = sum(self.parking_types.values(), ())
         lists["chargers"] = sum(self.charger_types.values(), ())
         return ((f"graph.{key}", name) for key, names in lists.items() for name in names)
@@ -159,12 +172,15 @@ class Graph:
         return found
 
     def _stands(self, key: str, nodes: tuple[str, ...]) -> tuple[str, ...]:
-        zones = self._zones(key, nodes)
+        zones = self.zones(key, nodes)
         for node in (node for node in nodes if self.nodes[node].pass_through):
             raise InputError(f"{key}: nobody may stop at {node!r}, which has pass_through = true")
+        for zone in filter(self.equipment.is_stop, zones):
+            raise InputError(f"{key}: {self.node_of[zone]!r} is inside a lift")
         return zones
 
-    def _zones(self, key: str, nodes: tuple[str, ...]) -> tuple[str, ...]:
+    def zones(self, key: str, nodes: tuple[str, ...]) -> tuple[str, ...]:
+        """The zones of the nodes that `key` names, each once."""
         for node in nodes:
             if node not in self.nodes:
                 raise InputError(f"{key}: {unknown('node', node, self.nodes)}")
@@ -196,7 +212,7 @@ class Graph:
 
     def _add(self, key: str, edge: EdgeSpec) -> None:
         ends = edge.source, edge.target
-        if len(zones := self._zones(key, ends)) == 1:
+        if len(zones := self.zones(key, ends)) == 1:
             raise InputError(f"{key}: it leads from {edge.source!r} to itself; put a node on it")
         if ends in self.chains:
             raise InputError(
@@ -220,6 +236,8 @@ class Graph:
         count = min(int(path.length / max(spacings_m, default=math.inf)), _MOST_STRETCHES)
         if count < 2 or level != self.nodes[edge.target].level:
             return []
+        if (edge.source, edge.target) in self._in_doors:
+            return []
         if any(_holds_one(block, edge) for block in self.spec.blocks.values()):
             return []
         if len(self.points) + count > MOST_ZONES:
@@ -236,7 +254,7 @@ class Graph:
 
     def _block(self, name: str, spec: BlockSpec) -> Block:
         key = f"graph.blocks.{name}"
-        zones, inside = set(self._zones(key, spec.nodes)), set(spec.nodes)
+        zones, inside = set(self.zones(key, spec.nodes)), set(spec.nodes)
         edges = [ends for ends in self.chains if inside.issuperset(ends)]
         for a, b in (pair for chain in spec.edges for pair in pairwise(chain)):
             if not (found := [ends for ends in ((a, b), (b, a)) if ends in self.chains]):

@@ -126,7 +126,7 @@ class Havens:
             (zone, name)
             for name, network in self.networks.items()
             for zone in network.stops
-            if zone not in owned and network.is_dead_end(zone)
+            if zone not in owned and network.is_dead_end(zone) and graph.may_stand(zone)
         ]
         self._owned = list(self._taken)
         self._take_each(spare)
@@ -198,7 +198,7 @@ class Havens:
                 for name, network in self.networks.items()
                 if zone in network.zones and zone in graph.parking_for(name)
             ]
-            for zone in graph.parking
+            for zone in filter(graph.may_stand, graph.parking)
         }
         dealt: dict[str, str] = {}
         for zone in sorted(filter(users.get, users), key=lambda zone: len(users[zone])):

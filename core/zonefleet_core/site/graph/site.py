@@ -14,7 +14,7 @@ from zonefleet_core.scenario.graph_spec import GraphSpec
 from zonefleet_core.scenario.spec import Scenario, VehicleSpec
 from zonefleet_core.site.curves import Point
 from zonefleet_core.site.graph import places
-from zonefleet_core.site.graph.drawing import Graph, Stretch, stops_of
+from zonefleet_core.site.graph.drawing import ON_NODE_M, Graph, Stretch, stops_of
 from zonefleet_core.site.graph.legs import GraphGeometry, graph_layout
 from zonefleet_core.site.graph.routes import GraphRoutes
 from zonefleet_core.site.layout import Layout
@@ -53,7 +53,14 @@ class GraphSite(Site):
         outside = scenario.fleet.open or scenario.fleet.external
         cuts = spec.waiting == "anywhere" or (spec.waiting is None and not outside)
         spacings_m = {name: _spacing_m(kind.spec) for name, kind in self.types.items()}
-        self.graph = graph = Graph(spec, spacings_m if cuts else None)
+        reach_m = max(_reach_m(kind.spec) for kind in self.types.values())
+        self.graph = graph = Graph(spec, spacings_m if cuts else None, reach_m)
+        self.equipment = {**dict.fromkeys(spec.doors, "door"), **dict.fromkeys(spec.lifts, "lift")}
+        outside_doors = (name for name, door in spec.doors.items() if door.external)
+        outside_lifts = (name for name, lift in spec.lifts.items() if lift.external)
+        self.external_equipment = frozenset((*outside_doors, *outside_lifts))
+        for name in self.equipment.keys() & {*self.fleet, "coordinator", "network", "breakdowns"}:
+            raise InputError(f"graph.{self.equipment[name]}s.{name}: another agent has this name")
         for key, name in graph.types_named():
             if name not in scenario.types:
                 raise InputError(f"{key}: {unknown('type', name, scenario.types)}")
@@ -172,12 +179,19 @@ class GraphSite(Site):
 
     def sizes(self) -> dict[str, int]:
         graph = self.graph
-        two_way = sum(edge[::-1] in graph.chains for edge in graph.chains) // 2
+        edges = {
+            ends
+            for ends, zones in graph.chains.items()
+            if not graph.equipment.is_ride((zones[0], zones[-1]))
+        }
+        two_way = sum(edge[::-1] in edges for edge in edges) // 2
         return {
             "node": len(graph.nodes),
             "two-way edge": two_way,
-            "one-way edge": len(graph.chains) - 2 * two_way,
-            "block": len(graph.blocks),
+            "one-way edge": len(edges) - 2 * two_way,
+            "block": len(self.blocks),
+            "door": len(graph.doors),
+            "lift": len(graph.lifts),
             "charger": len(graph.chargers),
         }
 
@@ -235,6 +249,8 @@ class GraphSite(Site):
                 for name, block in graph.blocks.items()
             },
             [row for row in speeds if row[2] < vehicle.speed_m_s],
+            doors=graph.doors,
+            lifts=graph.lifts,
             gates={n: (step.source, _gate_deg(step)) for n, step in self.floor.gates.items() if n},
             restricted=[
                 (*turn, users)
@@ -298,6 +314,11 @@ class GraphSite(Site):
 
 def _gate_deg(gate: Step) -> float:
     return round(math.degrees(gate.nose_rad) + 180 * bool(gate.backwards), 2)
+
+
+def _reach_m(vehicle: VehicleSpec) -> float:
+    """How far from a zone the body and clearance of a vehicle on it may reach, in any direction."""
+    return math.hypot(vehicle.span_m / 2, vehicle.width_m / 2 + vehicle.clearance_m) + ON_NODE_M
 
 
 def _spacing_m(vehicle: VehicleSpec) -> float:

@@ -34,6 +34,7 @@ def graph_roadmap(graph: Graph, types: Iterable[VehicleType]) -> Roadmap:
     bends = Bends({turn: stretch.path for turn, stretch in graph.stretches.items()})
     for kind in types:
         _Builder(graph, bends, areas, kind).add_to(roadmap)
+    graph.equipment.add_shafts(roadmap)
     rivals = areas.conflicts()
     roadmap.stood = [tuple(a for a in found if a in areas.stood_in) for found in rivals]
     roadmap.swept = [tuple(a for a in found if a not in areas.stood_in) for found in rivals]
@@ -91,7 +92,8 @@ class _Builder:
                     leaving.setdefault(step.source, []).append(roadmap.add(step))
         for step in roadmap.steps[first:]:
             for following in leaving.get(step.target, ()):
-                if link := self._link(step, following):
+                link = self._link(step, following)
+                if link and self._graph.equipment.fit_link(step, link):
                     link.extra_s = _extra_s(step, link, self._vehicle)
                     roadmap.join(step, link)
 
@@ -111,6 +113,7 @@ class _Builder:
         curves = self._bends.curves.get(turn, ())
         step.marks = driving.stretch_marks(vehicle, stretch, curves, top_m_s, spin_rad)
         _time_step(step, stretch, vehicle)
+        self._graph.equipment.fit_step(step)
         if abs(spin_rad) > CORNER_RAD:
             if vehicle.spin_deg_s is None:
                 step.drive_s = step.clear_s = step.drive_s + step.regain_s
@@ -169,7 +172,8 @@ def _time_step(step: Step, stretch: Stretch, vehicle: VehicleSpec) -> None:
 
 def _extra_s(step: Step, link: Link, vehicle: VehicleSpec) -> float:
     """What a link costs beyond driving both its steps at their limits."""
-    least_mm_s = 0 if link.reverses or link.entry else link.mark.mm_s if link.mark else math.inf
+    stops = link.reverses or (link.entry and link.entry.stops)
+    least_mm_s = 0 if stops else link.mark.mm_s if link.mark else math.inf
     change_s = driving.change_s(vehicle, step.marks[-1].mm_s, least_mm_s, link.step.marks[0].mm_s)
     return change_s + (link.entry.duration_s if link.entry else 0.0)
 
