@@ -23,6 +23,9 @@ def command(
     ],
     out: Annotated[Path, option("DIR", "A new folder, or that of a study to resume.")],
     seeds: Annotated[int | None, option("N", "So many seeds at every point.")] = None,
+    most_seeds: Annotated[
+        int | None, option("N", "Add seeds, up to so many, while the runs are too few to tell.")
+    ] = None,
     assignments: Annotated[
         Repeated, option("KEY=VALUE", "Change every scenario. Repeatable.", "--set")
     ] = None,
@@ -59,6 +62,7 @@ def command(
                 source,
                 out=out,
                 seeds=seeds,
+                most_seeds=most_seeds,
                 overrides=parse_assignments(assignments or ()),
                 workers=workers,
                 scheduler=scheduler,
@@ -77,7 +81,8 @@ def _tell(result: "StudyResult") -> None:
         if finding.figure != figure:
             lines.append(figure := finding.figure)
         curve = f"{finding.curve}: " if finding.curve else ""
-        lines += [f"  {curve}{finding.question}: {finding.answer}", f"      {finding.evidence}"]
+        lines.append(f"  {curve}{finding.question}: {finding.answer}")
+        lines += [f"      {finding.evidence}"] * bool(finding.evidence)
     lines += (f"Failed: {failure}" for failure in result.failures[:_MOST_NAMED])
     if len(result.failures) > _MOST_NAMED:
         lines.append(f"Failed: {len(result.failures) - _MOST_NAMED:,} more, named in findings.md")

@@ -52,6 +52,9 @@ class Measure(NamedTuple):
     of_cranes: bool = False
 
 
+MORE_IS_BETTER = "jobs_per_hour", "jobs_per_crane_hour", "loaded_percent"
+
+
 def _rate(summary: Summary | None) -> float | None:
     if summary is None or summary.outcome not in ("done", "stranded"):
         return None

@@ -7,12 +7,15 @@ then also removes the scenario's other key, which would otherwise defeat it.
 import logging
 import re
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import msgspec
 
+from zonefleet._inputs import graph_edits
 from zonefleet._inputs.toml import convert
 from zonefleet_core.errors import InputError
+from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.faults.network import LINK_KEYS, PRESETS, NetworkSpec
 from zonefleet_core.scenario.spec import Scenario
 
@@ -31,19 +34,51 @@ def assign(scenario: Scenario, overrides: Mapping[str, object]) -> Scenario:
         return scenario
     data = msgspec.to_builtins(scenario)
     for key, value in {**_displaced(scenario, overrides), **overrides}.items():
-        *tables, last = _key_parts(key)
-        table = data
-        for name in tables:
-            table = table.setdefault(_spelled(name, table), {})
-            if not isinstance(table, dict):
-                raise InputError(f"{SET}: {key}: {name} is not a table")
-        if value is None:
-            table.pop(_spelled(last, table), None)
-        else:
-            table[_spelled(last, table)] = msgspec.to_builtins(value, enc_hook=builtin)
+        try:
+            _set(data, _key_parts(key), msgspec.to_builtins(value, enc_hook=builtin))
+        except InputError as error:
+            raise InputError(f"{SET}: {key}: {error}") from None
     scenario = convert(with_job_names(data), Scenario, SET)
     _check_asked_network(scenario.network, overrides)
     return scenario
+
+
+def _set(data: dict[str, Any], parts: list[str], value: object) -> None:
+    """`graph.edges.A,B` is one edge, and `jobs.flows[0]` one entry of a list."""
+    table, (*tables, last) = data, parts
+    if [part.casefold() for part in parts[:2]] == ["graph", "edges"] and len(parts) > 2:
+        if not isinstance(graph := data.get("graph"), dict):
+            raise InputError("the scenario has no graph")
+        if len(parts) == 3:
+            graph_edits.set_edge(graph, last, value)
+            return
+        table, tables = graph_edits.edge_table(graph, parts[2]), tables[3:]
+    for above, name in pairwise(["", *tables]):
+        holder, slot = _slot(table, name)
+        entry = holder[slot] if isinstance(holder, list) else holder.get(slot, {})
+        if tables[0].casefold() == "graph":
+            entry = graph_edits.in_full(above.casefold(), entry)
+        if not isinstance(entry, dict):
+            raise InputError(f"{name} is not a table")
+        holder[slot] = table = entry
+    holder, slot = _slot(table, last)
+    if value is not None:
+        holder[slot] = value
+    elif isinstance(holder, list) or slot in holder:
+        del holder[slot]
+
+
+def _slot(table: dict[str, Any], name: str) -> tuple[Any, Any]:
+    """Where a part of a key is kept: the table and a name, or a list and an index."""
+    indexed = None if name in table else re.fullmatch(r"(.+)\[([0-9]{1,9})\]", name)
+    if indexed is None or not isinstance(table.get(_spelled(indexed[1], table), ()), list | tuple):
+        return table, _spelled(name, table)
+    key, index = _spelled(indexed[1], table), int(indexed[2])
+    entries = list(table.get(key, ()))
+    if index >= len(entries):
+        raise InputError(f"{key} has {counted(len(entries), 'entry', 'entries')}, counted from 0")
+    table[key] = entries
+    return entries, index
 
 
 def _key_parts(key: str) -> list[str]:

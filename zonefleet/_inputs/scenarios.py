@@ -1,5 +1,6 @@
 """From a built-in name or a file, and the user's overrides, to a checked site."""
 
+import logging
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -31,6 +32,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _NONE: Overrides = {}
 _FORMAT = 1
+_log = logging.getLogger("zonefleet")
 _LISTED_VIOLATIONS = 10
 
 
@@ -174,6 +176,14 @@ def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
         if flows and scenario.jobs.flows and "jobs.file" not in overrides:
             raise InputError("jobs.file: give the flows either here or in jobs.flows")
         jobs = replace(scenario.jobs, file=None, list=listed, flows=flows or scenario.jobs.flows)
+        if scenario.jobs.flows and "jobs.file" in overrides and "jobs.flows" not in overrides:
+            _log.warning("jobs.file replaces the scenario's own jobs.flows")
+            jobs = replace(jobs, flows=flows)
+            if not flows and not overrides.keys() & {"jobs.arrivals", "jobs.duration_s"}:
+                # These keys were for the flows.
+                jobs = replace(jobs, arrivals="poisson", duration_s=None)
+        elif scenario.jobs.flows and not flows:
+            _log.warning("the jobs of jobs.file come on top of those of jobs.flows")
         scenario = replace(scenario, jobs=jobs)
     if (name := scenario.network.trace) is not None:
         if scenario.network.trace_samples and "network.trace" not in overrides:

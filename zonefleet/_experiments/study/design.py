@@ -11,6 +11,8 @@ from itertools import product, starmap
 from pathlib import Path
 from typing import Any
 
+from msgspec import structs
+
 from zonefleet._experiments.measures import MEASURES, MeasureName
 from zonefleet._experiments.study.spec import (
     MOST_RUNS,
@@ -59,7 +61,7 @@ class CurvePoint:
 
 @dataclass(frozen=True)
 class Figure:
-    """Curves over the values of one key."""
+    """Curves over the values of one key. With no `key`, each is a single point."""
 
     name: str
     title: str
@@ -67,6 +69,7 @@ class Figure:
     measures: tuple[MeasureName, ...]
     curves: dict[str, list[CurvePoint]]
     search: bool = True
+    most_seeds: int = 0
 
     @property
     def points(self) -> list[CurvePoint]:
@@ -89,11 +92,18 @@ class Figure:
         return bool(re.fullmatch(r"network\.dead_spots\..+\.(length|diameter)_m", self.key))
 
 
-def design(source: Source, seeds: int | None, overrides: Mapping[str, object]) -> list[Figure]:
-    """The figures of a study. `seeds` and `overrides` go before what the file says."""
-    if seeds is not None and not 1 <= seeds <= MOST_RUNS:
-        raise InputError(f"--seeds: must be from 1 to {MOST_RUNS:,}, not {seeds}")
+def design(
+    source: Source,
+    seeds: int | None,
+    overrides: Mapping[str, object],
+    most_seeds: int | None = None,
+) -> list[Figure]:
+    """The figures of a study. The other arguments go before what the file says."""
+    for option, count in ("--seeds", seeds), ("--most-seeds", most_seeds):
+        if count is not None and not 1 <= count <= MOST_RUNS:
+            raise InputError(f"{option}: must be from 1 to {MOST_RUNS:,}, not {count}")
     study, path = read_study(source)
+    study = structs.replace(study, most_seeds=most_seeds or study.most_seeds)
     designer = _Designer(study, path.parent, seeds, overrides)
     figures = []
     for name, spec in (study.figures or {"": FigureSpec()}).items():
@@ -101,6 +111,11 @@ def design(source: Source, seeds: int | None, overrides: Mapping[str, object]) -
             figures.append(designer.figure(name or safe_name(Scenario(name=path.stem)), spec))
         except InputError as error:
             raise InputError(f"{path}: {f'figures.{name}: ' if name else ''}{error}") from None
+    points = [point for figure in figures for point in figure.points]
+    if study.most_seeds and study.most_seeds < (fewest := min(len(p.seeds) for p in points)):
+        raise InputError(f"most_seeds: it is less than the {fewest} seeds to begin with")
+    if len(points) * (study.most_seeds or 0) > MOST_RUNS:
+        raise InputError(f"most_seeds: the study could pass the limit of {MOST_RUNS:,} runs")
     _warn_of_idle_keys(figures)
     return figures
 
@@ -129,6 +144,11 @@ def _warn_of_idle_keys(figures: list[Figure]) -> None:
         _log.warning("%s has no effect: %s", key, why)
 
 
+def place_of(figure: Figure, point: CurvePoint) -> str:
+    """Such as `fleet.vehicles = 4`, or nothing if the figure varies no key."""
+    return f"{figure.key} = {as_text(point.x)}" if figure.key else ""
+
+
 def as_text(value: object) -> str:
     """A value as a study file has it, but text without quotes."""
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
@@ -144,19 +164,26 @@ class _Designer:
     def figure(self, name: str, spec: FigureSpec) -> Figure:
         study = self._study
         vary = dotted(spec.vary or study.vary)
-        self._check_vary(vary)
-        key, *others = vary
+        cases = spec.cases or study.cases
+        if vary or not cases:
+            self._check_vary(vary)
+        elif any(case.values for case in cases):
+            raise InputError("cases: `values` are those of the first key of vary, which is missing")
+        key, *others = vary or [""]
         curves: dict[str, list[CurvePoint]] = {}
-        for case in spec.cases or study.cases or (Case(name=""),):
-            for point in self._points(spec, case, {**vary, key: case.values or vary[key]}):
+        for case in cases or (Case(name=""),):
+            its = {**vary, key: case.values or vary[key]} if key else {}
+            for point in self._points(spec, case, its):
                 words = [case.name, *(f"{k} = {as_text(point.varied[k])}" for k in others)]
                 curve = curves.setdefault(", ".join(filter(None, words)), [])
                 if any(other.x == point.x for other in curve):
-                    raise InputError(f"vary.{key}: {as_text(point.x)} is twice on one curve")
+                    twice = f"vary.{key}: {as_text(point.x)}" if key else f"cases: {case.name!r}"
+                    raise InputError(f"{twice} is twice on one curve")
                 curve.append(point)
         measures = spec.measures or study.measures or ("jobs_per_hour",)
         search = (study.search if spec.search is None else spec.search) is not False
-        figure = Figure(name, spec.title or study.title or name, key, measures, curves, search)
+        title = spec.title or study.title or name
+        figure = Figure(name, title, key, measures, curves, search, study.most_seeds or 0)
         for measure in measures:
             if MEASURES[measure].of_cranes and not any(p.setting.cranes for p in figure.points):
                 raise InputError(f"measures: {measure} needs a scenario with cranes")
@@ -166,7 +193,7 @@ class _Designer:
 
     def _check_vary(self, vary: dict[str, Any]) -> None:
         if not vary:
-            raise InputError("vary: missing; give a table such as [vary] fleet.vehicles = [4, 8]")
+            raise InputError("vary: missing; give [[cases]], or [vary] fleet.vehicles = [4, 8]")
         for key, values in vary.items():
             if not isinstance(values, list) or not values:
                 raise InputError(f"vary.{key}: must be a list of one value or more, in [ ]")
@@ -182,7 +209,7 @@ class _Designer:
         self._runs += count * math.prod(map(len, vary.values()))
         if self._runs > MOST_RUNS:
             raise InputError(f"vary: the study has more than the limit of {MOST_RUNS:,} runs")
-        changes = {key: value for layer in layers for key, value in dotted(layer.changes).items()}
+        changes = {key: value for layer in layers for key, value in layer.overrides.items()}
         seeds = range(study.first_seed, study.first_seed + count)
         expect = tuple(outcome for layer in layers for outcome in layer.expect)
         self._check_rivals(case, changes, vary)
@@ -191,7 +218,12 @@ class _Designer:
             varied = dict(zip(vary, values, strict=True))
             setting = self._setting(source, {**changes, **varied}, case.live)
             return CurvePoint(
-                values[0], varied, setting, seeds, expect, lambda x: point(x, *values[1:])
+                values[0] if values else "",
+                varied,
+                setting,
+                seeds,
+                expect,
+                lambda x: point(x, *values[1:]),
             )
 
         return starmap(point, product(*vary.values()))
@@ -201,7 +233,7 @@ class _Designer:
         delays = [key for key in DELAYS if key in changes or key in self._overrides]
         if "network.preset" in vary and delays:
             raise InputError(f"vary.network.preset: {delays[0]} would replace its delays; drop one")
-        for key in dotted(case.changes):
+        for key in case.overrides:
             if key in vary or key in self._overrides:
                 by = "vary" if key in vary else "--set"
                 _log.warning("case %r: its %s has no effect: %s replaces it", case.name, key, by)

@@ -1,17 +1,27 @@
 """What a figure shows, in words."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from zonefleet._experiments.measures import MEASURES, MeasureName
-from zonefleet._experiments.study.design import Figure, as_text
+from zonefleet._experiments.measures import MEASURES, MORE_IS_BETTER, MeasureName
+from zonefleet._experiments.study.design import CurvePoint, Figure, as_text, place_of
+from zonefleet._experiments.study.differences import NEGLIGIBLE, Difference, differences
 from zonefleet._experiments.study.latency_budget import QUESTIONS, Budget
 from zonefleet._experiments.study.samples import Curves, Sample, no_effect
+from zonefleet_core.phrases import counted
 from zonefleet_core.site.radio import coasting_m
 
 SATURATED = 1.01
 """The most `crane_ratio` that counts as the cranes' limit."""
+_THROUGHPUT = "jobs_per_hour", "jobs_per_crane_hour"
+_EXTREMES = {
+    "jobs_per_hour": "most throughput",
+    "loss_percent": "greatest loss",
+    "lead_time_s": "shortest mean lead time",
+    "lead_time_p90_s": "shortest lead time of 9 jobs in 10",
+}
 
 
 class Finding(NamedTuple):
@@ -26,28 +36,83 @@ class Finding(NamedTuple):
 
 def findings(figure: Figure, curves: Curves) -> Iterator[Finding]:
     """The questions follow from what is varied and what is measured."""
+    compared, first = list(differences(figure, curves)), next(iter(curves))
     for name, samples in curves.items():
         for answer in _answers(figure, samples):
             yield Finding(figure.name, name, *answer)
         if extra := _vehicles_for_charging(figure, curves, name):
             yield Finding(figure.name, name, "more vehicles for charging", *extra)
+        for found in (found for found in compared if found.curve == name):
+            at = f" at {place_of(figure, found.sample.point)}" * bool(figure.key)
+            question = f"{MEASURES[found.measure].label}{at}, against {first or 'the first case'}"
+            yield Finding(figure.name, name, question, *_difference(found))
+
+
+def seeds_wanted(figure: Figure, curves: Curves) -> dict[CurvePoint, int]:
+    """The points whose runs are too few to tell, each with about how many seeds would do."""
+    wanted: dict[CurvePoint, int] = {}
+    needs = [([d.sample, d.first], d.seeds_needed) for d in differences(figure, curves)]
+    for samples in curves.values():
+        if _has_budget(figure, samples) and not no_effect(figure, samples):
+            asked = [measure for measure in QUESTIONS if measure in figure.measures]
+            needs += (
+                (samples, Budget(samples, m).seeds_needed()) for m in asked or [*QUESTIONS][:1]
+            )
+    for samples, count in needs:
+        for sample in samples if count else ():
+            wanted[sample.point] = max(count or 0, wanted.get(sample.point, 0))
+    return wanted
 
 
 def _answers(figure: Figure, samples: list[Sample]) -> Iterator[tuple[str, str, str]]:
+    """A well-known question comes first. Each measure that it leaves unanswered follows."""
+    answered: tuple[str, ...] = ()
     if evidence := no_effect(figure, samples):
         yield "no finding", f"{figure.key} had no effect", evidence
-    elif "deadlock_percent" in figure.measures:
+        return
+    if not figure.key:
+        yield from ((MEASURES[m].label, _spell(samples[0], m), "") for m in figure.measures)
+        return
+    if "deadlock_percent" in figure.measures:
+        answered = "deadlock_percent", "jobs_per_hour"
         yield "deadlocks", *_deadlocks(figure, samples)
     elif figure.key == "fleet.vehicles" and samples[0].point.setting.cranes:
+        answered = *_THROUGHPUT, "crane_ratio", "crane_time_h"
         yield "saturating fleet", *_saturation(samples)
-    elif figure.over_delays and samples[0].point.x == 0 and len(samples) > 1:
+    elif _has_budget(figure, samples):
+        answered = *_THROUGHPUT, *QUESTIONS
         yield from _budgets(samples)
     elif figure.over_dead_spot:
+        answered = *_THROUGHPUT, "silences"
         yield "longest dead spot passed", *_coasting(samples)
-    elif "loss_percent" in figure.measures:
-        yield "greatest loss", *_highest(figure, samples[1:] or samples, "loss_percent")
-    else:
-        yield "most throughput", *_highest(figure, samples, "jobs_per_hour")
+    for measure in (measure for measure in figure.measures if measure not in answered):
+        yield _extreme(figure, samples, measure)
+
+
+def _has_budget(figure: Figure, samples: list[Sample]) -> bool:
+    return figure.over_delays and samples[0].point.x == 0 and len(samples) > 1
+
+
+def _difference(found: Difference) -> tuple[str, str]:
+    count, mean, low, high = found.estimate
+    share = f" ({mean / abs(found.first_mean):+z.1%})" if found.first_mean else ""
+    size = f"{_number(mean, '+')}{share}"
+    evidence = f"{counted(count, 'paired seed')}; the first has {_number(found.first_mean)}"
+    if low is not None and high is not None:
+        size += f", from {_number(low, '+')} to {_number(high, '+')}"
+    if found.seeds_needed:
+        return f"too few runs to tell: {size}", f"{evidence}; {_would_do(found.seeds_needed)}"
+    return size if found.is_real else f"no difference of over {NEGLIGIBLE:.0%}: {size}", evidence
+
+
+def _would_do(seeds: int) -> str:
+    return f"about {float(f'{seeds:.2g}'):,.0f} seeds would do"
+
+
+def _number(value: float, sign: str = "") -> str:
+    """Three digits, or more before the point."""
+    decimals = min(max(2 - math.floor(math.log10(abs(value))), 0), 6) if value else 0
+    return f"{value:{sign}z,.{decimals}f}"
 
 
 def _saturation(samples: list[Sample]) -> tuple[str, str]:
@@ -73,7 +138,13 @@ def _budgets(samples: list[Sample]) -> Iterator[tuple[str, str, str]]:
                 f"{_spell(samples[index], measure, 2)} at {samples[index].point.x / 500:g} s"
                 for index in budget.shown()
             )
-            yield question, budget.answer(), f"{MEASURES[measure].label}: {evidence or 'no result'}"
+            evidence = f"{MEASURES[measure].label}: {evidence or 'no result'}"
+            needed = budget.seeds_needed()
+            yield (
+                question,
+                budget.answer(),
+                f"{evidence}; {_would_do(needed)}" if needed else evidence,
+            )
 
 
 def _coasting(samples: list[Sample]) -> tuple[str, str]:
@@ -102,19 +173,25 @@ def _deadlocks(figure: Figure, samples: list[Sample]) -> tuple[str, str]:
     return f"from {figure.key} = {as_text(first.point.x)}" if first else "none", evidence
 
 
-def _highest(figure: Figure, samples: list[Sample], measure: MeasureName) -> tuple[str, str]:
-    means = [(mean, s) for s in samples if (mean := s.whole_mean(measure)) is not None]
+def _extreme(figure: Figure, samples: list[Sample], measure: MeasureName) -> tuple[str, str, str]:
+    """Where a measure is best. For a loss, which starts at 0, where it is worst."""
+    label, is_loss = MEASURES[measure].label, measure in QUESTIONS
+    highest = is_loss or measure in MORE_IS_BETTER
+    question = _EXTREMES.get(measure) or f"{'highest' if highest else 'lowest'}: {label}"
+    among = samples[is_loss:] or samples
+    means = [(mean, s) for s in among if (mean := s.whole_mean(measure)) is not None]
     if not means:
-        return "unknown", "no value has a result for every seed"
-    best = max(means, key=lambda entry: entry[0])[1]
-    evidence = f"{MEASURES[measure].label}: {_spell(best, measure, 1)}"
-    return f"{figure.key} = {as_text(best.point.x)}", evidence
+        return question, "unknown", "no value has a result for every seed"
+    best = (max if highest else min)(means, key=lambda entry: entry[0])[1]
+    return question, place_of(figure, best.point), f"{label}: {_spell(best, measure)}"
 
 
-def _spell(sample: Sample, measure: MeasureName, digits: int) -> str:
+def _spell(sample: Sample, measure: MeasureName, digits: int | None = None) -> str:
     estimate = sample.estimate(measure)
     if estimate is None:
         return "no result"
+    if digits is None:
+        digits = 1 if abs(estimate.mean) >= 10 else 3
     half = "" if estimate.high is None else f" ± {estimate.high - estimate.mean:.{digits}f}"
     return f"{estimate.mean:z.{digits}f}{half} (n = {estimate.n})"
 

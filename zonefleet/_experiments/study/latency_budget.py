@@ -8,6 +8,7 @@ between the given ones, round after round, until the steps in `_RUNGS` allow no 
 import math
 from bisect import insort
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -82,6 +83,20 @@ class Budget:
             return f"too few runs to tell: from {interval}"
         return f"{_seconds(min(max(self._crossing_s(), low_s), high_s))} ({interval})"
 
+    def seeds_needed(self) -> int | None:
+        """About how many would do, if these are too few.
+
+        An interval of half the budget either way tells half that round trip from twice it.
+        """
+        if not self.answer().startswith("too few"):
+            return None
+        near = [self._losses[index].percent for index in self.shown()]
+        widths = [loss.high - loss.mean for loss in near if loss.high is not None]
+        if not widths:
+            return 5  # One seed shows no spread to reckon with. This is a study's default.
+        count = near[0].n
+        return max(math.ceil(count * (min(widths) / (BUDGET_PERCENT / 2)) ** 2), 2 * count)
+
     def shown(self) -> range:
         """The indices of the samples that the answer rests on."""
         return range(max(self._cheap, 1), min(self._dear + 1, len(self._losses)))
@@ -154,6 +169,7 @@ class BudgetSearch:
                     x = int(delay_ms) if delay_ms.is_integer() else delay_ms
                     if all(point.x != x for point in points):
                         # Its seeds are those of the first point, with which it is paired.
-                        insort(points, points[0].at(x), key=lambda point: point.x)
+                        point = replace(points[0].at(x), seeds=points[0].seeds)
+                        insort(points, point, key=lambda point: point.x)
                         added = True
         return added

@@ -9,7 +9,7 @@ from msgspec import Meta, field
 
 from zonefleet._experiments.measures import MeasureName
 from zonefleet._inputs.quoting import suggestion
-from zonefleet._inputs.scenarios import Source, as_toml, built_in_folder
+from zonefleet._inputs.scenarios import Source, as_toml, built_in_folder, parse_assignments
 from zonefleet._inputs.toml import check_format, convert, read_toml
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.fields import AgentName, Spec
@@ -24,9 +24,17 @@ Expected = Literal["stranded", "stalled", "deadlock"]
 class _Setting(Spec, frozen=True, kw_only=True):
     scenario: str | dict[str, Any] | None = None
     seeds: Seeds | None = None
-    changes: dict[str, Any] = field(name="set", default={})
+    changes: dict[str, Any] | tuple[str, ...] = field(name="set", default={})
+    """A table whose keys are merged into the scenario's, or `KEY=VALUE` as for `--set`."""
     expect: tuple[Expected, ...] = ()
     """Outcomes that are results here, and no failures."""
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """`set`, by dotted key."""
+        if isinstance(self.changes, dict):
+            return dotted(self.changes)
+        return parse_assignments(self.changes)
 
 
 class Case(_Setting, frozen=True, kw_only=True):
@@ -55,6 +63,8 @@ class StudySpec(FigureSpec, frozen=True, kw_only=True):
 
     format: Literal[1] = 1
     first_seed: Annotated[int, Meta(ge=0, le=2**62)] = 1
+    most_seeds: Seeds | None = None
+    """Add seeds, up to so many, while the runs are too few to tell."""
     figures: dict[AgentName, FigureSpec] = {}
 
 
@@ -84,5 +94,5 @@ def dotted(table: dict[str, Any], above: str = "") -> dict[str, Any]:
     flat = {}
     for name, value in table.items():
         key = f'{above}."{name}"' if above and "." in name else f"{above}.{name}".lstrip(".")
-        flat.update(dotted(value, key) if isinstance(value, dict) else {key: value})
+        flat.update(dotted(value, key) if isinstance(value, dict) and value else {key: value})
     return flat

@@ -1,4 +1,4 @@
-"""A study's tables: runs.csv, points.csv and findings.md."""
+"""A study's tables: runs.csv, points.csv, differences.csv and findings.md."""
 
 import csv
 import re
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from zonefleet._experiments.measures import MEASURES
 from zonefleet._experiments.study.design import Figure, as_text
+from zonefleet._experiments.study.differences import differences
 from zonefleet._experiments.study.findings import Finding
 from zonefleet._experiments.study.samples import Curves, Sample
 from zonefleet._experiments.tasks import VERSION
@@ -57,6 +58,19 @@ def point_rows(figure: Figure, curves: Curves, keys: Sequence[str]) -> Iterator[
                 if estimate := sample.estimate(measure):
                     place = _place(figure, curve, sample, keys)
                     yield {**place, "measure": measure, **estimate._asdict(), "format": _FORMAT}
+
+
+def difference_rows(figure: Figure, curves: Curves, keys: Sequence[str]) -> Iterator[Row]:
+    """The rows of differences.csv: each curve less the first, for the measures that were asked."""
+    for found in differences(figure, curves):
+        yield {
+            **_place(figure, found.curve, found.sample, keys),
+            "against": next(iter(curves)),
+            "measure": found.measure,
+            **found.estimate._asdict(),
+            "seeds_needed": found.seeds_needed,
+            "format": _FORMAT,
+        }
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
