@@ -1,6 +1,7 @@
-FROM python:3.12-slim AS build
+# The full image has a compiler, for the planner's kernel.
+FROM python:3.12 AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md hatch_build.py ./
 COPY core core
 COPY agents/zonefleet_agents agents/zonefleet_agents
 COPY coordinator coordinator

@@ -1,6 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# Python imports the compiled kernel in the place of its source, so a change must rebuild it.
+TYPES := $(shell find core coordinator -name '*.pxd')
+BUILD := pyproject.toml hatch_build.py $(TYPES) $(TYPES:.pxd=.py)
 
 .PHONY: demo test lint exhaustive plants campaign install-test benchmarks
 
@@ -46,10 +49,10 @@ tests/vda5050/node_modules: tests/vda5050/package.json
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed: pyproject.toml | $(BIN)/python
+$(VENV)/installed: $(BUILD) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+$(VENV)/installed-dev: $(BUILD) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/installed

@@ -24,11 +24,14 @@ def build_wheel(source, out, *options):
 
 
 def files_of(folder, installed_as):
-    found = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    found = (
+        path for path in folder.rglob("*") if path.is_file() and path.suffix not in (".pyc", ".so")
+    )
     return {f"{installed_as}/{path.relative_to(folder)}" for path in found}
 
 
-def test_the_wheel_is_whole_when_built_from_what_the_dockerfile_copies(tmp_path):
+def test_the_wheel_is_whole_when_built_from_what_the_dockerfile_copies(tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")  # It must build without one, too.
     lines = re.findall(r"(?m)^COPY (?!--from)(.+) \S+$", (ROOT / "Dockerfile").read_text())
     copied, source = " ".join(lines).split(), tmp_path / "source"
     assert re.findall(r"(?m)^!(.+)$", (ROOT / ".dockerignore").read_text()) == copied
@@ -61,6 +64,8 @@ def test_installed_outside_the_checkout(origin, tmp_path):
     def zonefleet(arguments):
         return subprocess.check_output([tools / "zonefleet", *arguments.split()], **outside)
 
+    kernel = "import zonefleet_coordinator.traffic.planned.search as m; print(m.__file__)"
+    assert subprocess.check_output([tools / "python", "-c", kernel], **outside).endswith(".so\n")
     assert "credentials" in zonefleet("--help")  # It imports every command.
     assert "demo: done, 24 of 24 jobs" in zonefleet("run demo --out run")
     assert zonefleet("audit run").endswith("passed\n")

@@ -10,8 +10,9 @@ from itertools import chain, repeat
 import pytest
 
 from helpers.building import site_of
+from zonefleet_coordinator.traffic.planned.moves import GRANTED, Move, Plan
 from zonefleet_coordinator.traffic.planned.planner import Planner, Trip
-from zonefleet_coordinator.traffic.planned.schedule import GRANTED, Move, Plan, Schedule
+from zonefleet_coordinator.traffic.planned.schedule import Schedule
 from zonefleet_core.site.roadmap import Link
 
 VEHICLE = '[vehicle]\nlength_m = 1\nwidth_m = 0.6\nspeed_m_s = 1\n[graph]\nwaiting = "nodes"\n'

@@ -6,6 +6,7 @@ from itertools import pairwise
 from helpers.building import site_of
 from zonefleet._run.simulation import Simulation
 from zonefleet_coordinator.traffic.planned.search import Gaps
+from zonefleet_core.site.roadmap import NOWHERE
 
 
 def busy_schedule():
@@ -18,7 +19,7 @@ def test_the_gaps_are_all_the_time_that_no_other_vehicle_takes():
     schedule, most = busy_schedule(), 0
     gaps = Gaps(schedule, "agv-1", ())
     for area in range(len(schedule.users)):
-        taken, found = schedule.taken("agv-1", area), gaps[schedule.roadmap.around(area)]
+        taken, found = schedule.taken("agv-1", area), gaps.listed(area, NOWHERE)
         times = sorted({-math.inf, math.inf, *(t for interval in taken for t in interval)})
         free = [(a, b) for a, b in pairwise(times) if not any(s < b and a < e for s, e in taken)]
         assert found == free
@@ -30,6 +31,6 @@ def test_no_gap_comes_before_a_move_that_must_be_first():
     schedule = busy_schedule()
     moves = [move for plan in schedule.plans.values() for move in plan.ahead]
     move = max(moves, key=lambda move: move.start)
-    way = frozenset({move.link.step.way})
-    assert Gaps(schedule, "another", ())[way][0][0] < move.start
-    assert Gaps(schedule, "another", {move})[way][0][0] >= move.end
+    way = move.link.step.way
+    assert Gaps(schedule, "another", ()).listed(way, NOWHERE)[0][0] < move.start
+    assert Gaps(schedule, "another", {move}).listed(way, NOWHERE)[0][0] >= move.end

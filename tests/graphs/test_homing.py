@@ -9,7 +9,8 @@ from zonefleet_coordinator.coordinator import production_scheme
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, RunRow, VehicleRow
 from zonefleet_coordinator.traffic.planned.homing import Homing
-from zonefleet_coordinator.traffic.planned.schedule import GRANTED, Move, Plan, Schedule
+from zonefleet_coordinator.traffic.planned.moves import GRANTED, Move, Plan
+from zonefleet_coordinator.traffic.planned.schedule import Schedule
 from zonefleet_coordinator.traffic.scheme import Start
 from zonefleet_core.site.roadmap import Link
 

@@ -10,19 +10,19 @@ bodies, so the planner needs no geometry.
 """
 
 import math
-from array import array
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from heapq import heappop, heappush
 from typing import NamedTuple
 
 from zonefleet_core.protocol.messages import Mark
 from zonefleet_core.scenario.graph_spec import Load
+from zonefleet_core.site.shortest import Arcs, Times
 
 NOWHERE = 0
 """The area that conflicts with none."""
-_MOST_ENTRIES = 10_000_000
+_MOST_ENTRIES = 30_000_000
+"""Of all the tables of one `Distances`: 240 MB, or 1,000 stations on 30,000 steps."""
 _BARRED: dict[bool | None, tuple[Load, ...]] = {
     True: ("empty",),
     False: ("loaded",),
@@ -117,8 +117,7 @@ class Link:
     """The spin, or the limit of the corner, on the node between the two steps."""
     twin: "Link | None" = field(default=None, repr=False)
     rivals: tuple[int, ...] | None = None
-    ground: tuple[frozenset[int], frozenset[int]] | None = None
-    """These two keep what the roadmap's methods of the same names have found."""
+    """What `Roadmap.rivals` has found."""
 
 
 class Roadmap:
@@ -134,12 +133,6 @@ class Roadmap:
         """The steps that leave the plant. They are no place to wait on a trip."""
         self.shafts: dict[str, Shaft] = {}
         self._feeders: list[list[tuple[Step, Link]]] = []
-        self._sets: dict[frozenset[int], frozenset[int]] = {}
-
-    @cached_property
-    def stood_in(self) -> set[int]:
-        """The areas that are stood in, once all conflicts are known."""
-        return {area for areas in self.stood for area in areas}
 
     @cached_property
     def has_load_rules(self) -> bool:
@@ -181,17 +174,6 @@ class Roadmap:
             link.rivals = tuple(dict.fromkeys(areas)) or (NOWHERE,)
         return link.rivals
 
-    def ground(self, link: Link) -> tuple[frozenset[int], frozenset[int]]:
-        """The areas that must be clear to make a move, and those to stand at its end."""
-        if link.ground is None:
-            link.ground = self.around(link.spin, link.step.way), self.around(link.step.place)
-        return link.ground
-
-    def around(self, *areas: int) -> frozenset[int]:
-        """`touching` as a set. Equal ones are the same object, which is quick to look up."""
-        found = frozenset(self.touching(*areas))
-        return self._sets.setdefault(found, found)
-
 
 class Distances:
     """Times with no traffic from the end of each step, round areas and steps that are shut."""
@@ -201,7 +183,7 @@ class Distances:
     ) -> None:
         self._roadmap, self.shut_areas, self.shut_steps = roadmap, areas, steps
         self.any_shut = bool(areas or steps)
-        self._tables: dict[tuple[Step, ...], Sequence[float]] = {}
+        self._tables: dict[tuple[Step, ...], Times] = {}
         self._barred: tuple[Load, ...] = ()
         self._by_load: dict[bool | None, Distances] = {}
 
@@ -220,14 +202,15 @@ class Distances:
         shut = step.way in areas or step.place in areas or link.spin in areas
         return not shut and step not in self.shut_steps and step.only_for not in self._barred
 
-    def to(self, goals: Iterable[Step]) -> Sequence[float]:
+    def to(self, goals: Iterable[Step]) -> Times:
         """By the index of a step, the time to the end of the nearest of `goals`."""
         key = tuple(goals)
-        if key not in self._tables:
-            if len(self._tables) * len(self._roadmap.steps) > _MOST_ENTRIES:
-                self._tables.clear()
-            self._tables[key] = array("d", self._search(key))
-        return self._tables[key]
+        # The table that was used last goes to the end, so the first is the one to give up.
+        table = self._tables.pop(key, None) or Times(self._arcs, [goal.index for goal in key])
+        self._tables[key] = table
+        if len(self._tables) * len(self._roadmap.steps) > _MOST_ENTRIES:
+            del self._tables[next(iter(self._tables))]
+        return table
 
     def route(self, step: Step, goals: Iterable[Step]) -> Iterator[Link]:
         """The quickest way from the end of `step`, if there is one."""
@@ -241,28 +224,13 @@ class Distances:
             step = link.step
 
     @cached_property
-    def _costs(self) -> list[list[tuple[int, float]]]:
+    def _arcs(self) -> Arcs:
         """For each step, those that lead to it, with the time from their ends to its end."""
-        return [
+        return Arcs(
             [
                 (feeder.index, feeder.avoid_s + link.extra_s + step.drive_s)
                 for feeder, link in self._roadmap.feeders(step)
                 if self.is_open(link)
             ]
             for step in self._roadmap.steps
-        ]
-
-    def _search(self, goals: tuple[Step, ...]) -> list[float]:
-        costs = self._costs
-        table = [math.inf] * len(costs)
-        frontier = sorted((0.0, goal.index) for goal in goals)
-        for goal in goals:
-            table[goal.index] = 0.0
-        while frontier:
-            time_s, index = heappop(frontier)
-            if time_s == table[index]:
-                for feeder, cost_s in costs[index]:
-                    if (total_s := time_s + cost_s) < table[feeder]:
-                        table[feeder] = total_s
-                        heappush(frontier, (total_s, feeder))
-        return table
+        )

@@ -9,8 +9,8 @@ that does not know such a halt never promises, and waits for the obstacle to cle
 from collections.abc import Collection
 
 from zonefleet_coordinator.fleet import Member
+from zonefleet_coordinator.traffic.planned.moves import GRANTED, Move, Plan
 from zonefleet_coordinator.traffic.planned.newcomers import Newcomers
-from zonefleet_coordinator.traffic.planned.schedule import GRANTED, Move, Plan
 from zonefleet_coordinator.traffic.planned.scheme import PlannedOrder, face
 from zonefleet_core.site.layout import Turn
 from zonefleet_core.site.roadmap import Link

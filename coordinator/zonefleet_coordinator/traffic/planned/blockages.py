@@ -13,8 +13,9 @@ later keeps its plan, and dispatch sees the path as open.
 from typing import NamedTuple
 
 from zonefleet_coordinator.fleet import Fleet
+from zonefleet_coordinator.traffic.planned.moves import FAR_S
 from zonefleet_coordinator.traffic.planned.planner import NO_TRIP, Planner
-from zonefleet_coordinator.traffic.planned.schedule import FAR_S, Schedule
+from zonefleet_coordinator.traffic.planned.schedule import Schedule
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol.events import Emergency
 from zonefleet_core.site.roadmap import Distances, Step

@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from zonefleet_coordinator.fleet import Fleet, Member
+from zonefleet_coordinator.traffic.planned.moves import Move, Plan
 from zonefleet_coordinator.traffic.planned.planner import Planner
-from zonefleet_coordinator.traffic.planned.schedule import Move, Plan, Schedule
+from zonefleet_coordinator.traffic.planned.schedule import Schedule
 from zonefleet_coordinator.traffic.scheme import is_new_wait
 from zonefleet_core.protocol.events import Wait, WaitReason
 from zonefleet_core.protocol.messages import PLAIN_LEGS, Leg, Mark

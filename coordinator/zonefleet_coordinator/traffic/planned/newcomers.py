@@ -7,11 +7,11 @@ hold. It is admitted only if those touch nobody, and if every vehicle still has 
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import replace
+from copy import copy
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.traffic.planned.homing import Homing
-from zonefleet_coordinator.traffic.planned.schedule import GRANTED, Move, Plan
+from zonefleet_coordinator.traffic.planned.moves import GRANTED, Move, Plan
 from zonefleet_coordinator.traffic.planned.scheme import PlannedOrder, face
 from zonefleet_coordinator.traffic.scheme import Start, StartRefusal
 from zonefleet_core.agent import NEVER
@@ -233,7 +233,7 @@ def _fit(step: Step, start: Start) -> float:
 
 def _granted_part(plan: Plan) -> Plan:
     """A copy of a plan that ends with what the vehicle holds."""
-    held = [replace(move) for move in plan.moves[: plan.held]]
+    held = [copy(move) for move in plan.moves[: plan.held]]
     held[-1].until = NEVER
     return Plan(held, plan.held, plan.arrive_at)
 

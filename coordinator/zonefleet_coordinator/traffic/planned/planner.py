@@ -20,7 +20,8 @@ are to follow it wait, so that it finds a way that it may take.
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from zonefleet_coordinator.traffic.planned.schedule import FAR_S, Move, Plan, Schedule, timing
+from zonefleet_coordinator.traffic.planned.moves import FAR_S, Move, Plan, timing
+from zonefleet_coordinator.traffic.planned.schedule import Schedule
 from zonefleet_coordinator.traffic.planned.search import Search
 from zonefleet_core.agent import NEVER
 from zonefleet_core.site.roadmap import Distances, Step

@@ -23,74 +23,16 @@ The ground. A move takes up three areas of the roadmap, each for a span of time:
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 from operator import attrgetter
 
 from zonefleet_coordinator.journal import PlanRow, VehicleRow
+from zonefleet_coordinator.traffic.planned.moves import GRANTED, Move, Plan, Retiming, timing
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
-from zonefleet_core.site.roadmap import NOWHERE, Link, Opening, Roadmap, Step
-
-GRANTED = -NEVER
-"""The start of a move that nothing can be put before."""
-FAR_S = 1e7
-"""The moves of a wreck are put off by this long, and with them all that must wait for them."""
+from zonefleet_core.site.roadmap import Link, Opening, Roadmap, Step
 
 Interval = tuple[float, float]
-
-
-@dataclass(slots=True, eq=False)
-class Move:
-    """One vehicle's passage along a link, and its stay at the end."""
-
-    vehicle: str
-    link: Link
-    start: float
-    end: float
-    """When the way, and the place before it, are clear."""
-    until: float = NEVER
-    """When its own place is clear."""
-    dwell_s: float = 0.0
-
-    @property
-    def areas(self) -> tuple[int, int, int]:
-        """What it sweeps on the way and in turning, and where it stands afterwards."""
-        return self.link.step.way, self.link.spin, self.link.step.place
-
-
-@dataclass(slots=True, eq=False)
-class Plan:
-    """A move for each zone that a vehicle holds, then those that are not granted yet."""
-
-    moves: list[Move]
-    held: int = 1
-    arrive_at: float = 0.0
-    """When it should be at the end of what it holds."""
-    order: int = 0
-    """The `n` of the order whose stop it leads to."""
-
-    @property
-    def last(self) -> Move:
-        """The last move that was granted."""
-        return self.moves[self.held - 1]
-
-    @property
-    def ahead(self) -> list[Move]:
-        """The moves that are not granted yet."""
-        return self.moves[self.held :]
-
-    @property
-    def next(self) -> Move | None:
-        """The first of them."""
-        return self.moves[self.held] if self.held < len(self.moves) else None
-
-
-def timing(link: Link, ready_at: float, start: float) -> tuple[float, float]:
-    """When a move clears its way, and when it arrives, for a vehicle that was ready then."""
-    step, waited_s = link.step, start - ready_at
-    under_way = start + link.extra_s + (waited_s if waited_s < step.regain_s else step.regain_s)
-    return under_way + step.clear_s, under_way + step.drive_s
 
 
 class Schedule:
@@ -238,45 +180,7 @@ class Schedule:
 
     def retime(self, now: float, late_s: dict[str, float], shut: Collection[Step]) -> None:
         """Move all times to the earliest that keep the order. `late_s` holds vehicles back."""
-        clear_at, rivals = [0.0] * len(self.users), self.roadmap.rivals
-        states: dict[str, tuple[Move, float]] = {}
-        cars, shafts = self.cars.copy(), self.roadmap.shafts
-        for name, plan in self.plans.items():
-            arrive_at = max(plan.arrive_at, now + late_s.get(name, 0.0))
-            for before, move in pairwise(plan.moves[: plan.held]):
-                move.end = arrive_at if name in late_s else min(max(move.end, now), arrive_at)
-                before.until = move.end
-                if cars and move.link.entry and (exit_ := move.link.entry.alights):
-                    cars[exit_.name] = exit_.stop or "", move.end
-                for area in move.link.step.way, move.link.spin, before.link.step.place:
-                    clear_at[area] = max(clear_at[area], move.end)
-            states[name] = plan.last, max(plan.arrive_at + plan.last.dwell_s, arrive_at)
-        ahead = [move for plan in self.plans.values() for move in plan.ahead]
-        ahead.sort(key=attrgetter("start"))
-        for move in ahead:
-            (before, ready_at), link = states[move.vehicle], move.link
-            clear_at[NOWHERE] = 0.0
-            start = ready_at
-            for area in link.rivals or rivals(link):
-                if clear_at[area] > start:
-                    start = clear_at[area]
-            if link.step in shut:
-                start = max(start, now + FAR_S)
-            elif link.step in self.opens_at:
-                start = max(start, self.opens_at[link.step])
-            entry = link.entry if cars else None
-            if entry and entry.boards:
-                stop, since = cars[entry.boards.name]
-                call_s = shafts[entry.boards.name].call_s[stop, entry.boards.stop or ""]
-                start = max(start, since + call_s)
-            end, arrive_at = timing(link, ready_at, start)
-            if entry and entry.alights:
-                cars[entry.alights.name] = entry.alights.stop or "", end
-            if move.start != GRANTED:  # It was, and was taken back from a wreck.
-                move.start = start
-            move.end = before.until = end
-            clear_at[link.step.way] = clear_at[link.spin] = clear_at[before.link.step.place] = end
-            states[move.vehicle] = move, arrive_at + move.dwell_s
+        Retiming(self, now, shut).run(late_s)
         self.changed.update(dict.fromkeys(self.plans))
 
     def _meets(self, move: Move, area: int, until: float) -> bool:

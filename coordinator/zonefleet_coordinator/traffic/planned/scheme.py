@@ -15,16 +15,9 @@ from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import Journal, PlanRow, RunRow, VehicleRow
 from zonefleet_coordinator.traffic.planned.blockages import Blockages
 from zonefleet_coordinator.traffic.planned.claims import Claims, must_reverse
+from zonefleet_coordinator.traffic.planned.moves import FAR_S, Move, Plan, timing
 from zonefleet_coordinator.traffic.planned.planner import Planner, Trip
-from zonefleet_coordinator.traffic.planned.schedule import (
-    FAR_S,
-    Move,
-    Plan,
-    Schedule,
-    plan_row,
-    restored_plan,
-    timing,
-)
+from zonefleet_coordinator.traffic.planned.schedule import Schedule, plan_row, restored_plan
 from zonefleet_coordinator.traffic.scheme import PlannedTrips, Scheme
 from zonefleet_core.protocol.events import Emergency, Wait
 from zonefleet_core.protocol.messages import Leg, Mark, Order
