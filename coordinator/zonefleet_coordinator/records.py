@@ -136,6 +136,11 @@ def snapshot(t: float, scheme: "Scheme", dispatch: "Dispatch") -> Iterator[event
         if any(member.row.condition):
             yield fleet.condition_record(t, member)
         yield from fleet.charge_records(t, member)
+    waiting = {job.name: job for job in dispatch.source.waiting()}
+    for job in (waiting | dispatch.jobs.open).values():
+        yield events.Queued(t, job.name, job.origin, job.destination or "", job.due_s)
+    ended = dispatch.jobs.ended.values()
+    yield from (events.Cancelled(t, job.name) for job in ended if job.cancelled)
     yield from (dispatch.orders.record(t, duty) for duty in dispatch.duties.values() if duty.order)
     yield from (_last_move(t, job, site.map.depots) for job in dispatch.jobs.open.values())
     yield from (events.MachineState(t, *entry) for entry in dispatch.machines.states.items())
@@ -143,6 +148,8 @@ def snapshot(t: float, scheme: "Scheme", dispatch: "Dispatch") -> Iterator[event
     if scheme.in_emergency:
         yield events.Emergency(t, "suspend")
     yield from scheme.waits()
+    if scheme.run.outcome is not None:
+        yield events.End(t, scheme.run.outcome)
 
 
 def _last_move(t: float, job: JobRow, depots: tuple[str, ...]) -> events.Moved:

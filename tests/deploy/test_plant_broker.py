@@ -80,7 +80,7 @@ def test_each_user_writes_and_reads_only_what_is_its_own(plant):
         | each("relay/{}/report")
         | site("command", "injected"),
         "breakdowns": each("agent/{}/fault") | site("command", "injected"),
-        "viewer": site("command", "inject", "operate"),
+        "viewer": site("command", "inject", "operate", "job"),
         "warehouse": site("job"),
         "operator": site("job", "operate", "command"),
         "inject": site("command", "inject"),

@@ -59,7 +59,7 @@ def test_jobs_that_are_cut_off_wait_and_are_named():
     story.operate("finish")
     story.step(600)
     assert story.status().cut_off_count == 3
-    assert story.agent(vehicle).why == "no way leads to st-4"
+    assert story.agent(vehicle).why == "no way leads to st-4, past the closure of siding4"
     assert [record.job for record in story.records(Delivered)] == ["elsewhere"]
     assert story.operate("reopen", "siding4").cut_off == ()
     assert story.finish().jobs_done == 4

@@ -196,7 +196,7 @@ def test_a_click_says_who_goes_first(tab, watch, warehouse):
     assert tab.pixels("traffic", "orange") == 0
     tab.click_vehicle(wait["vehicle"])
     tab.expect("#state", "Waiting for its turn")
-    assert "from {} to {}".format(*wait["zones"]) in tab.text("#reason")
+    assert tab.text("#reason").startswith(f"The plan has {wait['vehicles'][0]} pass ")
     assert tab.page.locator("#reason button").all_inner_texts() == wait["vehicles"]
     assert tab.pixels("traffic", "orange") > 100
     assert tab.pixels("ground", "purple") > 100  # The door's block.

@@ -53,7 +53,7 @@ def test_a_live_run_is_watched_and_disturbed(tab, tmp_path):
         tab.page.reload()  # A page that comes late gets the same picture.
         tab.attach()
         until(lambda: tab.pixels("ground", "purple"))
-        tab.page.click(f"#rows button:has-text('{name}')")
+        tab.ask("name => page.select(name)", name)
         tab.page.click("#repair")
         until(lambda: records(run.folder, "emergency", step="restore"))
         until(lambda: not tab.pixels("ground", "purple"))
@@ -63,8 +63,8 @@ def test_a_live_run_is_watched_and_disturbed(tab, tmp_path):
         with tab.page.expect_response("**/api/inject") as answer:
             tab.page.select_option("#network", "bad-wifi")
         assert answer.value.json() == {"refused": ""}
-        until(lambda: tab.ask("page.source.network") == "bad-wifi")
-        tab.ask("page.source.inject({ do: 'break', target: 'agv-99' })")
+        until(lambda: tab.ask("page.source.network?.all") == "bad-wifi")
+        tab.ask("page.source.act('inject', { do: 'break', target: 'agv-99' })")
         tab.expect("#notice", "agv-99")
         tab.page.goto("about:blank")
 

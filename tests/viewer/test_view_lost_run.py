@@ -14,10 +14,10 @@ def test_the_page_says_whom_the_run_waits_for_and_who_joined(tab, watch, tmp_pat
     recorder.close()
     joined = records_of(tmp_path, "stranger", step="joined")[0]
     watch(tmp_path, joined["t"] - 0.1)
-    tab.expect("#notice", "of another run")
-    assert joined["vehicle"] in tab.text("#notice")
+    tab.expect("#troubles", "of another run")
+    assert joined["vehicle"] in tab.text("#troubles")
     assert tab.poses() == {}
     tab.seek(joined["t"])
     tab.click_vehicle(joined["vehicle"])
     tab.expect("#messages", "Joined where it stood")
-    assert not tab.page.is_visible("#notice")
+    assert not tab.page.is_visible("#troubles")

@@ -35,7 +35,7 @@ def test_a_lane_is_closed_and_a_vehicle_withdrawn_from_the_page(tab, tmp_path):
         tab.page.reload()  # A page that comes late gets the same picture.
         tab.attach()
         until(lambda: tab.pixels("traffic", "vermilion"))
-        tab.page.click("#rows button:has-text('agv-2')")
+        tab.ask("page.select('agv-2')")
         tab.expect("#withdraw", "Return")
         tab.page.click("#withdraw")
         until(lambda: not any(agent.withdrawn for agent in fleet.status().agents))

@@ -119,7 +119,7 @@ def test_pan_and_zoom(tab, watch, ring):
 
 @pytest.mark.parametrize(
     ("reason", "words"),
-    [("zone", "It needs zone"), ("turn", "conflicts with the turn"), ("cycle", "a black cycle")],
+    [("zone", "is held by"), ("turn", "crosses that of"), ("cycle", "would close a circle")],
 )
 def test_a_click_explains_a_wait(tab, watch, ring, reason, words):
     waits = records_of(ring, "wait", reason=reason)

@@ -10,7 +10,7 @@ from zonefleet._viewer.server import serve_replay
 
 @pytest.mark.parametrize(
     ("reason", "words"),
-    [("priority", "has waited long to go from south.5"), ("overrun", "beyond the end of south.5")],
+    [("priority", "which has waited longer"), ("overrun", "has overrun into back-out.1")],
 )
 def test_a_click_explains_it(tab, tmp_path, reason, words):
     story, user, side, late = puppets([1, 2, 3], source=TWO_TRACKS)

@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from zonefleet._inputs.floor_plans import with_floor_plans
 from zonefleet._inputs.jobs import read_jobs
 from zonefleet._inputs.overrides import SET, assign, builtin, with_job_names
 from zonefleet._inputs.policy_path import look_for_policies_in
@@ -185,6 +186,9 @@ def _inline(scenario: Scenario, folder: Path, overrides: Overrides) -> Scenario:
         elif scenario.jobs.flows and not flows:
             _log.warning("the jobs of jobs.file come on top of those of jobs.flows")
         scenario = replace(scenario, jobs=jobs)
+    if scenario.graph is not None:
+        graph = with_floor_plans(scenario.graph, lambda name: path("graph.floor_plans", name))
+        scenario = replace(scenario, graph=graph)
     if (name := scenario.network.trace) is not None:
         if scenario.network.trace_samples and "network.trace" not in overrides:
             raise InputError("network.trace: give either this or network.trace_samples")

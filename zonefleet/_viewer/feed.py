@@ -4,10 +4,11 @@ from collections import deque
 from itertools import islice
 
 from zonefleet._viewer.ground import Ground
+from zonefleet._viewer.job_book import JobBook
 from zonefleet._viewer.keyframe import Keyframe, Shown
 from zonefleet._viewer.opening import ground_of
 from zonefleet._viewer.series import Series
-from zonefleet_core.protocol.events import Begin, Event, Events
+from zonefleet_core.protocol.events import Begin, End, Event, Events, Moved, Queued
 from zonefleet_core.protocol.messages import Status
 
 _KEPT_RECORDS = 50_000
@@ -53,8 +54,11 @@ class Pace:
 class _Picture:
     """All since the last opening or snapshot."""
 
-    def __init__(self, ground: Ground, series: Series, t: float) -> None:
-        self.ground, self.series, self.taken_at = ground, series, t
+    def __init__(self, ground: Ground, t: float, before: "_Picture | None") -> None:
+        self.ground, self.taken_at = ground, t
+        self.series: Series = before.series if before else Series(ground.begin)
+        self.jobs: JobBook = before.jobs if before else JobBook(forgets=True)
+        self.end: End | None = None
         self.keyframe = Keyframe(ground)
         self.recent: deque[Shown] = deque(maxlen=_KEPT_RECORDS)
 
@@ -74,6 +78,11 @@ class Feed:
     def ground(self) -> Ground | None:
         """The ground of the run, once that is known."""
         return self._picture.ground if self._picture else None
+
+    @property
+    def jobs(self) -> JobBook:
+        """The jobs of the run, as far as they are known."""
+        return self._picture.jobs if self._picture else JobBook()
 
     def t(self, now: float) -> float:
         """The run's time."""
@@ -125,7 +134,7 @@ class Feed:
             return {"run": 0}
         missing = self._count - after
         fresh = run != self._runs or not 0 <= missing <= len(picture.recent)
-        finished = status is not None and status.finished
+        finished = picture.end is not None or (status is not None and status.finished)
         newest = [] if fresh else list(islice(reversed(picture.recent), missing))
         return {
             "run": self._runs,
@@ -136,6 +145,9 @@ class Feed:
             "speed": pace.speed,
             "silence_s": 0.0 if finished else pace.silence_s(now),
             "finished": finished,
+            "outcome": picture.end and picture.end.outcome,
+            "why": picture.end and picture.end.why,
+            "jobs_cancelled": picture.jobs.cancelled,
             "jobs_done": status.jobs_done if status else 0,
             "jobs_total": status.jobs_total if status else None,
             "curves": picture.series.curves(pace.heard_t),
@@ -147,9 +159,11 @@ class Feed:
         ground = ground_of(layout, begin, "the coordinator's snapshot")
         if self._picture is None:
             self._runs += 1
-        series = self._picture.series if self._picture else Series(ground.begin)
-        self._picture, self._in_step = _Picture(ground, series, t), True
+        self._picture, self._in_step = _Picture(ground, t, self._picture), True
         self._add(self._picture, records[2:])
+        self._picture.jobs.close_all_but(
+            t, {r.job for r in records if isinstance(r, Queued | Moved)}
+        )
         # A gap in the numbers gives every page a keyframe.
         self._picture.recent.clear()
         self._count += 1
@@ -158,4 +172,6 @@ class Feed:
         for record in records:
             picture.recent.append(picture.keyframe.add(record))
             picture.series.add(record)
+            picture.jobs.add(record)
+            picture.end = record if type(record) is End else picture.end
             self._count += 1

@@ -2,13 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from zonefleet._viewer.ground import (
     ABOVE_OR_BELOW,
     Block,
     Box,
+    Equipment,
     Ground,
     Label,
     Level,
@@ -19,12 +20,13 @@ from zonefleet._viewer.ground import (
     Reserve,
     Rig,
     Road,
+    Spot,
     Turn,
     TurnRule,
     neighbours_of,
-    points_of,
 )
 from zonefleet_core.protocol.events import Begin, GraphRecord, LayoutRecord, Shapes
+from zonefleet_core.protocol.reasons import drawn_names
 from zonefleet_core.site.curves import Path, Point
 from zonefleet_core.site.graph.places import paths_among
 from zonefleet_core.site.way import NODE_MM, SPAN_MM
@@ -39,15 +41,15 @@ _LEVEL_GAP = 0.15
 def graph_ground(layout: LayoutRecord, record: GraphRecord, shapes: Shapes, begin: Begin) -> Ground:
     """From the two records that open a run. A turn between levels lies on the one it leaves."""
     frame_m = 0.7 * begin.vehicle["length_m"]
-    levels = _levels(record, shapes, begin.vehicle["length_m"])
+    laid_out = _levels(_extents(record, shapes, frame_m), begin.vehicle["length_m"])
+    levels = laid_out if record.levels else []
     shifts_m = {level.name: level.shift_m for level in levels}
 
-    def shifted(zone: str, line: Line) -> Line:
-        shift_m = shifts_m[record.levels[zone]] if levels else 0.0
-        return tuple((x + shift_m, y) for x, y in line)
+    def shifted(level: str | None, line: Line) -> Line:
+        return tuple((x + shifts_m.get(level or "", 0.0), y) for x, y in line)
 
-    zones = {zone: shifted(zone, line) for zone, line in shapes.zones.items()}
-    turns = {(a, b): shifted(a, line) for a, b, line in shapes.turns}
+    zones = {zone: shifted(record.levels.get(zone), line) for zone, line in shapes.zones.items()}
+    turns = {(a, b): shifted(record.levels.get(a), line) for a, b, line in shapes.turns}
 
     def along(chain: Sequence[str]) -> Line:
         # A stretch that no vehicle may take has no shape in the records.
@@ -70,8 +72,14 @@ def graph_ground(layout: LayoutRecord, record: GraphRecord, shapes: Shapes, begi
         for name, block in record.blocks.items()
     ]
     drawn = Shapes(zones, [(*turn, line) for turn, line in turns.items()])
-    box, nodes = Box.around(points_of(drawn), frame_m), _nodes(record, zones, begin)
-    gates = (Reserve(name, zones[record.gate][0], record.gate_deg) for name in begin.depots)
+    box = Box.around(
+        [p for v in laid_out for p in ((v.box.west, v.box.south), (v.box.east, v.box.north))]
+    )
+    nodes, equipment = _nodes(record, zones, begin), list(_equipment(record, zones, along))
+    by_type = {name: deg for name, (_, deg) in record.gates.items()}
+    gates = (
+        Reserve(name, zones[record.gate][0], record.gate_deg, by_type) for name in begin.depots
+    )
     return Ground(
         begin=begin,
         box=box,
@@ -82,10 +90,23 @@ def graph_ground(layout: LayoutRecord, record: GraphRecord, shapes: Shapes, begi
         rig=Rig(0.0, 1e-5, SPAN_MM / 1000, NODE_MM / 1000, NODE_MM / 1000),
         look=_LOOK,
         planned=True,
-        legend=["paths"],
+        legend=["paths", *{each.kind for each in equipment}],
         roads=list(roads.values()),
         labels=[
-            *(Label("level", f"level {v.name}", (v.middle_m, box.north), [(0, 1)]) for v in levels),
+            *(
+                Label(
+                    "level",
+                    f"level {v.name}",
+                    ((v.box.west + v.box.east) / 2, v.box.north),
+                    [(0, 1)],
+                )
+                for v in levels
+            ),
+            *(
+                Label("machine", each.name, (spot.x, spot.y), ABOVE_OR_BELOW, frame_m)
+                for each in equipment
+                for spot in each.spots
+            ),
             *_labels(nodes, [line for _, line in roads], blocks, frame_m),
         ],
         stations={
@@ -96,8 +117,14 @@ def graph_ground(layout: LayoutRecord, record: GraphRecord, shapes: Shapes, begi
         nodes=nodes,
         blocks=blocks,
         levels=levels,
-        names=_names(record) | dict.fromkeys(begin.depots, "the reserve"),
+        names=drawn_names(record) | dict.fromkeys(begin.depots, "the reserve"),
+        ends={cut: (first, last) for _, (first, *cuts, last) in record.edges for cut in cuts},
+        aliases=dict(_aliases(record)),
         reserve=next(gates, None),
+        equipment=equipment,
+        walls=[shifted(level, line) for level, line in record.walls],
+        floor_plans=[Box.around(shifted(plan.level, plan.corners)) for plan in record.floor_plans],
+        pictures=[plan.data for plan in record.floor_plans],
     )
 
 
@@ -108,19 +135,48 @@ def _chains(record: GraphRecord) -> Iterator[tuple[str, tuple[str, ...]]]:
         yield from ((path, edges[way][1]) for way in (ends, ends[::-1]) if way in edges)
 
 
-def _levels(record: GraphRecord, shapes: Shapes, length_m: float) -> list[Level]:
-    xs: dict[str, list[float]] = defaultdict(list)
-    for zone, level in record.levels.items():
-        xs[level].append(shapes.zones[zone][0][0])
-    if not xs:
-        return []
-    gap_m = max(_LEVEL_GAP * max(max(each) - min(each) for each in xs.values()), 4 * length_m)
-    levels, west = [], min(next(iter(xs.values())))
-    for name, each in xs.items():
-        wide_m = max(each) - min(each)
-        levels.append(Level(name, west - min(each), west + wide_m / 2))
-        west += wide_m + gap_m
+def _extents(record: GraphRecord, shapes: Shapes, margin_m: float) -> dict[str, Box]:
+    """Of each level, with its walls and floor plans. A site of one level has the level ""."""
+    points: dict[str, list[Point]] = defaultdict(list)
+    for zone, line in (*shapes.zones.items(), *((a, line) for a, _, line in shapes.turns)):
+        points[record.levels.get(zone, "")] += line
+    for level, line in (
+        *record.walls,
+        *((plan.level, plan.corners) for plan in record.floor_plans),
+    ):
+        points[level if record.levels else ""] += line
+    return {level: Box.around(each, margin_m) for level, each in points.items()}
+
+
+def _levels(extents: Mapping[str, Box], length_m: float) -> list[Level]:
+    """Side by side from west to east, the first where it is."""
+    gap_m = max(_LEVEL_GAP * max(box.east - box.west for box in extents.values()), 4 * length_m)
+    levels, west = [], next(iter(extents.values())).west
+    for name, box in extents.items():
+        east = west + box.east - box.west
+        levels.append(Level(name, west - box.west, Box(west, box.south, east, box.north)))
+        west = east + gap_m
     return levels
+
+
+def _aliases(record: GraphRecord) -> Iterator[tuple[str, str]]:
+    names = {chain: name for name, chain in record.edges}
+    for path, chain in _chains(record):
+        a, b = record.nodes[chain[0]], record.nodes[chain[-1]]
+        yield from ((alias, path) for alias in (f"{a},{b}", f"{b},{a}", names[chain]) if alias)
+
+
+def _equipment(
+    record: GraphRecord, zones: Mapping[str, Line], along: Callable[[Sequence[str]], Line]
+) -> Iterator[Equipment]:
+    for name, turns in record.doors.items():
+        spots = []
+        for path in (Path(along(turn)) for turn in {frozenset(t): t for t in turns}.values()):
+            (x0, y0), (x, y) = (path.point(share * path.length) for share in (0.49, 0.5))
+            spots.append(Spot(x, y, math.atan2(y - y0, x - x0)))
+        yield Equipment(name, "door", spots)
+    for name, stops in record.lifts.items():
+        yield Equipment(name, "lift", [Spot(*zones[zone][0], zone=zone) for zone in stops])
 
 
 def _nodes(record: GraphRecord, zones: Mapping[str, Line], begin: Begin) -> list[Node]:
@@ -135,14 +191,6 @@ def _nodes(record: GraphRecord, zones: Mapping[str, Line], begin: Begin) -> list
         Node(record.nodes.get(zone, ""), zones[zone][0], stations[zone], uses.get(zone, ""))
         for zone in dict.fromkeys((*stations, *uses, *record.nodes))
     ]
-
-
-def _names(record: GraphRecord) -> dict[str, str]:
-    names = {zone: name for zone, name in record.nodes.items() if name != zone}
-    for _, (first, *cuts, last) in record.edges:
-        between = f"a point between {record.nodes[first]} and {record.nodes[last]}"
-        names.update(dict.fromkeys(cuts, between))
-    return names
 
 
 def _labels(

@@ -16,6 +16,7 @@ from msgspec import Struct, field, structs
 from zonefleet_coordinator.records import recorded_layout
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol.events import Begin, LayoutRecord, Shapes
+from zonefleet_core.protocol.reasons import REASONS
 from zonefleet_core.site.curves import Point
 
 Line = tuple[Point, ...]
@@ -117,7 +118,7 @@ class Level(Struct):
 
     name: str
     shift_m: float
-    middle_m: float
+    box: Box
 
 
 class Label(Struct):
@@ -137,6 +138,24 @@ class Reserve(Struct):
     name: str
     gate: Point
     deg: float
+    deg_by_type: dict[str, float]
+
+
+class Spot(Struct):
+    """Where a door stands across a path, or a stop of a lift."""
+
+    x: float
+    y: float
+    heading: float = 0.0
+    zone: str = ""
+
+
+class Equipment(Struct):
+    """A door or a lift."""
+
+    name: str
+    kind: str
+    spots: list[Spot]
 
 
 class Ground(Struct, kw_only=True):
@@ -165,7 +184,21 @@ class Ground(Struct, kw_only=True):
     levels: list[Level] = []
     names: dict[str, str] = {}
     """The user's words for each zone that is called otherwise."""
+    ends: dict[str, tuple[str, str]] = {}
+    """For each cut, the zones of the two nodes that its path lies between."""
+    aliases: dict[str, str] = {}
+    """Other names of roads, such as a path's two ends in either order."""
     reserve: Reserve | None = None
+    equipment: list[Equipment] = []
+    walls: list[Line] = []
+    floor_plans: list[Box] = []
+    pictures: list[str] = []
+    """Of the floor plans, in base64. The page asks for them one by one."""
+    reasons: dict[str, str] = field(default_factory=REASONS.copy)
+
+    def for_page(self) -> "Ground":
+        """All but the pictures."""
+        return structs.replace(self, pictures=[])
 
 
 class Change(Struct, tag_field="kind", tag="change"):

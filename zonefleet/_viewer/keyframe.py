@@ -30,7 +30,7 @@ class Keyframe:
     """Keeps the records that still matter. Only page/scene.js knows what they mean."""
 
     def __init__(self, ground: Ground) -> None:
-        self.jobs_done = 0
+        self.jobs_done = self.jobs_cancelled = 0
         self._ground = ground
         self._change: Change | None = None
         self._trails: dict[str, list[Shown]] = {}
@@ -122,6 +122,11 @@ class Keyframe:
                 self._latest[type(record), name] = record
             case events.Cancelled():
                 self._loads.pop(record.job, None)
+                self.jobs_cancelled += not record.why
+            case events.EquipmentStep(name=name):
+                self._latest[type(record), name] = record
+            case events.CutOff():
+                self._latest[type(record), ""] = record
             case events.OperationStep(step=step, target=name):
                 kind = "vehicle" if step in ("withdraw", "return") else "place"
                 self._latest[type(record), f"{kind}/{name}"] = record

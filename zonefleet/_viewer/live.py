@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 import msgspec
 
 from zonefleet._viewer.feed import Feed
-from zonefleet._viewer.web import Rejected, Reply, json_reply, number
+from zonefleet._viewer.web import Rejected, Reply, json_reply, number, picture_reply
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
+from zonefleet_core.phrases import counted
 from zonefleet_core.protocol import topics, wire
-from zonefleet_core.protocol.messages import VERSION, Command, Inject
-from zonefleet_core.protocol.operating import Operation
+from zonefleet_core.protocol.messages import VERSION, Command, Inject, Injected, NetworkState
+from zonefleet_core.protocol.operating import JobRequest, JobState, Operated, Operation
 from zonefleet_core.protocol.parts import Joiner
 from zonefleet_core.scenario.faults.network import PRESETS
 
@@ -26,8 +27,16 @@ _MOST_TAPS = 8
 _TAP_LEASE_S = 3.0
 _KEPT_MESSAGES = 12
 _ANSWER_S = 5.0
-_ANSWERS = topics.INJECTED, topics.OPERATED
-_M = TypeVar("_M", Inject, Operation)
+_TRIES = 5
+_ANSWERS = topics.INJECTED, topics.OPERATED, topics.JOB_STATE
+
+_Request = Inject | Operation | JobRequest
+_REQUESTS: dict[str, tuple[type[_Request], set[str]]] = {
+    topics.INJECT: (Inject, {"do", "target", "value"}),
+    topics.OPERATE: (Operation, {"do", "target"}),
+    topics.JOB: (JobRequest, {"do", "name", "from", "to", "priority", "due_in_s"}),
+}
+"""By topic, which is also the page's route: the message, and the keys that a control may give."""
 
 
 class _Tap:
@@ -48,9 +57,10 @@ class LiveRun:
         self._joiners = {topics.EVENTS: Joiner(), topics.SNAPSHOT: Joiner()}
         self._taps: dict[str, _Tap] = {}
         self._tasks: set[asyncio.Task[None]] = set()
-        self._answers: dict[int, asyncio.Future[str]] = {}
-        self._trouble = self._network = ""
-        heard = topics.STATUS, topics.EVENTS, topics.SNAPSHOT, topics.INJECT, *_ANSWERS
+        self._answers: dict[int, asyncio.Future[dict[str, str]]] = {}
+        self._trouble = self._complaint = ""
+        self._network: NetworkState | None = None
+        heard = topics.STATUS, topics.EVENTS, topics.SNAPSHOT, topics.NETWORK, *_ANSWERS
         filters = [self._prefix + topic for topic in heard]
         self._connection = Connection(broker, _NAME, filters, self._receive, changed=self._changed)
         self._loop = asyncio.new_event_loop()
@@ -69,20 +79,23 @@ class LiveRun:
             mode = {"site": self._site, "read_only": self._read_only, "presets": presets}
             return json_reply({"live": True, **mode})
         if route == "ground" and (ground := self._feed.ground) is not None:
-            return json_reply(ground)
+            return json_reply(ground.for_page())
+        if route == "floor-plan" and (ground := self._feed.ground) is not None:
+            return picture_reply(ground.pictures, query)
+        if route == "jobs":
+            return self._call(self._jobs(query))
         if route == "news":
             run, after = number(query, "run"), number(query, "after")
             return self._call(self._news(run, after, query.get("vehicle", "")))
         raise Rejected(404, "there is no such thing in this run")
 
     def post(self, route: str, body: bytes) -> Reply:
-        """Pass a button's request on to the injectors or the coordinator."""
-        if route not in (topics.INJECT, topics.OPERATE):
+        """Pass a control's request on to the injectors or the coordinator."""
+        if route not in _REQUESTS:
             raise Rejected(404, "there is no such thing in this run")
         if self._read_only:
             raise Rejected(403, "this viewer is read-only")
-        request = _inject_from(body) if route == topics.INJECT else _operation_from(body)
-        return self._call(self._pass_on(route, request))
+        return self._call(self._pass_on(route, _request_from(route, body)))
 
     def close(self) -> None:
         """Leave the bus."""
@@ -106,21 +119,29 @@ class LiveRun:
 
     async def _news(self, run: int, after: int, vehicle: str) -> Reply:
         news = self._feed.news(time.monotonic(), run, after)
-        extra = {"trouble": self._trouble, "network": self._network}
+        extra = {"trouble": self._trouble, "complaint": self._complaint, "network": self._network}
         return json_reply({**news, **extra, "messages": self._messages(vehicle)})
 
-    async def _pass_on(self, topic: str, request: Inject | Operation) -> Reply:
+    async def _jobs(self, query: Mapping[str, str]) -> Reply:
+        """As they stand now, though the picture runs a moment behind."""
+        return json_reply(self._feed.jobs.find({**query, "t": str(self._feed.t(time.monotonic()))}))
+
+    async def _pass_on(self, topic: str, request: _Request) -> Reply:
+        """The coordinator knows a repeat, so its requests go out again until it answers."""
         if not self._connection.connected:
             raise Rejected(503, "the broker cannot be reached")
         answer = self._answers[request.n] = self._loop.create_future()
-        self._connection.publish(self._prefix + topic, wire.encode(request))
+        tries = 1 if topic == topics.INJECT else _TRIES
         try:
-            return json_reply({"refused": await asyncio.wait_for(answer, _ANSWER_S)})
-        except TimeoutError:
-            agent = "injector" if topic == topics.INJECT else "coordinator"
-            return json_reply({"refused": f"no {agent} has answered"})
+            for _ in range(tries):
+                self._connection.publish(self._prefix + topic, wire.encode(request))
+                if (await asyncio.wait([answer], timeout=_ANSWER_S / tries))[0]:
+                    return json_reply(answer.result())
         finally:
             del self._answers[request.n]
+        agent = "injector" if topic == topics.INJECT else "coordinator"
+        why = f"no {agent} has answered, or the broker does not let this viewer ask"
+        return json_reply({"refused": why})
 
     def _changed(self, trouble: str | None) -> None:
         self._trouble = f"Broker {self._broker.url}: {trouble}" if trouble else ""
@@ -148,15 +169,14 @@ class LiveRun:
             elif topic == topics.STATUS:
                 self._feed.take_status(now, message)
                 self._catch_up()
-                self._trouble = ""
-            elif topic in _ANSWERS:
-                if message.n in self._answers and not self._answers[message.n].done():
-                    self._answers[message.n].set_result(message.refused)
-            elif message.do == "network" and not (message.target or message.for_s):
-                self._network = message.value
+                self._complaint = ""
+            elif topic == topics.NETWORK:
+                self._network = message
+            elif (answer := self._answers.get(message.n)) is not None and not answer.done():
+                answer.set_result(_answer_of(message))
         except (wire.WireError, InputError) as error:
-            if topic not in (topics.INJECT, *_ANSWERS):
-                self._trouble = f"A message on {whole_topic} was refused: {error}"
+            if topic not in _ANSWERS:
+                self._complaint = f"A message on {whole_topic} was refused: {error}"
 
     def _messages(self, vehicle: str) -> list[dict[str, object]]:
         if vehicle not in self._taps:
@@ -189,36 +209,37 @@ class LiveRun:
             del self._taps[vehicle]
 
 
-class _Request(msgspec.Struct, forbid_unknown_fields=True):
-    """What a button asks for."""
-
-    do: str
-    target: str = ""
-    value: str = ""
-
-
-def _inject_from(body: bytes) -> Inject:
-    """A request to the injectors."""
-    inject = _message(body, Inject)
-    if inject.do == "network" and inject.value not in PRESETS:
-        raise Rejected(400, f"the network must be one of {', '.join(PRESETS)}")
-    if (inject.do != "network" or inject.target) and not topics.NAME.fullmatch(inject.target):
-        raise Rejected(400, "the target must name a vehicle, a crane or a stacker")
-    return inject
-
-
-def _operation_from(body: bytes) -> Operation:
-    """A request to the coordinator, which judges its target."""
-    operation = _message(body, Operation)
-    if len(wire.encode(operation)) > wire.MOST_BYTES:
-        raise Rejected(400, "the target's name is too long")
-    return operation
-
-
-def _message(body: bytes, kind: type[_M]) -> _M:
+def _request_from(topic: str, body: bytes) -> _Request:
+    """The message that a control asks for. The agent that gets it judges its target."""
     try:
-        request = msgspec.json.decode(body, type=_Request)
-        fields = {"v": VERSION, "n": secrets.randbits(32), **msgspec.structs.asdict(request)}
-        return msgspec.convert(fields, kind)
+        said = msgspec.json.decode(body, type=dict[str, Any])
+        kind, keys = _REQUESTS[topic]
+        if unknown := said.keys() - keys:
+            raise Rejected(400, f"the request has the unknown key {min(unknown)!r}")
+        request = msgspec.convert({"v": VERSION, "n": secrets.randbits(32), **said}, kind)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise Rejected(400, str(error)) from None
+    if len(wire.encode(request)) > wire.MOST_BYTES:
+        raise Rejected(400, "a name is too long")
+    if isinstance(request, Inject):
+        if request.do == "network" and request.value not in (*PRESETS, "scenario"):
+            raise Rejected(400, f"the network must be one of {', '.join(PRESETS)}")
+        if (request.do != "network" or request.target) and not topics.NAME.fullmatch(
+            request.target
+        ):
+            raise Rejected(400, "the target must name a vehicle, a machine, a door or a lift")
+    return request
+
+
+def _answer_of(message: Injected | Operated | JobState) -> dict[str, str]:
+    """Why a request was refused, or else anything that the user should know of its effect."""
+    if message.refused or isinstance(message, Injected):
+        return {"refused": message.refused}
+    if isinstance(message, JobState):
+        return {"refused": "", "note": f"{message.name} is {message.state}."}
+    notes = [message.note[:1].upper() + message.note[1:]]
+    if message.leaving:
+        notes.append(f"Yet to leave it: {', '.join(message.leaving)}")
+    if message.cut_off_count:
+        notes.append(f"Cut off now: {counted(message.cut_off_count, 'job')}")
+    return {"refused": "", "note": " ".join(f"{note}." for note in notes if note)}

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
+from zonefleet._results.job_times import JobTimes
 from zonefleet_core.protocol import events
 from zonefleet_core.protocol.events import Begin, Event
 
@@ -34,6 +35,8 @@ class Curves(Struct):
     jobs_per_hour: list[float | None]
     crane_waiting_percent: list[float | None]
     round_trip_ms: list[float | None]
+    overall_per_hour: float
+    """The summary's `jobs_per_hour`, as far as the records from `start_s` on can tell it."""
 
 
 class _Bin(Struct):
@@ -59,6 +62,9 @@ class Series:
         self._bin_s = _FIRST_BIN_S
         self._bin_ends_at = begin.t + _FIRST_BIN_S
         self._bins = [_Bin()]
+        self._jobs = JobTimes()
+        self._jobs.begin(structs.replace(begin, warm_up_s=max(begin.warm_up_s, begin.t)))
+        self._delivered_at = self._cycled_at = 0.0
 
     def claim(self, t: float, rtt_ms: int) -> None:
         """Take a LEA or a GOA."""
@@ -76,6 +82,14 @@ class Series:
             case events.Delivered():
                 self._advance(record.t)
                 self._bins[-1].jobs += 1
+                self._jobs.close(record.t, record.job, "delivered")
+                self._delivered_at = record.t
+            case events.Moved() if self._cranes:
+                self._jobs.move(record)
+            case events.Cycle(t, machine) if machine in self._cranes:
+                self._cycled_at = t
+            case events.EquipmentStep(t, name):
+                self._outage(t, name, record.down or record.silent)
             case events.MachineState():
                 self._machine(record)
             case events.Breakdown(t, vehicle, case, cause=str(cause)):
@@ -114,6 +128,7 @@ class Series:
             [_latest_rate(spans[: index + 1]) for index in range(len(spans))],
             [_ratio(100 * b.crane_waiting_s, span_s * len(self._cranes)) for b, span_s in spans],
             [_ratio(b.round_trips_ms, b.claims) for b in bins],
+            self._jobs.per_hour(self._cycled_at or self._delivered_at),
         )
 
     def _machine(self, record: events.MachineState) -> None:
@@ -121,10 +136,13 @@ class Series:
         if name in self._cranes:
             self._advance(t)
             (self._waiting.add if record.state == "waiting" else self._waiting.discard)(name)
-        if record.state == "down" and name not in self._down:
+        self._outage(t, name, record.state == "down")
+
+    def _outage(self, t: float, name: str, is_down: bool) -> None:
+        if is_down and name not in self._down:
             self._down.add(name)
             self.marks.append(Mark(t, "fault", name, "went down"))
-        elif record.state != "down" and name in self._down:
+        elif not is_down and name in self._down:
             self._down.remove(name)
             self.marks.append(Mark(t, "step", name, "works again"))
 

@@ -1,11 +1,12 @@
 """The web server: the page's files for anyone, and the run only for holders of the token."""
 
+import base64
 import hmac
 import ipaddress
 import socket
 import socketserver
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
 from typing import Any, Protocol
@@ -55,6 +56,14 @@ class Source(Protocol):
 def json_reply(value: object) -> Reply:
     """`value` as JSON."""
     return Reply(msgspec.json.encode(value))
+
+
+def picture_reply(pictures: Sequence[str], query: Mapping[str, str]) -> Reply:
+    """Number `n` of some pictures in base64."""
+    try:
+        return Reply(base64.b64decode(pictures[number(query, "n")]), "application/octet-stream")
+    except (IndexError, ValueError):
+        raise Rejected(404, "there is no such picture") from None
 
 
 def number(query: Mapping[str, str], key: str) -> int:

@@ -1,6 +1,7 @@
 """Where operating requests come in, and their answers go out."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
@@ -13,6 +14,7 @@ from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import AgentStatus, FleetStatus, JobRequest, Operation
+from zonefleet_core.protocol.reasons import drawn_names
 
 _AGENTS_PER_PART = 250
 _MOST_WARNINGS = 100
@@ -50,7 +52,11 @@ class ControlRoom:
     def tell_overview(self, t: float, held: str, strangers: Sequence[AgentStatus] = ()) -> None:
         """Publish how the fleet stands. `held`, unless empty, says why nothing is granted."""
         scheme, dispatch, work = self._scheme, self._dispatch, self._dispatch.work
-        rows = (*overview.agents(t, scheme, dispatch), *strangers)
+        operations = self.operations
+        kinds = dict.fromkeys(scheme.site.equipment, "outage")
+        kinds |= dict.fromkeys(operations.row.closed, "closure")
+        words = overview.Words(self._names, kinds, operations.cut_offs.stations())
+        rows = (*overview.agents(t, scheme, dispatch, words), *strangers)
         agents = tuple({agent.name: agent for agent in rows}.values())
         state, total = self._state(held), scheme.site.scenario.jobs.total + work.added
         closed = {name: scheme.leaving.get(name, ()) for name in self.operations.row.closed}
@@ -74,6 +80,10 @@ class ControlRoom:
                 warnings,
             )
             self._outbox.append((topics.OVERVIEW, status))
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return drawn_names(self._scheme.site.graph_record())
 
     def _state(self, held: str) -> str:
         if (outcome := self._scheme.run.outcome) is not None:

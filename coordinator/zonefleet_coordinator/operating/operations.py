@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.journal import Hold, OperationsRow
+from zonefleet_coordinator.operating.cut_off import CutOffs
 from zonefleet_coordinator.operating.holds import Holds
 from zonefleet_coordinator.operating.overview import Alerts, alerts, named_cut_off
 from zonefleet_coordinator.traffic.scheme import Scheme
 from zonefleet_coordinator.wrecks import Wrecks
 from zonefleet_core.agent import NEVER
 from zonefleet_core.errors import InputError
-from zonefleet_core.protocol.events import Notice, OperationStep
+from zonefleet_core.protocol.events import CutOff, CutOffStation, Notice, OperationStep
 from zonefleet_core.protocol.messages import VERSION
 from zonefleet_core.protocol.operating import Operated, Operation, Verb
 from zonefleet_core.scenario.operations import ScriptedOperation
@@ -33,6 +34,8 @@ class Operations:
         self._withdrawals = Holds("withdraw", row.withdrawn, row.holds, row.undone)
         self._alerts: Alerts = {}
         self._parked: list[str] = []
+        self.cut_offs = CutOffs(dispatch, row.closed)
+        self._cut_off: tuple[CutOffStation, ...] | None = None if self._journal.restored else ()
         dispatch.orders.withdrawn = row.withdrawn
 
     @property
@@ -109,6 +112,7 @@ class Operations:
         self._journal.events += (
             OperationStep(t, "parked", name) for name in self._parked if name not in known
         )
+        self._record_cut_off(t)
         before, self._alerts = self._alerts, alerts(self._dispatch)
         fresh = (text for key, text in self._alerts.items() if key not in before)
         self._journal.events.extend(Notice(t, text) for text in fresh)
@@ -119,13 +123,19 @@ class Operations:
             what = f"{step.do} {step.target}".strip()
             yield Notice(t, f"the run ended before the operation at {step.at_s:g} s: {what}")
 
-    def records(self, t: float) -> list[OperationStep]:
+    def records(self, t: float) -> list[OperationStep | CutOff]:
         """What is in force, for a snapshot."""
         row = self.row
         return [
             *(self._closure(t, name, name in row.cleared) for name in row.closed),
             *(OperationStep(t, "withdraw", name) for name in row.withdrawn),
+            CutOff(t, self.cut_offs.stations()),
         ]
+
+    def _record_cut_off(self, t: float) -> None:
+        before, self._cut_off = self._cut_off, self.cut_offs.stations()
+        if self._cut_off != before:
+            self._journal.events.append(CutOff(t, self._cut_off))
 
     def _ends(self) -> list[float]:
         times = (*self.row.closed.values(), *self.row.withdrawn.values())
@@ -192,6 +202,7 @@ class Operations:
         for step in steps:
             if step.zones:
                 step.cut_off, _ = named_cut_off(self._dispatch)
+        self._record_cut_off(t)
 
     def _newly_cleared(self, t: float) -> list[OperationStep]:
         """Record the closed places that have emptied, or are no longer empty."""

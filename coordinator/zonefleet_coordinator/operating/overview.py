@@ -1,13 +1,14 @@
 """How the fleet stands, in words: what each agent does, why it waits, and what needs a person."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from zonefleet_coordinator.dispatch.dispatcher import Dispatch
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import DutyRow
 from zonefleet_coordinator.traffic.scheme import Scheme
-from zonefleet_core.protocol.events import Wait
+from zonefleet_core.protocol.events import CutOffStation, Wait
 from zonefleet_core.protocol.operating import AgentStatus
+from zonefleet_core.protocol.reasons import REASONS
 from zonefleet_core.site.site import Site
 
 Alerts = dict[tuple[str, ...], str]
@@ -17,28 +18,56 @@ _LOW_BATTERY = 0.2
 """For outside vehicles in a scenario with no `[battery]`: the default of `must_charge`."""
 _MOST_NAMED = 100
 _MISSED_HEARTBEATS = 2.5
-_WAITS = {
-    "zone": "{zone} is held by {vehicles}",
-    "turn": "the turn into {zone} crosses that of {vehicles}",
-    "cycle": "entering {zone} would close a circle with {vehicles}",
-    "token": "it needs the crossing token",
-    "emergency": "the way to {zone} is shut, for an emergency or a closure",
-    "overrun": "{vehicles} has overrun into {zone}",
-    "planned": "the plan has {vehicles} pass {zone} first",
-    "door": "it waits for door {vehicles} to open",
-    "lift": "it waits for lift {vehicles} to stand open at its level",
-    "priority": "it makes way for {vehicles}, which has waited longer",
-}
 _WRECKS = {
     "stopping": "the traffic is being stopped around it",
     "removable": "it waits to be removed",
     "isolated": "it waits to be repaired or removed",
     "parked": "it waits to be repaired",
-    "removed": "it is in the workshop",
+    "removed": REASONS["removed"],
 }
 
 
-def agents(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus]:
+class Words:
+    """Fills in the `REASONS`. `names` has the user's words for zones.
+
+    `kinds` says of each obstacle that is no wreck whether it is a `closure` or an `outage`.
+    """
+
+    def __init__(
+        self, names: Mapping[str, str], kinds: Mapping[str, str], cut_off: Sequence[CutOffStation]
+    ) -> None:
+        self._names, self._kinds, self._cut_off = names, kinds, cut_off
+
+    def wait(self, t: float, wait: Wait) -> str:
+        """Why a claim waits, and for how long it has."""
+        zone, vehicles = self._names.get(wait.zone, wait.zone), ", ".join(wait.vehicles)
+        text = REASONS.get(wait.reason, REASONS["other"]).format(zone=zone, vehicles=vehicles)
+        return f"{text} ({t - wait.t:.0f} s)"
+
+    def no_drop(self, job: str) -> str:
+        """Why a vehicle keeps its load."""
+        for at in self._cut_off:
+            if job in at.jobs:
+                return REASONS["cut off"].format(station=at.station, obstacles=self._named(at.by))
+        return REASONS["no place"]
+
+    def no_job(self) -> str:
+        """Why a vehicle is idle."""
+        if not self._cut_off:
+            return REASONS["no job"]
+        count = sum(at.count for at in self._cut_off)
+        obstacles = self._named({name: None for at in self._cut_off for name in at.by})
+        return REASONS["no job in reach"].format(count=count, obstacles=obstacles)
+
+    def _named(self, obstacles: Iterable[str]) -> str:
+        kinds = ((self._kinds.get(name, "wreck"), name) for name in obstacles)
+        return (
+            " and ".join(REASONS[kind].format(name=name) for kind, name in kinds)
+            or REASONS["unknown"]
+        )
+
+
+def agents(t: float, scheme: Scheme, dispatch: Dispatch, words: Words) -> Iterator[AgentStatus]:
     """The coordinator, the network injector, the machines and the vehicles."""
     site, machines = scheme.site, dispatch.machines
     yield AgentStatus("coordinator", "coordinator", True, 0.0)
@@ -50,13 +79,13 @@ def agents(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus
         yield AgentStatus("network", "network", *_hearing(t, relayed_at, site))
     for name, row in machines.rows.items():
         doing, kind = machines.states.get(name, "idle"), site.stations[name].kind
-        why = "it needs a free buffer or a container" if doing == "waiting" else ""
+        why = REASONS["machine"] if doing == "waiting" else ""
         heard, quiet_s = _hearing(t, machines.heard_at.get(name), site)
         # It has no heartbeat, so silence counts only while it owes an answer.
         heard = heard or (quiet_s is not None and not machines.owes_answer(name))
         yield AgentStatus(name, kind, heard, quiet_s, doing, why, " ".join(row.jobs))
     yield from _equipment(t, scheme)
-    yield from _vehicles(t, scheme, dispatch)
+    yield from _vehicles(t, scheme, dispatch, words)
 
 
 def alerts(dispatch: Dispatch) -> Alerts:
@@ -134,7 +163,7 @@ def _equipment(t: float, scheme: Scheme) -> Iterator[AgentStatus]:
         yield AgentStatus(step.name, kind, *hearing, doing, why, zones=zones)
 
 
-def _vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentStatus]:
+def _vehicles(t: float, scheme: Scheme, dispatch: Dispatch, words: Words) -> Iterator[AgentStatus]:
     """Every vehicle that the scenario names or that has joined."""
     scenario, members = scheme.site.scenario, scheme.fleet.members
     waits = {wait.vehicle: wait for wait in scheme.waits()}
@@ -145,13 +174,13 @@ def _vehicles(t: float, scheme: Scheme, dispatch: Dispatch) -> Iterator[AgentSta
             yield AgentStatus(name, "vehicle", False, doing="not joined", withdrawn=withdrawn)
             continue
         duty = dispatch.duties.get(name) or DutyRow(name)
-        doing, why = _out_of_service(member) or _at_work(member, duty, scheme, dispatch)
+        doing, why = _out_of_service(member) or _at_work(member, duty, scheme, dispatch, words)
         if trouble := _own_trouble(member):
             why = trouble
         elif name in hindered:
             why = hindered[name][1]
         elif name in waits:
-            why = _wait(t, waits[name])
+            why = words.wait(t, waits[name])
         # A restart sets `heard_at` for all, so only a report of this epoch proves it.
         heard, quiet_s = _hearing(t, member.heard_at if member.seq_in else None, scheme.site)
         job = duty.job or ""
@@ -165,9 +194,9 @@ def _out_of_service(member: Member) -> tuple[str, str] | None:
     if row.wreck is not None:
         return "silent" if row.wreck.silent else "broken down", _WRECKS[row.wreck.state]
     if row.trapped:
-        return "trapped", "it has no way out"
+        return "trapped", REASONS["trapped"]
     if row.halt:
-        return "halted" if member.settled else "halting", "there is an emergency"
+        return "halted" if member.settled else "halting", REASONS["halt"]
     return None
 
 
@@ -178,14 +207,16 @@ def _own_trouble(member: Member) -> str:
     return f"it reports {' and '.join(reported)}" if reported else ""
 
 
-def _at_work(member: Member, duty: DutyRow, scheme: Scheme, dispatch: Dispatch) -> tuple[str, str]:
+def _at_work(
+    member: Member, duty: DutyRow, scheme: Scheme, dispatch: Dispatch, words: Words
+) -> tuple[str, str]:
     order, job = duty.order, dispatch.jobs.open.get(duty.job or "")
     there = order is not None and member.holds[-1:] == (order.zone,)
     if job is not None and order is not None and order.action != "park":
         station = job.destination if order.action == "drop" else job.origin
         place = order.zone if order.zone in dispatch.site.map.depots else station
         if order.action == "wait":
-            return f"{'waiting at' if there else 'driving to'} {place}", "its load is not ready"
+            return f"{'waiting at' if there else 'driving to'} {place}", REASONS["not ready"]
         if there:
             return f"{'picking up' if order.action == 'pick' else 'dropping'} at {place}", ""
         return f"driving to {order.action} at {place}", ""
@@ -195,13 +226,12 @@ def _at_work(member: Member, duty: DutyRow, scheme: Scheme, dispatch: Dispatch) 
             member.name
         )
     if job is not None:
-        cut_off = dispatch.travel.is_cut_off(job)
-        why = f"no way leads to {job.destination}" if cut_off else "its load has no free place"
+        why = words.no_drop(job.name)
         if member.name in dispatch.orders.withdrawn:
             return "waiting to deliver, and will then move", why
     else:
         why = (
-            f"it {_off_duty_reason(duty)}" if dispatch.orders.is_off_duty(duty) else "it has no job"
+            f"it {_off_duty_reason(duty)}" if dispatch.orders.is_off_duty(duty) else words.no_job()
         )
     if order is None or order.zone is None:
         # No depot is in reach. Where there are none, the scheme chooses where to park.
@@ -209,9 +239,3 @@ def _at_work(member: Member, duty: DutyRow, scheme: Scheme, dispatch: Dispatch) 
             return "idle", why
         return "driving to park" if scheme.next_zone(member, order) else "parked", why
     return f"{'parked in' if there else 'driving to park in'} {order.zone}", why
-
-
-def _wait(t: float, wait: Wait) -> str:
-    words = _WAITS.get(wait.reason, "it waits for {zone}, after {vehicles}")
-    text = words.format(zone=wait.zone, vehicles=", ".join(wait.vehicles))
-    return f"{text} ({t - wait.t:.0f} s)"

@@ -44,6 +44,16 @@ class BlockRecord(Struct):
     turns: list[tuple[str, str, int]]
 
 
+class FloorPlanRecord(Struct):
+    """A picture to draw behind a level."""
+
+    level: str
+    corners: tuple[Point, Point]
+    """The lower left, and the upper right."""
+    data: str
+    """A PNG or JPEG file, in base64."""
+
+
 class GraphRecord(Struct, omit_defaults=True):
     """What a graph has beyond its lanes, each of which is one zone: a node, or a cut in an edge."""
 
@@ -73,6 +83,9 @@ class GraphRecord(Struct, omit_defaults=True):
     """For each door, both directions of its edges. It stands at the middle of each."""
     lifts: dict[str, tuple[str, ...]] = {}
     """For each lift, the zones of its stops. A turn between two of them is a ride."""
+    walls: list[tuple[str, tuple[Point, ...]]] = []
+    """Each with its level."""
+    floor_plans: list[FloorPlanRecord] = []
 
 
 class LayoutRecord(_Record, tag="layout"):
@@ -205,6 +218,32 @@ class Released(_Record, tag="released"):
     release_s: float
     priority: int = 0
     due_s: float | None = None
+
+
+class Queued(_Record, tag="queued"):
+    """A plant's job waits for a vehicle. A restart or a snapshot says so again."""
+
+    job: str
+    origin: str = field(name="from")
+    destination: str = field(name="to")
+    due_s: float | None = None
+
+
+class CutOffStation(Struct, frozen=True):
+    """A station that no way leads to."""
+
+    station: str
+    by: tuple[str, ...]
+    """The wrecks, closures, doors and lifts in the way."""
+    count: int
+    jobs: tuple[str, ...]
+    """The first few hundred of the `count` jobs that need it."""
+
+
+class CutOff(_Record, tag="cut off"):
+    """The jobs that are cut off have changed. These are all of them."""
+
+    stations: tuple[CutOffStation, ...] = ()
 
 
 class Ordered(_Record, tag="order"):
@@ -442,6 +481,8 @@ Event = (
     | Set
     | Wait
     | Released
+    | Queued
+    | CutOff
     | Ordered
     | Moved
     | Delivered

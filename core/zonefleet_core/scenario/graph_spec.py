@@ -120,6 +120,28 @@ class LiftSpec(Spec, frozen=True):
     external: bool = False
 
 
+class WallSpec(Spec, frozen=True):
+    """A line to draw behind the graph. Traffic control takes no notice of it."""
+
+    points: Annotated[tuple[Place, ...], Meta(min_length=2)]
+    level: str = ""
+
+
+class FloorPlanSpec(Spec, frozen=True):
+    """A picture to draw behind the graph, with north up."""
+
+    corner: Place
+    """Where its lower left corner is."""
+    width_m: Annotated[float, Meta(gt=0, le=1e6)]
+    height_m: Annotated[float, Meta(gt=0, le=1e6)] | None = None
+    """By default the picture keeps its proportions."""
+    level: str = ""
+    image: str | None = None
+    """A PNG or JPEG file."""
+    data: str = ""
+    """In place of `image`: the file's content in base64, as a run's scenario.toml has it."""
+
+
 class GraphSpec(Spec, frozen=True):
     """Nodes and the paths between them."""
 
@@ -137,3 +159,5 @@ class GraphSpec(Spec, frozen=True):
     lifts: dict[str, LiftSpec] = {}
     waiting: Literal["anywhere", "nodes"] | None = None
     """Where vehicles may wait. By default anywhere, unless outside vehicles take part."""
+    walls: tuple[WallSpec, ...] = ()
+    floor_plans: tuple[FloorPlanSpec, ...] = ()

@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Struct
 
 from zonefleet._inputs.safe_writes import whole_file
+from zonefleet._run.run_folder import LOCK
 from zonefleet_core.errors import InputError
 
 FILE = "live.json"
@@ -50,6 +51,9 @@ def read_address(folder: Path, patience_s: float = START_S) -> LiveAddress:
 def _may_be_starting(folder: Path) -> bool:
     try:
         names = {entry.name for entry in folder.iterdir()}
+        # A run locks its journal and opens its files before it can be reached.
+        if LOCK in names and names.isdisjoint((FILE, "summary.json")):
+            return time.time() - (folder / LOCK).stat().st_mtime < START_S
     except OSError as error:
         return isinstance(error, FileNotFoundError)
     return all(name in ("scenario.toml", "logs") or name.endswith(".part") for name in names)

@@ -2,9 +2,13 @@
 
 export const options = new URLSearchParams(location.hash.slice(1));
 
-export const get = (route, query = {}) => request(`${route}?${new URLSearchParams(query)}`);
+export const get = async (route, query = {}) =>
+  (await request(`${route}?${new URLSearchParams(query)}`)).json();
 
-export const post = (route, body) => request(route, { method: "POST", body: JSON.stringify(body) });
+export const getImage = async (route) => createImageBitmap(await (await request(route)).blob());
+
+export const post = async (route, body) =>
+  (await request(route, { method: "POST", body: JSON.stringify(body) })).json();
 
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
@@ -14,5 +18,5 @@ async function request(path, init) {
     throw new Error("zonefleet no longer serves this page: it has ended, or was stopped.");
   });
   if (!response.ok) throw new Error(`Refused: ${await response.text()}.`);
-  return response.json();
+  return response;
 }

@@ -11,6 +11,8 @@ export class Camera {
   scale = 1;
   width = 1;
   height = 1;
+  /** The one level that is shown, or null for all. */
+  level = null;
   #fitted = true;
 
   constructor(ground) {
@@ -19,7 +21,7 @@ export class Camera {
 
   /** Differs whenever the view does. */
   get key() {
-    return [this.x, this.y, this.scale, this.width, this.height, devicePixelRatio].join();
+    return [this.x, this.y, this.scale, this.width, this.height, this.level?.name, devicePixelRatio].join();
   }
 
   resize(width, height) {
@@ -27,8 +29,13 @@ export class Camera {
     if (this.#fitted) this.fit();
   }
 
+  /** All that there is to see. */
+  get box() {
+    return this.level?.box ?? this.ground.box;
+  }
+
   fit() {
-    const { west, south, east, north } = this.ground.box;
+    const { west, south, east, north } = this.box;
     this.centre((west + east) / 2, (south + north) / 2);
     this.scale = this.#wholeScale();
     this.#fitted = true;
@@ -69,6 +76,7 @@ export class Camera {
 
   /** Whether any of a box is in view, or within a vehicle's length of it. */
   sees({ west, south, east, north }) {
+    if (this.level && (east < this.level.box.west || west > this.level.box.east)) return false;
     const margin = this.ground.vehicle.length_m;
     const across = this.width / 2 / this.scale + margin;
     const up = this.height / 2 / this.scale + margin;
@@ -82,9 +90,10 @@ export class Camera {
   }
 
   #wholeScale() {
-    const { west, south, east, north } = this.ground.box;
+    const { west, south, east, north } = this.box;
     // Labels stand above and below the drawing, so it needs more room there.
-    const [across, up] = [this.width - this.ground.look.side_margins * MARGIN, this.height - 3 * MARGIN];
+    const across = Math.max(this.width - this.ground.look.side_margins * MARGIN, 0.85 * this.width);
+    const up = Math.max(this.height - 3 * MARGIN, 0.75 * this.height);
     return Math.min(Math.max(across, 1) / (east - west), Math.max(up, 1) / (north - south));
   }
 }

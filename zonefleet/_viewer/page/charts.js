@@ -1,14 +1,16 @@
 // Jobs done, crane waiting and round trips over time.
 
 import { blankContext, byId, element, setText } from "./dom.js";
-import { clamp, count } from "./format.js";
+import { clamp, clock, count } from "./format.js";
 import { palette } from "./palette.js";
 
+const percent = (value) => (value === null ? "–" : `${count(value)}%`);
 const CHARTS = [
-  { key: "jobs_per_hour", title: "Jobs done", unit: " jobs/h", colour: palette.blue },
-  { key: "crane_waiting_percent", title: "Crane waiting", unit: "%", colour: palette.orange },
-  { key: "round_trip_ms", title: "Round trip", unit: " ms", colour: palette.purple },
+  { key: "jobs_per_hour", title: "Jobs done", figure: rate, colour: palette.blue },
+  { key: "crane_waiting_percent", title: "Crane waiting", figure: percent, colour: palette.orange },
+  { key: "round_trip_ms", title: "Round trip", figure: roundTrip, colour: palette.purple },
 ];
+const RECENT_S = 15;
 const LEAST_BINS = 20;
 const LEAST_TOP = 10;
 const AXIS_PIXELS = 44;
@@ -28,23 +30,35 @@ export class Charts {
     byId("charts").replaceChildren(...this.charts.map(figure));
   }
 
-  /**
-   * Bins after the time `t` are pale. A live run's last bin is still filling, so it is too.
-   * `liveJobs` is a live run's count of jobs done, some of them before the curves begin.
-   */
-  show(curves, t, liveJobs) {
-    const live = liveJobs !== null;
-    const earlier = live ? Math.max(liveJobs - curves.jobs_done.at(-1), 0) : 0;
+  /** Bins after the scene's time are pale. A live run's last bin is still filling, so it is too. */
+  show(source, scene) {
+    const { curves, live } = source;
+    const earlier = live ? Math.max(source.jobsDone - curves.jobs_done.at(-1), 0) : 0;
     const done = curves.jobs_done.map((jobs) => earlier + jobs);
     for (const chart of this.charts) {
       const values = curves[chart.key];
-      const last = Math.max(values.length - (live ? 2 : 1), 0);
-      const now = clamp(Math.floor((t - curves.start_s) / curves.bin_s), 0, last);
-      setText(chart.value, values[now] === null ? "–" : count(values[now]) + chart.unit);
+      const last = Math.max(values.length - (live && !source.atEnd ? 2 : 1), 0);
+      const now = clamp(Math.floor((scene.t - curves.start_s) / curves.bin_s), 0, last);
+      setText(chart.value, chart.figure(values[now], source, scene));
       const bins = live ? Math.max(values.length, LEAST_BINS) : values.length;
-      draw(chart, chart.key === "jobs_per_hour" ? done : values, now, bins);
+      if (chart.canvas.clientWidth) draw(chart, chart.key === "jobs_per_hour" ? done : values, now, bins);
     }
   }
+}
+
+/** At the end it is the rate of the summary. Before that it is the rate of the last few jobs. */
+function rate(lately, { curves, atEnd }) {
+  if (!atEnd) return lately === null ? "–" : `${count(lately)} jobs/h lately`;
+  const span = curves.start_s ? `since ${clock(curves.start_s)}` : "over the run";
+  return `${count(curves.overall_per_hour)} jobs/h ${span}`;
+}
+
+/** The mean of the vehicles' latest round trips, as far as those are recent. */
+function roundTrip(_, source, { t, vehicles }) {
+  if (source.radioOf() === "partition") return "no answer";
+  const trips = [...vehicles.values()].map((vehicle) => vehicle.roundTrip);
+  const recent = trips.filter((trip) => trip && t - trip.t < RECENT_S);
+  return recent.length ? `${count(recent.reduce((sum, { ms }) => sum + ms, 0) / recent.length)} ms` : "–";
 }
 
 function draw({ canvas, colour }, values, now, bins) {

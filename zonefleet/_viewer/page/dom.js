@@ -22,6 +22,15 @@ export function fill(parent, items, make) {
   parent.replaceChildren(...items.flatMap(make));
 }
 
+/** The nodes of a sentence. Each `{link}` selects a vehicle, and each `{place}` shows a place. */
+export function partsOf(parts, page) {
+  return parts.map((part) => {
+    if (typeof part === "string") return part;
+    const onclick = () => ("link" in part ? page.select(part.link) : page.showPlace(part.place));
+    return element("button", { className: "link", onclick }, part.link ?? part.place);
+  });
+}
+
 /** A canvas's context, cleared, in CSS pixels. */
 export function blankContext(canvas, width, height) {
   const ratio = devicePixelRatio;

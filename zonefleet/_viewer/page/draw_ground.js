@@ -4,14 +4,16 @@ import { palette } from "./palette.js";
 
 const LEAST_ZONE_NAME_PIXELS = 64;
 const FEW_LABELS = 120;
+const LEAST_FEW_PIXELS = 8;
+const LEAST_FRAME_PIXELS = 4;
 const BOLT = new Path2D("M1,-5l-4,6h3l-1,4l4,-6h-3z");
 /** By kind of label: its style, and how long a vehicle must be on the screen for it to show. */
 const LABELS = {
   level: { style: { ink: palette.ink }, least: 0 },
-  station: { style: { fill: palette.paper, ink: palette.ink, stroke: palette.grey }, least: 10 },
+  station: { style: { fill: palette.paper, ink: palette.ink, stroke: palette.grey }, least: 0 },
   block: { least: 10 },
   node: { least: 10 },
-  stop: { least: 40, always: true },
+  stop: { least: 40, close: true },
 };
 
 export function drawGround(pen, layout) {
@@ -19,6 +21,7 @@ export function drawGround(pen, layout) {
   const seen = ground.roads.filter(({ line }) => pen.camera.sees(line.box));
   const [lifts, roads] = [true, false].map((so) => seen.filter((r) => r.between_levels === so));
   const lines = (some) => some.map(({ line }) => line);
+  drawBuilding(pen, ground);
   if (pen.detailed && ground.look.draws_turns) {
     pen.lines(ground.turns.values(), palette.road, pen.laneWidth);
     pen.lines(layout.changed.turns.values(), palette.purple, 1.2, [4, 3]);
@@ -30,7 +33,19 @@ export function drawGround(pen, layout) {
   for (const { box } of ground.depots.values()) pen.box(box, palette.paper, palette.grey);
   for (const node of ground.nodes) if (pen.camera.seesPoint(...node.point)) drawSign(pen, node);
   drawScale(pen);
-  drawLabels(pen, ground.labels);
+  drawLabels(pen, ground);
+}
+
+/** Floor plans are pale, so that roads and vehicles stand out. */
+function drawBuilding(pen, { floorPlans, walls }) {
+  const { context, camera } = pen;
+  context.globalAlpha = 0.45;
+  for (const { box, image } of floorPlans.filter((plan) => plan.image && camera.sees(plan.box))) {
+    const [across, down] = [box.east - box.west, box.north - box.south].map((m) => m * camera.scale);
+    context.drawImage(image, ...camera.toScreen(box.west, box.north), across, down);
+  }
+  context.globalAlpha = 1;
+  pen.lines(walls, palette.wall, Math.min(Math.max(0.12 * camera.scale, 1.5), 5));
 }
 
 /** Borders that still show when a zone is grey or black. */
@@ -87,12 +102,21 @@ function drawSign(pen, { point: [x, y], use }) {
 }
 
 /** The labels come with the most important first, so those get the room. */
-function drawLabels(pen, labels) {
+function drawLabels(pen, { labels, stations }) {
+  for (const { west, south, east, north } of [...stations.values()].flatMap(({ boxes }) => boxes)) {
+    if (!pen.camera.sees({ west, south, east, north })) continue;
+    const half = (metres) => Math.max((metres * pen.camera.scale) / 2, LEAST_FRAME_PIXELS) - 1;
+    pen.keepClear((west + east) / 2, (south + north) / 2, half(east - west), half(north - south));
+  }
+  const few = labels.length <= FEW_LABELS && pen.vehicleLength >= LEAST_FEW_PIXELS;
   for (const label of labels) {
     if (label.kind === "machine") continue; // Its label shows its state, so it is drawn above.
-    const { style, least, always } = LABELS[label.kind];
-    const shows = pen.vehicleLength >= least || (labels.length <= FEW_LABELS && !always);
-    if (shows && pen.camera.seesPoint(...label.point)) pen.labelBeside(label, label.text, style);
+    const { style, least, close } = LABELS[label.kind];
+    const shows = pen.vehicleLength >= least || (few && !close);
+    if (shows && pen.camera.seesPoint(...label.point)) {
+      const must = label.kind === "station";
+      pen.labelBeside({ ...label, pixels: LEAST_FRAME_PIXELS, must }, label.text, style);
+    }
   }
 }
 

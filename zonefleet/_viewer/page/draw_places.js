@@ -1,7 +1,8 @@
-// What changes at the places: stations' frames, machines and their buffers, depots and the reserve.
+// What changes at the places: stations' frames, machines, doors, lifts, depots and the reserve.
 
 import { drawLoad } from "./draw_traffic.js";
 import { palette } from "./palette.js";
+import { explainMachine } from "./why.js";
 
 const STYLES = {
   working: { fill: palette.green, ink: palette.paper, stroke: palette.green },
@@ -15,15 +16,37 @@ const LEAST_SPELLED_PIXELS = 30;
 export function drawStations(pen, scene) {
   const { ground } = scene;
   for (const station of ground.stations.values()) {
-    const { stroke } = STYLES[stateOf(scene, station)];
+    const cutOff = scene.cutOff.has(station.name);
+    const { stroke } = STYLES[cutOff ? "down" : stateOf(scene, station)];
     for (const box of station.boxes) {
-      if (pen.camera.sees(box)) pen.box(box, null, stroke, pen.detailed ? 1.5 : 1);
+      if (pen.camera.sees(box)) pen.box(box, null, stroke, cutOff ? 3 : pen.detailed ? 1.5 : 1);
     }
   }
   for (const [zone, pose] of ground.buffers) {
     const full = scene.loads("buffer", zone).length > 0;
     const draw = () => drawLoad(pen, pen.vehicleLength, pen.vehicleWidth, full);
     if (full || pen.detailed) pen.at(pose, draw);
+  }
+}
+
+/** A door is a bar across its path, with a gap while it is open. A lift's car is a filled square. */
+export function drawEquipment(pen, scene) {
+  const reach = Math.max(0.7 * pen.vehicleLength, 7);
+  for (const { name, kind, spots } of scene.ground.equipment) {
+    const { state, open, moving, stop } = scene.machines.get(name) ?? {};
+    for (const spot of spots.filter(({ x, y }) => pen.camera.seesPoint(x, y))) {
+      const here = kind === "door" || (spot.zone === stop && !moving);
+      const colour = state === "down" ? palette.vermilion : open && here ? palette.green : palette.ink;
+      pen.at(spot, (context) => {
+        context.beginPath();
+        if (kind === "lift") context.rect(-reach, -reach, 2 * reach, 2 * reach);
+        for (const side of kind === "door" ? [-reach, reach] : []) {
+          context.moveTo(0, side);
+          context.lineTo(0, open ? 0.6 * side : 0);
+        }
+        pen.finish(kind === "lift" && here ? palette.road : null, colour, here ? 3 : 1);
+      });
+    }
   }
 }
 
@@ -34,9 +57,11 @@ export function labelMachines(pen, scene) {
     if (spot.kind !== "machine" || !pen.camera.seesPoint(...spot.point)) continue;
     const name = spot.text;
     const state = stateOf(scene, { name });
+    const agent = scene.ground.agents.find((each) => each.name === name);
+    const words = explainMachine(scene, agent).state.toLowerCase();
     const mark = state === "down" ? "× " : "";
-    const text = pen.vehicleLength >= LEAST_SPELLED_PIXELS ? `${name} ${state}` : mark + name;
-    const label = pen.labelBeside(spot, text, STYLES[state]);
+    const text = pen.vehicleLength >= LEAST_SPELLED_PIXELS ? `${name} ${words}` : mark + name;
+    const label = pen.labelBeside({ ...spot, must: true }, text, STYLES[state]);
     if (!label) continue;
     labels.push({ name, ...label });
     const [down, left] = [-spot.sides[0][1], (label.left + label.right) / 2];
@@ -58,16 +83,18 @@ export function labelDepots(pen, scene) {
   }
   for (const { name, point, box } of depots.values()) {
     if (!pen.camera.sees(box) || (box.east - box.west) * pen.camera.scale < 24) continue;
+    const roomy = (box.east - box.west) * pen.camera.scale >= 44;
     const [left, top] = pen.camera.toScreen(...point);
     const loads = scene.loads("depot", name).length;
     pen.label(name, left, top - 8, { fill: palette.paper, ink: palette.ink });
-    pen.label(`${counts.get(name) ?? 0} parked${loads ? `, ${loads} loads` : ""}`, left, top + 8);
+    pen.label(`${counts.get(name) ?? 0}${roomy ? " parked" : ""}${loads ? `, ${loads} loads` : ""}`, left, top + 8);
   }
   if (counts.has(reserve?.name)) labelReserve(pen, scene.ground, counts.get(reserve.name));
 }
 
 /** Above or below the plant, whichever is nearer to the gate. */
 function labelReserve(pen, { reserve: { gate }, box }, inside) {
+  if (!pen.camera.seesPoint(...gate)) return;
   const above = gate[1] > (box.south + box.north) / 2;
   const [left, edge] = pen.camera.toScreen(gate[0], above ? box.north : box.south);
   const top = edge + (above ? -32 : 32);

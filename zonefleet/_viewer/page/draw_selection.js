@@ -1,10 +1,12 @@
 // The selected vehicle: its route, and what it waits for.
 
-import { drawName } from "./draw_traffic.js";
+import { sizeOf } from "./draw_traffic.js";
 import { palette } from "./palette.js";
 import { Path } from "./path.js";
 import { routeOf } from "./route.js";
 import { hindrance } from "./why.js";
+
+const PLAIN = { fill: palette.paper, ink: palette.ink };
 
 /** Where a vehicle is, even inside a depot; null if it is off the guide-path. */
 export function placeOf(scene, vehicle) {
@@ -39,21 +41,39 @@ export function drawRoute(pen, scene, vehicle) {
   pen.ring(line.pose(line.length), Math.max(pen.laneWidth * 0.6, 5), palette.green, width);
 }
 
-/** What goes on top: rings and names for the vehicle and those in its way. */
+/** What goes on top: rings and names for the vehicle, for those in its way, and for the place. */
 export function drawRings(pen, scene, vehicle) {
-  const away = pen.vehicleLength * 0.6 + 6;
-  const others = (hindrance(scene, vehicle)?.vehicles ?? []).map((name) =>
-    scene.vehicles.get(name),
-  );
+  const { ground, layout } = scene;
+  const wait = hindrance(scene, vehicle);
+  const others = (wait?.vehicles ?? []).map((name) => scene.vehicles.get(name));
   const marked = [vehicle, ...others]
-    .map((one) => ({ one, place: placeOf(scene, one) }))
+    .map((one) => ({ one, place: one && placeOf(scene, one) }))
     .filter(({ place }) => place);
-  const middle = marked.reduce((sum, { place }) => sum + place.y, 0) / marked.length;
-  for (const { one, place } of marked) {
-    const [fill, ink] =
-      one === vehicle ? [palette.ink, palette.paper] : [palette.orange, palette.ink];
-    pen.ring(place, away, palette.paper, 4);
-    pen.ring(place, away, fill, 2);
-    drawName(pen, one.name, place, { fill, ink }, { away, side: place.y < middle - 1 ? -1 : 1 });
+  const wanted = [wait?.zone, ...(wait?.zones ?? [])].map((zone) => layout.zone(zone));
+  for (const path of wanted.filter(Boolean)) {
+    pen.keepClear(...path.point(path.length / 2), pen.laneWidth / 2 + 4);
   }
+  for (const { one, place } of marked) {
+    const [fill, ink] = one === vehicle ? [palette.ink, palette.paper] : [palette.orange, palette.ink];
+    const pixels = sizeOf(pen, one)[0] * 0.6 + 6;
+    pen.ring(place, pixels, palette.paper, 4);
+    pen.ring(place, pixels, fill, 2);
+    pen.labelBeside({ point: [place.x, place.y], pixels, must: true }, one.name, { fill, ink });
+  }
+  // The nodes that the reason names, though the picture may be too small for their own labels.
+  for (const zone of wait && layout.zone(wait.zone)?.length === 0 ? (ground.ends.get(wait.zone) ?? [wait.zone]) : []) {
+    const [name, [point]] = [ground.nameOf(zone), layout.zone(zone).points];
+    if (!pen.below.some(({ text }) => text === name)) pen.labelBeside({ point, pixels: 6, must: true }, name, PLAIN);
+  }
+}
+
+/** A place that was searched for or clicked. */
+export function drawPlace(pen, { ground }, name) {
+  const place = ground.findPlace(name);
+  if (!place) return;
+  const lines = ground.roads.filter((road) => road.name === place.name).map(({ line }) => line);
+  pen.lines(lines, palette.blue, Math.max(pen.laneWidth / 2, 3));
+  for (const [x, y] of lines.length ? [] : place.spots) pen.ring({ x, y }, pen.vehicleLength * 0.7 + 8, palette.blue, 3);
+  const spot = { point: place.spots[0], pixels: lines.length ? 4 : pen.vehicleLength * 0.7 + 8, must: true };
+  pen.labelBeside(spot, place.name, { fill: palette.blue, ink: palette.paper });
 }

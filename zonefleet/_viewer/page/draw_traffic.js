@@ -3,7 +3,9 @@
 import { palette } from "./palette.js";
 import { toneOf } from "./why.js";
 
-const LEAST_VEHICLE_PIXELS = 5;
+const LEAST_VEHICLE_PIXELS = 13;
+const LEAST_CROWDED_PIXELS = 5;
+const CROWD = 150;
 const LEAST_NAMED_PIXELS = 30;
 const FILLS = { running: palette.sky, idle: palette.paper, waiting: palette.yellow, down: palette.vermilion };
 /** For vehicles so small that they have no outline to stand out by. */
@@ -20,7 +22,7 @@ export function vehiclesInView(scene, camera) {
 }
 
 export function drawHeldZones(pen, scene) {
-  if (pen.vehicleLength < LEAST_VEHICLE_PIXELS / 2) return; // The vehicles would cover them.
+  if (pen.vehicleLength < LEAST_CROWDED_PIXELS / 2) return; // The vehicles would cover them.
   const [turns, grey, black] = [[], [], []];
   for (const { way } of scene.vehicles.values()) {
     way.forEach(({ leg }, index) => {
@@ -47,16 +49,22 @@ export function drawClosures(pen, scene) {
   }
 }
 
+/** How large a vehicle is drawn. In a small picture it is larger than life, so that it shows. */
+export function sizeOf(pen, { spec }, crowded = false) {
+  const least = crowded ? LEAST_CROWDED_PIXELS : LEAST_VEHICLE_PIXELS;
+  const length = Math.max(spec.length_m * pen.camera.scale, least);
+  return [length, Math.max((length * spec.width_m) / spec.length_m, least * 0.55)];
+}
+
 export function drawVehicles(pen, scene, seen) {
-  const { length_m, width_m } = scene.ground.vehicle;
-  const length = Math.max(pen.vehicleLength, LEAST_VEHICLE_PIXELS);
-  const width = Math.max((length * width_m) / length_m, 3);
+  const crowded = seen.length > CROWD;
   for (const { vehicle, pose } of seen) {
+    const [length, width] = sizeOf(pen, vehicle, crowded);
     const tone = toneOf(scene, vehicle);
     const loaded = scene.loads("vehicle", vehicle.name).length > 0;
     pen.context.globalAlpha = pose.showing;
     pen.at(pose, (context) => {
-      if (pen.detailed) {
+      if (pen.detailed || !crowded) {
         outline(context, length, width);
         pen.finish(FILLS[tone], palette.ink, 0.75);
         if (loaded) drawLoad(pen, length, width);
@@ -67,23 +75,33 @@ export function drawVehicles(pen, scene, seen) {
       }
     });
     if (tone === "down") pen.ring(pose, length * 0.6 + 6, palette.vermilion, 2);
+    else if (scene.withdrawn.has(vehicle.name)) pen.ring(pose, length * 0.6 + 4, palette.purple, 2);
+    if (!crowded) pen.keepClear(pose.x, pose.y, ...extentOf(pose, length, width));
   }
   pen.context.globalAlpha = 1;
 }
 
-export function drawNames(pen, seen) {
-  if (pen.vehicleLength < LEAST_NAMED_PIXELS) return;
-  for (const { vehicle, pose } of seen) {
-    if (pose.showing) drawName(pen, vehicle.name, pose, { fill: "#ffffffd9", ink: palette.ink });
-  }
+/** Half the width and half the height of a body on the screen. */
+function extentOf({ heading }, length, width) {
+  const [cos, sin] = [Math.abs(Math.cos(heading)), Math.abs(Math.sin(heading))];
+  return [(length * cos + width * sin) / 2, (length * sin + width * cos) / 2];
 }
 
-/** A name on one side of a vehicle (1 is above, -1 below), or on the other if that is taken. */
-export function drawName(pen, name, pose, style, { away = null, side = 1 } = {}) {
-  const [left, top] = pen.camera.toScreen(pose.x, pose.y);
-  const upright = Math.abs(Math.sin(pose.heading ?? 0));
-  const gap = side * (10 + (away ?? Math.max(pen.laneWidth, pen.vehicleWidth, upright * pen.vehicleLength) / 2));
-  return pen.label(name, left, top - gap, style) ?? pen.label(name, left, top + gap, style);
+/** Wrecks and closures are named at any zoom, and other vehicles in a large picture. */
+export function drawNames(pen, scene, seen) {
+  const amiss = { fill: palette.vermilion, ink: palette.paper };
+  for (const name of scene.closures.keys()) {
+    const [point] = scene.ground.findPlace(name)?.spots ?? [];
+    if (point && pen.camera.seesPoint(...point)) pen.labelBeside({ point, must: true }, `${name} closed`, amiss);
+  }
+  const few = seen.length <= CROWD;
+  for (const { vehicle, pose } of seen) {
+    const named = vehicle.broken ? few : pen.vehicleLength >= LEAST_NAMED_PIXELS;
+    if (!named || !pose.showing || pen.hasLabel(vehicle.name)) continue;
+    const style = vehicle.broken ? amiss : { fill: "#ffffffd9", ink: palette.ink };
+    const pixels = sizeOf(pen, vehicle)[0] * 0.6 + (vehicle.broken ? 6 : 0);
+    pen.labelBeside({ point: [pose.x, pose.y], pixels, must: vehicle.broken }, vehicle.name, style);
+  }
 }
 
 /** A container, or the place for one, about the origin, for a vehicle of this size. */

@@ -5,6 +5,8 @@ const grouped = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 
 export const count = (value) => grouped.format(value);
 
+export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+
 export const clock = (t) =>
   `${Math.floor(t / 3600)}:${twoDigits((t / 60) % 60)}:${twoDigits(t % 60)}`;
 

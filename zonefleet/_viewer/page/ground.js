@@ -23,13 +23,18 @@ class Tracks {
 
 export class Ground extends Tracks {
   #names;
-  #places = new Map();
+  #aliases;
+  #roadOf = new Map();
 
   constructor(sent) {
     super(sent);
     const { begin, box, rig, look, planned, nodes, levels, labels, reserve, legend } = sent;
     Object.assign(this, { begin, box, rig, look, planned, nodes, levels, labels, reserve, legend });
-    this.vehicle = begin.vehicle;
+    Object.assign(this, { vehicle: begin.vehicle, reasons: sent.reasons, ends: mapOf(sent.ends) });
+    this.#aliases = mapOf(sent.aliases);
+    this.walls = sent.walls.map(pathOf);
+    /** Each gets its `image` when that has come. */
+    this.floorPlans = sent.floor_plans.map((box) => ({ box, image: null }));
     this.#names = mapOf(sent.names);
     this.roads = sent.roads.map((road) => this.#road(road));
     this.blocks = sent.blocks.flatMap(({ lines }) => lines.map(pathOf));
@@ -37,8 +42,46 @@ export class Ground extends Tracks {
     const frames = mapOf(sent.stations);
     this.stations = mapOf(begin.stations, (it, name) => ({ ...it, name, boxes: frames.get(name) }));
     this.machines = [...this.stations.values()].filter(({ kind }) => kind !== "station");
+    this.equipment = sent.equipment;
+    /** All that can be selected, and broken, but vehicles. */
+    this.agents = [...this.machines, ...this.equipment];
     this.buffers = mapOf(sent.buffers);
     this.asDrawn = new Layout(this);
+    this.places = this.#places(sent.points);
+  }
+
+  /** A vehicle's type, if the fleet has several, and its figures. */
+  typeOf(name) {
+    const types = mapOf(this.begin.types);
+    const named = [mapOf(this.begin.fleet).get(name), name.replace(/-\d+$/, ""), ...types.keys()];
+    const type = types.size > 1 ? named.find((each) => types.has(each)) : undefined;
+    return { type, spec: types.get(type) ?? [...types.values()][0] ?? this.vehicle };
+  }
+
+  /** The name of a lane or path as the records have it, given any of its names. */
+  roadNamed(name) {
+    return this.#aliases.get(name);
+  }
+
+  findPlace(name) {
+    return this.places.get(name) ?? this.places.get(this.roadNamed(name));
+  }
+
+  /** All that the user has named, but machines. Where names clash, the first kind has it. */
+  #places(points) {
+    const middle = ({ west, south, east, north }) => [(west + east) / 2, (south + north) / 2];
+    const stations = [...this.stations.values()].filter(({ kind }) => kind === "station");
+    const places = [
+      ...stations.map(({ name, boxes }) => [name, "station", boxes.map(middle)]),
+      ...[...this.depots.values()].map(({ name, point }) => [name, "depot", [point]]),
+      ...this.nodes.map(({ name, use, point }) => [name, use && use !== "haven" ? use : "node", [point]]),
+      ...this.roads.map(({ name, line }) => [name, this.look.road_word, [line.point(line.length / 2)]]),
+      ...this.labels.filter(({ kind }) => kind === "block").map(({ text, point }) => [text, "block", [point]]),
+      ...[...mapOf(points)].filter(([name]) => !this.zones.has(name) && !this.stations.has(name)).map(([name, point]) => [name, "crossing", [point]]),
+    ];
+    const found = new Map();
+    for (const [name, kind, spots] of places) if (name && !found.has(name)) found.set(name, { name, kind, spots });
+    return found;
   }
 
   /** A zone in the user's words. Its own name may be cut short, or made up. */
@@ -48,14 +91,15 @@ export class Ground extends Tracks {
 
   /** The lane or path that a vehicle takes from `before` to `zone`, by the name that closes it. */
   placeOf(before, zone) {
-    return this.#places.get(turnKey(before, zone)) ?? this.#places.get(zone);
+    return this.#roadOf.get(turnKey(before, zone)) ?? this.#roadOf.get(zone);
   }
 
   #road(road) {
     const { name, zones, turns } = road;
     for (const key of [...zones, ...turns.map((turn) => turnKey(...turn))]) {
-      this.#places.set(key, name);
+      this.#roadOf.set(key, name);
     }
+    this.#aliases.set(name, name);
     const paths = zones.map((zone) => this.zones.get(zone));
     const line = pathOf(road.line ?? paths.flatMap(({ points }) => points));
     return { ...road, line, paths: paths.length ? paths : [line] };

@@ -3,6 +3,7 @@
 import { get, pause, post } from "./api.js";
 import { clamp, count } from "./format.js";
 import { Ground } from "./ground.js";
+import { describeEnd } from "./messages.js";
 import { Scene } from "./scene.js";
 
 const POLL_MS = 150;
@@ -10,7 +11,7 @@ const RETRY_MS = 2000;
 const BEHIND_S = 0.6; // Of wall time, as are the next three.
 const JUMP_S = 3;
 const SILENT_S = 3;
-const REMARK_S = 5;
+const REMARK_S = 8;
 
 export class Live {
   live = true;
@@ -33,8 +34,19 @@ export class Live {
     this.#keepPolling();
   }
 
-  get canInject() {
-    return !this.readOnly && !this.#news.finished;
+  get hasControls() {
+    return !this.readOnly;
+  }
+
+  get canAct() {
+    return !this.readOnly && !this.#news.finished && !this.#lostContact;
+  }
+
+  /** Why nothing is heard of the run, if so. */
+  get #lostContact() {
+    const { trouble, silence_s } = this.#news;
+    const silent = "The coordinator is silent: the run was stopped, or cannot be reached.";
+    return this.#trouble || trouble || (silence_s > SILENT_S ? silent : "");
   }
 
   get curves() {
@@ -46,46 +58,58 @@ export class Live {
   }
 
   get jobsTotal() {
-    return this.#news.jobs_total;
+    return this.#news.jobs_total ?? undefined;
   }
 
+  get jobsCancelled() {
+    return this.#news.jobs_cancelled;
+  }
+
+  get joinedLate() {
+    return this.curves.start_s > 0;
+  }
+
+  get atEnd() {
+    return this.#news.finished;
+  }
+
+  /** What has been injected and is in force, as the network injector last said. */
   get network() {
-    return this.#news.network || (this.ground.begin.network ?? "ideal");
+    return this.#news.network;
+  }
+
+  /** The preset in force for a vehicle, or with no name for all. */
+  radioOf(name) {
+    const own = new Map(Object.entries(this.network?.vehicles ?? {})).get(name);
+    return (own ?? this.network?.all) || this.ground.begin.network;
   }
 
   get mode() {
-    const { finished, speed } = this.#news;
-    if (finished) return "Finished";
-    return this.scene && speed >= 1.5 ? `Live · ${count(speed)}×` : "Live";
+    const { finished, outcome, speed } = this.#news;
+    const failed = Boolean(outcome) && outcome !== "done";
+    if (finished) return { text: failed ? `Ended · ${outcome}` : "Finished", amiss: failed };
+    if (this.#lostContact) return { text: this.#trouble ? "Stopped" : "No contact", amiss: true };
+    if (!this.scene) return { text: "Waiting" };
+    return { text: speed >= 1.5 ? `Live · ${count(speed)}×` : "Live" };
   }
 
   get notice() {
-    const news = this.#news;
+    const { finished, outcome, why, complaint } = this.#news;
     if (performance.now() < this.#remark.until) return this.#remark.text;
-    if (news.finished) return "The run has ended. Replay it with: zonefleet view DIR";
-    if (this.#trouble || news.trouble) return this.#trouble || news.trouble;
-    if (!this.scene) return `Waiting for a run on site ${this.site}…`;
-    return news.silence_s > SILENT_S ? "The coordinator is silent." : "";
+    if (finished) return `${describeEnd(outcome, why) || "The run has ended."} Replay it with: zonefleet view DIR`;
+    return this.#lostContact || complaint || (this.scene ? "" : `Waiting for a run on site ${this.site}…`);
   }
 
   messagesOf(name) {
     return name === this.#tapped ? this.#news.messages : [];
   }
 
-  inject(request) {
-    return this.#send("inject", request);
-  }
-
-  operate(request) {
-    return this.#send("operate", request);
-  }
-
-  async #send(route, request) {
-    const text = await post(route, request).then(
-      ({ refused }) => refused && `Not done: ${refused}.`,
-      (error) => error.message,
-    );
+  /** Send a request to `inject`, `operate` or `job`, and show the answer. Says whether it was done. */
+  async act(route, request) {
+    const { refused, note } = await post(route, request).catch((error) => ({ refused: error.message }));
+    const text = refused ? `Not done: ${refused.replace(/\.$/, "")}.` : note;
     this.#remark = { text, until: text ? performance.now() + 1000 * REMARK_S : 0 };
+    return !refused;
   }
 
   tick(elapsedS) {

@@ -1,4 +1,4 @@
-// A vehicle's records and messages, each in a line.
+// A vehicle's records and messages, each in a line. `named` gives a zone the user's name.
 
 const words = (...parts) => parts.filter(Boolean).join(", ");
 const speed = ({ speed_mm_s }) => `${((speed_mm_s ?? 0) / 1000).toFixed(1)} m/s`;
@@ -8,8 +8,9 @@ const troubles = ({ blocked, manual, error }) => [
   error && `error ${error}`,
 ];
 
-export function describeRecord(record) {
-  const { kind, holds = [] } = record;
+export function describeRecord(record, named) {
+  const { kind } = record;
+  const [holds, zone] = [(record.holds ?? []).map(named), record.zone && named(record.zone)];
   switch (kind) {
     case "LEA":
     case "GOA":
@@ -21,17 +22,17 @@ export function describeRecord(record) {
       return words(`ARR (arrive): in ${holds[0]}`, speed(record));
     case "SET":
       return words(
-        `SET: holds ${holds.join(" ") || "no zones"}`,
-        record.next && `next ${record.next}`,
+        `SET: holds ${[...new Set(holds)].join(", ") || "no zones"}`,
+        record.next && `next ${named(record.next)}`,
         record.broken && "broken",
       );
     case "wait":
-      return `Claim on ${record.zone} waits (${record.reason})`;
+      return `Claim on ${zone} waits (${record.reason})`;
     case "order":
-      return words(`Order: ${record.action}`, record.job, record.zone && `at ${record.zone}`);
+      return words(`Order: ${record.action}`, record.job, zone && `at ${zone}`);
     case "violation": {
       const unit = record.rule === "speed" ? "m/s" : "m";
-      return `Violation: ${record.rule} by ${record.excess / 1000} ${unit} at ${record.zone}`;
+      return `Violation: ${record.rule} by ${record.excess / 1000} ${unit} at ${zone}`;
     }
     case "condition":
       return words(...troubles(record)) || "No trouble";
@@ -40,18 +41,18 @@ export function describeRecord(record) {
     case "stranger":
       return words("Joined where it stood", record.loaded && "with a load");
     case "body":
-      return words(`Body check: ${record.fault}`, record.other, record.zone);
+      return words(`Body check: ${record.fault}`, record.other, zone);
     default:
       return record.cause ? `Out of service: ${record.cause}` : `Breakdown ${record.case}`;
   }
 }
 
-export function describeMessage({ kind, body, error }) {
+export function describeMessage({ kind, body, error }, named) {
   if (error) return `${kind === "report" ? "↑" : "↓"} ${error}`;
   if (kind === "report") {
     return words(
       `↑ report ${body.seq}`,
-      body.claim && `claims ${body.next ?? "the next zone"}`,
+      body.claim && `claims ${body.next ? named(body.next) : "the next zone"}`,
       speed(body),
       body.broken && "broken",
       body.settled && "settled",
@@ -61,9 +62,20 @@ export function describeMessage({ kind, body, error }) {
   }
   return words(
     `↓ authority ${body.seq}`,
-    body.legs.length ? `up to ${body.legs.at(-1)[0]}` : "no zones",
+    body.legs.length ? `up to ${named(body.legs.at(-1)[0])}` : "no zones",
     body.token && "token",
     body.halt && "halt",
     body.refused && `refused: ${body.refused}`,
   );
+}
+
+/** Why a run ended with work undone, if it did. */
+export function describeEnd(outcome, why) {
+  const words = {
+    stranded: "The run ended with jobs that no vehicle could reach.",
+    stalled: "The run stalled.",
+    behind: "The run ended, as its journal was behind the vehicles.",
+    "cut short": "The run was cut short here.",
+  }[outcome];
+  return [words, words && why && `${why}.`].filter(Boolean).join(" ");
 }

@@ -6,13 +6,16 @@ import { palette } from "./palette.js";
 
 const ROAD_PIXELS = 9;
 const LEAST_DETAILED_PIXELS = 3;
+const ALL_SIDES = [[0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [-1, 1], [1, -1], [-1, -1]];
 const ZONE_GAP_PIXELS = 0.6;
 
 export class Pen {
-  #labels = [];
+  /** The boxes on the screen that a label must not cover: labels, and whatever is `keepClear`. */
+  taken = [];
 
-  constructor(canvas, camera) {
-    this.camera = camera;
+  /** `below` is the labels of the layer under this one. */
+  constructor(canvas, camera, below = []) {
+    Object.assign(this, { camera, below });
     this.context = blankContext(canvas, camera.width, camera.height);
     this.context.lineJoin = "round";
     const { look, vehicle } = camera.ground;
@@ -73,10 +76,10 @@ export class Pen {
   }
 
   box({ west, south, east, north }, fill, stroke, width = 1) {
-    const [left, top] = this.camera.toScreen(west, north);
-    const [right, bottom] = this.camera.toScreen(east, south);
+    const [x, y] = this.camera.toScreen((west + east) / 2, (south + north) / 2);
+    const [across, down] = [east - west, north - south].map((m) => Math.max(m * this.camera.scale, 6));
     this.context.beginPath();
-    this.context.roundRect(left, top, right - left, bottom - top, Math.min(5, (right - left) / 4));
+    this.context.roundRect(x - across / 2, y - down / 2, across, down, Math.min(5, across / 4));
     this.finish(fill, stroke, width);
   }
 
@@ -86,12 +89,18 @@ export class Pen {
     this.finish(null, colour, width);
   }
 
-  /** Text about a point of the screen, unless it would cover other text. Returns its box. */
-  label(text, left, top, { fill = null, ink = palette.muted, stroke = null } = {}) {
+  /** Let no label cover what is within so many pixels of a point of the site. */
+  keepClear(x, y, across, up = across) {
+    const [left, top] = this.camera.toScreen(x, y);
+    this.taken.push({ left: left - across, right: left + across, top: top - up, bottom: top + up });
+  }
+
+  /** Text about a point of the screen, unless it would cover what is `taken`. Returns its box. */
+  label(text, left, top, { fill = null, ink = palette.muted, stroke = null } = {}, below = []) {
     const { context } = this;
     const half = this.measure(text) / 2;
     const { width } = this.camera;
-    if (left + half < 0 || left - half > width) return null;
+    if (left + half < 0 || left - half > width || top < 8 || top > this.camera.height - 8) return null;
     left = Math.max(Math.min(left, width - half), half);
     const box = { text, left: left - half, right: left + half, top: top - 8, bottom: top + 8 };
     const covers = (other) =>
@@ -99,8 +108,8 @@ export class Pen {
       other.left < box.right &&
       box.top < other.bottom &&
       other.top < box.bottom;
-    if (this.#labels.some(covers)) return null;
-    this.#labels.push(box);
+    if (this.taken.some(covers) || below.some(covers)) return null;
+    this.taken.push(box);
     context.beginPath();
     context.roundRect(box.left, box.top, 2 * half, 16, 5);
     this.finish(fill, stroke);
@@ -109,16 +118,23 @@ export class Pen {
     return box;
   }
 
-  /** A label on the first of a point's `sides` that has room, at least `reach_m` from the point. */
-  labelBeside({ point, sides, reach_m }, text, style) {
+  /**
+   * A label on the first of a point's `sides` that has room, at least `reach_m` and `pixels` from it.
+   * One that `must` show tries all sides, and in the end covers a label of the layer below.
+   */
+  labelBeside({ point, sides = ALL_SIDES, reach_m = 0, pixels = 0, must = false }, text, style) {
     const { camera } = this;
     const [[left, top], half] = [camera.toScreen(...point), this.measure(text) / 2];
-    const gap = Math.max(reach_m * camera.scale, this.laneWidth / 2) + 3;
-    const spots = sides.map(([east, north]) => [left + east * (gap + half), top - north * (gap + 8)]);
+    const gap = Math.max(reach_m * camera.scale, this.laneWidth / 2, pixels) + 3;
+    const spotOf = ([east, north]) => [left + east * (gap + half), top - north * (gap + 8)];
+    const spots = [...sides, ...(must ? ALL_SIDES : [])].map(spotOf);
     // One that had to be pushed in from the side would cover its point.
     const covers = ([x, y]) => Math.abs(y - top) < gap && (x < half || x > camera.width - half);
-    spots.sort((a, b) => covers(a) - covers(b));
-    return spots.reduce((placed, at) => placed ?? this.label(text, ...at, style), null);
+    const first = (below) =>
+      spots
+        .filter((at) => !covers(at))
+        .reduce((placed, at) => placed ?? this.label(text, ...at, style, below), null);
+    return first(this.below) ?? (must ? first([]) : null);
   }
 
   /** How wide a label is. */
@@ -128,7 +144,7 @@ export class Pen {
   }
 
   hasLabel(text) {
-    return this.#labels.some((label) => label.text === text);
+    return this.taken.some((label) => label.text === text);
   }
 
   /** Fill and stroke the present path. */

@@ -3,6 +3,7 @@
 import { get, pause } from "./api.js";
 import { clamp } from "./format.js";
 import { Ground } from "./ground.js";
+import { describeEnd } from "./messages.js";
 import { Scene } from "./scene.js";
 
 const KEPT_CHUNKS = 24;
@@ -10,7 +11,8 @@ const TIMELINE_POLL_MS = 250;
 
 export class Replay {
   live = false;
-  canInject = false;
+  hasControls = false;
+  canAct = false;
   scene = null;
   timeline = null;
   playing = true;
@@ -41,20 +43,29 @@ export class Replay {
     return this.scene.jobsDone;
   }
 
+  get jobsCancelled() {
+    return this.scene.jobsCancelled;
+  }
+
+  radioOf() {
+    return null;
+  }
+
   get atEnd() {
     return this.timeline.complete && this.t >= this.timeline.end_s;
   }
 
   get mode() {
     const { complete, outcome } = this.timeline;
-    return complete && outcome !== "done" ? `Replay · ${outcome}` : "Replay";
+    const amiss = complete && outcome !== "done";
+    return { text: amiss ? `Replay · ${outcome}` : "Replay", amiss };
   }
 
   get notice() {
-    const { trouble, outcome } = this.timeline;
+    const { trouble, outcome, why } = this.timeline;
     if (this.#trouble || !this.atEnd) return this.#trouble;
     if (trouble) return `The rest cannot be read. ${trouble}`;
-    return outcome === "cut short" ? "The run was cut short here." : "";
+    return describeEnd(outcome, why);
   }
 
   messagesOf() {
@@ -104,13 +115,13 @@ export class Replay {
   }
 
   #show(number, t) {
-    const { keyframe, jobs_done, records } = this.#chunks.get(number);
+    const { keyframe, jobs_done, jobs_cancelled, records } = this.#chunks.get(number);
     let place = this.#place;
     if (place?.number === number - 1) {
       this.scene.advance(t, place.records, place.next);
       place = { number, records, next: 0 };
     } else if (place?.number !== number || t < this.scene.t) {
-      this.scene = new Scene(this.ground, keyframe, jobs_done);
+      this.scene = new Scene(this.ground, keyframe, jobs_done, jobs_cancelled);
       place = { number, records, next: 0 };
     }
     place.next = this.scene.advance(t, records, place.next);

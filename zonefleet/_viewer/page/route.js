@@ -18,6 +18,34 @@ export function routeOf({ layout, closures }, vehicle) {
   return known.legs;
 }
 
+/** The stations that a vehicle could not get to and back from, with these roads closed. */
+export function cutOffBy(ground, closed) {
+  const [ahead, behind] = [new Map(), new Map()];
+  const join = (table, from, to) => table.set(from, [...(table.get(from) ?? []), to]);
+  for (const [from, zones] of ground.neighbours) {
+    for (const to of zones.filter((zone) => !closed.includes(ground.placeOf(from, zone)))) {
+      join(ahead, from, to);
+      join(behind, to, from);
+    }
+  }
+  const reach = (table, start) => {
+    const found = new Set([start]);
+    for (const zone of found) for (const next of table.get(zone) ?? []) found.add(next);
+    return found;
+  };
+  // The site falls into parts with round trips in each. The largest goes on working.
+  const [stations, seen] = [[...ground.stations.values()], new Set()];
+  let main = new Set();
+  for (const zone of stations.flatMap(({ zones }) => zones)) {
+    if (seen.has(zone)) continue;
+    const back = reach(behind, zone);
+    const part = new Set([...reach(ahead, zone)].filter((each) => back.has(each)));
+    for (const each of part) seen.add(each);
+    if (part.size > main.size) main = part;
+  }
+  return stations.filter(({ zones }) => !zones.some((zone) => main.has(zone))).map(({ name }) => name);
+}
+
 function search(layout, start, first, goal, closures) {
   const { ground } = layout;
   const choices = layout.neighbours(start);

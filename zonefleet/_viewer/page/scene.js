@@ -9,6 +9,7 @@ export class Scene {
   t = 0;
   applied = 0;
   vehicles = new Map();
+  /** The last record of each crane, stacker, door and lift. */
   machines = new Map();
   /** The last `moved` record of each job, and the jobs at each place. */
   #moves = new Map();
@@ -16,15 +17,34 @@ export class Scene {
   /** The last `operation` record of each place that is closed. */
   closures = new Map();
   withdrawn = new Set();
+  /** By station that no way leads to: the jobs that need it, and what is in the way. */
+  cutOff = new Map();
+  #wrecks = {};
   /** The vehicles of another run that this one waits for. */
   awaited = new Set();
   suspended = false;
   outcome = null;
 
-  constructor(ground, keyframe, jobsDone = 0) {
+  constructor(ground, keyframe, jobsDone = 0, jobsCancelled = 0) {
     Object.assign(this, { ground, layout: ground.asDrawn, jobsTotal: ground.begin.jobs_total });
     for (const record of keyframe) this.apply(record);
-    this.jobsDone = jobsDone;
+    Object.assign(this, { jobsDone, jobsCancelled });
+  }
+
+  /** The names of the wrecks that stand in the way. */
+  get wrecks() {
+    const blocks = ({ broken, trapped, onTheFloor }) => broken && !trapped && onTheFloor;
+    if (this.#wrecks.applied !== this.applied) {
+      const names = [...this.vehicles.values()].filter(blocks).map(({ name }) => name);
+      this.#wrecks = { applied: this.applied, names };
+    }
+    return this.#wrecks.names;
+  }
+
+  /** The job of a vehicle's last order, unless that has been taken from it since. */
+  jobOf({ name, order, broken, holds }) {
+    const hasLoad = this.loads("vehicle", name).includes(order?.job);
+    return hasLoad || (holds.length && !broken) ? order?.job : undefined;
   }
 
   /** The jobs on a vehicle or a machine, or in a buffer or a depot. */
@@ -89,8 +109,12 @@ export class Scene {
       case "added":
         this.jobsTotal = record.total;
         break;
+      case "cut off":
+        this.cutOff = new Map((record.stations ?? []).map((each) => [each.station, each]));
+        break;
       case "cancelled":
         this.#move(record.job, null);
+        if (!record.why) this.jobsCancelled += 1;
         break;
       case "operation":
         this.#operate(record);
@@ -98,6 +122,12 @@ export class Scene {
       case "machine":
         this.machines.set(record.machine, record);
         break;
+      case "equipment": {
+        const { name, down, silent, open, moving } = record;
+        const state = down || silent ? "down" : open || moving ? "working" : "idle";
+        this.machines.set(name, { ...record, machine: name, state });
+        break;
+      }
       case "change":
         this.layout = new Layout(this.ground, record);
         break;

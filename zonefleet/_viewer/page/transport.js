@@ -7,11 +7,14 @@ const SPEEDS = [0.25, 1, 2, 5, 10, 20, 50, 100, 500];
 const MARK_PLACES = 300;
 const STEP_S = 5;
 
+const isTyping = ({ target }) => target.matches("input[type=search]");
+
 export class Transport {
   #held = false;
 
-  constructor(replay, select) {
-    Object.assign(this, { replay, select });
+  constructor(page) {
+    const replay = page.source;
+    Object.assign(this, { page, replay });
     const [speed, scrubber] = [byId("speed"), byId("scrubber")];
     speed.replaceChildren(...SPEEDS.map((value) => element("option", { value }, `${value}×`)));
     speed.value = replay.speed;
@@ -22,6 +25,8 @@ export class Transport {
       addEventListener(end, () => (this.#held = false));
     byId("play").onclick = () => this.#toggle();
     addEventListener("keydown", (event) => this.#press(event));
+    // Or the button or the box that has the focus would take it for a click.
+    addEventListener("keyup", (event) => event.key === " " && !isTyping(event) && event.preventDefault());
     byId("transport").hidden = false;
   }
 
@@ -45,8 +50,9 @@ export class Transport {
   #mark({ t, kind, subject, text, share }) {
     const title = `${clock(t)} ${subject} ${text}`;
     const onclick = () => {
+      this.replay.playing = false;
       this.replay.seek(t);
-      this.select(subject);
+      this.page.select(subject);
     };
     const button = element("button", { className: kind, title, ariaLabel: title, onclick });
     button.style.left = `${100 * share}%`;
@@ -62,10 +68,10 @@ export class Transport {
 
   #press(event) {
     if (event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey) return;
-    if (event.target.matches("select, #search, #follow")) return;
+    if (isTyping(event)) return;
     const step = { ArrowLeft: -STEP_S, ArrowRight: STEP_S }[event.key];
-    if (step) this.replay.seek(this.replay.t + step);
-    else if (event.key === " " && !event.target.matches("button")) this.#toggle();
+    if (step && !event.target.matches("select")) this.replay.seek(this.replay.t + step);
+    else if (event.key === " ") this.#toggle();
     else return;
     event.preventDefault();
   }

@@ -21,7 +21,7 @@ export class Vehicle {
   battery = null;
   broken = false;
   trapped = false;
-  roundTripMs = null;
+  roundTrip = null;
   recent = [];
   /** Each is `{leg, start, end, stretches, spins}`, on an odometer that every placing sets anew. */
   way = [];
@@ -37,8 +37,8 @@ export class Vehicle {
   #lag = { t: 0, metres: 0 };
 
   constructor(name, ground) {
-    const { vehicle: spec, rig } = ground;
-    Object.assign(this, { name, ground, spec, rig });
+    const { type, spec } = ground.typeOf(name);
+    Object.assign(this, { name, ground, type, spec, rig: ground.rig });
     this.motion = new Motion(spec.accel_m_s2, spec.brake_m_s2);
   }
 
@@ -48,7 +48,7 @@ export class Vehicle {
 
   claim(record, layout) {
     this.wait = null;
-    this.roundTripMs = record.rtt_ms ?? 0;
+    this.roundTrip = { t: record.t, ms: record.rtt_ms ?? 0 };
     if (record.marks) this.#marks.set(record.holds.slice(-2).join("\n"), record.marks);
     this.#hold(record, layout);
     this.#drive(record.t);
@@ -100,6 +100,11 @@ export class Vehicle {
   takeCondition(record) {
     this.condition = record;
     this.#drive(record.t);
+  }
+
+  /** Whether it holds anything but depots. */
+  get onTheFloor() {
+    return this.way.some(({ leg }) => leg.path);
   }
 
   /** Whether an obstacle or a person keeps it from driving. */
@@ -171,8 +176,9 @@ export class Vehicle {
   /** Where the body points on a leg, while it travels towards `course`. */
   #heading({ line, before, oriented }, course) {
     const { reserve } = this.ground;
+    const gateDeg = reserve?.deg_by_type[this.type] ?? reserve?.deg;
     const flip = Math.PI * this.backwards;
-    if (!line.length) return before === reserve?.name ? radians(reserve.deg) + flip : this.placedRad;
+    if (!line.length) return before === reserve?.name ? radians(gateDeg) + flip : this.placedRad;
     if (!oriented) return course + flip;
     const [degrees, fixed] = oriented;
     return radians(degrees) + (fixed ? 0 : course);
@@ -209,8 +215,9 @@ export class Vehicle {
       end: Math.min(from + (marks[index + 1]?.[0] ?? Infinity) / 1000, end),
       limit: speed / 1000,
     }));
-    if (!marks.length && leg.turn) stretches.push({ end: start, limit: leg.turnLimit });
-    if (!marks.length) stretches.push({ end, limit: leg.limit });
+    const top = this.spec.speed_m_s;
+    if (!marks.length && leg.turn) stretches.push({ end: start, limit: Math.min(leg.turnLimit, top) });
+    if (!marks.length) stretches.push({ end, limit: Math.min(leg.limit, top) });
     const spinOf = ([at, , degrees, ms]) => (ms ? [new Spin(from + at / 1000, degrees, ms / 1000)] : []);
     return { leg, start, end, marks, stretches, spins: marks.flatMap(spinOf) };
   }

@@ -13,7 +13,7 @@ from zonefleet_coordinator.dispatch.sources.backlog import Backlog
 from zonefleet_coordinator.dispatch.sources.listing import Listing
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.agent import NEVER
-from zonefleet_core.protocol.events import Added, Released
+from zonefleet_core.protocol.events import Added, Queued, Released
 from zonefleet_core.scenario.spec import Transport
 from zonefleet_core.site.routes import Stop
 
@@ -147,6 +147,9 @@ class Plant(Source):
                 listing.mark_opened(number)
             else:
                 self._refile(job := self._row(transport, number))
+                self._events.append(
+                    Queued(t, job.name, job.origin, transport.destination, job.due_s)
+                )
                 wanted -= listing.drawn and self.is_possible(job)
 
     def _row(self, transport: Transport, number: int) -> JobRow:

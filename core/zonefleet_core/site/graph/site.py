@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import counted, unknown
-from zonefleet_core.protocol.events import BlockRecord, GraphRecord
+from zonefleet_core.protocol.events import BlockRecord, FloorPlanRecord, GraphRecord
 from zonefleet_core.protocol.messages import Leg, Mark
-from zonefleet_core.scenario.graph_spec import GraphSpec
+from zonefleet_core.scenario.graph_spec import FloorPlanSpec, GraphSpec
 from zonefleet_core.scenario.spec import Scenario, VehicleSpec
 from zonefleet_core.site.curves import Point
 from zonefleet_core.site.graph import places
@@ -252,6 +252,8 @@ class GraphSite(Site):
             doors=graph.doors,
             lifts=graph.lifts,
             gates={n: (step.source, _gate_deg(step)) for n, step in self.floor.gates.items() if n},
+            walls=[(wall.level, wall.points) for wall in graph.spec.walls],
+            floor_plans=[_floor_plan_record(plan) for plan in graph.spec.floor_plans],
             restricted=[
                 (*turn, users)
                 for turn, stretch in graph.stretches.items()
@@ -328,3 +330,9 @@ def _spacing_m(vehicle: VehicleSpec) -> float:
     """
     braking_m = vehicle.speed_m_s * (vehicle.speed_m_s / (2 * vehicle.brake_m_s2) + _NOTICE_S)
     return max(vehicle.span_m + _GAP_M, braking_m)
+
+
+def _floor_plan_record(plan: FloorPlanSpec) -> FloorPlanRecord:
+    x, y = plan.corner
+    opposite = x + plan.width_m, y + (plan.height_m or plan.width_m)
+    return FloorPlanRecord(plan.level, ((x, y), opposite), plan.data)
