@@ -57,7 +57,9 @@ def _restricted(
 
 
 def _leads(edges: list[EdgeSpec], start: str, goal: str) -> bool:
-    ways = [(e.source, e.target) for e in edges] + [(e.target, e.source) for e in edges if e.two_way]
+    ways = [(e.source, e.target) for e in edges] + [
+        (e.target, e.source) for e in edges if e.two_way
+    ]
     reached = {start}
     while fresh := {b for a, b in ways if a in reached} - reached:
         reached |= fresh

@@ -20,7 +20,7 @@ from msgspec.structs import replace
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.journal import EquipmentRow
 from zonefleet_coordinator.traffic.planned.claims import Objection
-from zonefleet_coordinator.traffic.planned.schedule import Move, Plan
+from zonefleet_coordinator.traffic.planned.moves import Move, Plan
 from zonefleet_coordinator.traffic.planned.scheme import PlannedOrder
 from zonefleet_core.agent import NEVER
 from zonefleet_core.protocol import topics
