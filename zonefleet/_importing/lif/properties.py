@@ -15,7 +15,7 @@ from zonefleet._importing.floor_plan import (
     number,
     speed_limit,
 )
-from zonefleet._importing.json_tables import JsonObject
+from zonefleet._importing.fields import JsonObject
 from zonefleet._importing.splines import nurbs
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.graph_spec import EdgeSpec, Spin

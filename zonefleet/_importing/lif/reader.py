@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 
 from zonefleet._importing.floor_plan import FloorPlan, unnamed
-from zonefleet._importing.json_tables import JsonObject, parse
+from zonefleet._importing.fields import JsonObject, parse
 from zonefleet._importing.lif.properties import node_words, read_edge, station_words
 from zonefleet._importing.purposes import purpose_of
 from zonefleet_core.errors import InputError

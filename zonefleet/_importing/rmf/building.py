@@ -5,7 +5,7 @@ from collections import defaultdict
 from zonefleet._importing.floor_plan import FloorPlan, Names, rounded, speed_limit
 from zonefleet._importing.purposes import STATION, Purpose, purpose_of
 from zonefleet._importing.rmf.rows import Row, mapping, parse, rows
-from zonefleet._importing.rmf.scale import Level, places_m
+from zonefleet._importing.rmf.frame import Level, places_m
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec
 
