@@ -41,25 +41,26 @@ def test_random_plants_keep_every_path_and_gain_none(tmp_path, seed):
     assert furthest_off_m(poses, lines) < 0.02
 
 
-def test_a_path_with_a_reverse_speed_is_one_edge_with_two_limits(tmp_path):
+def test_a_path_with_a_reverse_speed_is_driven_back_tail_first(tmp_path):
     text = XML.replace(FIRST_PATH, FIRST_PATH.replace(">", ' maxReverseVelocity="400">'))
-    edge = EdgeSpec("a", "s", two_way=True, name="a-s", speed_m_s=1, back_speed_m_s=0.4)
-    assert graph_of(tmp_path, text)[0].edges[0] == edge
-    slow = text.replace("<vehicle ", '<vehicle maxReverseVelocity="300" ')
-    graph, decisions = graph_of(tmp_path, slow)
-    assert graph.edges[0].back_speed_m_s == 0.3 and "0.3 m/s in reverse: a-s" in decisions
+    there, *_, back = graph_of(tmp_path, text)[0].edges
+    assert there == EdgeSpec("a", "s", name="a-s", speed_m_s=1, orientation_deg=0)
+    assert back == EdgeSpec("s", "a", name="a-s", speed_m_s=0.4, orientation_deg=180)
 
 
 def test_opposite_paths_are_joined_only_if_no_name_is_lost(tmp_path):
     text = Plant({"s": (0, 0), "t": (5, 0)}, "s=t", "s t").opentcs()
     assert [edge.name for edge in graph_of(tmp_path, text)[0].edges] == ["s-t", "t-s"]
     automatic = text.replace("s-t", "s --- t").replace("t-s", "t --- s")
-    assert graph_of(tmp_path, automatic)[0].edges == (EdgeSpec("s", "t", True, speed_m_s=1),)
+    joined = EdgeSpec("s", "t", True, speed_m_s=1, orientation_deg=0)
+    assert graph_of(tmp_path, automatic)[0].edges == (joined,)
+    either_end = automatic.replace('y="1000">', 'y="1000" maxReverseVelocity="1000">')
+    assert graph_of(tmp_path, either_end)[0].edges == (EdgeSpec("s", "t", True, speed_m_s=1),)
     unlimited = automatic.replace(' maxVelocity="1000"', "")
-    assert graph_of(tmp_path, unlimited)[0].two_way == (("s", "t"),)
+    assert graph_of(tmp_path, unlimited)[0].edges == (EdgeSpec("s", "t", True, orientation_deg=0),)
     half = automatic.replace('"s" maxVelocity="1000"', '"s"')
     graph, _ = graph_of(tmp_path, half)
-    assert (graph.edges, graph.one_way) == ((EdgeSpec("s", "t", speed_m_s=1),), (("t", "s"),))
+    assert [(edge.two_way, edge.speed_m_s) for edge in graph.edges] == [(False, 1), (False, None)]
 
 
 def test_of_two_paths_between_the_same_points_the_quicker_stays(tmp_path):
@@ -67,7 +68,7 @@ def test_of_two_paths_between_the_same_points_the_quicker_stays(tmp_path):
     ends = 'sourcePoint="a" destinationPoint="s"'
     text = xml_with(f'<path name="long" {ends} maxVelocity="2000">{bend}</path>')
     graph, decisions = graph_of(tmp_path, text)
-    assert (graph.edges[0].name, graph.edges[0].points) == ("long", ((3, -2),))
+    assert (graph.edges[-1].name, graph.edges[-1].points) == ("long", ((3, -2),))
     assert "double another, which is no slower: a-s." in decisions
 
 

@@ -10,8 +10,7 @@ import pytest
 
 from helpers.drawn_plants import RING, SQUARE, Plant, imported, run
 from zonefleet._importing import import_layout
-from zonefleet._importing.lif.reader import read_lif
-from zonefleet._importing.opentcs.reader import read_opentcs
+from zonefleet._importing.reading import read_plan
 from zonefleet._importing.splines import nurbs
 from zonefleet_core.errors import InputError
 
@@ -39,11 +38,11 @@ def test_the_vehicle_comes_from_the_file_unless_it_is_given(tmp_path):
     box = '<vehicle name="w" maxVelocity="1500"><boundingBox length="1200" width="900"/></vehicle>'
     text = XML.replace("</model>", box + "</model>")
     site, _ = imported(tmp_path, text)
-    vehicle = site.scenario.vehicle
-    assert (vehicle.length_m, vehicle.width_m, vehicle.speed_m_s) == (1.2, 0.9, 1.5)
-    assert site.scenario.graph.edges[0].speed_m_s == 1 and site.scenario.fleet.vehicles == 2
-    vehicle = imported(tmp_path, text, vehicle_length_m=2, vehicle_width_m=0.5)[0].scenario.vehicle
-    assert (vehicle.length_m, vehicle.width_m) == (2, 0.5)
+    for vehicle in site.types["w"].spec, imported(tmp_path, text, lanes=True)[0].scenario.vehicle:
+        assert (vehicle.length_m, vehicle.width_m, vehicle.speed_m_s) == (1.2, 0.9, 1.5)
+    assert site.scenario.graph.edges[0].speed_m_s == 1 and site.scenario.fleet.size == 2
+    types = imported(tmp_path, text, vehicle_length_m=2, vehicle_width_m=0.5)[0].types.values()
+    assert {(kind.spec.length_m, kind.spec.width_m) for kind in types} == {(2, 0.5)}
 
 
 @pytest.mark.parametrize(
@@ -55,7 +54,7 @@ def test_the_vehicle_comes_from_the_file_unless_it_is_given(tmp_path):
     ],
 )
 def test_an_opentcs_path_has_the_directions_that_it_has_speeds_for(attributes, directions):
-    arcs = read_opentcs(XML.replace(FIRST_PATH, f'destinationPoint="s" {attributes}>')).arcs
+    arcs = read_plan(XML.replace(FIRST_PATH, f'destinationPoint="s" {attributes}>')).arcs
     assert {e: arc.speed_m_s for e, arc in arcs.items() if set(e) == {"a", "s"}} == directions
 
 
@@ -71,7 +70,7 @@ def test_an_opentcs_path_has_the_directions_that_it_has_speeds_for(attributes, d
 def test_opentcs_curves(kind, pixels, middle):
     controls = "".join(f'<controlPoint x="{x}" y="{y}"/>' for x, y in pixels)
     drawn = f'{FIRST_PATH}<pathLayout connectionType="{kind}">{controls}</pathLayout>'
-    line = read_opentcs(XML.replace(FIRST_PATH, drawn)).arcs["a", "s"].line
+    line = read_plan(XML.replace(FIRST_PATH, drawn)).arcs["a", "s"].line
     assert line.point(line.length / 2) == pytest.approx(middle, abs=0.01)
 
 
@@ -94,12 +93,12 @@ DRAWN = {
 
 
 def test_a_curve_is_moved_from_the_picture_to_the_model():
-    line = read_opentcs(old_model({"a": (0, 0), "s": (6, 0)}, DRAWN)).arcs["a", "s"].line
+    line = read_plan(old_model({"a": (0, 0), "s": (6, 0)}, DRAWN)).arcs["a", "s"].line
     assert line.points[1] == pytest.approx((3, -2))
 
 
 def test_points_that_were_only_drawn_lie_where_they_are_drawn():
-    points = read_opentcs(old_model({"a": (0, 0), "s": (0, 0)}, DRAWN)).points
+    points = read_plan(old_model({"a": (0, 0), "s": (0, 0)}, DRAWN)).points
     assert points == {"a": (1, 0), "s": (4, 0)}
 
 
@@ -112,7 +111,7 @@ def test_a_nurbs_can_be_a_circle():
 def test_a_lif_trajectory_is_used_if_it_joins_its_nodes(end_x, middle):
     controls = [{"x": 0, "y": 0}, {"x": 3, "y": -2}, {"x": end_x, "y": 0}]
     trajectory = {"knotVector": [0, 0, 0, 1, 1, 1], "controlPoints": controls}
-    read = read_lif(lif_with([{"trajectory": trajectory, "maxSpeed": "0,5"}]), None)
+    read = read_plan(lif_with([{"trajectory": trajectory, "maxSpeed": "0,5"}]), None)
     arc = read.arcs["a", "s"]
     assert arc.line.point(arc.line.length / 2) == pytest.approx(middle, abs=0.01)
     assert arc.speed_m_s == 0.5
@@ -124,21 +123,21 @@ def test_lif_edges_are_open_to_their_vehicle_types_only():
     for number, edge in enumerate(data["layouts"][0]["edges"]):
         robots = [{"manufacturer": "M", "seriesName": "big" if number else "small"}]
         edge["mobileRobotTypeEdgeProperties"] = [{"mobileRobotTypes": robots}]
-    assert len(read_lif(json.dumps(data), None).arcs) == 5
-    assert list(read_lif(json.dumps(data), "M.small").arcs) == [("a", "s")]
+    assert len(read_plan(json.dumps(data), simple=True).arcs) == 5
+    assert list(read_plan(json.dumps(data), "M.small").arcs) == [("a", "s")]
     with pytest.raises(InputError, match=r"'tiny'; it has \['M.small', 'M.big'\]"):
-        read_lif(json.dumps(data), "tiny")
+        read_plan(json.dumps(data), "tiny")
 
 
 def test_lif_actions_mark_stations_and_chargers():
-    picks = read_lif(lif_with(node=[{"actions": [{"actionType": "pick"}]}]), None)
-    charges = read_lif(lif_with(node=[{"actions": [{"actionType": "startCharging"}]}]), None)
+    picks = read_plan(lif_with(node=[{"actions": [{"actionType": "pick"}]}]), None)
+    charges = read_plan(lif_with(node=[{"actions": [{"actionType": "startCharging"}]}]), None)
     assert (list(picks.stations), picks.chargers) == (["s", "t", "a"], {})
     assert (list(charges.stations), charges.chargers) == (["s", "t"], {"a": "a"})
 
 
 def test_a_discharge_station_is_not_taken_for_a_charger():
-    read = read_lif(LIF.replace('"stationId": "s"', '"stationId": "Discharge_1"'), None)
+    read = read_plan(LIF.replace('"stationId": "s"', '"stationId": "Discharge_1"'), None)
     assert list(read.stations) == ["Discharge_1", "t"]
 
 

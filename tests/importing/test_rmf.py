@@ -40,7 +40,7 @@ lifts:
 
 
 def test_a_building_runs_in_metres_with_its_parking_and_chargers(tmp_path):
-    site, decisions = imported(tmp_path, BUILDING)
+    site, decisions = imported(tmp_path, BUILDING, level="ground", graph=0)
     graph = site.scenario.graph
     places = {"007": (0, 0), "v1": (5, 0), "no": (10, 0), "home": (5, -4), "plug": (5, 4)}
     assert {name: node.at for name, node in graph.nodes.items()} == places
@@ -56,14 +56,14 @@ def test_a_building_runs_in_metres_with_its_parking_and_chargers(tmp_path):
         ("v1", "home"): (None, 0),
         ("home", "v1"): (None, 180),
     }
-    for said in "doors: swing.", "lifts: west.", "--level ground --graph 1", "Fleet of 1":
+    for said in "open_s of: swing.", "two levels: west.", "--level ground --graph 1", "Fleet of 1":
         assert said in decisions
     watch(tmp_path, jobs=3)
 
 
-def test_another_level_takes_its_scale_from_the_fiducials(tmp_path):
+def test_another_level_is_scaled_turned_and_moved_by_its_fiducials(tmp_path):
     graph = imported(tmp_path, BUILDING, level="upper")[0].scenario.graph
-    assert (graph.nodes["ward (2)"].at, graph.nodes["v2"].level) == ((5, 0), "upper")
+    assert (graph.nodes["ward (2)"].at, graph.nodes["v2"].level) == ((-1, 4), "upper")
     assert graph.one_way == (("ward", "ward (2)", "v2", "ward"),)
 
 
@@ -74,7 +74,7 @@ def test_another_graph_has_its_own_lanes(tmp_path):
 def test_where_points_are_marked_for_loads_only_they_are_stations(tmp_path):
     text = BUILDING.replace('"007"]', '"007", {pickup_dispenser: [1, a]}]')
     text = text.replace('0, ""]\n', '0, "", {dropoff_ingestor: [1, b]}]\n')
-    assert imported(tmp_path, text)[0].scenario.graph.stations == {
+    assert imported(tmp_path, text, level="ground", graph=0)[0].scenario.graph.stations == {
         "007": StopsSpec(("007",), unloads=False),
         "v1": StopsSpec(("v1",), loads=False),
     }
@@ -105,7 +105,6 @@ def test_metres_and_degrees_need_no_scale(tmp_path):
         ("levels: " + "[" * 100, {}, "nested more than 32"),
         ("levels: [1]", {}, "levels must have keys"),
         ("levels: {L: {}}", {}, "none of its levels has lanes"),
-        ("levels: {L: {vertices: [[0, 0, {}]], lanes: [[0, 0, {}]]}}", {}, "navigation graph"),
         (f"coordinate_system: web_mercator\n{BUILDING}", {}, "coordinate_system must be"),
     ],
     ids=lambda value: repr(value)[-24:],

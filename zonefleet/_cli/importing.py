@@ -10,20 +10,18 @@ from zonefleet._cli.options import Repeated, flag, option
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="An openTCS, LIF or Open-RMF layout.")],
+    file: Annotated[Path, typer.Argument(help="A layout of openTCS, LIF, Open-RMF or Nav2.")],
     out: Annotated[Path, option("SCENARIO.toml", "The scenario to write.")],
     vehicle_length: Annotated[float | None, option("METRES", "By default the file's.")] = None,
     vehicle_width: Annotated[float | None, option("METRES", "By default the file's.")] = None,
-    vehicle_type: Annotated[
-        str | None, option("ID", "LIF: by default the one with most edges.")
-    ] = None,
+    vehicle_type: Annotated[str | None, option("ID", "LIF: import only this type.")] = None,
     station: Annotated[Repeated, option("POINT", "Make a station here too. Repeatable.")] = None,
     overwrite: Annotated[bool, flag("--overwrite", "Replace the scenario if it exists.")] = False,
     lanes: Annotated[bool, flag("--lanes", "Fit one-way paths to the paper's rules.")] = False,
-    level: Annotated[str | None, option("NAME", "Open-RMF: the level to import.")] = None,
-    graph: Annotated[int | None, option("N", "Open-RMF: the graph to import.")] = None,
+    level: Annotated[str | None, option("NAME", "Open-RMF: import only this level.")] = None,
+    graph: Annotated[int | None, option("N", "Open-RMF: import only this graph.")] = None,
 ) -> None:
-    """Write an openTCS, LIF or Open-RMF layout as a scenario, and list every decision made."""
+    """Write a layout of openTCS, LIF, Open-RMF or Nav2 as a scenario, and list its decisions."""
     from zonefleet._importing import import_layout
 
     decisions = import_layout(

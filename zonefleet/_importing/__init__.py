@@ -1,7 +1,8 @@
-"""Importing openTCS plant models, LIF files and Open-RMF buildings.
+"""Importing the layouts of openTCS, LIF, Open-RMF and Nav2.
 
-A reader (`opentcs`, `lif`, `rmf`) makes the plan of `floor_plan`, and `reachable` cuts it down to
-where vehicles can work. `graph_table` writes it as it is drawn, or `lanes` fits it to lanes.
+`reading` parses a file into `fields`, and has a reader (`opentcs`, `lif`, `rmf`, `nav2`) make the
+plan of `floor_plan` from them. `reachable` cuts that down to where vehicles can work, and `vehicle`
+chooses the fleet. `graph_table` writes the plan as it is drawn, or `lanes` fits it to lanes.
 """
 
 from zonefleet._importing.scenario import import_layout

@@ -1,7 +1,16 @@
-"""The JSON of a layout, read leniently: keys in any letter case, and numbers as text."""
+"""The content of a layout file, which remembers what has been read of it.
+
+Every format is parsed into `Fields`, and a reader gets at a value only through these. So whatever a
+reader never asked for is known at the end, and the import names it as ignored. No field can vanish
+in silence, not even one that a later version of a format adds.
+
+Reading is lenient, since few real files keep to their schemas: keys may be in any letter case, and
+numbers and truth values may be text.
+"""
 
 import json
 import re
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from zonefleet._importing.floor_plan import number
@@ -10,22 +19,48 @@ from zonefleet_core.errors import InputError
 from zonefleet_core.site.curves import Point
 
 _HALF_CHARACTER = re.compile(r"[\ud800-\udfff]")
+_NOTHING = None, "", "None", "null"
 
 
-class JsonObject:
-    """A JSON object, whose keys may be in any letter case."""
+class Fields:
+    """A JSON object, a YAML mapping or an XML element. `kind` is what messages call it."""
 
-    def __init__(self, data: dict[str, Any] | None = None) -> None:
-        self._data = {key.lower(): value for key, value in (data or {}).items()}
+    __slots__ = "_data", "_dismissed", "_parts", "_read", "_spelled", "kind"
 
-    def get(self, *keys: str) -> Any:
-        """The value of the first of these keys that has one."""
-        found = (self._data.get(key.lower()) for key in keys)
-        return next((value for value in found if value not in (None, "", "None", "null")), None)
+    def __init__(self, data: dict[str, Any] | None = None, kind: str = "") -> None:
+        self._data, self.kind = data or {}, kind
+        self._spelled = {key.lower(): key for key in self._data}
+        self._read: set[str] = set()
+        self._parts: dict[Hashable, Fields] = {}
+        self._dismissed = False
+
+    def unread(self) -> Iterator[str]:
+        """The fields that nobody has asked for, here and below, each as `kind.key`."""
+        if not self._dismissed:
+            yield from (f"{self.kind}.{k}".lstrip(".") for k in self._data if k not in self._read)
+            for part in self._parts.values():
+                yield from part.unread()
+
+    def dismiss(self) -> None:
+        """Name none of its fields, since the import has said that all of it is left out."""
+        self._dismissed = True
+
+    def names(self, prefix: str = "") -> list[str]:
+        """Its keys that start so. They do not count as read."""
+        return [key for key in self._data if key.startswith(prefix)]
+
+    def peek(self, key: str) -> Any:
+        """A value, which does not count as read."""
+        return self._data.get(self._key(key))
 
     def as_written(self, key: str) -> Any:
         """A value that is only passed on, even if it is empty."""
-        return self._data.get(key.lower(), "")
+        self._read.add(key := self._key(key))
+        return self._data.get(key, "")
+
+    def get(self, *keys: str) -> Any:
+        """The value of the first of these keys that has one."""
+        return next((value for value in map(self.as_written, keys) if value not in _NOTHING), None)
 
     def text(self, *keys: str) -> str:
         """A value as text, which is empty if there is none."""
@@ -33,8 +68,8 @@ class JsonObject:
 
     def id(self, key: str) -> str:
         """A name that must be there."""
-        if not isinstance(value := self._data.get(key.lower()), str | int) or value == "":
-            raise InputError(f"there is no {key} in {str(self._data)[:80]}")
+        if not isinstance(value := self.as_written(key), str | int) or value == "":
+            raise InputError(f"there is no {key} in {self.kind} {str(self._data)[:80]}")
         return str(value)
 
     def number(self, of: str, *keys: str) -> float | None:
@@ -42,8 +77,13 @@ class JsonObject:
         return None if (value := self.get(*keys)) is None else number(value, f"{keys[0]} of {of}")
 
     def flag(self, key: str) -> bool | None:
-        """A truth value, which files also give as text."""
-        return {"true": True, "1": True, "false": False, "0": False}.get(self.text(key).lower())
+        """A truth value. Anything else is left unread."""
+        word = str(self.peek(key)).strip().lower()
+        truth = {"true": True, "1": True, "yes": True, "on": True}.get(word)
+        truth = False if word in ("false", "0", "no", "off") else truth
+        if truth is not None:
+            self.as_written(key)
+        return truth
 
     def xy(self, of: str) -> Point:
         """A place that must be there."""
@@ -54,23 +94,32 @@ class JsonObject:
         value = self.get(*keys)
         return [] if value is None else value if isinstance(value, list) else [value]
 
-    def tables(self, *keys: str) -> list["JsonObject"]:
+    def tables(self, *keys: str, kind: str = "") -> list["Fields"]:
         """The objects under each of these keys."""
         found = []
         for key in keys:
             values = self.values(key)
             if not all(isinstance(value, dict) for value in values):
                 raise InputError(f"{key!r} must hold objects, but holds {str(values)[:40]}")
-            found += [JsonObject(value) for value in values]
+            found += [self.part((key, n), value, kind or key) for n, value in enumerate(values)]
         return found
 
-    def table(self, key: str) -> "JsonObject":
+    def table(self, key: str, kind: str = "") -> "Fields":
         """One object, which is empty if there is none."""
-        return next(iter(self.tables(key)), JsonObject())
+        return next(iter(self.tables(key, kind=kind)), Fields())
+
+    def part(self, place: Hashable, data: dict[str, Any], kind: str) -> "Fields":
+        """The fields of something inside it. The same `place` gives the same fields again."""
+        if place not in self._parts:
+            self._parts[place] = Fields(data, kind)
+        return self._parts[place]
+
+    def _key(self, key: str) -> str:
+        return key if key in self._data else self._spelled.get(key.lower(), key)
 
 
-def parse(text: str) -> JsonObject:
-    """The root of a file."""
+def parse_json(text: str) -> Fields:
+    """The root of a JSON file."""
     too_deep = InputError(f"it is nested more than {MOST_NESTING} deep")
     try:
         root = json.loads(text)
@@ -86,4 +135,4 @@ def parse(text: str) -> JsonObject:
             raise InputError("it has a \\u escape that is only half of a character")
     if nests:
         raise too_deep
-    return JsonObject(root if isinstance(root, dict) else None)
+    return Fields(root if isinstance(root, dict) else None)

@@ -12,9 +12,14 @@ from zonefleet._importing.graph_table import graph_table
 from zonefleet._importing.lanes.converting import convert
 from zonefleet._importing.lanes.trips import note_longer_trips
 from zonefleet._importing.purposes import STATION
-from zonefleet._importing.reachable import allow_jobs, keep_reachable
+from zonefleet._importing.reachable import (
+    allow_jobs,
+    guess_stations,
+    keep_reachable,
+    obey_forbidden,
+)
 from zonefleet._importing.reading import read_layout_text, read_plan
-from zonefleet._importing.vehicle import choose_vehicle, zone_length_m
+from zonefleet._importing.vehicle import choose_fleet, zone_length_m
 from zonefleet._inputs.quoting import printable
 from zonefleet._inputs.scenario_text import dump_scenario
 from zonefleet._inputs.scenarios import blaming, site_from
@@ -22,11 +27,9 @@ from zonefleet._inputs.text import write_text
 from zonefleet._inputs.toml import convert as validated
 from zonefleet._inputs.toml import parse_toml
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario.fields import MOST_VEHICLES
-from zonefleet_core.scenario.spec import FleetSpec, Scenario, TrafficSpec
+from zonefleet_core.scenario.spec import Scenario, TrafficSpec
 from zonefleet_core.site.site import Site
 
-_VEHICLES = 4
 _CAUSES = (
     "Left out paths",
     "Left out stations",
@@ -51,7 +54,7 @@ def import_layout(
     level: str | None = None,
     graph: int | None = None,
 ) -> list[str]:
-    """Write an openTCS plant model, a LIF file or an Open-RMF building as the scenario `out`.
+    """Write a layout of openTCS, LIF, Open-RMF or Nav2 as the scenario `out`.
 
     `stations` names points to make stations of, besides the file's own. `lanes` fits a plant of
     one-way paths to the paper's rules. `level` and `graph` choose a part of a building. Returns
@@ -61,11 +64,13 @@ def import_layout(
     text = read_layout_text(file)
     _check_free(out, file, overwrite)
     with blaming(str(file)):
-        plan = read_plan(text, vehicle_type, level, graph)
+        plan = read_plan(text, vehicle_type, level, graph, simple=lanes)
         _add_stations(plan, stations)
         scenario = _scenario(plan, file.stem, vehicle_length_m, vehicle_width_m, lanes)
         scenario = (
-            _on_lanes(plan, scenario) if lanes else replace(scenario, graph=graph_table(plan))
+            _on_lanes(plan, scenario)
+            if lanes
+            else replace(scenario, graph=graph_table(plan, scenario.fleet.names))
         )
     toml = dump_scenario(scenario)
     # What is written must run as it is, so it is read back first.
@@ -91,6 +96,8 @@ def _add_stations(plan: FloorPlan, points: Iterable[str]) -> None:
     for point in points:
         if point not in plan.points:
             raise InputError(f"--station: there is no point {point!r}")
+        if point in plan.pass_through or any(point in stops for stops in plan.lifts.values()):
+            raise InputError(f"--station: no vehicle may wait at {point!r}")
         plan.add_place(point, [point], STATION)
         plan.note("Made stations of points, as asked", [point])
 
@@ -98,6 +105,9 @@ def _add_stations(plan: FloorPlan, points: Iterable[str]) -> None:
 def _scenario(
     plan: FloorPlan, name: str, length_m: float | None, width_m: float | None, lanes: bool
 ) -> Scenario:
+    if not plan.names_stations and len(plan.stations) < 2:
+        guess_stations(plan)
+    obey_forbidden(plan)
     try:
         keep_reachable(plan)
     except InputError as error:
@@ -106,10 +116,7 @@ def _scenario(
         )
         raise InputError("\n  ".join((str(error), *causes))) from None
     allow_jobs(plan)
-    vehicle = choose_vehicle(plan, length_m, width_m, lanes)
-    fleet = FleetSpec(min(plan.vehicles, MOST_VEHICLES) or _VEHICLES)
-    plan.say(f"Fleet of {fleet.size}: {'as in the file' if plan.vehicles else 'a default'}")
-    return Scenario(name=printable(plan.name or name), vehicle=vehicle, fleet=fleet)
+    return replace(choose_fleet(plan, length_m, width_m, lanes), name=printable(plan.name or name))
 
 
 def _on_lanes(plan: FloorPlan, scenario: Scenario) -> Scenario:
@@ -129,6 +136,7 @@ def _note_totals(plan: FloorPlan, on_lanes: Site | None) -> None:
             "chargers": plan.chargers,
             "blocks": plan.blocks,
         }
+        counts |= {what: n for what, n in (("doors", plan.doors), ("lifts", plan.lifts)) if n}
     else:
         layout = on_lanes.map
         counts = {

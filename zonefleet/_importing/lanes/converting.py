@@ -207,5 +207,10 @@ def _note_losses(plan: FloorPlan) -> None:
     plan.note("Ignored the rules on orientation and rotation of", ruled)
     if any(plan.vda.values()) or any(arc.edge.vda for arc in plan.arcs.values()):
         plan.say("Ignored actions and all else that is meant for VDA 5050 orders")
+    plan.note("Ignored doors, which lanes do not have", plan.doors)
+    plan.note(
+        "Ignored the load restrictions of", (a.name for a in plan.arcs.values() if a.edge.load)
+    )
+    plan.note("On lanes, vehicles may wait even at", sorted(plan.pass_through & plan.points.keys()))
     one_way = (name for name, s in plan.stations.items() if not (s.loads and s.unloads))
     plan.note("On lanes, these stations both load and unload after all", one_way)

@@ -8,6 +8,7 @@ import json
 import math
 from typing import Any
 
+from zonefleet._importing.fields import Fields
 from zonefleet._importing.floor_plan import (
     MOST_CONTROL_POINTS,
     Ends,
@@ -15,10 +16,9 @@ from zonefleet._importing.floor_plan import (
     number,
     speed_limit,
 )
-from zonefleet._importing.fields import JsonObject
 from zonefleet._importing.splines import nurbs
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario.graph_spec import EdgeSpec, Spin
+from zonefleet_core.scenario.graph_spec import EdgeSpec, Load, Spin
 from zonefleet_core.site.curves import Point
 
 _CURVE_MISS_M = 0.25
@@ -33,7 +33,7 @@ _EDGE_NUMBERS = (
 )
 
 
-def read_edge(plan: FloorPlan, name: str, ends: Ends, rules: JsonObject) -> EdgeSpec:
+def read_edge(plan: FloorPlan, name: str, ends: Ends, rules: Fields) -> EdgeSpec:
     """`rules` are the edge's properties for the vehicle type."""
     via, trajectory = _trajectory(plan, name, ends, rules.table("trajectory"))
     limit_m_s = rules.number(f"edge {name!r}", "maxSpeed", "maximumSpeed")
@@ -54,9 +54,7 @@ def read_edge(plan: FloorPlan, name: str, ends: Ends, rules: JsonObject) -> Edge
     )
 
 
-def _orientation_deg(
-    plan: FloorPlan, name: str, rules: JsonObject, is_global: bool
-) -> float | None:
+def _orientation_deg(plan: FloorPlan, name: str, rules: Fields, is_global: bool) -> float | None:
     listed = rules.values("vehicleOrientation", "mobileRobotOrientations", "mobileRobotOrientation")
     radians = (_angle_rad(plan, name, number(a, f"the orientation of {name!r}")) for a in listed)
     # Files round π, to either side.
@@ -73,9 +71,7 @@ def _spin(rule: str) -> Spin:
     return _SPINS.get(rule.strip().upper(), True)
 
 
-def _trajectory(
-    plan: FloorPlan, name: str, ends: Ends, table: JsonObject
-) -> tuple[list[Point], Words]:
+def _trajectory(plan: FloorPlan, name: str, ends: Ends, table: Fields) -> tuple[list[Point], Words]:
     """The points on the edge's way, and the curve as an order gives it."""
     controls, of = table.tables("controlPoints"), f"the trajectory of edge {name!r}"
     if not controls:
@@ -86,6 +82,8 @@ def _trajectory(
     places = [control.xy(of) for control in controls]
     weights = [1.0 if (w := c.number(of, "weight")) is None else w for c in controls]
     degree = len(knots) - len(controls) - 1
+    if table.number(of, "degree") not in (None, degree):
+        plan.note("Took a trajectory's degree from its knots, which give another, on", [name])
     start, end = (plan.points[end] for end in ends)
     for _ in "as given", "from its end":
         curve = nurbs(places, weights, knots, degree)
@@ -99,19 +97,19 @@ def _trajectory(
     return [], {}
 
 
-def node_words(plan: FloorPlan, name: str, rules: JsonObject) -> Words:
+def node_words(plan: FloorPlan, name: str, rules: Fields) -> Words:
     """From a node's properties for the vehicle type."""
     of = f"node {name!r}"
     theta = rules.number(of, "theta")
     return _given(
         theta=None if theta is None else _angle_rad(plan, name, theta),
-        allowedDeviationXY=_deviation_m(of, rules),
+        allowedDeviationXY=_deviation_m(plan, name, rules),
         allowedDeviationTheta=rules.number(of, "allowedDeviationTheta"),
         **_actions(rules),
     )
 
 
-def _edge_words(name: str, rules: JsonObject, trajectory: Words) -> Words:
+def _edge_words(name: str, rules: Fields, trajectory: Words) -> Words:
     """From an edge's properties for the vehicle type, but for those that the planner reads."""
     of = f"edge {name!r}"
     rotates, reaches = rules.flag("rotationAllowed"), rules.flag("reachOrientationBeforeEntering")
@@ -127,14 +125,16 @@ def _edge_words(name: str, rules: JsonObject, trajectory: Words) -> Words:
             corridorRefPoint=corridor.text("corridorRefPoint", "corridorReferencePoint"),
         ),
         trajectory=trajectory,
+        reentryAllowed=False if rules.flag("reentryAllowed") is False else None,
         **_actions(rules),
     )
 
 
-def station_words(name: str, station: JsonObject) -> Words:
+def station_words(name: str, station: Fields) -> Words:
     """The parameters of `pick` and `drop` that a station gives."""
     return _given(
         stationName=station.text("stationName"),
+        stationType=station.text("stationType"),
         height=station.number(f"station {name!r}", "stationHeight"),
     )
 
@@ -147,14 +147,32 @@ def _angle_rad(plan: FloorPlan, name: str, angle: float) -> float:
     return math.remainder(angle, math.tau)
 
 
-def _deviation_m(of: str, rules: JsonObject) -> float | None:
-    """Of the ellipse that LIF 2.0 gives, the largest circle inside it."""
-    if isinstance(ellipse := rules.get("allowedDeviationXY"), dict):
-        return min(JsonObject(ellipse).number(of, axis) or 0.0 for axis in "ab")
-    return rules.number(of, "allowedDeviationXY")
+def _deviation_m(plan: FloorPlan, name: str, rules: Fields) -> float | None:
+    """LIF 2.0 gives bounds for both axes of an ellipse. This is the largest circle within them."""
+    of = f"node {name!r}"
+    if not isinstance(rules.peek("allowedDeviationXY"), dict):
+        return rules.number(of, "allowedDeviationXY")
+    ellipse = rules.table("allowedDeviationXY")
+    lows = [m for axis in "ab" if (m := ellipse.number(of, f"{axis}Minimum")) is not None]
+    highs = [m for axis in "ab" if (m := ellipse.number(of, f"{axis}Maximum", axis)) is not None]
+    radius_m = min(highs, default=max(lows, default=None))
+    if lows and radius_m is not None:
+        plan.least_clearance_m = max(plan.least_clearance_m, min(max(lows), radius_m))
+        if radius_m < max(lows):
+            plan.note("Took the smaller axis of a deviation that no circle fits, at", [name])
+    return radius_m
 
 
-def _actions(rules: JsonObject) -> Words:
+def loads_allowed(rules: Fields) -> set[Load]:
+    """Whether empty and loaded vehicles may use a node or an edge."""
+    allowed: set[Load] = {"empty", "loaded"}
+    for rule in rules.tables("loadRestriction"):
+        allowed -= {"empty"} if rule.flag("unloaded") is False else set()
+        allowed -= {"loaded"} if rule.flag("loaded") is False else set()
+    return allowed
+
+
+def _actions(rules: Fields) -> Words:
     required, feasible = rules.tables("requiredActions"), rules.tables("feasibleActions")
     for action in rules.tables("actions"):
         is_required = action.text("requirementType").strip().upper() == "REQUIRED"
@@ -166,7 +184,7 @@ def _actions(rules: JsonObject) -> Words:
     }
 
 
-def _action(action: JsonObject) -> Words:
+def _action(action: Fields) -> Words:
     return _given(
         actionType=action.id("actionType"),
         blockingType=action.text("blockingType").strip().upper() or "HARD",

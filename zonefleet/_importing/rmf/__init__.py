@@ -1,1 +1,1 @@
-"""Reads the `building.yaml` of Open-RMF, one level and one graph at a time."""
+"""Reads Open-RMF's `building.yaml`, and the navigation graphs that are made from one."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import yaml
 
+from zonefleet._importing.fields import Fields
 from zonefleet._importing.floor_plan import number
 from zonefleet._inputs.toml import MOST_NESTING
 from zonefleet_core.errors import InputError
@@ -20,14 +21,19 @@ class Row:
 
     title: str
     values: list[str]
-    parameters: dict[str, str]
+    parameters: Fields
 
-    def text(self, key: str) -> str:
+    @property
+    def name(self) -> str:
+        """Of a vertex. A navigation graph has it among the parameters."""
+        return self.values[3] if len(self.values) > 3 else str(self.parameters.as_written("name"))
+
+    def text(self, *keys: str) -> str:
         """A parameter, which is empty if there is none."""
-        return self.parameters.get(key, "").strip()
+        return self.parameters.text(*keys).strip()
 
     def flag(self, key: str) -> bool:
-        return self.text(key).lower() in ("true", "yes", "on", "1")
+        return bool(self.parameters.flag(key))
 
     def number(self, key: str) -> float:
         """A parameter, which is 0 if there is none."""
@@ -46,7 +52,7 @@ class Row:
         return int(self.values[0]), int(self.values[1])
 
 
-def parse(text: str) -> dict[str, Any]:
+def parse_yaml(text: str) -> Fields:
     """The root of a file."""
     try:
         depth = 0
@@ -55,13 +61,28 @@ def parse(text: str) -> dict[str, Any]:
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MOST_NESTING:
                 raise InputError(f"it is nested more than {MOST_NESTING} deep")
-        return mapping(yaml.load(text, _LOADER), "the file")
+        return Fields(_mapping(yaml.load(text, _LOADER), "the file"))
     except yaml.YAMLError as error:
         raise InputError(f"it is not well-formed YAML: {' '.join(str(error).split())}") from None
 
 
-def mapping(value: object, what: str) -> dict[str, Any]:
-    """A value that must have keys, or be empty."""
+def named(parent: Fields, key: str, kind: str) -> dict[str, Fields]:
+    """The levels or the lifts, by name."""
+    listed = _mapping(parent.as_written(key), key)
+    return {n: parent.part((key, n), _mapping(v, f"{kind} {n!r}"), kind) for n, v in listed.items()}
+
+
+def rows(level: Fields, key: str) -> list[Row]:
+    """One of a level's lists."""
+    listed = level.as_written(key)
+    if listed in _EMPTY:
+        return []
+    if not isinstance(listed, list):
+        raise InputError(f"{key} must be a list")
+    return [_row(level, key, index, row) for index, row in enumerate(listed)]
+
+
+def _mapping(value: object, what: str) -> dict[str, Any]:
     if value in _EMPTY:
         return {}
     if not isinstance(value, dict):
@@ -69,21 +90,13 @@ def mapping(value: object, what: str) -> dict[str, Any]:
     return value
 
 
-def rows(level: dict[str, Any], key: str) -> list[Row]:
-    """One of a level's lists."""
-    listed = level.get(key)
-    if listed in _EMPTY:
-        return []
-    if not isinstance(listed, list):
-        raise InputError(f"{key} must be a list")
-    return [_row(f"{key}[{index}]", row) for index, row in enumerate(listed)]
-
-
-def _row(title: str, row: object) -> Row:
+def _row(level: Fields, key: str, index: int, row: object) -> Row:
+    title = f"{key}[{index}]"
     if not isinstance(row, list) or len(row) < 2 or not all(isinstance(v, str) for v in row[:2]):
         raise InputError(f"{title} must be a list that starts with two numbers")
-    named = row[-1] if isinstance(row[-1], dict) else {}
+    given = row[-1] if isinstance(row[-1], dict) else {}
     # The editor writes each parameter as [type, value].
-    values = {key: v[-1] if isinstance(v, list) and v else v for key, v in named.items()}
-    parameters = {key: value for key, value in values.items() if isinstance(value, str)}
+    values = {name: v[-1] if isinstance(v, list) and v else v for name, v in given.items()}
+    values = {name: value if isinstance(value, str) else "" for name, value in values.items()}
+    parameters = level.part((key, index), values, key)
     return Row(title, [value for value in row if isinstance(value, str)], parameters)
