@@ -27,6 +27,7 @@ exhaustive: $(VENV)/installed-dev
 	EXHAUSTIVE=1 $(BIN)/pytest -s tests/dispatch/test_floor.py -k levels_off
 	EXHAUSTIVE=1 $(BIN)/pytest tests/fleet tests/live tests/operating tests/safety -k "vessel_is_discharged \
 		or wherever_a_wreck or demo_on_both or jobs_end_exactly_once or draws_sound_layouts"
+	EXHAUSTIVE=1 $(BIN)/pytest tests/firmware -k "planted_bugs or a_cluster"
 	ZONEFLEET_PARKED_HOURS=48 ZONEFLEET_KIT_JOBS=30 $(BIN)/pytest tests/vda5050 -k "long_parked or kit_plant"
 
 plants: $(VENV)/installed-dev

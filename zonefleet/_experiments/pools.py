@@ -7,12 +7,13 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from importlib import import_module
 from queue import SimpleQueue
 from threading import Lock
+from typing import TypeVar
 
 import msgspec
 
@@ -20,6 +21,9 @@ from zonefleet._experiments.tasks import RunResult, RunTask, perform
 from zonefleet_core.errors import InputError
 
 _CONNECT_S = 10.0
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 
 def cores() -> int:
@@ -60,6 +64,16 @@ def on_processes(tasks: Sequence[RunTask], count: int) -> Generator[RunResult]:
 
 def on_dask(tasks: Sequence[RunTask], address: str) -> Generator[RunResult]:
     """Do the tasks on a cluster, and yield each result as it comes. Closing cancels the rest."""
+    return map_on_dask(perform, tasks, address, lambda task, why: RunResult(task.key, error=why))
+
+
+def map_on_dask(
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    address: str,
+    failed: Callable[[Task, str], Result],
+) -> Generator[Result]:
+    """The same for any function. `failed` makes the result of a task that gave none."""
     try:
         distributed = import_module("distributed")
     except ImportError:
@@ -69,12 +83,12 @@ def on_dask(tasks: Sequence[RunTask], address: str) -> Generator[RunResult]:
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler at {address}: {error}") from None
     with client:
-        keys = dict(zip(client.map(perform, tasks, pure=False), tasks, strict=True))
+        keys = dict(zip(client.map(function, tasks, pure=False), tasks, strict=True))
         for future in distributed.as_completed(keys, loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:  # The run killed its workers, or they lack zonefleet.
-                result = RunResult(keys[future].key, error=f"{type(error).__name__}: {error}")
+                result = failed(keys[future], f"{type(error).__name__}: {error}")
             yield result
 
 

@@ -73,6 +73,7 @@ class Simulation:
         self._judges = {name: Judge("vehicle", noise_mm) for name in self._firmware}
         self.expects_work = True
         """Whether firmware fails if it has handled no load by the end of the run."""
+        self.ends_at_broken_rule = False
         self._firmware_failure: tuple[str, ...] = ()
         self._started_at = time.perf_counter()
         self.site, self.recorder = site, recorder or Recorder()
@@ -95,6 +96,8 @@ class Simulation:
     @property
     def over(self) -> bool:
         """Whether the run has ended, or met a collision, a deadlock or firmware that failed."""
+        if self.ends_at_broken_rule and any(judge.failure for judge in self._judges.values()):
+            return True
         return self.coordinator.finished or self.recorder.failed or bool(self._firmware_failure)
 
     def run(self, progress: Callable[[float, int], Any] | None = None) -> Summary:

@@ -83,6 +83,10 @@ class Judge:
     def tell(self, now: float, authority: Authority, size: int = 0) -> None:
         """An authority of `size` bytes is on its way or, at the vehicle, has arrived."""
         self.transcript.add(now, "authority", authority)
+        former = self._former
+        if self.vantage == "coordinator" and former is not None and former.boot == authority.boot:
+            self._former, self._latest = self._latest, former  # It was the other that straggled.
+            self.forget(now)
         key, latest = _key(authority), self._latest
         if not authority.placed:
             if authority.join and latest and latest.boot == authority.boot and self._driving:

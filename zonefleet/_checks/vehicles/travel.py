@@ -62,6 +62,7 @@ class Travel:
         self._must_rest: tuple[Rule, str, Sighting, int] | None = None
         """Why it must stand, since when, and how far it may still roll."""
         self._gives_speed = False
+        self._error_mm = 0
 
     @property
     def last(self) -> Sighting:
@@ -107,7 +108,7 @@ class Travel:
         true_mm, driven_mm = self.front_mm(), self.last.mm - self._start.mm
         if driven_mm:
             self._tried.add("position")
-        error_mm = report.front_mm - true_mm
+        error_mm = self._error_mm = report.front_mm - true_mm
         earlier = self._earlier() or self._start
         lag_mm = _mean_mm_s(earlier, self.last) * _LAG_S / 4
         if abs(error_mm) <= _ODOMETER_MM + self._driving.noise_mm + lag_mm:
@@ -160,6 +161,8 @@ class Travel:
         origin_mm, noise_mm = self._driving.passed_mm, self._driving.noise_mm
         from_mm, to_mm = before.mm - origin_mm, after.mm - origin_mm
         beyond = f"its body is truly {to_mm - road.end_mm:,} mm beyond its last leg"
+        if self._error_mm < -2 * ROUNDING_MM:
+            beyond += f"; its last `front_mm` was already {-self._error_mm:,} mm behind the truth"
         require(to_mm <= road.end_mm + ROUNDING_MM + noise_mm, "inside", beyond)
         require(to_mm >= from_mm - self._near_mm, "speed", f"it went back {from_mm - to_mm:,} mm")
         if self._over_limit.add(before, after, self._least_s(from_mm, to_mm, road)) > _LAG_S:

@@ -16,24 +16,33 @@ DRIVEN = ("agv-1", "agv-2", "agv-3")
 class FirmwareOptions:
     """The values of `--firmware`: a COMMAND for all of `DRIVEN`, and ID=COMMAND for one of them."""
 
-    def __init__(self, given: Sequence[str] = (), patience_s: float | None = None) -> None:
+    def __init__(
+        self, given: Sequence[str] = (), patience_s: float | None = None, fleet: Sequence[str] = ()
+    ) -> None:
+        """With the `fleet` of a user's scenario, COMMAND is for its first three, and ID for any."""
         self._given, self._patience_s = given, patience_s
-        named = [text for text in given if re.match(r"agv-[0-9]+=", text)]
+        driven, known = (fleet[: len(DRIVEN)], fleet) if fleet else (DRIVEN, DRIVEN)
+        named = [t for t in given if re.match(r"agv-[0-9]+=", t) or t.partition("=")[0] in fleet]
         plain = [text for text in given if text not in named]
         if len(plain) > 1:
             raise InputError("--firmware: give one COMMAND, and any other as ID=COMMAND")
         if patience_s is not None and not given:
             raise InputError("--patience has no meaning without --firmware")
-        self._targets = {name: text for text in plain for name in DRIVEN} | parse_firmware(named)
-        if others := self._targets.keys() - set(DRIVEN):
-            raise InputError(f"--firmware: it drives {', '.join(DRIVEN)}, and not {min(others)}")
-        if plain and not is_command(line_to(DRIVEN[0], plain[0])):
-            raise InputError(f"--firmware: that reaches one vehicle, so say agv-1={plain[0]}")
+        self._targets = {name: text for text in plain for name in driven} | parse_firmware(named)
+        if others := self._targets.keys() - set(known):
+            raise InputError(f"--firmware: it drives {', '.join(known)}, and not {min(others)}")
+        if plain and not is_command(line_to(driven[0], plain[0])):
+            raise InputError(f"--firmware: that reaches one vehicle, so say {driven[0]}={plain[0]}")
 
     def lines(self) -> list[Line]:
         """New ones, for one seed."""
         targets = sorted(self._targets.items())
         return [line_to(name, target, self._patience_s) for name, target in targets]
+
+    def by_vehicle(self, fleet: Sequence[str]) -> str:
+        """As options that name each vehicle, each after a space."""
+        targets = (f"{name}={self._targets[name]}" for name in fleet if name in self._targets)
+        return "".join(f" --firmware {shlex.quote(text)}" for text in targets)
 
     def check_for_many_seeds(self) -> None:
         """Raise `InputError` once for what would fail every seed alike."""

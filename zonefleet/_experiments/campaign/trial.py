@@ -8,19 +8,21 @@ ideal, and all work must get done. Each kind of draw has its own random stream, 
 leaves the others as they were.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 from msgspec import Struct
 
 from zonefleet._checks.bodies.checker import BodyChecker
+from zonefleet._checks.vehicles.verdicts import VehicleVerdict
 from zonefleet._experiments.campaign.dwell_faults import DwellFaults
 from zonefleet._experiments.campaign.firmware import FirmwareOptions
 from zonefleet._experiments.campaign.lost_journal import Handover, draw_loss
 from zonefleet._experiments.campaign.operating import Operator, with_operations
 from zonefleet._experiments.campaign.scenarios import STORM_S, scenario_for
 from zonefleet._experiments.campaign.work import WorkRecorder, with_work
+from zonefleet._lockstep.caller import Caller
 from zonefleet._lockstep.fleet import opened
 from zonefleet._results.summary import Summary
 from zonefleet._run.simulation import Simulation
@@ -46,6 +48,12 @@ class Trial(Struct, frozen=True):
     new_run: Summary | None = None
     """The run that took over, if the first lost its journal."""
 
+    @property
+    def verdicts(self) -> dict[str, VehicleVerdict]:
+        """Those on its firmware. The judges go on through a lost journal."""
+        last = self.new_run or self.summary
+        return last.verdicts if last else {}
+
 
 def trial_scenario(seed: int) -> Scenario:
     """The scenario of a seed, with its work and its operator's script."""
@@ -53,9 +61,16 @@ def trial_scenario(seed: int) -> Scenario:
 
 
 def run_trial(
-    seed: int, events: Path | None = None, firmware: FirmwareOptions | None = None
+    seed: int,
+    events: Path | None = None,
+    firmware: FirmwareOptions | None = None,
+    draw: Callable[[int], Scenario] = trial_scenario,
+    storm: bool = True,
 ) -> Trial:
-    """Run a seed. An exception in the code under test is a fault like any other."""
+    """Run the scenario that `draw` gives for a seed. Without the `storm` it is a plain run.
+
+    An exception in the code under test is a fault like any other.
+    """
     with ExitStack() as stack:
         lines = firmware.lines() if firmware else ()
         callers = stack.enter_context(opened(lines, events and events.with_name("logs")))
@@ -68,9 +83,18 @@ def run_trial(
             return made
 
         try:
-            site = build_site(trial_scenario(seed))
+            site = build_site(draw(seed))
+            fleet = site.scenario.fleet.names
+            callers = {name: caller for name, caller in callers.items() if name in fleet}
+            if storm:
+                _set_clocks(seed, callers)
             first = recorder(events)
             simulation = Simulation(site, first, BodyChecker(site.scenario.vehicle), callers)
+            simulation.expects_work = False  # Faults may keep any vehicle from it.
+            simulation.ends_at_broken_rule = True
+            if not storm:
+                summary = _calm(simulation, simulation.step)
+                return Trial(seed, (*summary.problems, *_end(site, summary)), summary)
             loss = draw_loss(seed, STORM_S)
             operator = _storm(simulation, simulation.step, "restarts", loss[0] if loss else STORM_S)
             if loss is None or simulation.over:
@@ -92,6 +116,14 @@ def run_trial(
     later = *_faults(new, second, new_operator, is_new=True), *_end(site, new)
     faults = *_faults(lost, first, operator), *(f"in the new run, {fault}" for fault in later)
     return Trial(seed, faults, lost, new)
+
+
+def _set_clocks(seed: int, callers: Mapping[str, Caller]) -> None:
+    """Have the clock of most firmware pass 31 or 32 bits at some moment of the storm."""
+    for name, caller in callers.items():
+        random = stream(seed, "campaign", "clock", name)
+        if edge := random.choice((0, 2**31, 2**32)):
+            caller.clock_offset_ms = edge - 1000 * random.randrange(10, round(STORM_S / 2))
 
 
 def _storm(simulation: Simulation, step: _Step, purpose: str, until_s: float) -> Operator:
@@ -140,6 +172,8 @@ def _faults(
 
 
 def _end(site: Site, summary: Summary) -> Iterator[str]:
+    if any(verdict.failure for verdict in summary.verdicts.values()):
+        return  # That has ended it.
     may_strand = site.scenario.faults.recovery == "isolate" and summary.breakdowns
     if summary.outcome != "done" and not (may_strand and summary.outcome == "stranded"):
         yield f"ended as {summary.outcome} {summary.stalled_by}".strip()
