@@ -13,7 +13,7 @@ from zonefleet._checks.vehicles.rules import RULES
 from zonefleet._conform.cases import CASES
 from zonefleet_agents.vehicle import Vehicle
 
-IN_LOCKSTEP = "clock-wraps", "many-reports"
+IN_LOCKSTEP = "long-name", "clock-wraps", "many-reports"
 
 
 @pytest.fixture(scope="module")

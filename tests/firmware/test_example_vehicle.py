@@ -18,8 +18,8 @@ EXAMPLE = sys.executable, "-c", WITHOUT_ZONEFLEET, ROOT / "examples/aiomqtt_vehi
 
 def test_it_passes_every_case():
     result = cli("conform", "--speed", 60, "--", *EXAMPLE)
-    # It knows none of the four optional parts, and two cases need lockstep.
-    assert result.stdout.endswith(f"{len(CASES) - 6} passed, 0 failed, 6 skipped\n"), result.stdout
+    # It knows none of the four optional parts, and three cases need lockstep.
+    assert result.stdout.endswith(f"{len(CASES) - 7} passed, 0 failed, 7 skipped\n"), result.stdout
 
 
 def test_it_does_a_job_and_ends_with_the_run(tmp_path):

@@ -12,6 +12,7 @@ from helpers.firmware_kit import FIRMWARE
 
 LINK, VEHICLE, WIRE = "core/zf_link.c", "core/zf_vehicle.c", "core/zf_wire.c"
 MOTION, DRIVE, SIM = "core/zf_motion.c", "sim/sim_drive.c", "sim/sim_vehicle.c"
+PORT = "frames/sim_port.c"
 
 
 class Bug(NamedTuple):
@@ -67,7 +68,19 @@ plant("a timer that stops when the clock wraps", "clock-wraps", "clock",
 plant("a signed clock", "clock-wraps", "clock",
       LINK, _OVERDUE, "(int64_t)(int32_t)now_ms - (int32_t)link->since_ms >= link->wait_ms")
 
+plant("a name of at most 31 bytes", "long-name", "range",
+      PORT, "    port->mode = frame->n != 0 ?", "    port->mode = frame->size < 32 && frame->n ?")
+
 # What the body truly does.
+plant("speed 20% too low", "plain-trip", "position",
+      VEHICLE, _SPEED, "report->speed_mm_s = (vehicle->speed_mm_s * 4 + 4) / 5;")
+plant("no speed at all", "plain-trip", "position", VEHICLE, _SPEED, "")
+plant("it drives on after a pick", "stop-in-turn", "stop",
+      VEHICLE, "    find_stop(vehicle);\n",
+      "    find_stop(vehicle);\n    vehicle->has_stop &= has_work(vehicle);\n")
+plant("a placement clears done", "plain-trip", "placement",
+      VEHICLE, "    take_facing(vehicle, authority);\n",
+      "    take_facing(vehicle, authority);\n    vehicle->done = 0;\n")
 plant("it ignores the limit in turns, and reports that it keeps it", "plain-trip", "speed",
       MOTION, "turn_end_mm, legs[i].turn_mm_s", "turn_end_mm, legs[i].zone_mm_s",
       VEHICLE, _SPEED, _SPEED + """
@@ -170,6 +183,6 @@ def build(bug, objects, folder):
     changed = {objects / Path(file).with_suffix(".o") for file in texts}
     kept = sorted(set(objects.glob("*/*.o")) - changed)
     offer = re.search(r"^OFFER \?= (.*)", (FIRMWARE / "Makefile").read_text(), re.M)[1].split()
-    flags = [*offer, "-w", *(f"-I{FIRMWARE / part}" for part in ("core", "sim"))]
+    flags = [*offer, "-w", *(f"-I{FIRMWARE / part}" for part in ("core", "sim", "frames"))]
     subprocess.run(["cc", *flags, *sources, *kept, "-lmosquitto", "-o", folder / "bug"], check=True)
     return str(folder / "bug")

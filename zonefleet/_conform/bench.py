@@ -67,6 +67,8 @@ class Bench:
         self.coordinator = coordinator
         self.restart_due: Restartable | None = None
         """The host restarts it, and then clears this."""
+        self.name = ""
+        """In lockstep, the name that the client is to be given as it restarts, if not its own."""
         self.clock_ms = 0
         """In lockstep, what the client's clock is to show as it restarts. 0 is the host's."""
         self.limit_s = _DRIVING_S + patience_s
@@ -115,12 +117,12 @@ class Bench:
         while self.coordinator.now < end:
             yield
 
-    def restart(self, what: Restartable, clock_ms: int = 0) -> Script:
+    def restart(self, what: Restartable, clock_ms: int = 0, name: str = "") -> Script:
         """Have the host restart the broker or the client."""
         self.coordinator.transcript.add(self.coordinator.now, "restart", f"of the {what}")
         if what == "client":
             self.coordinator.forget_client()
-        self.restart_due, self.clock_ms = what, clock_ms
+        self.restart_due, self.clock_ms, self.name = what, clock_ms, name
         while self.restart_due is not None:
             yield
 
@@ -232,6 +234,17 @@ class Bench:
             )
         )
 
+    def stays(self, short_mm: int) -> Script:
+        """See the vehicle come to rest so far before the end of what it holds, and stay there."""
+
+        def off(report: Report) -> str:
+            return unrest(report, self._end_mm(report) - short_mm, self.coordinator.noise_mm)
+
+        yield from self.probing(self.until("stop", "came to its stop", lambda r: not off(r)))
+        yield from self.pause(5)
+        yield from self.confirm()
+        require(not off(self.report), "stop", f"it has left its stop: {off(self.report)}")
+
     def drive(self, *legs: Leg) -> Script:
         """Grant these zones, each when it is claimed."""
         for leg in legs:
@@ -278,13 +291,16 @@ class Bench:
     def _await_later(self, rule: Rule, what: str, seq: int) -> Script:
         yield from self.until(rule, what, lambda report: report.seq > seq)
 
+    def _end_mm(self, report: Report) -> int:
+        legs = self.state.legs[report.at - self.state.at :]
+        return sum(leg.turn_mm + leg.zone_mm for leg in legs) - legs[0].turn_mm
+
     def _whereabouts(self) -> str:
         report, state = self.coordinator.report, self.state
         legs = state.legs[report.at - state.at :] if report and report.at >= state.at else ()
         if report is None or not legs:
             return ""
-        end_mm = sum(leg.turn_mm + leg.zone_mm for leg in legs) - legs[0].turn_mm
-        off = unrest(report, end_mm, self.coordinator.noise_mm) or "it rests there"
+        off = unrest(report, self._end_mm(report), self.coordinator.noise_mm) or "it rests there"
         return f"; as to the end of {legs[-1].zone!r}, {off}"
 
     @property

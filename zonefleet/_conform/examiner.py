@@ -19,7 +19,7 @@ _LACKING: dict[Need, str] = {
     "broker": "the broker is not the runner's own",
     "client": "the client is not the runner's own",
     "lockstep": "it needs --lockstep",
-    "fast line": "it needs --lockstep, and on a serial line --case, as it takes half an hour",
+    "fast line": "it needs --lockstep, and on a serial line --case, as it is slow there",
 }
 
 
@@ -103,7 +103,8 @@ class Examiner(Agent):
             else:
                 verdict = yield from self._play(case, failed)
                 failed = verdict.failed
-                unreachable = failed and self._coordinator.latest is None
+                is_silent = failed and self._coordinator.latest is None
+                unreachable = is_silent and case.needs != "lockstep"
             self.verdicts.append(verdict)
         if not unreachable and "client" not in self._can:
             # With a heartbeat, so that the next examination finds the device.

@@ -151,5 +151,6 @@ def examine_in_lockstep(
         elif examiner.bench.restart_due == "client":
             clock_ms, judge.failure = examiner.bench.clock_ms, None
             caller.clock_offset_ms = clock_ms and clock_ms - round(host.now * 1000)
+            caller.name_in_boot = examiner.bench.name or line.vehicle
             host.add(firmware := next(boots))
         examiner.bench.restart_due = None

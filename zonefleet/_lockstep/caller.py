@@ -39,6 +39,7 @@ class Caller:
 
     def __init__(self, line: Line, capture: Capture | None = None) -> None:
         self.line, self._capture = line, capture
+        self.name_in_boot = line.vehicle
         self.clock_offset_ms = 0
         """How far the firmware's clock is ahead of the run's."""
         self.hides_body = False
@@ -56,7 +57,7 @@ class Caller:
             self.fail(f"did not connect within {self.line.patience_s:g} s")
         self._readable = select.poll()
         self._readable.register(self._source, select.POLLIN)
-        answer = self.call(frames.BOOT, time_ms, self.line.vehicle.encode(), boot)
+        answer = self.call(frames.BOOT, time_ms, self.name_in_boot.encode(), boot)
         self.hides_body = answer.value == frames.NO_BODY
         return answer
 

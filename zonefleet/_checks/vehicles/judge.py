@@ -270,6 +270,8 @@ class Judge:
             self._handled += report.done not in (0, before.done)
             self._check_numbering(now, report, before)
             self._check_acknowledged(now, report, before)
+            if before.done and not report.done and report.placed != before.placed:
+                raise Violation("placement", f"it has forgotten that {before.done:,} is `done`")
         self._note_report(now, report, before or report)
 
     def _check_numbering(self, now: float, report: Report, before: Report) -> None:

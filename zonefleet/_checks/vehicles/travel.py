@@ -92,7 +92,8 @@ class Travel:
     def hear(self, report: Report) -> None:
         """Hold a report against the sighting that came with it."""
         self._note_rest(report)
-        self._gives_speed |= bool(report.speed_mm_s)
+        # A client may leave out its place and its speed, but if it gives one, 0 means at rest.
+        self._gives_speed |= bool(report.speed_mm_s or report.front_mm)
         if report.manual or (report.blocked and report.error):
             return  # It need not know where it is.
         if report.front_mm:
@@ -128,11 +129,19 @@ class Travel:
             rate_mm_s2 = max(self._figures.accel_mm_s2, self._figures.brake_mm_s2)
             # A peak or a dip at the moment of the report shows in neither mean.
             change_mm_s = rate_mm_s2 * max(then.t - earlier.t, after.t - then.t) / 2
+            if max(means) - min(means) < _SPEED_MM_S and self._was_steady(earlier, means[0]):
+                change_mm_s = 0.0
             slack_mm_s = _SPEED_SHARE * max(means) + _SPEED_MM_S + change_mm_s
             if not min(means) - slack_mm_s <= said_mm_s <= max(means) + slack_mm_s:
                 said = f"at {then.t:.2f} s it reported `speed_mm_s` {said_mm_s:,}"
                 true = f"{means[0]:,.0f} mm/s just before, and {means[1]:,.0f} just after"
                 raise Violation("position", f"{said}, and it truly went {true}")
+
+    def _was_steady(self, until: Sighting, mm_s: float) -> bool:
+        """Whether the body was already driving at this speed before `until`."""
+        start = next((seen for seen in reversed(self._seen) if until.t - seen.t >= _WINDOW_S), None)
+        is_same = start is not None and abs(_mean_mm_s(start, until) - mm_s) < _SPEED_MM_S
+        return is_same and mm_s > 4 * _SPEED_MM_S
 
     def _note_rest(self, report: Report) -> None:
         rule: Rule = "breakdown" if report.broken else "blocked"

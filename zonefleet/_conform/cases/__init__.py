@@ -38,6 +38,7 @@ CASES = (
     Case(optional.close_nodes),
     Case(optional.curves_and_spins),
     Case(optional.new_run, needs="client"),
+    Case(ranges.long_name, needs="lockstep"),
     Case(ranges.clock_wraps, needs="lockstep"),
     Case(ranges.wide_numbers),
     Case(ranges.many_reports, needs="fast line"),

@@ -36,6 +36,7 @@ def plain_trip(bench: Bench) -> Script:
     yield from bench.await_done()
     bench.order("park", "depot")
     yield from bench.finish(zone("depot", 2 * SPAN_MM))
+    yield from bench.place(zone("depot", 2 * SPAN_MM))  # It must keep its `done`.
 
 
 def stop_in_turn(bench: Bench) -> Script:
@@ -47,6 +48,9 @@ def stop_in_turn(bench: Bench) -> Script:
     yield from bench.await_claim("stop")
     yield from bench.drive(zone("s.2", crossing=True), zone("b.1", crossing=True), start)
     yield from bench.await_done()
+    yield from bench.stays(short_mm=20_000)
+    bench.order("wait", "s.1", short_mm=5000)
+    yield from bench.stays(short_mm=5000)
     bench.order("park", "s.1")
     yield from bench.finish()
 

@@ -6,6 +6,7 @@ from zonefleet_core.protocol import wire
 from zonefleet_core.protocol.messages import ZONE_BYTES
 
 _BEYOND_16_BITS = 70_000
+_NAME_BYTES = 63
 _REPORTS_A_SECOND = 90
 """Within the rule `rate`."""
 _IDLE_S, _UNHEARD_S = 25, 8
@@ -65,6 +66,16 @@ def long_messages(bench: Bench) -> Script:
         coordinator.on_trial = "range", f"an authority of {size:,} bytes"
         coordinator.encode = payloads.of_size(size)
         yield from bench.confirm()
+
+
+def long_name(bench: Bench) -> Script:
+    """It is started under the longest name that a vehicle may have."""
+    bench.coordinator.on_trial = "range", f"it was given a name of {_NAME_BYTES} bytes"
+    yield from bench.restart("client", name="agv-".ljust(_NAME_BYTES, "9"))
+    yield from bench.contact()
+    yield from bench.place(zone("a.1"))
+    bench.order("park", "a.2")
+    yield from bench.finish(zone("a.2"))
 
 
 def clock_wraps(bench: Bench) -> Script:
