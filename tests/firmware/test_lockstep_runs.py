@@ -226,3 +226,11 @@ def test_bad_input_is_named_and_leaves_the_folder_empty(tmp_path, options, compl
 
 def test_firmware_with_no_vehicle_is_refused():
     assert_refused(cli("run", "demo", "--virtual", "--firmware", "./a --b=c"), "say ID=COMMAND")
+
+
+def test_the_c_vehicle_reports_as_soon_as_its_connection_is_back(c_vehicle):
+    with line_to("agv-1", [c_vehicle]) as line:
+        caller = Caller(line)
+        caller.boot(0, 7)
+        reports = [caller.call(b"W", 10, value=value).payload for value in (0, 1, 2)]
+    assert [bool(report) for report in reports] == [False, False, True]

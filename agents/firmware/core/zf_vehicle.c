@@ -97,6 +97,12 @@ void zf_vehicle_init(zf_vehicle *vehicle, uint32_t boot)
     zf_link_init(&vehicle->link, boot);
 }
 
+void zf_vehicle_reconnected(zf_vehicle *vehicle)
+{
+    vehicle->link.urgent = true;
+    vehicle->link.backoff = 1;
+}
+
 void zf_vehicle_locate(zf_vehicle *vehicle, uint32_t front_mm)
 {
     vehicle->link.urgent = vehicle->link.urgent || vehicle->lost;

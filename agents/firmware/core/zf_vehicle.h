@@ -115,6 +115,9 @@ zf_demand zf_vehicle_update(zf_vehicle *vehicle, const zf_sensors *sensors);
 /* Whether a report is due. Call it after an update. A report that cannot be sent may be dropped. */
 bool zf_vehicle_report(zf_vehicle *vehicle, uint32_t now_ms, zf_report *report);
 
+/* The port has subscribed again after a lost connection. A report is then due at once. */
+void zf_vehicle_reconnected(zf_vehicle *vehicle);
+
 /* Corrects the position at the last update, counted from the start of zone `at`. A real vehicle
  * calls this after ZF_PLACED, and whenever it has a better fix than the odometer's. */
 void zf_vehicle_locate(zf_vehicle *vehicle, uint32_t front_mm);

@@ -15,7 +15,9 @@ static void boot(sim_port *port, const zf_frame *frame)
 
 static void take_message(sim_port *port, const zf_frame *frame)
 {
-    if (frame->kind == ZF_FRAME_FAULT) {
+    if (frame->kind == ZF_FRAME_WAKE && frame->value == ZF_FRAME_RECONNECTED) {
+        zf_vehicle_reconnected(&port->sim.vehicle);
+    } else if (frame->kind == ZF_FRAME_FAULT) {
         sim_take_fault(&port->sim, frame->payload, frame->size);
     } else if (frame->kind == ZF_FRAME_AUTHORITY) {
         zf_authority authority;

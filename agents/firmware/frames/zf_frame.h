@@ -8,6 +8,9 @@
 #define ZF_FRAME_HEADER_BYTES 12
 #define ZF_FRAME_CRC_BYTES 4
 #define ZF_FRAME_NO_BODY UINT32_MAX
+/* Values of ZF_FRAME_WAKE. */
+#define ZF_FRAME_DISCONNECTED 1u
+#define ZF_FRAME_RECONNECTED 2u
 
 typedef enum {
     /* To the vehicle. */

@@ -2,12 +2,45 @@
 
 #include <inttypes.h>
 #include <mosquitto.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/socket.h>
 
+/* docs/protocol.md says why, under "Transport". */
 #define KEEPALIVE_S 10
+#define GIVE_UP_MS 4000u
 #define RETRY_MS 200
+
+/* Within one machine no packet is lost, and a broker that stalls is only busy. */
+static bool is_local(int socket)
+{
+    union {
+        struct sockaddr any;
+        struct sockaddr_in v4;
+        struct sockaddr_in6 v6;
+    } own, peer;
+    socklen_t own_size = sizeof own, peer_size = sizeof peer;
+    if (getsockname(socket, &own.any, &own_size) || getpeername(socket, &peer.any, &peer_size)) {
+        return false;
+    }
+    return own.any.sa_family == AF_INET
+               ? own.v4.sin_addr.s_addr == peer.v4.sin_addr.s_addr
+               : memcmp(&own.v6.sin6_addr, &peer.v6.sin6_addr, sizeof own.v6.sin6_addr) == 0;
+}
+
+/* After a stall of the radio, a new connection gets through sooner than TCP's next repeat. */
+static void limit_retransmissions(int socket)
+{
+#ifdef TCP_USER_TIMEOUT
+    unsigned give_up_ms = is_local(socket) ? 0 : GIVE_UP_MS;
+    setsockopt(socket, IPPROTO_TCP, TCP_USER_TIMEOUT, &give_up_ms, sizeof give_up_ms);
+#else
+    (void)is_local(socket);
+#endif
+}
 
 static void on_connect(struct mosquitto *client, void *context, int refusal)
 {
@@ -19,6 +52,8 @@ static void on_connect(struct mosquitto *client, void *context, int refusal)
         return;
     }
     fprintf(stderr, "connected to %s:%d\n", self->options->host, self->options->port);
+    limit_retransmissions(mosquitto_socket(client));
+    self->has_reconnected = self->has_been_up;
     self->has_been_up = true;
     self->has_complained = false;
     /* The session is clean, so every connection subscribes anew. */
@@ -94,15 +129,16 @@ void bus_open(bus *self, const options *given, uint32_t boot, bus_receiver *rece
     configure(self->client, given);
 }
 
-void bus_poll(bus *self, int timeout_ms)
+bool bus_poll(bus *self, int timeout_ms)
 {
     const options *given = self->options;
+    self->has_reconnected = false;
     int result = self->has_socket
                      ? mosquitto_loop(self->client, timeout_ms, 1)
                      : mosquitto_connect(self->client, given->host, given->port, KEEPALIVE_S);
     self->has_socket = result == MOSQ_ERR_SUCCESS;
     if (self->has_socket) {
-        return;
+        return self->has_reconnected;
     }
     if (result == MOSQ_ERR_TLS && !self->has_been_up) {
         bad_input("broker", mosquitto_strerror(result));
@@ -113,6 +149,7 @@ void bus_poll(bus *self, int timeout_ms)
         self->has_complained = true;
     }
     poll(NULL, 0, RETRY_MS);
+    return false;
 }
 
 void bus_report(bus *self, const uint8_t *payload, size_t size)

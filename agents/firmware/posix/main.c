@@ -99,7 +99,9 @@ static void drive_live(const options *given)
     bus_open(&broker, given, boot, receive, &self);
     while (!stopping) {
         uint8_t payload[ZF_REPORT_BYTES];
-        bus_poll(&broker, poll_wall_ms(self.clock_permille));
+        if (bus_poll(&broker, poll_wall_ms(self.clock_permille))) {
+            zf_vehicle_reconnected(&self.sim.vehicle);
+        }
         catch_up(&self);
         size_t size = sim_report(&self.sim, payload);
         log_standing(&self.sim.vehicle);
