@@ -34,6 +34,7 @@ class Cost(NamedTuple):
 
     wall_s: float
     peak_mb: float
+    cpu_s: float
 
 
 def measure(*arguments: object, env: Mapping[str, str] = os.environ) -> Cost:
@@ -54,4 +55,5 @@ def _cost(command: list[str], env: dict[str, str]) -> Cost:
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
-    return Cost(time.perf_counter() - started, usage.ru_maxrss / 1024)
+    cpu_s = usage.ru_utime + usage.ru_stime
+    return Cost(time.perf_counter() - started, usage.ru_maxrss / 1024, cpu_s)

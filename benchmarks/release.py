@@ -1,4 +1,4 @@
-"""The first release, unpacked from git's history, as a baseline."""
+"""Releases, unpacked from git's history, as baselines."""
 
 import compileall
 import io
@@ -10,15 +10,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-COMMIT = "89bb93b"
+FIRST, WITH_GRAPHS = "89bb93b", "11041b5"
 _ROOTS = ".", "core", "agents", "coordinator"
 
 
 @contextmanager
-def released() -> Iterator[dict[str, str]]:
+def released(commit: str = FIRST) -> Iterator[dict[str, str]]:
     """The environment in which this Python imports the release, in any folder."""
     repository = Path(__file__).parents[1]
-    packed = subprocess.check_output(["git", "archive", COMMIT], cwd=repository)
+    packed = subprocess.check_output(["git", "archive", commit], cwd=repository)
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
             archive.extractall(folder, filter="data")

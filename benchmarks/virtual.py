@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from benchmarks.measuring import ROUNDS, Cost, Row, measure
-from benchmarks.release import COMMIT, released
+from benchmarks.release import WITH_GRAPHS, released
 from zonefleet._results.summary import read_summary
 
 USUAL = ("discharge-2000", "--vehicles", 17)
@@ -35,7 +35,7 @@ def run(*arguments: object, env: Mapping[str, str] = os.environ) -> tuple[Cost, 
 def best_of_rounds() -> dict[str, tuple[Cost, int]]:
     """Each run's cost. They take turns, since a machine's speed drifts."""
     rounds = []
-    with released() as env:
+    with released(WITH_GRAPHS) as env:
         for _ in range(ROUNDS):
             rounds.append({"released": run(*RUNS["usual"], env=env)})
             rounds[-1].update((name, run(*arguments)) for name, arguments in RUNS.items())
@@ -47,8 +47,8 @@ def runs() -> Iterator[Row]:
     best = best_of_rounds()
     (usual, claims), (before, _), (empty, _) = best["usual"], best["released"], best["empty"]
     rate, ratio = claims / usual.wall_s, before.wall_s / usual.wall_s
-    times = f"{usual.wall_s:.2f} s, {rate:,.0f} claims a second", f"{before.wall_s:.2f} s, {COMMIT}"
-    yield Row("Speed of the usual run", *times, ratio, "at least 1.3×", ratio >= 1.3)
+    times = f"{usual.wall_s:.2f} s, {rate:,.0f} claims a second", f"{before.wall_s:.2f} s"
+    yield Row("Speed of the usual run", *times, ratio, "at least 1.15×", ratio >= 1.15)
     times = f"{empty.wall_s:.2f} s", f"{usual.wall_s:.2f} s"
     yield Row("Start-up alone (one job)", *times, empty.wall_s / usual.wall_s)
     recorded, _ = best["recorded"]

@@ -26,8 +26,9 @@ from zonefleet._run.refusal_notes import RefusalNotes
 from zonefleet._run.roster import roster
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.spec import Scenario
-from zonefleet_core.site import build_site
+from zonefleet_core.site import build_site, shortest
 from zonefleet_core.site.operations import check_ends
+from zonefleet_core.site.site import Site
 
 if TYPE_CHECKING:
     from zonefleet._checks.bodies.checker import BodyChecker
@@ -85,6 +86,8 @@ _KEYS = {
 }
 _FILES = ("password_file", "ca_file", "cert_file", "key_file")
 _PROGRESS_S = 0.2
+_LARGE_FLEET = 30
+"""From about this many vehicles on, planning takes most of a run that is not compiled."""
 _LEAST_POSES_S = 0.01
 
 
@@ -133,6 +136,15 @@ def check_fit_for_live(scenario: Scenario) -> None:
         raise InputError(f"traffic.control: {control!r} is a baseline, and needs --virtual")
 
 
+def _warn_of_plain_planner(site: Site) -> None:
+    is_large = len(site.fleet) >= _LARGE_FLEET and site.control == "planned-order"
+    if is_large and shortest.__file__.endswith(".py"):
+        logging.getLogger("zonefleet").warning(
+            "the planner runs as plain Python, which is slow for a fleet of this size; "
+            "install zonefleet again with a C compiler and Python's headers at hand"
+        )
+
+
 class RunRequest:
     """A scenario with its options, checked. Nothing is written until it is run."""
 
@@ -147,6 +159,7 @@ class RunRequest:
         warn_of_idle_keys(scenario)
         warn_of_tight_zones(self.site)
         warn_of_little_room(self.site)
+        _warn_of_plain_planner(self.site)
         if virtual and options.get("speed") is not None:
             logging.getLogger("zonefleet").warning("--speed has no effect with --virtual")
         if (poses := options.get("poses")) is not None:

@@ -1,0 +1,61 @@
+"""The planner's kernel: compiled and plain, and its distances against networkx's."""
+
+import math
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+from random import Random
+
+import networkx
+import pytest
+
+from helpers.needs import need
+from zonefleet_core.site.shortest import Arcs, Times
+
+ROOT = Path(__file__).parents[2]
+KERNEL = {
+    types: import_module(".".join(types.relative_to(root).with_suffix("").parts))
+    for root in (ROOT / "core", ROOT / "coordinator")
+    for types in root.rglob("*.pxd")
+}
+
+
+@pytest.fixture
+def compiled():
+    libraries = {types: Path(module.__file__) for types, module in KERNEL.items()}
+    need(all(path.suffix != ".py" for path in libraries.values()), "the compiled kernel")
+    for types, library in libraries.items():
+        changed = max(path.stat().st_mtime for path in (types, types.with_suffix(".py")))
+        assert library.stat().st_mtime >= changed, "run `python hatch_build.py`"
+
+
+def run(module, folder, *words):
+    command = [sys.executable, "-m", module, "run", "warehouse", "--virtual", "--out", folder]
+    done = subprocess.run([*command, *words], capture_output=True, text=True, check=True)
+    return (folder / "events.jsonl").read_bytes(), done.stdout + done.stderr
+
+
+def test_both_give_the_same_events_and_a_large_plain_run_says_so_once(
+    compiled, helpers_on_path, tmp_path
+):
+    trouble = "--vehicles", "30", "--jobs", "25", "--breakdowns", "2", "--recovery", "repair"
+    fast, fast_said = run("zonefleet", tmp_path / "fast", *trouble)
+    plain, plain_said = run("helpers.plain_kernel", tmp_path / "plain", *trouble)
+    assert fast == plain and b'"planned"' in fast
+    assert (fast_said.count("plain Python"), plain_said.count("plain Python")) == (0, 1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_times_are_the_shortest_in_whatever_order_they_are_asked_for(seed):
+    random, graph = Random(seed), networkx.gnm_random_graph(200, 450, seed, directed=True)
+    for edge in graph.edges:
+        graph.edges[edge]["weight"] = random.randint(1, 9) / 4
+    arcs = Arcs([(n, graph.edges[n, node]["weight"]) for n in graph.pred[node]] for node in graph)
+    goals = random.sample(range(200), 3)
+    right = networkx.multi_source_dijkstra_path_length(graph.reverse(), goals)
+    times, asked = Times(arcs, goals), random.sample(range(200), 200)
+    assert [times[node] for node in asked] == [right.get(node, math.inf) for node in asked]
+    assert 3 < len(right) < 200
+    with pytest.raises(IndexError):
+        times[200]
