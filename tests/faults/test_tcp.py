@@ -158,15 +158,16 @@ def test_a_vehicle_in_a_dead_spot_is_no_breakdown_and_its_time_is_the_networks()
 
 
 def test_the_wait_behind_a_vehicle_with_no_radio_is_the_networks():
+    # agv-2 starts in the other depot.
     jobs = [
-        {"name": "a", "from": "second", "to": "far", "vehicle": "agv-1"},
-        {"name": "b", "from": "near", "to": "third", "vehicle": "agv-2"},
+        {"name": "a", "from": "second", "to": "far", "vehicle": "agv-3"},
+        {"name": "b", "from": "near", "to": "third", "vehicle": "agv-1"},
     ]
-    two = {"fleet.vehicles": 2, "jobs.list": jobs, "network.relay": True}
+    two = {"fleet.vehicles": 3, "jobs.list": jobs, "network.relay": True}
     two["layout.stations.second"] = {"zones": ["out.3"]}
     two["layout.stations.third"] = {"zones": ["out.26"]}
     clear = Run(two, STRAIGHT).run()
-    cut = [{"vehicles": ["agv-1"], "packet_loss": 1, "from_s": 30, "until_s": 70}]
+    cut = [{"vehicles": ["agv-3"], "packet_loss": 1, "from_s": 30, "until_s": 70}]
     summary = Run(two | {"network.rules": cut}, STRAIGHT).run()
     late_s = summary.makespan_s - clear.makespan_s
     assert late_s == pytest.approx(40, abs=6)
