@@ -95,6 +95,7 @@ class Link(Agent):
     """What it says of its body, until it has been placed."""
     most_legs, most_marks = messages.PLAIN_LEGS, 0
     """What it offers to take in one authority."""
+    reverses_in_dwell = False
 
     def __init__(self, name: str, boot: int, *subscriptions: str) -> None:
         super().__init__(name, topics.authority(name), *subscriptions)
@@ -306,6 +307,7 @@ class Link(Agent):
         """Add what a vehicle says until it is placed."""
         report = replace(report, body=self.body, former_run=self.former_run, loaded=self.loaded)
         report = replace(report, most_legs=self.most_legs, most_marks=self.most_marks)
+        report = replace(report, reverses_in_dwell=self.reverses_in_dwell)
         if self.start_at is None:
             return report
         return replace(
@@ -373,7 +375,8 @@ class Link(Agent):
         ]
         self.most_held = min(placement.most_legs, self.most_legs) if placement.go_ahead else 2
         self.next, self.claim, self.settled = None, False, 0
-        self.finishing, self.start_refused, self.start_legs = 0, None, ()
+        self.finishing = self.finishing if placement.in_dwell else 0
+        self.start_refused, self.start_legs = None, ()
         self.placed(now, placement)
         self.stays_here = False
 

@@ -52,11 +52,13 @@ class Vehicle(Link):
         "__dict__", "_arrive_at", "_ask_at", "_asked_at", "_asks_early", "_backs_away",
         "_broken_by_fault", "_claim_forgotten_at", "_ends", "_finish_at", "_finished_at",
         "_finishing_at", "_goal", "_goes_by_then", "_halted_at", "_held_token", "_jammed", "_loads",
-        "_navigator", "_removed_in", "_settle_at", "_span_mm", "_stop_mm", "_stretches",
+        "_navigator", "_removed_in", "_settle_at",
+        "_settled_at", "_span_mm", "_stop_mm", "_stretches",
         "_takes_many", "_towed", "battery", "motion",
     )  # fmt: skip
 
     body = "simulated"
+    reverses_in_dwell = True
     most_legs, most_marks = MOST_LEGS, MOST_MARKS
 
     def __init__(self, name: str, site: Site, boot: int = 1) -> None:
@@ -76,7 +78,7 @@ class Vehicle(Link):
         self._goes_by_then = False
         """Whether the order is done, and `_goal` is that of `then`."""
         self._arrive_at = self._ask_at = self._finish_at = self._settle_at = NEVER
-        self._finishing_at = NEVER
+        self._finishing_at = self._settled_at = NEVER
         self._asked_at = self._finished_at = self._claim_forgotten_at = self._halted_at = 0.0
         self._towed = self._broken_by_fault = self._jammed = False
         self._loads = 0
@@ -125,7 +127,14 @@ class Vehicle(Link):
         self._takes_many = placement.most_legs > PLAIN_LEGS
         self.motion = Motion(placement.accel_mm_s2, placement.brake_mm_s2, now, placement.front_mm)
         self._ends, self._stretches = [], []
-        self._forget_stop()
+        if not placement.in_dwell:
+            self._forget_stop()
+        elif self._stop_mm is not None:
+            self._stop_mm = placement.front_mm
+        if self._settled_at != NEVER:
+            # It has stood at least for the round trip from `settled` to this placement.
+            self.count(network_s=min(now - self._settled_at, self._rtt_ms / 1000))
+            self._settled_at = NEVER
         if self.start_at is not None or not self.legs:
             self._loads, self.start_at = 0, None  # People deal with what it carries.
         if self.placement_number == 1 and self.loaded is None:
@@ -388,6 +397,7 @@ class Vehicle(Link):
             urgent = True
         elif self._settle_at <= now:
             self.settled, self._settle_at, urgent = self.halt, NEVER, True
+            self._settled_at = now
         if urgent or tell:
             navigator = None if self.layout else self._navigator
             if navigator and self.next is None and (self.claim or len(self.legs) == 1):
@@ -440,7 +450,7 @@ class Vehicle(Link):
         if before and not self.halt and self.legs and not self._awaits_order():
             since = max(self._halted_at, self.motion.rest_at, self._finished_at)
             self.count(traffic_s=max(now - since, 0.0) if self._finish_at == NEVER else 0.0)
-        self._halted_at = now
+        self._halted_at, self._settled_at = now, NEVER
 
     def _needed_since(self, now: float) -> float | None:
         """Since when the lack of a grant has slowed it, if it has."""

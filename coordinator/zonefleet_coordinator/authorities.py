@@ -110,4 +110,5 @@ class Authorities:
             ahead=scenario.traffic.ahead and self._scheme.grants_ahead,
             charge_permille=member.row.charge_permille,
             most_legs=member.row.most_legs,
+            in_dwell=member.placed_in_dwell == member.row.placed,
         )

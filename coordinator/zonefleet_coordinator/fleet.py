@@ -24,6 +24,7 @@ class Member:
         "meter",
         "name",
         "old_boots",
+        "placed_in_dwell",
         "placement_taken",
         "reports",
         "row",
@@ -44,6 +45,8 @@ class Member:
         """The order that is expected to follow the one in force, or an older such."""
         self.seq_in = self.seq_out = self.reports = self.rtt_ms = self.waited_ms = 0
         self.placement_taken = self.settled = False
+        self.placed_in_dwell = 0
+        """The number of the last placement that only reversed it during a pick or drop."""
         self.meter = row.metered
         self.old_boots: tuple[int, ...] = ()
 

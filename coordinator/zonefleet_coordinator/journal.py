@@ -73,6 +73,7 @@ class VehicleRow(_Row, tag="vehicle"):
     """What it has last said as `blocked`, `manual` and `error`."""
     most_legs: int = PLAIN_LEGS
     most_marks: int = 0
+    reverses_in_dwell: bool = False
     """What its client has offered to take, as far as the scheme makes use of that."""
     marks: dict[int, tuple[Mark, ...]] = {}
     """Those that it has been told, by the number of their leg."""

@@ -225,13 +225,13 @@ class _Guide:
         order, scheme = self._order(member), self._scheme
         if order is None or not scheme.grants_ahead or not member.in_service:
             return False
+        last, *others = reversed(member.row.legs)
+        rests = not others and not report.speed_mm_s and report.front_mm >= last.zone_mm - REST_MM
         if order.n != report.finishing:
             scheme.take_order(t, member, order)
-            last, *others = reversed(member.row.legs)
             if order.zone == last.zone:
                 return False
-            at_end = not others and report.front_mm >= last.zone_mm - REST_MM
-            if at_end and not report.speed_mm_s and report.done == report.finishing:
+            if rests and report.done == report.finishing:
                 scheme.turn_round(t, member)
             return True
         if member.then is None or member.then.n != order.n + 1:
@@ -239,7 +239,12 @@ class _Guide:
             if member.then is None:
                 return False
             scheme.expect_order(t, member, member.then)
-        return member.then.zone != member.row.legs[-1].zone
+        leaves, placed = member.then.zone != last.zone, member.row.placed
+        if leaves and rests and member.row.reverses_in_dwell:
+            scheme.turn_round(t, member)
+            if member.row.placed != placed:
+                member.placed_in_dwell = member.row.placed
+        return leaves
 
     def expect_nothing(self, t: float, member: Member) -> None:
         """A dwell was cut short."""

@@ -193,6 +193,7 @@ class Sessions:
         row.body = report.body
         if self._scheme.uses_offers:
             row.most_legs = min(max(report.most_legs, PLAIN_LEGS), MOST_LEGS)
+            row.reverses_in_dwell = report.reverses_in_dwell
             row.most_marks = min(report.most_marks, MOST_MARKS)
 
     def _evict(self, t: float, member: Member) -> None:

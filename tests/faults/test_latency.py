@@ -6,7 +6,8 @@ from statistics import fmean, median
 import pytest
 
 from helpers.fault_runs import STRAIGHT, Run
-from zonefleet_core.protocol.events import Arr, Goa, Lea
+from zonefleet_agents.vehicle import Vehicle
+from zonefleet_core.protocol.events import Arr, Goa, Lea, Moved
 
 LIMIT_MS = (2 * 14 - 10 - 7.2) / 6 * 1000
 """(2Z − L − B) / v"""
@@ -112,3 +113,40 @@ def test_on_an_ideal_network_all_that_is_lost_is_lost_to_traffic():
 def test_the_demo_finishes_under_every_preset(preset, token):
     overrides = {"network.preset": preset, "network.relay": True, "traffic.token": token}
     assert Run(overrides).run().ok
+
+
+SPURS = """
+[vehicle]
+length_m = 2
+width_m = 1
+speed_m_s = 1.5
+accel_m_s2 = 0.5
+brake_m_s2 = 0.5
+handling_s = 10
+[fleet]
+vehicles = 1
+[jobs]
+list = [
+    { name = "1", from = "a", to = "b" },
+    { name = "2", from = "c", to = "a" },
+    { name = "3", from = "b", to = "c" },
+]
+[graph]
+nodes = { P = [0, 0], x = [20, 0], y = [40, 0], z = [60, 0], a = [20, 8], b = [40, 8], c = [60, 8] }
+two_way = [["P", "x", "y", "z"], ["x", "a"], ["y", "b"], ["z", "c"]]
+stations = { a = "a", b = "b", c = "c" }
+parking = ["P"]
+"""
+
+
+@pytest.mark.parametrize("offered", [True, False])
+def test_backing_out_of_a_stop_costs_no_round_trip_if_the_client_offers(offered, monkeypatch):
+    monkeypatch.setattr(Vehicle, "reverses_in_dwell", offered)
+    took_s = []
+    for delay_ms in (0, 500):
+        run = Run({"network.preset": delay_ms}, SPURS)
+        summary = run.run()
+        assert summary.ok
+        took_s.append(summary.makespan_s - run.of(Moved)[0].t)
+    # It backs out three times. Twice it picks where it has dropped, and must wait for that order.
+    assert took_s[1] - took_s[0] == pytest.approx(2 if offered else 5, abs=0.05)

@@ -106,6 +106,8 @@ class Placement(_Part, frozen=True):
     """The last charge heard, for a simulated body that has restarted."""
     most_legs: U32 = PLAIN_LEGS
     """How many legs it may hold, with `go_ahead`. Never more than it has offered to take."""
+    in_dwell: bool = False
+    """It only changes the leading end. The pick or drop goes on, and `finishing` stays."""
 
 
 class Meter(_Part, frozen=True):
@@ -193,6 +195,8 @@ class Report(Message, frozen=True):
     """How many round trips it has measured since it started."""
     rtts_ms: Annotated[tuple[U32, ...], Meta(max_length=MOST_RTTS)] = ()
     """The last few of them, the newest last, so that the run's figures miss none."""
+    reverses_in_dwell: bool = False
+    """Until it is placed: it offers to take a placement that has `in_dwell`."""
 
 
 class Authority(Message, frozen=True):

@@ -200,8 +200,12 @@ class PlannedOrder(Scheme):
     def settled(self, t: float, member: Member) -> bool:
         if self.in_emergency:
             return self._deal_with_wrecks(t)
+        placed = member.row.placed
         self.turn_round(t, member)
         self.fleet.release(member)
+        if member.row.placed != placed and not self.fleet.frozen:
+            # It was halted for a claim. Granted with the placement, that saves it a round trip.
+            self.claims.request(t, member)
         return False
 
     def turn_round(self, t: float, member: Member) -> None:
