@@ -43,7 +43,8 @@ class Sessions:
         if name in self._named:
             return True
         has_room = self._scenario.fleet.open and len(self._fleet.members) < MOST_VEHICLES
-        return has_room and bool(topics.NAME.fullmatch(name)) and name not in self._site.stations
+        is_taken = name in self._site.stations or name in self._site.equipment
+        return has_room and bool(topics.NAME.fullmatch(name)) and not is_taken
 
     def admit(self, now: float, row: VehicleRow) -> Member:
         """Enter a vehicle that is new, or that the journal tells of."""
