@@ -44,6 +44,9 @@ class _Bin(Struct):
     crane_waiting_s: float = 0.0
     claims: int = 0
     round_trips_ms: int = 0
+    """Those of the claims. A run that records every round trip also has the next two."""
+    measured: int = 0
+    measured_ms: int = 0
 
     def __add__(self, other: "_Bin") -> "_Bin":
         return _Bin(*(getattr(self, f) + getattr(other, f) for f in self.__struct_fields__))
@@ -79,6 +82,10 @@ class Series:
         match record:
             case events.Lea() | events.Goa():
                 self.claim(record.t, record.rtt_ms)
+            case events.RoundTrips(t, _, times_ms):
+                self._advance(t)
+                self._bins[-1].measured += len(times_ms)
+                self._bins[-1].measured_ms += sum(times_ms)
             case events.Delivered():
                 self._advance(record.t)
                 self._bins[-1].jobs += 1
@@ -127,7 +134,7 @@ class Series:
             list(accumulate(b.jobs for b in bins)),
             [_latest_rate(spans[: index + 1]) for index in range(len(spans))],
             [_ratio(100 * b.crane_waiting_s, span_s * len(self._cranes)) for b, span_s in spans],
-            [_ratio(b.round_trips_ms, b.claims) for b in bins],
+            [_ratio(b.measured_ms, b.measured) or _ratio(b.round_trips_ms, b.claims) for b in bins],
             self._jobs.per_hour(self._cycled_at or self._delivered_at),
         )
 

@@ -7,6 +7,7 @@ from msgspec import structs
 
 from zonefleet._experiments.campaign.graphs import random_graph, with_true_motion
 from zonefleet._experiments.campaign.layouts import random_layout, tight_layout
+from zonefleet._experiments.campaign.mixed_fleets import with_types
 from zonefleet_core.agent import stream
 from zonefleet_core.scenario.faults.network import Direction, NetworkRule
 from zonefleet_core.scenario.faults.regions import Region
@@ -75,7 +76,17 @@ def scenario_for(seed: int) -> Scenario:
             "dispatch": random.choice(("nearest", "inventory", "look-ahead")),
         }
     scenario = msgspec.convert(msgspec.to_builtins(tables), Scenario)
-    return with_radio_by_place(with_true_motion(scenario), STORM_S)
+    return _with_tcp(with_types(with_radio_by_place(with_true_motion(scenario), STORM_S)))
+
+
+def _with_tcp(scenario: Scenario) -> Scenario:
+    """In one scenario of five, messages keep their order and wait for lost packets."""
+    random = stream(scenario.seed, "campaign", "tcp")
+    if random.random() >= 1 / 5:
+        return scenario
+    drawn = {"packet_loss": round(random.uniform(0, 0.2), 3), "give_up_s": random.choice((0, 4))}
+    network = structs.replace(scenario.network, reorder=False, **drawn)
+    return structs.replace(scenario, network=network)
 
 
 def _vehicle(random: Random) -> VehicleSpec:

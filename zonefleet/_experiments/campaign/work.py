@@ -127,13 +127,16 @@ def _job(random: Random, site: Site, number: int, storm_s: float) -> Transport:
 def _battery(random: Random, site: Site) -> BatterySpec:
     """One that lasts for a few of the longest jobs, so that vehicles charge during the storm."""
     spec = BatterySpec(1.0, 1.0, 0.5, random.choice((0.01, 0.05)), random.uniform(3, 20))
-    needs = Needs(site, VehicleType("", site.scenario.vehicle, spec), site.routes)
+    kinds = (VehicleType(name, kind.spec, spec) for name, kind in site.types.items())
+    needs = [Needs(site, kind, site.routes) for kind in kinds]
     pairs = (
         [*product(site.cranes, site.stackers), *product(site.stackers, site.cranes)]
         if site.cranes
         else permutations(site.stations, 2)
     )
-    shares = (needs.from_charger(*pair) * (1.5 if site.has_queues else 3) for pair in pairs)
+    shares = (
+        its.from_charger(*pair) * (1.5 if site.has_queues else 3) for pair in pairs for its in needs
+    )
     most_kwh = max((share for share in shares if share < math.inf), default=1.0)
     return structs.replace(
         spec,

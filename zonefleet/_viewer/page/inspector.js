@@ -92,7 +92,7 @@ function vehicleFacts(scene, vehicle, radio) {
   ].filter(Boolean);
 }
 
-/** A round trip is recorded with each grant, so that of a vehicle that stands may be old. */
+/** The last round trip that was recorded. Without a network injector only grants have one. */
 function describeLink(scene, { roundTrip, broken, breakdown }, radio) {
   if (radio === "partition" || (broken && breakdown?.silent)) return "no answer";
   if (!roundTrip) return "–";

@@ -3,7 +3,7 @@
 import { Layout } from "./ground.js";
 import { Vehicle } from "./vehicle.js";
 
-const UNLISTED = new Set(["meter", "battery", "approach"]);
+const UNLISTED = new Set(["meter", "battery", "approach", "round trips"]);
 
 export class Scene {
   t = 0;
@@ -95,6 +95,9 @@ export class Scene {
         break;
       case "failed":
         vehicle.failure = record;
+        break;
+      case "round trips":
+        vehicle.roundTrip = { t: record.t, ms: record.ms.at(-1) ?? 0 };
         break;
       case "battery":
         vehicle.battery = record;

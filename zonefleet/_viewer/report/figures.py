@@ -71,7 +71,9 @@ class Figures:
         self.radio = RadioFigures() if begin.relayed and begin.radio else None
         self.fleet = FleetTime()
         self._holds: dict[str, tuple[str, ...]] = {}
+        self._measured_ms: Counter[int] = Counter()
         self._read(records)
+        self.round_trips_ms = self._measured_ms or self.round_trips_ms
         if self.radio:
             self.radio.end(self.end_s)
 
@@ -108,6 +110,8 @@ class Figures:
                 self._holds[record.vehicle] = record.holds
             elif type(record) is events.Charge:
                 self.charges.add(record)
+            elif type(record) is events.RoundTrips:
+                self._measured_ms.update(record.ms)
             for reader in self.fleet, self.series, self.backlog, self.radio:
                 if reader:
                     reader.add(record)

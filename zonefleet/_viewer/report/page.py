@@ -172,7 +172,7 @@ def _against_time(figures: Figures, summary: Summary) -> Iterator[Markup]:
     if (trips := summary.round_trip_ms).max:
         yield _section(
             "Round trips",
-            f"Share of claims by the vehicle's round trip, in ms. Median {trips.p50:,}, "
+            f"Share of round trips by their time, in ms. Median {trips.p50:,}, "
             f"99th percentile {trips.p99:,}, longest {trips.max:,}; {summary.resends:,} resends.",
             charts.histogram("Round trips", figures.round_trips_ms),
         )
