@@ -10,7 +10,7 @@ which is for the first visit, or else to park. Every vehicle in service is in on
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import pairwise
 
 from msgspec import structs
@@ -18,7 +18,7 @@ from msgspec import structs
 from zonefleet_coordinator.dispatch.jobs import Jobs
 from zonefleet_coordinator.dispatch.travel import Travel
 from zonefleet_coordinator.journal import DutyRow, JobRow, Visit
-from zonefleet_coordinator.traffic.scheme import Scheme
+from zonefleet_coordinator.traffic.scheme import LaterStop, Scheme
 from zonefleet_core.protocol.events import Moved, Ordered
 from zonefleet_core.protocol.messages import Action, Order
 from zonefleet_core.site.graph.drawing import zone_name
@@ -50,7 +50,7 @@ class Orders:
         self._racks = {stop.zone for stop, stations in served.items() if stations > 1}
         self.on_order: Callable[[DutyRow], None] = lambda duty: None
         """Is told of each new order."""
-        scheme.stays = self.is_laid_up
+        scheme.stays, scheme.later_stops = self.is_laid_up, self._later_stops
 
     def job_of(self, duty: DutyRow) -> JobRow:
         """The job of a vehicle's next visit. It must have one."""
@@ -247,6 +247,16 @@ class Orders:
     def jobs_of(self, duty: DutyRow) -> list[JobRow]:
         """A vehicle's jobs, in the order of their drops."""
         return [self.jobs.open[visit.job] for visit in duty.visits if visit.action == "drop"]
+
+    def _later_stops(self, vehicle: str) -> Iterator[LaterStop]:
+        site, duty = self._site, self.duties[vehicle]
+        kind, loads = site.type_of(vehicle).name, self.loads(duty)
+        for before, visit in pairwise(duty.visits):
+            loads += 1 if before.action == "pick" else -1
+            job = self.jobs.open[visit.job]
+            station = (job.origin if visit.action == "pick" else job.destination) or ""
+            zones = tuple(stop.zone for stop in site.stops_for(kind, station))
+            yield LaterStop(zones, site.service_s(kind, station), loads > 0)
 
     def _set_visits(self, duty: DutyRow, visits: Iterable[Visit]) -> None:
         duty.visits = tuple(visits)

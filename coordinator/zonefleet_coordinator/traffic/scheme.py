@@ -7,7 +7,7 @@ that has something to do later sets `wake_at`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
 from zonefleet_coordinator.fleet import Fleet, Member
@@ -84,6 +84,14 @@ class PlannedTrips(NamedTuple):
     """What waits and detours add to that."""
 
 
+class LaterStop(NamedTuple):
+    """A stop at any one of `zones`, and whether the vehicle has a load on its way there."""
+
+    zones: tuple[str, ...]
+    dwell_s: float
+    loaded: bool
+
+
 class Scheme(ABC):
     """Decides who may drive where, and knows nothing of jobs. It acts through `fleet`.
 
@@ -118,6 +126,8 @@ class Scheme(ABC):
         """Its own messages, to doors and lifts. They go out after `end_step`."""
         self.stays: Callable[[str], bool] = lambda vehicle: False
         """Whether a vehicle must not be moved, even to make way. Dispatch sets it."""
+        self.later_stops: Callable[[str], Iterable[LaterStop]] = lambda vehicle: ()
+        """Where a vehicle is likely to stop after its order, till it is empty. Dispatch sets it."""
 
     def join(self, t: float, member: Member) -> None:
         """Place a vehicle that is new, or back from the workshop."""

@@ -7,11 +7,11 @@ hold. It is admitted only if those touch nobody, and if every vehicle still has 
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from copy import copy
 
 from zonefleet_coordinator.fleet import Member
 from zonefleet_coordinator.traffic.planned.homing import Homing
 from zonefleet_coordinator.traffic.planned.moves import GRANTED, Move, Plan
+from zonefleet_coordinator.traffic.planned.schedule import granted_part
 from zonefleet_coordinator.traffic.planned.scheme import PlannedOrder, face
 from zonefleet_coordinator.traffic.scheme import Start, StartRefusal
 from zonefleet_core.agent import NEVER
@@ -72,7 +72,7 @@ class Newcomers:
         if _touching(schedule.roadmap, plans, [vehicle]):
             return False
         schedule.drop(vehicle)
-        schedule.enter(_granted_part(plan))
+        schedule.enter(granted_part(plan))
         planner.retime(t)
         if planner.go_home(t, vehicle):
             return True
@@ -152,7 +152,7 @@ class Newcomers:
 
     def _granted(self) -> dict[str, Plan]:
         plans, members = self._schedule.plans, self._fleet.members
-        return {name: _granted_part(plan) for name, plan in plans.items() if name in members}
+        return {name: granted_part(plan) for name, plan in plans.items() if name in members}
 
     def _bring_home(self, t: float, plans: Mapping[str, Plan], real: Collection[str]) -> list[str]:
         """Extend each of `plans` to a haven, and make them the whole schedule.
@@ -229,13 +229,6 @@ def _fit(step: Step, start: Start) -> float:
     if start.heading_deg is None:
         return 0.0
     return math.cos(step.nose_rad - math.radians(start.heading_deg))
-
-
-def _granted_part(plan: Plan) -> Plan:
-    """A copy of a plan that ends with what the vehicle holds."""
-    held = [copy(move) for move in plan.moves[: plan.held]]
-    held[-1].until = NEVER
-    return Plan(held, plan.held, plan.arrive_at)
 
 
 def _touching(roadmap: Roadmap, plans: Mapping[str, Plan], names: Iterable[str]) -> list[str]:

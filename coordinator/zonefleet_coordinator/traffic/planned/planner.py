@@ -10,19 +10,18 @@ A vehicle that is parked on the stop is first sent to another haven. Then these 
 The old plan ends on a haven, and from a haven every stop can be reached once all other moves are
 over. So the third cannot fail, unless wrecks, closures or withdrawn vehicles are in the way.
 
-Where edges are only for empty or only for loaded vehicles, the way to the stop is planned for the
-load that the vehicle has, and the way on to a haven for the load that it will have then. If no
-haven can be reached like that, the way to one ignores the load: it only keeps the schedule sound,
-and the next order replaces it. Between the second try and the third, such a vehicle has all that
-are to follow it wait, so that it finds a way that it may take.
+Where edges are only for empty or only for loaded vehicles, a vehicle that has picked may have no
+way to a haven. So its plan goes through all its stops until it is empty again, and each part keeps
+to the edges for the load that it then has. If its stops change, the old plan may be for the wrong
+load. Before the third try, all that are to follow it are then made to wait, or to plan again.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from zonefleet_coordinator.traffic.planned.moves import FAR_S, Move, Plan, timing
-from zonefleet_coordinator.traffic.planned.schedule import Schedule
-from zonefleet_coordinator.traffic.planned.search import Search
+from zonefleet_coordinator.traffic.planned.schedule import Schedule, granted_part
+from zonefleet_coordinator.traffic.planned.search import Label, Search
 from zonefleet_core.agent import NEVER
 from zonefleet_core.site.roadmap import Distances, Step
 
@@ -49,6 +48,13 @@ class Trip(NamedTuple):
     must_stop: bool = True
     """Whether the vehicle is sure to stop there. Inside a turn it may be too fast for that."""
 
+    loaded: bool = False
+    """Whether it has a load on its way there."""
+    ends_loaded: bool = False
+    """Whether it has one after this stop and those of `then`."""
+    then: "tuple[Trip, ...]" = ()
+    """The stops that are likely to follow, where the edges that it may take depend on them."""
+
     @property
     def is_expected(self) -> bool:
         """Whether the order has not been given yet, and is only likely to follow a dwell."""
@@ -57,7 +63,6 @@ class Trip(NamedTuple):
 
 NO_TRIP = Trip(0, ())
 """For a vehicle that only has to get to a haven."""
-_EMPTY = False, False
 
 
 class Planner:
@@ -71,8 +76,6 @@ class Planner:
         self.distances = Distances(schedule.roadmap)
         self.trips: dict[str, Trip] = {}
         """What each vehicle's last order asks for."""
-        self.loads: dict[str, tuple[bool, bool | None]] = {}
-        """Whether each vehicle is loaded on its way to its stop, and after it."""
         self.late_s: dict[str, float] = {}
         """By how much vehicles that do not move when they could are expected to be late."""
         self.starved: set[Move] = set()
@@ -112,13 +115,17 @@ class Planner:
             move.dwell_s = 0.0
         if plan.last.link.step in trip.goals:
             plan.last.dwell_s = trip.dwell_s
-        elif trip.goals:
-            self._evict(now, vehicle, {goal.place for goal in trip.goals}, trip.goals[0].target)
+        stops = [stop for stop in (trip, *trip.then) if stop.goals][
+            plan.last.link.step in trip.goals :
+        ]
+        if places := {goal.place for stop in stops for goal in stop.goals}:
+            self._evict(now, vehicle, places, [stop.goals[0].target for stop in stops])
         found = self._replace(now, vehicle, trip)
         if not found and self._timed_at < now:
             self.retime(now)
             found = self._replace(now, vehicle, trip)
         found = found or self._go_first(now, vehicle, trip) or self._extend(now, vehicle, trip)
+        plan = self._schedule.plans[vehicle]
         if found:
             self.kept_out.pop(vehicle, None)
         elif self.is_stuck(now, plan):
@@ -152,15 +159,51 @@ class Planner:
 
     def _go_first(self, now: float, vehicle: str, trip: Trip) -> bool:
         """If the old plan is not for the vehicle's load, replace it while its followers wait."""
-        plan, roadmap = self._schedule.plans[vehicle], self._schedule.roadmap
-        barred = "empty" if self.loads.get(vehicle, _EMPTY)[0] else "loaded"
-        if not roadmap.has_load_rules or all(m.link.step.only_for != barred for m in plan.ahead):
+        if not self._schedule.roadmap.has_load_rules or _suits(self._schedule.plans[vehicle], trip):
             return False
+        self._clear_way(now, vehicle, trip)
         late_s = {**self.late_s, vehicle: _MAKE_WAY_S}
         self._schedule.retime(now, late_s, self.distances.shut_steps)
+        followers = [
+            name
+            for name, plan in self._schedule.plans.items()
+            if name != vehicle and _MAKE_WAY_S / 2 < plan.moves[-1].start - now < FAR_S / 2
+        ]
         found = self._replace(now, vehicle, trip)
         self.retime(now)
-        return found
+        return found or self._plan_anew(now, {vehicle: trip}, followers)
+
+    def _plan_anew(self, now: float, trips: dict[str, Trip], followers: list[str]) -> bool:
+        """Take back what is not granted, and plan for each in turn. Or change nothing."""
+        schedule = self._schedule
+        before = {name: schedule.plans[name] for name in (*trips, *followers)}
+        for name, plan in before.items():
+            own = self.trips.get(name, NO_TRIP)
+            trips.setdefault(name, own if own.order == plan.order else NO_TRIP)
+            schedule.drop(name)
+            schedule.enter(granted_part(plan))
+        # No time is estimated anew here, so that the old plans would still fit in their order.
+        waiting, aside = list(trips), list[str]()
+        while waiting:
+            left = [name for name in waiting if not self._resume(now, name, trips[name])]
+            if len(left) == len(waiting):  # They stand in each other's way, so one steps aside.
+                movable = (name for name in reversed(left) if name not in aside)
+                moved = next((n for n in movable if self._replace(now, n, NO_TRIP)), None)
+                if moved is None:
+                    break
+                aside.append(moved)
+            waiting = left
+        for name, plan in before.items():
+            if waiting:
+                schedule.drop(name)
+                schedule.enter(plan)
+            else:
+                schedule.plans[name].order = plan.order
+        return not waiting
+
+    def _resume(self, now: float, vehicle: str, trip: Trip) -> bool:
+        """Plan a trip from the end of a plan that may not end on a haven yet."""
+        return self._append(now, self._schedule.plans[vehicle], trip, self.havens)
 
     def _extend(self, now: float, vehicle: str, trip: Trip) -> bool:
         """Keep the old plan, and stop on its way or go on from its end."""
@@ -179,26 +222,23 @@ class Planner:
     def _append(self, now: float, plan: Plan, trip: Trip, havens: Mapping[Step, float]) -> bool:
         """Search from the end of the whole plan."""
         last = plan.moves[-1]
-        arrive_at = plan.arrive_at
-        if plan.next is not None:
-            arrive_at = max(last.end, timing(last.link, last.start, last.start)[1])
-        ready_at = max(arrive_at + last.dwell_s, now)
+        ready_at = max(_done_at(last) if plan.next else plan.arrive_at + last.dwell_s, now)
         return self._search(now, plan, len(plan.moves), ready_at, trip, havens)
 
     def _clear_way(self, now: float, vehicle: str, trip: Trip) -> bool:
         """Where a wreck has left only a way through the havens, move those that park on it."""
         step = self._schedule.plans[vehicle].last.link.step
-        distances = self.distances.with_load(self.loads.get(vehicle, _EMPTY)[0])
+        distances = self.distances.with_load(trip.loaded)
         links = distances.route(step, trip.goals) if trip.goals else ()
-        return self._evict(now, vehicle, {a for n in links for a in (n.spin, n.step.way)}, None)
+        return self._evict(now, vehicle, {a for n in links for a in (n.spin, n.step.way)}, [])
 
-    def _evict(self, now: float, vehicle: str, areas: Collection[int], zone: str | None) -> bool:
+    def _evict(self, now: float, vehicle: str, areas: Collection[int], zones: list[str]) -> bool:
         """Add to the plans that end in the way of `areas`, so that they end on another haven."""
         schedule, moved = self._schedule, False
         in_the_way = set(schedule.roadmap.touching(*areas))
         for name in list(schedule.parked(vehicle, in_the_way)):
             plan = schedule.plans[name]
-            if zone not in (None, plan.moves[-1].link.step.target):
+            if zones and plan.moves[-1].link.step.target not in zones:
                 continue
             if name in self.absent:
                 schedule.drop(name)
@@ -258,21 +298,65 @@ class Planner:
         reserves = self._schedule.roadmap.reserves
         if last.vehicle in self.real and not reserves.isdisjoint(havens):
             havens = {step: cost_s for step, cost_s in havens.items() if step not in reserves}
-        loaded, loaded_after = self.loads.get(last.vehicle, _EMPTY)
-        has_stop = trip.goals or any(move.dwell_s for move in plan.moves[:kept])
-        distances = self.distances.with_load(loaded)
-        homeward = self.distances.with_load(loaded_after if has_stop else loaded)
-        search = Search(self._schedule, last.vehicle, distances, self.starved, now + FAR_S / 4)
-        origin = search.origin(last, ready_at)
-        is_there = not trip.goals or last.link.step in trip.goals
-        stops = [origin] if is_there else search.to_stop(origin, trip.goals, trip.dwell_s, by)
+        own = self.trips.get(last.vehicle, trip)
+        has_stop = trip.goals or (own.goals and plan.order == own.order and kept == len(plan.moves))
+        homeward = self.distances.with_load(own.ends_loaded if has_stop else own.loaded)
         costs = self._costs(plan, trip, havens)
-        for stop in stops:
+        for moves, search, stop in self._through(now, last, ready_at, (trip, *trip.then), by, {}):
             known = self._towards(last.vehicle, stop.link.step, costs)
             end = search.to_haven(stop, costs, known, homeward)
             if end is None and not self._has_room(last.vehicle, stop.link.step, costs, homeward):
                 end = search.to_haven(stop, costs, known, self.distances)
             if end is not None:
-                self._schedule.book(plan, kept, end.moves(last.vehicle), self.refuge)
+                self._schedule.book(plan, kept, moves + end.moves(last.vehicle), self.refuge)
                 return True
         return False
+
+    def _through(
+        self,
+        now: float,
+        last: Move,
+        ready_at: float,
+        stops: tuple[Trip, ...],
+        by: float,
+        tried: dict[tuple[int, Step, int], float],
+    ) -> Iterator[tuple[list[Move], Search, Label]]:
+        """Ways through `stops`: the moves to the last but one, and a search's way to the last."""
+        trip, distances = stops[0], self.distances.with_load(stops[0].loaded)
+        off_its_ways = (
+            trip.loaded and distances is not self.distances and not self.distances.any_shut
+        )
+        if off_its_ways and distances.to(trip.goals)[last.link.step.index] == NEVER:
+            distances = self.distances  # It has had to clear the road, or was found there.
+        search = Search(self._schedule, last.vehicle, distances, self.starved, now + FAR_S / 4)
+        origin = search.origin(last, ready_at)
+        is_there = not trip.goals or last.link.step in trip.goals
+        for stop in [origin] if is_there else search.to_stop(origin, trip.goals, trip.dwell_s, by):
+            if len(stops) == 1:
+                yield [], search, stop
+                continue
+            moves = stop.moves(last.vehicle)
+            there, left_at = (moves[-1], _done_at(moves[-1])) if moves else (last, ready_at)
+            taken = self._schedule.taken(last.vehicle, there.link.step.place)
+            gap = len(stops), there.link.step, sum(start > there.start for start, _ in taken)
+            if left_at < tried.get(gap, NEVER):  # To get into the same gap later is no better.
+                tried[gap] = left_at
+                onward = self._through(now, there, left_at, stops[1:], NEVER, tried)
+                yield from ((moves + more, other, end) for more, other, end in onward)
+
+
+def _done_at(move: Move) -> float:
+    """When a planned move, and the dwell at its end, are over."""
+    return max(move.end, timing(move.link, move.start, move.start)[1]) + move.dwell_s
+
+
+def _suits(plan: Plan, trip: Trip) -> bool:
+    """Whether a plan keeps to the rules for loads, if the vehicle makes its stops on the way."""
+    stops = [trip, *trip.then]
+    for before, move in zip([plan.last, *plan.ahead], plan.ahead, strict=False):
+        if stops and before.link.step in stops[0].goals:
+            del stops[0]
+        loaded = stops[0].loaded if stops else trip.ends_loaded
+        if move.link.step.only_for == ("empty" if loaded else "loaded"):
+            return False
+    return not trip.loaded or len(stops) <= (plan.moves[-1].link.step in trip.goals)

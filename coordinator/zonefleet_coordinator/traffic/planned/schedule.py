@@ -23,6 +23,7 @@ The ground. A move takes up three areas of the roadmap, each for a span of time:
 """
 
 from collections.abc import Collection, Iterator
+from copy import copy
 from itertools import pairwise
 from operator import attrgetter
 
@@ -198,6 +199,13 @@ class Schedule:
     def _strike(self, move: Move, *areas: int) -> None:
         for area in filter(None, areas):
             self.users[area].remove(move)
+
+
+def granted_part(plan: Plan) -> Plan:
+    """A copy of a plan that ends with what the vehicle holds."""
+    held = [copy(move) for move in plan.moves[: plan.held]]
+    held[-1].until = NEVER
+    return Plan(held, plan.held, plan.arrive_at)
 
 
 def plan_row(plan: Plan, vehicle: VehicleRow) -> PlanRow:

@@ -6,7 +6,7 @@ changed plans to the journal. A vehicle that has waited for long plans again.
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 from msgspec import structs
@@ -50,6 +50,8 @@ class PlannedOrder(Scheme):
     ) -> None:
         super().__init__(site, journal, run, Traffic(site.layout, site.scenario.traffic.go_ahead))
         self.layout_number = run.layouts = 1
+        # What follows a stop must be known before any of it is granted, if it depends on the load.
+        self.grants_ahead = not roadmap.has_load_rules
         self.schedule = schedule = Schedule(roadmap)
         self.planner = Planner(schedule, havens, refuge)
         self.planner.stays = lambda vehicle: self.stays(vehicle)
@@ -99,22 +101,33 @@ class PlannedOrder(Scheme):
         roadmap, plan = self.schedule.roadmap, self.schedule.plans.get(name)
         for move in plan.moves if plan else ():
             move.link = roadmap.with_load(move.link, order.loaded)
-        kind = self.site.type_of(name)
-        into = (
-            step
-            for step in roadmap.into.get(order.zone or "", ())
-            if order.after in (None, step.source) and step.type == kind.name
-        )
-        goals = tuple(step for step in into if step.twin is None or step.loaded == order.loaded)
-        dwell_s = order.dwell_ms / 1000 + _stopping_s(kind.spec, goals)
-        trip = trips[name] = Trip(order.n, goals, dwell_s, must_stop=not order.short_mm)
-        self.planner.loads[name] = order.loaded, _is_loaded_after(order, kind.spec)
+        trip = trips[name] = self._trip(name, order)
         self._improved.pop(name, None)
         self.claims.drop(name)
         if not member.in_service or self.schedule.plans[name].order == order.n:
             return
         if self.planner.plan(t, name, trip) and trip.goals and not trip.is_expected:
             self._count_trip(self.schedule.plans[name], trip)
+
+    def _trip(self, name: str, order: Order) -> Trip:
+        kind, roadmap = self.site.type_of(name), self.schedule.roadmap
+
+        def to(zones: Iterable[str], dwell_s: float, loaded: bool) -> Trip:
+            goals = tuple(
+                step
+                for zone in zones
+                for step in roadmap.into.get(zone, ())
+                if step.type == kind.name and order.after in (None, step.source)
+                if step.twin is None or step.loaded == order.loaded
+            )
+            dwell_s += _stopping_s(kind.spec, goals)
+            return Trip(order.n, goals, dwell_s, not order.short_mm, loaded, loaded)
+
+        trip = to([order.zone or ""], order.dwell_ms / 1000, order.loaded)
+        if order.action not in ("pick", "drop"):
+            return trip
+        later = self.later_stops(name) if roadmap.has_load_rules else ()
+        return trip._replace(ends_loaded=False, then=tuple(to(*stop) for stop in later))
 
     def planned_trips(self) -> PlannedTrips:
         return self._planned
@@ -299,13 +312,6 @@ class PlannedOrder(Scheme):
         self._follow_blockages()
         self.claims.settle(t, everyone=True)
         return True
-
-
-def _is_loaded_after(order: Order, vehicle: VehicleSpec) -> bool | None:
-    """None if traffic control cannot tell: a vehicle that carries several loads may keep some."""
-    if order.action == "drop":
-        return None if vehicle.capacity > 1 else False
-    return order.action == "pick" or order.loaded
 
 
 def _stopping_s(vehicle: VehicleSpec, goals: tuple[Step, ...]) -> float:

@@ -103,7 +103,7 @@ class Floor:
         if network.core:
             gate = self.gates[name] = havens.add_reserve(network)
             if not own and is_alone and count:
-                anywhere = (step for step in network.core if self.graph.may_stand(step.target))
+                anywhere = filter(network.may_park, network.core)
                 costs_s = dict.fromkeys(sorted(anywhere, key=lambda step: step.index), 0.0)
                 homes = list(costs_s)[:1]
             elif not own:

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 
 from zonefleet_core.site.graph.drawing import Graph
+from zonefleet_core.site.graph.load_rules import LoadRules
 from zonefleet_core.site.roadmap import NOWHERE, Distances, Link, Roadmap, Step
 from zonefleet_core.site.vehicles import VehicleType
 
@@ -43,6 +44,15 @@ class Network:
         self.zones = {step.target for step in self.served}
         wanted = dict.fromkeys((*bays, *graph.chargers_for(kind.name)))
         self.stops = [zone for zone in wanted if zone in self.zones]
+        self.load_rules: LoadRules | None = None
+        if any(step.only_for for step in self.served):
+            into = {zone: [s for s in self.into(zone) if s in self.served] for zone in bays}
+            self.load_rules = LoadRules(roadmap, self.served, into)
+
+    def may_park(self, step: Step) -> bool:
+        """Whether an idle vehicle may stand at the end of a step, if it is in nobody's way."""
+        is_ready = self.load_rules is None or step in self.load_rules.parkable
+        return is_ready and self._graph.may_stand(step.target)
 
     def into(self, zone: str) -> list[Step]:
         """This type's steps into a zone."""
@@ -165,7 +175,7 @@ class Havens:
                 after.append(following)
 
         def rank(step: Step) -> tuple[bool, bool, int, int, int]:
-            barred, stop = not graph.may_stand(step.target), self.is_stop(step.target)
+            barred, stop = not network.may_park(step), self.is_stop(step.target)
             return barred, stop, self.traffic_at(step), hops[step], step.index
 
         gate = min(network.core, key=rank)
@@ -196,7 +206,9 @@ class Havens:
             zone: [
                 name
                 for name, network in self.networks.items()
-                if zone in network.zones and zone in graph.parking_for(name)
+                if zone in network.zones
+                and zone in graph.parking_for(name)
+                and self._ways_in((zone, name))
             ]
             for zone in filter(graph.may_stand, graph.parking)
         }
@@ -222,7 +234,8 @@ class Havens:
     def _ways_in(self, choice: _Choice) -> list[list[Step]]:
         """The steps into a zone, grouped by where they leave the body, the quietest first."""
         groups: dict[int, list[Step]] = {}
-        for step in self.networks[choice[1]].into(choice[0]):
+        network = self.networks[choice[1]]
+        for step in filter(network.may_park, network.into(choice[0])):
             groups.setdefault(step.place, []).append(step)
         return sorted(groups.values(), key=lambda steps: self.traffic_at(steps[0]))
 
@@ -239,7 +252,9 @@ class Havens:
         nodes = (
             zone
             for zone in graph.node_of
-            if zone in network.zones and zone not in graph.parking and graph.may_stand(zone)
+            if zone in network.zones
+            and zone not in graph.parking
+            and self._ways_in((zone, network.type))
             if zone in own_stops or not self.is_stop(zone)
         )
         yield from sorted(nodes, key=rank)
@@ -249,6 +264,7 @@ class Havens:
 
     def _take_each(self, choices: list[_Choice]) -> None:
         """As many at once as works, which is far quicker."""
+        choices = list(filter(self._ways_in, choices))
         if len(choices) == 1:
             self._take_one(choices[0])
         elif choices and not self._take({choice: self._ways_in(choice)[0] for choice in choices}):
@@ -272,6 +288,10 @@ class Havens:
             reached = {step.target for step in cores[name]} | ground.keys()
             if network.served and not (cores[name] and reached.issuperset(network.stops)):
                 return False
+        lasting = {a for zone, areas in ground.items() if zone not in self._stops for a in areas}
+        rules = (network.load_rules for network in self.networks.values())
+        if not all(each.keeps_ways(lasting) for each in rules if each):
+            return False
         for zone, areas in ground.items():
             own = {area for area in areas if blocked[area] == 1}
             shut -= own

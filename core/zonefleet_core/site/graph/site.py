@@ -272,14 +272,8 @@ class GraphSite(Site):
     def _can_carry(self, type_name: str, origin: str, destination: str) -> bool:
         """Whether it can get to one station empty, and from there to the other with the load."""
         starts, ends = self.stops_for(type_name, origin), self.stops_for(type_name, destination)
-        if not self.floor.roadmap.has_load_rules or not (starts and ends):
-            return bool(starts and ends)
-        empty, loaded = self.routes.of(type_name, False), self.routes.of(type_name, True)
-        return any(
-            loaded.leads_to(start.zone, end) and empty.leads_to(end.zone, start)
-            for start in starts
-            for end in ends
-        )
+        rules = self.floor.havens.networks[type_name].load_rules
+        return any(not rules or (a.zone, b.zone) in rules.jobs for a in starts for b in ends)
 
     def _sought(self, total: int) -> dict[str, int]:
         """The room to seek for each type, if the fleet were to grow to `total` in the same mix."""
