@@ -85,3 +85,14 @@ def test_study_latency(follow):
 def test_size_your_own_plant(follow):
     follow("size-your-own-plant.md")
     assert json.loads(Path("runs/size/size.json").read_text(encoding="utf-8"))["vehicles"] == 2
+
+
+def test_run_a_building(follow):
+    follow("run-a-building.md")
+    hour, slow, broken = map(summary, ("hour", "slow-lift", "no-lift"))
+    assert hour["jobs_done"] == slow["jobs_done"] == broken["jobs_done"] == hour["jobs_total"]
+    types = {job["from"]: job["vehicle"].partition("-")[0] for job in rows("hour/jobs.csv")}
+    assert (types["pharmacy"], types["laundry"]) == ("cart", "tug")
+    assert hour["equipment"]["fire-door"]["waited_s"] == 0
+    assert slow["equipment"]["lift"]["waited_s"] > 2 * hour["equipment"]["lift"]["waited_s"]
+    assert broken["equipment"]["lift"]["down_s"] == pytest.approx(600, abs=5)

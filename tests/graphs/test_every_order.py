@@ -1,11 +1,11 @@
 """Planned order on small graphs, over every order of grants, releases and new orders.
 
-A collision is judged from the drawing: two vehicles hold the same node, or the same path.
+A collision is judged from the drawing: two vehicles hold the same node, the same path, or
+the same lift.
 """
 
 import copy
 import os
-from itertools import chain, repeat
 
 import pytest
 
@@ -34,12 +34,36 @@ nodes = { A = [0, 0], B = [3, 0], C = [6, 0], D = [0, 3], E = [3, 3], F = [6, 3]
 two_way = [["A", "B", "C", "F", "E", "D", "A"], ["B", "E"]]
 stations = { a = "A", f = "F", e = "E" }
 """
+# A cart and a longer tug share a lift. Only the cart can go on to C.
+BUILDING = """
+two_way = [["P", "A", "L0"], ["Q", "A"], ["L1", "B", "D"]]
+edges = [{ from = "B", to = "C", two_way = true, types = ["cart"] }]
+lifts = { car = { stops = ["L0", "L1"], ride_s = 10 } }
+stations = { a = "A", c = "C", d = "D" }
+parking = ["P", "Q"]
+
+[graph.nodes]
+P = [-4, 0]
+Q = [0, 4]
+A = [0, 0]
+L0 = [4, 0]
+L1 = { at = [4, 0], level = "up" }
+B = { at = [0, 0], level = "up" }
+C = { at = [0, 4], level = "up" }
+D = { at = [-4, 0], level = "up" }
+
+[types]
+cart = {}
+tug = { length_m = 2, speed_m_s = 0.5 }
+"""
 CASES = {
+    "building": (BUILDING, [["C", "A"], ["D"]]),
     "corridor": (CORRIDOR, [["C", "S"], ["A"]]),
     "ring": (RING, [["R", "D"], ["B"]]),
     "mesh": (MESH, [["F", "A"], ["A"]]),
 }
 LONG = {
+    "building": (BUILDING, [["C", "A", "D"], ["D", "A", "D"]]),
     "corridor": (CORRIDOR, [["C", "S", "A"], ["A", "S", "C"]]),
     "ring": (RING.replace(', r = "R"', ""), [["D", "B"], ["B"], ["D"]]),
     "mesh": (MESH, [["F", "A"], ["A", "E"], ["E"]]),
@@ -49,13 +73,14 @@ LONG = {
 class World:
     """Time stands still, so every estimate is wrong, which the order must survive."""
 
-    def __init__(self, floor, stops):
-        self.floor, self.schedule = floor, Schedule(floor.roadmap)
+    def __init__(self, site, stops):
+        floor = self.floor = site.floor
+        self.schedule = Schedule(floor.roadmap)
         self.planner = Planner(self.schedule, floor.ends, floor.refuge)
-        self.stops = {f"v{n}": list(left) for n, left in enumerate(stops)}
+        self.stops = dict(zip(site.fleet, map(list, stops), strict=True))
         self.goal = dict.fromkeys(self.stops)
-        homes = chain(floor.homes[""], repeat(floor.gates[""]))  # The mesh has room for only two.
-        for name, step in zip(self.stops, homes, strict=False):
+        for name, kind in site.fleet.items():
+            step = floor.starts().get(name, floor.gates[kind])  # The mesh has room for only two.
             self.schedule.enter(Plan([Move(name, Link(step), GRANTED, 0.0)]))
 
     def fork(self):
@@ -94,7 +119,8 @@ class World:
             self.schedule.grant(0.0, plan)
         else:
             goal = self.goal[name] = self.stops[name].pop(0) if self.stops[name] else None
-            trip = Trip(1, tuple(self.floor.roadmap.into.get(goal, ())), 2.0)
+            into = self.floor.roadmap.into.get(goal, ())
+            trip = Trip(1, tuple(s for s in into if s.type == plan.last.link.step.type), 2.0)
             self.planner.retime(0.0)
             assert self.planner.plan(0.0, name, trip)
 
@@ -102,11 +128,12 @@ class World:
 def explore(graph, stops, heeds_order=True):
     """How many states there are, and the first fault."""
     site = site_of(VEHICLE + graph, {"fleet.vehicles": len(stops)})
-    frontier = [World(site.floor, stops)]
+    frontier = [World(site, stops)]
     seen, reserve = {frontier[0].key()}, {site.graph.reserve}
     while frontier:
         world = frontier.pop()
-        zones = [zone for name in world.stops for zone in set(world.held(name)) - reserve]
+        held = ({zone.replace("L1", "L0") for zone in world.held(name)} for name in world.stops)
+        zones = [zone for its in held for zone in its - reserve]
         if len(zones) > len(set(zones)):
             return len(seen), "collision"
         steps = list(world.steps(heeds_order))
