@@ -110,7 +110,8 @@ class Sessions:
         scheme, member = self._scheme, self._scheme.fleet.members.get(name)
         if member is not None and report.boot in (member.row.boot, *member.old_boots):
             return None
-        if member is not None and zone in member.holds:
+        # In a zone that its way passes twice, it is not known which way it is going.
+        if member is not None and member.holds.count(zone) == 1:
             self._catch_up(t, member, zone)
             _locate(member.row, zone, report.front_mm)
             return None

@@ -129,7 +129,7 @@ class Fuzz(Simulation):
         traffic, dispatch = coordinator.traffic, coordinator.dispatch
         holds = {name: member.holds for name, member in coordinator.fleet.members.items()}
         assert traffic.holds == holds == self.recorder.tally.checks.traffic.holds
-        held = [(z, name) for name in holds for z in holds[name] if z not in traffic.layout.depots]
+        held = {(z, name) for name in holds for z in holds[name] if z not in traffic.layout.depots}
         assert sorted(traffic.holder.items()) == sorted(held)
         assert {duty.job: name for name, duty in dispatch.duties.items() if duty.job} == {
             name: job.vehicle for name, job in dispatch.jobs.open.items() if job.vehicle

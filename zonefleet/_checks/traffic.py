@@ -122,7 +122,7 @@ class TrafficChecker:
             self._illegal(record)
             return
         self.holds[vehicle] = holds
-        if self.holder.get(before[0]) == vehicle:
+        if self.holder.get(before[0]) == vehicle and before[0] not in holds:
             del self.holder[before[0]]
         self._users.pop((before[0], holds[0]), None)
         if len(holds) == 1 and holds[0] in self._arcs:

@@ -101,6 +101,8 @@ class Traffic:
         self.next[vehicle] = next_zone if len(holds) == 2 else None
         self.holder.pop(holds[0], None)
         self.user.pop(holds[:2], None)  # type: ignore[arg-type]
+        if holds[0] in holds[2:]:  # On a graph its way may lead into a dead end, and out again.
+            self.place(vehicle, holds[1:], self.next[vehicle])
 
     def place(self, vehicle: str, holds: tuple[str, ...], next_zone: str | None = None) -> None:
         """Set a state outright. Holding nothing takes the vehicle off the guide-path."""
