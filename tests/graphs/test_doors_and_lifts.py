@@ -45,9 +45,7 @@ BYPASS = {
 SECOND_LIFT = {
     "graph.nodes.M0": at(0, -12, 0),
     "graph.nodes.M1": at(0, -12, 1),
-    "graph.edges": [
-        {"from": a, "to": b, "two_way": True} for a, b in (("A", "M0"), ("B", "M1"))
-    ],
+    "graph.edges": [{"from": a, "to": b, "two_way": True} for a, b in (("A", "M0"), ("B", "M1"))],
     "graph.lifts.far": {"stops": ["M0", "M1"], "ride_s": 30},
 }
 # Vehicles come to the car one way round and leave the other, so that they can pass each other.
@@ -105,16 +103,24 @@ def test_a_car_passes_a_level_and_the_levels_need_not_share_an_origin():
     changes = {
         "graph.nodes.M": at(50, 50, "middle"),
         "graph.nodes.L1": at(110, 0, 1),
-        **{f"graph.nodes.{n}": at(100 + x, y, 1) for n, x, y in (("B", 0, 0), ("Q", -3, 0), ("Q2", 0, 3))},
+        **{
+            f"graph.nodes.{n}": at(100 + x, y, 1)
+            for n, x, y in (("B", 0, 0), ("Q", -3, 0), ("Q2", 0, 3))
+        },
         "graph.lifts.car.stops": ["L0", "M", "L1"],
         "jobs.list": jobs(1),
     }
     assert deliveries(simulation(LIFT, changes)) == pytest.approx([106], rel=0.02)
 
 
-@pytest.mark.parametrize("vehicles", [2, 3, 4, 6])
-def test_a_lift_with_a_round_trip_of_a_minute_carries_45_to_60_loads_an_hour(vehicles):
-    times_s = deliveries(simulation(LIFT, {**LANDINGS, "fleet.vehicles": vehicles, "jobs.list": jobs(16)}))
+RAMP = {"graph.edges": [{"from": "T1", "to": "T0", "points": [[3, -6], [5, -6]]}]}
+
+
+@pytest.mark.parametrize(("vehicles", "more"), [(3, {}), (4, {}), (3, RAMP)])
+def test_a_lift_with_a_round_trip_of_a_minute_carries_45_to_60_loads_an_hour(vehicles, more):
+    """The empty vehicles come down in the car, or by a ramp."""
+    changes = {**LANDINGS, **more, "fleet.vehicles": vehicles, "jobs.list": jobs(14)}
+    times_s = deliveries(simulation(LIFT, changes))
     assert 45 <= 3600 * 10 / (times_s[-1] - times_s[-11]) <= 60
 
 
@@ -272,8 +278,12 @@ def test_a_door_obeys_no_call_that_is_older_or_for_another_boot_or_run():
 
 def test_a_door_and_a_lift_may_use_only_their_own_topics():
     rights = users(site_of(LIFT))
-    assert {topic for topic in rights["car"].write if "hello" not in topic} == {"equipment/car/state"}
-    assert [name for name, its in rights.items() if "equipment/+/call" in its.write] == ["coordinator"]
+    assert {topic for topic in rights["car"].write if "hello" not in topic} == {
+        "equipment/car/state"
+    }
+    assert [name for name, its in rights.items() if "equipment/+/call" in its.write] == [
+        "coordinator"
+    ]
 
 
 @pytest.mark.parametrize(

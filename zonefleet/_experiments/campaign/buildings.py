@@ -37,7 +37,9 @@ def with_building(scenario: Scenario, storm_s: float) -> Scenario:
         }
         graph = structs.replace(graph, doors=doors)
     outages = (
-        ScriptedFault(name, round(random.uniform(0, 0.7 * storm_s), 1), for_s=random.randint(1, 300))
+        ScriptedFault(
+            name, round(random.uniform(0, 0.7 * storm_s), 1), for_s=random.randint(1, 300)
+        )
         for name in (*graph.doors, *graph.lifts)
         for _ in range(random.choice((0, 0, 1, 2)))
     )
@@ -51,7 +53,9 @@ def _with_lifts(random: Random, graph: GraphSpec, span_m: float) -> GraphSpec:
     places = {name: at.at if isinstance(at, NodeSpec) else at for name, at in nodes.items()}
     ends = [min(places, key=places.__getitem__), max(places, key=places.__getitem__)]
     shafts = {}
-    for name, end, out in list(zip(("west", "east"), ends, (-1, 1), strict=True))[: random.randint(1, 2)]:
+    for name, end, out in list(zip(("west", "east"), ends, (-1, 1), strict=True))[
+        : random.randint(1, 2)
+    ]:
         x, y = places[end]
         shafts[name] = nodes[f"{name}-0"] = round(x + out * pitch_m, 3), y
         edges.append(EdgeSpec(end, f"{name}-0", two_way=True))
@@ -82,5 +86,10 @@ def _with_lifts(random: Random, graph: GraphSpec, span_m: float) -> GraphSpec:
         for name in shafts
     }
     return structs.replace(
-        graph, nodes=nodes, edges=tuple(edges), stations=stations, parking=tuple(parking), lifts=lifts
+        graph,
+        nodes=nodes,
+        edges=tuple(edges),
+        stations=stations,
+        parking=tuple(parking),
+        lifts=lifts,
     )

@@ -5,6 +5,7 @@ from random import Random
 import msgspec
 from msgspec import structs
 
+from zonefleet._experiments.campaign.buildings import with_building
 from zonefleet._experiments.campaign.graphs import random_graph, with_true_motion
 from zonefleet._experiments.campaign.layouts import random_layout, tight_layout
 from zonefleet._experiments.campaign.mixed_fleets import with_types
@@ -76,7 +77,9 @@ def scenario_for(seed: int) -> Scenario:
             "dispatch": random.choice(("nearest", "inventory", "look-ahead")),
         }
     scenario = msgspec.convert(msgspec.to_builtins(tables), Scenario)
-    return _with_tcp(with_types(with_radio_by_place(with_true_motion(scenario), STORM_S)))
+    return _with_tcp(
+        with_types(with_radio_by_place(with_building(with_true_motion(scenario), STORM_S), STORM_S))
+    )
 
 
 def _with_tcp(scenario: Scenario) -> Scenario:

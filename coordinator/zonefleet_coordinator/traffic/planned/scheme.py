@@ -156,7 +156,9 @@ class PlannedOrder(Scheme):
         if moves := _moves_to(plan, trip):
             least_s = distances.to(trip.goals)[plan.last.link.step.index]
             alone_s += least_s
-            delay_s += max(_arrival(moves[-1]) - plan.arrive_at - least_s, 0.0)
+            # A queue for a lift keeps its car full both ways, so fewer vehicles would do no better.
+            if not any(move.link.entry and move.link.entry.boards for move in moves):
+                delay_s += max(_arrival(moves[-1]) - plan.arrive_at - least_s, 0.0)
         self._planned = PlannedTrips(trips + 1, alone_s + trip.dwell_s, delay_s)
 
     def expect_order(self, t: float, member: Member, then: Order) -> None:
