@@ -45,6 +45,14 @@ services:
     <<: *agent
     command: [stacker, all]
 
+  doors:
+    <<: *agent
+    command: [door, all]
+
+  lifts:
+    <<: *agent
+    command: [lift, all]
+
   network:
     <<: *agent
     command: [network]

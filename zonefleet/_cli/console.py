@@ -118,6 +118,10 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     if (e := s.energy) is not None:
         totals = f"{e.used_kwh:,.1f} kWh used, {e.charged_kwh:,.1f} kWh in {e.charges:,} charges"
         yield "energy", f"{totals}; lowest charge {e.least_charge:.0%}, {e.ran_flat:,} ran flat"
+    for name, use in s.equipment.items():
+        uses = counted(use.uses, "ride" if use.kind == "lift" else "passage")
+        down = f", down for {use.down_s:,.0f} s" if use.down_s else ""
+        yield use.kind, f"{name}: {uses}, {use.busy_percent:.0f}% busy{down}"
     yield "broke", _counts(s.broke)
     yield "fell silent", _counts(s.fell_silent)
     said = s.conditions.items()

@@ -78,6 +78,9 @@ class _GraphTrack(Track):
         path = floor.paths.get((before or "", leg.zone)) or Path((floor.points[leg.zone],))
         rides = any({before, leg.zone} <= set(stops) for stops in floor.graph.lifts.values())
         # The car has arrived before the ride is granted, so the body is there as soon as it moves.
+        if rides:
+            self._marks.append(start_mm + _AT_ONCE_MM)
+            self._points.append(self._points[-1])
         self._lay(path, start_mm + rides * _AT_ONCE_MM, length_mm - rides * _AT_ONCE_MM)
         self._marks.append(start_mm + length_mm)
         self._points.append(self._points[-1])
