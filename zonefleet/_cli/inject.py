@@ -37,7 +37,7 @@ def command(
         str,
         typer.Argument(
             metavar="NAME|PRESET",
-            help="A vehicle, crane or stacker. For network: a preset, a one-way delay in ms, "
+            help="A vehicle, machine, door or lift. For network: a preset, a one-way delay in ms, "
             "or 'scenario' to go back to the scenario's network.",
         ),
     ],

@@ -25,7 +25,17 @@ from zonefleet_core.hosts.live import checked_name
 from zonefleet_core.hosts.mqtt.connection import Address, Connection
 from zonefleet_core.protocol import topics, wire
 
-_OF_AGENTS = ("report", "authority", "progress", "task", "fault", "hello", "welcome")
+_OF_AGENTS = (
+    "report",
+    "authority",
+    "progress",
+    "task",
+    "call",
+    "state",
+    "fault",
+    "hello",
+    "welcome",
+)
 _OF_SITE = ("status", "congestion", "events", "snapshot", "command", "inject", "injected")
 _SHOWN_BYTES = 48
 _MOST_DEPTH = 32
@@ -68,7 +78,9 @@ def _filters(agents: Sequence[str], kinds: Sequence[str]) -> list[str]:
             raise InputError(f"--kind {kind!r}: use one of {', '.join(_OF_AGENTS + _OF_SITE)}")
     for name in agents:
         if checked_name(name, "--agent") in ("coordinator", "network", "breakdowns"):
-            raise InputError(f"--agent {name}: name a vehicle, crane or stacker, or use --kind")
+            raise InputError(
+                f"--agent {name}: name a vehicle, machine, door or lift, or use --kind"
+            )
     if not kinds:
         return [f"+/{name}/#" for name in agents] or ["#"]
     own = [f"+/{name}/{kind}" for name in agents or ["+"] for kind in kinds if kind in _OF_AGENTS]

@@ -66,7 +66,7 @@ def agent_names(kind: str, ids: list[str], site: Site, folder: Path | None) -> l
 
     names = [auto() if drives and name == "auto" else name for name in ids]
     known = list(fleet.names) if drives else own
-    taken = {COORDINATOR, "network", "breakdowns", "supervisor", *site.stations}
+    taken = {COORDINATOR, "network", "breakdowns", "supervisor", *site.stations, *site.equipment}
     for name in names:
         checked_name(name, kind)
         if name not in known and not (drives and fleet.open and name not in taken):

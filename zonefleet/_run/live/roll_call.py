@@ -45,7 +45,13 @@ class RollCall:
         scenario = coordinator.site.scenario
         self._digests, self._fleet, faults = digests_of(scenario), scenario.fleet, scenario.faults
         self._kinds: dict[str, str] = dict(roster(coordinator.site))
-        mean_times = faults.vehicle_mtbf_s, faults.crane_mtbf_s, faults.stacker_mtbf_s
+        mean_times = (
+            faults.vehicle_mtbf_s,
+            faults.crane_mtbf_s,
+            faults.stacker_mtbf_s,
+            faults.door_mtbf_s,
+            faults.lift_mtbf_s,
+        )
         self._has_faults = bool(faults.breakdowns or faults.script or any(mean_times))
         self._heard_at: dict[str, float] = {}
         self._differs: dict[str, tuple[str, ...]] = {}
