@@ -66,6 +66,10 @@ class Step:
     """The same step with a load, or without one, where a load slows the vehicle."""
     onward: list["Link"] = field(default_factory=list, repr=False)
 
+    def admits(self, loaded: bool | None) -> bool:
+        """Whether a vehicle with a load, or without, may take it. None stands for both."""
+        return self.only_for not in _BARRED[loaded]
+
 
 class Opening(NamedTuple):
     """A door that must be open, or a lift whose car must stand open at a stop."""
@@ -132,6 +136,8 @@ class Roadmap:
         self.reserves: set[Step] = set()
         """The steps that leave the plant. They are no place to wait on a trip."""
         self.shafts: dict[str, Shaft] = {}
+        self.load_bound: set[str] = set()
+        """The types that cannot do without edges that are only for empty or loaded vehicles."""
         self._feeders: list[list[tuple[Step, Link]]] = []
 
     @cached_property

@@ -136,8 +136,10 @@ class Claims:
         return not (at_stop or member.row.trapped or plan.held >= self._fleet.most_held(member))
 
     def _is_open(self, claim: Claim, move: Move) -> Objection | None:
-        """Traffic is not suspended, and the move enters no closed path."""
-        step = move.link.step
+        """Traffic is not suspended, and the move enters no closed path and suits the load."""
+        step, trip = move.link.step, self._planner.trips.get(move.vehicle)
+        if step.only_for and not step.admits(trip.loaded if trip else None):
+            return Objection("emergency")
         closed = step in self._planner.distances.shut_steps or step in self._schedule.opens_at
         return Objection("emergency") if closed or self.suspensions else None
 

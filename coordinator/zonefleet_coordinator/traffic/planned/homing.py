@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 from zonefleet_core.site.roadmap import Link, Roadmap, Step
 
+_FOR_ONE_LOAD_S = 1e4
+"""What the vehicles carry is not known here, so edges that depend on it are a last resort."""
 _BUDGET_STEPS = 400_000
 """About a second of searching, during which the fleet stands anyway."""
 
@@ -123,4 +125,5 @@ class Homing:
                     in_the_way.update(blockers)
                 elif link.step not in reached and link.step not in self._shut:
                     there_s = time_s + link.extra_s + link.step.drive_s
+                    there_s += _FOR_ONE_LOAD_S * bool(link.step.only_for)
                     heappush(frontier, (there_s, next(order), link.step, (*way, link)))

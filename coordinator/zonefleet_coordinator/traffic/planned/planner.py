@@ -10,10 +10,14 @@ A vehicle that is parked on the stop is first sent to another haven. Then these 
 The old plan ends on a haven, and from a haven every stop can be reached once all other moves are
 over. So the third cannot fail, unless wrecks, closures or withdrawn vehicles are in the way.
 
-Where edges are only for empty or only for loaded vehicles, a vehicle that has picked may have no
-way to a haven. So its plan goes through all its stops until it is empty again, and each part keeps
-to the edges for the load that it then has. If its stops change, the old plan may be for the wrong
-load. Before the third try, all that are to follow it are then made to wait, or to plan again.
+Some edges may be only for empty or only for loaded vehicles. The way to the stop may take those for
+the vehicle's load, and the way on from there takes none, so it is good however the stop turns out.
+A type that cannot do without such edges may have no way to a haven once it has picked. Its plan
+goes through all its stops until it is empty again.
+
+If a vehicle's stops change, its old plan may be for the wrong load. Before the third try, those
+that are to follow it are then made to wait, or to plan again. A move for the wrong load is never
+granted.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -50,8 +54,8 @@ class Trip(NamedTuple):
 
     loaded: bool = False
     """Whether it has a load on its way there."""
-    ends_loaded: bool = False
-    """Whether it has one after this stop and those of `then`."""
+    ends_loaded: bool | None = False
+    """Whether it has one after this stop and those of `then`. None is to allow for either."""
     then: "tuple[Trip, ...]" = ()
     """The stops that are likely to follow, where the edges that it may take depend on them."""
 
@@ -126,6 +130,7 @@ class Planner:
             found = self._replace(now, vehicle, trip)
         found = found or self._go_first(now, vehicle, trip) or self._extend(now, vehicle, trip)
         plan = self._schedule.plans[vehicle]
+        found = found and (not self._schedule.roadmap.has_load_rules or _may_drive(plan, trip))
         if found:
             self.kept_out.pop(vehicle, None)
         elif self.is_stuck(now, plan):
@@ -350,6 +355,16 @@ def _done_at(move: Move) -> float:
     return max(move.end, timing(move.link, move.start, move.start)[1]) + move.dwell_s
 
 
+def _may_drive(plan: Plan, trip: Trip) -> bool:
+    """Whether a plan keeps to the rules for loads, as far as the stop."""
+    for before, move in zip([plan.last, *plan.ahead], plan.ahead, strict=False):
+        if before.link.step in trip.goals:
+            break
+        if not move.link.step.admits(trip.loaded):
+            return False
+    return True
+
+
 def _suits(plan: Plan, trip: Trip) -> bool:
     """Whether a plan keeps to the rules for loads, if the vehicle makes its stops on the way."""
     stops = [trip, *trip.then]
@@ -357,6 +372,6 @@ def _suits(plan: Plan, trip: Trip) -> bool:
         if stops and before.link.step in stops[0].goals:
             del stops[0]
         loaded = stops[0].loaded if stops else trip.ends_loaded
-        if move.link.step.only_for == ("empty" if loaded else "loaded"):
+        if not move.link.step.admits(loaded):
             return False
     return not trip.loaded or len(stops) <= (plan.moves[-1].link.step in trip.goals)

@@ -126,7 +126,9 @@ class PlannedOrder(Scheme):
         trip = to([order.zone or ""], order.dwell_ms / 1000, order.loaded)
         if order.action not in ("pick", "drop"):
             return trip
-        later = self.later_stops(name) if roadmap.has_load_rules else ()
+        if kind.name not in roadmap.load_bound:
+            return trip._replace(ends_loaded=None)
+        later = self.later_stops(name)
         return trip._replace(ends_loaded=False, then=tuple(to(*stop) for stop in later))
 
     def planned_trips(self) -> PlannedTrips:

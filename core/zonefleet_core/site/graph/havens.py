@@ -37,8 +37,12 @@ class Network:
         self._faces_out = kind.spec.is_slow_in_reverse
         """Whether its vehicles start with their noses towards the plant."""
         bays = graph.bays_for(kind.name)
+        self.avoided: set[Step] = set()
+        """The steps that depend on the load, if the type can do all its work without them."""
         self.served = self._main_part(set(bays))
         """Steps that all lead to each other while no haven is taken."""
+        if any(step.only_for for step in self.served):
+            self._do_without_load_rules(bays)
         self.core = self.served
         """Steps that all lead to each other, whichever havens are taken."""
         self.zones = {step.target for step in self.served}
@@ -48,10 +52,11 @@ class Network:
         if any(step.only_for for step in self.served):
             into = {zone: [s for s in self.into(zone) if s in self.served] for zone in bays}
             self.load_rules = LoadRules(roadmap, self.served, into)
+            roadmap.load_bound.add(kind.name)
 
     def may_park(self, step: Step) -> bool:
         """Whether an idle vehicle may stand at the end of a step, if it is in nobody's way."""
-        is_ready = self.load_rules is None or step in self.load_rules.parkable
+        is_ready = step in self.load_rules.parkable if self.load_rules else step not in self.avoided
         return is_ready and self._graph.may_stand(step.target)
 
     def into(self, zone: str) -> list[Step]:
@@ -85,13 +90,23 @@ class Network:
         onward = {link.step.target for step in into for link in step.onward}
         return len(onward.union(step.source for step in into)) == 1
 
+    def _do_without_load_rules(self, bays: list[str]) -> None:
+        """Leave the steps that depend on the load out of the core, if they are only short cuts."""
+        graph, self.avoided = self._graph, {step for step in self.served if step.only_for}
+        places = {*bays, *graph.chargers_for(self.type), *graph.parking_for(self.type)}
+        for_all = self._main_part(set(bays))
+        if places & {step.target for step in self.served} <= {step.target for step in for_all}:
+            self.served = for_all
+        else:
+            self.avoided = set()
+
     def _main_part(self, bays: set[str]) -> set[Step]:
         """The strongly connected part that has the most stations."""
         best: set[Step] = set()
         seen: set[Step] = set()
         for root in self._roadmap.steps:
             if root.type == self.type and root.target in bays and root not in seen:
-                seen |= (part := _part(self._roadmap, root, set()))
+                seen |= (part := _part(self._roadmap, root, set(), self.avoided))
                 if len(part) > 1 and self._rank(part, bays) > self._rank(best, bays):
                     best = part
         return best
@@ -283,7 +298,7 @@ class Havens:
         for name, network in self.networks.items():
             roots = (s for s in self._by_traffic[name] if s in network.core and s.place not in shut)
             # The busiest step may be the way out of a haven, and so in no round trip.
-            parts = (_part(roadmap, root, shut) for root in roots)
+            parts = (_part(roadmap, root, shut, network.avoided) for root in roots)
             cores[name] = next((part for part in parts if len(part) > 1), set())
             reached = {step.target for step in cores[name]} | ground.keys()
             if network.served and not (cores[name] and reached.issuperset(network.stops)):
@@ -297,12 +312,14 @@ class Havens:
             shut -= own
             for name, network in self.networks.items():
                 if (zone, name) in taken:
-                    taken[zone, name] = self._joined(taken[zone, name], cores[name], shut)
+                    taken[zone, name] = self._joined(
+                        taken[zone, name], cores[name], shut, network.avoided
+                    )
                     if not taken[zone, name]:
                         return False
                 elif zone in network.stops:  # It must get there, once the other has made way.
                     free = [step for step in network.into(zone) if step.place not in shut]
-                    if not self._joined(free, cores[name], shut):
+                    if not self._joined(free, cores[name], shut, network.avoided):
                         return False
             shut |= own
         self._taken = taken
@@ -310,32 +327,38 @@ class Havens:
             self.networks[name].core = core
         return True
 
-    def _joined(self, steps: list[Step], core: set[Step], shut: set[int]) -> list[Step]:
+    def _joined(
+        self, steps: list[Step], core: set[Step], shut: set[int], avoided: set[Step]
+    ) -> list[Step]:
         """Those that can be reached from the core, and lead back to it."""
         return [
             step
             for step in steps
-            if not core.isdisjoint(_walk(step, _onward, shut))
-            and not core.isdisjoint(_walk(step, self._roadmap.feeders, shut))
+            if not core.isdisjoint(_walk(step, _onward, shut, avoided))
+            and not core.isdisjoint(_walk(step, self._roadmap.feeders, shut, avoided))
         ]
 
 
-def _part(roadmap: Roadmap, root: Step, shut: set[int]) -> set[Step]:
+def _part(roadmap: Roadmap, root: Step, shut: set[int], avoided: set[Step]) -> set[Step]:
     """The steps that `root` leads to and that lead to it."""
-    return set(_walk(root, _onward, shut)).intersection(_walk(root, roadmap.feeders, shut))
+    return set(_walk(root, _onward, shut, avoided)).intersection(
+        _walk(root, roadmap.feeders, shut, avoided)
+    )
 
 
 def _onward(step: Step) -> Iterator[tuple[Step, Link]]:
     return ((link.step, link) for link in step.onward)
 
 
-def _walk(root: Step, neighbours: _Neighbours, shut: set[int]) -> Iterator[Step]:
+def _walk(
+    root: Step, neighbours: _Neighbours, shut: set[int], avoided: set[Step]
+) -> Iterator[Step]:
     """The steps that `neighbours` leads to from `root`, and itself, keeping out of `shut`."""
     found, frontier = {root}, [root]
     for step in frontier:  # The list grows.
         yield step
         for other, link in neighbours(step):
-            if other in found or other.place in shut:
+            if other in found or other.place in shut or other in avoided or step in avoided:
                 continue
             if not (link.step.way in shut or link.step.place in shut or link.spin in shut):
                 found.add(other)
