@@ -8,7 +8,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from zonefleet._experiments.sizing.running import SizeResult, size
+    from zonefleet._experiments.sizing.answer import SizeResult
+    from zonefleet._experiments.sizing.running import size
     from zonefleet._experiments.study.findings import Finding
     from zonefleet._experiments.study.running import StudyResult, study
     from zonefleet._importing import import_layout
@@ -57,7 +58,8 @@ _HOMES = {
     "zonefleet._results.audit": ("audit",),
     "zonefleet._results.summary": ("Durations", "Percentiles", "Summary"),
     "zonefleet._run.request": ("Options", "run", "start"),
-    "zonefleet._experiments.sizing.running": ("SizeResult", "size"),
+    "zonefleet._experiments.sizing.answer": ("SizeResult",),
+    "zonefleet._experiments.sizing.running": ("size",),
     "zonefleet._experiments.study.findings": ("Finding",),
     "zonefleet._experiments.study.running": ("StudyResult", "study"),
     "zonefleet_coordinator.dispatch.policies": ("DispatchPolicy", "Drop", "Pickup", "TravelTime"),

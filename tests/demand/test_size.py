@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import subprocess
 import sys
 from functools import cache
@@ -18,7 +19,9 @@ SMALL = {"length_m": 1, "width_m": 0.6, "speed_m_s": 1, "handling_s": 2}
 
 
 def size(scenario, folder, **options):
-    return zonefleet.size(scenario, out=folder, **{"seeds": 1, "workers": 1, **options})
+    return zonefleet.size(
+        scenario, out=folder, **{"seeds": 1, "workers": 1, "more_percent": 0, **options}
+    )
 
 
 def bridge():
@@ -70,14 +73,17 @@ def test_confidence_agrees_with_the_interval():
 
 
 def test_the_answer_is_that_of_a_sweep(tmp_path):
-    flows = {"jobs.file": str(LISTS / "jobs-flows.csv"), "jobs.duration_s": 1500}
+    shift = [{"from": "st-1", "to": "st-2", "per_hour": 12, "until_s": 1500}]
+    shift += [{"from": "st-2", "to": "st-3", "per_hour": 38, "until_s": 1500}]
+    tables = ", ".join(re.sub('"([a-z_]+)":', r"\1 =", json.dumps(flow)) for flow in shift)
     command = [sys.executable, "-m", "zonefleet", "size", LISTS / "hall.toml", "--seeds", "2"]
     command += ["--lead-time", "500", "--out", tmp_path / "size"]
-    command += (f"--set={key}={value}" for key, value in flows.items())
+    command += [f"--set=jobs.flows=[{tables}]", "--more", "0"]
     said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     found = json.loads((tmp_path / "size/size.json").read_text())
     sizes = range(1, found["vehicles"] + 1)
-    study = {"scenario": LISTS / "hall.toml", "set": flows, "vary": {"fleet.vehicles": sizes}}
+    study = {"scenario": LISTS / "hall.toml", "vary": {"fleet.vehicles": sizes}}
+    study["set"] = {"jobs.flows": shift}
     swept = zonefleet.study(study, out=tmp_path / "sweep", seeds=2, workers=1)
     means = [row["mean"] for row in swept.points if row["measure"] == "lead_time_p90_s"]
     assert means[-1] <= 500 < min(means[:-1])

@@ -4,7 +4,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -12,7 +12,7 @@ from zonefleet._cli.console import print_plain
 from zonefleet._cli.options import Assignments, flag, option
 
 if TYPE_CHECKING:
-    from zonefleet._experiments.sizing.running import SizeResult
+    from zonefleet._experiments.sizing.answer import SizeResult
 
 _MOST_NAMED = 10
 
@@ -28,6 +28,7 @@ def command(
     jobs_per_hour: Annotated[float | None, option("N", "Do so many jobs an hour.")] = None,
     saturate: Annotated[bool, flag("--saturate", "Keep cranes within 1% of their limit.")] = False,
     seeds: Annotated[int | None, option("N", "So many seeds decide. Default: 10.")] = None,
+    more: Annotated[float, option("PERCENT", "Also answer for so much more work.")] = 20,
     assignments: Assignments = None,
     workers: Annotated[int | None, option("N", "Runs at once. Default: one for each core.")] = None,
 ) -> None:
@@ -47,6 +48,7 @@ def command(
                 jobs_per_hour=jobs_per_hour,
                 saturate=saturate,
                 seeds=seeds,
+                more_percent=more,
                 overrides=parse_assignments(assignments or ()),
                 workers=workers,
                 progress=lambda n, runs: status.update(f"trying {n:,} vehicles, after {runs} runs"),
@@ -60,17 +62,50 @@ def command(
 
 def _lines(result: "SizeResult") -> Iterator[str]:
     yield result.answer
-    if result.confidence is not None:
-        claim = "it falls short" if result.vehicles is None else "it is enough"
-        fewer = result.confidence_fewer
-        also = "" if fewer is None else f", {fewer:.1%} that one fewer is not"
-        yield f"  confidence  {result.confidence:.1%} that {claim}{also}"
-    yield f"  limit       {result.limit}: {result.why}"
+    yield from (f"  {label:<15}{text}" for label, text in _findings(result) if text)
     yield f"  {'vehicles':>8}{'seeds':>7}  {result.measure}"
     for row in result.fleets:
-        found = row["trouble"] or format(row["mean"], ",.6g")
-        yield f"  {row['vehicles']:>8}{row['seeds']:>7}  {found}"
+        yield f"  {row['vehicles']:>8}{row['seeds']:>7}  {_outcome(row)}"
+    for row in result.variants:
+        mix = [f"{count} {name}" for name, count in cast(dict[str, int], row["by_type"]).items()]
+        mix += [f"chargers: {row['chargers']}"] * bool(row["chargers"])
+        yield f"  {row['vehicles']:>8}{row['seeds']:>7}  {_outcome(row)} ({', '.join(mix)})"
+    yield from (f"Warning: {warning}" for warning in result.warnings)
     yield from (f"Failed: {failure}" for failure in result.failures[:_MOST_NAMED])
     if len(result.failures) > _MOST_NAMED:
         yield f"Failed: {len(result.failures) - _MOST_NAMED:,} more, named in size.json"
     yield f"Results are in {result.folder}"
+
+
+def _findings(result: "SizeResult") -> Iterator[tuple[str, str]]:
+    yield "based on", result.method
+    claim = "it falls short" if result.vehicles is None else "it is enough"
+    sure = {claim: result.confidence, "one fewer is not": result.confidence_fewer}
+    # No sample makes anything certain, whatever it rounds to.
+    shares = {text: min(share, 0.999) for text, share in sure.items() if share is not None}
+    yield "confidence", ", ".join(f"{share:.1%} that {text}" for text, share in shares.items())
+    yield "one fewer", result.why_not_fewer
+    yield "limit", f"{result.limit}: {result.why}"
+    needs = result.hand_check
+    uses = {
+        "loaded": "driving loaded",
+        "empty": "empty",
+        "handling": "handling",
+        "charging": "charging",
+    }
+    parts = " + ".join(f"{needs[use]:,.2f} {words}" for use, words in uses.items() if needs[use])
+    work = f"{needs['jobs_per_hour']:,.1f} jobs an hour"
+    yield "hand check", f"{work} take {needs['vehicles']:,.2f} vehicles:"
+    yield "", parts
+    if peak := needs.get("vehicles_at_peak"):
+        yield "", f"the busiest hour takes {peak:,.2f}"
+    if (rest := (result.vehicles or 0) - needs["vehicles"]) > 0:
+        yield "", f"the other {rest:,.2f} are for traffic, peaks and rounding up"
+    if more := result.more_demand:
+        yield f"{more['percent']:g}% more work", more["answer"]
+
+
+def _outcome(row: dict[str, object]) -> str:
+    if row["trouble"]:
+        return str(row["trouble"])
+    return format(row["mean"], ",.6g") + f"; {row['behind']}" * bool(row["behind"])

@@ -7,13 +7,13 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from importlib import import_module
-from queue import SimpleQueue
+from queue import LifoQueue
 from threading import Lock
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import msgspec
 
@@ -31,35 +31,49 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def on_processes(tasks: Sequence[RunTask], count: int) -> Generator[RunResult]:
-    """Do the tasks in `count` processes, and yield each result as it comes.
+class Workers:
+    """`count` processes that do tasks. Each starts when it is first needed. Use it in a `with`.
 
     `multiprocessing` would lose every run under way with one process that dies, and would import
     the caller's script again.
     """
-    workers = [_Worker() for _ in range(min(count, len(tasks)))]
-    free: SimpleQueue[_Worker] = SimpleQueue()
-    for worker in workers:
-        free.put(worker)
 
-    def send(task: RunTask) -> RunResult:
-        worker = free.get()
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._workers = [_Worker() for _ in range(count)]
+        self._free: LifoQueue[_Worker] = LifoQueue()
+        for worker in self._workers:
+            self._free.put(worker)
+        self._threads = ThreadPoolExecutor(count)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.dismiss()
+        self._threads.shutdown()
+        for worker in self._workers:
+            worker.reap()
+
+    def perform(self, tasks: Sequence[RunTask]) -> Iterator[RunResult]:
+        """Do the tasks, and yield each result as it comes."""
+        for future in as_completed([self._threads.submit(self._send, task) for task in tasks]):
+            yield future.result()
+
+    def _send(self, task: RunTask) -> RunResult:
+        worker = self._free.get()
         try:
             return worker.perform(task)
         finally:
-            free.put(worker)
+            self._free.put(worker)
 
-    threads = ThreadPoolExecutor(max(len(workers), 1))
-    try:
-        for future in as_completed([threads.submit(send, task) for task in tasks]):
-            yield future.result()
-    finally:
-        threads.shutdown(wait=False, cancel_futures=True)
-        for worker in workers:
-            worker.dismiss()
-        threads.shutdown()
-        for worker in workers:
-            worker.reap()
+
+def on_processes(tasks: Sequence[RunTask], count: int) -> Generator[RunResult]:
+    """Do the tasks in `count` processes. Closing the generator ends them."""
+    with Workers(count) as workers:
+        yield from workers.perform(tasks)
 
 
 def on_dask(tasks: Sequence[RunTask], address: str) -> Generator[RunResult]:

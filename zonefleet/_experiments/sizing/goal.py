@@ -24,6 +24,10 @@ class Goal(NamedTuple):
             return self.target / value if value > 0 else math.inf
         return value / self.target
 
+    def times(self, factor: float) -> "Goal":
+        """The goal for so many times the demand. Only a throughput changes with it."""
+        return self._replace(target=self.target * factor) if self.at_least else self
+
     def spell(self, value: float) -> str:
         """A value of the measure, in words."""
         return {

@@ -1,63 +1,36 @@
 """Sizing a fleet: what `zonefleet size` does, for Python."""
 
 import json
+import math
 import os
-import re
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from zonefleet._experiments.intervals import confidence_below
-from zonefleet._experiments.pools import cores
-from zonefleet._experiments.sizing.bottleneck import bottleneck_of
+from zonefleet._experiments.pools import Workers, cores
+from zonefleet._experiments.sizing.answer import (
+    SizeResult,
+    fleet_fields,
+    in_words,
+    is_met,
+    result_of,
+)
+from zonefleet._experiments.sizing.demand import Demand
+from zonefleet._experiments.sizing.fleets import Fleets, least_counts
 from zonefleet._experiments.sizing.goal import Goal, goal_of
-from zonefleet._experiments.sizing.search import best_fleet
-from zonefleet._experiments.sizing.trials import Trials, TriedFleet, site_with
-from zonefleet._inputs.scenarios import Source, load_scenario, name_of
+from zonefleet._experiments.sizing.hand_check import hand_check
+from zonefleet._experiments.sizing.search import fewest_chargers, smallest_fleet
+from zonefleet._experiments.sizing.trials import Runs, Trials, Verdict
+from zonefleet._experiments.tasks import warnings_once
+from zonefleet._inputs.overrides import assign
+from zonefleet._inputs.scenarios import Source, load_scenario, name_of, site_from
 from zonefleet._inputs.text import write_text
-from zonefleet._results.bottleneck import Bottleneck
 from zonefleet_core.errors import InputError, blaming_os_errors
-from zonefleet_core.phrases import counted
 from zonefleet_core.scenario.fields import MOST_VEHICLES
-from zonefleet_core.scenario.spec import Scenario
 from zonefleet_core.site.site import Site
 
-_FORMAT = 1
 _SEEDS = 10
 _MOST_SEEDS = 10_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class SizeResult:
-    """What size.json holds. `fleets` goes into a DataFrame as it is."""
-
-    folder: Path
-    vehicles: int | None
-    """The smallest fleet that meets the goal in the mean over the seeds. None if none does."""
-    answer: str
-    measure: str
-    target: float
-    confidence: float | None
-    """That the true mean is on the side of the goal that the answer says. None with one seed."""
-    confidence_fewer: float | None
-    """That one vehicle fewer is not enough."""
-    limit: str
-    why: str
-    fleets: list[dict[str, object]]
-    """Each size that was tried."""
-    failures: list[str]
-
-    @property
-    def ok(self) -> bool:
-        """Whether a fleet is enough, and no run failed."""
-        return self.vehicles is not None and not self.failures
-
-    def to_dict(self) -> dict[str, Any]:
-        """The fields, as size.json has them."""
-        fields = asdict(self)
-        del fields["folder"]
-        return {"format": _FORMAT, **fields}
 
 
 def size(
@@ -68,43 +41,39 @@ def size(
     jobs_per_hour: float | None = None,
     saturate: bool = False,
     seeds: int | None = None,
+    more_percent: float = 20,
     overrides: Mapping[str, object] | None = None,
     workers: int | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> SizeResult:
     """Find the smallest fleet that meets a goal. Runs that `out` holds are not done again.
 
-    `lead_time` is in seconds, for the 90th percentile. `progress` is told the fleet that is being
-    tried, and how many runs are done. Bad input raises `InputError`.
+    `lead_time` is in seconds, for the 90th percentile. It also answers for `more_percent` more
+    work, unless that is 0. `progress` is told the fleet being tried, and how many runs are done.
+    Bad input raises `InputError`.
     """
     goal, seeds = goal_of(lead_time, jobs_per_hour, saturate), _SEEDS if seeds is None else seeds
     if not 1 <= seeds <= _MOST_SEEDS:
         raise InputError(f"--seeds: must be from 1 to {_MOST_SEEDS:,}, not {seeds}")
     if workers is not None and workers < 1:
         raise InputError("--workers: give a number from 1 up")
-    given = load_scenario(scenario, overrides or {})
-    site = site_with(given, least := _least_fleet(given), name_of(scenario))
-    _check(site, goal)
-    folder, tell = Path(out), progress or (lambda vehicles, runs: None)
-    trials = Trials(
-        given, goal, range(given.seed, given.seed + seeds), folder, workers or cores(), tell
-    )
-    # With a vehicle for every job, more can only help by being parked nearer, or charged.
-    most = max(min(2 * site.scenario.jobs.total, MOST_VEHICLES), least)
-    start = min(max(given.fleet.size, least), most)
-    best = best_fleet(range(least, most + 1), start, trials.rough, trials.sure)
-    result = _result(folder, site, goal, trials, trials.fleets[best])
-    _write(result, goal, trials)
+    if not 0 <= more_percent <= 100:
+        raise InputError(f"--more: give a percentage from 0 to 100, not {more_percent:g}")
+    folder = Path(out)
+    with warnings_once(), Workers(workers or cores()) as pool:
+        given = load_scenario(scenario, overrides or {})
+        least = max(sum(least_counts(given).values()), 1)
+        # The scenario's own fleet is only where the search starts, and need not fit the site.
+        first = given if given.types else assign(given, {"fleet.vehicles": least})
+        site = site_from(first, name_of(scenario))
+        _check(site, goal)
+        runs = Runs(folder, pool, progress or (lambda vehicles, runs: None))
+        trials = _trials(site, goal, range(given.seed, given.seed + seeds), runs)
+        best = _search(site, trials, given.fleet.size)
+        more = _with_more_demand(site, trials, best, runs, more_percent)
+        result = result_of(folder, site, trials, best, more, list(runs.failures))
+    _write(result, trials)
     return result
-
-
-def _least_fleet(scenario: Scenario) -> int:
-    """The fleet must have every vehicle that a job or a fault names."""
-    jobs = scenario.jobs
-    names = [job.vehicle for job in jobs.list] + [flow.vehicle for flow in jobs.flows]
-    names += [fault.target for fault in scenario.faults.script]
-    numbers = (re.fullmatch("agv-([1-9][0-9]{0,3})", name) for name in set(names) if name)
-    return max((int(number[1]) for number in numbers if number), default=1)
 
 
 def _check(site: Site, goal: Goal) -> None:
@@ -116,64 +85,49 @@ def _check(site: Site, goal: Goal) -> None:
         raise InputError("--saturate needs a scenario with cranes; give --jobs-per-hour")
 
 
-def _result(folder: Path, site: Site, goal: Goal, trials: Trials, best: TriedFleet) -> SizeResult:
-    estimate, fleets = best.estimate, trials.fleets
-    enough = estimate is not None and goal.shortfall(estimate.mean) <= 1
-    vehicles = counted(best.vehicles, "vehicle")
-    if estimate is None:
-        answer = "No fleet that was tried gets the jobs done."
-        limit = Bottleneck("unfinished runs", f"with {vehicles}, {best.trouble}")
-    else:
-        half_width = 0.0 if estimate.high is None else estimate.high - estimate.mean
-        half = f" (± {float(f'{half_width:.2g}'):,g})" if half_width else ""
-        found = f"{vehicles}: {goal.spell(estimate.mean)}{half}."
-        answer = found if enough else f"No fleet reaches {goal.spell(goal.target)}. Best is {found}"
-        limit = bottleneck_of(site, goal, best.summaries, enough)
-        larger = fleets.get(best.vehicles + 1)
-        if not enough and larger is not None and larger.setting is None:
-            limit = Bottleneck("room for vehicles", larger.trouble)
-    fewer = fleets.get(best.vehicles - 1) if enough else None
-    return SizeResult(
-        folder=folder,
-        vehicles=best.vehicles if enough else None,
-        answer=answer,
-        measure=goal.measure,
-        target=goal.target,
-        confidence=_confidence(goal, best, enough),
-        confidence_fewer=None if fewer is None else _confidence(goal, fewer, False),
-        limit=limit.what,
-        why=limit.why,
-        fleets=[_row(goal, fleets[vehicles]) for vehicles in sorted(fleets)],
-        failures=trials.failures,
-    )
+def _trials(site: Site, goal: Goal, seeds: range, runs: Runs) -> Trials:
+    demand = Demand(site)
+    return Trials(site, demand, Fleets(site, demand), goal, seeds, runs)
 
 
-def _confidence(goal: Goal, fleet: TriedFleet, enough: bool) -> float | None:
-    if fleet.trouble or len(fleet.values) < 2:
+def _search(site: Site, trials: Trials, start: int, fewer: Verdict | None = None) -> Verdict:
+    """The fleet first, and then its chargers. `fewer` is the answer for a smaller demand."""
+    demand, least = trials.demand, max(sum(trials.fleets.least), 1)
+    # With a vehicle for every job, more can only help by being parked nearer, or charged.
+    jobs = max(site.scenario.jobs.total, math.ceil(demand.per_hour or 0))
+    most = max(min(2 * jobs, MOST_VEHICLES), least, start * bool(fewer))
+    if fewer is not None:
+        least = start
+    elif demand.kind == "steady state" and demand.per_hour:
+        start = math.ceil(sum(map(sum, hand_check(site, demand.shares, demand.per_hour).values())))
+    best = smallest_fleet(trials, range(least, most + 1), min(max(start, least), most), not fewer)
+    return fewest_chargers(trials, best)
+
+
+def _with_more_demand(
+    site: Site, trials: Trials, best: Verdict, runs: Runs, percent: float
+) -> dict[str, Any] | None:
+    """A terminal's demand is what its cranes can do, so there only a throughput can be raised."""
+    goal, factor = trials.goal, 1 + percent / 100
+    if not percent or not is_met(trials, best) or (site.cranes and not goal.at_least):
         return None
-    sign = -1 if goal.at_least else 1
-    meets = confidence_below([sign * value for value in fleet.values], sign * goal.target)
-    return round(meets if enough else 1 - meets, 4)
+    if not (goal.at_least and trials.demand.kind == "batch"):
+        try:
+            site = site_from(trials.demand.times(factor), "size")
+        except InputError as error:  # It is past some limit.
+            return {"percent": percent, "vehicles": None, "answer": str(error)}
+    more = _trials(site, goal.times(factor), trials.seeds, runs)
+    more.is_fixed = trials.is_fixed
+    found = _search(site, more, best.fleet.vehicles, best)
+    return {"percent": percent, **fleet_fields(more, found), "answer": in_words(more, found)}
 
 
-def _row(goal: Goal, fleet: TriedFleet) -> dict[str, object]:
-    _, mean, low, high = fleet.estimate or (0, None, None, None)
-    return {
-        "vehicles": fleet.vehicles,
-        "seeds": fleet.runs,
-        "mean": mean,
-        "low": low,
-        "high": high,
-        "enough": mean is not None and goal.shortfall(mean) <= 1,
-        "trouble": fleet.trouble,
-    }
-
-
-def _write(result: SizeResult, goal: Goal, trials: Trials) -> None:
+def _write(result: SizeResult, trials: Trials) -> None:
     from zonefleet._experiments.sizing.plot import plot
 
     write_text(result.folder / "size.json", json.dumps(result.to_dict(), indent=2) + "\n")
-    fleets = [trials.fleets[vehicles] for vehicles in sorted(trials.fleets)]
+    verdicts = [v for fleet, v in trials.verdicts.items() if not trials.is_variant(fleet)]
+    verdicts.sort(key=lambda verdict: verdict.fleet.vehicles)
     with blaming_os_errors(result.folder / "size.png"):
         title = f"{result.answer}\nLimit: {result.limit}"
-        plot(result.folder / "size.png", title, goal, fleets, result.vehicles)
+        plot(result.folder / "size.png", title, trials.goal, verdicts, result.vehicles)

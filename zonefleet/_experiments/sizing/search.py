@@ -8,25 +8,76 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 
+from zonefleet._experiments.sizing.fleets import Candidate
+from zonefleet._experiments.sizing.trials import Trials, Verdict
+
 Shortfall = Callable[[int], float]
 
 _LEAST_GAIN = 0.005
 _PATIENCE = 2
 """How many larger fleets in a row may gain nothing."""
 _NEAR = 0.1
+_CHARGERS_BUSY_PERCENT = 30.0
+"""Below this a vehicle seldom finds its charger taken, so more would save none."""
 
 
-def best_fleet(sizes: range, start: int, rough: Shortfall, sure: Shortfall) -> int:
+def smallest_fleet(trials: Trials, sizes: range, start: int, scout: bool) -> Verdict:
     """The smallest that is enough, or else the one that comes nearest.
 
-    `rough` is cheap, and finds the neighbourhood. Only `sure` decides.
+    Sizes are first tried with the scenario's chargers. Where those may be what holds the fleet
+    back, and the site has room for more, they are tried again with all that could help.
     """
-    scout = _Search(sizes, rough)
-    scout.climb(start, step=start)
-    scout.seek_peak()
+    fleets = trials.fleets
+
+    def search(of_size: Callable[[int], Candidate], start: int) -> Verdict:
+        def sure(size: int) -> float:
+            return trials.sure(of_size(size)).shortfall
+
+        def rough(size: int) -> float:
+            return trials.rough(of_size(size)).shortfall
+
+        found = best_fleet(sizes, start, rough if scout else None, sure)
+        return trials.sure(of_size(found))
+
+    best = search(fleets.of_size, start)
+    busy = max((s.chargers_busy_percent or 0.0 for s in best.summaries), default=100.0)
+    if busy >= _CHARGERS_BUSY_PERCENT and fleets.most_chargers(sizes[-1]) > fleets.chargers:
+        ample = search(lambda n: fleets.of_size(n, fleets.most_chargers(n)), best.fleet.vehicles)
+        if ample.enough and (not best.enough or ample.fleet.vehicles < best.fleet.vehicles):
+            best = ample
+    while best.enough and len(fleets.types) > 1:
+        smaller = map(trials.sure, fleets.smaller(best.fleet))
+        if (better := next((verdict for verdict in smaller if verdict.enough), None)) is None:
+            break
+        best = better
+    return best
+
+
+def fewest_chargers(trials: Trials, best: Verdict) -> Verdict:
+    """The same vehicles, with as few chargers as leave them enough."""
+    has = best.fleet.chargers or trials.fleets.chargers
+    if not best.enough or has <= 1:
+        return best
+
+    def verdict(chargers: int) -> Verdict:
+        return best if chargers == has else trials.sure(best.fleet._replace(chargers=chargers))
+
+    return verdict(1 + bisect_left(range(1, has), True, key=lambda count: verdict(count).enough))
+
+
+def best_fleet(sizes: range, start: int, rough: Shortfall | None, sure: Shortfall) -> int:
+    """The size that is the first to be enough, or else the one that comes nearest.
+
+    `rough` is cheap, and finds the neighbourhood. Only `sure` decides. With no `rough`, `start`
+    is taken to be near.
+    """
+    if rough is not None:
+        scout = _Search(sizes, rough)
+        scout.climb(start, step=start)
+        scout.seek_peak()
+        start = scout.smallest(step=start)
     judge = _Search(sizes, sure)
-    guess = scout.smallest(step=start)
-    judge.climb(guess, step=1)
+    judge.climb(start, step=1)
     return judge.smallest(step=1)
 
 

@@ -5,7 +5,6 @@ import logging
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product, starmap
 from pathlib import Path
@@ -118,23 +117,6 @@ def design(
         raise InputError(f"most_seeds: the study could pass the limit of {MOST_RUNS:,} runs")
     _warn_of_idle_keys(figures)
     return figures
-
-
-@contextmanager
-def warnings_once() -> Iterator[None]:
-    """Every point reads the same files, and would repeat what is to be said of them."""
-    said: set[str] = set()
-
-    def is_new(record: logging.LogRecord) -> bool:
-        new = record.getMessage() not in said
-        said.add(record.getMessage())
-        return new
-
-    _log.addFilter(is_new)
-    try:
-        yield
-    finally:
-        _log.removeFilter(is_new)
 
 
 def _warn_of_idle_keys(figures: list[Figure]) -> None:

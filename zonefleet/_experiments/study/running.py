@@ -14,12 +14,11 @@ from zonefleet._experiments.study.design import (
     Figure,
     design,
     place_of,
-    warnings_once,
 )
 from zonefleet._experiments.study.findings import Finding, findings, seeds_wanted
 from zonefleet._experiments.study.latency_budget import QUESTIONS, BudgetSearch
 from zonefleet._experiments.study.samples import Curves, gather
-from zonefleet._experiments.tasks import SCENARIOS, RunResult, RunTask
+from zonefleet._experiments.tasks import SCENARIOS, RunResult, RunTask, warnings_once
 from zonefleet._inputs.scenarios import Source
 from zonefleet._inputs.text import write_text
 from zonefleet_core.errors import InputError, blaming_os_errors
