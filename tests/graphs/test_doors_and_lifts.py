@@ -9,6 +9,7 @@ from random import Random
 import pytest
 
 import zonefleet
+from helpers.bridged import Bridged
 from helpers.building import site_of
 from helpers.live_runs import assert_sound
 from helpers.stories import Keeper
@@ -310,6 +311,12 @@ def test_a_door_and_a_lift_may_use_only_their_own_topics():
 def test_bad_doors_and_lifts_are_refused_with_the_cause(source, changes, cause):
     with pytest.raises(zonefleet.InputError, match=cause):
         site_of(source, changes)
+
+
+def test_a_vda_5050_vehicle_passes_a_door_and_rides():
+    door = {"graph.doors.gate": {"edges": [["L1", "B"]], "open_s": 2}}
+    summary = Bridged("2.1", 1, door, str(CASES / "lift.toml"), ["P"]).finish()
+    assert {name: use.uses for name, use in summary.equipment.items()} == {"gate": 3, "car": 3}
 
 
 def test_live_each_is_a_process_of_its_own(tmp_path):
