@@ -131,7 +131,7 @@ class PlantAssigner:
             if any(stop.zone == duty.order.zone for job in fetched for stop in job.stops):
                 return None  # That job may be handed over to it.
         if self._backlog.jobs:
-            chosen = self._choose(t, policy, [*self._allowed(), duty.vehicle])
+            chosen = self._choose(t, policy, [*self._allowed(), duty.vehicle], duty.vehicle)
             return next((job for name, job in chosen if name == duty.vehicle), None)
         return None
 
@@ -193,10 +193,13 @@ class PlantAssigner:
             vehicles = still_idle if sent and passed else []
 
     def _choose(
-        self, t: float, policy: DispatchPolicy, vehicles: list[str]
+        self, t: float, policy: DispatchPolicy, vehicles: list[str], done: str | None = None
     ) -> Iterator[tuple[str, JobRow]]:
-        """What `policy` would do with `vehicles`. The caller may give orders as it goes."""
-        self._queues.forget()
+        """What `policy` would do with `vehicles`. The caller may give orders as it goes.
+
+        `done` is one of them that is taken to have finished its drop.
+        """
+        self._queues.forget(without=done)
         if self._matcher is not None:
             yield from self._matcher.pairs(vehicles)
             return
@@ -254,6 +257,8 @@ class PlantAssigner:
         return next((name for name in near if self._may_take(name, job)), None)
 
     def _waits_s(self, vehicle: str, job: JobRow) -> float:
+        if self._queues.is_quiet(job):
+            return 0.0
         arrivals = self._queues.arrivals(vehicle, job)
         waits_s = sum(bay.leaves_s(eta_s) - eta_s - bay.turn_s for bay, eta_s in arrivals)
         if not self._holds_back or all(bay.has_room(eta_s) for bay, eta_s in arrivals):

@@ -176,11 +176,18 @@ class Queues:
         self._orders, self._delays, self._site = orders, delays, orders.travel.site
         self._bays: dict[str, list[Bay]] = {}
         self._bound: dict[str, list[DutyRow]] | None = None
+        self._without: str | None = None
         self._changes_s: dict[Stop, float] = {}
 
-    def forget(self) -> None:
-        """Time has passed, or an order has changed."""
-        self._bays, self._bound = {}, None
+    def forget(self, without: str | None = None) -> None:
+        """Time has passed, or an order has changed. `without` is a vehicle whose next stop is being
+        chosen, and which must not count as queueing behind itself."""
+        self._bays, self._bound, self._without = {}, None, without
+
+    def is_quiet(self, job: JobRow) -> bool:
+        """Whether nobody is expected at either station of a job."""
+        bound, booked, end = self._all_bound(), self._bays, job.destination
+        return not (job.origin in bound or end in bound or job.origin in booked or end in booked)
 
     def best(
         self, station: str, vehicle: str, zone: str, loaded: bool, after_s: float = 0.0
@@ -241,24 +248,28 @@ class Queues:
         if bay is not None and eta_s < math.inf:
             bay.book(eta_s)
 
+    def _all_bound(self) -> dict[str, list[DutyRow]]:
+        if self._bound is None:
+            self._bound = {}
+            for name, duty in self._orders.serving.items():
+                action = duty.order.action if duty.job and duty.order else None
+                if action in ("pick", "drop") and name != self._without:
+                    job = self._orders.job_of(duty)
+                    if action == "drop" or not self._ordered_only:
+                        self._bound.setdefault(job.destination or "", []).append(duty)
+                    if action == "pick":
+                        self._bound.setdefault(job.origin, []).append(duty)
+        return self._bound
+
     def _bound_for(self, station: str) -> list[DutyRow]:
         """Those that have an order for it, and then those that will have."""
-        if self._bound is None:
-            self._bound, jobs = {}, self._orders.jobs.open
-            for duty in self._orders.serving.values():
-                if duty.job is not None and duty.order and duty.order.action in ("pick", "drop"):
-                    job = jobs[duty.job]
-                    if duty.order.action == "drop" or not self._ordered_only:
-                        self._bound.setdefault(job.destination or "", []).append(duty)
-                    if duty.order.action == "pick":
-                        self._bound.setdefault(job.origin, []).append(duty)
         jobs = self._orders.jobs.open
 
         def is_later(duty: DutyRow) -> bool:
             job = jobs[duty.job or ""]
             return job.at != "vehicle" and job.destination == station
 
-        return sorted(self._bound.get(station, ()), key=is_later)
+        return sorted(self._all_bound().get(station, ()), key=is_later)
 
     def _holds(self, stop: Stop) -> int:
         """The zones from the start of its lane up to the stop."""

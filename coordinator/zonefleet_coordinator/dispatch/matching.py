@@ -21,14 +21,15 @@ from zonefleet_coordinator.dispatch.orders import Orders
 from zonefleet_coordinator.dispatch.policies import cheapest_pairs
 from zonefleet_coordinator.dispatch.sources.backlog import urgency
 from zonefleet_coordinator.dispatch.sources.plant import Plant
+from zonefleet_coordinator.dispatch.travel import Times
 from zonefleet_coordinator.journal import JobRow
-from zonefleet_core.site.routes import Routes, Stop
+from zonefleet_core.site.routes import Stop
 
 MOST_PASSED_OVER = 100
 _COMING = 8
 """How many busy vehicles take part. The guesses for later ones are too poor to wait for."""
 _NEAR_STATIONS, _PER_STATION = 6, 4
-"""Each taker brings in this many jobs from each of so many stations."""
+"""An idle taker brings in jobs from so many stations, and a busy one from the nearest."""
 _CARRY = 0.1
 """The weight of the loaded trip. Short jobs first lower the mean lead time."""
 _ONWARD = 0.5
@@ -43,8 +44,7 @@ class _Taker(NamedTuple):
     """A vehicle, and where and when it can set out for a new job."""
 
     vehicle: str
-    routes: Routes
-    zone: str
+    times: Times
     free_in_s: float
     is_idle: bool
 
@@ -66,18 +66,36 @@ class Matcher:
         self._patience: dict[str, int] = {}
         """For the jobs that have been at the head, how often each may still be passed over."""
         self._head = ""
+        kinds = list(self._travel.site.types.values())
+        self._are_alike = len(kinds) == 1 and kinds[0].battery is None
+        """Whether a vehicle that may take one ordinary job may take any."""
+        self._holds_back_jobs = self._travel.site.has_queues
+        """If so, a job's waits are needed to know whether it is a candidate at all."""
+        self._allowed: dict[str, bool] = {}
 
     def pairs(self, idle: list[str]) -> list[tuple[str, JobRow]]:
         """The jobs for those of the `idle` vehicles that should set out now, in the order in which
         they should."""
         travel, stuck_s = self._travel, self._delays.stuck_s
-        takers = [_Taker(n, travel.routes_of(n), travel.zone(n), stuck_s(n), True) for n in idle]
+        takers = [_Taker(n, self._times(n, travel.zone(n)), stuck_s(n), True) for n in idle]
+        self._allowed.clear()
         takers += self._coming(set(idle))
         if not (candidates := self._candidates(takers)):
             return []
         costs = [self._costs(job, own_s, takers) for job, own_s in candidates]
-        chosen = sorted(cheapest_pairs(costs), key=lambda pair: costs[pair[0]][pair[1]])
-        return [(takers[v].vehicle, candidates[j][0]) for j, v in chosen if takers[v].is_idle]
+        # Waits are dear to forecast. They only add, so it is enough to know those of the chosen.
+        unknown = set(() if self._holds_back_jobs else range(len(candidates)))
+        while True:
+            chosen = [(j, v) for j, v in cheapest_pairs(costs) if takers[v].is_idle]
+            fresh = [(j, v) for j, v in chosen if j in unknown]
+            unknown.difference_update(j for j, _ in fresh)
+            waits = [(j, self._waits_s(takers[v].vehicle, candidates[j][0])) for j, v in fresh]
+            if not any(wait_s > 0.001 for _, wait_s in waits):
+                break
+            for j, wait_s in waits:
+                costs[j] = [cost + wait_s for cost in costs[j]]
+        chosen.sort(key=lambda pair: costs[pair[0]][pair[1]])
+        return [(takers[v].vehicle, candidates[j][0]) for j, v in chosen]
 
     def sent(self, job: JobRow) -> None:
         """A job has been given out."""
@@ -85,6 +103,16 @@ class Matcher:
         self._patience = {name: left for name, left in self._patience.items() if name in waiting}
         if self._head in self._patience:
             self._patience[self._head] -= 1
+
+    def _times(self, vehicle: str, zone: str) -> Times:
+        return self._travel.times_from(self._travel.routes_of(vehicle), zone)
+
+    def _may(self, vehicle: str, job: JobRow) -> bool:
+        if not self._are_alike or job.named or job.shunned:
+            return self._may_take(vehicle, job)
+        if vehicle not in self._allowed:
+            self._allowed[vehicle] = self._may_take(vehicle, job)
+        return self._allowed[vehicle]
 
     def _coming(self, idle: set[str]) -> list[_Taker]:
         """The vehicles that will be done with their last drop soonest."""
@@ -94,12 +122,14 @@ class Matcher:
             if len(duty.visits) != 1 or not order or not order.zone or order.action != "drop":
                 continue
             if name not in idle and not orders.is_off_duty(duty):
-                eta_s = self._delays.eta_s(name, Stop(order.zone, order.after, order.short_mm))
-                free_in_s = eta_s + order.dwell_ms / 1000
-                found.append(
-                    _Taker(name, self._travel.routes_of(name), order.zone, free_in_s, False)
-                )
-        return nsmallest(_COMING, found, key=lambda taker: taker.free_in_s)
+                stop, dwell_s = Stop(order.zone, order.after, order.short_mm), order.dwell_ms / 1000
+                found.append((self._travel.time_s(name, stop, True) + dwell_s, name, stop, dwell_s))
+        return [
+            _Taker(
+                name, self._times(name, stop.zone), self._delays.eta_s(name, stop) + dwell_s, False
+            )
+            for _, name, stop, dwell_s in nsmallest(_COMING, found)
+        ]
 
     def _candidates(self, takers: list[_Taker]) -> list[tuple[JobRow, float]]:
         """The jobs that are worth comparing, each with the cost that it has for any vehicle."""
@@ -109,8 +139,8 @@ class Matcher:
 
         def admits(job: JobRow) -> bool:
             if job.name not in own_s:
-                near = sorted(idle, key=lambda v: travel.between_s(v.routes, v.zone, job.stops))
-                able = next((v for v in near if self._may_take(v.vehicle, job)), None)
+                near = sorted(idle, key=lambda v: v.times[job.stops]) if idle[1:] else idle
+                able = next((v for v in near if self._may(v.vehicle, job)), None)
                 is_open = able is not None and self._plant.is_possible(job)
                 own_s[job.name] = self._own_cost_s(able, job) if able and is_open else math.inf
             return own_s[job.name] < math.inf
@@ -120,17 +150,18 @@ class Matcher:
             return []
         self._head, least = next(iter(jobs)), max(map(urgency, jobs.values()))
         self._patience.setdefault(self._head, min(len(backlog.jobs) - 1, MOST_PASSED_OVER))
-        places = dict.fromkeys((taker.routes, taker.zone) for taker in takers)
-        for routes, zone in places if len(jobs) == len(takers) else ():
-            for stops in travel.nearest(routes, zone, backlog.origins.keys(), _NEAR_STATIONS):
-                near = islice(backlog.scan(admits, stops), _PER_STATION)
-                jobs.update((job.name, job) for job in near if urgency(job) <= least)
-        bottlenecks = self._bottlenecks(idle[0].vehicle, list(jobs.values())[: len(takers)])
+        has_more = len(jobs) == len(takers)
+        reach = ((v.times, _NEAR_STATIONS if v.is_idle else 1) for v in takers if has_more)
+        origins = (stops for times, count in reach for stops in backlog.nearest(times, count))
+        scans = [backlog.scan(admits, stops) for stops in dict.fromkeys(origins)]
+        bottlenecks = self._bottlenecks(idle[0].vehicle, list(jobs.values()))
         for name in bottlenecks:
             stops = travel.site.stations[name].stops
-            for found in backlog.scan(admits, stops), backlog.scan_to(admits, name):
-                near = islice(found, _PER_STATION)
-                jobs.update((job.name, job) for job in near if urgency(job) <= least)
+            scans += backlog.scan(admits, stops), backlog.scan_to(admits, name)
+        for scan in scans:
+            for job in islice(scan, _PER_STATION):
+                if urgency(job) <= least:
+                    jobs[job.name] = job
         for job in jobs.values():
             own_s[job.name] -= _BOTTLENECK_S * (
                 job.origin in bottlenecks or job.destination in bottlenecks
@@ -142,9 +173,9 @@ class Matcher:
     def _bottlenecks(self, vehicle: str, typical: list[JobRow]) -> list[str]:
         """The stations that would still be busy when the fleet had done the rest of the backlog.
         Whatever time they stand idle is added to the end."""
-        backlog, travel, turn_s = self._backlog, self._travel, self._plant.queues.turn_s
+        backlog, turn_s = self._backlog, self._plant.queues.turn_s
         trips_s = [
-            travel.carry_s(vehicle, job) + turn_s(job.origin) + turn_s(job.destination or "")
+            self._travel.carry_s(vehicle, job) + turn_s(job.origin) + turn_s(job.destination or "")
             for job in typical
         ]
         rounds = max(len(backlog.jobs) / len(self._orders.serving), 1)
@@ -156,20 +187,21 @@ class Matcher:
         return *urgency(job), self._patience.get(job.name, 1) > 0
 
     def _own_cost_s(self, taker: _Taker, job: JobRow) -> float:
-        travel, end = self._travel, self._travel.ends(job)[0].zone
-        if (waits_s := self._waits_s(taker.vehicle, job)) == math.inf:
+        end = self._travel.ends(job)[0].zone
+        waits_s = self._waits_s(taker.vehicle, job) if self._holds_back_jobs else 0.0
+        if waits_s == math.inf:
             return waits_s
-        (following,) = travel.nearest(taker.routes, end, self._backlog.origins.keys(), 1)
-        onward_s = travel.between_s(taker.routes, end, following)
+        times = self._times(taker.vehicle, end)
+        onward_s = times[self._backlog.nearest(times, 1)[0]]
         onward_s = onward_s if onward_s < math.inf else 0.0
-        return waits_s + _CARRY * travel.carry_s(taker.vehicle, job) + _ONWARD * onward_s
+        return waits_s + _CARRY * self._travel.carry_s(taker.vehicle, job) + _ONWARD * onward_s
 
     def _costs(self, job: JobRow, own_s: float, takers: list[_Taker]) -> list[float]:
         # A job that is out of patience does not wait for a busy vehicle, unless nothing else waits.
         may_wait = self._patience.get(job.name, 1) > 0 or len(self._backlog.jobs) == 1
         return [
-            taker.free_in_s + self._travel.between_s(taker.routes, taker.zone, job.stops) + own_s
-            if (taker.is_idle or may_wait) and self._may_take(taker.vehicle, job)
+            taker.free_in_s + taker.times[job.stops] + own_s
+            if (taker.is_idle or may_wait) and self._may(taker.vehicle, job)
             else math.inf
             for taker in takers
         ]

@@ -93,7 +93,7 @@ class Rounds:
         if not (found := list(islice(backlog.scan(admits), _URGENT))):
             return []
         for zone in dict.fromkeys(places[:-1]):
-            for stops in self._travel.nearest(routes, zone, backlog.origins.keys(), _NEAR_STATIONS):
+            for stops in backlog.nearest(self._travel.times_from(routes, zone), _NEAR_STATIONS):
                 found += islice(backlog.scan(admits, stops), _PER_STATION)
         # Of jobs that go the same way, only the first matters.
         ways = {(job.stops, job.destination): job for job in reversed(found)}

@@ -1,8 +1,8 @@
 """What vehicles can reach as the layout stands now, and how long they take with no traffic."""
 
 import math
-from collections.abc import Iterable, Set
-from heapq import nsmallest
+from collections.abc import Collection, Iterable, Sequence
+from itertools import islice
 
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.site.routes import Routes, Stop
@@ -10,8 +10,32 @@ from zonefleet_core.site.site import Site
 from zonefleet_core.site.traffic import Traffic
 
 Stops = tuple[Stop, ...]
+_FEW = 32
+"""So many places are sorted afresh more quickly than a ranking of all is kept up."""
 _MOST_KNOWN = 2000
 """For so many starting zones the times are kept. It bounds the memory of a long run."""
+
+
+class Times(dict[Stops, float]):
+    """From one zone to the nearest of some stops. Each is worked out when it is first asked for."""
+
+    def __init__(self, routes: Routes, zone: str) -> None:
+        super().__init__()
+        self._routes, self._zone = routes, zone
+        self._ranked: list[Stops] = []
+
+    def __missing__(self, stops: Stops) -> float:
+        time_s = self[stops] = min([self._routes.travel_s(self._zone, stop) for stop in stops])
+        return time_s
+
+    def nearest(self, among: Collection[Stops], known: Sequence[Stops], count: int) -> list[Stops]:
+        """The `count` nearest of `among`. They are all in `known`, a list that only ever grows."""
+        if len(among) <= _FEW:
+            return sorted(among, key=self.__getitem__)[:count]
+        if len(self._ranked) < len(known):
+            self._ranked += known[len(self._ranked) :]
+            self._ranked.sort(key=self.__getitem__)
+        return list(islice(filter(among.__contains__, self._ranked), count))
 
 
 class Travel:
@@ -23,7 +47,7 @@ class Travel:
         """The zones that a vehicle can get to."""
         self.lasting = self.usable
         """Those of them that stay in reach once the cut lanes have drained."""
-        self._times_s: dict[tuple[Routes, str], dict[Stops, float]] = {}
+        self._times_s: dict[tuple[Routes, str], Times] = {}
 
     @property
     def as_drawn(self) -> bool:
@@ -76,24 +100,15 @@ class Travel:
 
     def between_s(self, routes: Routes, zone: str, stops: Stops) -> float:
         """From a zone to the nearest of some stops."""
-        times_s = self._known(routes, zone)
-        if (time_s := times_s.get(stops)) is None:
-            time_s = times_s[stops] = min(routes.travel_s(zone, stop) for stop in stops)
-        return time_s
+        return self.times_from(routes, zone)[stops]
 
-    def nearest(self, routes: Routes, zone: str, among: Set[Stops], count: int) -> list[Stops]:
-        """The `count` places that are nearest to a zone."""
-        times_s = self._known(routes, zone)
-        for stops in among - times_s.keys():
-            self.between_s(routes, zone, stops)
-        return nsmallest(count, among, key=times_s.__getitem__)
-
-    def _known(self, routes: Routes, zone: str) -> dict[Stops, float]:
-        if (times_s := self._times_s.get((routes, zone))) is None:
+    def times_from(self, routes: Routes, zone: str) -> Times:
+        """The same, for a caller that asks for many."""
+        if (times := self._times_s.get((routes, zone))) is None:
             if len(self._times_s) >= _MOST_KNOWN:
                 del self._times_s[next(iter(self._times_s))]
-            times_s = self._times_s[routes, zone] = {}
-        return times_s
+            times = self._times_s[routes, zone] = Times(routes, zone)
+        return times
 
     def is_depot(self, zone: str) -> bool:
         """Whether any number of vehicles can wait in a zone."""

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
 
+from zonefleet_coordinator.dispatch.travel import Times
 from zonefleet_coordinator.journal import JobRow
 from zonefleet_core.site.routes import Stop
 
@@ -24,8 +25,11 @@ class Backlog:
         self._places: dict[str, tuple[list[_Rank], _Kind, _Rank]] = {}
         self._lines: dict[_Kind, list[_Rank]] = {}
         self._heads: list[_Rank] = []
-        self.origins: dict[tuple[Stop, ...], list[_Rank]] = {}
+        self._origins: dict[tuple[Stop, ...], list[_Rank]] = {}
         """The heads of the lines again, by where their loads are."""
+        self._known: list[tuple[Stop, ...]] = []
+        """Every origin that there has been."""
+        self._is_known: set[tuple[Stop, ...]] = set()
         self._inbound: dict[str | None, list[_Rank]] = {}
         """And by where they go."""
         self.visits: Counter[str] = Counter()
@@ -71,10 +75,14 @@ class Backlog:
                 del self._lines[kind]
             self._unlist_head(kind, rank)
 
+    def nearest(self, times: Times, count: int) -> list[tuple[Stop, ...]]:
+        """The origins with waiting loads that are nearest by `times`."""
+        return times.nearest(self._origins, self._known, count)
+
     def scan(self, admits: _Admits, origin: tuple[Stop, ...] | None = None) -> Iterator[JobRow]:
         """The jobs that `admits` lets through, perhaps from one origin only. One that it refuses
         holds back its line, and None ends the scan. The backlog must not change meanwhile."""
-        return self._scan(admits, self._heads if origin is None else self.origins.get(origin, []))
+        return self._scan(admits, self._heads if origin is None else self._origins.get(origin, []))
 
     def scan_to(self, admits: _Admits, destination: str) -> Iterator[JobRow]:
         """The same, for the jobs that go to one station."""
@@ -99,14 +107,17 @@ class Backlog:
     def _list_head(self, kind: _Kind, rank: _Rank) -> None:
         insort(self._heads, rank)
         insort(self._inbound.setdefault(kind[1], []), rank)
-        insort(self.origins.setdefault(kind[0], []), rank)
+        insort(self._origins.setdefault(kind[0], []), rank)
+        if kind[0] not in self._is_known:
+            self._is_known.add(kind[0])
+            self._known.append(kind[0])
 
     def _unlist_head(self, kind: _Kind, rank: _Rank) -> None:
         _strike(self._heads, rank)
         _strike(self._inbound[kind[1]], rank)
-        _strike(self.origins[kind[0]], rank)
-        if not self.origins[kind[0]]:
-            del self.origins[kind[0]]
+        _strike(self._origins[kind[0]], rank)
+        if not self._origins[kind[0]]:
+            del self._origins[kind[0]]
 
 
 def urgency(job: JobRow) -> tuple[int, float, bool]:

@@ -112,7 +112,7 @@ class Plant(Source):
     def pick_stop(self, vehicle: str, job: JobRow) -> Stop:
         if len(job.stops) == 1:
             return job.stops[0]
-        self.queues.forget()
+        self.queues.forget(without=vehicle)
         return self.queues.best(job.origin, vehicle, self._travel.zone(vehicle), False)[0].stop
 
     def drops(self, job: JobRow, vehicle: str, zone: str) -> dict[Drop, Stop]:
@@ -120,6 +120,7 @@ class Plant(Source):
         stop = station.stops[0]
         if len(station.stops) > 1:
             queues = Queues(self._orders, self.delays, ordered_only=True)
+            queues.forget(without=vehicle)
             stop = queues.best(station.name, vehicle, zone, True)[0].stop
         travel_s = self._travel.routes_of(vehicle, True).travel_s(zone, stop)
         return {Drop(station.name, travel_s, 0, 0): stop} if travel_s < math.inf else {}
