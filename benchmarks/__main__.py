@@ -2,13 +2,24 @@
 
 import sys
 
-from benchmarks import breakdown, congestion, demand, live, lockstep, planning, sizing, virtual
+from benchmarks import (
+    breakdown,
+    congestion,
+    demand,
+    live,
+    lockstep,
+    planning,
+    setup,
+    sizing,
+    virtual,
+)
 
 PARTS = {
     "runs": virtual.runs,
     "study": virtual.study,
     "size": sizing.sizing,
     "planning": planning.planning,
+    "setup": setup.setup,
     "coordinator": live.coordinator,
     "disk": live.disk,
     "fleet": live.fleet,

@@ -221,13 +221,18 @@ class Distances:
     def route(self, step: Step, goals: Iterable[Step]) -> Iterator[Link]:
         """The quickest way from the end of `step`, if there is one."""
         left_s = self.to(goals)
-        while 0 < left_s[step.index] < math.inf:
-            link = min(
-                filter(self.is_open, step.onward),
-                key=lambda link: link.extra_s + link.step.drive_s + left_s[link.step.index],
-            )
+        while link := self.next_link(step, left_s):
             yield link
             step = link.step
+
+    def next_link(self, step: Step, left_s: Times) -> Link | None:
+        """The first link of the quickest way to the goals of a table, if any is left to go."""
+        if not 0 < left_s[step.index] < math.inf:
+            return None
+        return min(
+            filter(self.is_open, step.onward),
+            key=lambda link: link.extra_s + link.step.drive_s + left_s[link.step.index],
+        )
 
     @cached_property
     def _arcs(self) -> Arcs:

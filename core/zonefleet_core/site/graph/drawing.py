@@ -104,6 +104,7 @@ class Graph:
         self.chains: dict[tuple[str, str], tuple[str, ...]] = {}
         """For each direction of each edge, by its nodes' names, the zones along it."""
         self._in_doors = {ends for door in spec.doors.values() for ends in door_edges(door)}
+        self._check_size()
         for key, edge in self._edges():
             self._add(key, edge)
         self.equipment = Equipment(self, reach_m)
@@ -191,14 +192,18 @@ class Graph:
             name += "'"
         return zone_name(name)
 
-    def _edges(self) -> Iterator[tuple[str, EdgeSpec]]:
-        """Each direction of each edge, with its key."""
+    def _listed_edges(self) -> list[tuple[str, EdgeSpec]]:
+        """Each edge with its key, whether it is in `edges` or in a chain."""
         listed = [(f"graph.edges[{index}]", edge) for index, edge in enumerate(self.spec.edges)]
         for table, chains in ("two_way", self.spec.two_way), ("one_way", self.spec.one_way):
             for index, chain in enumerate(chains):
                 edges = (EdgeSpec(a, b, table == "two_way") for a, b in pairwise(chain))
                 listed += ((f"graph.{table}[{index}]", edge) for edge in edges)
-        for key, edge in listed:
+        return listed
+
+    def _edges(self) -> Iterator[tuple[str, EdgeSpec]]:
+        """Each direction of each edge, with its key."""
+        for key, edge in self._listed_edges():
             if edge.back_speed_m_s is not None and not edge.two_way:
                 raise InputError(f"{key}.back_speed_m_s: the edge is one-way; set two_way = true")
             for name, own in edge.by_type.items():
@@ -229,23 +234,37 @@ class Graph:
     def _path(self, edge: EdgeSpec) -> Path:
         return Path((self.nodes[edge.source].at, *edge.points, self.nodes[edge.target].at))
 
-    def _cut(self, edge: EdgeSpec, path: Path) -> list[str]:
-        """The waiting places along an edge. Two directions on one curve share them."""
-        level = self.nodes[edge.source].level
+    def _check_size(self) -> None:
+        """Count the zones before any is made. Both ways between two nodes may share their cuts."""
+        cuts: dict[frozenset[str], int] = {}
+        for _, edge in self._listed_edges():
+            if edge.source in self.nodes and edge.target in self.nodes:
+                cuts[frozenset((edge.source, edge.target))] = (
+                    self._parts(edge, self._path(edge)) - 1
+                )
+        _check_zones(len(self.nodes) + sum(cuts.values()))
+
+    def _parts(self, edge: EdgeSpec, path: Path) -> int:
+        """How many stretches an edge is cut into."""
         spacings_m = (m for name, m in self._spacings_m.items() if self.allows(edge, name))
         count = min(int(path.length / max(spacings_m, default=math.inf)), _MOST_STRETCHES)
-        if count < 2 or level != self.nodes[edge.target].level:
+        if count < 2 or self.nodes[edge.source].level != self.nodes[edge.target].level:
+            return 1
+        in_door = (edge.source, edge.target) in self._in_doors
+        return (
+            1 if in_door or any(_holds_one(b, edge) for b in self.spec.blocks.values()) else count
+        )
+
+    def _cut(self, edge: EdgeSpec, path: Path) -> list[str]:
+        """The waiting places along an edge. Two directions on one curve share them."""
+        level, count = self.nodes[edge.source].level, self._parts(edge, path)
+        if count == 1:
             return []
-        if (edge.source, edge.target) in self._in_doors:
-            return []
-        if any(_holds_one(block, edge) for block in self.spec.blocks.values()):
-            return []
-        if len(self.points) + count > MOST_ZONES:
-            raise InputError(f"graph: it has more than the limit of {MOST_ZONES:,} zones")
         points = [path.point(path.length * index / count) for index in range(1, count)]
         shared = self.chains.get((edge.target, edge.source), ())[-2:0:-1]
         if _coincide(points, [self.points[zone] for zone in shared]):
             return list(shared)
+        _check_zones(len(self.points) + len(points))
         zones = []
         for index, point in enumerate(points, 1):
             zones.append(self._unused(f"{edge.source}>{edge.target}.{index}"))
@@ -268,6 +287,11 @@ class Graph:
             direction = (depth[b] > depth[a]) - (depth[b] < depth[a])
             stretches.update(dict.fromkeys(pairwise(self.chains[a, b]), direction))
         return Block(frozenset(zones), stretches, spec.holds == "vehicle")
+
+
+def _check_zones(count: int) -> None:
+    if count > MOST_ZONES:
+        raise InputError(f"graph: it has more than the limit of {MOST_ZONES:,} zones")
 
 
 def _admits(types: tuple[str, ...], type_name: str) -> bool:

@@ -13,8 +13,9 @@ type needs for room are shared: whoever parks there has a haven of its own to ma
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import islice
 
 from zonefleet_core.site.graph.drawing import Graph
 from zonefleet_core.site.graph.load_rules import LoadRules
@@ -23,6 +24,10 @@ from zonefleet_core.site.vehicles import VehicleType
 
 _SAMPLED_STOPS = 12
 _RESERVE_S = 0.5
+_MOST_REFUSED = 200
+"""In a row. Each try walks the whole plant, and the likelier candidates have come first."""
+_MOST_ROOTS = 16
+"""Where a haven cuts a one-way ring, no step is in a round trip, and each would walk the ring."""
 
 _Neighbours = Callable[[Step], Iterable[tuple[Step, Link]]]
 _Choice = tuple[str, str]
@@ -48,6 +53,7 @@ class Network:
         self.zones = {step.target for step in self.served}
         wanted = dict.fromkeys((*bays, *graph.chargers_for(kind.name)))
         self.stops = [zone for zone in wanted if zone in self.zones]
+        self.stop_zones = frozenset(self.stops)
         self.load_rules: LoadRules | None = None
         if any(step.only_for for step in self.served):
             into = {zone: [s for s in self.into(zone) if s in self.served] for zone in bays}
@@ -74,15 +80,53 @@ class Network:
             return steps[0]
         return min(steps, key=lambda step: (self.away_s[step.index], not step.backwards))
 
-    def trips(self) -> Iterator[Link]:
-        """The links of a sample of the quickest trips between stops, with a load and without."""
+    def trips(self) -> Iterator[tuple[Link, int]]:
+        """The links of a sample of the quickest trips between stops, and how many use each."""
         plain = Distances(self._roadmap)
         stride = math.ceil(len(self.stops) / _SAMPLED_STOPS) or 1
+        origins = [next(s for s in self.into(zone) if s in self.served) for zone in self.stops]
         for distances in dict.fromkeys((plain.with_load(False), plain.with_load(True))):
             for goal in self.stops[::stride]:
-                for zone in self.stops:
-                    step = next(s for s in self.into(zone) if s in self.served)
-                    yield from distances.route(step, self.into(goal))
+                left_s, links = distances.to(self.into(goal)), dict[Step, Link]()
+                for step in origins:
+                    while step not in links and (link := distances.next_link(step, left_s)):
+                        links[step], step = link, link.step
+                # The ways to one goal form a tree, so the trips add up from its furthest tips.
+                trips = Counter(origins)
+                for step in sorted(links, key=lambda step: -left_s[step.index]):
+                    trips[links[step].step] += trips[step]
+                    yield links[step], trips[step]
+
+    def bottlenecks(self, needed: Collection[str]) -> set[str]:
+        """The zones that lie on every way between two others that are `needed`.
+
+        This is Tarjan's search for cut vertices. It ignores the directions of the paths.
+        """
+        joined: dict[str, set[str]] = {zone: set() for zone in self.zones}
+        for step in self._roadmap.steps:
+            if step.type == self.type and step.source in joined and step.target in joined:
+                joined[step.source].add(step.target)
+                joined[step.target].add(step.source)
+        if not self.stops:
+            return set()
+        root, found = self.stops[0], set[str]()
+        order, lowest, below = {root: 0}, {root: 0}, Counter(needed)
+        stack = [(root, iter(joined[root]))]
+        while stack:
+            zone, others = stack[-1]
+            if (other := next(others, None)) is None:
+                stack.pop()
+                if stack and (parent := stack[-1][0]) != root:
+                    lowest[parent] = min(lowest[parent], lowest[zone])
+                    below[parent] += below[zone]
+                    if below[zone] and lowest[zone] >= order[parent]:
+                        found.add(parent)
+            elif other in order:
+                lowest[zone] = min(lowest[zone], order[other])
+            else:
+                order[other] = lowest[other] = len(order)
+                stack.append((other, iter(joined[other])))
+        return found
 
     def is_dead_end(self, zone: str) -> bool:
         """Whether only one other zone is next to it."""
@@ -113,7 +157,7 @@ class Network:
 
     def _rank(self, part: set[Step], bays: set[str]) -> tuple[int, int, int]:
         """Where nobody may turn round, the same paths are a part for each way of facing."""
-        parking = self._graph.parking if self._faces_out else ()
+        parking = self._graph.parking_types if self._faces_out else ()
         nose_first = sum(step.source in parking and not step.backwards for step in part)
         return len(bays.intersection(step.target for step in part)), len(part), nose_first
 
@@ -135,14 +179,17 @@ class Havens:
         self._stops = {zone for network in self.networks.values() for zone in network.stops}
         self._traffic = Counter[int]()
         """How many of the quickest trips between stops use each area."""
-        for link in (link for network in self.networks.values() for link in network.trips()):
-            self._traffic.update((link.step.way, link.spin, link.step.place))
+        for network in self.networks.values():
+            for link, trips in network.trips():
+                for area in link.step.way, link.spin, link.step.place:
+                    self._traffic[area] += trips
         self._by_traffic = {
             name: sorted(network.served, key=lambda s: (-self._traffic[s.way], s.index))
             for name, network in self.networks.items()
         }
         self._taken: dict[_Choice, list[Step]] = {}
         """For each haven, the steps to come into it by."""
+        self._known_bottlenecks = -1, set[str]()
         self._take_parking()
         self._take_more()
         # A plan that may end where it stops keeps no way to a haven from the others.
@@ -209,42 +256,60 @@ class Havens:
         zones = [zone for zone, name in choices if name == type_name]
         return len(zones) - (not self._stops.isdisjoint(zones))
 
-    def _need(self, type_name: str, choices: Iterable[_Choice]) -> float:
+    def _need(self, type_name: str, room: int) -> float:
         """Lower for a type that has less of the room that it should have. At 1 it has all."""
         sought = self._sought[type_name]
-        return self._room(type_name, choices) / sought if sought else math.inf
+        return room / sought if sought else math.inf
 
     def _take_parking(self) -> None:
         """Deal the drawn parking out, always to the type that is the shortest of room."""
-        graph = self._graph
-        users = {
-            zone: [
-                name
-                for name, network in self.networks.items()
-                if zone in network.zones
-                and zone in graph.parking_for(name)
-                and self._ways_in((zone, name))
-            ]
-            for zone in filter(graph.may_stand, graph.parking)
-        }
-        dealt: dict[str, str] = {}
+        users: dict[str, list[str]] = {zone: [] for zone in self._graph.parking}
+        for name, network in self.networks.items():
+            for zone in self._graph.parking_for(name):
+                if zone in network.zones and self._ways_in((zone, name)):
+                    users[zone].append(name)
+        dealt, shares = dict[str, str](), Counter[str]()
         for zone in sorted(filter(users.get, users), key=lambda zone: len(users[zone])):
-            dealt[zone] = min(users[zone], key=lambda name: self._need(name, dealt.items()))
+            dealt[zone] = min(users[zone], key=lambda name: self._need(name, shares[name]))
+            shares[dealt[zone]] += 1
         self._take_each([(zone, dealt[zone]) for zone in users if zone in dealt])
         for zone, refused in dealt.items():
             if (zone, refused) not in self._taken:  # A smaller body may fit there.
                 any(self._take_one((zone, name)) for name in users[zone] if name != refused)
 
     def _take_more(self) -> None:
+        """In rounds, each of as many candidates as would be enough if all were taken."""
         left = {name: self._candidates(network) for name, network in self.networks.items()}
-        while left:
-            name = min(left, key=lambda name: self._need(name, self._taken))
-            if self._need(name, self._taken) >= 1:
-                return
-            if (zone := next(left[name], None)) is None:
-                del left[name]
-            elif not any((zone, other) in self._taken for other in self.networks):
-                self._take_one((zone, name))
+        refused = Counter[str]()
+        while chosen := self._next_round(left):
+            self._take_each(chosen)
+            for zone, name in chosen:
+                refused[name] = 0 if (zone, name) in self._taken else refused[name] + 1
+            left = {name: zones for name, zones in left.items() if refused[name] < _MOST_REFUSED}
+
+    def _next_round(self, left: dict[str, Iterator[str]]) -> list[_Choice]:
+        rooms = {name: self._room(name, self._taken) for name in left}
+        chosen, taken = list[_Choice](), set(self.zones)
+        while rooms and len(chosen) < _MOST_REFUSED:
+            name = min(rooms, key=lambda name: self._need(name, rooms[name]))
+            if self._need(name, rooms[name]) >= 1:
+                break
+            hopeless = self._bottlenecks()
+            zone = next((z for z in left[name] if z not in taken and z not in hopeless), None)
+            if zone is None:
+                del rooms[name]
+            else:
+                chosen.append((zone, name))
+                taken.add(zone)
+                rooms[name] += 1
+        return chosen
+
+    def _bottlenecks(self) -> set[str]:
+        """Where a parked vehicle would surely cut a stop or a haven off. It spares many tries."""
+        if self._known_bottlenecks[0] != len(self._taken):
+            found = (n.bottlenecks({*n.stops, *self.of(name)}) for name, n in self.networks.items())
+            self._known_bottlenecks = len(self._taken), set[str]().union(*found)
+        return self._known_bottlenecks[1]
 
     def _ways_in(self, choice: _Choice) -> list[list[Step]]:
         """The steps into a zone, grouped by where they leave the body, the quietest first."""
@@ -255,20 +320,20 @@ class Havens:
         return sorted(groups.values(), key=lambda steps: self.traffic_at(steps[0]))
 
     def _candidates(self, network: Network) -> Iterator[str]:
-        graph, own_stops = self._graph, set(network.stops)
+        graph, own_stops = self._graph, network.stop_zones
 
         def rank(zone: str) -> tuple[int, bool, int, float]:
             step = self._ways_in((zone, network.type))[0][0]
             through, traffic = not network.is_dead_end(zone), self.traffic_at(step)
             kind = (3 if through else 1) if self.is_stop(zone) else 2 if traffic else 0
             away_s = network.away_s[step.index]
-            return -1 if zone in graph.chargers else kind, through, traffic, away_s
+            return -1 if zone in graph.charger_types else kind, through, traffic, away_s
 
         nodes = (
             zone
             for zone in graph.node_of
             if zone in network.zones
-            and zone not in graph.parking
+            and zone not in graph.parking_types
             and self._ways_in((zone, network.type))
             if zone in own_stops or not self.is_stop(zone)
         )
@@ -298,7 +363,9 @@ class Havens:
         for name, network in self.networks.items():
             roots = (s for s in self._by_traffic[name] if s in network.core and s.place not in shut)
             # The busiest step may be the way out of a haven, and so in no round trip.
-            parts = (_part(roadmap, root, shut, network.avoided) for root in roots)
+            parts = (
+                _part(roadmap, root, shut, network.avoided) for root in islice(roots, _MOST_ROOTS)
+            )
             cores[name] = next((part for part in parts if len(part) > 1), set())
             reached = {step.target for step in cores[name]} | ground.keys()
             if network.served and not (cores[name] and reached.issuperset(network.stops)):
@@ -317,7 +384,7 @@ class Havens:
                     )
                     if not taken[zone, name]:
                         return False
-                elif zone in network.stops:  # It must get there, once the other has made way.
+                elif zone in network.stop_zones:  # It must get there, once the other has made way.
                     free = [step for step in network.into(zone) if step.place not in shut]
                     if not self._joined(free, cores[name], shut, network.avoided):
                         return False
