@@ -1,10 +1,11 @@
 """What vehicles can reach as the layout stands now, and how long they take with no traffic."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice
 
 from zonefleet_coordinator.journal import JobRow
+from zonefleet_core.site.curves import Point
 from zonefleet_core.site.routes import Routes, Stop
 from zonefleet_core.site.site import Site
 from zonefleet_core.site.traffic import Traffic
@@ -12,6 +13,9 @@ from zonefleet_core.site.traffic import Traffic
 Stops = tuple[Stop, ...]
 _FEW = 32
 """So many places are sorted afresh more quickly than a ranking of all is kept up."""
+_MANY_STATIONS, _CLOSE_BY = 128, 16
+"""With more stations, the nearest are sought among so many more that are closest in a straight
+line. Timing the way from each to every other would cost more than all the rest of dispatch."""
 _MOST_KNOWN = 2000
 """For so many starting zones the times are kept. It bounds the memory of a long run."""
 
@@ -19,9 +23,10 @@ _MOST_KNOWN = 2000
 class Times(dict[Stops, float]):
     """From one zone to the nearest of some stops. Each is worked out when it is first asked for."""
 
-    def __init__(self, routes: Routes, zone: str) -> None:
+    def __init__(self, routes: Routes, zone: str, points: Mapping[str, Point]) -> None:
+        """With the `points` of this zone and of all stations, `nearest` looks only close by."""
         super().__init__()
-        self._routes, self._zone = routes, zone
+        self._routes, self._zone, self._points = routes, zone, points if zone in points else {}
         self._ranked: list[Stops] = []
 
     def __missing__(self, stops: Stops) -> float:
@@ -34,8 +39,14 @@ class Times(dict[Stops, float]):
             return sorted(among, key=self.__getitem__)[:count]
         if len(self._ranked) < len(known):
             self._ranked += known[len(self._ranked) :]
-            self._ranked.sort(key=self.__getitem__)
-        return list(islice(filter(among.__contains__, self._ranked), count))
+            self._ranked.sort(key=self._crow_flies if self._points else self.__getitem__)
+        ranked = filter(among.__contains__, self._ranked)
+        close_by = islice(ranked, count + _CLOSE_BY if self._points else count)
+        return sorted(close_by, key=self.__getitem__)[:count]
+
+    def _crow_flies(self, stops: Stops) -> float:
+        here = self._points[self._zone]
+        return math.dist(here, self._points.get(stops[0].zone, here))
 
 
 class Travel:
@@ -48,6 +59,8 @@ class Travel:
         self.lasting = self.usable
         """Those of them that stay in reach once the cut lanes have drained."""
         self._times_s: dict[tuple[Routes, str], Times] = {}
+        stations = site.stations.values() if len(site.stations) > _MANY_STATIONS else ()
+        self._points = {stop.zone: site.point(stop) for at in stations for stop in at.stops}
 
     @property
     def as_drawn(self) -> bool:
@@ -107,7 +120,7 @@ class Travel:
         if (times := self._times_s.get((routes, zone))) is None:
             if len(self._times_s) >= _MOST_KNOWN:
                 del self._times_s[next(iter(self._times_s))]
-            times = self._times_s[routes, zone] = Times(routes, zone)
+            times = self._times_s[routes, zone] = Times(routes, zone, self._points)
         return times
 
     def is_depot(self, zone: str) -> bool:

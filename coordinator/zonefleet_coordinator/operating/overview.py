@@ -91,8 +91,7 @@ def agents(t: float, scheme: Scheme, dispatch: Dispatch, words: Words) -> Iterat
 def alerts(dispatch: Dispatch) -> Alerts:
     """Unknown loads, and vehicles off duty that run low or hold others up."""
     found: Alerts = {}
-    members, battery = dispatch.scheme.fleet.members, dispatch.site.scenario.battery
-    low_permille = 1000 * ((battery and battery.must_charge) or _LOW_BATTERY)
+    members = dispatch.scheme.fleet.members
     for duty in filter(dispatch.orders.is_off_duty, dispatch.duties.values()):
         name, row = duty.vehicle, members[duty.vehicle].row
         if duty.unknown_load:
@@ -100,6 +99,8 @@ def alerts(dispatch: Dispatch) -> Alerts:
                 f"{name} has joined with a load that no job accounts for, or cannot tell. It parks"
                 f" and gets no job. Once it is parked, take the load off. Then: {_remedy(duty)}"
             )
+        battery = dispatch.site.type_of(name).battery
+        low_permille = 1000 * ((battery and battery.must_charge) or _LOW_BATTERY)
         permille = None if row.charging else row.charge_permille
         if permille is not None and permille < low_permille and dispatch.orders.is_laid_up(name):
             found["low", name] = (
