@@ -137,6 +137,31 @@ def test_a_withdrawn_vehicle_is_marked_while_it_still_works(tab, watch, door):
     assert tab.pixels("traffic", "purple") > 20
 
 
+def test_a_removed_vehicle_shows_no_job(tab, watch, tmp_path):
+    faults = {"recovery": "remove", "removal_s": 5, "script": [{"target": "agv-1", "at_s": 5}]}
+    record(tmp_path, "warehouse", {"jobs.count": 8, "faults": faults})
+    job = records_of(tmp_path, "order", vehicle="agv-1", action="pick")[0]["job"]
+    watch(tmp_path, "4&vehicle=agv-1")
+    tab.expect("#facts", f"Job\n{job}")
+    tab.seek(records_of(tmp_path, "emergency", step="remove")[0]["t"] + 1)
+    tab.expect("#state", "Removed")
+    assert "Job\nnone" in tab.text("#facts")
+    assert "Off the site for repair: agv-1" in tab.text("#troubles")
+
+
+def test_a_lift_that_is_down_is_named_and_each_type_has_its_size(tab, watch, tmp_path):
+    outage = {"target": "lift", "at_s": 1, "for_s": 200}
+    record(tmp_path, "hospital", {"faults.script": [outage]}, step_s=600)
+    watch(tmp_path, 150)
+    tab.expect("#troubles", "lift is down.")
+    tab.page.click("#troubles button:text-is('lift') >> nth=0")
+    tab.expect("#state", "Down")
+    lengths_m = tab.ask("[...page.source.scene.vehicles.values()].map((v) => [v.type, v.spec])")
+    assert dict(lengths_m) == records_of(tmp_path, "begin")[0]["types"]
+    tab.seek(210)
+    until(lambda: not tab.page.is_visible("#troubles"))
+
+
 def test_waits_are_told_by_the_names_on_the_map(tab, watch, sound):
     wait = next(w for w in records_of(sound, "wait", reason="planned") if ">" in w["zone"])
     watch(sound, wait["t"])

@@ -70,6 +70,7 @@ def graph_ground(layout: LayoutRecord, record: GraphRecord, shapes: Shapes, begi
             [*(along(turn[:2]) for turn in block.turns), *(zones[zone] for zone in block.zones)],
         )
         for name, block in record.blocks.items()
+        if set(block.zones) not in map(set, record.lifts.values())  # A lift has its own sign.
     ]
     drawn = Shapes(zones, [(*turn, line) for turn, line in turns.items()])
     box = Box.around(

@@ -1,7 +1,10 @@
 """Reading a run's site from its first two records."""
 
 from collections.abc import Iterator
+from operator import itemgetter
 from pathlib import Path
+
+from msgspec import structs
 
 from zonefleet._results.recorder import read_events
 from zonefleet._viewer.graph_ground import graph_ground
@@ -30,9 +33,12 @@ def ground_of(layout: Event | None, begin: Event | None, source: str) -> Ground:
     for name, lane in layout.lanes.items():
         if not lane.zones or any(len(shapes.zones.get(zone, ())) < 2 for zone in lane.zones):
             raise InputError(f"{source}: lane {name!r} has no shape, so it cannot be drawn")
+    vehicles = list(begin.types.values()) or [begin.vehicle]
     for figure in _VEHICLE_FIGURES:
-        if not begin.vehicle.get(figure, 0) > 0:
+        if not all(vehicle.get(figure, 0) > 0 for vehicle in vehicles):
             raise InputError(f"{source}: the begin record lacks vehicle.{figure}")
+    # Frames, roads and labels are sized for the longest type.
+    begin = structs.replace(begin, vehicle=max(vehicles, key=itemgetter("length_m")))
     try:
         if layout.graph:
             return graph_ground(layout, layout.graph, shapes, begin)

@@ -3,7 +3,7 @@
 import { palette } from "./palette.js";
 
 const LEAST_ZONE_NAME_PIXELS = 64;
-const FEW_LABELS = 120;
+const FEW_LABELS = 70;
 const LEAST_FEW_PIXELS = 8;
 const LEAST_FRAME_PIXELS = 4;
 const BOLT = new Path2D("M1,-5l-4,6h3l-1,4l4,-6h-3z");
@@ -27,9 +27,9 @@ export function drawGround(pen, layout) {
     pen.lines(layout.changed.turns.values(), palette.purple, 1.2, [4, 3]);
   }
   drawCasings(pen, layout);
-  pen.lines(lines(lifts), palette.muted, 1, [5, 4]);
+  if (!pen.camera.level) pen.lines(lines(lifts), palette.grey, 1, [5, 4]);
   pen.zones(pen.detailed ? roads.flatMap(({ paths }) => paths) : lines(roads), palette.paper);
-  if (pen.detailed) drawDirections(pen, layout, seen);
+  if (pen.detailed) drawDirections(pen, layout, pen.camera.level ? roads : seen);
   for (const { box } of ground.depots.values()) pen.box(box, palette.paper, palette.grey);
   for (const node of ground.nodes) if (pen.camera.seesPoint(...node.point)) drawSign(pen, node);
   drawScale(pen);

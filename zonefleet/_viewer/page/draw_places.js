@@ -11,6 +11,7 @@ const STYLES = {
   down: { fill: palette.vermilion, ink: palette.paper, stroke: palette.vermilion },
 };
 const LEAST_SPELLED_PIXELS = 30;
+const LEAST_DOOR_PIXELS = 14;
 
 /** Frames around the stops of each station, and the containers in the buffers. */
 export function drawStations(pen, scene) {
@@ -61,7 +62,10 @@ export function labelMachines(pen, scene) {
     const words = explainMachine(scene, agent).state.toLowerCase();
     const mark = state === "down" ? "× " : "";
     const text = pen.vehicleLength >= LEAST_SPELLED_PIXELS ? `${name} ${words}` : mark + name;
-    const label = pen.labelBeside({ ...spot, must: true }, text, STYLES[state]);
+    // A building has many doors. In a small picture only those that are down need a name.
+    const must = Boolean(agent.zones) || state === "down";
+    if (!must && agent.kind === "door" && pen.vehicleLength < LEAST_DOOR_PIXELS) continue;
+    const label = pen.labelBeside({ ...spot, must }, text, STYLES[state]);
     if (!label) continue;
     labels.push({ name, ...label });
     const [down, left] = [-spot.sides[0][1], (label.left + label.right) / 2];
