@@ -118,3 +118,15 @@ def test_a_matrix_may_have_remarks_but_no_misspelt_station(tmp_path, caplog):
     assert "this column is ignored: 'Remarks'" in caplog.text
     with pytest.raises(InputError, match="no station 'Remarks'"):
         read_jobs(written(tmp_path, text.replace("night shift only", "3")), ("a", "b"))
+
+
+@pytest.mark.parametrize(
+    "row", ["{},12", '"{}",12', "64 bytes from a: icmp_seq={} ttl=64 time=1 ms"]
+)
+def test_a_log_may_have_so_many_rows_and_no_more(tmp_path, monkeypatch, row):
+    for module in "tables", "traces":
+        monkeypatch.setattr(f"zonefleet._inputs.{module}.MOST_ROWS", 5)
+    rows = ["t_s,rtt_ms", *map(row.format, range(1, 7))]
+    assert len(read_trace(written(tmp_path, "\n".join(rows[:-1]) + "\n\n"))) == 5
+    with pytest.raises(InputError, match="limit of 5 rows"):
+        read_trace(written(tmp_path, "\n".join(rows)))

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -22,6 +23,7 @@ LATEST_S = 1e9
 DELIMITERS = ";\t|,"
 _MOST_TITLE_ROWS = 30
 _LISTED_ROWS = 10
+_FILLED_LINE = re.compile(r"^(?!#)[ \t;|,]*[^\s;|,]", re.MULTILINE)
 _END = "\0"
 """Put after the last line. A quote that is left open takes it into its cell."""
 _SPACING = re.compile(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}\b)")
@@ -135,7 +137,9 @@ def find_table(
             if (header := header_of(cells)) is None:
                 continue
             table = Table(source_name, delimiter, [], {}, [])
-            if sheet is not None:
+            if sheet is None:
+                check_rows(text, delimiter, line, source_name)
+            else:
                 _check_calculated(sheet, source_name)
                 _warn_of_the_unseen(table, sheet, sheets, line)
             return _filled(table, header, cells, rows, ragged=sheet is not None)
@@ -216,7 +220,7 @@ def _filled(table: Table, header: Header, titles: list[str], rows: _Rows, ragged
         if any(cells[len(header) :]) and not ragged:
             raise too_wide(table.source_name, line, len(cells), len(header))
         if len(table.lines) == MOST_ROWS:
-            raise _too_long(table.source_name)
+            raise too_long(table.source_name)
         table.lines.append(line)
         if len(cells) > len(titled):
             untitled.update(i for i, cell in enumerate(cells) if cell and i not in titled)
@@ -232,7 +236,20 @@ def _filled(table: Table, header: Header, titles: list[str], rows: _Rows, ragged
 def check_length(text: str, source_name: str) -> None:
     """Refuse a text that surely has too many rows, before it is parsed."""
     if text.count("\n") > 2 * MOST_ROWS:
-        raise _too_long(source_name)
+        raise too_long(source_name)
+
+
+def check_rows(text: str, delimiter: str, above: int, source_name: str) -> None:
+    """Refuse too many rows below the line `above`, by counting them and keeping none."""
+    if text.count("\n") - above < MOST_ROWS:
+        return
+    body = text.split("\n", above)[-1]
+    rows: Iterator[object] = _FILLED_LINE.finditer(body)
+    if '"' in body:  # A cell in quotes may span lines.
+        rows = filter(any, csv.reader(io.StringIO(body), delimiter=delimiter))
+    with suppress(csv.Error):  # Reading it will say what is wrong.
+        if next(islice(rows, MOST_ROWS, None), None) is not None:
+            raise too_long(source_name)
 
 
 def too_wide(source_name: str, line: int, cells: int, columns: int) -> InputError:
@@ -243,5 +260,6 @@ def too_wide(source_name: str, line: int, cells: int, columns: int) -> InputErro
     )
 
 
-def _too_long(source_name: str) -> InputError:
+def too_long(source_name: str) -> InputError:
+    """The error for a table or a log beyond the limit."""
     return InputError(f"{source_name}: more than the limit of {MOST_ROWS:,} rows")

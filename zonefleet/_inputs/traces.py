@@ -12,7 +12,7 @@ from zonefleet._inputs.latency_logs.ping import is_ping, read_ping
 from zonefleet._inputs.latency_logs.probes import Probe
 from zonefleet._inputs.latency_logs.tables import read_columns
 from zonefleet._inputs.quoting import warn
-from zonefleet._inputs.tables import LATEST_S, MOST_ROWS
+from zonefleet._inputs.tables import LATEST_S, MOST_ROWS, too_long
 from zonefleet._inputs.text import MOST_FILE_BYTES, decode, is_utf8, read_bytes
 from zonefleet_core.errors import InputError
 from zonefleet_core.scenario.faults.network import LOST, MOST_DELAY_MS, NetworkSpec
@@ -27,6 +27,7 @@ _OTHER_PROGRAMS = {
     "iperf": r'^\[ ID\] +Interval|"test_start"\s*:',
 }
 _TOP_CHARACTERS = 5000
+_ONE_A_PROBE = "ttl=", "TTL=", "hlim=", '"seqno"'
 _HOLE_STEPS = 10
 _LEAST_HOLE_S = 1.0
 
@@ -41,6 +42,8 @@ def read_trace_and_places(
 ) -> tuple[tuple[tuple[float, float], ...], tuple[tuple[float, float], ...]]:
     """The samples, and with `trace_by_place` where each was logged."""
     probes = _with_holes_lost(_probes(path, keys), path)
+    if len(probes) > MOST_ROWS:
+        raise too_long(str(path))
     if all(probe.rtt_ms == LOST for probe in probes):
         raise InputError(f"{path}: {'every sample is lost' if probes else 'it has no samples'}")
     if (longest_ms := max(probe.rtt_ms for probe in probes)) > MOST_DELAY_MS:
@@ -79,6 +82,8 @@ def _probes(path: Path, keys: NetworkSpec) -> list[Probe]:
     is_json = text.lstrip().startswith("{")
     if not is_json and (keys.trace_column or not is_ping(text)):
         return read_columns(text, str(path), keys)
+    if sum(map(text.count, _ONE_A_PROBE)) > MOST_ROWS:
+        raise too_long(str(path))
     for key in _TABLE_KEYS:
         if getattr(keys, key) is not None:
             warn(path, f"network.{key} has no effect: this is no table")

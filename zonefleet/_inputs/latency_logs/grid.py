@@ -9,7 +9,14 @@ from typing import NamedTuple
 from zonefleet._inputs.headers import words
 from zonefleet._inputs.latency_logs.headers import UNIT_OF, round_trip_columns
 from zonefleet._inputs.quoting import shown
-from zonefleet._inputs.tables import DELIMITERS, check_length, first_rows, rows_in, too_wide
+from zonefleet._inputs.tables import (
+    DELIMITERS,
+    check_length,
+    check_rows,
+    first_rows,
+    rows_in,
+    too_wide,
+)
 from zonefleet_core.errors import InputError
 
 _BLANKS, _NOTHING = " ", "\x1f"
@@ -42,6 +49,7 @@ def read_grid(text: str, source_name: str) -> Grid:
         top = list(first_rows(_rows(text, delimiter, source_name)))
         if (start := _first_sample(top, 1 if delimiter == _NOTHING else 2)) is None:
             continue
+        check_rows(text, delimiter, top[start][0] - 1, source_name)
         headers = _headers([cells for _, cells in top[:start]])
         rows = [
             row
