@@ -18,6 +18,7 @@ levels:
     elevation: 0
     fiducials: [[0, 0, one], [200, 0, two]]
     measurements: [[0, 1, {distance: [3, 10]}]]
+    walls: [[0, 1, {}], [1, 4, {}]]
     doors: [[5, 6, {name: [1, main door]}]]
     vertices:
       - [0, 0, 0, store]
@@ -55,6 +56,7 @@ def test_a_building_comes_in_whole_and_delivers_across_its_levels(tmp_path):
         6,
     )
     assert graph.doors["main_door"].edges == (("store", "ground-v1"),)
+    assert [set(wall.points) for wall in graph.walls] == [{(0, 0), (10, 0), (10, 6)}]
     assert "main door to main_door" in decisions and "set ride_s and door_s of: west" in decisions
     _, events = run(tmp_path, jobs(("store", "ward"), ("bin", "sink")))
     carried = {e["job"]: e["place"] for e in events if e.get("to") == "vehicle"}
@@ -62,7 +64,9 @@ def test_a_building_comes_in_whole_and_delivers_across_its_levels(tmp_path):
 
 
 def test_a_level_or_a_graph_can_be_had_alone(tmp_path):
-    site, decisions = imported(tmp_path, TOWER, level="ground")
+    site, decisions = imported(
+        tmp_path, TOWER.replace("home, {", "home, {is_charger: [4, true], "), level="ground"
+    )
     assert (site.levels, list(site.types), site.scenario.graph.lifts) == (("ground",), ["Mop"], {})
     assert "cannot serve two stations: Cart." in decisions
     site, _ = imported(tmp_path, TOWER, graph=0)
@@ -163,3 +167,9 @@ def test_a_peripheral_is_a_door_only_where_that_is_plain(
     doors = {name: door.edges for name, door in site.scenario.graph.doors.items()}
     assert doors == ({"Fire_door": (("a", "s"),)} if is_door else {})
     assert (f"{operation} at {where} on a-s" in decisions) != is_door
+
+
+def test_a_fleet_with_too_few_stations_serves_its_parking_spots(tmp_path):
+    text = TOWER.replace("0, bin]", "0, bin, {is_parking_spot: [4, true]}]")
+    site, decisions = imported(tmp_path, text)
+    assert site.carriers("bin", "sink") and "has too few: bin, cupboard." in decisions

@@ -93,7 +93,7 @@ USED = {
     ".yaml": """bidirectional coordinate_system depth distance doors dropoff_ingestor elevation
     fiducials graph_idx is_charger is_parking_spot lanes level_doors levels lift_cabin lifts
     measurements mutex name orientation pickup_dispenser reference_floor_name spawn_robot_name
-    spawn_robot_type speed_limit vertices width x y yaw L1 L2 L3 Lift1 Lift2""",
+    spawn_robot_type speed_limit vertices walls width x y yaw L1 L2 L3 Lift1 Lift2""",
     ".geojson": "coordinates endid features geometry id name properties startid type",
 }
 """What docs/importing.md says is read."""

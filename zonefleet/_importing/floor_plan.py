@@ -17,7 +17,7 @@ from msgspec import structs
 
 from zonefleet._importing.purposes import Purpose
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec, StopsSpec
+from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec, StopsSpec, WallSpec
 from zonefleet_core.site.curves import Path, Point
 
 MOST_POINTS = 50_000
@@ -89,6 +89,7 @@ class FloorPlan:
     """The paths through each."""
     lifts: dict[str, dict[str, float]] = field(default_factory=dict)
     """The points in each, from the lowest up, with their heights in metres."""
+    walls: list[WallSpec] = field(default_factory=list)
     pass_through: set[str] = field(default_factory=set)
     forbidden: dict[str, set[str]] = field(default_factory=dict)
     """The actions that must not be done at a point."""

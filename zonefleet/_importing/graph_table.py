@@ -27,6 +27,7 @@ _DOOR_S, _LIFT_M_S, _LOWEST_STOREY_M = 3.0, 1.0, 3.0
 def graph_table(plan: FloorPlan, vehicles: Collection[str]) -> GraphSpec:
     """Every point and path of the plan, and no other. No door gets the name of a vehicle."""
     names = _equipment_names(plan, vehicles)
+    levels = {plan.levels.get(point, "") for point in plan.points}
     edges: list[EdgeSpec] = []
     plain: dict[bool, list[Ends]] = {False: [], True: []}
     for edge in _paths(plan):
@@ -46,6 +47,7 @@ def graph_table(plan: FloorPlan, vehicles: Collection[str]) -> GraphSpec:
         parking=tuple(plan.parking),
         chargers=tuple(plan.chargers),
         blocks=plan.blocks,
+        walls=tuple(wall for wall in plan.walls if wall.level in levels),
         doors={
             names["door", name]: DoorSpec(tuple(paths), _DOOR_S)
             for name, paths in plan.doors.items()

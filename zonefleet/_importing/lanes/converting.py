@@ -207,6 +207,7 @@ def _note_losses(plan: FloorPlan) -> None:
     plan.note("Ignored the rules on orientation and rotation of", ruled)
     if any(plan.vda.values()) or any(arc.edge.vda for arc in plan.arcs.values()):
         plan.say("Ignored actions and all else that is meant for VDA 5050 orders")
+    plan.note("Ignored the walls of", (wall.level for wall in plan.walls))
     plan.note("Ignored doors, which lanes do not have", plan.doors)
     plan.note(
         "Ignored the load restrictions of", (a.name for a in plan.arcs.values() if a.edge.load)

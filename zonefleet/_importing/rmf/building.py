@@ -25,7 +25,7 @@ from zonefleet._importing.purposes import STATION, Purpose, purpose_of
 from zonefleet._importing.rmf.frame import Frame
 from zonefleet._importing.rmf.rows import Row, named, rows
 from zonefleet_core.errors import InputError
-from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec
+from zonefleet_core.scenario.graph_spec import BlockSpec, EdgeSpec, WallSpec
 from zonefleet_core.site.curves import Point
 
 _ORIENTATIONS_DEG = {"forward": (0.0, 180.0), "backward": (180.0, 0.0)}
@@ -66,6 +66,7 @@ class _Building:
         self._read_mutexes()
         for name in dict.fromkeys(name for name, _ in lanes):
             self._read_doors(name)
+            self._read_walls(name)
         docks = (name for name, vertex in self._points.items() if vertex.text("dock_name"))
         plan.note("Ignored docking at", docks)
 
@@ -237,6 +238,11 @@ class _Building:
             by_name = {name: purpose_of((), [name]) for name in others}
             marked = dict.fromkeys(marked, STATION)
             marked |= {name: STATION if p.handles else p for name, p in by_name.items()}
+        if sum(purpose.handles for purpose in marked.values()) < 2:
+            # Open-RMF also sends robots to its parking spots.
+            spots = [n for n in points if n in plan.parking and n not in plan.chargers]
+            marked |= {plan.parking.pop(name): STATION for name in spots}
+            plan.note("Made stations of parking spots, as their graph has too few", spots)
         for name, purpose in marked.items():
             plan.add_place(name, [name], purpose)
 
@@ -248,19 +254,29 @@ class _Building:
         for group in filter(None, {**nodes, **self._mutexes}):
             self.plan.blocks[group] = BlockSpec(tuple(nodes[group]), tuple(self._mutexes[group]))
 
+    def _line(self, level: str, row: Row) -> tuple[Point, ...]:
+        """The two ends of a door or a wall."""
+        vertices = self._vertices[level]
+        return tuple(
+            self._frame.metres(level, vertices[n].place()) for n in row.ends(len(vertices))
+        )
+
+    def _read_walls(self, level: str) -> None:
+        lines = [self._line(level, wall) for wall in rows(self._levels[level], "walls")]
+        joined = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines)))
+        for line in joined:
+            self.plan.walls.append(WallSpec(tuple(rounded((x, y)) for x, y in line.coords), level))
+
     def _read_doors(self, level: str) -> None:
         """A door belongs to each lane that crosses it."""
-        plan, vertices = self.plan, self._vertices[level]
+        plan = self.plan
         arcs = [ends for ends in plan.arcs if plan.levels[ends[0]] == level]
         lanes = shapely.STRtree(
             [shapely.LineString([plan.points[p] for p in ends]) for ends in arcs]
         )
         for door in rows(self._levels[level], "doors"):
             name = door.text("name") or f"{level} {door.title}"
-            posts = [
-                self._frame.metres(level, vertices[n].place()) for n in door.ends(len(vertices))
-            ]
-            crossed = sorted(lanes.query(shapely.LineString(posts), "intersects"))
+            crossed = sorted(lanes.query(shapely.LineString(self._line(level, door)), "intersects"))
             for index in crossed:
                 plan.add_door(name, arcs[index])
             plan.note("Left out doors that no vehicle drives through", [] if crossed else [name])
