@@ -25,12 +25,16 @@ def read_nav2(root: Fields) -> FloorPlan:
     edges, frames = [], {}
     for index, feature in enumerate(root.tables("features")):
         feature.get("type")  # It is always "Feature".
-        shape = feature.table("geometry").text("type").lower()
+        shape = feature.table("geometry").text("type").strip().lower()
         if shape == "point":
             name = _read_node(plan, feature)
             frames[name] = feature.table("properties").text("frame") or "map"
         elif shape in ("linestring", "multilinestring"):
             edges.append(feature)
+        elif feature.table("properties").peek("startid") is not None:
+            raise InputError(
+                f"features[{index}] is an edge, but its geometry is of type {shape[:30]!r}"
+            )
         else:
             feature.dismiss()
             plan.note("Left out features that are no points or lines", [f"features[{index}]"])

@@ -246,7 +246,7 @@ def check_rows(text: str, delimiter: str, above: int, source_name: str) -> None:
     body = text.split("\n", above)[-1]
     rows: Iterator[object] = _FILLED_LINE.finditer(body)
     if '"' in body:  # A cell in quotes may span lines.
-        rows = filter(any, csv.reader(io.StringIO(body), delimiter=delimiter))
+        rows = (row for row in csv.reader(io.StringIO(body), delimiter=delimiter) if any(row))
     with suppress(csv.Error):  # Reading it will say what is wrong.
         if next(islice(rows, MOST_ROWS, None), None) is not None:
             raise too_long(source_name)

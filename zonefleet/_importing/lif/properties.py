@@ -130,11 +130,11 @@ def _edge_words(name: str, rules: Fields, trajectory: Words) -> Words:
     )
 
 
-def station_words(name: str, station: Fields) -> Words:
+def station_words(name: str, station: Fields, typed: bool) -> Words:
     """The parameters of `pick` and `drop` that a station gives."""
     return _given(
         stationName=station.text("stationName"),
-        stationType=station.text("stationType"),
+        stationType=station.text("stationType") if typed else None,
         height=station.number(f"station {name!r}", "stationHeight"),
     )
 

@@ -54,7 +54,8 @@ def read_lif(root: Fields, vehicle_type: str | None, simple: bool) -> FloorPlan:
         if not any(loads.values()):
             edge.dismiss()
             plan.note(f"Left out paths {closed_to}", [name])
-    _read_stations(plan, stations, offered)
+    is_version_2 = bool(root.tables("origins")) or meta.text("lifVersion").startswith("2")
+    _read_stations(plan, stations, offered, is_version_2)
     plan.keep_points({point for point in plan.points if open_to.get(point, True)}, closed_to)
     return plan
 
@@ -115,7 +116,7 @@ def _read_levels(plan: FloorPlan, layouts: list[Fields]) -> None:
 
 
 def _read_stations(
-    plan: FloorPlan, stations: list[Fields], offered: dict[str, list[str] | None]
+    plan: FloorPlan, stations: list[Fields], offered: dict[str, list[str] | None], typed: bool
 ) -> None:
     taken = set()
     for station in stations:
@@ -125,7 +126,10 @@ def _read_stations(
         labels = station.text("stationType"), station.text("stationName"), name
         offers = [offer for node in nodes if (offer := offered.get(node)) is not None]
         purpose = purpose_of([action for offer in offers for action in offer], labels)
-        plan.add_place(name, nodes, purpose, station_words(name, station))
+        plan.add_place(name, nodes, purpose, station_words(name, station, typed))
+        if labels[0] and not typed:
+            # Before 2.0 it is no field of LIF, and files use it for a role such as "TRANSFER".
+            plan.say("Did not pass stationType on to vehicles, as only LIF 2.0 means it for them")
         ways = {(p.loads, p.unloads) for p in map(purpose_of, offers)}
         if purpose.handles and len(ways) > 1:
             plan.note("Stations that are served at any node, though their actions differ", [name])
