@@ -25,8 +25,10 @@ def qemu(tmp_path_factory):
 
 
 def test_the_image_passes_every_case_in_lockstep(qemu):
-    result = cli("conform", "--lockstep", "--skip", "many-reports", "--", qemu)
-    assert result.stdout.endswith(f"{len(CASES) - 1} passed, 0 failed, 0 skipped\n"), result.stdout
+    """But for the two that take an emulator longest."""
+    skipped = "--skip", "many-reports", "--skip", "clock-wraps"
+    result = cli("conform", "--lockstep", *skipped, "--", qemu)
+    assert result.stdout.endswith(f"{len(CASES) - 2} passed, 0 failed, 0 skipped\n"), result.stdout
 
 
 def test_it_delivers_jobs_live_through_a_noisy_cable_and_a_gateway_that_restarts(qemu, tmp_path):

@@ -76,7 +76,7 @@ class Cable:
 
     def __init__(self, command, spoils=0.0):
         self._command, self._spoils, self._random = command, spoils, random.Random(1)
-        self.spoiled = 0
+        self.spoiled = self._carried = 0
 
     def __enter__(self):
         self._master, self._slave = pty.openpty()
@@ -108,7 +108,10 @@ class Cable:
 
     def _spoil(self, data):
         draw = self._random
-        if draw.random() >= self._spoils:
+        self._carried += 1
+        # How many pieces there are depends on the machine's load, so an early one is certain.
+        is_certain = self._spoils and self._carried == 10
+        if draw.random() >= self._spoils and not is_certain:
             return data
         self.spoiled += 1
         at = draw.randrange(len(data))

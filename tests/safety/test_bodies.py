@@ -91,8 +91,8 @@ def test_an_added_turn_of_the_plainest_shape_is_caught(monkeypatch):
 def test_driving_beyond_the_last_zone_is_caught(monkeypatch):
     append = Vehicle._append
 
-    def overshoot(self, leg):
-        append(self, leg)
+    def overshoot(self, leg, marks):
+        append(self, leg, marks)
         if leg.zone == "out.48":
             self._ends[-1] += 500
             self._stretches[-1] = self._ends[-1], leg.zone_mm_s
