@@ -31,10 +31,14 @@ _MOST_RTO_S = 120.0
 _FIRST_RTO_S = 1.0
 _KERNEL_TICK_S = 0.004
 """Its timers count in ticks, and so fire this much late at 250 Hz."""
+_DELAYED_ACK_S = 0.04
+"""TCP_DELACK_MIN. The broker's side answers at once as a rule, so it lets its ACK wait for that."""
 _SYN_EVERY_S = 1.0
 """Since Linux 6.5 the first five repeats of a SYN come a second apart."""
 _BROKER_KEEPALIVES = 1.5
 _MOST_UNACKED = 1000
+
+_Ack = tuple[int, tuple[int, ...], float | None]
 
 
 class Radio(Protocol):
@@ -83,6 +87,9 @@ class _Stream:
         """Those that are not sent yet, because of a time-out."""
         self._count = self._expected = 0
         self._early: dict[int, Any] = {}
+        self._echo: float | None = None
+        """When the last packet that has arrived was sent, as in TCP's timestamps."""
+        self._owes_ack = False
         self._rtt_s, self._spread_s = rtt_s, (rtt_s or 0.0) / 2
         self._timeouts = 0
         self._may_probe = True
@@ -110,21 +117,36 @@ class _Stream:
     def _transmit(self, now: float, numbers: list[int]) -> None:
         """Send some messages in one packet, which also acknowledges the reverse stream."""
         self._sent_at.update(dict.fromkeys(numbers, now))
+        ack = self.reverse._ack()
         if (due := self._radio.carry(now, self._direction, True)) is not None:
             data = {number: self.unacked[number] for number in numbers}
-            self._radio.at(due, self._arrive, data, now, self.reverse._expected)
+            self._radio.at(due, self._arrive, data, now, ack)
 
-    def _arrive(self, now: float, data: dict[int, Any], sent_at: float, acks: int) -> None:
+    def _ack(self) -> _Ack:
+        self._owes_ack = False
+        return self._expected, tuple(self._early), self._echo
+
+    def _send_ack(self, now: float) -> None:
+        if self.open and self._owes_ack:
+            ack = self._ack()
+            if (due := self._radio.carry(now, self._back, False)) is not None:
+                self._radio.at(due, self._acknowledge, *ack)
+
+    def _arrive(self, now: float, data: dict[int, Any], sent_at: float, ack: _Ack) -> None:
         if not self.open or not self._connection.accepts(now, self._direction):
             return
-        self.reverse._acknowledge(now, acks, (), None)
         early, ready = self._early, []
+        in_turn = not early and min(data) == self._expected
         early.update((number, m) for number, m in data.items() if number >= self._expected)
         while self._expected in early:
             ready.append(early.pop(self._expected))
             self._expected += 1
-        if (due := self._radio.carry(now, self._back, False)) is not None:
-            self._radio.at(due, self._acknowledge, self._expected, tuple(early), sent_at)
+        self._echo, self._owes_ack = sent_at, True
+        self.reverse._acknowledge(now, *ack)
+        if in_turn and self._direction == "up":
+            self._radio.at(now + _DELAYED_ACK_S, self._send_ack)
+        else:
+            self._send_ack(now)
         for message in ready:
             self._connection.take(now, self._direction, message)
 
@@ -134,8 +156,6 @@ class _Stream:
         """The receiver has all before `expected`, and `early`. `echo` is when it was sent that."""
         if not self.open:
             return
-        if echo is not None:
-            self._measure(now - echo)
         unacked, advanced = self.unacked, False
         while unacked and (number := next(iter(unacked))) < expected:
             del unacked[number]
@@ -145,7 +165,8 @@ class _Stream:
             self._sent_at.pop(number, None)
         # What was sent before a packet that has arrived is lost.
         lost = [n for n, at in self._sent_at.items() if echo is not None and at < echo]
-        if advanced:
+        if advanced and echo is not None:
+            self._measure(now - echo)
             lost += self._held
             self._held, self._timeouts, self._repeating_since = [], 0, NEVER
         if lost:
