@@ -15,7 +15,10 @@ import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
-from itertools import islice
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from zonefleet_core.site.graph.drawing import Graph
 from zonefleet_core.site.graph.load_rules import LoadRules
@@ -26,12 +29,38 @@ _SAMPLED_STOPS = 12
 _RESERVE_S = 0.5
 _MOST_REFUSED = 200
 """In a row. Each try walks the whole plant, and the likelier candidates have come first."""
-_MOST_ROOTS = 16
-"""Where a haven cuts a one-way ring, no step is in a round trip, and each would walk the ring."""
 
 _Neighbours = Callable[[Step], Iterable[tuple[Step, Link]]]
 _Choice = tuple[str, str]
 """A zone, and the type whose haven it is."""
+
+
+class _Parts:
+    """Finds the strongly connected parts of some steps. It is asked for every try of a haven."""
+
+    def __init__(self, roadmap: Roadmap, steps: Collection[Step]) -> None:
+        self._steps, self._areas = roadmap.steps.copy(), len(roadmap.swept)
+        rows = [
+            (step.index, link.step.index, step.place, link.spin, link.step.way, link.step.place)
+            for step in steps
+            for link in step.onward
+            if link.step in steps
+        ]
+        self._links = np.array(rows, np.int32).reshape(-1, 6)
+
+    def of(self, roots: Iterable[Step], shut: Collection[int]) -> Iterator[set[Step]]:
+        """The parts that keep out of `shut` and have a round trip, each at its first root."""
+        is_shut = np.zeros(self._areas, bool)
+        is_shut[list(shut)] = True
+        sources, targets = self._links[~is_shut[self._links[:, 2:]].any(axis=1), :2].T
+        count = len(self._steps)
+        matrix = csr_array((np.ones(len(sources)), (sources, targets)), (count, count))
+        labels = connected_components(matrix, connection="strong")[1]
+        sizes = np.bincount(labels)
+        for root in roots:
+            if sizes[label := labels[root.index]] > 1:
+                sizes[label] = 0
+                yield {self._steps[index] for index in np.flatnonzero(labels == label).tolist()}
 
 
 class Network:
@@ -68,6 +97,11 @@ class Network:
     def into(self, zone: str) -> list[Step]:
         """This type's steps into a zone."""
         return [step for step in self._roadmap.into.get(zone, ()) if step.type == self.type]
+
+    @cached_property
+    def parts(self) -> _Parts:
+        """Of the steps that are served."""
+        return _Parts(self._roadmap, self.served)
 
     @cached_property
     def away_s(self) -> list[float]:
@@ -146,14 +180,9 @@ class Network:
 
     def _main_part(self, bays: set[str]) -> set[Step]:
         """The strongly connected part that has the most stations."""
-        best: set[Step] = set()
-        seen: set[Step] = set()
-        for root in self._roadmap.steps:
-            if root.type == self.type and root.target in bays and root not in seen:
-                seen |= (part := _part(self._roadmap, root, set(), self.avoided))
-                if len(part) > 1 and self._rank(part, bays) > self._rank(best, bays):
-                    best = part
-        return best
+        own = [s for s in self._roadmap.steps if s.type == self.type and s not in self.avoided]
+        parts = _Parts(self._roadmap, set(own)).of((s for s in own if s.target in bays), ())
+        return max(parts, key=lambda part: self._rank(part, bays), default=set())
 
     def _rank(self, part: set[Step], bays: set[str]) -> tuple[int, int, int]:
         """Where nobody may turn round, the same paths are a part for each way of facing."""
@@ -361,12 +390,8 @@ class Havens:
         blocked = Counter(area for areas in ground.values() for area in areas)
         shut, cores = set(blocked), dict[str, set[Step]]()
         for name, network in self.networks.items():
-            roots = (s for s in self._by_traffic[name] if s in network.core and s.place not in shut)
-            # The busiest step may be the way out of a haven, and so in no round trip.
-            parts = (
-                _part(roadmap, root, shut, network.avoided) for root in islice(roots, _MOST_ROOTS)
-            )
-            cores[name] = next((part for part in parts if len(part) > 1), set())
+            roots = filter(network.core.__contains__, self._by_traffic[name])
+            cores[name] = next(network.parts.of(roots, shut), set())
             reached = {step.target for step in cores[name]} | ground.keys()
             if network.served and not (cores[name] and reached.issuperset(network.stops)):
                 return False
@@ -404,13 +429,6 @@ class Havens:
             if not core.isdisjoint(_walk(step, _onward, shut, avoided))
             and not core.isdisjoint(_walk(step, self._roadmap.feeders, shut, avoided))
         ]
-
-
-def _part(roadmap: Roadmap, root: Step, shut: set[int], avoided: set[Step]) -> set[Step]:
-    """The steps that `root` leads to and that lead to it."""
-    return set(_walk(root, _onward, shut, avoided)).intersection(
-        _walk(root, roadmap.feeders, shut, avoided)
-    )
 
 
 def _onward(step: Step) -> Iterator[tuple[Step, Link]]:
