@@ -309,7 +309,9 @@ def test_followers_plan_again_when_a_new_load_bars_the_way_to_a_haven(tmp_path, 
     monkeypatch.setattr(
         Planner, "_plan_anew", lambda *given: outcomes.append(plan_anew(*given)) or outcomes[-1]
     )
-    run(tmp_path, CORRIDOR, {"jobs.count": 30})
+    for seed in range(1, 13 if EXHAUSTIVE else 3):
+        (folder := tmp_path / str(seed)).mkdir()
+        run(folder, CORRIDOR, {"jobs.count": 30, "seed": seed})
     assert any(outcomes)
 
 

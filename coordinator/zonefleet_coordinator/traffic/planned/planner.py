@@ -119,9 +119,8 @@ class Planner:
             move.dwell_s = 0.0
         if plan.last.link.step in trip.goals:
             plan.last.dwell_s = trip.dwell_s
-        stops = [stop for stop in (trip, *trip.then) if stop.goals][
-            plan.last.link.step in trip.goals :
-        ]
+        ahead = trip.then if plan.last.link.step in trip.goals else (trip, *trip.then)
+        stops = [stop for stop in ahead if stop.goals]
         if places := {goal.place for stop in stops for goal in stop.goals}:
             self._evict(now, vehicle, places, [stop.goals[0].target for stop in stops])
         found = self._replace(now, vehicle, trip)
@@ -190,14 +189,16 @@ class Planner:
         # No time is estimated anew here, so that the old plans would still fit in their order.
         waiting, aside = list(trips), list[str]()
         while waiting:
-            left = [name for name in waiting if not self._resume(now, name, trips[name])]
-            if len(left) == len(waiting):  # They stand in each other's way, so one steps aside.
-                movable = (name for name in reversed(left) if name not in aside)
-                moved = next((n for n in movable if self._replace(now, n, NO_TRIP)), None)
-                if moved is None:
-                    break
-                aside.append(moved)
-            waiting = left
+            planned = (n for n in waiting if self._resume(now, n, trips[n], waiting, trips))
+            if name := next(planned, ""):
+                waiting.remove(name)
+                continue
+            # They stand in each other's way, so one steps aside.
+            movable = (name for name in reversed(waiting) if name not in aside)
+            moved = (n for n in movable if self._resume(now, n, NO_TRIP, waiting, trips))
+            if not (name := next(moved, "")):
+                break
+            aside.append(name)
         for name, plan in before.items():
             if waiting:
                 schedule.drop(name)
@@ -206,9 +207,17 @@ class Planner:
                 schedule.plans[name].order = plan.order
         return not waiting
 
-    def _resume(self, now: float, vehicle: str, trip: Trip) -> bool:
-        """Plan a trip from the end of a plan that may not end on a haven yet."""
-        return self._append(now, self._schedule.plans[vehicle], trip, self.havens)
+    def _resume(
+        self, now: float, vehicle: str, trip: Trip, waiting: list[str], trips: Mapping[str, Trip]
+    ) -> bool:
+        """Go on from the end of a plan, to a haven that is no stop of the others that wait."""
+        others = (trips[name] for name in waiting if name != vehicle)
+        needed = {goal.target for own in others for stop in (own, *own.then) for goal in stop.goals}
+        plan = self._schedule.plans[vehicle]
+        return any(
+            self._append(now, plan, trip, {s: c for s, c in ends.items() if s.target not in needed})
+            for ends in (self.havens, self.refuge)
+        )
 
     def _extend(self, now: float, vehicle: str, trip: Trip) -> bool:
         """Keep the old plan, and stop on its way or go on from its end."""
