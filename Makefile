@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 TYPES := $(shell find core coordinator -name '*.pxd')
 BUILD := pyproject.toml hatch_build.py $(TYPES) $(TYPES:.pxd=.py)
 
-.PHONY: demo test lint exhaustive plants campaign install-test benchmarks
+.PHONY: demo test lint exhaustive plants campaign install-test size-accuracy benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/zonefleet run demo
@@ -27,6 +27,7 @@ exhaustive: $(VENV)/installed-dev
 	EXHAUSTIVE=1 $(BIN)/pytest -s tests/dispatch/test_floor.py -k levels_off
 	EXHAUSTIVE=1 $(BIN)/pytest tests/fleet tests/live tests/operating tests/safety -k "vessel_is_discharged \
 		or wherever_a_wreck or demo_on_both or jobs_end_exactly_once or draws_sound_layouts"
+	EXHAUSTIVE=1 $(BIN)/pytest tests/demand/test_size_steady.py tests/live/test_live_warehouse.py
 	EXHAUSTIVE=1 $(BIN)/pytest tests/firmware -k "planted_bugs or a_cluster"
 	ZONEFLEET_PARKED_HOURS=48 ZONEFLEET_KIT_JOBS=30 $(BIN)/pytest tests/vda5050 -k "long_parked or kit_plant"
 
@@ -38,6 +39,9 @@ campaign: $(VENV)/installed
 
 install-test: $(VENV)/installed-dev
 	INSTALL_TESTS=1 $(BIN)/pytest tests/deploy/test_installing.py
+
+size-accuracy: $(VENV)/installed
+	$(BIN)/python -m benchmarks.size_accuracy
 
 benchmarks: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks

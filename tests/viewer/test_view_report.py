@@ -1,3 +1,4 @@
+import html
 import re
 from pathlib import Path
 from xml.etree import ElementTree
@@ -186,3 +187,14 @@ def test_the_report_reads_well_on_a_phone_and_on_paper(tab, drained, media, widt
     assert tab.ask(SMALLEST_TEXT_PX) >= 9
     assert tab.ask("document.documentElement.scrollWidth") <= width
     assert set(tab.ask(LINES_OF_NAMES)) == {1}
+
+
+def test_doors_and_lifts_are_counted_as_in_the_summary(tmp_path):
+    summary = zonefleet.run("hospital", virtual=True, jobs=8, out=tmp_path)
+    figures, page = figures_of(tmp_path), (tmp_path / "report.html").read_text()
+    assert percents(figures.fleet.spent_s(figures.end_s)) == summary.time_percent
+    assert any(place.startswith("lift ") for place in summary.held_up_s)
+    for place, time_s in summary.held_up_s.items():
+        assert f"<title>{html.escape(place)}: {time_s:,.1f} s<" in page
+    for name, use in summary.equipment.items():
+        assert f"<span>{use.kind} {name}</span>" in page

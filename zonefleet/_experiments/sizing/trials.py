@@ -19,6 +19,7 @@ from zonefleet._experiments.sizing.steady_state import Reading, read
 from zonefleet._experiments.tasks import SCENARIOS, RunResult, Setting, perform
 from zonefleet._inputs.scenarios import site_from
 from zonefleet._inputs.text import write_text
+from zonefleet._results.bottleneck import at_work_percent
 from zonefleet._results.summary import Summary
 from zonefleet_core.errors import InputError
 from zonefleet_core.phrases import clock, counted
@@ -33,6 +34,9 @@ _PLAIN_GROWTH, _NO_GROWTH = 0.02, 0.01
 """As shares of the demand: a growth of the backlog that no longer run would undo, and none."""
 _LONE_SEED = 0.08
 """About the chance growth that one seed shows in the shortest runs, as a share of the demand."""
+_MEMORIES = 10
+_LIKELY = 0.8
+"""With less confidence than this either way, a lead time is measured again in longer runs."""
 _AMPLE, _STILL = 1.5, 1.1
 """A lead time is trusted if the goal is so many times as long, or if it has grown by no more than
 this factor since the runs were half as long."""
@@ -283,7 +287,21 @@ class Trials:
             verdict.shortfall, verdict.keeps_up = 1.0, True
             verdict.clear = found.settled and most <= max(_NO_GROWTH * demand, 7200 / run_s)
         elif verdict.enough:
-            verdict.clear = found.settled and _is_trusted(verdict, shorter, goal)
+            trusted = self._is_long_enough(verdict) or _is_trusted(verdict, shorter, goal)
+            verdict.clear = found.settled and trusted
+        elif count == len(self.seeds):
+            verdict.clear = verdict.clear or (verdict.sure_of or 0.0) <= 1 - _LIKELY
+
+    def _is_long_enough(self, verdict: Verdict) -> bool:
+        """Whether the runs outlast their queue's memory by far, and the seeds mostly agree.
+
+        A queue in which q jobs wait on average forgets its start in about 8 q² jobs.
+        """
+        runs = verdict.summaries
+        under_way = (self.demand.per_hour or 0.0) * fmean(s.lead_time_s.mean for s in runs) / 3600
+        waiting = max(under_way - verdict.fleet.vehicles * at_work_percent(runs) / 100, 0.0)
+        agree = verdict.sure_of is None or verdict.sure_of >= _LIKELY
+        return agree and runs[0].jobs_done >= _MEMORIES * 8 * waiting**2
 
 
 def _is_trusted(verdict: Verdict, shorter: Verdict | None, goal: Goal) -> bool:

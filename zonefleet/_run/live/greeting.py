@@ -23,7 +23,7 @@ Digests = dict[str, int]
 
 _LAYOUT = "layout"
 _GROUND = "terminal", "grid", "layout", "graph", "traffic.zone_m"
-_DRIVING = "speed", _LAYOUT, "vehicle"
+_DRIVING = "speed", _LAYOUT, "vehicle", "types"
 _KEYS = {
     "vehicle": (*_DRIVING, "traffic.ask", "battery"),
     "vda5050": _DRIVING,

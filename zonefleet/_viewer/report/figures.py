@@ -1,8 +1,10 @@
 """What the report shows beyond the summary, from one quick pass over the records."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
+from zonefleet._results.equipment import EquipmentTally
 from zonefleet._results.fleet_time import FleetTime
 from zonefleet._results.over_time import Backlog, ChargeLevels
 from zonefleet._viewer.series import Series
@@ -72,7 +74,7 @@ class Figures:
         self.fleet = FleetTime()
         self._holds: dict[str, tuple[str, ...]] = {}
         self._measured_ms: Counter[int] = Counter()
-        self._read(records)
+        self._read(_as_counted(records, begin))
         self.round_trips_ms = self._measured_ms or self.round_trips_ms
         if self.radio:
             self.radio.end(self.end_s)
@@ -115,3 +117,13 @@ class Figures:
             for reader in self.fleet, self.series, self.backlog, self.radio:
                 if reader:
                     reader.add(record)
+
+
+def _as_counted(records: Iterable[Event], begin: Begin) -> Iterator[Event]:
+    """As for the summary, a ride in a lift is no wait."""
+    rest = iter(records)
+    layout = next(rest)
+    graph = layout.graph if isinstance(layout, events.LayoutRecord) else None
+    if graph is None or not graph.lifts:
+        return chain([layout], rest)
+    return chain([layout], filter(None, map(EquipmentTally(graph, begin.warm_up_s).add, rest)))

@@ -36,6 +36,8 @@ def place_lines(ground: Ground) -> Lines:
             found.setdefault(place, [road.line] if road.line else [])
     for name, station in ground.begin.stations.items():
         found[f"{station.kind} {name}"] = [zones[zone] for zone in station.zones if zone in zones]
+    for each in ground.equipment:
+        found[f"{each.kind} {each.name}"] = [((at.x, at.y),) * 2 for at in each.spots]
     return found
 
 

@@ -184,7 +184,9 @@ def _shares(figures: Figures, summary: Summary) -> Iterator[Markup]:
     if uses:
         rows = ((name, percent / 100, colour, f"{percent:.1f}%") for name, percent, colour in uses)
         yield _section("Where the vehicles' time went", "Over the whole fleet.", charts.bars(rows))
-    if busy := figures.fleet.busy_percent(figures.end_s):
+    busy = figures.fleet.busy_percent(figures.end_s)
+    busy |= {f"{use.kind} {name}": use.busy_percent for name, use in summary.equipment.items()}
+    if busy := dict(sorted(busy.items(), key=lambda entry: -entry[1])):
         rows = ((name, p / 100, palette.BLUE, f"{p:.1f}%") for name, p in _foremost(busy).items())
         note = "The share of the time in use, for each bay or charger."
         note += " The cranes' time ends before the run does." * bool(summary.crane_time_s)
@@ -222,6 +224,20 @@ def _tables(figures: Figures, summary: Summary) -> Iterator[Markup]:
             for name in summary.broke | summary.fell_silent
         ]
         yield _table("Out of service", ("Vehicle", "Broke down", "Fell silent"), wrecks)
+    if summary.equipment:
+        uses = [
+            (
+                f"{use.kind} {name}",
+                f"{use.uses:,}",
+                f"{use.busy_percent:.1f}%",
+                clock(use.waited_s),
+                clock(use.down_s),
+            )
+            for name, use in summary.equipment.items()
+        ]
+        yield _table(
+            "Doors and lifts", ("Name", "Uses", "Busy", "Waited right before", "Down"), uses
+        )
     if summary.conditions:
         yield _conditions(summary)
     if summary.stranded:
