@@ -47,9 +47,9 @@ class VehicleVerdict:
     """The rules that it had a chance to break."""
 
     def __str__(self) -> str:
-        outcome = "passed" if self.failure is None else "FAILED"
+        outcome = "passed;" if self.failure is None else "FAILED, after"
         work = counted(self.picks_and_drops, "pick or drop", "picks and drops")
-        return f"{outcome}; {work}; {rules_exercised(self.exercised)}"
+        return f"{outcome} {work}; {rules_exercised(self.exercised)}"
 
 
 def rules_exercised(exercised: Collection[str]) -> str:
