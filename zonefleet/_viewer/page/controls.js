@@ -88,7 +88,7 @@ export class Controls {
     choice.disabled = !canAct || !relayed;
     choice.title = relayed ? "" : "Start the run with --set network.relay=true to change it.";
     const inForce = network?.all || AS_WRITTEN;
-    const words = (value) => (value === AS_WRITTEN ? `${written ?? "ideal"}, as the scenario says` : value);
+    const words = (value) => (value === AS_WRITTEN ? `${written ?? "ideal"} (scenario)` : value);
     const option = (value) => element("option", { value }, words(value));
     fill(choice, [...new Set([AS_WRITTEN, ...presets, inForce])], option);
     if (!this.choosing && choice.value !== inForce) choice.value = inForce;

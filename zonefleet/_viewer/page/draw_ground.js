@@ -102,7 +102,10 @@ function drawSign(pen, { point: [x, y], use }) {
 }
 
 /** The labels come with the most important first, so those get the room. */
-function drawLabels(pen, { labels, stations }) {
+function drawLabels(pen, { labels, stations, equipment }) {
+  for (const { x, y } of equipment.flatMap(({ spots }) => spots)) {
+    if (pen.camera.seesPoint(x, y)) pen.keepClear(x, y, Math.max(0.7 * pen.vehicleLength, 7));
+  }
   for (const { west, south, east, north } of [...stations.values()].flatMap(({ boxes }) => boxes)) {
     if (!pen.camera.sees({ west, south, east, north })) continue;
     const half = (metres) => Math.max((metres * pen.camera.scale) / 2, LEAST_FRAME_PIXELS) - 1;
