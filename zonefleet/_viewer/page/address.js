@@ -23,11 +23,18 @@ export function misunderstood(source, { vehicles, ground }) {
   const [t, { vehicle, place, level }] = [askedTime(), Object.fromEntries(options)];
   const isMachine = ground.agents.some(({ name }) => name === vehicle);
   const faults = [
-    ...[...options.keys()].filter((key) => !KEYS.includes(key)).map((key) => `“${key}” means nothing`),
+    ...[...options.keys()]
+      .filter((key) => !KEYS.includes(key))
+      .map((key) => `“${key}” means nothing`),
     Number.isNaN(t) && `“${options.get("t")}” is no time, such as 0:20:00 or 1200`,
     t !== null && source.live && "a live run has no other time than now",
-    !source.live && t > source.timeline.end_s + 1 && `the run ends at ${clock(source.timeline.end_s)}`,
-    vehicle && !vehicles.has(vehicle) && !isMachine && `there is no vehicle “${vehicle}” at this time`,
+    !source.live &&
+      t > source.timeline.end_s + 1 &&
+      `the run ends at ${clock(source.timeline.end_s)}`,
+    vehicle &&
+      !vehicles.has(vehicle) &&
+      !isMachine &&
+      `there is no vehicle “${vehicle}” at this time`,
     place && !ground.findPlace(place) && `there is no place “${place}”`,
     level && !ground.levels.some(({ name }) => name === level) && `there is no level “${level}”`,
   ].filter(Boolean);

@@ -21,7 +21,15 @@ export class Camera {
 
   /** Differs whenever the view does. */
   get key() {
-    return [this.x, this.y, this.scale, this.width, this.height, this.level?.name, devicePixelRatio].join();
+    return [
+      this.x,
+      this.y,
+      this.scale,
+      this.width,
+      this.height,
+      this.level?.name,
+      devicePixelRatio,
+    ].join();
   }
 
   resize(width, height) {

@@ -41,7 +41,8 @@ export class Charts {
       const now = clamp(Math.floor((scene.t - curves.start_s) / curves.bin_s), 0, last);
       setText(chart.value, chart.figure(values[now], source, scene));
       const bins = live ? Math.max(values.length, LEAST_BINS) : values.length;
-      if (chart.canvas.clientWidth) draw(chart, chart.key === "jobs_per_hour" ? done : values, now, bins);
+      if (chart.canvas.clientWidth)
+        draw(chart, chart.key === "jobs_per_hour" ? done : values, now, bins);
     }
   }
 }
@@ -58,7 +59,9 @@ function roundTrip(_, source, { t, vehicles }) {
   if (source.radioOf() === "partition") return "no answer";
   const trips = [...vehicles.values()].map((vehicle) => vehicle.roundTrip);
   const recent = trips.filter((trip) => trip && t - trip.t < RECENT_S);
-  return recent.length ? `${count(recent.reduce((sum, { ms }) => sum + ms, 0) / recent.length)} ms` : "–";
+  return recent.length
+    ? `${count(recent.reduce((sum, { ms }) => sum + ms, 0) / recent.length)} ms`
+    : "–";
 }
 
 function draw({ canvas, colour }, values, now, bins) {

@@ -73,7 +73,9 @@ export class Controls {
       this.#preview = { key, stations: after.filter((name) => !before.includes(name)) };
     }
     const { stations } = this.#preview;
-    const names = stations.slice(0, 4).join(", ") + (stations.length > 4 ? ` and ${stations.length - 4} more` : "");
+    const names =
+      stations.slice(0, 4).join(", ") +
+      (stations.length > 4 ? ` and ${stations.length - 4} more` : "");
     const verb = closures.has(road) ? "cuts" : "would cut";
     setText(byId("effect"), road ? `It ${verb} off ${names || "no station"}.` : "");
     byId("effect").className = stations.length ? "amiss" : "";
@@ -92,7 +94,9 @@ export class Controls {
     const option = (value) => element("option", { value }, words(value));
     fill(choice, [...new Set([AS_WRITTEN, ...presets, inForce])], option);
     if (!this.choosing && choice.value !== inForce) choice.value = inForce;
-    const own = Object.entries(network?.vehicles ?? {}).filter(([, value]) => value !== (network.all ?? ""));
+    const own = Object.entries(network?.vehicles ?? {}).filter(
+      ([, value]) => value !== (network.all ?? ""),
+    );
     const exceptions = own.slice(0, 3).map(([name, value]) => `${name}: ${value || AS_WRITTEN}`);
     setText(byId("network-note"), exceptions.join(", ") + (own.length > 3 ? ", …" : ""));
   }

@@ -41,7 +41,9 @@ function drawBuilding(pen, { floorPlans, walls }) {
   const { context, camera } = pen;
   context.globalAlpha = 0.45;
   for (const { box, image } of floorPlans.filter((plan) => plan.image && camera.sees(plan.box))) {
-    const [across, down] = [box.east - box.west, box.north - box.south].map((m) => m * camera.scale);
+    const [across, down] = [box.east - box.west, box.north - box.south].map(
+      (m) => m * camera.scale,
+    );
     context.drawImage(image, ...camera.toScreen(box.west, box.north), across, down);
   }
   context.globalAlpha = 1;
@@ -85,7 +87,11 @@ function drawSign(pen, { point: [x, y], use }) {
   if (!use && !pen.detailed) return;
   pen.at({ x, y }, (context) => {
     if (use === "charger") {
-      Object.assign(context, { fillStyle: palette.green, strokeStyle: palette.green, lineWidth: 1 });
+      Object.assign(context, {
+        fillStyle: palette.green,
+        strokeStyle: palette.green,
+        lineWidth: 1,
+      });
       context.fill(BOLT);
       context.stroke(BOLT);
     } else if (use) {

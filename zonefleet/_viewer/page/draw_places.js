@@ -37,7 +37,8 @@ export function drawEquipment(pen, scene) {
     const { state, open, moving, stop } = scene.machines.get(name) ?? {};
     for (const spot of spots.filter(({ x, y }) => pen.camera.seesPoint(x, y))) {
       const here = kind === "door" || (spot.zone === stop && !moving);
-      const colour = state === "down" ? palette.vermilion : open && here ? palette.green : palette.ink;
+      const colour =
+        state === "down" ? palette.vermilion : open && here ? palette.green : palette.ink;
       pen.at(spot, (context) => {
         context.beginPath();
         if (kind === "lift") context.rect(-reach, -reach, 2 * reach, 2 * reach);
@@ -91,7 +92,11 @@ export function labelDepots(pen, scene) {
     const [left, top] = pen.camera.toScreen(...point);
     const loads = scene.loads("depot", name).length;
     pen.label(name, left, top - 8, { fill: palette.paper, ink: palette.ink });
-    pen.label(`${counts.get(name) ?? 0}${roomy ? " parked" : ""}${loads ? `, ${loads} loads` : ""}`, left, top + 8);
+    pen.label(
+      `${counts.get(name) ?? 0}${roomy ? " parked" : ""}${loads ? `, ${loads} loads` : ""}`,
+      left,
+      top + 8,
+    );
   }
   if (counts.has(reserve?.name)) labelReserve(pen, scene.ground, counts.get(reserve.name));
 }

@@ -23,7 +23,11 @@ export function drawCause(pen, scene, vehicle) {
   const ring = wait.reason === "cycle" ? [...zones, zones[0]] : zones;
   const turns = ring.slice(1).map((zone, index) => layout.turn(ring[index], zone));
   const paths = zones.map((zone) => layout.zone(zone));
-  pen.lines(turns, palette.orange, Math.max(pen.laneWidth * scene.ground.look.held_widths[0], 1) + 6);
+  pen.lines(
+    turns,
+    palette.orange,
+    Math.max(pen.laneWidth * scene.ground.look.held_widths[0], 1) + 6,
+  );
   pen.lines(paths, palette.orange, pen.laneWidth + 7);
   pen.zones(paths, palette.paper);
 }
@@ -31,7 +35,9 @@ export function drawCause(pen, scene, vehicle) {
 export function drawRoute(pen, scene, vehicle) {
   const legs = routeOf(scene, vehicle);
   if (!legs?.length) return;
-  const points = legs.flatMap(({ line, zone }) => line?.points ?? [scene.ground.begin.depots[zone]]);
+  const points = legs.flatMap(
+    ({ line, zone }) => line?.points ?? [scene.ground.begin.depots[zone]],
+  );
   const whole = new Path(points);
   const { order } = vehicle;
   const short = legs.at(-1).path ? (order.short_mm ?? 0) / 1000 + scene.ground.rig.span_m / 2 : 0;
@@ -54,16 +60,20 @@ export function drawRings(pen, scene, vehicle) {
     pen.keepClear(...path.point(path.length / 2), pen.laneWidth / 2 + 4);
   }
   for (const { one, place } of marked) {
-    const [fill, ink] = one === vehicle ? [palette.ink, palette.paper] : [palette.orange, palette.ink];
+    const [fill, ink] =
+      one === vehicle ? [palette.ink, palette.paper] : [palette.orange, palette.ink];
     const pixels = sizeOf(pen, one)[0] * 0.6 + 6;
     pen.ring(place, pixels, palette.paper, 4);
     pen.ring(place, pixels, fill, 2);
     pen.labelBeside({ point: [place.x, place.y], pixels, must: true }, one.name, { fill, ink });
   }
   // The nodes that the reason names, though the picture may be too small for their own labels.
-  for (const zone of wait && layout.zone(wait.zone)?.length === 0 ? (ground.ends.get(wait.zone) ?? [wait.zone]) : []) {
+  for (const zone of wait && layout.zone(wait.zone)?.length === 0
+    ? (ground.ends.get(wait.zone) ?? [wait.zone])
+    : []) {
     const [name, [point]] = [ground.nameOf(zone), layout.zone(zone).points];
-    if (!pen.below.some(({ text }) => text === name)) pen.labelBeside({ point, pixels: 6, must: true }, name, PLAIN);
+    if (!pen.below.some(({ text }) => text === name))
+      pen.labelBeside({ point, pixels: 6, must: true }, name, PLAIN);
   }
 }
 
@@ -73,7 +83,12 @@ export function drawPlace(pen, { ground }, name) {
   if (!place) return;
   const lines = ground.roads.filter((road) => road.name === place.name).map(({ line }) => line);
   pen.lines(lines, palette.blue, Math.max(pen.laneWidth / 2, 3));
-  for (const [x, y] of lines.length ? [] : place.spots) pen.ring({ x, y }, pen.vehicleLength * 0.7 + 8, palette.blue, 3);
-  const spot = { point: place.spots[0], pixels: lines.length ? 4 : pen.vehicleLength * 0.7 + 8, must: true };
+  for (const [x, y] of lines.length ? [] : place.spots)
+    pen.ring({ x, y }, pen.vehicleLength * 0.7 + 8, palette.blue, 3);
+  const spot = {
+    point: place.spots[0],
+    pixels: lines.length ? 4 : pen.vehicleLength * 0.7 + 8,
+    must: true,
+  };
   pen.labelBeside(spot, place.name, { fill: palette.blue, ink: palette.paper });
 }

@@ -7,9 +7,19 @@ const LEAST_VEHICLE_PIXELS = 13;
 const LEAST_CROWDED_PIXELS = 5;
 const CROWD = 150;
 const LEAST_NAMED_PIXELS = 30;
-const FILLS = { running: palette.sky, idle: palette.paper, waiting: palette.yellow, down: palette.vermilion };
+const FILLS = {
+  running: palette.sky,
+  idle: palette.paper,
+  waiting: palette.yellow,
+  down: palette.vermilion,
+};
 /** For vehicles so small that they have no outline to stand out by. */
-const SPECKS = { running: palette.sky, idle: palette.grey, waiting: palette.orange, down: palette.vermilion };
+const SPECKS = {
+  running: palette.sky,
+  idle: palette.grey,
+  waiting: palette.orange,
+  down: palette.vermilion,
+};
 
 /** Each vehicle that is in view, with its pose. */
 export function vehiclesInView(scene, camera) {
@@ -30,7 +40,9 @@ export function drawHeldZones(pen, scene) {
       if (index && leg.turn) turns.push(leg.turn);
     });
   }
-  const [turnWidth, zoneWidth] = scene.ground.look.held_widths.map((share) => share * pen.laneWidth);
+  const [turnWidth, zoneWidth] = scene.ground.look.held_widths.map(
+    (share) => share * pen.laneWidth,
+  );
   if (pen.detailed || !scene.ground.look.draws_turns) pen.lines(turns, palette.grey, turnWidth);
   pen.zones(grey, palette.grey, zoneWidth);
   pen.zones(black, palette.ink, zoneWidth);
@@ -92,7 +104,8 @@ export function drawNames(pen, scene, seen) {
   const amiss = { fill: palette.vermilion, ink: palette.paper };
   for (const name of scene.closures.keys()) {
     const [point] = scene.ground.findPlace(name)?.spots ?? [];
-    if (point && pen.camera.seesPoint(...point)) pen.labelBeside({ point, must: true }, `${name} closed`, amiss);
+    if (point && pen.camera.seesPoint(...point))
+      pen.labelBeside({ point, must: true }, `${name} closed`, amiss);
   }
   const few = seen.length <= CROWD;
   for (const { vehicle, pose } of seen) {

@@ -74,13 +74,26 @@ export class Ground extends Tracks {
     const places = [
       ...stations.map(({ name, boxes }) => [name, "station", boxes.map(middle)]),
       ...[...this.depots.values()].map(({ name, point }) => [name, "depot", [point]]),
-      ...this.nodes.map(({ name, use, point }) => [name, use && use !== "haven" ? use : "node", [point]]),
-      ...this.roads.map(({ name, line }) => [name, this.look.road_word, [line.point(line.length / 2)]]),
-      ...this.labels.filter(({ kind }) => kind === "block").map(({ text, point }) => [text, "block", [point]]),
-      ...[...mapOf(points)].filter(([name]) => !this.zones.has(name) && !this.stations.has(name)).map(([name, point]) => [name, "crossing", [point]]),
+      ...this.nodes.map(({ name, use, point }) => [
+        name,
+        use && use !== "haven" ? use : "node",
+        [point],
+      ]),
+      ...this.roads.map(({ name, line }) => [
+        name,
+        this.look.road_word,
+        [line.point(line.length / 2)],
+      ]),
+      ...this.labels
+        .filter(({ kind }) => kind === "block")
+        .map(({ text, point }) => [text, "block", [point]]),
+      ...[...mapOf(points)]
+        .filter(([name]) => !this.zones.has(name) && !this.stations.has(name))
+        .map(([name, point]) => [name, "crossing", [point]]),
     ];
     const found = new Map();
-    for (const [name, kind, spots] of places) if (name && !found.has(name)) found.set(name, { name, kind, spots });
+    for (const [name, kind, spots] of places)
+      if (name && !found.has(name)) found.set(name, { name, kind, spots });
     return found;
   }
 

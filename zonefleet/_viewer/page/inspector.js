@@ -32,7 +32,9 @@ export class Inspector {
     fill(byId("further"), vehicle ? rootCause(scene, vehicle) : [], nodes);
     fill(
       byId("facts"),
-      vehicle ? vehicleFacts(scene, vehicle, this.source.radioOf(name)) : machineFacts(scene, machine),
+      vehicle
+        ? vehicleFacts(scene, vehicle, this.source.radioOf(name))
+        : machineFacts(scene, machine),
       fact,
     );
     byId("follow-control").hidden = !vehicle;

@@ -5,7 +5,16 @@ import { byId, element, fill, partsOf, setText } from "./dom.js";
 import { clock, count } from "./format.js";
 
 const EVERY_MS = 500;
-const STATES = ["waiting", "cut off", "assigned", "on board", "delivered", "cancelled", "stranded", "late"];
+const STATES = [
+  "waiting",
+  "cut off",
+  "assigned",
+  "on board",
+  "delivered",
+  "cancelled",
+  "stranded",
+  "late",
+];
 const CANCELLABLE = ["waiting", "cut off", "assigned"];
 
 export class JobList {
@@ -27,9 +36,14 @@ export class JobList {
   show(scene) {
     const { source } = this;
     this.#showForm(scene.ground);
-    const query = { t: scene.t, text: byId("job-search").value.trim(), state: byId("job-state").value };
+    const query = {
+      t: scene.t,
+      text: byId("job-search").value.trim(),
+      state: byId("job-state").value,
+    };
     const key = JSON.stringify([query.text, query.state, source.canAct, source.live || scene.t]);
-    const due = key !== this.#asked || (source.live && performance.now() > this.#askedAt + EVERY_MS);
+    const due =
+      key !== this.#asked || (source.live && performance.now() > this.#askedAt + EVERY_MS);
     if (!due || this.#busy) return;
     [this.#asked, this.#askedAt, this.#busy] = [key, performance.now(), true];
     get("jobs", query)
@@ -45,12 +59,17 @@ export class JobList {
     }
     const { canAct, hasControls } = this.source;
     const mayCancel = hasControls && !this.#ground.machines.length;
-    fill(byId("job-rows"), rows.map((row) => ({ ...row, canAct, mayCancel })), (row) => this.#row(row));
+    fill(
+      byId("job-rows"),
+      rows.map((row) => ({ ...row, canAct, mayCancel })),
+      (row) => this.#row(row),
+    );
     const earlier = this.source.joinedLate;
     const notes = [
       matches > rows.length && `${count(matches - rows.length)} more match.`,
       !matches && "No job matches.",
-      total > known && `${count(total - known)} more are not released yet${earlier ? ", or were delivered before the viewer joined" : ""}.`,
+      total > known &&
+        `${count(total - known)} more are not released yet${earlier ? ", or were delivered before the viewer joined" : ""}.`,
     ];
     setText(byId("job-more"), notes.filter(Boolean).join(" "));
   }

@@ -96,8 +96,13 @@ export class Live {
   get notice() {
     const { finished, outcome, why, complaint } = this.#news;
     if (performance.now() < this.#remark.until) return this.#remark.text;
-    if (finished) return `${describeEnd(outcome, why) || "The run has ended."} Replay it with: zonefleet view DIR`;
-    return this.#lostContact || complaint || (this.scene ? "" : `Waiting for a run on site ${this.site}…`);
+    if (finished)
+      return `${describeEnd(outcome, why) || "The run has ended."} Replay it with: zonefleet view DIR`;
+    return (
+      this.#lostContact ||
+      complaint ||
+      (this.scene ? "" : `Waiting for a run on site ${this.site}…`)
+    );
   }
 
   messagesOf(name) {
@@ -106,7 +111,9 @@ export class Live {
 
   /** Send a request to `inject`, `operate` or `job`, and show the answer. Says whether it was done. */
   async act(route, request) {
-    const { refused, note } = await post(route, request).catch((error) => ({ refused: error.message }));
+    const { refused, note } = await post(route, request).catch((error) => ({
+      refused: error.message,
+    }));
     const text = refused ? `Not done: ${refused.replace(/\.$/, "")}.` : note;
     this.#remark = { text, until: text ? performance.now() + 1000 * REMARK_S : 0 };
     return !refused;

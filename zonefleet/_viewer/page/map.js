@@ -27,7 +27,10 @@ export class SiteMap {
   constructor(ground, page, level) {
     Object.assign(this, { page, camera: new Camera(ground) });
     const option = ({ name }) => element("option", { value: name }, `Level ${name}`);
-    byId("level").replaceChildren(element("option", { value: "" }, "All levels"), ...ground.levels.map(option));
+    byId("level").replaceChildren(
+      element("option", { value: "" }, "All levels"),
+      ...ground.levels.map(option),
+    );
     byId("level").hidden = !ground.levels.length;
     byId("level").onchange = ({ target }) => {
       this.#chooseLevel(target.value);
@@ -65,7 +68,16 @@ export class SiteMap {
       drawGround(pen, scene.layout);
       this.groundTaken = pen.taken;
     }
-    this.#drawTraffic(new Pen(byId("traffic"), camera, this.groundTaken.filter(({ text }) => text)), scene, vehicle, place);
+    this.#drawTraffic(
+      new Pen(
+        byId("traffic"),
+        camera,
+        this.groundTaken.filter(({ text }) => text),
+      ),
+      scene,
+      vehicle,
+      place,
+    );
   }
 
   /** Bring a vehicle into view, if it is not. */

@@ -6,7 +6,16 @@ import { palette } from "./palette.js";
 
 const ROAD_PIXELS = 9;
 const LEAST_DETAILED_PIXELS = 3;
-const ALL_SIDES = [[0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [-1, 1], [1, -1], [-1, -1]];
+const ALL_SIDES = [
+  [0, 1],
+  [0, -1],
+  [1, 0],
+  [-1, 0],
+  [1, 1],
+  [-1, 1],
+  [1, -1],
+  [-1, -1],
+];
 const ZONE_GAP_PIXELS = 0.6;
 
 export class Pen {
@@ -40,7 +49,8 @@ export class Pen {
       if (!path || !camera.sees(path.box)) continue;
       context.beginPath();
       for (const point of path.points) context.lineTo(...camera.toScreen(point[0], point[1]));
-      if (path.length === 0) context.lineTo(...camera.toScreen(path.box.west + 1e-3, path.box.north));
+      if (path.length === 0)
+        context.lineTo(...camera.toScreen(path.box.west + 1e-3, path.box.north));
       context.stroke();
     }
     context.restore();
@@ -77,7 +87,9 @@ export class Pen {
 
   box({ west, south, east, north }, fill, stroke, width = 1) {
     const [x, y] = this.camera.toScreen((west + east) / 2, (south + north) / 2);
-    const [across, down] = [east - west, north - south].map((m) => Math.max(m * this.camera.scale, 6));
+    const [across, down] = [east - west, north - south].map((m) =>
+      Math.max(m * this.camera.scale, 6),
+    );
     this.context.beginPath();
     this.context.roundRect(x - across / 2, y - down / 2, across, down, Math.min(5, across / 4));
     this.finish(fill, stroke, width);
@@ -100,7 +112,8 @@ export class Pen {
     const { context } = this;
     const half = this.measure(text) / 2;
     const { width } = this.camera;
-    if (left + half < 0 || left - half > width || top < 8 || top > this.camera.height - 8) return null;
+    if (left + half < 0 || left - half > width || top < 8 || top > this.camera.height - 8)
+      return null;
     left = Math.max(Math.min(left, width - half), half);
     const box = { text, left: left - half, right: left + half, top: top - 8, bottom: top + 8 };
     const covers = (other) =>

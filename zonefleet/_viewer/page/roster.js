@@ -17,7 +17,8 @@ export class Roster {
 
   show(scene) {
     const wanted = byId("search").value.trim().toLowerCase();
-    const matches = ({ name, state, tone = "" }) => `${name} ${state} ${tone}`.toLowerCase().includes(wanted);
+    const matches = ({ name, state, tone = "" }) =>
+      `${name} ${state} ${tone}`.toLowerCase().includes(wanted);
     const found = [...this.#entries(scene), ...(wanted ? this.#places(scene) : [])].filter(matches);
     const exact = ({ name }) => name.toLowerCase() === wanted;
     const rows = [...found.filter(exact), ...found.filter((entry) => !exact(entry))]
@@ -28,7 +29,10 @@ export class Roster {
       list.replaceChildren(...rows);
     }
     const rest = found.length - rows.length;
-    setText(byId("more"), rest ? `and ${count(rest)} more` : found.length ? "" : "Nothing matches.");
+    setText(
+      byId("more"),
+      rest ? `and ${count(rest)} more` : found.length ? "" : "Nothing matches.",
+    );
   }
 
   #entries(scene) {

@@ -43,7 +43,9 @@ export function cutOffBy(ground, closed) {
     for (const each of part) seen.add(each);
     if (part.size > main.size) main = part;
   }
-  return stations.filter(({ zones }) => !zones.some((zone) => main.has(zone))).map(({ name }) => name);
+  return stations
+    .filter(({ zones }) => !zones.some((zone) => main.has(zone)))
+    .map(({ name }) => name);
 }
 
 function search(layout, start, first, goal, closures) {

@@ -26,7 +26,10 @@ export class Transport {
     byId("play").onclick = () => this.#toggle();
     addEventListener("keydown", (event) => this.#press(event));
     // Or the button or the box that has the focus would take it for a click.
-    addEventListener("keyup", (event) => event.key === " " && !isTyping(event) && event.preventDefault());
+    addEventListener(
+      "keyup",
+      (event) => event.key === " " && !isTyping(event) && event.preventDefault(),
+    );
     byId("transport").hidden = false;
   }
 

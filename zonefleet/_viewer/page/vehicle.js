@@ -79,7 +79,8 @@ export class Vehicle {
     if (this.broken || !record.holds.length) this.wait = null;
     const placed = record.front_mm !== undefined;
     if (placed) {
-      for (const { leg, marks } of this.way.slice(1)) this.#marks.set(`${leg.before}\n${leg.zone}`, marks);
+      for (const { leg, marks } of this.way.slice(1))
+        this.#marks.set(`${leg.before}\n${leg.zone}`, marks);
       [this.way, this.#source] = [[], ""];
     }
     this.backwards = Boolean(record.backwards);
@@ -208,7 +209,11 @@ export class Vehicle {
 
   /** A leg whose zone begins at `start`. It is driven by its marks, if it came with any. */
   #step(leg, start) {
-    const [key, from, end] = [`${leg.before}\n${leg.zone}`, start - leg.turnLength, start + leg.length];
+    const [key, from, end] = [
+      `${leg.before}\n${leg.zone}`,
+      start - leg.turnLength,
+      start + leg.length,
+    ];
     const marks = this.#marks.get(key) ?? [];
     this.#marks.delete(key);
     const stretches = marks.map(([, speed], index) => ({
@@ -216,9 +221,11 @@ export class Vehicle {
       limit: speed / 1000,
     }));
     const top = this.spec.speed_m_s;
-    if (!marks.length && leg.turn) stretches.push({ end: start, limit: Math.min(leg.turnLimit, top) });
+    if (!marks.length && leg.turn)
+      stretches.push({ end: start, limit: Math.min(leg.turnLimit, top) });
     if (!marks.length) stretches.push({ end, limit: Math.min(leg.limit, top) });
-    const spinOf = ([at, , degrees, ms]) => (ms ? [new Spin(from + at / 1000, degrees, ms / 1000)] : []);
+    const spinOf = ([at, , degrees, ms]) =>
+      ms ? [new Spin(from + at / 1000, degrees, ms / 1000)] : [];
     return { leg, start, end, marks, stretches, spins: marks.flatMap(spinOf) };
   }
 

@@ -42,9 +42,12 @@ function sentence({ ground }, key, blanks = {}) {
 /** The wrecks and closures that cut something off, in words. */
 export function obstacles(scene, names) {
   if (!names.length) return [scene.ground.reasons.unknown];
-  const kindOf = (name) => (scene.closures.has(name) ? "closure" : scene.machines.has(name) ? "outage" : "wreck");
+  const kindOf = (name) =>
+    scene.closures.has(name) ? "closure" : scene.machines.has(name) ? "outage" : "wreck";
   const words = (name) => scene.ground.reasons[kindOf(name)].split("{name}");
-  const each = names.slice(0, MOST_NAMED).map((name) => words(name).toSpliced(1, 0, ...listed(scene, [name])));
+  const each = names
+    .slice(0, MOST_NAMED)
+    .map((name) => words(name).toSpliced(1, 0, ...listed(scene, [name])));
   return each.flatMap((parts, i) => [i ? " and " : "", ...parts]);
 }
 
@@ -135,7 +138,10 @@ function explainState(scene, vehicle) {
     return { state: "Halted", reason: sentence(scene, "halt") };
   }
   if (wait) {
-    const blanks = { zone: scene.ground.nameOf(wait.zone), vehicles: listed(scene, wait.vehicles ?? []) };
+    const blanks = {
+      zone: scene.ground.nameOf(wait.zone),
+      vehicles: listed(scene, wait.vehicles ?? []),
+    };
     const state = WAITS[wait.reason] ?? "Waiting";
     return { since: wait.t, state, reason: sentence(scene, wait.reason, blanks) };
   }
@@ -191,7 +197,8 @@ export function explainMachine(scene, { name, kind }) {
 function explainEquipment({ machines, ground }, name) {
   const { state: tone = "idle", t: since, open, moving, silent, stop } = machines.get(name) ?? {};
   const where = stop ? ` Its car ${moving ? "was last" : "is"} at ${ground.nameOf(stop)}.` : "";
-  const state = tone === "down" ? (silent ? "Silent" : "Down") : moving ? "Moving" : open ? "Open" : "Shut";
+  const state =
+    tone === "down" ? (silent ? "Silent" : "Down") : moving ? "Moving" : open ? "Open" : "Shut";
   const passable = tone !== "down" && open ? "A vehicle may pass." : "No vehicle may pass.";
   return { state, reason: [passable, where], tone, since };
 }
@@ -232,7 +239,8 @@ function explainParking(scene, { name, holds, battery }) {
   }
   if (battery?.charging) return { state: "Charging", reason: [`It stands in ${place}.`] };
   const state = `Parked in ${place}`;
-  if (job || !scene.cutOff.size) return { state, reason: sentence(scene, job ? "no place" : "no job") };
+  if (job || !scene.cutOff.size)
+    return { state, reason: sentence(scene, job ? "no place" : "no job") };
   const cut = [...scene.cutOff.values()];
   const blanks = {
     count: count(cut.reduce((sum, each) => sum + each.count, 0)),

@@ -61,6 +61,7 @@ class Sheet:
         """The ground, blocks and turns, and the roads with their zones."""
         ground, shapes, width = self._ground, self._ground.shapes, self.lane_width
         yield tag("rect", width=self.width, height=self.height, rx=8, fill=palette.GROUND)
+        yield self.lines(ground.walls, palette.GREY, 1.5)
         halos = (self.lines(b.lines, palette.PURPLE, width + 12, b.title) for b in ground.blocks)
         yield rounded(*halos, opacity=0.55)
         turns = (s if self._detailed else (s[0], s[-1]) for _, _, s in shapes.turns)
