@@ -116,7 +116,7 @@ class Driver:
         """Whether the load shows that a pick or drop was done, before a restart perhaps."""
         if state.loads is None or bool(state.loads) != (order.action == "pick"):
             return False
-        if state.loads and getattr(self._vehicle, "capacity", 1) > 1:
+        if state.loads and self._vehicle.capacity > 1:
             return False  # It may have come with those.
         resumed = not self._orders.base and abs(self._course.along_m - stop_m) <= TOLERANCE_M
         return resumed or (self._contact.dialect.agv.simulated and self._orders.handling is None)
