@@ -121,7 +121,8 @@ def test_a_vehicle_on_another_map_is_not_on_its_path(tmp_path):
     run.agv.map_id = "cellar"
     run.agv.clear()
     run.until(lambda: run.of_kind(Breakdown), 120)
-    assert "on map 'cellar', off its path" in run.notes("out of service")[0]["why"]
+    run.wait(61)  # Clearing its order may have failed a pick, which is then the first reason.
+    assert "on map 'cellar', off its path" in run.bridge.error
 
 
 def test_three_vehicles_share_the_kit_plant(tmp_path):
@@ -224,7 +225,7 @@ def test_a_vehicle_that_people_have_moved_goes_on_from_there(removed):
 
 
 def test_a_vehicle_that_drives_past_its_last_node_is_an_overrun():
-    run = Bridged(source=COMB, starts=["b"], overrides=both_ways("east", "west"))
+    run = Bridged(source=COMB, starts=["b"], overrides=jobs(("east", "west")))
     run.until(lambda: run.agv.running)
     run.agv.offsets = 1.0, 0.0
     run.wait(7)

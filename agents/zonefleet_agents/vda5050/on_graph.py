@@ -17,6 +17,7 @@ from zonefleet_core.site.graph.drawing import Stretch, zone_name
 from zonefleet_core.site.layout import Turn
 from zonefleet_core.site.way import NODE_MM
 
+_ON_NODE_M = 0.01
 _SAME_RAD = math.radians(5)
 
 
@@ -232,7 +233,10 @@ class GraphCourse(Course):
             most_m = base[1].along_m - 2 * SAME_M if len(base) > 1 else low_m
             along_m = max(min(along_m, most_m), low_m)
         elif not base:
-            at = (m for m in self._held if abs(m.along_m - along_m) <= self._on_m)
+            # One that has stopped just short of a node is sent onto it, so as not to cut a corner.
+            last = zone_name(state.last_node_id)
+            near = (m for m in self._held if abs(m.along_m - along_m) <= self._on_m)
+            at = (m for m in near if m.along_m - along_m <= _ON_NODE_M or m.zone == last)
             along_m = next((m.along_m for m in at if self._is_on_map(state, m.zone)), along_m)
         self.found, self.along_m = True, along_m
 
