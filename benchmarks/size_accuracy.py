@@ -96,13 +96,11 @@ def run(
 
 
 def capacity_per_hour(plant: Plant, vehicles: int) -> float:
-    """What a fleet does with work always waiting, once its batteries have come down."""
-    count = 150 * vehicles
-    done_s = sorted(
-        t for _, t in run(at_rate(plant, 200 * vehicles), vehicles, 1, {"count": count})
-    )
-    first, last = count * 2 // 5, count * 9 // 10
-    return 3600 * (last - first) / (done_s[last] - done_s[first])
+    """What a fleet does with work always waiting, and with little charge to live off."""
+    count, flooded = 100 * vehicles, at_rate(plant, 2000)
+    if "battery" in plant:
+        flooded["battery"] = plant["battery"] | {"start": 0.35}
+    return 3600 * count / max(done for _, done in run(flooded, vehicles, 1, {"count": count}))
 
 
 def is_enough(plant: Plant, vehicles: int, run_s: float, lead_time_s: float | None) -> bool:
