@@ -100,7 +100,10 @@ def _findings(result: "SizeResult") -> Iterator[tuple[str, str]]:
     if peak := needs.get("vehicles_at_peak"):
         yield "", f"the busiest hour takes {peak:,.2f}"
     if (rest := (result.vehicles or 0) - needs["vehicles"]) > 0:
-        yield "", f"the other {rest:,.2f} are for traffic, peaks and rounding up"
+        yield (
+            "",
+            f"the other {rest:,.2f} are for traffic, peaks, longer empty trips and rounding up",
+        )
     if more := result.more_demand:
         yield f"{more['percent']:g}% more work", more["answer"]
 
