@@ -1,6 +1,7 @@
 """Outside firmware in a virtual run: over each kind of line, and when it goes wrong."""
 
 import csv
+import json
 import math
 import os
 import shlex
@@ -234,3 +235,14 @@ def test_the_c_vehicle_reports_as_soon_as_its_connection_is_back(c_vehicle):
         caller.boot(0, 7)
         reports = [caller.call(b"W", 10, value=value).payload for value in (0, 1, 2)]
     assert [bool(report) for report in reports] == [False, False, True]
+
+
+def test_firmware_is_told_when_its_connection_is_back_and_reports_at_once(c_vehicle, tmp_path):
+    stall = {"vehicles": ["agv-1"], "packet_loss": 1, "from_s": 2, "until_s": 30}
+    options = {"network": "ideal", "vehicles": 1, "overrides": {"network.rules": [stall]}}
+    summary, events = run_small(tmp_path, "run", [c_vehicle, "--lockstep"], **options)
+    assert summary.ok
+    assert summary.reconnections == 1
+    records = map(json.loads, events.splitlines())
+    # The client tries to connect once a second. Its own resends would take up to 4 s more.
+    assert next(r["t"] for r in records if r["kind"] in ("LEA", "GOA") and r["t"] > 3) < 31.1
