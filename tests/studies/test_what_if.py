@@ -116,3 +116,12 @@ def test_findings_speak_of_the_measure_that_was_asked_for(tmp_path):
     study |= {"set": {"jobs.duration_s": 900}, "vary": {"vehicle.handling_s": [30, 5]}}
     (finding,) = zonefleet.study(study, out=tmp_path, workers=1).findings
     assert finding[2:4] == ("shortest lead time of 9 jobs in 10", "vehicle.handling_s = 5")
+
+
+def test_a_latency_budget_that_the_runs_cannot_tell_gets_more_seeds(tmp_path):
+    study = {"scenario": "demo", "seeds": 1, "search": False, "measures": ["loss_percent"]}
+    study |= {"set": {"jobs.count": 2, "fleet.vehicles": 1}, "vary": {"network.preset": [0, 3000]}}
+    few = zonefleet.study(study, out=tmp_path, workers=1).findings[0]
+    assert few.answer.startswith("too few runs") and "about 5 seeds would do" in few.evidence
+    runs = zonefleet.study(study, out=tmp_path, most_seeds=3, workers=1).runs
+    assert [run["seed"] for run in runs] == [1, 2, 3] * 2
