@@ -109,11 +109,14 @@ class BodyChecker:
                 near = _point(middles[pair, moment])
                 yield BodyFault(_rounded(times[moment]), one, "touch", other, near=near)
         if isinstance(floor := bodies.floor, GraphFloor) and names:
+            # A body that restarts may be put back on its last known level, which is no ride.
+            arrives = np.zeros_like(continuous)
+            arrives[:, 1:] = (np.diff(levels) != 0) & (continuous & ~np.isnan(middles))[:, :-1]
             if floor.graph.lifts:  # Each level may have an origin of its own.
                 continuous[:, :-1] &= np.diff(levels) == 0
             poses = middles, headings
             for row, moment, shut in self.equipment.faults(
-                floor, times, poses, levels, sizes_m / 2
+                floor, times, poses, levels, arrives, sizes_m / 2
             ):
                 if self._is_new(("shut", names[row], shut), times[moment], times[moment]):
                     near = _point(middles[[row], moment])

@@ -58,15 +58,15 @@ class TrueEquipment:
         times: Floats,
         poses: tuple[Points, Points],
         levels: NDArray[np.int_],
+        arrives: NDArray[np.bool_],
         halves_m: Points,
     ) -> Iterator[tuple[int, int, str]]:
         """The row, the moment and the name, wherever a body is in something that is not open.
 
-        `halves_m` has half the length and half the width of each row's body.
+        `arrives` says where a body has just ridden to another level. `halves_m` has half the
+        length and half the width of each row's body.
         """
         middles, headings = poses
-        arrives = np.diff(levels, prepend=levels[:, :1]) != 0
-        arrives[:, 1:] &= ~np.isnan(middles[:, :-1])
         for name, stop, zone, point in _gaps(floor):
             if name not in self._spells:
                 continue

@@ -265,9 +265,9 @@ class Havens:
                 hops[following] = hops[step] + 1
                 after.append(following)
 
-        def rank(step: Step) -> tuple[bool, bool, int, int, int]:
+        def rank(step: Step) -> tuple[bool, bool, bool, int, int, int]:
             barred, stop = not network.may_park(step), self.is_stop(step.target)
-            return barred, stop, self.traffic_at(step), hops[step], step.index
+            return bool(step.keeps), barred, stop, self.traffic_at(step), hops[step], step.index
 
         gate = min(network.core, key=rank)
         times, pose = (_RESERVE_S, _RESERVE_S, gate.regain_s), (gate.backwards, gate.nose_rad)
@@ -276,7 +276,10 @@ class Havens:
         leave = roadmap.add(Step(index + 1, reserve, zone, *times, NOWHERE, gate.place, *pose))
         enter.type = leave.type = network.type
         roadmap.join(gate, Link(enter))
-        roadmap.join(enter, Link(leave))
+        # In a crowded plant even the best gate may lie in a doorway, which must then be open.
+        graph.equipment.fit_step(leave)
+        graph.equipment.fit_link(enter, comes_out := Link(leave))
+        roadmap.join(enter, comes_out)
         for link in gate.onward:
             roadmap.join(leave, link)
         return enter
