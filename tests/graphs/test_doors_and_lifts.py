@@ -167,7 +167,8 @@ def test_with_no_way_round_it_waits_and_status_says_for_what(source, name, at_s)
     run.step(at_s)
     run.host.publish(topics.INJECT, Inject(VERSION, "break", name, for_s=400))
     run.step(300)
-    agents = overview.agents(run.host.now, run.coordinator.scheme, run.coordinator.dispatch)
+    coordinator, words = run.coordinator, overview.Words({}, {}, ())
+    agents = overview.agents(run.host.now, coordinator.scheme, coordinator.dispatch, words)
     assert [agent.name for agent in agents if agent.doing == "broken down"] == [name]
     assert at_s + 400 < deliveries(run)[0] < at_s + 460
     assert run.summary().equipment[name].down_s == pytest.approx(400, abs=1)
