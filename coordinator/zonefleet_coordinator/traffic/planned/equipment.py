@@ -42,6 +42,8 @@ class _Need(NamedTuple):
     stop: str | None
     due_at: float
     move: Move | None = None
+    rides: bool = False
+    """Whether the vehicle is wholly in the car, and its next move is the ride to `stop`."""
 
 
 @dataclass(slots=True)
@@ -179,7 +181,7 @@ class EquipmentControl:
             ((vehicle, inside), *_) = unit.held.items()
             ride = unit.wanted.get(vehicle)
             # A car that has set off goes on, even if the vehicle's times are estimated anew.
-            rides = ride and (ride.due_at <= t or ride.stop == unit.row.stop)
+            rides = ride and ride.rides and (ride.due_at <= t or ride.stop == unit.row.stop)
             self._call(t, unit, True, ride.stop if ride and rides else inside.stop)
         elif unit.wanted:
             first = min(unit.wanted.values(), key=lambda need: need.move.start if need.move else t)
@@ -249,6 +251,8 @@ class EquipmentControl:
             if before.link.step in goals:
                 break
             link, arrived_at = move.link, rests_at if move is plan.next else NEVER
+            turn = link.step.source, link.step.target
+            rides = arrived_at != NEVER and self._site.graph.equipment.is_ride(turn)
             for name, stop in link.step.openings:
                 door = self._spec.doors.get(name)
                 if door is not None and door.opens == "ahead":
@@ -256,6 +260,6 @@ class EquipmentControl:
                 else:
                     due_at = t if link.entry and link.entry.boards == (name, stop) else arrived_at
                 # The coordinator counts in milliseconds, and must find it due when it is woken.
-                found.setdefault(name, _Need(stop, round(due_at, 3), move))
+                found.setdefault(name, _Need(stop, round(due_at, 3), move, rides))
             before, there_at = move, there_at + link.extra_s + link.step.drive_s
         return found
