@@ -130,7 +130,7 @@ class GroundChecker:
         if patch is None or any(zone not in self._points for zone in patch.zones):
             return None
         rivals = {}
-        for cell in self._shape(patch)[2]:
+        for cell in self._shape(patch)[1]:
             users = self._cells.setdefault(cell, [])
             for other, theirs in users if t is not None else ():
                 if other != name and self._touch(patch, theirs):
@@ -147,7 +147,7 @@ class GroundChecker:
 
     def _free(self, name: str, *patches: _Patch | None) -> None:
         for patch in filter(None, patches):
-            for cell in self._shape(patch)[2]:
+            for cell in self._shape(patch)[1]:
                 self._cells[cell].remove((name, patch))
             for block, direction in self._blocks(patch):
                 self._in_blocks[block].remove((name, direction))
@@ -165,11 +165,19 @@ class GroundChecker:
         return found
 
     def _overlap(self, one: _Patch, other: _Patch) -> bool:
-        (shape, levels, _), (theirs, their_levels, _) = self._shape(one), self._shape(other)
-        return not levels.isdisjoint(their_levels) and bool(shape.intersects(theirs))
+        ours, theirs = self._shape(one)[0], self._shape(other)[0]
+        return any(ours[level].intersects(theirs[level]) for level in ours.keys() & theirs.keys())
 
-    def _draw(self, patch: _Patch) -> tuple[BaseGeometry, set[str], list[tuple[int, int]]]:
-        """The ground under a patch, its levels, and the cells of a coarse grid that it lies in."""
+    def _draw(self, patch: _Patch) -> tuple[dict[str, BaseGeometry], list[tuple[int, int]]]:
+        """The ground under a patch on each level, and the cells of a coarse grid that it lies in.
+
+        A lift's stops need not share x and y. The path of a ride lies at the stop that it ends on,
+        so it is on that level alone, and a spin before the ride is at the other stop.
+        """
+        rides = patch.to is not None and any(
+            {patch.zone, patch.to} <= set(stops) for stops in self._graph.lifts.values()
+        )
+        before_ride = []
         here = self._points[patch.zone]
         ways = [(here, here, patch.heading_deg)]
         if patch.to is not None and (points := self._paths[patch.zone, patch.to])[1:]:
@@ -183,14 +191,21 @@ class GroundChecker:
                     not is_last
                 )
                 degrees = range(min(spin_deg, 0), max(spin_deg, 0) + 1, _SPIN_STEP_DEG)
-                ways += ((at, at, from_deg + deg) for deg in degrees)
-        corners = [
-            _corners(patch.size_m, a, deg) + _corners(patch.size_m, b, deg) for a, b, deg in ways
-        ]
-        shape = shapely.union_all(shapely.convex_hull(shapely.linestrings(corners)))
-        x0, y0, x1, y1 = (math.floor(bound / self._cell_m) for bound in shape.bounds)
-        levels = {self._graph.levels.get(z, "") for z in patch.zones}
-        return shape, levels, list(product(range(x0, x1 + 1), range(y0, y1 + 1)))
+                if rides and not at_mm:
+                    before_ride += [(here, here, from_deg + deg) for deg in degrees]
+                else:
+                    ways += ((at, at, from_deg + deg) for deg in degrees)
+        shapes = dict.fromkeys(map(self._level, patch.zones[rides:]), _swept(patch.size_m, ways))
+        if before_ride:
+            shapes[self._level(patch.zone)] = _swept(patch.size_m, before_ride)
+        cells: dict[tuple[int, int], None] = {}
+        for shape in shapes.values():
+            x0, y0, x1, y1 = (math.floor(bound / self._cell_m) for bound in shape.bounds)
+            cells |= dict.fromkeys(product(range(x0, x1 + 1), range(y0, y1 + 1)))
+        return shapes, list(cells)
+
+    def _level(self, zone: str) -> str:
+        return self._graph.levels.get(zone, "")
 
     def _pose(self, turn: tuple[str, str], along_m: float) -> tuple[Point, float]:
         """Where the body is and how it points, so far along a path or else at its end."""
@@ -210,6 +225,12 @@ class GroundChecker:
 
 def _size_m(figures: dict[str, float]) -> tuple[float, float]:
     return figures["length_m"], figures["width_m"]
+
+
+def _swept(size_m: tuple[float, float], ways: list[tuple[Point, Point, float]]) -> BaseGeometry:
+    """By a body that goes straight from one point to another, with a heading, for each way."""
+    corners = [_corners(size_m, a, deg) + _corners(size_m, b, deg) for a, b, deg in ways]
+    return shapely.union_all(shapely.convex_hull(shapely.linestrings(corners)))
 
 
 def _corners(size_m: tuple[float, float], middle: Point, heading_deg: float) -> list[Point]:

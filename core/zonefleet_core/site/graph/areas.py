@@ -78,13 +78,14 @@ class Areas:
         """For each block, its areas and their directions."""
 
     def way(self, body: Body, turn: Turn) -> int:
-        """What a body sweeps along a stretch."""
+        """What a body sweeps along a stretch. A lift's ride lies wholly at the stop it ends on."""
         stretch, levels = self._graph.stretches[turn], self._graph.levels
         plain = len(stretch.path.points) == 2 and not stretch.edge.orientation_deg
-        plain = plain and not stretch.edge.fixed_orientation
+        rides = self._graph.equipment.is_ride(turn)
+        plain = plain and not stretch.edge.fixed_orientation and not rides
         blocks = self._blocks(turn, turn)
         key = body, frozenset(turn) if plain else turn, blocks
-        on = dict.fromkeys(levels[zone] for zone in turn)
+        on = dict.fromkeys(levels[zone] for zone in turn[rides:])
         return self._numbers.get(key) or self._add(
             key, blocks, product(on, body.sweep(stretch, stretch.path))
         )
