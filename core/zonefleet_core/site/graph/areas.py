@@ -109,12 +109,19 @@ class Areas:
         self.stood_in.add(number)
         return number
 
-    def spin(self, body: Body, zone: str) -> int:
-        """The circle that a body sweeps when it turns on a node."""
-        graph, key = self._graph, (body, "spin", zone)
-        return self._numbers.get(key) or self._add(
-            key, (), [(graph.levels[zone], body.disc(graph.points[zone]))]
-        )
+    def spin(self, body: Body, turn: Turn) -> int:
+        """The circle that a body sweeps when it turns on a node, in order to take a stretch.
+
+        Before a ride it turns only once the car has arrived, so the circle lies on both levels.
+        """
+        graph, (zone, target) = self._graph, turn
+        rides = graph.equipment.is_ride(turn)
+        if number := self._numbers.get(key := (body, "spin", turn if rides else zone)):
+            return number
+        spots = [(graph.levels[zone], graph.points[zone])]
+        if rides:
+            spots += ((graph.levels[target], point) for point in graph.stretches[turn].path.points)
+        return self._add(key, (), [(level, body.disc(point)) for level, point in spots])
 
     def conflicts(self) -> list[list[int]]:
         """For each area, those that bodies in it could touch, or that share a block with it."""

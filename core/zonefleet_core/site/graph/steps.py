@@ -146,7 +146,7 @@ class _Builder:
             if _allowed_rad(widest_rad, *rules) is None:
                 return None
             spin_rad = _allowed_rad(swing_rad, *rules) or 0.0
-        area = self._areas.spin(self._body, zone) if widest_rad > _STRAIGHT_RAD else NOWHERE
+        area = self._areas.spin(self._body, turns[1]) if widest_rad > _STRAIGHT_RAD else NOWHERE
         link = Link(following, spin=area, reverses=reverses)
         link.corners = max(self._bend_rad(*turns), widest_rad) > CORNER_RAD
         onward_mm_s = following.marks[0].mm_s
