@@ -19,6 +19,7 @@ from zonefleet._run.simulation import Simulation
 from zonefleet_agents.equipment import Equipment
 from zonefleet_coordinator.operating import overview
 from zonefleet_coordinator.traffic.planned.equipment import EquipmentControl
+from zonefleet_coordinator.traffic.planned.planner import Trip
 from zonefleet_core.agent import NEVER, Agent
 from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.equipment import Call
@@ -187,6 +188,30 @@ def test_equipment_breaks_at_random():
     run = simulation(LIFT, faults)
     deliveries(run)
     assert run.summary().equipment["car"].down_s >= 20
+
+
+def test_a_car_stays_for_a_vehicle_that_leaves_it_and_will_board_it_again_elsewhere():
+    """It leaves the car upstairs, takes a ramp down, and rides up again to its station."""
+    run = simulation(LIFT, {**LANDINGS, **RAMP, "fleet.vehicles": 1, "jobs.list": jobs(1)})
+    scheme = run.coordinator.scheme
+    while "O1" not in run.coordinator.traffic.holds.get("agv-1", ()):
+        run.step(0.1)
+    plan, roadmap = scheme.schedule.plans["agv-1"], scheme.schedule.roadmap
+    assert "L1" in run.coordinator.traffic.holds["agv-1"]
+    trip = scheme.planner.trips["agv-1"] = Trip(99, tuple(roadmap.into["O0"]))
+    for step in roadmap.steps:
+        if (step.source, step.target) in (("I1", "L1"), ("T0", "Q0")):
+            scheme.schedule.opens_at[step] = 1e6
+    assert scheme.planner.plan(run.host.now, "agv-1", trip)
+    assert any(move.link.step.target == "L0" for move in plan.ahead)
+    scheme.end_step(run.host.now, None)
+    assert not scheme.outbox
+
+
+def test_rides_in_opposite_directions_keep_the_ground_of_their_own_stops():
+    roadmap = site_of(LIFT, {"graph.nodes.L1": at(110, 0, 1)}).floor.roadmap
+    ways = {s.target: s.way for s in roadmap.steps if {s.source, s.target} == {"L0", "L1"}}
+    assert ways["L0"] != ways["L1"]
 
 
 class BadLine(Agent):

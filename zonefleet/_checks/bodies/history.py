@@ -83,7 +83,9 @@ class Bodies:
             elif type(item) is Emergency and item.step == "remove":
                 self._clear_away(t, item.subject)
             elif type(item) is LayoutRecord and item.graph and item.shapes:
-                self.floor = GraphFloor(item.graph, item.shapes)
+                before, self.floor = self.floor, GraphFloor(item.graph, item.shapes)
+                if isinstance(before, GraphFloor):  # A lost run's placement may yet arrive.
+                    self.floor.noses_rad = before.noses_rad
             elif not isinstance(item, tuple):
                 self._begin = item if type(item) is Begin else self._begin
                 self.floor.take(item)
