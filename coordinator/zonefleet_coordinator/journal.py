@@ -77,6 +77,8 @@ class VehicleRow(_Row, tag="vehicle"):
     """What its client has offered to take, as far as the scheme makes use of that."""
     marks: dict[int, tuple[Mark, ...]] = {}
     """Those that it has been told, by the number of their leg."""
+    only_silent: bool = False
+    """It is a wreck because it was not heard, and has not said that it is broken."""
 
 
 class StrangerRow(_Row, tag="stranger"):

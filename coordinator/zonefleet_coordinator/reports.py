@@ -188,7 +188,7 @@ class Reports:
         settled = not unfit and obeyed and (stays or len(row.legs) == 1)
         if row.wreck is not None:
             self._fleet.mark(member, silent=False)
-            if report.broken and row.wreck.cause and row.legs:
+            if report.broken and (row.wreck.cause or row.only_silent) and row.legs:
                 self._wrecks.broke(t, member)
             member.settled = settled
             if settled or not (row.legs or unfit or self._fleet.frozen):

@@ -47,7 +47,7 @@ class Wrecks:
         row.wreck = Wreck(
             member.name, run.incidents, "parked" if parked else "stopping", silent, cause=cause
         )
-        row.trapped = False
+        row.trapped, row.only_silent = False, quiet_s > 0
         self._journal.events.append(Breakdown(t, member.name, case, silent, cause, quiet_s))
         self._scheme.drop_claim(t, member.name)
         fleet.set(t, member, legs, None)
@@ -57,7 +57,9 @@ class Wrecks:
         self.review(t)
 
     def broke(self, t: float, member: Member) -> None:
-        """A wreck that was only held up has broken down where it stands."""
+        """A wreck that was only held up, or only unheard, has broken down where it stands."""
+        member.row.only_silent = False
+        self._journal.changed[member.key] = member.row
         legs = member.row.legs
         self._fleet.mark(member, cause=None)
         case = _case(member.holds[:2], self._scheme.site.map, legs[0].at_crossing)

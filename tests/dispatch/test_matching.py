@@ -131,7 +131,11 @@ def test_but_not_for_long():
     assert story.records(Ordered, action="pick")[0].t == 10
 
 
-def test_vehicles_that_would_only_be_in_the_way_stay_parked():
+def test_over_a_long_run_fleets_of_two_and_six_keep_their_spare_vehicles_parked():
+    """It covers only these fleets, over 120 jobs. With the file's own 40 jobs, three vehicles do
+    about 80% of the work of one: the gate needs trips to learn, and one of them parks on a station.
+    """
+
     def run(vehicles, hold_back=True):
         keys = {"fleet.vehicles": vehicles, "jobs.count": 120, "jobs.hold_back": hold_back}
         return Story(str(CASES / "more-is-slower.toml"), keys).finish()

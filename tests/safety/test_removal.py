@@ -6,6 +6,7 @@ import pytest
 
 import zonefleet
 from helpers.fault_runs import Run
+from helpers.stories import Story
 from zonefleet_agents.vehicle import Vehicle
 
 CASES = Path(__file__).parent / "cases"
@@ -93,3 +94,14 @@ def test_an_emergency_is_not_blamed_on_an_ideal_network(tmp_path, recovery):
 def test_nor_are_many_emergencies(token):
     run = Run({"faults.breakdowns": 8, "fleet.vehicles": 16, "traffic.token": token})
     assert run.run().lost_to_network_s == 0
+
+
+def test_a_breakdown_that_is_heard_of_only_after_a_silence_counts_once():
+    unheard = [{"vehicles": ["agv-1"], "preset": "partition", "from_s": 30, "until_s": 200}]
+    faults = {"faults.recovery": "isolate", "faults.script": [{"target": "agv-1", "at_s": 150}]}
+    story = Story(PLANT, {"fleet.vehicles": 2, "network.rules": unheard, **faults})
+    story.step(300)
+    story.restart("coordinator", 1)
+    story.step(100)
+    summary = story.summary()
+    assert (summary.breakdowns, summary.broke, summary.fell_silent) == (1, *2 * [{"agv-1": 1}])

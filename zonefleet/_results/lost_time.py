@@ -82,6 +82,8 @@ class LostTime:
             case events.Breakdown() if record.quiet_s:
                 since, in_depot = record.t - record.quiet_s, record.case == "F1"
                 self._silences[record.vehicle] = _Silence(since, record.t, in_depot)
+            case events.Breakdown(t, vehicle, silent=False) if vehicle in self._silences:
+                self._end_silence(t, vehicle)  # From now on the radio is not to blame.
             case events.Restart():
                 self._silences.pop(record.agent, None)
             case events.Emergency(t, "rejoin", str(vehicle)) if vehicle in self._silences:
