@@ -300,11 +300,10 @@ class Vehicle(Link):
         goal, motion = self._goal, self.motion
         if self._stop_mm is None and goal is not None and self.legs[-1].zone == goal.zone:
             self._find_stop(now, goal)
-        stop_mm = self._stop_mm
-        if stop_mm is None or (
-            self.halt and (self._awaits_order() or not _is_pick_or_drop(self.order))
-        ):
-            stop_mm = self._ends[-1]
+        is_bound = not self.halt or (_is_pick_or_drop(self.order) and not self._awaits_order())
+        if not is_bound and self._stop_mm != self._ends[-1]:
+            self._stop_mm = None  # The halt takes it past that stop, and it cannot come back.
+        stop_mm = self._ends[-1] if self._stop_mm is None else self._stop_mm
         if stop_mm != motion.stop:
             motion.plan(now, self._stretches, stop_mm)
         if self._stop_mm is not None and self._finish_at == NEVER:

@@ -152,3 +152,15 @@ def test_the_battery_pays_for_a_spin_as_for_driving():
     s = trip(scene, (edge("a", 10_000), (Mark(0, 2000, 180, 6000),)))
     done_after_s(s)
     assert s.report.charge_permille == 1000 - (6 + 7)  # A thousandth a second.
+
+
+@pytest.mark.parametrize("action", ["pick", "wait"])
+def test_it_does_not_go_back_to_a_stop_that_a_halt_has_taken_it_past(scene, action):
+    order = Order(1, action, "a", short_mm=15_000)
+    s = scene(HOME, edge("a", 20_000), order=order, figures=ON_A_NODE)
+    s.wait(10)
+    s.tell(halt=1)
+    s.wait(3)
+    s.tell(halt=0)
+    s.wait(20)
+    assert (s.report.at, s.report.front_mm) == (1, 110)
