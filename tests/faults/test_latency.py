@@ -4,9 +4,11 @@ from itertools import pairwise
 from statistics import fmean, median
 
 import pytest
+from msgspec.structs import replace
 
-from helpers.fault_runs import STRAIGHT, Run
+from helpers.fault_runs import STRAIGHT, Listener, Run
 from zonefleet_agents.vehicle import Vehicle
+from zonefleet_core.protocol import topics
 from zonefleet_core.protocol.events import Arr, Goa, Lea, Moved
 
 LIMIT_MS = (2 * 14 - 10 - 7.2) / 6 * 1000
@@ -150,3 +152,22 @@ def test_backing_out_of_a_stop_costs_no_round_trip_if_the_client_offers(offered,
         took_s.append(summary.makespan_s - run.of(Moved)[0].t)
     # It backs out three times. Twice it picks where it has dropped, and must wait for that order.
     assert took_s[1] - took_s[0] == pytest.approx(2 if offered else 5, abs=0.05)
+
+
+def test_a_halt_that_ends_before_it_is_obeyed_does_not_pull_a_vehicle_back_to_its_stop():
+    run = Run({"network.preset": 500}, SPURS)
+    vehicle = run.host.agents["agv-1"]
+    while not vehicle.finishing:
+        run.step(0.1)
+    # The answer that reverses it and grants the way out comes late, and with a halt.
+    run.host.add(answers := Listener(topics.authority("+", relayed=True)))
+    run.step(0.6)
+    run.host.remove("network")
+    run.step(5)
+    answer = answers.heard[-1][2]
+    run.host.publish(topics.authority("agv-1"), replace(answer, halt=1))
+    run.step(2)
+    before_mm = vehicle.motion.state(run.host.now)[0]
+    run.host.publish(topics.authority("agv-1"), replace(answer, seq=answer.seq + 1))
+    run.step(0.1)
+    assert vehicle.motion.state(run.host.now)[0] > before_mm > answer.placement.front_mm
