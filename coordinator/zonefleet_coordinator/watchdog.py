@@ -38,6 +38,9 @@ class Watchdog:
         ]
         self._scripted = sorted(outages, reverse=True)
         """When each outage of a machine that is yet to come starts and ends; the next is last."""
+        edges = (t for rule in scenario.network.rules for t in (rule.from_s, rule.until_s or 0.0))
+        self._radio_changes_at = max(edges, default=0.0)
+        """Until the last rule of the network begins or ends, a silent vehicle may yet be heard."""
         self._busy_at: float | None = None
         self._excused_until = 0.0
         self._incident = 0
@@ -60,7 +63,7 @@ class Watchdog:
         if now - max(dispatch.jobs.progress_at, self._excused_until) > scenario.jobs.stall_s:
             # Vehicles that have no depot left keep circling, and may shut others out for good.
             return "stranded" if dispatch.has_homeless() else "stalled"
-        if deaf or dispatch.busy() or self._scheme.in_emergency or self._may_get_help(wrecks):
+        if deaf or dispatch.busy() or self._scheme.in_emergency or self._may_get_help(now, wrecks):
             self._busy_at = now
         elif now - max(self._busy_at, dispatch.jobs.progress_at) > 2 * scenario.traffic.silence_s:
             return "stranded"
@@ -78,7 +81,7 @@ class Watchdog:
             Stranded(t, job, cut_off.get(job, "not started")) for job in dispatch.source.unopened()
         )
 
-    def _may_get_help(self, wrecks: tuple[Wreck, ...]) -> bool:
+    def _may_get_help(self, now: float, wrecks: tuple[Wreck, ...]) -> bool:
         """Whether a vehicle is yet to join, or a wreck, a door or a lift to be dealt with."""
         scenario, members = self._scenario, self._fleet.members
         timed = {fault.target for fault in scenario.faults.script if fault.for_s is not None}
@@ -86,6 +89,7 @@ class Watchdog:
             scenario.faults.recovery != "isolate"
             or (wreck.cause and not wreck.silent)
             or timed & {wreck.vehicle, None}
+            or (wreck.silent and now < self._radio_changes_at)
             for wreck in wrecks
         )
         absent = not self._dispatch.orders.serving and any(

@@ -195,3 +195,9 @@ def test_the_injector_says_what_has_been_injected():
         ("wifi", {}),
         ("wifi", {"agv-1": ""}),
     ]
+
+
+def test_a_run_is_not_stranded_while_the_scenario_has_yet_to_give_the_radio_back():
+    cut = [{"packet_loss": 1, "from_s": 30, "until_s": 400}]
+    summary = Run({"network.rules": cut, "faults.recovery": "isolate"}, STRAIGHT).run()
+    assert (summary.outcome, summary.breakdowns, summary.fell_silent) == ("done", 0, {"agv-1": 1})
