@@ -23,6 +23,7 @@ lint: $(VENV)/installed-dev
 
 # These are slow, and are not part of `make test`.
 exhaustive: $(VENV)/installed-dev
+	EXHAUSTIVE=1 $(BIN)/pytest -n 2 -m long
 	EXHAUSTIVE=1 $(BIN)/pytest -s tests/model/test_isolation.py tests/model/test_priority.py tests/graphs tests/model/test_closing.py -k every_state
 	EXHAUSTIVE=1 $(BIN)/pytest -s tests/dispatch/test_floor.py -k levels_off
 	EXHAUSTIVE=1 $(BIN)/pytest tests/fleet tests/live tests/operating tests/safety -k "vessel_is_discharged \

@@ -12,3 +12,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 def helpers_on_path(monkeypatch):
     """Lets a child process run `python -m helpers.NAME`."""
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=os.pathsep)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("long") and not os.environ.get("EXHAUSTIVE"):
+        pytest.skip("long: make exhaustive")
