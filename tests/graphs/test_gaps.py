@@ -30,7 +30,10 @@ def test_the_gaps_are_all_the_time_that_no_other_vehicle_takes():
 def test_no_gap_comes_before_a_move_that_must_be_first():
     schedule = busy_schedule()
     moves = [move for plan in schedule.plans.values() for move in plan.ahead]
-    move = max(moves, key=lambda move: move.start)
-    way = move.link.step.way
-    assert Gaps(schedule, "another", ()).listed(way, NOWHERE)[0][0] < move.start
-    assert Gaps(schedule, "another", {move}).listed(way, NOWHERE)[0][0] >= move.end
+    plain, overtaken = Gaps(schedule, "another", ()), 0
+    for move in moves:
+        way = move.link.step.way
+        overtaken += any(opens < move.start for opens, _ in plain.listed(way, NOWHERE))
+        gaps = Gaps(schedule, "another", {move}).listed(way, NOWHERE)
+        assert all(opens >= move.end for opens, _ in gaps)
+    assert overtaken > 10
