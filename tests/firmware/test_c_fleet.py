@@ -42,6 +42,7 @@ def test_they_finish_through_breakdowns_and_restarts_in_virtual_time(new_c_vehic
     assert summary.restarts["agv-2"] == 1
 
 
+@pytest.mark.long
 def test_the_demo_finishes_live_under_bad_wifi_with_a_breakdown(c_vehicle, tmp_path):
     # Every lane under a crane starts or ends at crossing Q2.
     script = [{"target": "agv-1", "place": "Q2", "for_s": 90}]

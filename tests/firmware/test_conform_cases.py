@@ -39,6 +39,7 @@ def test_the_python_vehicle_passes_every_case(ask):
     assert not not_passed(examine(lambda boot: Vehicle("agv-1", site, boot)))
 
 
+@pytest.mark.long
 def test_the_c_vehicle_passes_every_case(new_c_vehicle):
     assert not not_passed(examine(lambda boot: new_c_vehicle(boot=boot)))
 
@@ -71,6 +72,7 @@ def test_a_starved_python_vehicle_passes_too(site, seed):
     assert not not_passed(verdicts)
 
 
+@pytest.mark.long
 def test_a_starved_c_vehicle_passes_too(new_c_vehicle):
     verdicts = examine(lambda n: new_c_vehicle(boot=n), stalls=stalls(1), patience_s=750)
     assert not not_passed(verdicts)

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from helpers.firmware_kit import ROOT
 from helpers.live_runs import assert_sound, cli, small
 from zonefleet._conform.cases import CASES
@@ -16,6 +18,7 @@ runpy.run_path(sys.argv.pop(1), run_name="__main__")
 EXAMPLE = sys.executable, "-c", WITHOUT_ZONEFLEET, ROOT / "examples/aiomqtt_vehicle.py"
 
 
+@pytest.mark.long
 def test_it_passes_every_case():
     result = cli("conform", "--speed", 60, "--", *EXAMPLE)
     # It knows none of the four optional parts, and three cases need lockstep.

@@ -13,6 +13,7 @@ from zonefleet._experiments.campaign.trial import run_trial
 from zonefleet_core.errors import InputError
 
 
+@pytest.mark.long
 def test_a_seed_passes_with_the_rough_drive(c_vehicle):
     trial = run_trial(3, firmware=FirmwareOptions([shlex.join([c_vehicle, "--rough"])]))
     assert trial.faults == ()

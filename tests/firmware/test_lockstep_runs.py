@@ -35,6 +35,7 @@ def run_small(tmp_path, name, firmware, **options):
     return summary, (tmp_path / name / "events.jsonl").read_bytes()
 
 
+@pytest.mark.long
 def test_a_hostile_demo_repeats_byte_for_byte_though_its_firmware_is_stopped(c_vehicle, tmp_path):
     """The second time each process is stopped for longer than the patience."""
     firmware = dict.fromkeys(("agv-1", "agv-2"), f"{shlex.quote(c_vehicle)} --lockstep")

@@ -24,6 +24,7 @@ def qemu(tmp_path_factory):
     return folder / "zonefleet-vehicle-qemu"
 
 
+@pytest.mark.long
 def test_the_image_passes_every_case_in_lockstep(qemu):
     """But for the two that take an emulator longest."""
     skipped = "--skip", "many-reports", "--skip", "clock-wraps"
