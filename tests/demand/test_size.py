@@ -72,6 +72,7 @@ def test_confidence_agrees_with_the_interval():
         assert found == pytest.approx([0.5, 0.025, 0.975])
 
 
+@pytest.mark.long
 def test_the_answer_is_that_of_a_sweep(tmp_path):
     shift = [{"from": "st-1", "to": "st-2", "per_hour": 12, "until_s": 1500}]
     shift += [{"from": "st-2", "to": "st-3", "per_hour": 38, "until_s": 1500}]
@@ -109,6 +110,7 @@ def test_a_corridor_of_a_graph_is_named(tmp_path):
     assert (found.vehicles, found.limit) == (None, "corridor bridge")
 
 
+@pytest.mark.long
 def test_chargers_are_named(tmp_path):
     battery = {"capacity_kwh": 20, "charger_kw": 30, "chargers": 1, "start": 0.3}
     plant = {"grid": {"columns": 3, "rows": 3, "depots": 1, "stations": 4}, "battery": battery}

@@ -102,6 +102,7 @@ def test_chargers_that_the_fleet_can_spare_are_left_out(tmp_path):
     assert (found.vehicles, found.chargers) == (2, 1)
 
 
+@pytest.mark.long
 def test_more_chargers_are_tried_where_a_depot_has_room(tmp_path):
     battery = {"capacity_kwh": 40, "charger_kw": 40, "chargers": 1, "start": 0.15}
     jobs = [{"from": "st-1", "to": "st-2"}, {"from": "st-3", "to": "st-4"}]

@@ -78,7 +78,7 @@ def test_the_services_finish_a_run_through_down_and_up(services, tmp_path):
         second, agents = up("coordinator"), fleet("4e5f", "6a7b")
         ground = Request(f"{page}api/ground", headers={"Authorization": f"Bearer {token}"})
         assert second.wait() == 0, second.stderr.read()
-        assert [agent.wait() for agent in agents] == [0] * 6
+        assert [agent.wait() for agent in agents] == [0] * 8
         with urlopen(ground) as reply:
             assert b"qc-1" in reply.read()
     assert_sound(folder, read_summary(folder))

@@ -82,6 +82,7 @@ def test_study_latency(follow):
     assert summary("radio")["lost_to_network_s"] > 0
 
 
+@pytest.mark.long
 def test_size_your_own_plant(follow):
     follow("size-your-own-plant.md")
     assert json.loads(Path("runs/size/size.json").read_text(encoding="utf-8"))["vehicles"] == 2

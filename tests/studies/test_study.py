@@ -219,7 +219,7 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
         "fleet-size",
         "tandem",
         "zone-length",
-        "sensitivity",
+        pytest.param("sensitivity", marks=pytest.mark.long),
         "latency",
         "latency-live",
         "latency-quick",

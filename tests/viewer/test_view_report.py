@@ -99,7 +99,8 @@ def test_the_figures_agree_with_the_run(tmp_path):
     assert spent_s["waiting"] == pytest.approx(lost_s, rel=0.01) and lost_s > 0
     assert percents(spent_s) == summary.time_percent
     assert spent_s["parked"] == pytest.approx(0.5 * sum(parked), rel=0.02)
-    assert sum(figures.round_trips_ms.values()) == summary.claims
+    assert sum(figures.round_trips_ms.values()) == summary.round_trip_ms.count >= summary.claims
+    assert max(figures.round_trips_ms) == summary.round_trip_ms.max
     held_up_s = sum(record.get("wait_ms", 0) for record in records_of(tmp_path)) / 1000
     assert sum(figures.fleet.held_up_s(figures.end_s).values()) == pytest.approx(
         held_up_s, rel=0.05
