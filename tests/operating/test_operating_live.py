@@ -102,7 +102,8 @@ def test_the_commands_and_a_warehouse_system_drive_one_fleet(tmp_path):
         status = said("status")
         assert "Closed: siding4; it is empty\nCut off, and waiting: pallet 1" in status
         agents = {agent["name"]: agent for agent in json.loads(said("status", "--json"))["agents"]}
-        assert agents["agv-1"]["why"] == "it has no job"
+        why = "it has no job that it can do, with 1 cut off by the closure of siding4"
+        assert agents["agv-1"]["why"] == why
         assert said("job", "cancel", "pallet 1") == "pallet 1: cancelled\n"
         refused = cli("job", "cancel", "x", "--broker", live.url, "--site", live.site)
         assert_refused(refused, "there is no job 'x'")

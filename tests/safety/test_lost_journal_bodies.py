@@ -25,7 +25,7 @@ def places(checker, t):
     return {name: middle for name, middle in found if not np.isnan(middle)}
 
 
-@pytest.mark.parametrize("lost_at", [90, 160])
+@pytest.mark.parametrize("lost_at", [pytest.param(90, marks=pytest.mark.long), 160])
 @pytest.mark.parametrize(("source", "overrides"), SITES)
 def test_the_fleet_goes_on_from_where_it_stands(tmp_path, source, overrides, lost_at):
     site = site_of(source, overrides)

@@ -147,7 +147,7 @@ def misses(tab, folder):
     return found
 
 
-@pytest.mark.parametrize("plant", ["warehouse", "floors"])
+@pytest.mark.parametrize("plant", [pytest.param("warehouse", marks=pytest.mark.long), "floors"])
 def test_bodies_are_drawn_where_poses_csv_has_them(tab, watch, request, plant):
     folder = request.getfixturevalue(plant)
     watch(folder)
@@ -275,6 +275,7 @@ def test_violations_are_marked_even_if_the_plant_cannot_run(tmp_path, source, on
     assert numbers == list(on_map + listed)
 
 
+@pytest.mark.long
 def test_a_path_is_closed_from_the_page(tab, tmp_path):
     with (
         zonefleet.start("warehouse", view=True, speed=5, out=tmp_path / "run") as live,

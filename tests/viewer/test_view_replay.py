@@ -60,7 +60,9 @@ def test_vehicles_are_drawn_where_they_were(tab, watch, tmp_path, source, overri
     assert max(misses_m) < within_m
 
 
-@pytest.mark.parametrize("source", [RING, "demo"], ids=["ring", "terminal"])
+@pytest.mark.parametrize(
+    "source", [RING, pytest.param("demo", marks=pytest.mark.long)], ids=["ring", "terminal"]
+)
 def test_a_jump_shows_what_playing_shows(tab, watch, tmp_path, monkeypatch, source):
     record(tmp_path, source, {"jobs.count": 16, "faults.breakdowns": 2})
     first = records_of(tmp_path, "breakdown")[0]["t"]
