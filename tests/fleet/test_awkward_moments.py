@@ -82,7 +82,8 @@ def test_work_that_was_done_in_silence_is_not_ordered_again(action):
     mute(vehicle)
     story.step(90)
     del vehicle._send, vehicle.receive
-    assert story.finish().breakdowns == 1
+    summary = story.finish()
+    assert (summary.fell_silent, summary.breakdowns) == ({order.vehicle: 1}, 0)
     assert story.records(Ordered, action=action) == [order]
 
 

@@ -36,8 +36,12 @@ class Fuzz(Simulation):
 
     def __init__(self, seed, recovery, token):
         scenario = scenario_for(seed)
+        types = dict(scenario.types)
+        for name, kind in list(types.items())[:1]:
+            types[name] = structs.replace(kind, names=(*kind.names, ROGUE))
         scenario = structs.replace(
             scenario,
+            types=types,
             speed=2,  # At 1 the rogue may be real, and the crew would leave it where it is.
             fleet=structs.replace(scenario.fleet, external=(ROGUE,)),
             traffic=structs.replace(scenario.traffic, token=token),
