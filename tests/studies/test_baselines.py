@@ -24,7 +24,8 @@ def simulation(source, overrides):
 
 
 def test_locking_deadlocks_for_good_where_zone_control_finishes():
-    locking = simulation("grid-1000", {**CROWDED, "traffic.control": "locking"})
+    crowded = {**CROWDED, "seed": 3}  # Whether a cycle closes is chance. About half the seeds do.
+    locking = simulation("grid-1000", {**crowded, "traffic.control": "locking"})
     summary = locking.run()
     assert (summary.outcome, summary.collisions) == ("deadlock", 0)
     cycle = summary.problems[0].partition("through ")[2].split(", ")
@@ -32,7 +33,7 @@ def test_locking_deadlocks_for_good_where_zone_control_finishes():
     stuck = [holder[zone] for zone in cycle]
     locking.step(1000)
     assert [holder[zone] for zone in cycle] == stuck
-    assert simulation("grid-1000", CROWDED).run().ok
+    assert simulation("grid-1000", crowded).run().ok
 
 
 def test_locking_is_zone_control_while_no_cycle_threatens():

@@ -160,7 +160,7 @@ def test_only_an_expected_deadlock_is_no_failure(tmp_path):
         measures = ["deadlock_percent"]
         set.grid = { columns = 3, rows = 3, lane_zones = 2, stations = 8, depots = 1 }
         set.traffic.control = "locking"
-        set.jobs = { count = 60, hold_back = false }
+        set.jobs = { count = 150, hold_back = false }
         vary.fleet.vehicles = [2, 30]
     """
     out = tmp_path / "out"
