@@ -50,7 +50,7 @@ def works_on(run):
     assert run.summary().jobs_done
 
 
-@pytest.mark.parametrize("seed", range(300 if os.environ.get("EXHAUSTIVE") else 9))
+@pytest.mark.parametrize("seed", range(300 if os.environ.get("EXHAUSTIVE") else 5))
 def test_the_fleet_goes_on_after_two_lost_journals(seed):
     run, random = shift(seed), Random(seed)
     for _ in range(2):

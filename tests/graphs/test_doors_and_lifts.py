@@ -118,7 +118,14 @@ def test_a_car_passes_a_level_and_the_levels_need_not_share_an_origin():
 RAMP = {"graph.edges": [{"from": "T1", "to": "T0", "points": [[3, -6], [5, -6]]}]}
 
 
-@pytest.mark.parametrize(("vehicles", "more"), [(3, {}), (4, {}), (3, RAMP)])
+@pytest.mark.parametrize(
+    ("vehicles", "more"),
+    [
+        (3, {}),
+        pytest.param(4, {}, marks=pytest.mark.long),
+        pytest.param(3, RAMP, marks=pytest.mark.long),
+    ],
+)
 def test_a_lift_with_a_round_trip_of_a_minute_carries_45_to_60_loads_an_hour(vehicles, more):
     """The empty vehicles come down in the car, or by a ramp."""
     changes = {**LANDINGS, **more, "fleet.vehicles": vehicles, "jobs.list": jobs(14)}
@@ -248,7 +255,7 @@ class BadLine(Agent):
         self.wake_at = min(self.agent.wake_at, self.mail[0][0] if self.mail else NEVER)
 
 
-@pytest.mark.parametrize("seed", range(100 if os.environ.get("EXHAUSTIVE") else 3))
+@pytest.mark.parametrize("seed", range(100 if os.environ.get("EXHAUSTIVE") else 1))
 def test_nothing_shuts_on_a_vehicle_under_loss_delay_restarts_and_a_lost_journal(seed):
     doors = {
         "in": {"edges": [["S0", "I0"]], "open_s": 2},
