@@ -68,7 +68,8 @@ def test_one_vehicle_with_poisson_arrivals_is_an_mg1_queue(tmp_path):
     # Pollaczek and Khinchine's mean wait in the queue.
     wait_s = sum(per_hour[o] / 3600 * lap_s[o] ** 2 for o in per_hour) / 2 / (1 - load)
     flows = [{"from": o, "to": "sink", "per_hour": rate} for o, rate in per_hour.items()]
-    summary = run({**RING, "jobs": {"flows": flows, "count": 1000}}, tmp_path / "queue")
+    first_come = {"flows": flows, "count": 1000, "dispatch": "nearest"}  # As in the textbook.
+    summary = run({**RING, "jobs": first_come}, tmp_path / "queue")
     jobs = table(summary, "jobs")
     waits_s = jobs.lead_time_s - jobs["from"].map(alone_s)
     assert summary.ok and 0.35 < load < 0.6

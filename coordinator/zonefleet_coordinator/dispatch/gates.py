@@ -123,7 +123,7 @@ class CrewGate:
 
     def learn(self) -> None:
         before, self._seen = self._seen, (now := self._scheme.planned_trips())
-        if now.trips == before.trips:
+        if now.alone_s == before.alone_s:  # No trip, or only such as take no time.
             return
         others = max(self._crew() - 1, 0)
         memory = _REMEMBERED_TRIPS + _AND_FOR_EACH * others if others else _REMEMBERED_ALONE
