@@ -21,6 +21,7 @@ from zonefleet_coordinator.journal import Journal
 from zonefleet_core.agent import NEVER, Agent, stream
 from zonefleet_core.errors import InputError
 from zonefleet_core.hosts.virtual import VirtualHost
+from zonefleet_core.protocol.events import RadioCounts, RoundTrips
 from zonefleet_core.site.site import Site
 
 if TYPE_CHECKING:
@@ -81,6 +82,8 @@ class Simulation:
         self._roster.update(dict.fromkeys(self._firmware, "vehicle"))
         self._stored: dict[str, bytes] = {}
         self._boots = 1
+        self._news_at = 0.0
+        """Of the last record, but for those that a radio makes even while nothing happens."""
         self._returns: list[tuple[float, str]] = []
         self.lost_runs: list[Summary] = []
         """The runs before this one, each as it was when its journal was lost."""
@@ -104,7 +107,7 @@ class Simulation:
         """Run to the end. `progress` is told the time and the jobs done, now and then."""
         skipper = _IdleSkipper(self.host, self.site.scenario.traffic.heartbeat_s)
         while not self.over:
-            skipper.skip(self.recorder.tally.t, self._returns[0][0] if self._returns else NEVER)
+            skipper.skip(self._news_at, self._returns[0][0] if self._returns else NEVER)
             self.step(_STEP_S)
             if progress is not None:
                 progress(self.host.now, self.coordinator.dispatch.work.delivered)
@@ -176,6 +179,8 @@ class Simulation:
         if self._bodies is not None:
             records = self._bodies.check(records, self.host.now)
         self.recorder.add(records)
+        news = (r.t for r in reversed(records) if not isinstance(r, RadioCounts | RoundTrips))
+        self._news_at = next(news, self._news_at)
         for key, row in self.coordinator.journal.take().items():
             if row is None:
                 self._stored.pop(key, None)
@@ -251,7 +256,7 @@ class _IdleSkipper:
         self._warned = False
 
     def skip(self, quiet_since: float, at_most_until: float) -> None:
-        """Skip what can be. Nothing has been recorded after `quiet_since`."""
+        """Skip what can be. Nothing has happened after `quiet_since`."""
         now, agents = self._host.now, self._host.agents
         if now - quiet_since <= ROUND_S or "coordinator" not in agents or not self._host.bus_up:
             return
