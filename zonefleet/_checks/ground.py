@@ -67,7 +67,7 @@ class GroundChecker:
         self._cells: dict[tuple[int, int], list[tuple[str, _Patch]]] = {}
         self._in_blocks: dict[str, list[tuple[str, int]]] = {name: [] for name in graph.blocks}
         self._shape, self._blocks = cache(self._draw), cache(self._find_blocks)
-        self._touch = lru_cache(2**17)(self._overlap)
+        self._touch, self._stand = lru_cache(2**17)(self._overlap), cache(self._body_after)
         self._waits: dict[str, str] = {}
 
     def take(self, record: Lea | Goa | Arr | Set | Wait) -> None:
@@ -111,7 +111,7 @@ class GroundChecker:
                 return chain
         return []
 
-    def _stand(self, patch: _Patch) -> _Patch:
+    def _body_after(self, patch: _Patch) -> _Patch:
         """The body at the end of a path."""
         if patch.to is None:
             return patch

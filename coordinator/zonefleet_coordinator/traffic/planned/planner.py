@@ -20,7 +20,7 @@ that are to follow it are then made to wait, or to plan again. A move for the wr
 granted.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from zonefleet_coordinator.traffic.planned.moves import FAR_S, Move, Plan, timing
@@ -77,7 +77,9 @@ class Planner:
     ) -> None:
         self._schedule, self.havens, self.refuge = schedule, havens, {**refuge, **havens}
         """`refuge` adds havens for when wrecks leave no other."""
+        self._parking = [step for step, cost_s in havens.items() if not cost_s]
         self.distances = Distances(schedule.roadmap)
+        self.distances.to(self.refuge)  # Or the first plan would have to wait for the set-up.
         self.trips: dict[str, Trip] = {}
         """What each vehicle's last order asks for."""
         self.late_s: dict[str, float] = {}
@@ -273,7 +275,7 @@ class Planner:
             return {**havens, **{goal: 0.0 for goal in trip.goals if goal in havens}}
         return {step: cost_s * _IDLE_WEIGHT for step, cost_s in havens.items()}
 
-    def _towards(self, vehicle: str, step: Step, costs: Mapping[Step, float]) -> Iterable[Step]:
+    def _towards(self, vehicle: str, step: Step, costs: Mapping[Step, float]) -> Collection[Step]:
         """What guides the search for a haven. On a large plant the near ones are mostly taken."""
         roadmap, distances = self._schedule.roadmap, self.distances
         if len(roadmap.steps) < _MANY_STEPS or distances.any_shut:
@@ -281,10 +283,12 @@ class Planner:
         plans = self._schedule.plans.items()
         taken = {plan.moves[-1].link.step.place for name, plan in plans if name != vehicle}
         away_s = distances.to(roadmap.into[step.target])
-        own = (haven for haven in costs if haven.type == step.type)
-        free = (haven for haven in own if not haven.place or haven.place not in taken)
-        nearest = min(free, key=lambda haven: away_s[haven.index] + costs[haven], default=step)
-        return roadmap.into[nearest.target]
+        for havens in filter(costs.__contains__, self._parking), costs:
+            own = (haven for haven in havens if haven.type == step.type)
+            if free := [haven for haven in own if not haven.place or haven.place not in taken]:
+                nearest = min(free, key=lambda haven: away_s[haven.index] + costs[haven])
+                return roadmap.into[nearest.target]
+        return roadmap.into[step.target]
 
     def _has_room(
         self, vehicle: str, step: Step, havens: Collection[Step], distances: Distances
@@ -317,14 +321,28 @@ class Planner:
         homeward = self.distances.with_load(own.ends_loaded if has_stop else own.loaded)
         costs = self._costs(plan, trip, havens)
         for moves, search, stop in self._through(now, last, ready_at, (trip, *trip.then), by, {}):
-            known = self._towards(last.vehicle, stop.link.step, costs)
-            end = search.to_haven(stop, costs, known, homeward)
-            if end is None and not self._has_room(last.vehicle, stop.link.step, costs, homeward):
-                end = search.to_haven(stop, costs, known, self.distances)
+            end = self._way_home(search, stop, last.vehicle, costs, homeward)
             if end is not None:
                 self._schedule.book(plan, kept, moves + end.moves(last.vehicle), self.refuge)
                 return True
         return False
+
+    def _way_home(
+        self,
+        search: Search,
+        stop: Label,
+        vehicle: str,
+        costs: Mapping[Step, float],
+        homeward: Distances,
+    ) -> Label | None:
+        step = stop.link.step
+        if stop.free_until == NEVER and costs.get(step) == 0:
+            return stop
+        known = self._towards(vehicle, step, costs)
+        end = search.to_haven(stop, costs, known, homeward)
+        if end is None and not self._has_room(vehicle, step, costs, homeward):
+            end = search.to_haven(stop, costs, known, self.distances)
+        return end
 
     def _through(
         self,

@@ -186,10 +186,15 @@ class Schedule:
 
     def _meets(self, move: Move, area: int, until: float) -> bool:
         """Whether another vehicle is in the way of `area` between the move's start and `until`."""
-        is_granted = move.start == GRANTED
-        for start, end in self.taken(move.vehicle, area):
-            if start < until and (start > GRANTED if is_granted else move.start < end):
-                return True
+        users, vehicle, start = self.users, move.vehicle, move.start
+        for rival in self.roadmap.swept[area]:
+            for other in users[rival]:
+                if start < other.end and other.start < until and _is_rival(other, vehicle, start):
+                    return True
+        for rival in self.roadmap.stood[area]:
+            for other in users[rival]:
+                if start < other.until and other.start < until and _is_rival(other, vehicle, start):
+                    return True
         return False
 
     def _list(self, move: Move, *areas: int) -> None:
@@ -199,6 +204,11 @@ class Schedule:
     def _strike(self, move: Move, *areas: int) -> None:
         for area in filter(None, areas):
             self.users[area].remove(move)
+
+
+def _is_rival(other: Move, vehicle: str, start: float) -> bool:
+    """Two moves that are both granted were kept apart when they were booked."""
+    return other.vehicle != vehicle and (other.start > GRANTED or start > GRANTED)
 
 
 def granted_part(plan: Plan) -> Plan:

@@ -37,7 +37,8 @@ cdef class Gaps:
 @cython.trashcan(True)  # A long way would otherwise be freed by deep recursion.
 cdef class Label:
     cdef readonly object link
-    cdef double ready_at, free_until, start, end, dwell_s, to_go_s, there_at
+    cdef readonly double free_until
+    cdef double ready_at, start, end, dwell_s, to_go_s, there_at
     cdef Label parent
     cdef bint is_beaten
 
@@ -61,6 +62,7 @@ cdef class Search:
 
     @cython.locals(left_s=Times, frontier=Heap, label=Label, onward=Label)
     cpdef Label to_haven(self, Label origin, havens, known, distances)
+    cdef double _free_for_good_at(self, steps)
     cdef list expand(self, Label label, dict best, set barred, distances)
     @cython.locals(extra_s=double, drive_s=double, index=int, rival=Label, to_beat=double)
     cdef void _try_link(self, Label label, link, dict best, list found)

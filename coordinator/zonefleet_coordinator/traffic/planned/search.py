@@ -35,7 +35,7 @@ _GREED = 0.05
 """What a second that is still to go counts beyond itself. It breaks a grid's many ties."""
 _PATIENCE = 150
 """After this many ways, and each time that they have doubled, the search gets greedier."""
-_HOMEWARD_GREED = 1.5
+_HOMEWARD_GREED = 0.5
 """The way from a stop to a haven is seldom driven, so any will do."""
 
 
@@ -178,18 +178,15 @@ class Search:
         self,
         origin: Label,
         havens: Mapping[Step, float],
-        known: Iterable[Step],
+        known: Collection[Step],
         distances: Distances,
     ) -> Label | None:
         """The way to a haven that no other plan ends on. Each has a penalty in seconds.
 
         It heads for the nearest of `known`, but takes any haven that it comes to.
         """
-        left_s, frontier, best = (
-            distances.to(known),
-            Heap(),
-            self._homeward.setdefault(distances, {}),
-        )
+        left_s, free_at = distances.to(known), self._free_for_good_at(known)
+        frontier, best = Heap(), self._homeward.setdefault(distances, {})
         barred = {step for step in self.reserves if step not in havens}
         labels, homes = [origin], set()
         frontier.push(0.0, 0.0, 0)
@@ -208,9 +205,20 @@ class Search:
             for onward in self.expand(label, best, barred, distances):
                 to_go_s = left_s.at(onward.link.step.index)
                 if to_go_s < NEVER:
-                    frontier.push(onward.ready_at + _HOMEWARD_GREED * to_go_s, 0.0, len(labels))
+                    there_at = max(onward.ready_at + to_go_s, free_at)
+                    frontier.push(there_at + _HOMEWARD_GREED * to_go_s, 0.0, len(labels))
                     labels.append(onward)
         return None
+
+    def _free_for_good_at(self, steps: Collection[Step]) -> float:
+        """When the first of these places has seen its last passer-by.
+
+        A search that did not know would try every way to get there sooner.
+        """
+        if not self.reserves.isdisjoint(steps):
+            return GRANTED
+        gaps = [gap for step in steps for gap in self.gaps.listed(step.place, NOWHERE)]
+        return min([opens for opens, closes in gaps if closes == NEVER], default=GRANTED)
 
     def expand(
         self, label: Label, best: dict[int, Label], barred: set[Step], distances: Distances

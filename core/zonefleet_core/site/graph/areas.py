@@ -17,6 +17,8 @@ from zonefleet_core.site.layout import Turn
 _GRAZE_M = 0.002
 _SHARP_RAD = math.radians(15)
 _CIRCLE_STEPS = 24
+_ANGLES_RAD = [math.tau * (index + 0.5) / _CIRCLE_STEPS for index in range(_CIRCLE_STEPS)]
+_CIRCLE = [(math.cos(angle), math.sin(angle)) for angle in _ANGLES_RAD]
 
 _Piece = tuple[str, list[Point]]
 """A level, and points whose convex hull is part of an area."""
@@ -61,9 +63,8 @@ class Body(NamedTuple):
     def disc(self, middle: Point) -> list[Point]:
         """Turning on the spot. The polygon lies round the circle, not in it."""
         reach_m = math.hypot(self.ahead_m, self.aside_m) / math.cos(math.pi / _CIRCLE_STEPS)
-        angles = (math.tau * (index + 0.5) / _CIRCLE_STEPS for index in range(_CIRCLE_STEPS))
         x, y = middle
-        return [(x + reach_m * math.cos(a), y + reach_m * math.sin(a)) for a in angles]
+        return [(x + reach_m * cos, y + reach_m * sin) for cos, sin in _CIRCLE]
 
 
 class Areas:
@@ -95,17 +96,18 @@ class Areas:
         stretch, zone = self._graph.stretches[turn], turn[1]
         path, heading = stretch.path, end_headings(stretch.path)[1]
         (x, y), nose = self._graph.points[zone], stretch.nose_rad(heading)
+        is_bent = len(path.points) > 2 and path.length - path.marks[-2] < ON_NODE_M
+        pose = turn if is_bent else (zone, _axis(heading), _axis(nose))
+        blocks = self._blocks((zone,), turn, standing=True)
+        if number := self._numbers.get(key := (body, "place", pose, spins, blocks)):
+            return number
         dx, dy = ON_NODE_M * math.cos(heading), ON_NODE_M * math.sin(heading)
         hulls = [body.outline((x - dx, y - dy), nose) + body.outline((x + dx, y + dy), nose)]
-        key: Hashable = zone, _axis(heading), _axis(nose)
-        if len(path.points) > 2 and path.length - path.marks[-2] < ON_NODE_M:
+        if is_bent:
             hulls += body.sweep(stretch, path.part(max(path.length - ON_NODE_M, 0), path.length))
-            key = "place", turn
         if spins:  # The node has a heading of its own.
             hulls.append(body.disc((x, y)))
-            key = "spins", key
-        blocks = self._blocks((zone,), turn, standing=True)
-        number = self._add((body, key, blocks), blocks, product([self._graph.levels[zone]], hulls))
+        number = self._add(key, blocks, product([self._graph.levels[zone]], hulls))
         self.stood_in.add(number)
         return number
 

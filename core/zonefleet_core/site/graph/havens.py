@@ -8,13 +8,15 @@ touch no vehicle of any type on a haven.
 Havens are chosen greedily. A candidate is taken if, with a body on it and on all that were taken
 before, every type still has a core, and each haven can still be reached from it and left for it.
 A haven belongs to one type, so no type can take another's room. Only stops at dead ends that no
-type needs for room are shared: whoever parks there has a haven of its own to make way to.
+type needs for room are shared: whoever parks there has a haven of its own to make way to. So are
+all the stops of a large plant, if each lies beside a through way.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -29,6 +31,10 @@ _SAMPLED_STOPS = 12
 _RESERVE_S = 0.5
 _MOST_REFUSED = 200
 """In a row. Each try walks the whole plant, and the likelier candidates have come first."""
+_MANY_STOPS = 100
+"""From here on, the ways from the stops to far havens would be most of the schedule. On a smaller
+plant they are short, and a vehicle that might stay on its stop would send others a long way round.
+"""
 
 _Neighbours = Callable[[Step], Iterable[tuple[Step, Link]]]
 _Choice = tuple[str, str]
@@ -233,6 +239,9 @@ class Havens:
         self._take_each(spare)
         if len(self.networks) == 1:
             self._owned = list(self._taken)
+        has_room = all(self.room(name) >= sought[name] for name in self.networks)
+        if has_room and len(self._stops) >= _MANY_STOPS:
+            self._take_all_stops()
 
     @property
     def zones(self) -> list[str]:
@@ -319,6 +328,14 @@ class Havens:
                 refused[name] = 0 if (zone, name) in self._taken else refused[name] + 1
             left = {name: zones for name, zones in left.items() if refused[name] < _MOST_REFUSED}
 
+    def _take_all_stops(self) -> None:
+        """However the body lies there. It is all or none, which takes a single try."""
+        taken, choices = set(self.zones), list(self._taken)
+        for name, network in self.networks.items():
+            choices += ((zone, name) for zone in network.stops if zone not in taken)
+        ways = {choice: list(chain.from_iterable(self._ways_in(choice))) for choice in choices}
+        self._take({choice: steps for choice, steps in ways.items() if steps})
+
     def _next_round(self, left: dict[str, Iterator[str]]) -> list[_Choice]:
         rooms = {name: self._room(name, self._taken) for name in left}
         chosen, taken = list[_Choice](), set(self.zones)
@@ -389,7 +406,7 @@ class Havens:
         taken, roadmap = self._taken | more, self._roadmap
         ground: dict[str, set[int]] = {}
         for (zone, _), steps in taken.items():
-            ground.setdefault(zone, set()).update(roadmap.touching(steps[0].place))
+            ground.setdefault(zone, set()).update(roadmap.touching(*{s.place for s in steps}))
         blocked = Counter(area for areas in ground.values() for area in areas)
         shut, cores = set(blocked), dict[str, set[Step]]()
         for name, network in self.networks.items():

@@ -25,7 +25,7 @@ class GraphRoutes(Routes):
         self._for_any, self._distances = distances, distances.with_load(part[1])
         self._usual, self._part = usual, part
         self._parts = {part: self}
-        self._ways_out: dict[str, list[list[tuple[int, float]]]] = {}
+        self._ways_out: dict[str, list[set[tuple[int, float]]]] = {}
 
     def of(self, type_name: str, loaded: bool) -> Routes:
         if (part := (type_name, loaded)) not in self._parts:
@@ -44,23 +44,23 @@ class GraphRoutes(Routes):
         if zone not in self._ways_out:
             self._ways_out[zone] = self._find_ways_out(zone)
         for ways in self._ways_out[zone]:
-            best_s = min((first_s + left_s[index] for index, first_s in ways), default=math.inf)
+            best_s = min([first_s + left_s[index] for index, first_s in ways], default=math.inf)
             if best_s < math.inf:
                 return best_s
         return math.inf
 
-    def _find_ways_out(self, zone: str) -> list[list[tuple[int, float]]]:
+    def _find_ways_out(self, zone: str) -> list[set[tuple[int, float]]]:
         """The first steps and their times: for the likely ways to stand there, then for all."""
         name, loaded = self._part
         empty = [s for s in self._roadmap.into.get(zone, ()) if s.type == name and not s.loaded]
         usual = [step for step in empty if step in self._usual]
         likely = [step for step in usual if not step.backwards] or usual
         return [
-            [
+            {
                 (link.step.index, link.step.drive_s + (link.entry.duration_s if link.entry else 0))
                 for step in steps
                 for link in ((loaded and step.twin) or step).onward
                 if self._distances.is_open(link)
-            ]
+            }
             for steps in (likely, empty)
         ]
