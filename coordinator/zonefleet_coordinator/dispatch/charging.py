@@ -229,7 +229,7 @@ class Charging:
         (self._paused if duty.job else self._short).add(name)
 
     def _share_chargers(self, t: float) -> None:
-        """The emptiest choose first."""
+        """Those that must charge choose first, and then the emptiest."""
         orders = self._orders
         self.kept_off.clear()
         for name in (*orders.resting, *orders.holding):
@@ -245,7 +245,7 @@ class Charging:
                 orders.send_to_park(t, name)
         seekers = [n for n in levels if not self._charger(n) and self._wants(n, levels[n])]
         users = self._users() if seekers else {}
-        for name in sorted(seekers, key=levels.__getitem__):
+        for name in sorted(seekers, key=lambda name: (not self._must(name), levels[name])):
             self._find_charger(t, name, users)
         needy = {n for n in levels if n in self._short or n in self._paused or not self.is_fit(n)}
         plugged = {name for name in levels if self._charger(name)}
