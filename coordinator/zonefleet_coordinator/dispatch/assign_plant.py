@@ -16,6 +16,7 @@ handed over to another vehicle, and an empty vehicle may be diverted to a more u
 import math
 from collections import Counter
 from collections.abc import Iterator
+from heapq import nlargest
 from itertools import chain, groupby, islice, takewhile
 
 from zonefleet_coordinator.dispatch.assign import check_free, may_take, pairs
@@ -59,6 +60,7 @@ class PlantAssigner:
         self._gate: Gate | None = None
         if self._holds_back:
             self._gate = DepotGate(orders, self._delays) if site.has_queues else CrewGate(orders)
+        orders.scheme.is_spare = self._is_kept_parked
         self._let_out: int | None = None
         """How many more the gate lets out in this round, once that has been asked."""
         self._is_built_in = type(policy) in BUILT_IN.values()
@@ -92,6 +94,8 @@ class PlantAssigner:
         if self._rounds is not None:
             for job in self._rounds.fill(t):
                 self._lowest = min(self._lowest, job.priority)
+        if self._gate is not None:
+            self._gate.count()
 
     def divert(self, t: float) -> bool:
         job = self._backlog.first if self._reassigns else None
@@ -169,11 +173,21 @@ class PlantAssigner:
             ):
                 # Not all can work. Those that are out go first, and the others stay parked.
                 self._give_out(t, [name for name in vehicles if not self._gate.is_spare(name)])
+                self._give_out(t, self._most_in_the_way(self._allowed()))
             self._give_out(t, self._allowed())
             if room and not self._let_out and self._backlog.jobs and not self._has_queues:
                 self._plant.wake_by(t + _NEXT_WAVE_S)
         self._held_back |= bool(self._backlog.jobs) and self._matcher is not None
         self._compared = set(self._available())
+
+    def _most_in_the_way(self, parked: list[str]) -> list[str]:
+        """As many as the gate will still let out, and any that are just as much in the way."""
+        costs_s = {name: self._orders.scheme.in_the_way_s(name) for name in parked}
+        least_s = min(nlargest(self._let_out or 0, costs_s.values()), default=math.inf)
+        return [name for name in parked if costs_s[name] >= least_s]
+
+    def _is_kept_parked(self, vehicle: str) -> bool:
+        return self._let_out == 0 and bool(self._backlog.jobs) and vehicle in self._orders.idle
 
     def _give_out(self, t: float, vehicles: list[str]) -> None:
         """Carry out the policy's choices. If some of them fill a station, it chooses again."""

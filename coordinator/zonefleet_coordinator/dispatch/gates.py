@@ -6,6 +6,7 @@ mostly lose their time on detours, so it asks the planner what they cost each ot
 """
 
 import math
+from statistics import fmean
 from typing import Protocol
 
 from zonefleet_coordinator.dispatch.forecast import Delays
@@ -15,18 +16,17 @@ _LEAST_WAITING = 4
 """`DepotGate` always lets out enough vehicles for so many to be held up."""
 _SMOOTHING = 0.1
 """The weight of each tick. Queues come and go, and one quiet moment must not open the gate."""
-_POWER = 1.5
-"""How delay grows with the number of other vehicles. Small random plants gave 1.1 to 1.5, and the
-warehouse 2."""
-_NEARLY = 0.99
+_NEARLY = 0.98
 """The smallest crew that does this share of the most is enough."""
 _REMEMBERED_TRIPS, _AND_FOR_EACH = 60, 4
 """How far back `CrewGate` looks: some trips, and more for each vehicle at work."""
-_REMEMBERED_ALONE = 600
-"""The same while one vehicle works. Its trips teach nothing, and each new try costs time."""
-_DOUBT = 1.5
-"""For each vehicle at work, so many trips with no delay are assumed on top of those that were
-planned. A few unlucky trips then park nobody, and a parked vehicle is tried again in time."""
+_REMEMBERED_ALONE = 100
+"""Over so many trips of a lone vehicle, the gate grows unsure that a second would not help."""
+_SLIGHT = 0.25
+"""While traffic adds less than this share to a trip, the crew grows without waiting for proof. The
+best crews of the warehouse and of random plants lose 60% or more."""
+_SPREAD = 2.0
+"""The standard deviation of one trip's delay on a cramped plant, as a multiple of the mean."""
 
 
 class Gate(Protocol):
@@ -43,6 +43,9 @@ class Gate(Protocol):
 
     def learn(self) -> None:
         """Called before each round."""
+
+    def count(self) -> None:
+        """Called after each round."""
 
     def tick(self) -> None:
         """Called every few seconds."""
@@ -68,6 +71,9 @@ class DepotGate:
     is_spare = restrains
 
     def learn(self) -> None:
+        pass
+
+    def count(self) -> None:
         pass
 
     def tick(self) -> None:
@@ -98,16 +104,22 @@ class DepotGate:
 class CrewGate:
     """Keeps the number of vehicles at work, the crew, near that which gets the most done.
 
-    With k at work, a trip is taken to last 1 + c (k - 1) ^ 1.5 times as long as alone, and c is
+    With k at work, a trip is taken to last 1 + c × `_company(k)` times as long as alone, and c is
     fitted to the trips that were planned lately. So k vehicles do the work of k divided by that.
+
+    The crew starts small, as TCP's window does, because a jam takes long to clear. It grows at once
+    while delays are slight. Otherwise it moves towards the best size by a step for each round of
+    trips, and shrinks only on more evidence than a few unlucky trips.
     """
 
     def __init__(self, orders: Orders) -> None:
         self._orders, self._scheme = orders, orders.scheme
         self._seen = self._scheme.planned_trips()
-        self._delay_s = self._exposure_s = 0.0
-        """Fading sums over trips, of the delay and of the time alone times (k - 1) ^ 1.5."""
-        self._size = math.inf
+        self._trips = self._delay_s = self._exposure_s = 0.0
+        """Fading sums over the trips that had company: 1, the delay, and time alone × company."""
+        self._size, self._at_work = 2, 0
+        self._fresh = 0
+        """How many trips have been planned since the size last changed."""
 
     def restrains(self, vehicle: str) -> bool:
         return True
@@ -117,23 +129,43 @@ class CrewGate:
         return not order or (order.action == "park" and self._scheme.has_parked(member, order))
 
     def room(self) -> int:
-        # At most twice as many at a time: their plans show whether there is room for more.
-        crew = self._crew()
-        return int(max(min(self._size - crew, max(crew, 2)), 0))
+        return max(self._size - self._crew(), 0)
+
+    def count(self) -> None:
+        self._at_work = self._crew()
 
     def learn(self) -> None:
         before, self._seen = self._seen, (now := self._scheme.planned_trips())
-        if now.alone_s == before.alone_s:  # No trip, or only such as take no time.
+        if not (trips := now.trips - before.trips):
             return
-        others = max(self._crew() - 1, 0)
-        memory = _REMEMBERED_TRIPS + _AND_FOR_EACH * others if others else _REMEMBERED_ALONE
-        kept = (1 - 1 / memory) ** (now.trips - before.trips)
-        self._delay_s = kept * self._delay_s + (now.delay_s - before.delay_s) * bool(others)
-        self._exposure_s = kept * self._exposure_s + (now.alone_s - before.alone_s) * others**_POWER
-        doubt_s = _DOUBT * (others + 1) * now.alone_s / now.trips * max(others, 1) ** _POWER
-        self._size = best_crew(
-            self._delay_s / (self._exposure_s + doubt_s), len(self._orders.serving)
-        )
+        if self._at_work < 2:
+            self._trips *= (1 - 1 / _REMEMBERED_ALONE) ** trips
+        else:
+            kept = (1 - 1 / (_REMEMBERED_TRIPS + _AND_FOR_EACH * self._at_work)) ** trips
+            # Of those that set out together, each has met only the plans before its own.
+            crews = range(max(self._at_work - trips, 0) + 1, self._at_work + 1)
+            exposure_s = (now.alone_s - before.alone_s) * fmean(map(_company, crews))
+            self._trips = kept * self._trips + trips
+            self._delay_s = kept * self._delay_s + now.delay_s - before.delay_s
+            self._exposure_s = kept * self._exposure_s + exposure_s
+        self._fresh += trips
+        if (size := self._next_size()) != self._size:
+            self._size, self._fresh = size, 0
+
+    def _next_size(self) -> int:
+        size, fleet = self._size, len(self._orders.serving)
+        crowding = self._delay_s / self._exposure_s if self._exposure_s else 0.0
+        if size > 1 and crowding * _company(size) < _SLIGHT:
+            return size + max(size // 3, 1) * (self._at_work >= size)
+        if self._fresh < size + 2:
+            return size
+        at_least = crowding / (1 + _SPREAD / math.sqrt(self._trips))
+        hoped = best_crew(at_least, max(fleet, size))
+        if hoped < size:
+            return max(hoped, size - max(size // 5, 1))
+        # A lone vehicle's trips teach nothing, so a second is tried as soon as there is hope.
+        likely = hoped if size == 1 else best_crew(crowding, fleet)
+        return max(size, min(likely, size + max(size // 2, 1)))
 
     def tick(self) -> None:
         pass
@@ -150,9 +182,14 @@ class CrewGate:
         )
 
 
-def best_crew(crowding: float, fleet: int) -> float:
-    """How many vehicles should work if c is `crowding`. It is infinite if all of `fleet` should."""
-    work = [crew / (1 + crowding * (crew - 1) ** _POWER) for crew in range(1, fleet + 2)]
+def _company(crew: int) -> float:
+    """How delay grows with the crew, from 1 for a crew of two. It is fitted to random plants that
+    were run with fixed crews of 2 to 8: about as the others' number to the power 1.35."""
+    return (crew - 1) * math.sqrt(crew / 2)
+
+
+def best_crew(crowding: float, fleet: int) -> int:
+    """How many vehicles should work if c is `crowding`. It is more than `fleet` if all should."""
+    work = [crew / (1 + crowding * _company(crew)) for crew in range(1, fleet + 2)]
     enough = _NEARLY * max(work)
-    best = next(crew for crew, done in enumerate(work, 1) if done >= enough)
-    return best if best < fleet else math.inf
+    return next(crew for crew, done in enumerate(work, 1) if done >= enough)

@@ -124,6 +124,8 @@ class Scheme(ABC):
         still pass it. `close` and `tick` bring it up to date."""
         self.outbox: list[tuple[str, Any]] = []
         """Its own messages, to doors and lifts. They go out after `end_step`."""
+        self.is_spare: Callable[[str], bool] = lambda vehicle: False
+        """Whether a vehicle that is told to park is likely to stay so. Dispatch sets it."""
         self.stays: Callable[[str], bool] = lambda vehicle: False
         """Whether a vehicle must not be moved, even to make way. Dispatch sets it."""
         self.later_stops: Callable[[str], Iterable[LaterStop]] = lambda vehicle: ()
@@ -170,6 +172,10 @@ class Scheme(ABC):
     def has_parked(self, member: Member, order: Order) -> bool:
         """Whether a vehicle holds the place where an order to park ends, and could stay there."""
         return member.holds[-1:] == (order.zone,) and order.zone in self.site.map.depots
+
+    def in_the_way_s(self, vehicle: str) -> float:
+        """The penalty of the place where a vehicle is parked, if working ones could use it."""
+        return 0.0
 
     def planned_trips(self) -> PlannedTrips:
         """Running totals, if it plans trips."""

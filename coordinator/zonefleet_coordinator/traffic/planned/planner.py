@@ -92,6 +92,9 @@ class Planner:
         """Vehicles that cannot leave the plant for the reserve."""
         self.stays: Callable[[str], bool] = lambda vehicle: False
         """Whether a vehicle must keep its haven, whoever needs it."""
+        self.is_spare: Callable[[str], bool] = lambda vehicle: False
+        self.for_spares: Mapping[Step, float] = {}
+        """The penalties of the havens for a vehicle that will not be needed for long."""
         self.kept_out: dict[str, str] = {}
         """The vehicles whose last planning failed, each with one that `stays` in its way."""
         self._timed_at, self._trusted_s = -NEVER, 0.0
@@ -241,6 +244,17 @@ class Planner:
         ready_at = max(_done_at(last) if plan.next else plan.arrive_at + last.dwell_s, now)
         return self._search(now, plan, len(plan.moves), ready_at, trip, havens)
 
+    def _reroute(self, now: float, plan: Plan, havens: Mapping[Step, float]) -> bool:
+        """Search again from a stop that is still to come, so that the old haven is not visited."""
+        trip = self.trips.get(plan.last.vehicle)
+        if trip is None or trip.then or plan.order != trip.order:
+            return False
+        for kept, move in enumerate(plan.moves[plan.held - 1 : -1], plan.held):
+            if move.link.step in trip.goals:
+                done_at = _done_at(move) if kept > plan.held else plan.arrive_at + move.dwell_s
+                return self._search(now, plan, kept, max(done_at, now), NO_TRIP, havens)
+        return False
+
     def _clear_way(self, now: float, vehicle: str, trip: Trip) -> bool:
         """Where a wreck has left only a way through the havens, move those that park on it."""
         step = self._schedule.plans[vehicle].last.link.step
@@ -249,7 +263,7 @@ class Planner:
         return self._evict(now, vehicle, {a for n in links for a in (n.spin, n.step.way)}, [])
 
     def _evict(self, now: float, vehicle: str, areas: Collection[int], zones: list[str]) -> bool:
-        """Add to the plans that end in the way of `areas`, so that they end on another haven."""
+        """Have the plans that end in the way of `areas` end on another haven."""
         schedule, moved = self._schedule, False
         in_the_way = set(schedule.roadmap.touching(*areas))
         for name in list(schedule.parked(vehicle, in_the_way)):
@@ -264,7 +278,7 @@ class Planner:
             elif self.late_s.get(name, 0.0) < FAR_S and not self.is_stuck(now, plan):
                 for havens in self.havens, self.refuge:
                     clear = {s: cost_s for s, cost_s in havens.items() if s.place not in in_the_way}
-                    if self._append(now, plan, NO_TRIP, clear):
+                    if self._reroute(now, plan, clear) or self._append(now, plan, NO_TRIP, clear):
                         moved = True
                         break
         return moved
@@ -273,6 +287,8 @@ class Planner:
         """The havens' penalties. A trip may end on its own stop, but idle vehicles avoid stops."""
         if trip.goals or any(move.dwell_s for move in plan.moves):
             return {**havens, **{goal: 0.0 for goal in trip.goals if goal in havens}}
+        if self.is_spare(plan.last.vehicle):
+            return {step: self.for_spares.get(step, cost_s) for step, cost_s in havens.items()}
         return {step: cost_s * _IDLE_WEIGHT for step, cost_s in havens.items()}
 
     def _towards(self, vehicle: str, step: Step, costs: Mapping[Step, float]) -> Collection[Step]:
@@ -317,7 +333,8 @@ class Planner:
         if last.vehicle in self.real and not reserves.isdisjoint(havens):
             havens = {step: cost_s for step, cost_s in havens.items() if step not in reserves}
         own = self.trips.get(last.vehicle, trip)
-        has_stop = trip.goals or (own.goals and plan.order == own.order and kept == len(plan.moves))
+        is_past_stop = kept == len(plan.moves) or last.link.step in own.goals
+        has_stop = trip.goals or (own.goals and plan.order == own.order and is_past_stop)
         homeward = self.distances.with_load(own.ends_loaded if has_stop else own.loaded)
         costs = self._costs(plan, trip, havens)
         for moves, search, stop in self._through(now, last, ready_at, (trip, *trip.then), by, {}):

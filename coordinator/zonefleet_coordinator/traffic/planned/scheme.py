@@ -55,6 +55,7 @@ class PlannedOrder(Scheme):
         self.schedule = schedule = Schedule(roadmap)
         self.planner = Planner(schedule, havens, refuge)
         self.planner.stays = lambda vehicle: self.stays(vehicle)
+        self.planner.is_spare = lambda vehicle: self.is_spare(vehicle)
         self.claims = Claims(site, self.fleet, schedule, self.planner, self._leg)
         self.blockages = Blockages(self.fleet, schedule, self.planner)
         self._planned = PlannedTrips()
@@ -130,6 +131,9 @@ class PlannedOrder(Scheme):
             return trip._replace(ends_loaded=None)
         later = self.later_stops(name)
         return trip._replace(ends_loaded=False, then=tuple(to(*stop) for stop in later))
+
+    def in_the_way_s(self, vehicle: str) -> float:
+        return self.planner.for_spares.get(self.schedule.plans[vehicle].last.link.step, 0.0)
 
     def planned_trips(self) -> PlannedTrips:
         return self._planned

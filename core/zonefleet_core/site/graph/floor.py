@@ -12,9 +12,15 @@ from zonefleet_core.site.vehicles import VehicleType
 
 _STOP_S = 15.0
 """What parking on a stop is marked down by, since the vehicle may have to make way."""
+_NO_BAY_S = 14.0
+"""The same for a through node, where a plan's end shuts a way round. It is below a stop's."""
 _RESERVE_S = 60.0
 _CROWDED_RESERVE_S = 5.0
 """For a fleet that needs the reserve anyway. Below `_STOP_S`, so that idle vehicles leave."""
+_FAR = 5
+"""What a second of distance from the stops is worth to a spare vehicle. It outweighs the drive."""
+_THROUGH_S, _IN_TRAFFIC_S = 40.0, 300.0
+"""For a spare vehicle that would shut a way round, or one of the quickest ways between stops."""
 
 
 class Floor:
@@ -39,11 +45,13 @@ class Floor:
         """Each type's step into the reserve."""
         self.ends: dict[Step, float] = {}
         """Where a plan may end, each with the seconds that it is marked down by."""
+        self.for_spares: dict[Step, float] = {}
+        """The same for a vehicle that is to stay parked for long."""
         for network in self.havens.networks.values():
             self._settle(network, is_alone=len(fleet) == 1 and not sought)
         for kind in types:
             add_loaded_twins(self.roadmap, graph, kind)
-        self.ends = _with_twins(self.ends)
+        self.ends, self.for_spares = _with_twins(self.ends), _with_twins(self.for_spares)
         self.refuge = _with_twins(dict.fromkeys(self.gates.values(), _RESERVE_S))
         """Where else a plan may end, if wrecks leave it no haven."""
         self.roadmap.reserves.update(self.refuge)
@@ -113,8 +121,23 @@ class Floor:
                 costs_s |= {step: _STOP_S for step in costs_s if havens.traffic_at(step)}
                 homes = [step for step in homes if not costs_s[step]]
                 costs_s[gate] = _CROWDED_RESERVE_S
+        for step in (step for step in costs_s if step.place and not costs_s[step]):
+            if not (network.is_dead_end(step.target) or step.target in self.graph.parking_types):
+                costs_s[step] = _NO_BAY_S
         self.homes[name] = homes
         self.ends |= costs_s
+        self.for_spares |= self._for_spares(network, costs_s)
+
+    def _for_spares(self, network: Network, ends: Collection[Step]) -> dict[Step, float]:
+        """Near havens are where working vehicles wait and pass, so spare ones go to far ones."""
+        havens, on_plant = self.havens, [step for step in ends if step.place]
+        furthest_s = max((network.away_s[step.index] for step in on_plant), default=0.0)
+        costs_s = dict.fromkeys(ends, 0.0)
+        for step in on_plant:
+            costs_s[step] = _STOP_S + _FAR * (furthest_s - network.away_s[step.index])
+            costs_s[step] += _THROUGH_S * (not network.is_dead_end(step.target))
+            costs_s[step] += _IN_TRAFFIC_S * bool(havens.traffic_at(step))
+        return costs_s
 
 
 def _with_twins(costs_s: dict[Step, float]) -> dict[Step, float]:
