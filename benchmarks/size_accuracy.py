@@ -8,12 +8,12 @@ jobs.csv. Nine answers in ten must agree, and none may be two vehicles too few.
 """
 
 import csv
+import math
 import random
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 import zonefleet
@@ -105,13 +105,16 @@ def capacity_per_hour(plant: Plant, vehicles: int) -> float:
 
 def is_enough(plant: Plant, vehicles: int, run_s: float, lead_time_s: float | None) -> bool:
     """By brute force. The first fifth of each run is left out."""
-    behind, p90s = [], []
-    for seed in BRUTE_SEEDS[: 1 if plant["jobs"]["arrivals"] == "even" else None]:
+    seeds = BRUTE_SEEDS[: 1 if plant["jobs"]["arrivals"] == "even" else None]
+    late = p90_s = 0.0
+    for seed in seeds:
         jobs = run(plant, vehicles, seed, {"duration_s": run_s})
-        behind.append(sum(done > run_s for _, done in jobs) - _LEFT_SHARE * len(jobs) - 10)
         leads = sorted(done - came for came, done in jobs if came >= run_s / 5)
-        p90s.append(leads[len(leads) * 9 // 10])
-    return fmean(behind) <= 0 and (lead_time_s is None or fmean(p90s) <= lead_time_s)
+        late += sum(done > run_s for _, done in jobs) / (_LEFT_SHARE * len(jobs) + 10) / len(seeds)
+        p90_s += leads[len(leads) * 9 // 10] / len(seeds)
+        if late > 1 or p90_s > (lead_time_s or math.inf):
+            return False  # Both are means over the seeds, to which further seeds can only add.
+    return True
 
 
 def compare(seed: int) -> tuple[int, int]:
