@@ -1,6 +1,6 @@
 """The default rule of plants, what a user's own policy is shown, and fleets with spare vehicles."""
 
-from itertools import permutations
+from itertools import combinations, permutations
 from pathlib import Path
 from random import Random
 
@@ -131,17 +131,15 @@ def test_but_not_for_long():
     assert story.records(Ordered, action="pick")[0].t == 10
 
 
-def test_over_a_long_run_fleets_of_two_and_six_keep_their_spare_vehicles_parked():
-    """It covers only these fleets, over 120 jobs. With the file's own 40 jobs, three vehicles do
-    about 80% of the work of one: the gate needs trips to learn, and one of them parks on a station.
-    """
-
+@pytest.mark.parametrize("jobs", [40, 120])
+def test_no_fleet_does_under_85_percent_of_a_smaller_one_on_a_plant_with_one_hub(jobs):
     def run(vehicles, hold_back=True):
-        keys = {"fleet.vehicles": vehicles, "jobs.count": 120, "jobs.hold_back": hold_back}
+        keys = {"fleet.vehicles": vehicles, "jobs.count": jobs, "jobs.hold_back": hold_back}
         return Story(str(CASES / "more-is-slower.toml"), keys).finish()
 
-    one, two, six = map(run, (1, 2, 6))
-    assert min(two.jobs_per_hour, six.jobs_per_hour) > 0.85 * one.jobs_per_hour
+    one, *_, six = fleets = [run(vehicles) for vehicles in (1, 2, 3, 6)]
+    for smaller, larger in combinations(fleets, 2):
+        assert larger.jobs_per_hour >= 0.85 * smaller.jobs_per_hour
     assert run(3, hold_back=False).jobs_per_hour < 0.85 * one.jobs_per_hour
     assert (one.vehicles_needed, six.vehicles) == (1, 6)
     assert six.vehicles_needed <= 2

@@ -20,8 +20,13 @@ _NEARLY = 0.98
 """The smallest crew that does this share of the most is enough."""
 _REMEMBERED_TRIPS, _AND_FOR_EACH = 60, 4
 """How far back `CrewGate` looks: some trips, and more for each vehicle at work."""
-_REMEMBERED_ALONE = 100
-"""Over so many trips of a lone vehicle, the gate grows unsure that a second would not help."""
+_TRIPS_ALONE = 120
+"""A lone vehicle's trips teach nothing, so after these a second is tried again. On the worst plants
+a try loses the time of about 8 trips."""
+_LEAST_TRIPS = 2
+"""Before the crew shrinks again: a pick and a drop."""
+_TRIPS_FOR_ONE = 4
+"""More than these must speak against a second vehicle. The first two often leave by one road."""
 _SLIGHT = 0.25
 """While traffic adds less than this share to a trip, the crew grows without waiting for proof. The
 best crews of the warehouse and of random plants lose 60% or more."""
@@ -138,34 +143,36 @@ class CrewGate:
         before, self._seen = self._seen, (now := self._scheme.planned_trips())
         if not (trips := now.trips - before.trips):
             return
-        if self._at_work < 2:
-            self._trips *= (1 - 1 / _REMEMBERED_ALONE) ** trips
-        else:
-            kept = (1 - 1 / (_REMEMBERED_TRIPS + _AND_FOR_EACH * self._at_work)) ** trips
+        crew = self._at_work
+        memory = _REMEMBERED_TRIPS + _AND_FOR_EACH * crew if crew > 1 else _TRIPS_ALONE
+        kept = (1 - 1 / memory) ** trips
+        self._trips *= kept
+        self._delay_s *= kept
+        self._exposure_s *= kept
+        if crew > 1:
             # Of those that set out together, each has met only the plans before its own.
-            crews = range(max(self._at_work - trips, 0) + 1, self._at_work + 1)
-            exposure_s = (now.alone_s - before.alone_s) * fmean(map(_company, crews))
-            self._trips = kept * self._trips + trips
-            self._delay_s = kept * self._delay_s + now.delay_s - before.delay_s
-            self._exposure_s = kept * self._exposure_s + exposure_s
+            company = fmean(map(_company, range(max(crew - trips, 0) + 1, crew + 1)))
+            self._trips += trips
+            self._delay_s += now.delay_s - before.delay_s
+            self._exposure_s += (now.alone_s - before.alone_s) * company
         self._fresh += trips
         if (size := self._next_size()) != self._size:
             self._size, self._fresh = size, 0
 
     def _next_size(self) -> int:
         size, fleet = self._size, len(self._orders.serving)
-        crowding = self._delay_s / self._exposure_s if self._exposure_s else 0.0
-        if size > 1 and crowding * _company(size) < _SLIGHT:
+        if size == 1:
+            return 1 + (self._fresh >= _TRIPS_ALONE)
+        crowding = self._delay_s / self._exposure_s if self._exposure_s > 1e-3 else 0.0
+        if crowding * _company(size) < _SLIGHT:
             return size + max(size // 3, 1) * (self._at_work >= size)
+        hoped = best_crew(crowding / (1 + _SPREAD / math.sqrt(self._trips)), max(fleet, size))
+        if hoped < size:
+            least = 1 if self._trips > _TRIPS_FOR_ONE else 2
+            return max(hoped, least) if self._fresh >= _LEAST_TRIPS else size
         if self._fresh < size + 2:
             return size
-        at_least = crowding / (1 + _SPREAD / math.sqrt(self._trips))
-        hoped = best_crew(at_least, max(fleet, size))
-        if hoped < size:
-            return max(hoped, size - max(size // 5, 1))
-        # A lone vehicle's trips teach nothing, so a second is tried as soon as there is hope.
-        likely = hoped if size == 1 else best_crew(crowding, fleet)
-        return max(size, min(likely, size + max(size // 2, 1)))
+        return max(size, min(best_crew(crowding, fleet), size + max(size // 2, 1)))
 
     def tick(self) -> None:
         pass
