@@ -23,6 +23,8 @@ _PARKING = 6
 _LEFT_SHARE = 0.005
 """A fleet keeps up if, when the jobs stop coming, it is no further behind than this share of them
 and ten more."""
+_HOPELESS_SHARE = 0.2
+"""A fleet that is so far behind after a twentieth of the time is not run for all of it."""
 
 Plant = dict[str, Any]
 
@@ -105,6 +107,9 @@ def capacity_per_hour(plant: Plant, vehicles: int) -> float:
 
 def is_enough(plant: Plant, vehicles: int, run_s: float, lead_time_s: float | None) -> bool:
     """By brute force. The first fifth of each run is left out."""
+    trial = run(plant, vehicles, BRUTE_SEEDS[0], {"duration_s": run_s / 20})
+    if sum(done > run_s / 20 for _, done in trial) > _HOPELESS_SHARE * len(trial) + 10:
+        return False
     seeds = BRUTE_SEEDS[: 1 if plant["jobs"]["arrivals"] == "even" else None]
     late = p90_s = 0.0
     for seed in seeds:

@@ -21,6 +21,7 @@ granted.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from itertools import count
 from typing import NamedTuple
 
 from zonefleet_coordinator.traffic.planned.moves import FAR_S, Move, Plan, timing
@@ -98,6 +99,9 @@ class Planner:
         self.kept_out: dict[str, str] = {}
         """The vehicles whose last planning failed, each with one that `stays` in its way."""
         self._timed_at, self._trusted_s = -NEVER, 0.0
+        self._searched: dict[str, tuple[int, float]] = {}
+        """By vehicle, the number of its last search, and when it was then to be at its stop."""
+        self._numbers = count(1)
 
     def retime(self, now: float) -> None:
         """Estimate all times again."""
@@ -140,16 +144,31 @@ class Planner:
         elif self.is_stuck(now, plan):
             self._replace(now, vehicle, NO_TRIP)
         plan.order, self._schedule.changed[vehicle] = trip.order if found else 0, None
+        self._note_search(plan, trip)
         return found
 
     def improve(self, now: float, vehicle: str, trip: Trip) -> bool:
-        """Plan again, and keep the result only if it is done sooner."""
+        """Plan again if something ahead has changed, and keep the result only if it is sooner."""
         plan = self._schedule.plans[vehicle]
         self.refresh(now)
-        stop = next((m for m in plan.ahead if m.link.step in trip.goals), None)
-        if stop is None or plan.last.link.step in trip.goals:
+        stop = _stop_ahead(plan, trip)
+        if stop is None or not self._has_news(plan, stop):
             return False
-        return self._replace(now, vehicle, trip, stop.end + trip.dwell_s - _GAIN_S)
+        found = self._replace(now, vehicle, trip, stop.end + trip.dwell_s - _GAIN_S)
+        self._note_search(plan, trip)
+        return found
+
+    def _has_news(self, plan: Plan, stop: Move) -> bool:
+        """Whether it has been put back since its last search, or its blocker has planned."""
+        number, end = self._searched.get(stop.vehicle, (0, -NEVER))
+        blocker = self._schedule.blocker(plan.moves[plan.held])
+        if blocker is None or stop.end > end + _GAIN_S:
+            return True
+        return self._searched.get(blocker.vehicle, (NEVER,))[0] > number
+
+    def _note_search(self, plan: Plan, trip: Trip) -> None:
+        stop = _stop_ahead(plan, trip)
+        self._searched[plan.last.vehicle] = next(self._numbers), stop.end if stop else -NEVER
 
     def go_home(self, now: float, vehicle: str) -> bool:
         """Give a vehicle that may stand off the havens its first plan."""
@@ -392,6 +411,12 @@ class Planner:
                 tried[gap] = left_at
                 onward = self._through(now, there, left_at, stops[1:], NEVER, tried)
                 yield from ((moves + more, other, end) for more, other, end in onward)
+
+
+def _stop_ahead(plan: Plan, trip: Trip) -> Move | None:
+    """The move into the stop, unless it is granted already."""
+    ahead = () if plan.last.link.step in trip.goals else plan.ahead
+    return next((move for move in ahead if move.link.step in trip.goals), None)
 
 
 def _done_at(move: Move) -> float:
