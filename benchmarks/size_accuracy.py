@@ -13,6 +13,7 @@ import random
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -34,10 +35,13 @@ def draw(chance: random.Random, batteries: bool) -> Plant:
     wide, high = chance.uniform(20, 45), chance.uniform(12, 25)
     corners = {
         "a": [0, 0],
+        "ab": [wide / 2, 0],
         "b": [wide, 0],
+        "bc": [wide, high / 2],
         "c": [wide, high],
         "m": [wide / 2, high],
         "d": [0, high],
+        "da": [0, high / 2],
     }
     yard = {f"p{n}": [wide / 2, high + 3 * n] for n in range(1, _PARKING // 2 + 2)}
     bays = {
@@ -122,7 +126,18 @@ def is_enough(plant: Plant, vehicles: int, run_s: float, lead_time_s: float | No
     return True
 
 
-def compare(seed: int) -> tuple[int, int]:
+def brute_force(plant: Plant, guess: int, run_s: float, lead_time_s: float | None) -> float:
+    """The smallest fleet that is enough. It is infinite if one more than `guess` is not."""
+    enough = cache(lambda vehicles: is_enough(plant, vehicles, run_s, lead_time_s))
+    sizes = range(max(guess - 1, 1), guess + 2)
+    if (found := next(filter(enough, sizes), None)) is None:
+        return math.inf
+    while found > 1 and enough(found - 1):
+        found -= 1
+    return found
+
+
+def compare(seed: int) -> tuple[float, float]:
     """The answers of `size` and of brute force for one plant. They are printed too."""
     chance = random.Random(seed)
     plant, vehicles = draw(chance, seed % 3 == 0), chance.choice((1, 2, 3))
@@ -139,12 +154,8 @@ def compare(seed: int) -> tuple[int, int]:
             more_percent=0,
             workers=1,
         )
-    answer, run_s = found.vehicles or 0, 10 * (found.run_s or 0)
-    truth = max(answer - 1, 1)
-    while not is_enough(plant, truth, run_s, lead_time_s) and truth < _PARKING:
-        truth += 1
-    while truth == answer - 1 > 1 and is_enough(plant, truth - 1, run_s, lead_time_s):
-        truth -= 1
+    answer, run_s = found.vehicles or math.inf, 10 * (found.run_s or 0)
+    truth = brute_force(plant, found.vehicles or vehicles + 1, run_s, lead_time_s)
     goal = f"within {lead_time_s:.0f} s" if lead_time_s else "to keep up"
     kind = plant["jobs"]["arrivals"] + ", batteries" * ("battery" in plant)
     print(
@@ -160,7 +171,7 @@ def main(first: int = 1, last: int = 30) -> bool:
     with ProcessPoolExecutor() as pool:
         answers = list(pool.map(compare, range(first, last + 1)))
     agree = sum(answer == truth for answer, truth in answers)
-    short = sum(answer <= truth - 2 for answer, truth in answers)
+    short = sum(answer + 1 < truth for answer, truth in answers)
     print(f"{agree} of {len(answers)} agree, and {short} are two or more too few")
     return agree >= 0.9 * len(answers) and not short
 

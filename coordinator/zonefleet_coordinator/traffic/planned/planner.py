@@ -10,6 +10,9 @@ A vehicle that is parked on the stop is first sent to another haven. Then these 
 The old plan ends on a haven, and from a haven every stop can be reached once all other moves are
 over. So the third cannot fail, unless wrecks, closures or withdrawn vehicles are in the way.
 
+A new trip goes round all plans that are there. If that is slow, the vehicles behind it are asked to
+wait instead, and whichever order gets them all to their stops sooner is kept.
+
 Some edges may be only for empty or only for loaded vehicles. The way to the stop may take those for
 the vehicle's load, and the way on from there takes none, so it is good however the stop turns out.
 A type that cannot do without such edges may have no way to a haven once it has picked. Its plan
@@ -34,6 +37,10 @@ _RETIME_S = 0.001
 """How long times are trusted, for each planned move: estimating them anew costs as much."""
 _GAIN_S = 1.0
 """What a new plan for the same order must save. Less is within the error of the estimates."""
+_GIVES_WAY = 1.2
+"""A trip that takes so many times as long as alone is worth a second search."""
+_MOST_TO_LEAD = 2000
+"""With more planned moves, trying another order costs more than the search, and gains little."""
 _IDLE_WEIGHT = 20
 """An idle vehicle parks for long, so the penalty of a haven counts so many times over."""
 _MAKE_WAY_S = 1e5
@@ -98,7 +105,9 @@ class Planner:
         """The penalties of the havens for a vehicle that will not be needed for long."""
         self.kept_out: dict[str, str] = {}
         """The vehicles whose last planning failed, each with one that `stays` in its way."""
-        self._timed_at, self._trusted_s = -NEVER, 0.0
+        self.imposed_s = 0.0
+        """By how much, in all, trips that were planned have been put back for newer ones."""
+        self._timed_at, self._moves = -NEVER, 0
         self._searched: dict[str, tuple[int, float]] = {}
         """By vehicle, the number of its last search, and when it was then to be at its stop."""
         self._numbers = count(1)
@@ -108,11 +117,11 @@ class Planner:
         schedule = self._schedule
         schedule.retime(now, self.late_s, self.distances.shut_steps)
         self._timed_at = now
-        self._trusted_s = _RETIME_S * sum(len(plan.moves) for plan in schedule.plans.values())
+        self._moves = sum(len(plan.moves) for plan in schedule.plans.values())
 
     def refresh(self, now: float) -> None:
         """Estimate them if they are stale."""
-        if now > self._timed_at + self._trusted_s:
+        if now > self._timed_at + _RETIME_S * self._moves:
             self.retime(now)
 
     def plan(self, now: float, vehicle: str, trip: Trip) -> bool:
@@ -144,6 +153,8 @@ class Planner:
         elif self.is_stuck(now, plan):
             self._replace(now, vehicle, NO_TRIP)
         plan.order, self._schedule.changed[vehicle] = trip.order if found else 0, None
+        if found:
+            self._lead(now, plan, trip)
         self._note_search(plan, trip)
         return found
 
@@ -184,6 +195,30 @@ class Planner:
         plan = self._schedule.plans[vehicle]
         ready_at = max(plan.arrive_at + plan.last.dwell_s, now)
         return self._search(now, plan, plan.held, ready_at, trip, self.havens, by)
+
+    def _lead(self, now: float, plan: Plan, trip: Trip) -> None:
+        """If it is to give way, try going before its followers. Keep that if it saves in all."""
+        schedule, vehicle, stop = self._schedule, plan.last.vehicle, _stop_ahead(plan, trip)
+        if stop is None or trip.then or self.distances.any_shut or self._moves > _MOST_TO_LEAD:
+            return
+        alone_s = self.distances.to(trip.goals)[plan.last.link.step.index]
+        if stop.end - plan.arrive_at - plan.last.dwell_s < _GIVES_WAY * alone_s + _GAIN_S:
+            return
+        self.retime(now)
+        before = self._arrivals()
+        with schedule.tentatively(plan) as keep:
+            schedule.retime(now, {**self.late_s, vehicle: _MAKE_WAY_S}, ())
+            if self._replace(now, vehicle, trip, stop.end + trip.dwell_s - _GAIN_S):
+                self.retime(now)
+                later_s = {name: at - before[name] for name, at in self._arrivals().items()}
+                if sum(later_s.values()) < -_GAIN_S:
+                    keep()
+                    self.imposed_s += sum(later_s.values()) - later_s[vehicle]
+
+    def _arrivals(self) -> dict[str, float]:
+        plans = self._schedule.plans.items()
+        stops = ((name, _stop_ahead(plan, self.trips.get(name, NO_TRIP))) for name, plan in plans)
+        return {name: stop.end if stop else 0.0 for name, stop in stops}
 
     def _go_first(self, now: float, vehicle: str, trip: Trip) -> bool:
         """If the old plan is not for the vehicle's load, replace it while its followers wait."""

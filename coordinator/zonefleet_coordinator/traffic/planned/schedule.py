@@ -22,8 +22,10 @@ The ground. A move takes up three areas of the roadmap, each for a span of time:
 `users` lists the moves in each area, so a conflict is found by looking at a few short lists.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from copy import copy
+from functools import partial
 from itertools import pairwise
 from operator import attrgetter
 
@@ -143,6 +145,22 @@ class Schedule:
         for name in list(self.plans):
             self.drop(name)
         for plan in plans:
+            self.enter(plan)
+
+    @contextmanager
+    def tentatively(self, plan: Plan) -> Iterator[Callable[[], None]]:
+        """Within this, times may change and one plan may be booked anew, but nothing be granted.
+
+        All is put back as it was, unless the function that it yields is called.
+        """
+        moves, kept = plan.moves.copy(), list[bool]()
+        times = [(m, m.start, m.end, m.until) for p in self.plans.values() for m in p.moves]
+        yield partial(kept.append, True)
+        if not kept:
+            self.drop(plan.last.vehicle)
+            plan.moves = moves
+            for move, start, end, until in times:
+                move.start, move.end, move.until = start, end, until
             self.enter(plan)
 
     def taken(self, vehicle: str, area: int) -> list[Interval]:

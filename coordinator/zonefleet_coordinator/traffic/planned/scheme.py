@@ -136,7 +136,7 @@ class PlannedOrder(Scheme):
         return self.planner.for_spares.get(self.schedule.plans[vehicle].last.link.step, 0.0)
 
     def planned_trips(self) -> PlannedTrips:
-        return self._planned
+        return self._planned._replace(delay_s=self._planned.delay_s + self.planner.imposed_s)
 
     def rest_of_trip_s(self, t: float, vehicle: str) -> tuple[float, float] | None:
         plan, trip = self.schedule.plans[vehicle], self.planner.trips.get(vehicle)
