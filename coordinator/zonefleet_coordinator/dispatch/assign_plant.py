@@ -69,6 +69,7 @@ class PlantAssigner:
         if type(policy) is Matching:
             self._matcher = Matcher(orders, plant, self._may_take, self._waits_s)
         self._rounds = Rounds(orders, plant, batteries) if policy.makes_rounds else None
+        self._fleet = site.scenario.fleet.names
         self._roll_call_until = 0.0 if orders.duties else None
         self._sent = {name: duty for name, duty in orders.duties.items() if duty.job}
         """Those that may still be on their way to a load, the latest last."""
@@ -145,7 +146,7 @@ class PlantAssigner:
             self._roll_call_until = t + ROLL_CALL_S
         if t >= self._roll_call_until:
             return False
-        names, joined = self._travel.site.scenario.fleet.names, self._orders.duties
+        names, joined = self._fleet, self._orders.duties
         if len(joined) >= len(names) and all(
             n in joined and self._batteries.knows(n) for n in names
         ):

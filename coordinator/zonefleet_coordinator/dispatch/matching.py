@@ -12,7 +12,7 @@ passed over only as often as other jobs were waiting when it got there, and at m
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from heapq import nsmallest
 from itertools import islice
 from typing import NamedTuple
@@ -49,6 +49,14 @@ class _Taker(NamedTuple):
     is_idle: bool
 
 
+class _Peers(NamedTuple):
+    """The takers in groups for which a job costs the same, such as those in one depot."""
+
+    firsts: list[_Taker]
+    groups: Sequence[int]
+    """For each taker, the index of its group's first."""
+
+
 class Matcher:
     """`may_take` says whether a vehicle may have a job. `waits_s` says how long it would wait at
     the job's stations if it set out now, which is for ever if the job is to be held back."""
@@ -72,13 +80,15 @@ class Matcher:
         self._holds_back_jobs = self._travel.site.has_queues
         """If so, a job's waits are needed to know whether it is a candidate at all."""
         self._allowed: dict[str, bool] = {}
+        self._peers: _Peers | None = None
+        cheapest_pairs([[0.0]])  # Or the first round would hold all grants up for its imports.
 
     def pairs(self, idle: list[str]) -> list[tuple[str, JobRow]]:
         """The jobs for those of the `idle` vehicles that should set out now, in the order in which
         they should."""
         travel, stuck_s = self._travel, self._delays.stuck_s
         takers = [_Taker(n, self._times(n, travel.zone(n)), stuck_s(n), True) for n in idle]
-        self._allowed.clear()
+        self._allowed, self._peers = {}, None
         takers += self._coming(set(idle))
         if not (candidates := self._candidates(takers)):
             return []
@@ -107,12 +117,27 @@ class Matcher:
     def _times(self, vehicle: str, zone: str) -> Times:
         return self._travel.times_from(self._travel.routes_of(vehicle), zone)
 
+    def _is_ordinary(self, job: JobRow) -> bool:
+        return self._are_alike and not job.named and not job.shunned
+
     def _may(self, vehicle: str, job: JobRow) -> bool:
-        if not self._are_alike or job.named or job.shunned:
+        if not self._is_ordinary(job):
             return self._may_take(vehicle, job)
         if vehicle not in self._allowed:
             self._allowed[vehicle] = self._may_take(vehicle, job)
         return self._allowed[vehicle]
+
+    def _peers_for(self, job: JobRow, takers: list[_Taker]) -> _Peers:
+        if not self._is_ordinary(job):
+            return _Peers(takers, range(len(takers)))
+        if self._peers is None:
+            keys = [
+                (id(v.times), v.free_in_s, v.is_idle, self._may(v.vehicle, job)) for v in takers
+            ]
+            numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+            firsts = [takers[keys.index(key)] for key in numbers]
+            self._peers = _Peers(firsts, [numbers[key] for key in keys])
+        return self._peers
 
     def _coming(self, idle: set[str]) -> list[_Taker]:
         """The vehicles that will be done with their last drop soonest."""
@@ -134,12 +159,12 @@ class Matcher:
     def _candidates(self, takers: list[_Taker]) -> list[tuple[JobRow, float]]:
         """The jobs that are worth comparing, each with the cost that it has for any vehicle."""
         backlog, travel = self._backlog, self._travel
-        idle = [taker for taker in takers if taker.is_idle]
         own_s: dict[str, float] = {}
 
         def admits(job: JobRow) -> bool:
             if job.name not in own_s:
-                near = sorted(idle, key=lambda v: v.times[job.stops]) if idle[1:] else idle
+                near = [v for v in self._peers_for(job, takers).firsts if v.is_idle]
+                near.sort(key=lambda v: v.times[job.stops])
                 able = next((v for v in near if self._may(v.vehicle, job)), None)
                 is_open = able is not None and self._plant.is_possible(job)
                 own_s[job.name] = self._own_cost_s(able, job) if able and is_open else math.inf
@@ -150,11 +175,11 @@ class Matcher:
             return []
         self._head, least = next(iter(jobs)), max(map(urgency, jobs.values()))
         self._patience.setdefault(self._head, min(len(backlog.jobs) - 1, MOST_PASSED_OVER))
-        has_more = len(jobs) == len(takers)
-        reach = ((v.times, _NEAR_STATIONS if v.is_idle else 1) for v in takers if has_more)
+        has_more, firsts = len(jobs) == len(takers), self._peers.firsts if self._peers else takers
+        reach = ((v.times, _NEAR_STATIONS if v.is_idle else 1) for v in firsts if has_more)
         origins = (stops for times, count in reach for stops in backlog.nearest(times, count))
         scans = [backlog.scan(admits, stops) for stops in dict.fromkeys(origins)]
-        bottlenecks = self._bottlenecks(idle[0].vehicle, list(jobs.values()))
+        bottlenecks = self._bottlenecks(takers[0].vehicle, list(jobs.values()))
         for name in bottlenecks:
             stops = travel.site.stations[name].stops
             scans += backlog.scan(admits, stops), backlog.scan_to(admits, name)
@@ -199,9 +224,11 @@ class Matcher:
     def _costs(self, job: JobRow, own_s: float, takers: list[_Taker]) -> list[float]:
         # A job that is out of patience does not wait for a busy vehicle, unless nothing else waits.
         may_wait = self._patience.get(job.name, 1) > 0 or len(self._backlog.jobs) == 1
-        return [
+        firsts, groups = self._peers_for(job, takers)
+        costs = [
             taker.free_in_s + taker.times[job.stops] + own_s
             if (taker.is_idle or may_wait) and self._may(taker.vehicle, job)
             else math.inf
-            for taker in takers
+            for taker in firsts
         ]
+        return [costs[group] for group in groups]
