@@ -91,7 +91,7 @@ class Orders:
             if not self.is_laid_up(name):
                 if name not in self.serving:
                     self._take_back(t, duty)
-                elif duty.order and (self._is_spared(duty) or not self._can_reach(duty)):
+                elif duty.order and not self._still_holds(duty, duty.order):
                     self.void(t, duty)
             self.file(duty)
 
@@ -266,6 +266,11 @@ class Orders:
     def _take_off(self, duty: DutyRow, job: JobRow) -> None:
         job.vehicle = None
         self._set_visits(duty, (visit for visit in duty.visits if visit.job != job.name))
+
+    def _still_holds(self, duty: DutyRow, order: Order) -> bool:
+        # A person has taken an unknown load off, so the way that was planned may be barred to it.
+        is_emptied = order.loaded and not duty.job and not duty.unknown_load
+        return not (is_emptied or self._is_spared(duty)) and self._can_reach(duty)
 
     def _is_spared(self, duty: DutyRow) -> bool:
         """Whether a vehicle is withdrawn, and on its way to a load or a charger."""
