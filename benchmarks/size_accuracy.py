@@ -15,6 +15,7 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import zonefleet
@@ -26,6 +27,8 @@ _LEFT_SHARE = 0.005
 and ten more."""
 _HOPELESS_SHARE = 0.2
 """A fleet that is so far behind after a twentieth of the time is not run for all of it."""
+_CLEAR = 1.5
+"""A second seed is run only if the first comes within this factor of a limit."""
 
 Plant = dict[str, Any]
 
@@ -114,16 +117,15 @@ def is_enough(plant: Plant, vehicles: int, run_s: float, lead_time_s: float | No
     trial = run(plant, vehicles, BRUTE_SEEDS[0], {"duration_s": run_s / 20})
     if sum(done > run_s / 20 for _, done in trial) > _HOPELESS_SHARE * len(trial) + 10:
         return False
-    seeds = BRUTE_SEEDS[: 1 if plant["jobs"]["arrivals"] == "even" else None]
-    late = p90_s = 0.0
-    for seed in seeds:
+    shares = []
+    for seed in BRUTE_SEEDS[: 1 if plant["jobs"]["arrivals"] == "even" else None]:
         jobs = run(plant, vehicles, seed, {"duration_s": run_s})
         leads = sorted(done - came for came, done in jobs if came >= run_s / 5)
-        late += sum(done > run_s for _, done in jobs) / (_LEFT_SHARE * len(jobs) + 10) / len(seeds)
-        p90_s += leads[len(leads) * 9 // 10] / len(seeds)
-        if late > 1 or p90_s > (lead_time_s or math.inf):
-            return False  # Both are means over the seeds, to which further seeds can only add.
-    return True
+        late = sum(done > run_s for _, done in jobs) / (_LEFT_SHARE * len(jobs) + 10)
+        shares.append((late, leads[len(leads) * 9 // 10] / (lead_time_s or math.inf)))
+        if not 1 / _CLEAR < max(shares[0]) < _CLEAR:
+            break
+    return max(map(fmean, zip(*shares, strict=True))) <= 1
 
 
 def brute_force(plant: Plant, guess: int, run_s: float, lead_time_s: float | None) -> float:

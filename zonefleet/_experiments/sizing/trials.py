@@ -32,6 +32,8 @@ _FIRST_JOBS, _MOST_JOBS = 200, 1600
 that is busy for a share p of the time settles in about 2 / (1 - p)² jobs, or 800 at 95%."""
 _PLAIN_GROWTH, _NO_GROWTH = 0.02, 0.01
 """As shares of the demand: a growth of the backlog that no longer run would undo, and none."""
+_LIKELY_GROWTH = 0.015
+"""A fleet that is loaded to exactly 100% shows about 1.3% in the longest runs."""
 _LONE_SEED = 0.08
 """About the chance growth that one seed shows in the shortest runs, as a share of the demand."""
 _MEMORIES = 10
@@ -266,7 +268,9 @@ class Trials:
             least, most = growth - _LONE_SEED * demand * (not self.demand.may_be_fixed), growth
         grown_jobs = growth * run_s / 7200
         plainly_grows = least >= _PLAIN_GROWTH * demand and grown_jobs >= 3
-        seems_to_grow = least > 0 and grown_jobs >= 2 and not found.settled
+        # Lead times can look settled while a few jobs are passed over, so any two signs will do.
+        signs = (least > 0) + (not found.settled) + (growth >= _LIKELY_GROWTH * demand)
+        seems_to_grow = signs >= 2 and grown_jobs >= 2 and (count > 1 or least > 0)
         grows = plainly_grows or (seems_to_grow and (last or too_slow))
         drains = found.draining and run_s == self._lengths_s[-1]
         verdict.behind = _how_behind(found, run_s, grows) if grows or drains else ""
