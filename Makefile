@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 # Python imports the compiled kernel in the place of its source, so a change must rebuild it.
-TYPES := $(shell find core coordinator -name '*.pxd')
+TYPES := $(shell find core agents coordinator -name '*.pxd')
 BUILD := pyproject.toml hatch_build.py $(TYPES) $(TYPES:.pxd=.py)
 
 .PHONY: demo test lint exhaustive plants campaign install-test size-accuracy benchmarks

@@ -1,4 +1,4 @@
-"""Compiles the planner's kernel, as a step of building the wheel or an editable install.
+"""Compiles the kernel, as a step of building the wheel or an editable install.
 
 The kernel is each module that has a .pxd file of C types beside it. The same source also runs as
 plain Python, so an install goes on without the kernel if it cannot be compiled.
@@ -16,7 +16,7 @@ from setuptools import Distribution, Extension
 from setuptools.errors import BaseError, CCompilerError
 
 ROOT = Path(__file__).parent
-_SOURCES = ROOT / "core", ROOT / "coordinator"
+_SOURCES = ROOT / "core", ROOT / "agents", ROOT / "coordinator"
 _DIRECTIVES = {"language_level": 3, "annotation_typing": False, "infer_types": True}
 # A fused multiply-add rounds differently from Python, and would give other plans.
 _FLAGS = [] if os.name == "nt" else ["-O2", "-g0", "-ffp-contract=off"]
@@ -44,6 +44,7 @@ def compile_kernel(folder: Path) -> dict[Path, Path]:
     )
     build = Distribution({"ext_modules": modules}).get_command_obj("build_ext")
     build.build_lib, build.build_temp = str(folder / "lib"), str(folder / "objects")
+    build.parallel = os.cpu_count()
     build.ensure_finalized()
     build.run()
     return {Path(path): Path(path).relative_to(folder / "lib") for path in build.get_outputs()}
@@ -63,7 +64,7 @@ class KernelHook(BuildHookInterface):
         try:
             libraries = compile_kernel(Path(self._folder.name))
         except (BaseError, CCompilerError) as error:
-            self.app.display_warning(f"the planner is not compiled, and will be slower: {error}")
+            self.app.display_warning(f"zonefleet is not compiled, and will be slower: {error}")
             return
         if version == "editable":
             put_beside_source(libraries)

@@ -1,14 +1,11 @@
 """What a busy fleet asks of its coordinator: the base of any estimate of a fleet's largest size."""
 
-import tempfile
 import time
-from collections.abc import Iterator
-from typing import Any
-from unittest.mock import patch
+from collections.abc import Callable, Iterator
 
-import zonefleet
 from benchmarks.measuring import Row
-from zonefleet_coordinator.coordinator import Coordinator
+from zonefleet._inputs.scenarios import load_site
+from zonefleet._run.simulation import Simulation
 from zonefleet_core.protocol.messages import Report
 
 FROM_S, UNTIL_S = 1200.0, 2400.0
@@ -16,32 +13,30 @@ FROM_S, UNTIL_S = 1200.0, 2400.0
 
 
 class _Meter:
-    """Times the coordinator's steps within the window."""
+    """Times the coordinator's steps."""
 
     def __init__(self) -> None:
         self.reports, self.busy_s = 0, 0.0
 
-    def around(self, name: str) -> Any:
-        method = getattr(Coordinator, name)
-
-        def timed(coordinator: Coordinator, now: float, *arguments: object) -> None:
+    def timed(self, method: Callable[..., None]) -> Callable[..., None]:
+        def call(now: float, *arguments: object) -> None:
             started = time.perf_counter()
-            method(coordinator, now, *arguments)
-            spent_s = time.perf_counter() - started
-            if FROM_S <= now < UNTIL_S:
-                self.busy_s += spent_s
-                self.reports += any(isinstance(argument, Report) for argument in arguments)
+            method(now, *arguments)
+            self.busy_s += time.perf_counter() - started
+            self.reports += any(isinstance(argument, Report) for argument in arguments)
 
-        return patch.object(Coordinator, name, timed)
+        return call
 
 
 def demand() -> Iterator[Row]:
     """Measured in virtual time, so without the broker, the codec and the journal's file."""
-    meter = _Meter()
-    with tempfile.TemporaryDirectory() as folder, meter.around("receive"), meter.around("wake"):
-        summary = zonefleet.run(
-            "grid-1000", virtual=True, breakdowns=2, recovery="repair", events=False, out=folder
-        )
-    per_s = meter.reports / (UNTIL_S - FROM_S) / summary.vehicles
+    faults = {"faults.breakdowns": 2, "faults.recovery": "repair"}
+    simulation, meter = Simulation(load_site("grid-1000", faults)), _Meter()
+    simulation.step(FROM_S)
+    coordinator = simulation.coordinator
+    for name in "receive", "wake":
+        setattr(coordinator, name, meter.timed(getattr(coordinator, name)))
+    simulation.step(UNTIL_S - FROM_S)
+    per_s = meter.reports / (UNTIL_S - FROM_S) / len(coordinator.fleet.members)
     yield Row("Reports a second, by one busy vehicle", f"{per_s:.2f}")
     yield Row("The coordinator's work for a report", f"{meter.busy_s / meter.reports * 1e6:.0f} µs")

@@ -12,7 +12,7 @@ each of which is a section of docs/protocol.md:
   it would report `settled`, it calls `leave_run` instead.
 """
 
-from typing import Literal
+from typing import Literal, cast
 
 from msgspec.structs import replace
 
@@ -47,7 +47,7 @@ class Link(Agent):
         "start_legs", "start_refused", "stays_here", "taken", "then", "turned",
     )  # fmt: skip
 
-    body: Literal["real", "simulated"] | None = None
+    body = cast(Literal["real", "simulated"] | None, None)
     """What it says of its body, until it has been placed."""
     most_legs, most_marks = messages.PLAIN_LEGS, 0
     """What it offers to take in one authority."""

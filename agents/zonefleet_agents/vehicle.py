@@ -49,7 +49,7 @@ class Vehicle(Link):
     """On lanes it chooses its own way, unless the layout has been changed round a wreck."""
 
     __slots__ = (
-        "__dict__", "_arrive_at", "_ask_at", "_asked_at", "_asks_early", "_backs_away",
+        "_arrive_at", "_ask_at", "_asked_at", "_asks_early", "_backs_away",
         "_broken_by_fault", "_claim_forgotten_at", "_ends", "_finish_at", "_finished_at",
         "_finishing_at", "_goal", "_goes_by_then", "_halted_at", "_held_token", "_jammed", "_loads",
         "_navigator", "_removed_in", "_settle_at",

@@ -45,7 +45,7 @@ class Authorities:
         if len(legs) > row.most_legs:
             legs = legs[: row.most_legs]  # It has restarted as a smaller client.
         if row.marks:
-            marks = tuple(row.marks.get(row.at + index, ()) for index in range(len(legs)))
+            marks = tuple([row.marks.get(row.at + index, ()) for index in range(len(legs))])
         member.seq_out += 1
         # By position: this runs for every zone that any vehicle passes.
         authority = Authority(

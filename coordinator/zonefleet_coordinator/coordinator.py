@@ -472,7 +472,8 @@ class Coordinator(Agent):
             self.outbox += calls
             calls.clear()
         if dispatch.reordered:
-            news.update((self.fleet.members[name], None) for name in dispatch.reordered)
+            for name in dispatch.reordered:
+                news[self.fleet.members[name]] = None
             dispatch.reordered.clear()
         if asker is not None and (ping or refused):
             if ping:

@@ -151,7 +151,7 @@ class Reports:
         row, closed = member.row, member.row.closed
         at, front_mm = self._rules.judge(t, member, report), report.front_mm
         if at < report.at:
-            kept, entered = row.legs[at - row.at :][:2]
+            kept, entered = row.legs[at - row.at], row.legs[at - row.at + 1]
             front_mm += kept.zone_mm + entered.turn_mm
         if closed and not row.closed:
             self._scheme.released(t, member.name)

@@ -143,7 +143,10 @@ parking = ["P"]
 
 @pytest.mark.parametrize("offered", [True, False])
 def test_backing_out_of_a_stop_costs_no_round_trip_if_the_client_offers(offered, monkeypatch):
-    monkeypatch.setattr(Vehicle, "reverses_in_dwell", offered)
+    class Client(Vehicle):
+        reverses_in_dwell = offered
+
+    monkeypatch.setattr("zonefleet._run.roster.Vehicle", Client)
     took_s = []
     for delay_ms in (0, 500):
         run = Run({"network.preset": delay_ms}, SPURS)

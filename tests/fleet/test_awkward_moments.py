@@ -37,6 +37,7 @@ def mute(vehicle):
     vehicle._send = vehicle.receive = lambda *_: None
 
 
+@pytest.mark.usefixtures("patchable_vehicles")
 def test_a_wreck_that_has_rebooted_keeps_its_third_zone_because_it_may_be_in_it():
     story = Story("demo", {"traffic.ask": "early", "faults.recovery": "isolate"})
     holds = story.coordinator.traffic.holds
@@ -74,6 +75,7 @@ def test_the_last_vehicle_to_settle_breaks_down_just_inside_a_depot():
 
 
 @pytest.mark.parametrize("action", ["pick", "drop"])
+@pytest.mark.usefixtures("patchable_vehicles")
 def test_work_that_was_done_in_silence_is_not_ordered_again(action):
     story = Story("demo", {"jobs.count": 1, "fleet.vehicles": 2})
     (order,) = story.until(lambda: story.records(Ordered, action=action))

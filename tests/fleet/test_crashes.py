@@ -96,6 +96,7 @@ def test_a_silent_vehicle_keeps_its_zones_becomes_a_wreck_and_rejoins():
     assert story.records(Emergency, step="rejoin", subject=name)
 
 
+@pytest.mark.usefixtures("patchable_vehicles")
 def test_a_vehicle_that_talks_but_will_not_settle_does_not_hold_up_the_site():
     story = Story("demo")
     story.step(200)

@@ -4,7 +4,7 @@ import sys
 from importlib.machinery import FileFinder, SourceFileLoader
 from pathlib import Path
 
-OURS = tuple(str(Path(__file__).parents[2] / name) for name in ("core", "coordinator"))
+OURS = tuple(str(Path(__file__).parents[2] / name) for name in ("core", "agents", "coordinator"))
 
 
 def sources_only(folder):

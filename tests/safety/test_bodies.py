@@ -17,10 +17,10 @@ from helpers.fault_runs import STRAIGHT
 from helpers.needs import EXHAUSTIVE
 from helpers.stories import Bodies, Keeper, Story
 from zonefleet._checks.bodies.checker import BodyChecker, contacts
+from zonefleet._checks.bodies.logbook import LoggedVehicle
 from zonefleet._checks.overlap import overlaps
 from zonefleet._experiments.campaign.scenarios import scenario_for
 from zonefleet._run.simulation import Simulation
-from zonefleet_agents.vehicle import Vehicle
 from zonefleet_core.protocol.events import BodyFault
 from zonefleet_core.scenario.spec import VehicleSpec
 from zonefleet_core.site import build_site
@@ -89,7 +89,7 @@ def test_an_added_turn_of_the_plainest_shape_is_caught(monkeypatch):
 
 
 def test_driving_beyond_the_last_zone_is_caught(monkeypatch):
-    append = Vehicle._append
+    append = LoggedVehicle._append
 
     def overshoot(self, leg, marks):
         append(self, leg, marks)
@@ -97,32 +97,32 @@ def test_driving_beyond_the_last_zone_is_caught(monkeypatch):
             self._ends[-1] += 500
             self._stretches[-1] = self._ends[-1], leg.zone_mm_s
 
-    monkeypatch.setattr(Vehicle, "_append", overshoot)
+    monkeypatch.setattr(LoggedVehicle, "_append", overshoot)
     _, faults = checked(site_of(STRAIGHT, {"traffic.tolerance_m": 100}))
     assert (faults[0].fault, faults[0].zone) == ("trespass", "out.49")
 
 
 def test_releasing_a_zone_too_soon_is_caught(monkeypatch):
-    placed = Vehicle.placed
+    placed = LoggedVehicle.placed
 
     def think_itself_short(self, now, placement):
         placed(self, now, placement)
         self._span_mm //= 2
 
-    monkeypatch.setattr(Vehicle, "placed", think_itself_short)
+    monkeypatch.setattr(LoggedVehicle, "placed", think_itself_short)
     _, faults = checked(site_of(STRAIGHT, {"traffic.tolerance_m": 100}))
     assert ("trespass", "out.1") in {(fault.fault, fault.zone) for fault in faults}
 
 
 def test_a_jump_is_caught(monkeypatch):
-    take_order = Vehicle._take_order
+    take_order = LoggedVehicle._take_order
 
     def slip_back(self, now, before):
         take_order(self, now, before)
         if self.order.action == "drop":
             self.motion.stop -= 2000
 
-    monkeypatch.setattr(Vehicle, "_take_order", slip_back)
+    monkeypatch.setattr(LoggedVehicle, "_take_order", slip_back)
     _, faults = checked(site_of(STRAIGHT))
     assert [fault.fault for fault in faults] == ["jump"]
 

@@ -106,16 +106,14 @@ class Operations:
                 self._do(t, step.do, self._target(step), _hold(step))
         if row.closed and (steps := self._newly_cleared(t)):
             self._review(t, steps)
-        holds, known = self._dispatch.travel.traffic.holds, self._parked
-        laid_up = filter(self._dispatch.orders.is_laid_up, row.withdrawn)
-        self._parked = [name for name in laid_up if len(holds[name]) == 1]
-        self._journal.events += (
-            OperationStep(t, "parked", name) for name in self._parked if name not in known
-        )
-        self._record_cut_off(t)
+        if row.withdrawn or self._parked:
+            self._record_parked(t)
+        if self._cut_off != () or not self._dispatch.travel.as_drawn:
+            self._record_cut_off(t)
         before, self._alerts = self._alerts, alerts(self._dispatch)
-        fresh = (text for key, text in self._alerts.items() if key not in before)
-        self._journal.events.extend(Notice(t, text) for text in fresh)
+        for key, text in self._alerts.items():
+            if key not in before:
+                self._journal.events.append(Notice(t, text))
 
     def unreached(self, t: float) -> Iterator[Notice]:
         """A warning for each step of the script that the run has ended before."""
@@ -131,6 +129,14 @@ class Operations:
             *(OperationStep(t, "withdraw", name) for name in row.withdrawn),
             CutOff(t, self.cut_offs.stations()),
         ]
+
+    def _record_parked(self, t: float) -> None:
+        holds, known = self._dispatch.travel.traffic.holds, self._parked
+        laid_up = filter(self._dispatch.orders.is_laid_up, self.row.withdrawn)
+        self._parked = [name for name in laid_up if len(holds[name]) == 1]
+        self._journal.events += (
+            OperationStep(t, "parked", name) for name in self._parked if name not in known
+        )
 
     def _record_cut_off(self, t: float) -> None:
         before, self._cut_off = self._cut_off, self.cut_offs.stations()

@@ -56,7 +56,7 @@ class LaneRoutes(Routes):
         """
         table = self._tables.get(stop) or self._table(stop)
         onward = self._onward[self._place[zone][0]]
-        best_s = min(turn_s + table[index] for _, index, turn_s in onward)
+        best_s = min([turn_s + table[index] for _, index, turn_s in onward])
         return [
             (start_zone, turn_s + table[index])
             for start_zone, index, turn_s in onward
