@@ -38,9 +38,7 @@ def test_a_ghost_is_caught(tmp_path, monkeypatch):
 
 def with_outside_vehicle(body, overrides):
     run = Run({"fleet.external": ["agv-3"], "network.rules": CUT_OFF, **overrides}, PLANT)
-    vehicle = Vehicle("agv-3", run.site)
-    vehicle.body = body
-    run.host.add(vehicle)
+    run.host.add(type("Outside", (Vehicle,), {"body": body})("agv-3", run.site))
     return run
 
 
