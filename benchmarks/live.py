@@ -1,5 +1,6 @@
 """The live coordinator, and a large fleet of processes, on Mosquitto."""
 
+import json
 import statistics
 import subprocess
 import sys
@@ -18,6 +19,9 @@ from zonefleet._run.live.brokers import Broker, find_mosquitto
 
 SPELL_S = 5.0
 FLEET_S = 180.0
+EARLY_S = 95.0
+"""The start is the hardest part: all vehicles join, and get their first jobs. Round trips
+are recorded twice a minute."""
 
 
 @contextmanager
@@ -85,6 +89,12 @@ def disk() -> Iterator[Row]:
     yield Row("Grant time at half that load, median", *figures, ours / base)
 
 
+def _p99_ms(events: Path, until_s: float) -> float:
+    records = map(json.loads, events.read_text().splitlines())
+    early = (r for r in records if r["kind"] == "round trips" and r["t"] <= until_s)
+    return statistics.quantiles([ms for record in early for ms in record["ms"]], n=100)[-1]
+
+
 def fleet() -> Iterator[Row]:
     """`grid-1000` in real time, with a process for each vehicle."""
     with tempfile.TemporaryDirectory() as folder:
@@ -96,11 +106,13 @@ def fleet() -> Iterator[Row]:
             vehicles = [psutil.Process(pid) for name, pid in run.pids.items() if name[:4] == "agv-"]
             most_mb = max(process.memory_full_info().pss for process in vehicles) / 2**20
             summary = run.stop()
-        audited = zonefleet.audit(folder)
+        audited, early_ms = zonefleet.audit(folder), _p99_ms(Path(folder, "events.jsonl"), EARLY_S)
     fleet = f"{len(vehicles)} vehicle processes"
     met = summary.vehicles == len(vehicles) and not summary.breakdowns
     yield Row(f"{fleet}: all connected", f"{connected_s:.1f} s", target="none lost", met=met)
     yield Row(f"{fleet}: largest PSS", f"{most_mb:.1f} MB")
+    figure, met = f"{early_ms:,.0f} ms", early_ms < 1000
+    yield Row(f"{fleet}: round trips of the first 90 s, p99", figure, target="under 1 s", met=met)
     lag = f"{1000 * (summary.lag_s or 0):.1f} ms"
     yield Row(f"{fleet}: lag over 3 minutes", lag, target="no warning", met=not summary.lagged)
     found = f"{audited.claims:,} claims, {len(audited.problems)} problems"

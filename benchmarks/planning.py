@@ -1,6 +1,11 @@
-"""Planned order on a large two-way warehouse, of the kind that Ma and others (2017) use."""
+"""Planned order on a large two-way warehouse, of the kind that Ma and others (2017) use.
 
+`python -m benchmarks.planning FILE` compares the two commits on a scenario of your own.
+"""
+
+import gc
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -13,6 +18,7 @@ import tomli_w
 
 from benchmarks.measuring import Cost, Row, measure
 from benchmarks.release import WITH_GRAPHS, released
+from zonefleet._cli import COLLECTOR_THRESHOLDS
 from zonefleet._inputs.scenarios import load_site
 from zonefleet._results.summary import Summary, read_summary
 from zonefleet._run.simulation import Simulation
@@ -84,6 +90,7 @@ def longest_step_s(path: Path) -> float:
 
         return call
 
+    gc.set_threshold(*COLLECTOR_THRESHOLDS)  # As the command does. Its pauses count.
     simulation = Simulation(load_site(path, {}))
     planner = simulation.coordinator.scheme.planner
     planner.plan, planner.improve = timed(planner.plan), timed(planner.improve)
@@ -92,21 +99,26 @@ def longest_step_s(path: Path) -> float:
     return max(steps_s)
 
 
+def hundred(path: Path) -> Iterator[Row]:
+    """A run with 100 vehicles, against an earlier commit."""
+    with released(WITH_GRAPHS) as env:
+        (before, old), (cost, new) = run(path, env), run(path)
+    ratio, times = cost.cpu_s / before.cpu_s, (f"{cost.cpu_s:.0f} s", f"{before.cpu_s:.0f} s")
+    yield Row("CPU time, 100 vehicles", *times, ratio, "at most 0.2×", ratio <= 0.2)
+    ratio = new.jobs_per_hour / old.jobs_per_hour
+    rates = (f"{summary.jobs_per_hour:,.0f}" for summary in (new, old))
+    yield Row("Its jobs an hour", *rates, ratio, "at least 1×", ratio >= 1)
+    step_s = longest_step_s(path)
+    figure = f"{step_s * 1000:.0f} ms"
+    yield Row("Its longest planning step", figure, "", None, "50 ms", step_s <= 0.05)
+
+
 def planning() -> Iterator[Row]:
     """100 vehicles against an earlier commit, and larger fleets against the clock."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "warehouse.toml")
         path.write_text(tomli_w.dumps(warehouse(100)))
-        with released(WITH_GRAPHS) as env:
-            (before, old), (cost, new) = run(path, env), run(path)
-        ratio, times = cost.cpu_s / before.cpu_s, (f"{cost.cpu_s:.0f} s", f"{before.cpu_s:.0f} s")
-        yield Row("CPU time, 100 vehicles", *times, ratio, "at most 0.2×", ratio <= 0.2)
-        ratio = new.jobs_per_hour / old.jobs_per_hour
-        rates = (f"{summary.jobs_per_hour:,.0f}" for summary in (new, old))
-        yield Row("Its jobs an hour", *rates, ratio, "at least 1×", ratio >= 1)
-        step_s = longest_step_s(path)
-        figure = f"{step_s * 1000:.0f} ms"
-        yield Row("Its longest planning step", figure, "", None, "50 ms", step_s <= 0.05)
+        yield from hundred(path)
         for vehicles, rows, jobs in (500, 20, 1000), (1000, 40, 2000):
             path.write_text(tomli_w.dumps(warehouse(vehicles, rows, jobs=jobs)))
             cost, summary = run(path)
@@ -116,3 +128,8 @@ def planning() -> Iterator[Row]:
             if vehicles == 500:
                 target, met = "real time, in 1 GB", met and cost.peak_mb < 1000
             yield Row(f"{vehicles:,} vehicles", figure, "", None, target, met)
+
+
+if __name__ == "__main__":
+    for row in hundred(Path(sys.argv[1])):
+        print(row, flush=True)

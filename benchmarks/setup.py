@@ -1,5 +1,6 @@
 """What it costs to set a graph up, as it grows, and to refuse one that is too large."""
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -63,26 +64,56 @@ def setup() -> Iterator[Row]:
             f"at most {_GROWTH}×",
             large_s <= _GROWTH * small_s,
         )
-    yield _refusal()
+    yield from map(_refusal, _TOO_LARGE)
 
 
-def _refusal() -> Row:
-    """Its 26,000 long edges would be cut into 520,000 zones."""
-    scenario = corridor(26_000)
-    scenario["graph"]["nodes"] = {f"n{n}": [100 * n, 0] for n in range(26_000)}
+def _refusal(what: str) -> Row:
     with tempfile.TemporaryDirectory() as folder:
+        scenario, rows = _TOO_LARGE[what]()
         path = Path(folder, "large.toml")
         path.write_text(tomli_w.dumps(scenario))
+        Path(folder, "rows.csv").write_text(rows)
         started = time.perf_counter()
         done = subprocess.run(
             [sys.executable, "-c", _REFUSAL, "check", path], capture_output=True, text=True
         )
         wall_s = time.perf_counter() - started
     status, peak_mb = map(float, done.stdout.split()[-2:])
-    if status != 2 or "limit" not in done.stderr:
-        raise RuntimeError(f"the graph was not refused for its size: {done.stderr}")
+    if status != 2 or not re.search("limit|at most|more than|up to", done.stderr):
+        raise RuntimeError(f"{what}: it was not refused for its size: {done.stderr}")
     figure, met = f"{wall_s:.1f} s and {peak_mb:.0f} MB", wall_s <= 3 and peak_mb <= 300
-    return Row("Refusing a graph of too many zones", figure, target="3 s and 300 MB", met=met)
+    return Row(f"Refusing {what}", figure, target="3 s and 300 MB", met=met)
+
+
+def _too_many_zones() -> dict[str, Any]:
+    """Its 26,000 long edges would be cut into 520,000 zones."""
+    scenario = corridor(26_000)
+    scenario["graph"]["nodes"] = {f"n{n}": [100 * n, 0] for n in range(26_000)}
+    return scenario
+
+
+def _with(**keys: Any) -> dict[str, Any]:
+    return corridor(20) | keys
+
+
+_TOO_LARGE: dict[str, Callable[[], tuple[dict[str, Any], str]]] = {
+    "a graph of too many zones": lambda: (_too_many_zones(), ""),
+    "a grid of too many zones": lambda: ({"grid": {"columns": 200, "rows": 200}}, ""),
+    "10,001 vehicles": lambda: (_with(fleet={"vehicles": 10_001}), ""),
+    "flows of too many jobs": lambda: (
+        _with(jobs={"flows": [{"from": "a", "to": "b", "per_hour": 1e5}], "duration_s": 40_000}),
+        "",
+    ),
+    "1,000,001 rows of jobs": lambda: (
+        _with(jobs={"file": "rows.csv"}),
+        "from,to\n" + "a,b\n" * 1_000_001,
+    ),
+    "1,000,001 rows of a latency log": lambda: (
+        _with(network={"trace": "rows.csv"}),
+        "time_s,rtt_ms\n" + "".join(f"{n},20\n" for n in range(1_000_001)),
+    ),
+}
+"""For each limit, a scenario that is just past it, and the table that it reads."""
 
 
 def _plant(graph: dict[str, Any]) -> dict[str, Any]:

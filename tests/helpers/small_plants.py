@@ -1,4 +1,4 @@
-"""Two small plants for tests of dispatch: one of lanes, and one graph."""
+"""Small plants that several tests use."""
 
 SIDINGS = """
 vehicle = { length_m = 1.6, width_m = 0.8, speed_m_s = 1.5, turn_speed_m_s = 0.7, handling_s = 5 }
@@ -46,3 +46,24 @@ Y = [15, 3]
 
 def job(name, origin, destination, **more):
     return {"name": name, "from": origin, "to": destination, **more}
+
+
+COMB = """
+[vehicle]
+length_m = 1.2
+width_m = 0.8
+clearance_m = 0.1
+speed_m_s = 1
+[graph]
+two_way = [["a", "b", "c", "d"], ["b", "p"], ["c", "q"], ["b", "r"]]
+parking = ["p", "q", "r"]
+stations = { west = "a", east = "d" }
+[graph.nodes]
+a = [0, 0]
+b = [6, 0]
+c = [12, 0]
+d = [18, 0]
+p = [6, 4]
+q = [12, 4]
+r = [6, -4]
+"""

@@ -3,28 +3,9 @@
 import pytest
 
 from helpers.bridged import Bridged, jobs
+from helpers.small_plants import COMB
 from helpers.stories import Keeper
 from zonefleet_core.protocol.events import StrangerStep
-
-COMB = """
-[vehicle]
-length_m = 1.2
-width_m = 0.8
-clearance_m = 0.1
-speed_m_s = 1
-[graph]
-two_way = [["a", "b", "c", "d"], ["b", "p"], ["c", "q"], ["b", "r"]]
-parking = ["p", "q", "r"]
-stations = { west = "a", east = "d" }
-[graph.nodes]
-a = [0, 0]
-b = [6, 0]
-c = [12, 0]
-d = [18, 0]
-p = [6, 4]
-q = [12, 4]
-r = [6, -4]
-"""
 
 
 def lose_the_run(run):

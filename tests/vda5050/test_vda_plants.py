@@ -13,6 +13,7 @@ from helpers.bridged import Bridged, jobs
 from helpers.building import site_of
 from helpers.lif_chart import Chart
 from helpers.needs import need_file
+from helpers.small_plants import COMB
 from zonefleet._run.live.bridge_process import _check_room
 from zonefleet_agents.vda5050.bridge import Bridge
 from zonefleet_agents.vda5050.dialect import Agv
@@ -25,25 +26,6 @@ PLANTS = Path(__file__).parents[1] / "importing" / "plants"
 SHARED = Path(__file__).parents[3] / "shared"
 FIELDS = ["theta", "allowedDeviationXY", "maxSpeed", "orientation", "rotationAllowed"]
 FIELDS_3 = [*FIELDS[:2], "maximumSpeed", "orientation", "reachOrientationBeforeEntering"]
-COMB = """
-[vehicle]
-length_m = 1.2
-width_m = 0.8
-clearance_m = 0.1
-speed_m_s = 1
-[graph]
-two_way = [["a", "b", "c", "d"], ["b", "p"], ["c", "q"], ["b", "r"]]
-parking = ["p", "q", "r"]
-stations = { west = "a", east = "d" }
-[graph.nodes]
-a = [0, 0]
-b = [6, 0]
-c = [12, 0]
-d = [18, 0]
-p = [6, 4]
-q = [12, 4]
-r = [6, -4]
-"""
 
 
 def on_plant(folder, file, starts, version="2.1", overrides=None, **options):

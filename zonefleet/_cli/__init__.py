@@ -36,16 +36,16 @@ _COMMANDS = {
 }
 """Each command's module in this folder, and its function there."""
 _ANY_CASE = {"token_normalize_func": str.lower}
-_OBJECTS_PER_COLLECTION = 20_000
+COLLECTOR_THRESHOLDS = 20_000, 3, 100
+"""Few objects form cycles, so the collector runs seldom, and mostly over young ones."""
 
 
 def main() -> None:
     """Exit with 0 if all is well, 1 if a run or a check failed, and 2 for bad input."""
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Names may be in any script.
-    # Nothing here multiplies matrices, and few objects form cycles.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing here multiplies matrices.
+    gc.set_threshold(*COLLECTOR_THRESHOLDS)
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
     # Only the command that is called is imported, so that each starts quickly.
