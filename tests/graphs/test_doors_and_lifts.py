@@ -137,7 +137,7 @@ def test_the_manuals_example_runs_and_its_corridor_carries_what_it_says():
     page = (Path(__file__).parents[2] / "docs" / "doors-and-lifts.md").read_text(encoding="utf-8")
     deliveries(simulation(page.split("```toml")[1].split("```")[0], {"jobs.count": 2}))
     times_s = deliveries(simulation(LIFT, {"jobs.list": jobs(6)}))
-    assert 3600 * 4 / (times_s[-1] - times_s[-5]) == pytest.approx(27, abs=0.5)
+    assert 3600 * 4 / (times_s[-1] - times_s[-5]) == pytest.approx(28, abs=0.5)
 
 
 def test_the_second_vehicle_takes_the_lift_that_is_further_off_but_free():

@@ -115,7 +115,7 @@ def run(folder, source, **options):
 
 @pytest.fixture(scope="module")
 def warehouse(tmp_path_factory):
-    return run(tmp_path_factory.mktemp("warehouse"), "warehouse", overrides={"jobs.count": 14})
+    return run(tmp_path_factory.mktemp("warehouse"), "warehouse", overrides={"jobs.count": 20})
 
 
 @pytest.fixture(scope="module")

@@ -27,9 +27,9 @@ _LEAST_TRIPS = 2
 """Before the crew shrinks again: a pick and a drop."""
 _TRIPS_FOR_ONE = 4
 """More than these must speak against a second vehicle. The first two often leave by one road."""
-_SLIGHT = 0.25
+_SLIGHT = 0.6
 """While traffic adds less than this share to a trip, the crew grows without waiting for proof. The
-best crews of the warehouse and of random plants lose 60% or more."""
+best crews of the warehouse and of random plants lose more."""
 _SPREAD = 2.0
 """The standard deviation of one trip's delay on a cramped plant, as a multiple of the mean."""
 
@@ -172,7 +172,9 @@ class CrewGate:
             return max(hoped, least) if self._fresh >= _LEAST_TRIPS else size
         if self._fresh < size + 2:
             return size
-        return max(size, min(best_crew(crowding, fleet), size + max(size // 2, 1)))
+        # The model cannot foresee that one more completes a convoy, so in time hope is enough.
+        tried = size + (hoped > size and self._fresh >= 2 * (size + 2))
+        return max(tried, min(best_crew(crowding, fleet), size + max(size // 2, 1)))
 
     def tick(self) -> None:
         pass

@@ -31,7 +31,7 @@ class GraphScheme(PlannedOrder):
         assert isinstance(site, GraphSite)
         self._floor = floor = site.floor
         super().__init__(site, journal, run, floor.roadmap, floor.ends, floor.refuge)
-        self.planner.for_spares = floor.for_spares
+        self.planner.for_spares, self.planner.reorders = floor.for_spares, True
         self._newcomers = Newcomers(self)
         self._backing_out = BackingOut(self, self._newcomers)
         self._equipment = EquipmentControl(self, site)

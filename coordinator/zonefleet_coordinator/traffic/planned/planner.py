@@ -105,6 +105,8 @@ class Planner:
         """The penalties of the havens for a vehicle that will not be needed for long."""
         self.kept_out: dict[str, str] = {}
         """The vehicles whose last planning failed, each with one that `stays` in its way."""
+        self.reorders = False
+        """Whether a new trip may put older ones back, where that saves time in all."""
         self.imposed_s = 0.0
         """By how much, in all, trips that were planned have been put back for newer ones."""
         self._timed_at, self._moves = -NEVER, 0
@@ -153,7 +155,7 @@ class Planner:
         elif self.is_stuck(now, plan):
             self._replace(now, vehicle, NO_TRIP)
         plan.order, self._schedule.changed[vehicle] = trip.order if found else 0, None
-        if found:
+        if found and self.reorders:
             self._lead(now, plan, trip)
         self._note_search(plan, trip)
         return found
