@@ -178,3 +178,27 @@ def test_batteries_that_fall_throughout_are_told_from_those_that_level_out():
     assert reading(falling).draining
     level = reading(np.maximum(1 - np.arange(200) / 100, 0.6))
     assert not level.draining and level.warm_up_s == pytest.approx(4000, abs=500)
+
+
+@pytest.mark.long
+def test_a_fleet_is_not_enough_if_one_flow_piles_up_while_most_lead_times_are_short(tmp_path):
+    """Two vehicles do 55.6 laps an hour, and the stronger flow needs 60.6."""
+    corners = {"a": [0, 0], "b": [23.4, 0], "c": [23.4, 23], "d": [0, 23]}
+    middles = {"ab": [11.7, 0], "bc": [23.4, 11.5], "m": [11.7, 23], "da": [0, 11.5]}
+    yard = {"p": [11.7, 26], "q": [8.7, 26], "r": [14.7, 26], "s": [11.7, 29]}
+    speeds = {"speed_m_s": 0.866, "turn_speed_m_s": 0.8, "handling_s": 4.23}
+    flows = [{"from": "a", "to": "c", "per_hour": 54.2}, {"from": "c", "to": "a", "per_hour": 60.6}]
+    plant = {
+        "vehicle": {"length_m": 1, "width_m": 0.7, **speeds},
+        "jobs": {"flows": flows},
+        "graph": {
+            "nodes": corners | middles | yard,
+            "one_way": [["a", "ab", "b", "bc", "c", "m", "d", "da", "a"]],
+            "two_way": [["m", "p", "s"], ["q", "p", "r"]],
+            "stations": {"a": "a", "c": "c"},
+            "parking": ["q", "r", "s"],
+            "waiting": "nodes",
+        },
+    }
+    changes = {"traffic.heartbeat_s": 60, "traffic.silence_s": 1000}
+    assert size(plant, tmp_path, changes, jobs_per_hour=114.8, seeds=5).vehicles == 3

@@ -122,7 +122,8 @@ class CrewGate:
         self._seen = self._scheme.planned_trips()
         self._trips = self._delay_s = self._exposure_s = 0.0
         """Fading sums over the trips that had company: 1, the delay, and time alone × company."""
-        self._size, self._at_work = 2, 0
+        self._at_work = sum(duty.job is not None for duty in orders.duties.values())
+        self._size = max(self._at_work, 2)
         self._fresh = 0
         """How many trips have been planned since the size last changed."""
 

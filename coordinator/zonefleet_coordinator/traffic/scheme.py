@@ -75,7 +75,7 @@ def is_new_wait(old: Wait | None, new: Wait) -> bool:
 
 
 class PlannedTrips(NamedTuple):
-    """Totals over the trips to stops that were planned while nothing was shut."""
+    """Totals over the trips to stops that were planned, but for those that wait for a wreck."""
 
     trips: int = 0
     alone_s: float = 0.0

@@ -108,7 +108,7 @@ class PlannedOrder(Scheme):
         if not member.in_service or self.schedule.plans[name].order == order.n:
             return
         if self.planner.plan(t, name, trip) and trip.goals and not trip.is_expected:
-            self._count_trip(self.schedule.plans[name], trip)
+            self._count_trip(t, self.schedule.plans[name], trip)
 
     def _trip(self, name: str, order: Order) -> Trip:
         kind, roadmap = self.site.type_of(name), self.schedule.roadmap
@@ -155,12 +155,12 @@ class PlannedOrder(Scheme):
             and other in (plan := plans[other.vehicle]).ahead[len(_moves_to(plan, trip)) :]
         }
 
-    def _count_trip(self, plan: Plan, trip: Trip) -> None:
-        if (distances := self.planner.distances).any_shut:
+    def _count_trip(self, t: float, plan: Plan, trip: Trip) -> None:
+        least_s = self.planner.distances.to(trip.goals)[plan.last.link.step.index]
+        if least_s == math.inf or self.planner.is_stuck(t, plan):
             return  # Waits for a wreck say nothing of how crowded the plant is.
         trips, alone_s, delay_s = self._planned
         if moves := _moves_to(plan, trip):
-            least_s = distances.to(trip.goals)[plan.last.link.step.index]
             alone_s += least_s
             # A queue for a lift keeps its car full both ways, so fewer vehicles would do no better.
             if not any(move.link.entry and move.link.entry.boards for move in moves):
