@@ -95,6 +95,8 @@ class LiveHost:
             changed=self._note_link,
         )
         self.on_status: Callable[[Status], object] = lambda status: None
+        self.starts_after_s = 0.0
+        """The wall time from the coordinator's first heartbeat until the agent is started."""
         self._listeners: dict[str, Callable[[str, bytes], object]] = {}
         self._listened: tuple[str, ...] = ()
         self._origin: float | None = None
@@ -184,7 +186,10 @@ class LiveHost:
 
     def hear(self, status: Status) -> None:
         """Stop at the end of the run that was last under way, whatever other runs say."""
-        self.start()
+        if self._origin is None and self.starts_after_s:
+            self._loop.call_later(self.starts_after_s, self._guarded(self.start))
+        else:
+            self.start()
         if not status.finished:
             self._run = status.run
         elif self._run in (None, status.run):

@@ -21,6 +21,10 @@ from zonefleet_core.site.site import Site
 BAD_INPUT = 2
 _RESTART_PATIENCE_S = 60.0
 _WATCH_S = 1.0
+_FEW_AGENTS = 100
+_GREETING_S, _JOINING_S = 0.0015, 0.005
+"""The time that is allowed for each process to greet the coordinator, and then to join. Each is
+about twice the processor time that was measured with 1,000 processes."""
 
 
 class SharedFigures:
@@ -34,6 +38,10 @@ class SharedFigures:
         self._connected = RawArray("b", len(names))
         self._lags_s = RawArray("d", len(names))
         self._run = RawArray("d", 4)
+
+    def index_of(self, name: str) -> int:
+        """An agent's place among all, from 0."""
+        return self._index[name]
 
     def note_connected(self, name: str) -> None:
         """Note that an agent has connected and subscribed."""
@@ -107,11 +115,20 @@ class AgentProcess:
     def _patience_s(self) -> float:
         return self.plan.patience_s if self.first else _RESTART_PATIENCE_S
 
+    def _turn_s(self) -> float:
+        """When a vehicle of a large fleet is to join. If all did so at once, the answers would come
+        late, and their resends would keep the machine busy for many seconds."""
+        agents = self.plan.agents
+        if agents[self.name] != "vehicle" or len(agents) <= _FEW_AGENTS:
+            return 0.0
+        return _GREETING_S * len(agents) + _JOINING_S * self.shared.index_of(self.name)
+
     async def _host(self, log: Log) -> None:
         lags: list[Lag] = []
 
         def connected(host: LiveHost) -> None:
             lags.append(host.lag)
+            host.starts_after_s = self._turn_s()
             self.shared.note_connected(self.name)
             # In a whole run all clocks start with the coordinator's first message.
             if self.shared.begun or COORDINATOR not in self.plan.agents:
