@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from benchmarks import breakdown_run
 from benchmarks.measuring import ROUNDS, Row
-from benchmarks.release import COMMIT, released
+from benchmarks.release import FIRST, released
 
 
 def breakdown() -> Iterator[Row]:
@@ -23,7 +23,7 @@ def breakdown() -> Iterator[Row]:
     yield Row(
         "The longest work between two grants after a breakdown, at 20,000 zones",
         f"{now['longest_s']:.2f} s",
-        f"{COMMIT}: {before['longest_s']:.2f} s",
+        f"{FIRST}: {before['longest_s']:.2f} s",
         ratio,
         "at most 0.2×",
         ratio <= 0.2,
@@ -31,7 +31,7 @@ def breakdown() -> Iterator[Row]:
     yield Row(
         "All the coordinator's work in that minute",
         f"{now['busy_s']:.2f} s",
-        f"{COMMIT}: {before['busy_s']:.2f} s",
+        f"{FIRST}: {before['busy_s']:.2f} s",
         now["busy_s"] / before["busy_s"],
     )
 

@@ -82,3 +82,9 @@ def test_times_are_the_shortest_in_whatever_order_they_are_asked_for(seed):
     assert 3 < len(right) < 200
     with pytest.raises(IndexError):
         times[200]
+
+
+def test_the_benchmarks_can_be_started():
+    command = [sys.executable, "-m", "benchmarks", "nothing"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert "'nothing' is none of runs" in done.stderr
