@@ -9,7 +9,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
 from itertools import product
+from multiprocessing import get_context
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -108,7 +110,8 @@ def hundred(path: Path) -> Iterator[Row]:
     ratio = new.jobs_per_hour / old.jobs_per_hour
     rates = (f"{summary.jobs_per_hour:,.0f}" for summary in (new, old))
     yield Row("Its jobs an hour", *rates, ratio, "at least 1×", ratio >= 1)
-    step_s = longest_step_s(path)
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # Its collector starts afresh.
+        step_s = pool.submit(longest_step_s, path).result()
     figure = f"{step_s * 1000:.0f} ms"
     yield Row("Its longest planning step", figure, "", None, "50 ms", step_s <= 0.05)
 

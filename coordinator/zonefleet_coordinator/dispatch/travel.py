@@ -23,10 +23,12 @@ _MOST_KNOWN = 2000
 class Times(dict[Stops, float]):
     """From one zone to the nearest of some stops. Each is worked out when it is first asked for."""
 
-    def __init__(self, routes: Routes, zone: str, points: Mapping[str, Point]) -> None:
-        """With the `points` of this zone and of all stations, `nearest` looks only close by."""
+    def __init__(
+        self, routes: Routes, zone: str, here: Point | None, points: Mapping[str, Point]
+    ) -> None:
+        """Given where it is, and the `points` of all stations, `nearest` looks only close by."""
         super().__init__()
-        self._routes, self._zone, self._points = routes, zone, points if zone in points else {}
+        self._routes, self._zone, self._here, self._points = routes, zone, here, points
         self._ranked: list[Stops] = []
 
     def __missing__(self, stops: Stops) -> float:
@@ -39,13 +41,13 @@ class Times(dict[Stops, float]):
             return sorted(among, key=self.__getitem__)[:count]
         if len(self._ranked) < len(known):
             self._ranked += known[len(self._ranked) :]
-            self._ranked.sort(key=self._crow_flies if self._points else self.__getitem__)
+            self._ranked.sort(key=self._crow_flies if self._here else self.__getitem__)
         ranked = filter(among.__contains__, self._ranked)
-        close_by = islice(ranked, count + _CLOSE_BY if self._points else count)
+        close_by = islice(ranked, count + _CLOSE_BY if self._here else count)
         return sorted(close_by, key=self.__getitem__)[:count]
 
     def _crow_flies(self, stops: Stops) -> float:
-        here = self._points[self._zone]
+        here = self._here or (0.0, 0.0)
         return math.dist(here, self._points.get(stops[0].zone, here))
 
 
@@ -120,7 +122,9 @@ class Travel:
         if (times := self._times_s.get((routes, zone))) is None:
             if len(self._times_s) >= _MOST_KNOWN:
                 del self._times_s[next(iter(self._times_s))]
-            times = self._times_s[routes, zone] = Times(routes, zone, self._points)
+            is_drawn = zone in self.site.map.neighbours and zone not in self.site.map.depots
+            here = self.site.point(Stop(zone)) if self._points and is_drawn else None
+            times = self._times_s[routes, zone] = Times(routes, zone, here, self._points)
         return times
 
     def is_depot(self, zone: str) -> bool:

@@ -353,11 +353,11 @@ class Planner:
         if len(roadmap.steps) < _MANY_STEPS or distances.any_shut:
             return self.refuge
         plans = self._schedule.plans.items()
-        taken = {plan.moves[-1].link.step.place for name, plan in plans if name != vehicle}
+        taken = {plan.moves[-1].link.step.target for name, plan in plans if name != vehicle}
         away_s = distances.to(roadmap.into[step.target])
         for havens in filter(costs.__contains__, self._parking), costs:
             own = (haven for haven in havens if haven.type == step.type)
-            if free := [haven for haven in own if not haven.place or haven.place not in taken]:
+            if free := [haven for haven in own if not haven.place or haven.target not in taken]:
                 nearest = min(free, key=lambda haven: away_s[haven.index] + costs[haven])
                 return roadmap.into[nearest.target]
         return roadmap.into[step.target]
