@@ -36,7 +36,7 @@ _COMMANDS = {
 }
 """Each command's module in this folder, and its function there."""
 _ANY_CASE = {"token_normalize_func": str.lower}
-COLLECTOR_THRESHOLDS = 20_000, 3, 100
+COLLECTOR_THRESHOLDS = 10_000, 2, 300
 """Few objects form cycles, so the collector runs seldom, and mostly over young ones."""
 
 
