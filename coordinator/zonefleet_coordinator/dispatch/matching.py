@@ -141,19 +141,26 @@ class Matcher:
 
     def _coming(self, idle: set[str]) -> list[_Taker]:
         """The vehicles that will be done with their last drop soonest."""
-        orders, found = self._orders, []
+        orders, stops, dwells_s = self._orders, dict[str, Stop](), dict[str, float]()
         for name, duty in orders.serving.items():
             order = duty.order
             if len(duty.visits) != 1 or not order or not order.zone or order.action != "drop":
                 continue
             if name not in idle and not orders.is_off_duty(duty):
-                stop, dwell_s = Stop(order.zone, order.after, order.short_mm), order.dwell_ms / 1000
-                found.append((self._travel.time_s(name, stop, True) + dwell_s, name, stop, dwell_s))
+                stops[name] = Stop(order.zone, order.after, order.short_mm)
+                dwells_s[name] = order.dwell_ms / 1000
+        found = [
+            (self._travel.time_s(name, stops[name], True) + dwells_s[name], name)
+            for name in self._travel.close_to_stop(stops, _COMING)
+        ]
         return [
             _Taker(
-                name, self._times(name, stop.zone), self._delays.eta_s(name, stop) + dwell_s, False
+                name,
+                self._times(name, stops[name].zone),
+                self._delays.eta_s(name, stops[name]) + dwells_s[name],
+                False,
             )
-            for _, name, stop, dwell_s in nsmallest(_COMING, found)
+            for _, name in nsmallest(_COMING, found)
         ]
 
     def _candidates(self, takers: list[_Taker]) -> list[tuple[JobRow, float]]:

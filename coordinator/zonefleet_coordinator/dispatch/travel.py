@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from heapq import nsmallest
 from itertools import islice
 
 from zonefleet_coordinator.journal import JobRow
@@ -122,10 +123,27 @@ class Travel:
         if (times := self._times_s.get((routes, zone))) is None:
             if len(self._times_s) >= _MOST_KNOWN:
                 del self._times_s[next(iter(self._times_s))]
-            is_drawn = zone in self.site.map.neighbours and zone not in self.site.map.depots
-            here = self.site.point(Stop(zone)) if self._points and is_drawn else None
+            here = self._point(zone)
             times = self._times_s[routes, zone] = Times(routes, zone, here, self._points)
         return times
+
+    def close_to_stop(self, stops: Mapping[str, Stop], count: int) -> list[str]:
+        """Of some vehicles, each with its stop, those to seek the `count` nearest among."""
+
+        def straight_m(vehicle: str) -> float:
+            here, there = self._point(self.zone(vehicle)), self._point(stops[vehicle].zone)
+            return math.dist(here, there) if here and there else 0.0
+
+        return nsmallest(count + _CLOSE_BY, stops, key=straight_m) if self._points else list(stops)
+
+    def _point(self, zone: str) -> Point | None:
+        """Where a zone lies, if the plant has many stations and the zone is on its floor."""
+        drawn = self.site.map
+        if self._points and zone not in self._points:
+            if zone not in drawn.neighbours or zone in drawn.depots:
+                return None
+            self._points[zone] = self.site.point(Stop(zone))
+        return self._points.get(zone)
 
     def is_depot(self, zone: str) -> bool:
         """Whether any number of vehicles can wait in a zone."""
