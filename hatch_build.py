@@ -19,7 +19,7 @@ ROOT = Path(__file__).parent
 _SOURCES = ROOT / "core", ROOT / "agents", ROOT / "coordinator"
 _DIRECTIVES = {"language_level": 3, "annotation_typing": False, "infer_types": True}
 # A fused multiply-add rounds differently from Python, and would give other plans.
-_FLAGS = [] if os.name == "nt" else ["-O2", "-g0", "-ffp-contract=off"]
+_FLAGS = [] if os.name == "nt" else ["-O2", "-g0", "-w", "-ffp-contract=off"]
 
 
 def compile_kernel(folder: Path) -> dict[Path, Path]:
