@@ -164,8 +164,8 @@ class Resumption:
             ("halt", report.settled, told.halts),
         ]
         if report.placed == told.placed:
-            # A wreck may not have heard yet that its third zone was taken away.
-            spare = told.wreck and report.broken
+            # A wreck may not have heard yet that all but two of its zones were taken away.
+            spare = member.row.most_legs - 2 if told.wreck and report.broken else 0
             numbers.append(("zone number", report.at, told.upto))
             numbers.append(("zone number", report.upto, told.upto + spare))
         for what, reported, most in numbers:

@@ -120,8 +120,9 @@ def test_a_bad_graph_is_refused_with_its_cause(overrides, cause):
 # In 4552 a wreck arrives round a corner. In 5272 a vehicle is placed and towed in one instant.
 # In 1308 the best gate to the reserve is by a door. In 2084 a vehicle restarts after a lift ride.
 # In 208 a load is taken off by hand before an edge for loaded vehicles. In 4748 a vehicle that must
-# charge is fuller than the one that tops up.
-@pytest.mark.parametrize("seed", [4, 8, 208, 1308, 2084, 4552, 4748, 5272])
+# charge is fuller than the one that tops up. In 7656 the coordinator restarts before a wreck has
+# heard that four of its zones were taken away.
+@pytest.mark.parametrize("seed", [4, 8, 208, 1308, 2084, 4552, 4748, 5272, 7656])
 def test_campaign_seeds_on_graphs_pass(seed):
     trial = run_trial(seed)
     assert trial.faults == ()
