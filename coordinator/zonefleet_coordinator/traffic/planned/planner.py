@@ -450,10 +450,15 @@ class Planner:
                 yield from ((moves + more, other, end) for more, other, end in onward)
 
 
+def moves_to(plan: Plan, trip: Trip) -> list[Move]:
+    """The moves up to the stop that are not granted yet. It is empty if none leads there."""
+    ahead = [] if plan.last.link.step in trip.goals else plan.ahead
+    ends = (n for n, move in enumerate(ahead, 1) if move.link.step in trip.goals)
+    return ahead[: next(ends, 0)]
+
+
 def _stop_ahead(plan: Plan, trip: Trip) -> Move | None:
-    """The move into the stop, unless it is granted already."""
-    ahead = () if plan.last.link.step in trip.goals else plan.ahead
-    return next((move for move in ahead if move.link.step in trip.goals), None)
+    return moves[-1] if (moves := moves_to(plan, trip)) else None
 
 
 def _done_at(move: Move) -> float:

@@ -16,7 +16,7 @@ from zonefleet_coordinator.journal import Journal, PlanRow, RunRow, VehicleRow
 from zonefleet_coordinator.traffic.planned.blockages import Blockages
 from zonefleet_coordinator.traffic.planned.claims import Claims, must_reverse
 from zonefleet_coordinator.traffic.planned.moves import FAR_S, Move, Plan, timing
-from zonefleet_coordinator.traffic.planned.planner import Planner, Trip
+from zonefleet_coordinator.traffic.planned.planner import Planner, Trip, moves_to
 from zonefleet_coordinator.traffic.planned.schedule import Schedule, plan_row, restored_plan
 from zonefleet_coordinator.traffic.scheme import PlannedTrips, Scheme
 from zonefleet_core.protocol.events import Emergency, Wait
@@ -140,19 +140,19 @@ class PlannedOrder(Scheme):
 
     def rest_of_trip_s(self, t: float, vehicle: str) -> tuple[float, float] | None:
         plan, trip = self.schedule.plans[vehicle], self.planner.trips.get(vehicle)
-        if not trip or self.planner.is_stuck(t, plan) or not (moves := _moves_to(plan, trip)):
+        if not trip or self.planner.is_stuck(t, plan) or not (moves := moves_to(plan, trip)):
             return None
         driving_s = sum(move.link.step.drive_s + move.link.extra_s for move in moves)
         return driving_s, max(_arrival(moves[-1]) - t - driving_s, 0.0)
 
     def planned_after_stops(self, vehicle: str) -> set[str]:
         plans, trips = self.schedule.plans, self.planner.trips
-        moves = _moves_to(plans[vehicle], trips[vehicle]) if vehicle in trips else []
+        moves = moves_to(plans[vehicle], trips[vehicle]) if vehicle in trips else []
         return {
             other.vehicle
             for other in filter(None, map(self.schedule.blocker, moves))
             if (trip := trips.get(other.vehicle))
-            and other in (plan := plans[other.vehicle]).ahead[len(_moves_to(plan, trip)) :]
+            and other in (plan := plans[other.vehicle]).ahead[len(moves_to(plan, trip)) :]
         }
 
     def _count_trip(self, t: float, plan: Plan, trip: Trip) -> None:
@@ -160,7 +160,7 @@ class PlannedOrder(Scheme):
         if least_s == math.inf or self.planner.is_stuck(t, plan):
             return  # Waits for a wreck say nothing of how crowded the plant is.
         trips, alone_s, delay_s = self._planned
-        if moves := _moves_to(plan, trip):
+        if moves := moves_to(plan, trip):
             alone_s += least_s
             # A queue for a lift keeps its car full both ways, so fewer vehicles would do no better.
             if not any(move.link.entry and move.link.entry.boards for move in moves):
@@ -339,13 +339,6 @@ def face(row: VehicleRow, step: Step) -> None:
     """Note where the nose of a vehicle points that came by `step`, for the records."""
     rear_led = step.backwards is None and row.backwards != row.turned
     row.heading_deg = round(math.degrees(step.nose_rad) + 180 * rear_led, 2) % 360
-
-
-def _moves_to(plan: Plan, trip: Trip) -> list[Move]:
-    """The moves up to the stop that are not granted yet. It is empty if none leads there."""
-    ahead = [] if plan.last.link.step in trip.goals else plan.ahead
-    ends = (n for n, move in enumerate(ahead, 1) if move.link.step in trip.goals)
-    return ahead[: next(ends, 0)]
 
 
 def _arrival(move: Move) -> float:
