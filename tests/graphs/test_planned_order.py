@@ -122,7 +122,7 @@ def test_a_bad_graph_is_refused_with_its_cause(overrides, cause):
 # In 208 a load is taken off by hand before an edge for loaded vehicles. In 4748 a vehicle that must
 # charge is fuller than the one that tops up. In 7656 the coordinator restarts before a wreck has
 # heard that four of its zones were taken away.
-@pytest.mark.parametrize("seed", [4, 8, 208, 1308, 2084, 4552, 4748, 5272, 7656])
+@pytest.mark.parametrize("seed", [4, 8, 12, 208, 1308, 2084, 4552, 4748, 5272, 7656])
 def test_campaign_seeds_on_graphs_pass(seed):
     trial = run_trial(seed)
     assert trial.faults == ()
