@@ -48,12 +48,17 @@ def job(name, origin, destination, **more):
     return {"name": name, "from": origin, "to": destination, **more}
 
 
-COMB = """
+CARRIER = """\
 [vehicle]
 length_m = 1.2
 width_m = 0.8
 clearance_m = 0.1
 speed_m_s = 1
+"""
+
+COMB = (
+    CARRIER
+    + """\
 [graph]
 two_way = [["a", "b", "c", "d"], ["b", "p"], ["c", "q"], ["b", "r"]]
 parking = ["p", "q", "r"]
@@ -67,3 +72,4 @@ p = [6, 4]
 q = [12, 4]
 r = [6, -4]
 """
+)

@@ -6,14 +6,12 @@ from itertools import pairwise
 import pytest
 
 from helpers.bridged import Bridged, jobs
+from helpers.small_plants import CARRIER
 from zonefleet_core.protocol.events import Breakdown
 
-LINE = """
-[vehicle]
-length_m = 1.2
-width_m = 0.8
-clearance_m = 0.1
-speed_m_s = 1
+LINE = (
+    CARRIER
+    + """\
 [graph]
 nodes = { p = [-4, 0], 7 = [0, 0], the-middle-of-the-hall = [6, 0], c = [12, 0] }
 two_way = [["p", "7", "the-middle-of-the-hall"]]
@@ -21,6 +19,7 @@ edges = [{ from = "the-middle-of-the-hall", to = "c", two_way = true, points = [
 parking = ["p"]
 stations = { west = "7", east = "c" }
 """
+)
 ONE_JOB = jobs(("west", "east"))
 
 

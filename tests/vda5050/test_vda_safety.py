@@ -7,15 +7,13 @@ import pytest
 
 import zonefleet
 from helpers.bridged import Bridged, jobs
+from helpers.small_plants import CARRIER
 from zonefleet_core.protocol.events import Breakdown, Failed
 
 RACK = Path(__file__).parents[1] / "importing" / "plants" / "rack.lif.json"
-RING = """
-[vehicle]
-length_m = 1.2
-width_m = 0.8
-clearance_m = 0.1
-speed_m_s = 1
+RING = (
+    CARRIER
+    + """\
 [graph]
 one_way = [["a", "b", "c", "d", "a"]]
 two_way = [["d", "p"], ["c", "q"]]
@@ -29,6 +27,7 @@ d = [6, 6]
 p = [6, 10]
 q = [16, 0]
 """
+)
 ONE_JOB = jobs(("east", "west"))
 
 

@@ -7,6 +7,7 @@ import os
 import pytest
 
 from helpers.bridged import Bridged, jobs
+from helpers.small_plants import CARRIER
 from zonefleet._cli.agent import _BridgeOptions
 from zonefleet._run.live.bridge_process import _fields
 from zonefleet_agents.vda5050.dialect import Agv
@@ -14,12 +15,9 @@ from zonefleet_agents.vda5050.state import MOST_BYTES
 from zonefleet_core.errors import InputError
 from zonefleet_core.protocol.events import Breakdown, Emergency
 
-LOOP = """
-[vehicle]
-length_m = 1.2
-width_m = 0.8
-clearance_m = 0.1
-speed_m_s = 1
+LOOP = (
+    CARRIER
+    + """\
 [graph]
 one_way = [["a", "b", "c", "d", "a"], ["a", "e", "c"]]
 two_way = [["d", "plug"], ["d", "p"]]
@@ -35,6 +33,7 @@ e = [6, -5]
 p = [6, 10]
 plug = [1, 8]
 """
+)
 SMALL = {"capacity_kwh": 2, "driving_kw": 0.5, "handling_kw": 0.2, "standing_kw": 0.01}
 BATTERY = {"battery": SMALL | {"charger_kw": 3.6}}
 EAST = "west", "east"
